@@ -1,0 +1,76 @@
+"""cftjax: differentiable sweeps of steel-concrete composite members."""
+
+import importlib
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# float64 is switched on without importing JAX, which would take most of a second.
+if "JAX_ENABLE_X64" not in os.environ:
+    os.environ["JAX_ENABLE_X64"] = "1"
+    if "jax" in sys.modules:
+        sys.modules["jax"].config.update("jax_enable_x64", True)
+
+# Every public name is imported on first use.
+_MODULES = {
+    "Analysis": "analyses.declaration",
+    "Check": "solvers",
+    "Input": "analyses.declaration",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "LogNormal": "study.sampling",
+    "Normal": "study.sampling",
+    "Output": "analyses.declaration",
+    "Status": "solvers",
+    "Uniform": "study.sampling",
+    "declare": "analyses.catalogue",
+    "get_analysis": "analyses.catalogue",
+    "list_analyses": "analyses.catalogue",
+    "plot": "study.plots",
+    "run": "study.configured",
+    "sweep": "study.sweeps",
+}
+_SUBPACKAGES = ("materials", "sections", "solvers")
+
+if TYPE_CHECKING:
+    from cftjax.analyses.catalogue import declare, get_analysis, list_analyses
+    from cftjax.analyses.declaration import Analysis, Input, Output
+    from cftjax.errors import InputError, InputWarning
+    from cftjax.solvers import Check, Status
+    from cftjax.study.configured import run
+    from cftjax.study.plots import plot
+    from cftjax.study.sampling import LogNormal, Normal, Uniform
+    from cftjax.study.sweeps import sweep
+
+__all__ = [
+    "Analysis",
+    "Check",
+    "Input",
+    "InputError",
+    "InputWarning",
+    "LogNormal",
+    "Normal",
+    "Output",
+    "Status",
+    "Uniform",
+    "declare",
+    "get_analysis",
+    "list_analyses",
+    "plot",
+    "run",
+    "sweep",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"cftjax.{name}")
+    if name not in _MODULES:
+        raise AttributeError(f"module 'cftjax' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"cftjax.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES, "__version__"]

@@ -1,0 +1,45 @@
+"""Two detours around slow spots of XLA's CPU backend, both found by profiling."""
+
+import math
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+_Tree = TypeVar("_Tree")
+
+
+def computed_once(tree: _Tree) -> _Tree:
+    """The same floats, bit for bit, but stored for their users and not recomputed by each.
+
+    On the CPU, XLA emits one loop per result and copies all the cheap arithmetic upstream into
+    every loop: a Newton step would integrate its section six times. It never copies a division,
+    so this divides by a one that it cannot foresee. ``lax.optimization_barrier`` would say so
+    directly, but JAX 0.10 removes it before fusing.
+    """
+    return jax.tree.map(lambda x: x / jnp.where(jnp.isnan(x), 2.0, 1.0), tree)
+
+
+@jax.custom_jvp
+def positive_log(x: Array) -> Array:
+    """The logarithm of a positive, normal float, to within a few units in the last place.
+
+    XLA calls the C library for each float64 logarithm, which stops the whole loop around it
+    from being vectorised. This one is plain arithmetic. NaN and inf give NaN.
+    """
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    # x = m 2^k with m within a factor sqrt(2) of one, and log m = 2 atanh((m - 1) / (m + 1)).
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    k = (bits - 0x3FE6A09E667F3BCD) >> 52  # the constant is sqrt(1/2)
+    m = jax.lax.bitcast_convert_type(bits - (k << 52), jnp.float64)
+    s = (m - 1) / (m + 1)
+    series = jnp.zeros_like(x)
+    for odd in range(19, 0, -2):
+        series = series * (s * s) + 2 / odd
+    log = k.astype(jnp.int32).astype(jnp.float64) * math.log(2) + s * series
+    return jnp.where(x < jnp.inf, log, jnp.nan)
+
+
+positive_log.defjvps(lambda tangent, _, x: tangent * (1 / x))

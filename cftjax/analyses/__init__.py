@@ -1,0 +1,1 @@
+"""Analyses: their declarations, the catalogue, and one module per subject."""

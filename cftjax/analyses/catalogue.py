@@ -1,0 +1,67 @@
+"""Analyses by name: the built-in ones, imported on first use, and those that users declare."""
+
+import importlib
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.errors import InputError, unknown
+
+_BUILT_IN = {"cft_superposed_strain": "cftjax.analyses.square_cft"}
+_loaded: dict[str, Analysis] = {}
+_users: dict[str, Analysis] = {}
+
+
+def declare(
+    *, inputs: Sequence[Input], outputs: Sequence[Output], name: str | None = None
+) -> Callable[[Callable[..., Any]], Analysis]:
+    """Turn a JAX function of one case into an analysis, and enter it in the catalogue.
+
+    The function's docstring becomes its description. It hides any earlier or built-in analysis
+    of the same name.
+
+    Example:
+        >>> import cftjax
+        >>> @cftjax.declare(
+        ...     inputs=[Input("b", "mm", above=0), Input("h", "mm", above=0)],
+        ...     outputs=[Output("Z", "mm³", "elastic section modulus")],
+        ... )
+        ... def section_modulus(b, h):
+        ...     return {"Z": b * h**2 / 6}
+        >>> cftjax.sweep(section_modulus, b=60, h=[10, 20]).Z.round().tolist()
+        [1000.0, 4000.0]
+    """
+
+    def decorate(function: Callable[..., Any]) -> Analysis:
+        description = inspect.getdoc(function) or ""
+        analysis = Analysis(
+            name or function.__name__, function, tuple(inputs), tuple(outputs), description
+        )
+        built_in = _BUILT_IN.get(analysis.name) == function.__module__
+        (_loaded if built_in else _users)[analysis.name] = analysis
+        return analysis
+
+    return decorate
+
+
+def list_analyses() -> list[str]:
+    """The names in the catalogue, sorted."""
+    return sorted({*_BUILT_IN, *_users})
+
+
+def get_analysis(analysis: str | Analysis) -> Analysis:
+    """The analysis of this name. An ``Analysis`` is returned as it is."""
+    if isinstance(analysis, Analysis):
+        return analysis
+    if not isinstance(analysis, str):
+        raise InputError(
+            f"expected the name of an analysis or a function declared with cftjax.declare, "
+            f"not {analysis!r}"
+        )
+    if analysis in _users:
+        return _users[analysis]
+    if analysis not in _BUILT_IN:
+        raise InputError(unknown("analysis", analysis, list_analyses()))
+    importlib.import_module(_BUILT_IN[analysis])
+    return _loaded[analysis]

@@ -1,0 +1,179 @@
+"""How an analysis declares its inputs and outputs."""
+
+import dataclasses
+import inspect
+import keyword
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from cftjax.errors import InputError, unknown
+
+# Columns of every result, and words that functions taking inputs by keyword keep for themselves.
+_RESULT_COLUMNS = ("status", "message")
+_OPTION_NAMES = (
+    *("analysis", "cases", "chunk_size", "client", "columns", "device", "inputs", "method"),
+    *("options", "output", "outputs", "precision", "progress", "samples", "seed", "units", "wrt"),
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Input:
+    """One number that an analysis takes.
+
+    Attributes:
+        name: The function's argument, and the table's column.
+        unit: The unit in which the function takes it; empty if it has none.
+        meaning: A few words for help text and axis labels.
+        default: The value used when none is given.
+        above, at_least, below, at_most: Bounds outside which a case is ``invalid_input``.
+        instead_of: Another input that this one can replace. The function gets ``None`` for
+            whichever was not given.
+        example: What the starter config gives it: a number, a list, or a mapping with
+            ``start``, ``stop`` and ``num``.
+    """
+
+    name: str
+    unit: str = ""
+    meaning: str = ""
+    _: dataclasses.KW_ONLY
+    default: float | None = None
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+    instead_of: str | None = None
+    example: float | Sequence[float] | Mapping[str, float] | None = None
+
+    @property
+    def bounds(self) -> dict[str, float]:
+        """The bounds that are set, keyed by their comparison, such as ``{">": 0}``."""
+        limits = {">": self.above, ">=": self.at_least, "<": self.below, "<=": self.at_most}
+        return {sign: limit for sign, limit in limits.items() if limit is not None}
+
+
+@dataclasses.dataclass(frozen=True)
+class Output:
+    """One result of an analysis: a number, a flag, or one of several labels.
+
+    Attributes:
+        name: The key in the function's result, and the table's column.
+        unit: Its unit; empty if it has none.
+        meaning: A few words for help text and axis labels.
+        flag: Whether it is true or false.
+        labels: If given, the function returns an index, and the table shows that label.
+    """
+
+    name: str
+    unit: str = ""
+    meaning: str = ""
+    _: dataclasses.KW_ONLY
+    flag: bool = False
+    labels: Sequence[str] = ()
+
+    @property
+    def is_number(self) -> bool:
+        """Whether it is a float, and so has derivatives."""
+        return not self.flag and not self.labels
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Analysis:
+    """A pure JAX function of one case, with its declaration. Make one with ``cftjax.declare``.
+
+    Attributes:
+        name: Its name in the catalogue and in configs.
+        function: Takes the inputs by keyword. Returns the outputs by name, or those and a list
+            of ``Check``.
+        inputs: What it takes.
+        outputs: What it returns. The starter config plots the first.
+        description: A summary line, and any further paragraphs.
+    """
+
+    name: str
+    function: Callable[..., Any]
+    inputs: tuple[Input, ...]
+    outputs: tuple[Output, ...]
+    description: str = ""
+
+    def __post_init__(self) -> None:
+        for problem in self._problems():
+            raise InputError(f"analysis {self.name!r}: {problem}")
+
+    def __repr__(self) -> str:
+        return f"<Analysis {self.name}({', '.join(item.name for item in self.inputs)})>"
+
+    def __call__(self, **inputs: Any) -> dict[str, Any]:
+        """Evaluate one case, in a way that ``jit``, ``vmap`` and ``grad`` can transform.
+
+        The result maps each output to its value, and ``"status"`` to a ``Status`` code. Unless
+        that is ``OK``, numbers are NaN, flags are false and label indices are -1.
+        """
+        from cftjax.analyses.evaluation import evaluate
+
+        outcome = evaluate(self, self.with_defaults(inputs))
+        return {**outcome.values, "status": outcome.status}
+
+    @property
+    def summary(self) -> str:
+        """The first line of the description."""
+        return self.description.partition("\n")[0]
+
+    def input(self, name: str) -> Input:
+        """The input of this name."""
+        for item in self.inputs:
+            if item.name == name:
+                return item
+        raise InputError(unknown("input", name, (item.name for item in self.inputs)))
+
+    def alternatives(self) -> list[list[Input]]:
+        """The inputs, grouped so that exactly one of each group is given."""
+        return [
+            [item, *(other for other in self.inputs if other.instead_of == item.name)]
+            for item in self.inputs
+            if item.instead_of is None
+        ]
+
+    def with_defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Check that the names are right and complete, and add the defaults."""
+        for name in given:
+            self.input(name)
+        complete: dict[str, Any] = {}
+        missing = []
+        for group in self.alternatives():
+            chosen = {item.name: given[item.name] for item in group if item.name in given}
+            if len(chosen) > 1:
+                raise InputError(f"give only one of {' and '.join(chosen)}")
+            defaults = [{item.name: item.default} for item in group if item.default is not None]
+            if not chosen and not defaults:
+                missing.append(" or ".join(item.name for item in group))
+            else:
+                complete.update(chosen or defaults[0])
+        if missing:
+            raise InputError(f"{self.name} needs a value for {'; '.join(missing)}")
+        return complete
+
+    def _problems(self) -> Iterable[str]:
+        if not self.inputs or not all(isinstance(item, Input) for item in self.inputs):
+            yield "inputs must be a list of one or more cftjax.Input"
+        if not self.outputs or not all(isinstance(item, Output) for item in self.outputs):
+            yield "outputs must be a list of one or more cftjax.Output"
+        inputs, outputs = [i.name for i in self.inputs], [o.name for o in self.outputs]
+        for names, taken in ((inputs, _RESULT_COLUMNS + _OPTION_NAMES), (outputs, _RESULT_COLUMNS)):
+            for name, count in Counter(names).items():
+                if not name.isidentifier() or keyword.iskeyword(name):
+                    yield f"{name!r} is not a valid Python name"
+                if name in taken:
+                    yield f"the name {name!r} is reserved"
+                if count > 1:
+                    yield f"{name!r} is declared twice"
+        for item in self.inputs:
+            if item.instead_of and item.instead_of not in (g[0].name for g in self.alternatives()):
+                yield f"{item.name!r} is instead_of {item.instead_of!r}, which is no plain input"
+        for group in self.alternatives():
+            if len(group) == 1 and group[0].name in outputs:
+                yield f"{group[0].name!r} is both an input and an output"
+        try:
+            inspect.signature(self.function).bind(**dict.fromkeys(inputs))
+        except TypeError as error:
+            yield f"the function's arguments do not match the inputs: {error}"

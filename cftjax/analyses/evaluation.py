@@ -1,0 +1,127 @@
+"""One case of an analysis, with its inputs validated and its failure turned into data."""
+
+import functools
+import operator
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Pytree, static
+from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.errors import InputError
+from cftjax.solvers import Check, Status
+from cftjax.solvers.implicit import as_float
+
+Causes: TypeAlias = tuple[tuple[Status, str], ...]
+
+_COMPARISONS = {
+    ">": (operator.gt, "greater than"),
+    ">=": (operator.ge, "at least"),
+    "<": (operator.lt, "less than"),
+    "<=": (operator.le, "at most"),
+}
+
+
+class Outcome(Pytree):
+    """The outputs of one case, and the index into ``causes`` of how it ended; 0 is ok."""
+
+    values: dict[str, Array]
+    cause: Array
+    causes: Causes = static()
+
+    @property
+    def status(self) -> Array:
+        """The ``Status`` code."""
+        return jnp.array([int(status) for status, _ in self.causes])[self.cause]
+
+
+def evaluate(analysis: Analysis, inputs: Mapping[str, Any]) -> Outcome:
+    """Run one case. ``inputs`` is complete, as from ``Analysis.with_defaults``."""
+    scalars = {name: as_float(value) for name, value in inputs.items()}
+    for name, value in scalars.items():
+        if value.ndim:
+            raise InputError(f"{name} must be one number; use cftjax.sweep or jax.vmap for many")
+    return _isolated(analysis, scalars)
+
+
+def _input_checks(item: Input, value: Array) -> Iterator[Check]:
+    yield Check(jnp.isfinite(value), f"{item.name} is missing or not a finite number")
+    for sign, limit in item.bounds.items():
+        compare, words = _COMPARISONS[sign]
+        yield Check(compare(value, limit), f"{item.name} must be {words} {limit:g}")
+
+
+def _typed(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Array:
+    if output.name not in values:
+        raise InputError(f"analysis {analysis.name!r} did not return its output {output.name!r}")
+    dtype = bool if output.flag else jnp.int32 if output.labels else jnp.result_type(float)
+    value = jnp.asarray(values[output.name]).astype(dtype)
+    if value.ndim:
+        raise InputError(
+            f"analysis {analysis.name!r}: output {output.name!r} must be one value per case, "
+            f"not an array of shape {value.shape}"
+        )
+    return value
+
+
+def _call(analysis: Analysis, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], list[Check]]:
+    absent = dict.fromkeys(item.name for item in analysis.inputs)
+    returned = analysis.function(**{**absent, **inputs})
+    values, checks = (
+        returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, [])
+    )
+    if not isinstance(values, Mapping) or not isinstance(checks, list | tuple):
+        raise InputError(
+            f"analysis {analysis.name!r} must return a dict of its outputs, "
+            f"or that dict and a list of cftjax.Check"
+        )
+    return {out.name: _typed(analysis, out, values) for out in analysis.outputs}, list(checks)
+
+
+def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
+    checks = [
+        check
+        for item in analysis.inputs
+        if item.name in inputs
+        for check in _input_checks(item, inputs[item.name])
+    ]
+    # NaN stops the solvers at once, so that an invalid case does not hold up its batch.
+    valid = functools.reduce(jnp.logical_and, [check.holds for check in checks])
+    values, own = _call(analysis, {k: jnp.where(valid, x, jnp.nan) for k, x in inputs.items()})
+    checks += own
+    for output in analysis.outputs:
+        value = values[output.name]
+        if output.is_number:
+            checks.append(
+                Check(jnp.isfinite(value), f"{output.name} is not finite", Status.NO_SOLUTION)
+            )
+        elif output.labels:
+            named = (value >= 0) & (value < len(output.labels))
+            checks.append(Check(named, f"{output.name} has no such label", Status.NO_SOLUTION))
+
+    cause = jnp.int32(0)
+    for index, check in reversed(list(enumerate(checks, start=1))):
+        cause = jnp.where(check.holds, cause, index)
+    for output in analysis.outputs:
+        blank = False if output.flag else -1 if output.labels else jnp.nan
+        values[output.name] = jnp.where(cause == 0, values[output.name], blank)
+    return Outcome(values, cause, ((Status.OK, ""), *((c.status, c.message) for c in checks)))
+
+
+_isolated = jax.custom_jvp(_run, nondiff_argnums=(0,))
+
+
+@_isolated.defjvp
+def _isolated_jvp(
+    analysis: Analysis, primals: tuple[dict[str, Array]], tangents: tuple[dict[str, Array]]
+) -> tuple[Outcome, Outcome]:
+    """Cut a failed case off from its inputs.
+
+    Otherwise, in reverse mode, its NaN would reach the gradient of any parameter that it shares
+    with good cases, however carefully the loss left it out.
+    """
+    outcome, linear = jax.linearize(functools.partial(_run, analysis), *primals)
+    return outcome, linear(jax.tree.map(lambda t: jnp.where(outcome.cause == 0, t, 0), *tangents))

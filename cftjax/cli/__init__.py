@@ -1,0 +1,95 @@
+"""The ``cftjax`` command. Each command imports what it needs, so that ``--help`` is quick."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import cftjax
+from cftjax.cli.session import plain_errors, say, use_compilation_cache
+
+app = typer.Typer(
+    help="Differentiable sweeps of steel-concrete composite members.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+_Name = Annotated[str, typer.Argument(metavar="ANALYSIS", help="A name from 'cftjax list'.")]
+_Config = Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="The study.")]
+_Load = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="FILE.py", help="First run this file, which declares your own analyses."),
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"cftjax {cftjax.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
+@app.command()
+def run(
+    config: _Config,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="A .csv, .parquet or .xlsx file."),
+    ] = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a row is not ok.")] = False,
+    load: _Load = None,
+) -> None:
+    """Run the sweep in a config, and write its table and plots."""
+    started = time.perf_counter()
+    with plain_errors(load):
+        from cftjax.cli.text import status_report
+
+        use_compilation_cache()
+        result = cftjax.run(config, output, progress=True)
+    say(status_report(result.table))
+    for file in result.files:
+        say(f"wrote {file}")
+    say(f"done in {time.perf_counter() - started:.1f} s")
+    if strict and (result.table["status"] != "ok").any():
+        raise typer.Exit(1)
+
+
+@app.command("list")
+def list_command(load: _Load = None) -> None:
+    """List the analyses."""
+    with plain_errors(load):
+        names = cftjax.list_analyses()
+        for name in names:
+            typer.echo(f"{name:{max(map(len, names))}}  {cftjax.get_analysis(name).summary}")
+
+
+@app.command()
+def describe(analysis: _Name, load: _Load = None) -> None:
+    """Show an analysis's inputs and outputs, with their units."""
+    with plain_errors(load):
+        from cftjax.cli.text import description
+
+        typer.echo(description(cftjax.get_analysis(analysis)))
+
+
+@app.command()
+def init(analysis: _Name, load: _Load = None) -> None:
+    """Print a starter config, to be saved and run."""
+    with plain_errors(load):
+        from cftjax.cli.text import starter_config
+
+        # TOML is UTF-8, whatever the console's encoding.
+        typer.echo(starter_config(cftjax.get_analysis(analysis)).encode())

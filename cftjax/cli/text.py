@@ -1,0 +1,95 @@
+"""The text that commands print, made from declarations and tables."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.io.config import CONFIG_VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [(indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+
+
+def _input_notes(item: Input) -> str:
+    notes = [f"{sign} {limit:g}" for sign, limit in item.bounds.items()]
+    if item.default is not None:
+        notes.append(f"default {item.default:g}")
+    if item.instead_of:
+        notes.append(f"instead of {item.instead_of}")
+    return ", ".join(notes)
+
+
+def _output_notes(output: Output) -> str:
+    return "true or false" if output.flag else " ".join(output.labels)
+
+
+def description(analysis: Analysis) -> str:
+    """The page that ``cftjax describe`` shows."""
+    inputs = [(i.name, i.unit or "-", i.meaning, _input_notes(i)) for i in analysis.inputs]
+    outputs = [(o.name, o.unit or "-", o.meaning, _output_notes(o)) for o in analysis.outputs]
+    heading = [f"{analysis.name}: {analysis.description}".rstrip(": "), ""]
+    return "\n".join(
+        [*heading, "Inputs", *_aligned(inputs, "  "), "", "Outputs", *_aligned(outputs, "  ")]
+    )
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(f'{key} = {_toml(item)}' for key, item in value.items())} }}"
+    return json.dumps(value.tolist() if hasattr(value, "tolist") else value)
+
+
+def _example(item: Input) -> Any:
+    """The declared example or default, or else some value within the bounds."""
+    for value in (item.example, item.default):
+        if value is not None:
+            return value
+    lower = next((x for x in (item.above, item.at_least) if x is not None), None)
+    upper = next((x for x in (item.below, item.at_most) if x is not None), None)
+    if lower is None:
+        return 1 if upper is None else upper - 1
+    return lower + 1 if upper is None else (lower + upper) / 2
+
+
+def starter_config(analysis: Analysis) -> str:
+    """A config that runs as it is."""
+    rows, swept = [], []
+    for first, *others in analysis.alternatives():
+        value = _example(first)
+        notes = ", ".join(filter(None, (first.meaning, first.unit)))
+        notes += "".join(f"; or give {other.name}" for other in others)
+        key = first.name if first.name.isascii() else f'"{first.name}"'
+        rows.append((f"{key} = {_toml(value)}", f"# {notes}" if notes else ""))
+        if isinstance(value, Mapping | Sequence):
+            swept.append(first.name)
+    lines = [
+        f"# {analysis.summary}".rstrip(),
+        f"# 'cftjax describe {analysis.name}' lists the inputs and outputs.",
+        f"version = {CONFIG_VERSION}",
+        f'analysis = "{analysis.name}"',
+        "",
+        "[inputs]  # lists and ranges form a full grid",
+        *_aligned(rows),
+    ]
+    numbers = [output.name for output in analysis.outputs if output.is_number]
+    if swept and numbers:
+        lines += ["", "[[plots]]", f'x = "{swept[-1]}"', f'y = "{numbers[0]}"']
+    return "\n".join(lines)
+
+
+def status_report(table: "pd.DataFrame") -> str:
+    """The count of rows by status, and of failed rows by cause."""
+    counts = table["status"].value_counts(sort=False)
+    summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    lines = [f"{len(table):,} case{'s' * (len(table) != 1)}: {summary}"]
+    failed = table.loc[table["status"] != "ok", ["status", "message"]]
+    for status, message, count in failed.value_counts().reset_index().itertuples(index=False):
+        if count:
+            lines.append(f"  {count:,} {status}: {message}")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Design rules, one small function per clause."""

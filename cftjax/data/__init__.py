@@ -1,0 +1,1 @@
+"""The papers' published numbers, each module with its citation."""

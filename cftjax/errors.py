@@ -1,0 +1,43 @@
+"""What cftjax raises or warns of when a whole request, and not one case, is at fault."""
+
+import contextlib
+import difflib
+from collections.abc import Iterable, Iterator
+
+
+class InputError(ValueError):
+    """A config, file, declaration or argument cannot be used. The message says why."""
+
+
+class InputWarning(UserWarning):
+    """The request runs, but may not mean what was intended."""
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Put a file or field in front of the message of any ``InputError`` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        lines = (f"{place}: {line}" for line in str(error).splitlines())
+        raise InputError("\n".join(lines)) from error.__cause__
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that ``name`` most likely misspells, if any is close."""
+    known = list(known)
+    for same in (str.lower, lambda word: sorted(word.lower())):
+        for candidate in known:
+            if same(candidate) == same(name):
+                return candidate
+    lowered = {candidate.lower(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.6)
+    return lowered[close[0]] if close else None
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """A sentence that rejects a name, with the nearest right one or else all of them."""
+    known = list(known)
+    if suggestion := nearest(str(name), known):
+        return f"unknown {kind} {name!r}; did you mean {suggestion!r}?"
+    return f"unknown {kind} {name!r}; choose from {', '.join(known)}"

@@ -1,0 +1,1 @@
+"""The boundary: configs, tables, units and result files."""

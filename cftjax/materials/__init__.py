@@ -1,0 +1,15 @@
+"""Stress-strain laws. Stress is in MPa, and compression is positive."""
+
+from cftjax.materials.concrete import FafitisShah
+from cftjax.materials.law import CurvedPiece, Law, LinearPiece, PowerPiece
+from cftjax.materials.steel import Elastic, ElasticPlastic
+
+__all__ = [
+    "CurvedPiece",
+    "Elastic",
+    "ElasticPlastic",
+    "FafitisShah",
+    "Law",
+    "LinearPiece",
+    "PowerPiece",
+]

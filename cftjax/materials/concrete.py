@@ -1,0 +1,58 @@
+"""Monotonic laws for concrete."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Real
+from cftjax.materials.law import Law, LinearPiece, Piece, PowerPiece, power
+
+
+class FafitisShah(Law):
+    """Concrete that rises to its strength and keeps it, with no tension.
+
+    ``stress = fc * (1 - (1 - strain / peak_strain) ** a)`` up to ``peak_strain``, where
+    ``a = Ec * peak_strain / fc``. This is Eqs. 10 and 12 of Liu, Nishimura and Kido (2023),
+    after Fafitis and Shah (1985). Unlike real concrete, it does not soften past the peak.
+
+    Attributes:
+        fc: Compressive strength, MPa.
+        Ec: Initial modulus, MPa.
+        peak_strain: Strain at ``fc``.
+
+    Example:
+        >>> concrete = FafitisShah.from_strength(36.0)
+        >>> float(concrete.Ec), float(concrete.stress(0.003))
+        (26820.0, 36.0)
+    """
+
+    fc: Real
+    Ec: Real
+    peak_strain: Real
+
+    @classmethod
+    def from_strength(cls, fc: Real) -> "FafitisShah":
+        """The law with the peak strain of Eq. 11 (Popovics) and modulus of Eq. 13 (Martinez)."""
+        root = jnp.sqrt(fc)
+        return cls(fc, 3320.0 * root + 6900.0, 0.93e-3 * jnp.sqrt(root))
+
+    @property
+    def exponent(self) -> Real:
+        """The exponent a of Eq. 12."""
+        return self.Ec * self.peak_strain / self.fc
+
+    def stress(self, strain: Real) -> Array:
+        rising = self.fc * (1 - power(1 - strain / self.peak_strain, self.exponent))
+        return jnp.where(strain < 0, 0.0, rising)
+
+    def strain_at(self, stress: Real) -> Array:
+        """The strain at which the rising branch reaches ``stress``."""
+        return self.peak_strain * (1 - power(1 - stress / self.fc, 1 / self.exponent))
+
+    def breakpoints(self) -> tuple[Real, ...]:
+        return 0.0, self.peak_strain
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return (
+            PowerPiece(0.0, self.peak_strain, self.fc, self.exponent),
+            LinearPiece(self.peak_strain, None, self.fc),
+        )

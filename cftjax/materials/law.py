@@ -1,0 +1,75 @@
+"""What a monotonic law is, and the pieces by which it describes itself to an integrator."""
+
+import itertools
+from typing import NamedTuple, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Pytree, Real
+from cftjax._xla import positive_log
+
+
+class LinearPiece(NamedTuple):
+    """``stress = intercept + slope * strain`` between two strains. ``None`` is unbounded."""
+
+    lower: Real | None
+    upper: Real | None
+    intercept: Real
+    slope: Real | None = None
+
+
+class PowerPiece(NamedTuple):
+    """``stress = peak * (1 - u ** exponent)``, with u falling from 1 at lower to 0 at upper."""
+
+    lower: Real
+    upper: Real
+    peak: Real
+    exponent: Real
+
+
+class CurvedPiece(NamedTuple):
+    """Any smooth stretch of the law's own ``stress``. ``None`` is unbounded."""
+
+    lower: Real | None
+    upper: Real | None
+
+
+Piece: TypeAlias = LinearPiece | PowerPiece | CurvedPiece
+
+
+class Law(Pytree):
+    """A stress-strain law: an immutable pytree whose annotated fields are its parameters.
+
+    A subclass needs only ``stress``, and is then integrated by fibres. With ``breakpoints`` it
+    is integrated by Gauss points between them, and with ``pieces`` in closed form.
+    """
+
+    def stress(self, strain: Real) -> Array:
+        """The stress at each strain, element by element."""
+        raise NotImplementedError(f"{type(self).__name__} must define stress(strain)")
+
+    def tangent(self, strain: Real) -> Array:
+        """d stress / d strain, by autodiff."""
+        strain = jnp.asarray(strain, dtype=float)
+        return jax.jvp(self.stress, (strain,), (jnp.ones_like(strain),))[1]
+
+    def breakpoints(self) -> tuple[Real, ...] | None:
+        """The strains at which the law is not smooth, in rising order; ``None`` if unknown."""
+        return None
+
+    def pieces(self) -> tuple[Piece, ...] | None:
+        """The stretches between the breakpoints. Those without stress may be left out."""
+        breakpoints = self.breakpoints()
+        if breakpoints is None:
+            return None
+        return tuple(CurvedPiece(*ends) for ends in itertools.pairwise((None, *breakpoints, None)))
+
+
+def power(base: Real, exponent: Real) -> Array:
+    """``base ** exponent``, or zero with zero derivatives where the base is not positive."""
+    vanishes = base <= 0
+    return jnp.where(
+        vanishes, 0.0, jnp.exp(exponent * positive_log(jnp.where(vanishes, 1.0, base)))
+    )

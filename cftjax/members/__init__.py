@@ -1,0 +1,1 @@
+"""The mechanics of whole members, built from sections and code rules."""

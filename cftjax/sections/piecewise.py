@@ -1,0 +1,119 @@
+"""Integration piece by piece between a law's breakpoints."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from cftjax._pytree import Real
+from cftjax.materials import Law, LinearPiece, PowerPiece
+from cftjax.materials.law import Piece
+from cftjax.sections.fibres import Fibres
+from cftjax.sections.power_band import power_means
+from cftjax.sections.resultants import Resultants, at_point, total
+from cftjax.sections.shapes import Rectangle, Shape, clip
+
+
+class _Band(NamedTuple):
+    """The heights at which a shape's strain enters and leaves one piece of its law.
+
+    Under negative curvature it runs downward, and integrals over it change sign.
+    """
+
+    start: Real
+    end: Real
+
+
+def _crossing(strain: Real, eps0: Real, phi: Real) -> Array:
+    """The height at which the plane reaches ``strain``: far outside any section if it is flat."""
+    gap = jnp.asarray(strain - eps0)
+    # Below this curvature the quotient's derivatives could overflow.
+    flat = jnp.abs(phi) < jnp.finfo(gap.dtype).eps ** 2
+    # A uniform strain exactly at a breakpoint belongs to the piece above it.
+    far = jnp.where((gap > 0) ^ (phi < 0), 1e12, -1e12)
+    return jnp.where(flat, far, gap) / jnp.where(flat, 1.0, phi)
+
+
+def _edges(shape: Shape, phi: Real) -> tuple[Array, Array]:
+    """The heights of the least and of the most compressed edge."""
+    bottom, top = shape.extent()
+    return jnp.where(phi < 0, top, bottom), jnp.where(phi < 0, bottom, top)
+
+
+def _band_of(piece: Piece, shape: Shape, eps0: Real, phi: Real) -> _Band:
+    bottom, top = shape.extent()
+    return _Band(
+        *(
+            edge if strain is None else clip(_crossing(strain, eps0, phi), bottom, top)
+            for strain, edge in zip((piece.lower, piece.upper), _edges(shape, phi), strict=True)
+        )
+    )
+
+
+def _linear(piece: LinearPiece, shape: Shape, band: _Band, eps0: Real, phi: Real) -> Resultants:
+    area, first, second = shape.band(*band)
+    if piece.slope is None:
+        return Resultants(piece.intercept * area, piece.intercept * first, 0.0, 0.0, 0.0)
+    stress, gradient = piece.intercept + piece.slope * eps0, piece.slope * phi
+    return Resultants(
+        stress * area + gradient * first,
+        stress * first + gradient * second,
+        piece.slope * area,
+        piece.slope * first,
+        piece.slope * second,
+    )
+
+
+def _power(piece: PowerPiece, shape: Rectangle, band: _Band, eps0: Real, phi: Real) -> Resultants:
+    per_strain = 1 / (piece.upper - piece.lower)
+    # u comes from the edges' strains, not the band's heights, so that it is exactly 0 or 1.
+    at_start, at_end = (
+        (piece.upper - clip(eps0 + phi * y, piece.lower, piece.upper)) * per_strain
+        for y in _edges(shape, phi)
+    )
+    means = power_means(at_start, at_end, piece.exponent)
+    y, depth = (band.start + band.end) / 2, band.end - band.start
+    force = piece.peak * shape.width * depth
+    stiffness = force * per_strain
+    off_centre = means.slope_s * depth
+    return Resultants(
+        force * (1 - means.value),
+        force * ((1 - means.value) * y - means.value_s * depth),
+        stiffness * means.slope,
+        stiffness * (means.slope * y + off_centre),
+        stiffness * (y * (means.slope * y + 2 * off_centre) + means.slope_ss * depth * depth),
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class Piecewise:
+    """Split each part where its strain crosses a breakpoint, and integrate each band.
+
+    Linear pieces, and power pieces on rectangles, are exact. Other pieces take ``points`` Gauss
+    points each. A law that declares no breakpoints is integrated by ``Fibres()``.
+    """
+
+    points: int = 8
+
+    def __call__(self, shape: Shape, law: Law, eps0: Real, phi: Real) -> Resultants:
+        pieces = law.pieces()
+        if pieces is None:
+            return Fibres()(shape, law, eps0, phi)
+        shares = []
+        for piece in pieces:
+            band = _band_of(piece, shape, eps0, phi)
+            if isinstance(piece, LinearPiece):
+                shares.append(_linear(piece, shape, band, eps0, phi))
+            elif isinstance(piece, PowerPiece) and isinstance(shape, Rectangle):
+                shares.append(_power(piece, shape, band, eps0, phi))
+            else:
+                shares.append(self._gauss(law, shape, band, eps0, phi))
+        return jax.tree.map(lambda x: x * jnp.where(phi < 0, -1.0, 1.0), total(shares))
+
+    def _gauss(self, law: Law, shape: Shape, band: _Band, eps0: Real, phi: Real) -> Resultants:
+        nodes, weights = np.polynomial.legendre.leggauss(self.points)
+        y, area = shape.quadrature(*band, jnp.asarray((nodes + 1) / 2), jnp.asarray(weights / 2))
+        return jax.tree.map(jnp.sum, at_point(law, eps0 + phi * y, y, area))

@@ -1,0 +1,47 @@
+"""The record that every integrator returns, and the integrators' interface."""
+
+import functools
+import operator
+from collections.abc import Iterable
+from typing import Protocol
+
+import jax
+
+from cftjax._pytree import Pytree, Real
+from cftjax.materials import Law
+from cftjax.sections.shapes import Shape
+
+
+class Resultants(Pytree):
+    """Forces on a section under the strain ``eps0 + phi * y``, and their tangents.
+
+    Attributes:
+        N: Axial force, N, positive in compression.
+        M: Moment about y = 0, N·mm, positive when it compresses the top.
+        EA: dN/d eps0.
+        ES: dN/d phi, which is also dM/d eps0.
+        EI: dM/d phi.
+    """
+
+    N: Real
+    M: Real
+    EA: Real
+    ES: Real
+    EI: Real
+
+
+class Integrator(Protocol):
+    """Integrates one law over one shape."""
+
+    def __call__(self, shape: Shape, law: Law, eps0: Real, phi: Real) -> Resultants: ...
+
+
+def total(shares: Iterable[Resultants]) -> Resultants:
+    """The sum of several resultants."""
+    return jax.tree.map(lambda *terms: functools.reduce(operator.add, terms), *shares)
+
+
+def at_point(law: Law, strain: Real, y: Real, area: Real) -> Resultants:
+    """The resultants of an area lumped at ``y``."""
+    force, stiffness = law.stress(strain) * area, law.tangent(strain) * area
+    return Resultants(force, force * y, stiffness, stiffness * y, stiffness * y * y)

@@ -1,0 +1,77 @@
+"""Areas that bend about a horizontal axis. y points upward from the section's origin."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Pytree, Real
+
+
+def clip(x: Real, lower: Real, upper: Real) -> Array:
+    """Like ``jnp.clip``, but with a one-sided derivative, not half of one, at the bounds."""
+    return jnp.where(x < lower, lower, jnp.where(x > upper, upper, x))
+
+
+class Shape(Pytree):
+    """An area described by its horizontal bands. Integrators need nothing else of it."""
+
+    def extent(self) -> tuple[Real, Real]:
+        """The y of the lowest and of the highest point."""
+        raise NotImplementedError(f"{type(self).__name__} must define extent()")
+
+    def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
+        """The integrals of 1, y and y² over the area from one height to another.
+
+        Both lie within the extent. The integrals change sign if ``end`` is below ``start``.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define band(start, end)")
+
+    def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
+        """The y and area, within a band, of Gauss points given on the interval 0 to 1."""
+        raise NotImplementedError(f"{type(self).__name__} must define quadrature(...)")
+
+    def strips(self, count: int) -> tuple[Array, Array]:
+        """The centroids and areas of ``count`` strips of equal thickness."""
+        bottom, top = self.extent()
+        edges = bottom + (top - bottom) * (jnp.arange(count + 1) / count)
+        area, first, _ = map(jnp.asarray, self.band(edges[:-1], edges[1:]))
+        return first / jnp.where(area == 0, 1.0, area), area
+
+
+class Rectangle(Shape):
+    """A rectangle whose centre is at ``y``, in mm."""
+
+    width: Real
+    height: Real
+    y: Real = 0.0
+
+    def extent(self) -> tuple[Real, Real]:
+        return self.y - self.height / 2, self.y + self.height / 2
+
+    def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
+        area, twice = self.width * (end - start), start + end
+        return area, area * twice / 2, area * (twice * twice - start * end) * (1 / 3)
+
+    def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
+        return start + (end - start) * node, self.width * (end - start) * weight
+
+
+class Hollow(Shape):
+    """One shape with another, which lies wholly inside it, cut out."""
+
+    outer: Shape
+    hole: Shape
+
+    def extent(self) -> tuple[Real, Real]:
+        return self.outer.extent()
+
+    def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
+        whole, cut = self.outer.band(start, end), self.hole.band(*self._in_hole(start, end))
+        return whole[0] - cut[0], whole[1] - cut[1], whole[2] - cut[2]
+
+    def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
+        y, area = self.outer.quadrature(start, end, node, weight)
+        y_cut, area_cut = self.hole.quadrature(*self._in_hole(start, end), node, weight)
+        return jnp.concatenate([y, y_cut]), jnp.concatenate([area, -area_cut])
+
+    def _in_hole(self, start: Real, end: Real) -> tuple[Array, Array]:
+        return clip(start, *self.hole.extent()), clip(end, *self.hole.extent())

@@ -1,0 +1,68 @@
+"""Derivatives of a root by the implicit function theorem, shared by the solvers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Real
+from cftjax.solvers.status import Solution, Status
+
+# Vectors are tuples of scalars, so that under vmap the batch is the only array axis.
+Vector: TypeAlias = tuple[Array, ...]
+Matrix: TypeAlias = Sequence[Sequence[Real]]
+Search: TypeAlias = Callable[[Vector], tuple[Vector, tuple[Array, Array, Array]]]
+
+
+def as_float(x: Real) -> Array:
+    """``x`` as an array of the working precision, whatever Python type it came as."""
+    return jnp.asarray(x, dtype=jnp.result_type(float))
+
+
+def default_tolerance() -> float:
+    """The residual accepted as zero, for equations scaled to order one."""
+    return 1e-11 if jnp.result_type(float) == jnp.float64 else 1e-5
+
+
+def solve_linear(matrix: Matrix, right: Sequence[Real]) -> Vector:
+    """Solve a small system, in closed form up to 2 x 2. A singular one gives inf or NaN."""
+    if len(right) == 1:
+        return (jnp.divide(right[0], matrix[0][0]),)
+    if len(right) == 2:
+        (a, b), (c, d) = matrix
+        inverse = jnp.divide(1, a * d - b * c)
+        return (d * right[0] - b * right[1]) * inverse, (a * right[1] - c * right[0]) * inverse
+    return tuple(jnp.linalg.solve(jnp.array(matrix), jnp.array(right)))
+
+
+def matrix_of(linear: Callable[[Vector], Vector], like: Vector) -> Matrix:
+    """The rows of the matrix that a linear function applies."""
+    columns = [
+        linear(tuple(jnp.full_like(x, i == j) for j, x in enumerate(like)))
+        for i in range(len(like))
+    ]
+    return list(zip(*columns, strict=True))
+
+
+def implicit_root(residual: Callable[[Vector], Vector], guess: Vector, search: Search) -> Solution:
+    """Run ``search`` and give its root the derivatives that ``residual(root) = 0`` implies.
+
+    ``search`` returns its last point with (status, residual size, steps). It is never
+    differentiated, so the iterations cost nothing in either mode.
+    """
+
+    def run(_: Any, start: Vector) -> tuple[Vector, Vector]:
+        root, report = search(start)
+        # custom_root gives its auxiliary values float tangents, so they must be floats.
+        return root, tuple(as_float(item) for item in report)
+
+    def solve_tangent(linear: Callable[[Vector], Vector], right: Vector) -> Vector:
+        return solve_linear(matrix_of(linear, right), right)
+
+    root, (status, size, steps) = jax.lax.custom_root(
+        residual, guess, run, solve_tangent, has_aux=True
+    )
+    value = tuple(jnp.where(status == Status.OK, x, jnp.nan) for x in root)
+    return Solution(value, status.astype(jnp.int32), size, steps.astype(jnp.int32))

@@ -1,0 +1,119 @@
+"""Newton's method with backtracking, for a few unknowns."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Real
+from cftjax._xla import computed_once
+from cftjax.solvers.implicit import (
+    Matrix,
+    Vector,
+    as_float,
+    default_tolerance,
+    implicit_root,
+    matrix_of,
+    solve_linear,
+)
+from cftjax.solvers.status import Solution, Status
+
+_LONGEST_STEP = 10.0  # in units of 1 + the sum of the unknowns' sizes
+
+
+class _State(NamedTuple):
+    point: Vector  # the next point to try, or the root once the residual is small
+    step: Vector  # what led to it from the last accepted point
+    to_beat: Array  # the squared residual at the last accepted point
+    squared: Array  # the squared residual at the last point tried
+    steps: Array
+
+
+def _length(vector: Vector) -> Array:
+    return functools.reduce(jnp.add, map(jnp.abs, vector))
+
+
+def newton(
+    residual: Callable[[Vector], Any],
+    guess: Sequence[Real],
+    *,
+    has_jacobian: bool = False,
+    tolerance: float | None = None,
+    max_steps: int = 60,
+) -> Solution:
+    """Solve ``residual(x) = 0`` for a tuple of scalars, starting from ``guess``.
+
+    A step that does not lower the residual's norm is halved. A very long step is shortened,
+    and where the Jacobian is singular, as on a yield plateau, the step is ``-residual``. Scale
+    the unknowns and the equations to order one, with each equation rising with its unknown.
+
+    Args:
+        residual: Maps the unknowns to as many equations. It may close over traced values.
+        guess: Where to start.
+        has_jacobian: Whether ``residual`` returns ``(equations, rows of the Jacobian)``, which
+            can be cheaper than autodiff. It only steers the iteration, so an approximate one
+            changes neither the root nor its derivatives.
+        tolerance: The Euclidean norm accepted as zero: 1e-11, or 1e-5 in float32.
+        max_steps: How many points to try, halved steps included.
+
+    Returns:
+        A ``Solution`` whose value is a tuple. The status is ``INVALID_INPUT`` if the residual
+        is not finite at ``guess``, and ``NOT_CONVERGED`` if no root was reached.
+
+    Example:
+        >>> root = newton(lambda x: (x[0] ** 2 - 4, x[1] - x[0]), (1.0, 1.0))
+        >>> [round(float(x), 9) for x in root.value]
+        [2.0, 2.0]
+    """
+    accepted = (default_tolerance() if tolerance is None else tolerance) ** 2
+
+    def equations(x: Vector) -> Vector:
+        return tuple(as_float(r) for r in (residual(x)[0] if has_jacobian else residual(x)))
+
+    def linearised(x: Vector) -> tuple[Vector, Matrix]:
+        if has_jacobian:
+            return jax.tree.map(as_float, residual(x))
+        value, linear = jax.linearize(equations, x)
+        return value, matrix_of(linear, x)
+
+    def never_finite(state: _State) -> Array:
+        return (state.steps > 0) & jnp.isinf(state.to_beat)
+
+    def unfinished(state: _State) -> Array:
+        return ~(state.squared <= accepted) & ~never_finite(state) & (state.steps < max_steps)
+
+    def advance(state: _State) -> _State:
+        value, matrix = computed_once(linearised(state.point))
+        squared = functools.reduce(jnp.add, [r * r for r in value])
+        better = squared < state.to_beat
+        full = computed_once(solve_linear(matrix, value))
+        singular = ~jnp.isfinite(_length(full))
+        full = tuple(jnp.where(singular, r, dx) for r, dx in zip(value, full, strict=True))
+        share = jnp.minimum(1, _LONGEST_STEP * (1 + _length(state.point)) / _length(full))
+        step = tuple(
+            jnp.where(better, -share * dx, old / 2)
+            for dx, old in zip(full, state.step, strict=True)
+        )
+        point = tuple(
+            jnp.where(squared <= accepted, x, jnp.where(better, x + dx, x - dx))
+            for x, dx in zip(state.point, step, strict=True)
+        )
+        # On a plateau an equal residual counts as progress, so that it can be crossed.
+        to_beat = jnp.where(singular, squared * (1 + 1e-6), squared)
+        return _State(
+            point, step, jnp.where(better, to_beat, state.to_beat), squared, state.steps + 1
+        )
+
+    def search(start: Vector) -> tuple[Vector, tuple[Array, Array, Array]]:
+        still, infinite = tuple(map(jnp.zeros_like, start)), as_float(jnp.inf)
+        end = jax.lax.while_loop(
+            unfinished, advance, _State(start, still, infinite, infinite, as_float(0))
+        )
+        failure = jnp.where(never_finite(end), Status.INVALID_INPUT, Status.NOT_CONVERGED)
+        status = jnp.where(end.squared <= accepted, Status.OK, failure)
+        return end.point, (status, jnp.sqrt(end.squared), end.steps)
+
+    return implicit_root(equations, tuple(map(as_float, guess)), search)

@@ -1,0 +1,58 @@
+"""Failure as data: how a case ended, and why."""
+
+import enum
+from typing import Any
+
+from jax import Array
+
+from cftjax._pytree import Pytree, static
+
+
+class Status(enum.IntEnum):
+    """How one case ended. Tables hold the lower-case name."""
+
+    OK = 0
+    INVALID_INPUT = 1
+    NO_SOLUTION = 2
+    NOT_CONVERGED = 3
+
+
+class Check(Pytree):
+    """A condition that a case must meet, with what to report where it does not.
+
+    Write the condition that holds on good cases (``t < D / 2``), so that NaN fails it.
+    """
+
+    holds: Array | bool
+    message: str = static()
+    status: Status = static(default=Status.INVALID_INPUT)
+
+
+class Solution(Pytree):
+    """What a solver returns for one case.
+
+    Attributes:
+        value: The root, or NaN unless ``status`` is ``Status.OK``.
+        status: A ``Status`` code.
+        residual: The size of the residual at the last point tried.
+        steps: How many iterations were taken.
+    """
+
+    value: Any
+    status: Array
+    residual: Array
+    steps: Array
+
+    @property
+    def ok(self) -> Array:
+        """Whether the residual at ``value`` met the tolerance."""
+        return self.status == Status.OK
+
+    def checks(self, unknown: str) -> list[Check]:
+        """The checks by which an analysis reports this solve; ``unknown`` names its subject."""
+        messages = {
+            Status.INVALID_INPUT: f"the equations for {unknown} are not finite at the start",
+            Status.NO_SOLUTION: f"no solution for {unknown} lies within the search interval",
+            Status.NOT_CONVERGED: f"the iteration for {unknown} did not converge",
+        }
+        return [Check(self.status != status, text, status) for status, text in messages.items()]

@@ -1,0 +1,1 @@
+"""Studies over many cases: sweeps, their execution, and their plots."""

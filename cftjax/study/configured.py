@@ -1,0 +1,67 @@
+"""``cftjax.run``: the sweep that a config describes, written to files."""
+
+import dataclasses
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from cftjax.analyses.catalogue import get_analysis
+from cftjax.errors import naming
+from cftjax.io.config import SamplingConfig, SweepConfig, read_config
+from cftjax.io.files import check_writable
+from cftjax.io.results import result_files, write_result
+from cftjax.study.cases import gather_cases
+from cftjax.study.figures import check_figure_name, save_figure
+from cftjax.study.plots import check_plot, draw_plot
+from cftjax.study.sweeps import plan_sweep
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """A finished run: its table, and the files written, the table's first."""
+
+    table: pd.DataFrame
+    files: list[Path]
+
+
+def run(
+    config: str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    progress: bool = False,
+) -> Run:
+    """Do what ``cftjax run`` does: check a config, sweep it, and write its table and plots.
+
+    Args:
+        config: The TOML file.
+        output: The result's file, in place of the config's ``output``.
+        progress: Whether a run of more than a second shows a bar on standard error.
+    """
+    path = Path(config)
+    with naming(path):
+        settings = read_config(path, SweepConfig)
+        analysis = get_analysis(settings.analysis)
+        source = None if settings.cases is None else path.parent / settings.cases
+        sampling = settings.sampling or SamplingConfig(samples=1)
+        samples = sampling.samples if settings.sampling else None
+        cases = gather_cases(
+            analysis, settings.inputs, source, samples, sampling.method, sampling.seed
+        )
+        plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt)
+
+        target = Path(output or path.parent / (settings.output or f"{path.stem}-results.csv"))
+        tables, figures = result_files(target, len(cases)), []
+        for number, spec in enumerate(settings.plots, start=1):
+            with naming(f"plots[{number}]"):
+                check_plot(spec, plan.inputs, plan.record["inputs"], plan.result_columns)
+                figures.append(target.parent / (spec.file or f"{target.stem}-{number}.png"))
+                check_figure_name(figures[-1])
+        check_writable([*tables, *figures], [path, source] if source else [path])
+
+        table = plan.compute(progress=progress)
+        write_result(table, target)
+        for number, (spec, file) in enumerate(zip(settings.plots, figures, strict=True), start=1):
+            with naming(f"plots[{number}] (the table is saved as {target})"):
+                save_figure(draw_plot(spec, table), file)
+    return Run(table, [*tables, *figures])

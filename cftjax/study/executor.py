@@ -1,0 +1,58 @@
+"""Running a kernel over any number of cases, chunk by chunk, on every core."""
+
+import os
+import sys
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from tqdm import tqdm
+
+from cftjax.study.kernel import Kernel
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def execute(
+    kernel: Kernel, inputs: Mapping[str, NDArray[Any]], *, progress: bool = False
+) -> tuple[dict[str, NDArray[Any]], NDArray[np.int16]]:
+    """The kernel's output columns for all the cases, and each case's cause code."""
+    count = len(next(iter(inputs.values())))
+    outputs = {name: np.empty(count, dtype) for name, dtype in kernel.dtypes.items()}
+    cause = np.empty(count, np.int16)
+
+    def run(start: int) -> int:
+        rows = slice(start, start + kernel.size)
+        length = min(kernel.size, count - start)
+        chunk = {name: column[rows] for name, column in inputs.items()}
+        if length < kernel.size:
+            chunk = {k: np.pad(x, (0, kernel.size - length), mode="edge") for k, x in chunk.items()}
+        outcome = kernel.call(chunk)
+        cause[rows] = np.asarray(outcome.cause)[:length]
+        for name, column in outputs.items():
+            column[rows] = np.asarray(outcome.values[name])[:length]
+        return length
+
+    bar = tqdm(
+        total=count,
+        unit=" cases",
+        unit_scale=True,
+        delay=1.0,
+        mininterval=0.2 if sys.stderr.isatty() else 5.0,
+        disable=not progress,
+    )
+    # JAX releases the interpreter lock while it computes, so threads are enough.
+    pool = ThreadPoolExecutor(_cores())
+    try:
+        for length in pool.map(run, range(0, count, kernel.size)):
+            bar.update(length)
+    finally:
+        pool.shutdown(cancel_futures=True)
+        bar.close()
+    return outputs, cause

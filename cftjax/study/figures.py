@@ -1,0 +1,44 @@
+"""Making and saving Matplotlib figures, without touching pyplot or its settings."""
+
+import functools
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cftjax.errors import InputError
+from cftjax.io.files import replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _as_png(figure: "Figure") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=100)
+    return buffer.getvalue()
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    """An empty figure of this size in inches, which a notebook shows by itself."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure._repr_png_ = functools.partial(_as_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def plain(text: object) -> str:
+    """Users' text, kept from being read as Matplotlib's mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def check_figure_name(path: Path) -> None:
+    """Refuse a format that cannot be written."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path.name}: a figure's name must end in .png, .svg or .pdf")
+
+
+def save_figure(figure: "Figure", path: Path) -> None:
+    """Write a figure, replacing any older file."""
+    with replacing(path) as scratch:
+        figure.savefig(scratch, dpi=130)

@@ -1,0 +1,145 @@
+"""``cftjax.plot``: lines, scatters and heat maps of a sweep, in facets."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from cftjax.errors import InputError, unknown
+from cftjax.io.config import PlotConfig, validate
+from cftjax.io.tables import to_floats
+from cftjax.study.figures import new_figure
+from cftjax.study.plot_marks import Labels, draw_heatmaps, draw_series, level_mask, levels_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 64
+
+
+def _selected(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+    for name, wanted in where.items():
+        if name not in table:
+            continue
+        column, keep = table[name], np.zeros(len(table), bool)
+        for value in wanted if isinstance(wanted, list) else [wanted]:
+            if isinstance(value, int | float) and not isinstance(value, bool):
+                keep |= np.isclose(to_floats(column), value, rtol=1e-9, atol=0)
+            else:
+                keep |= column.isin([value]).to_numpy()
+        if not keep.any():
+            raise InputError(f"where: no row has {name} = {wanted!r}")
+        table = table[keep]
+    return table
+
+
+def check_plot(
+    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
+) -> pd.DataFrame:
+    """Refuse a plot that cannot be drawn; else return the rows that it shows.
+
+    This can run before the sweep: ``to_come`` names the columns that the table does not have
+    yet, each with whether it will hold numbers.
+    """
+    facets = [name for name in (spec.rows, spec.columns) if name]
+    axes = [name for name in (spec.x, *spec.y, spec.value) if name]
+    for name in filter(None, (*axes, *facets, spec.color, spec.along, *spec.where)):
+        if name not in table and name not in to_come:
+            raise InputError(unknown("column", name, [*map(str, table.columns), *to_come]))
+    for name in axes:
+        if not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
+            raise InputError(f"the column {name!r} has no numbers to put on an axis")
+    table = _selected(table, spec.where)
+    panels = np.prod([table[name].nunique() for name in facets if name in table])
+    if panels > _MOST_PANELS:
+        raise InputError(f"rows and columns make {panels} panels; at most {_MOST_PANELS} fit")
+
+    if spec.kind != "heatmap":
+        if spec.value:
+            raise InputError('value is for kind = "heatmap"')
+        return table
+    if not spec.value or len(spec.y) > 1 or spec.color or spec.along:
+        raise InputError("a heat map takes x, one y and value, but no color or along")
+    cell = [spec.x, *spec.y, *facets]
+    if not all(name in table for name in cell) or not {spec.x, *spec.y} <= set(inputs or cell):
+        raise InputError("a heat map's x, y, rows and columns must be inputs")
+    if table.duplicated(cell).any():
+        others = [name for name in inputs if name not in cell and table[name].nunique() > 1]
+        raise InputError(
+            f"several cases fall in one cell of the heat map; "
+            f"fix {', '.join(others) or 'the other inputs'} by where, rows or columns"
+        )
+    if table[spec.x].nunique() * table[spec.y[0]].nunique() > 10 * len(table):
+        raise InputError('x and y do not form a grid; use kind = "scatter" with color')
+    return table
+
+
+def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
+    """Draw one plot of a finished table."""
+    record = table.attrs.get("cftjax", {})
+    inputs = [name for name in record.get("inputs", []) if name in table]
+    table, labels = check_plot(spec, table, inputs, {}), Labels(record.get("columns", {}))
+    rows, columns = (levels_of(table, [name] if name else []) for name in (spec.rows, spec.columns))
+    width, height = (5.6, 4.2) if len(rows) * len(columns) == 1 else (3.0, 2.6)
+    figure = new_figure(width * len(columns) + 1.8, height * len(rows) + 0.6)
+    axes = figure.subplots(len(rows), len(columns), sharex=True, sharey=True, squeeze=False)
+    panels = []
+    for (i, j), panel in np.ndenumerate(axes):
+        panel.set_title(labels.level(rows[i] | columns[j]), fontsize="medium")
+        panels.append((panel, level_mask(table, rows[i] | columns[j])))
+    if spec.kind == "heatmap":
+        draw_heatmaps(figure, panels, spec, table, labels)
+    else:
+        draw_series(figure, panels, spec, table, labels, inputs)
+    labels.decorate(figure, spec)
+    return figure
+
+
+def plot(
+    table: pd.DataFrame,
+    *,
+    x: str,
+    y: str | Sequence[str],
+    kind: str = "line",
+    value: str | None = None,
+    color: str | None = None,
+    rows: str | None = None,
+    columns: str | None = None,
+    along: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    title: str | None = None,
+) -> "Figure":
+    """Plot the table of a sweep, with its axes labelled. Failed cases are left as gaps.
+
+    Args:
+        table: From ``cftjax.sweep``.
+        x: The column along the horizontal axis.
+        y: The column, or columns, along the vertical axis.
+        kind: ``"line"``, ``"scatter"`` or ``"heatmap"``.
+        value: The column that colours a heat map.
+        color: The column that colours lines or points. By default, lines are coloured by the
+            inputs that still vary.
+        rows: A column with a row of panels for each of its values.
+        columns: The same for columns of panels.
+        along: The input that each line follows. By default it is x or y if either is an input,
+            and else the input with the most values.
+        where: Keeps the rows with these values, such as ``{"fy": [235, 325]}``.
+        title: A heading.
+
+    Returns:
+        A Matplotlib figure. Save it with ``savefig``.
+    """
+    options = {
+        "kind": kind,
+        "x": x,
+        "y": y if isinstance(y, str) else list(y),
+        "value": value,
+        "color": color,
+        "rows": rows,
+        "columns": columns,
+        "along": along,
+        "where": {k: np.asarray(v).tolist() for k, v in (where or {}).items()},
+        "title": title,
+    }
+    return draw_plot(validate(PlotConfig, options), table)

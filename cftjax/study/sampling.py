@@ -1,0 +1,121 @@
+"""Distributions of inputs, and seeded samples of them."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cftjax.errors import InputError, naming, unknown
+from cftjax.io.units import to_number
+
+Floats = NDArray[np.float64]
+METHODS = ("random", "lhs", "sobol")
+
+
+@dataclasses.dataclass(frozen=True)
+class Distribution:
+    """A random input. Its parameters are numbers, or text with a unit."""
+
+    def quantile(self, probability: Floats) -> Floats:
+        """The value below which this share of the draws lies."""
+        raise NotImplementedError
+
+    def _problem(self) -> str | None:
+        raise NotImplementedError
+
+    def in_unit(self, unit: str) -> Self:
+        """The same distribution with checked, plain-number parameters."""
+        numbers = {}
+        for name, value in dataclasses.asdict(self).items():
+            with naming(name):
+                numbers[name] = to_number(value, unit)
+                if not math.isfinite(numbers[name]):
+                    raise InputError("must be finite")
+        converted = dataclasses.replace(self, **numbers)
+        if problem := converted._problem():
+            raise InputError(problem)
+        return converted
+
+
+@dataclasses.dataclass(frozen=True)
+class Uniform(Distribution):
+    """Equally likely anywhere from ``low`` to ``high``."""
+
+    low: float | str
+    high: float | str
+
+    def quantile(self, probability: Floats) -> Floats:
+        return float(self.low) + (float(self.high) - float(self.low)) * probability
+
+    def _problem(self) -> str | None:
+        return None if float(self.low) < float(self.high) else "low must be less than high"
+
+
+def _standard_normal(probability: Floats) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(np.clip(probability, 2.0**-53, 1 - 2.0**-53)))
+
+
+@dataclasses.dataclass(frozen=True)
+class Normal(Distribution):
+    """Gaussian, with this mean and standard deviation. It is not truncated."""
+
+    mean: float | str
+    sd: float | str
+
+    def quantile(self, probability: Floats) -> Floats:
+        return float(self.mean) + float(self.sd) * _standard_normal(probability)
+
+    def _problem(self) -> str | None:
+        return None if float(self.sd) > 0 else "sd must be positive"
+
+
+@dataclasses.dataclass(frozen=True)
+class LogNormal(Distribution):
+    """Lognormal, with the mean and standard deviation of the value itself, not of its log."""
+
+    mean: float | str
+    sd: float | str
+
+    def quantile(self, probability: Floats) -> Floats:
+        variance = math.log1p((float(self.sd) / float(self.mean)) ** 2)
+        spread = math.sqrt(variance) * _standard_normal(probability)
+        return float(self.mean) * np.exp(spread - variance / 2)
+
+    def _problem(self) -> str | None:
+        return None if min(float(self.mean), float(self.sd)) > 0 else "mean and sd must be positive"
+
+
+DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    "uniform": Uniform,
+    "normal": Normal,
+    "lognormal": LogNormal,
+}
+
+
+def draw(
+    distributions: Mapping[str, Distribution], samples: int, method: str, seed: int
+) -> dict[str, Floats]:
+    """Independent draws of each input: the same ones for the same arguments."""
+    if method not in METHODS:
+        raise InputError(unknown("sampling method", method, METHODS))
+    generator = np.random.default_rng(seed)
+    if method == "random":
+        # A stream for each input, so that more samples extend the fewer.
+        unit = [stream.random(samples) for stream in generator.spawn(len(distributions))]
+    else:
+        from scipy.stats import qmc
+
+        engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The balance properties of Sobol")
+            unit = list(engine(len(distributions), rng=generator).random(samples).T)
+    return {
+        name: distribution.quantile(probability)
+        for (name, distribution), probability in zip(distributions.items(), unit, strict=True)
+    }

@@ -1,0 +1,80 @@
+"""What one input may be given as: a number, a list, a range or a distribution."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cftjax.errors import InputError, naming, unknown
+from cftjax.io.units import to_number
+from cftjax.study.sampling import DISTRIBUTIONS, Distribution, Floats
+
+_LONGEST_RANGE = 100_000_000
+
+
+def whole_number(value: object, least: int) -> int:
+    """``value`` as an int, if it is a whole number of at least ``least``."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def _check_keys(given: Collection[str], required: Sequence[str], optional: Sequence[str]) -> None:
+    for key in given:
+        if key not in (*required, *optional):
+            raise InputError(unknown("key", key, (*required, *optional)))
+    for key in required:
+        if key not in given:
+            raise InputError(f"the key {key!r} is missing")
+
+
+def _distribution(table: Mapping[str, Any]) -> Distribution:
+    kind = DISTRIBUTIONS.get(str(table["distribution"]))
+    if kind is None:
+        raise InputError(unknown("distribution", table["distribution"], DISTRIBUTIONS))
+    parameters = [field.name for field in dataclasses.fields(kind)]
+    _check_keys(table, parameters, ["distribution"])
+    return kind(*(table[name] for name in parameters))
+
+
+def _range(table: Mapping[str, Any], unit: str) -> Floats:
+    _check_keys(table, ["start", "stop", "num"], ["log", "distribution"])
+    start, stop = to_number(table["start"], unit), to_number(table["stop"], unit)
+    with naming("num"):
+        num = whole_number(table["num"], least=1)
+    if num > _LONGEST_RANGE:
+        raise InputError(f"num must be at most {_LONGEST_RANGE:,}")
+    if not (math.isfinite(start) and math.isfinite(stop)):
+        raise InputError("start and stop must be finite")
+    if not isinstance(log := table.get("log", False), bool):
+        raise InputError(f"log must be true or false, not {log!r}")
+    if log and min(start, stop) <= 0:
+        raise InputError("a log range must start and stop above zero")
+    return (np.geomspace if log else np.linspace)(start, stop, num)
+
+
+def parse_values(value: Any, unit: str) -> Floats | Distribution:
+    """The values of one axis of the grid, or a distribution to sample, in ``unit``."""
+    if isinstance(value, Mapping):
+        value = _distribution(value) if "distribution" in value else _range(value, unit)
+    if isinstance(value, Distribution):
+        return value.in_unit(unit)
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        # NumPy would take the bare numbers out of a Pint quantity, whatever its unit.
+        return np.atleast_1d(value.magnitude) * to_number(f"1 {value.units:~C}", unit)
+    if hasattr(value, "__array__"):
+        array = np.atleast_1d(np.asarray(value))
+        if array.ndim > 1:
+            raise InputError(f"expected a flat list, not an array of shape {array.shape}")
+        if array.size and array.dtype.kind in "fiu":
+            return array.astype(np.float64)
+        value = array.tolist()
+    items = value if isinstance(value, list | tuple | range) else [value]
+    if not items:
+        raise InputError("the list is empty")
+    return np.array([to_number(item, unit) for item in items])
