@@ -112,4 +112,8 @@ def read_config(path: Path, model: type[_Model]) -> _Model:
             f"version: this cftjax reads config version {CONFIG_VERSION}, not {version}; "
             f"a newer config needs a newer cftjax"
         )
+    inputs = content.get("inputs")
+    for key in ("analysis", "cases", "output", "outputs", "wrt"):
+        if isinstance(inputs, dict) and key in inputs:
+            raise InputError(f"inputs: {key} must stand above [inputs], or TOML puts it inside")
     return validate(model, content)

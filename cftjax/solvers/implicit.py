@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
+from cftjax._xla import computed_once
 from cftjax.solvers.status import Solution, Status
 
 # Vectors are tuples of scalars, so that under vmap the batch is the only array axis.
@@ -32,8 +33,9 @@ def solve_linear(matrix: Matrix, right: Sequence[Real]) -> Vector:
         return (jnp.divide(right[0], matrix[0][0]),)
     if len(right) == 2:
         (a, b), (c, d) = matrix
-        inverse = jnp.divide(1, a * d - b * c)
-        return (d * right[0] - b * right[1]) * inverse, (a * right[1] - c * right[0]) * inverse
+        # Dividing first makes XLA store the right-hand side; see computed_once.
+        p, q = (jnp.divide(r, a * d - b * c) for r in right)
+        return d * p - b * q, a * q - c * p
     return tuple(jnp.linalg.solve(jnp.array(matrix), jnp.array(right)))
 
 
@@ -59,7 +61,7 @@ def implicit_root(residual: Callable[[Vector], Vector], guess: Vector, search: S
         return root, tuple(as_float(item) for item in report)
 
     def solve_tangent(linear: Callable[[Vector], Vector], right: Vector) -> Vector:
-        return solve_linear(matrix_of(linear, right), right)
+        return solve_linear(computed_once(matrix_of(linear, right)), right)
 
     root, (status, size, steps) = jax.lax.custom_root(
         residual, guess, run, solve_tangent, has_aux=True

@@ -89,7 +89,7 @@ def newton(
         value, matrix = computed_once(linearised(state.point))
         squared = functools.reduce(jnp.add, [r * r for r in value])
         better = squared < state.to_beat
-        full = computed_once(solve_linear(matrix, value))
+        full = solve_linear(matrix, value)
         singular = ~jnp.isfinite(_length(full))
         full = tuple(jnp.where(singular, r, dx) for r, dx in zip(value, full, strict=True))
         share = jnp.minimum(1, _LONGEST_STEP * (1 + _length(state.point)) / _length(full))

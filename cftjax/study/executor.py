@@ -12,6 +12,8 @@ from tqdm import tqdm
 
 from cftjax.study.kernel import Kernel
 
+PROGRESS_DELAY = 1.0  # seconds before the bar appears
+
 
 def _cores() -> int:
     if hasattr(os, "sched_getaffinity"):
@@ -20,11 +22,14 @@ def _cores() -> int:
 
 
 def execute(
-    kernel: Kernel, inputs: Mapping[str, NDArray[Any]], *, progress: bool = False
-) -> tuple[dict[str, NDArray[Any]], NDArray[np.int16]]:
-    """The kernel's output columns for all the cases, and each case's cause code."""
+    kernel: Kernel,
+    inputs: Mapping[str, NDArray[Any]],
+    outputs: Mapping[str, NDArray[Any]],
+    *,
+    progress: bool = False,
+) -> NDArray[np.int16]:
+    """Fill the columns in ``outputs`` for all the cases, and return each case's cause code."""
     count = len(next(iter(inputs.values())))
-    outputs = {name: np.empty(count, dtype) for name, dtype in kernel.dtypes.items()}
     cause = np.empty(count, np.int16)
 
     def run(start: int) -> int:
@@ -43,7 +48,7 @@ def execute(
         total=count,
         unit=" cases",
         unit_scale=True,
-        delay=1.0,
+        delay=PROGRESS_DELAY,
         mininterval=0.2 if sys.stderr.isatty() else 5.0,
         disable=not progress,
     )
@@ -55,4 +60,4 @@ def execute(
     finally:
         pool.shutdown(cancel_futures=True)
         bar.close()
-    return outputs, cause
+    return cause

@@ -41,14 +41,13 @@ def _chunk(
         return batch({})
     outcome, linear = jax.linearize(batch, {name: inputs[name] for name in wrt})
     numbers = [out.name for out in analysis.outputs if out.is_number and out.name in outputs]
-
-    def slopes(index: Array) -> dict[str, Array]:
-        direction = {k: jnp.full_like(inputs[k], index == i) for i, k in enumerate(wrt)}
-        change = linear(direction).values
-        return {k: jnp.where(outcome.cause == 0, change[k], jnp.nan) for k in numbers}
-
-    stacked = jax.vmap(slopes)(jnp.arange(len(wrt)))
-    derivatives = {derivative_name(k, x): stacked[k][i] for k in numbers for i, x in enumerate(wrt)}
+    derivatives = {}
+    for name in wrt:
+        slopes = linear({k: jnp.full_like(inputs[k], k == name) for k in wrt}).values
+        for output in numbers:
+            derivatives[derivative_name(output, name)] = jnp.where(
+                outcome.cause == 0, slopes[output], jnp.nan
+            )
     return dataclasses.replace(outcome, values=outcome.values | derivatives)
 
 

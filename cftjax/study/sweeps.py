@@ -1,6 +1,7 @@
 """``cftjax.sweep``: an analysis over many cases, as a table."""
 
 import dataclasses
+import itertools
 import math
 import warnings
 from collections.abc import Iterable, Sequence
@@ -52,17 +53,27 @@ class Plan:
         names = tuple(output.name for output in self.outputs)
         kernel = compile_kernel(self.analysis, self.input_names, names, self.wrt, chunk_size, dtype)
         given = {name: self.inputs[name].to_numpy(dtype) for name in self.input_names}
-        computed, cause = execute(kernel, given, progress=progress)
 
-        columns: dict[str, Any] = {k: computed[k] for k in self.record["columns"] if k in computed}
+        # Neighbouring columns of one type share an array. pandas warns of a fragmented table
+        # if a hundred stand apart, and joining them afterwards would copy them all.
+        added = [name for name in self.record["columns"] if name in kernel.dtypes]
+        runs = [list(run) for _, run in itertools.groupby(added, kernel.dtypes.get)]
+        blocks = [np.empty((len(run), len(self.inputs)), kernel.dtypes[run[0]]) for run in runs]
+        computed = dict(zip(added, itertools.chain(*blocks), strict=True))
+        cause = execute(kernel, given, computed, progress=progress)
+
+        frames = [
+            pd.DataFrame(block.T, self.inputs.index, pd.Index(run), copy=False)
+            for run, block in zip(runs, blocks, strict=True)
+        ]
+        table = pd.concat([self.inputs, *frames], axis=1)
         for output in self.outputs:
             if output.flag:
-                columns[output.name] = pd.arrays.BooleanArray(columns[output.name], cause != 0)
+                table[output.name] = pd.arrays.BooleanArray(computed[output.name], cause != 0)
             elif output.labels:
-                columns[output.name] = _categories(columns[output.name], output.labels)
-        columns |= _status_columns(cause, kernel.causes)
-        results = pd.DataFrame(columns, index=self.inputs.index, copy=False)
-        table = pd.concat([self.inputs, results], axis=1)
+                table[output.name] = _categories(computed[output.name], output.labels)
+        for name, column in _status_columns(cause, kernel.causes).items():
+            table[name] = column
         table.attrs = {"cftjax": self.record}
         return table
 

@@ -1,0 +1,40 @@
+import jax
+import jax.numpy as jnp
+import pytest
+
+import cftjax
+from cftjax import Check, Input, Output, Status
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    """Keep the CLI's compilation cache out of the user's own folder."""
+    folder = str(tmp_path_factory.mktemp("compiled"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
+        jax.config.update("jax_compilation_cache_dir", folder)
+        yield
+
+
+@pytest.fixture(scope="session")
+def euler():
+    """A user's analysis that compiles in a moment and has a closed form."""
+
+    @cftjax.declare(
+        inputs=[
+            Input("I", "mm^4", "second moment", above=0, example=[1e6, 2e6]),
+            Input("L", "mm", "length", above=0, example={"start": 1e3, "stop": 3e3, "num": 3}),
+            Input("Es", "MPa", "modulus", above=0, default=200000),
+        ],
+        outputs=[
+            Output("P", "N", "buckling load"),
+            Output("long", flag=True),
+            Output("kind", labels=["stocky", "slender"]),
+        ],
+    )
+    def euler(I, L, Es):  # noqa: E741
+        """Euler's load."""
+        values = {"P": jnp.pi**2 * Es * I / L**2, "long": L > 2500, "kind": L > 2500}
+        return values, [Check(L < 1e5, "it cannot stand", Status.NO_SOLUTION)]
+
+    return euler

@@ -1,0 +1,36 @@
+import jax
+import numpy as np
+import pytest
+
+from cftjax._xla import computed_once, positive_log
+from cftjax.materials import ElasticPlastic, FafitisShah
+
+
+@pytest.mark.parametrize("fc", [18.0, 36.0, 150.0])
+def test_fafitis_shah_against_the_papers_equations(fc):
+    law = FafitisShah.from_strength(fc)
+    peak, Ec = 0.93 * fc**0.25 * 1e-3, (3.32 * fc**0.5 + 6.9) * 1e3
+    a = Ec * peak / fc
+    strain = np.linspace(-1, 2, 61) * peak
+    expected = fc * (1 - (1 - np.clip(strain / peak, 0, 1)) ** a)
+    np.testing.assert_allclose(law.stress(strain), expected, atol=1e-12)
+    assert law.tangent(0.0) == pytest.approx(Ec)
+    assert law.strain_at(2 * fc / 3) == pytest.approx(peak * (1 - 3 ** (-1 / a)))
+
+
+@pytest.mark.parametrize("law", [FafitisShah.from_strength(60.0), ElasticPlastic(235.0, 2e5)])
+def test_tangents_and_finite_derivatives_at_the_kinks(law):
+    strain = np.random.default_rng(0).uniform(-0.004, 0.004, 50)
+    difference = (law.stress(strain + 1e-9) - law.stress(strain - 1e-9)) / 2e-9
+    np.testing.assert_allclose(law.tangent(strain), difference, rtol=1e-6, atol=1e-3)
+    for kink in law.breakpoints():
+        gradient = jax.grad(lambda law, e: law.stress(e), (0, 1))(law, kink)
+        assert np.isfinite(jax.tree.leaves(gradient)).all()
+
+
+def test_the_fast_logarithm_and_the_fusion_hint_change_no_value():
+    rng = np.random.default_rng(0)
+    x = np.concatenate([10 ** rng.uniform(-300, 300, 10_000), rng.uniform(0.5, 2, 10_000), [1.0]])
+    np.testing.assert_allclose(jax.jit(positive_log)(x), np.log(x), rtol=1e-15)
+    assert np.isnan(jax.jit(positive_log)(np.array([np.nan, np.inf]))).all()
+    np.testing.assert_array_equal(jax.jit(computed_once)(x), x)

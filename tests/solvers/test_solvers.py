@@ -1,0 +1,110 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.test_util import check_grads
+
+from cftjax.solvers import Status, bracketed_root, newton
+
+
+def by_newton(f):
+    solution = newton(lambda x: (f(x[0]),), (4.0,))
+    return solution.value[0], solution
+
+
+def by_bracket(f):
+    solution = bracketed_root(f, -20.0, 30.0)
+    return solution.value, solution
+
+
+both = pytest.mark.parametrize("solve", [by_newton, by_bracket])
+
+
+@both
+@pytest.mark.parametrize(
+    ("f", "root"),
+    [
+        (lambda x: x**3 - 8, 2.0),
+        (jnp.arctan, 0.0),  # plain Newton diverges
+        (lambda x: jnp.clip(x, -1, 1) - 0.5, 0.5),  # starts on a plateau
+        (lambda x: jnp.exp(x) - 2, np.log(2)),
+        (lambda x: jnp.where(x < 1, 100 * (x - 1), (x - 1) / 100) + 1, 0.99),
+    ],
+)
+def test_hard_problems(solve, f, root):
+    value, solution = solve(f)
+    assert solution.ok
+    assert value == pytest.approx(root, abs=1e-9)
+    assert abs(f(value)) <= 1e-11
+
+
+@both
+def test_derivatives_in_both_modes_and_to_second_order(solve):
+    def cube_root(a):
+        return solve(lambda x: x**3 - a)[0]
+
+    assert jax.grad(cube_root)(8.0) == pytest.approx(1 / 12)
+    assert jax.jacfwd(jax.jacfwd(cube_root))(8.0) == pytest.approx(-1 / 144)
+    assert jax.grad(jax.grad(cube_root))(8.0) == pytest.approx(-1 / 144)
+
+
+@pytest.mark.parametrize(
+    ("solve", "failure"), [(by_newton, Status.NOT_CONVERGED), (by_bracket, Status.NO_SOLUTION)]
+)
+def test_each_case_of_a_batch_has_its_own_status(solve, failure):
+    def case(a):
+        return solve(lambda x: jnp.tanh(x) - a)
+
+    levels = jnp.array([0.5, 2.0, jnp.nan])
+    value, solution = jax.vmap(case)(levels)
+    assert solution.status.tolist() == [Status.OK, failure, Status.INVALID_INPUT]
+    np.testing.assert_allclose(value, [np.arctanh(0.5), np.nan, np.nan])
+    assert solution.steps[2] <= 1
+    assert jax.vmap(jax.grad(lambda a: case(a)[0]))(levels)[0] == pytest.approx(4 / 3)
+
+
+@both
+def test_a_jump_is_not_a_root(solve):
+    value, solution = solve(lambda x: jnp.where(x < 0.3, -1.0, 1.0))
+    assert solution.status == Status.NOT_CONVERGED
+    assert np.isnan(value)
+
+
+def test_the_bracket_keeps_to_its_branch_of_a_softening_curve():
+    def root(level, lower, upper):
+        return bracketed_root(lambda x: x * jnp.exp(1 - x) - level, lower, upper).value
+
+    levels = jnp.array([0.1, 0.9, 0.999999])
+    rising, falling = (jax.vmap(root, (0, None, None))(levels, *x) for x in ((0, 1), (1, 50)))
+    assert (rising < 1).all()
+    assert (falling > 1).all()
+    for x in (rising, falling):
+        np.testing.assert_allclose(x * np.exp(1 - x), levels, atol=1e-11)
+
+
+@pytest.mark.parametrize("ends", [(1.0, 5.0), (-3.0, 1.0), (5.0, -3.0)])
+def test_a_root_at_either_end_or_with_the_ends_swapped(ends):
+    assert bracketed_root(lambda x: x - 1, *ends).value == pytest.approx(1)
+
+
+@pytest.mark.parametrize("size", [2, 4])
+def test_systems(size):
+    matrix = np.eye(size) + 0.3 * np.random.default_rng(size).uniform(size=(size, size))
+
+    @jax.jit
+    def root(b):
+        def residual(x):
+            return matrix @ jnp.array(x) + jnp.array(x) ** 3 - b
+
+        return jnp.array(newton(residual, [0.0] * size).value)
+
+    b = jnp.arange(1.0, size + 1)
+    np.testing.assert_allclose(matrix @ root(b) + root(b) ** 3, b, atol=1e-10)
+    check_grads(root, (b,), order=2)
+
+
+def test_an_approximate_jacobian_changes_neither_root_nor_derivative():
+    def root(a):
+        return newton(lambda x: ((x[0] ** 2 - a,), ((5.0,),)), (1.0,), has_jacobian=True).value[0]
+
+    assert jax.value_and_grad(root)(4.0) == pytest.approx((2.0, 0.25))

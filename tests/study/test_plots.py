@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from cftjax import InputError, Uniform, plot, sweep
+
+
+@pytest.fixture(scope="module")
+def table(euler):
+    return sweep(euler, L=[3000, 1000, 2000], I=[1e6, 2e6], Es=[1e5, 2e5])
+
+
+def curves(panel):
+    """The unbroken runs of each line, as lists of (x, y)."""
+    points = [line.get_xydata() for line in panel.lines if line.get_linestyle() != "None"]
+    runs = [run for xy in points for run in np.split(xy, np.flatnonzero(np.isnan(xy).any(1)))]
+    return [kept for run in runs if (kept := run[np.isfinite(run).all(1)].tolist())]
+
+
+def test_lines_are_sorted_labelled_and_never_join_different_cases(table):
+    figure = plot(table, x="L", y="P", color="I")
+    (panel,) = figure.axes
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("length, L [mm]", "buckling load, P [N]")
+    assert [[x for x, _ in curve] for curve in curves(panel)] == [[1000, 2000, 3000]] * 4
+    assert sorted(y for curve in curves(panel) for _, y in curve) == sorted(table.P)
+    assert [t.get_text() for t in figure.legends[0].texts] == ["I = 1e+06 mm^4", "I = 2e+06 mm^4"]
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_facets_and_where(table):
+    figure = plot(table, x="L", y="P", columns="Es", where={"I": 2e6})
+    assert [panel.get_title() for panel in figure.axes] == ["Es = 100000 MPa", "Es = 200000 MPa"]
+    ((first, *_),) = curves(figure.axes[1])
+    assert first == pytest.approx([1000, np.pi**2 * 4e5])
+
+
+def test_a_failed_case_leaves_a_gap(euler):
+    table = sweep(euler, I=1, L=[1, 2, 3, 4, 5])
+    table.loc[2, "P"] = np.nan
+    assert list(map(len, curves(plot(table, x="L", y="P").axes[0]))) == [2, 2]
+
+
+def test_samples_are_points(euler):
+    table = sweep(euler, I=Uniform(1, 2), L=Uniform(1, 2), samples=600)
+    panel, bar = plot(table, x="L", y="P").axes
+    assert curves(panel) == []
+    np.testing.assert_array_equal(panel.collections[0].get_offsets(), table[["L", "P"]])
+    assert bar.get_ylabel() == "second moment, I [mm^4]"
+
+
+def test_heat_map_cells(table):
+    *panels, bar = plot(table, kind="heatmap", x="L", y="I", value="P", rows="Es").axes
+    expected = np.pi**2 * 2e5 * np.outer([1e6, 2e6], np.array([1e3, 2e3, 3e3]) ** -2)
+    np.testing.assert_allclose(panels[1].collections[0].get_array(), expected)
+    assert bar.get_ylabel() == "buckling load, P [N]"
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"y": "p"}, "did you mean 'P'"),
+        ({"y": "kind"}, "no numbers"),
+        ({"kind": "pie"}, "kind: should be 'line'"),
+        ({"where": {"I": 7}}, "no row has I = 7"),
+        ({"kind": "heatmap", "y": "I", "value": "P"}, "several cases fall in one cell.*fix Es"),
+        ({"kind": "heatmap", "y": "I"}, "takes x, one y and value"),
+    ],
+)
+def test_bad_plots(table, options, words):
+    with pytest.raises(InputError, match=words):
+        plot(table, **{"x": "L", "y": "P", **options})

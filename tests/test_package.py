@@ -1,0 +1,93 @@
+"""The product from outside: fresh processes, the wheel, the configs, the script and the manual."""
+
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import cftjax
+
+ROOT = Path(__file__).parent.parent
+
+
+def python(*arguments, cwd=None, **variables):
+    env = {k: v for k, v in os.environ.items() if k != "JAX_ENABLE_X64"} | variables
+    env = {k: str(v) for k, v in env.items() if v is not None}
+    done = subprocess.run(
+        [sys.executable, *arguments], cwd=cwd, env=env, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_import_and_help_load_nothing_heavy():
+    imported = python("-X", "importtime", "-m", "cftjax", "--help").stderr
+    assert not re.findall(r"\| +(jax|numpy|pandas|matplotlib|pydantic|pint)$", imported, re.M)
+    assert all(getattr(cftjax, name) for name in dir(cftjax))
+
+
+@pytest.mark.parametrize("imports", ["cftjax, jax", "jax, cftjax"])
+def test_float64_is_the_default(imports):
+    assert python("-c", f"import {imports}; print(jax.numpy.ones(1).dtype)").stdout == "float64\n"
+
+
+def test_the_users_own_precision_is_respected():
+    code = (
+        "import cftjax\n"
+        "t = cftjax.sweep('cft_superposed_strain', D=250, t=12, fc=36, fy=235, n=0.3)\n"
+        "print(t.phi.dtype, t.phi[0])"
+    )
+    dtype, phi = python("-c", code, JAX_ENABLE_X64="0").stdout.split()
+    assert (dtype, float(phi)) == ("float32", pytest.approx(8.0557e-6, rel=1e-3))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is moved by XDG_CACHE_HOME")
+def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path):
+    python("-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT)
+    (wheel,) = tmp_path.glob("*.whl")
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    place = {
+        "cwd": tmp_path,
+        "PYTHONPATH": tmp_path / "site",
+        "XDG_CACHE_HOME": tmp_path / "cache",
+        "JAX_COMPILATION_CACHE_DIR": None,
+        "JAX_LOG_COMPILES": "1",
+    }
+    assert str(tmp_path) in python("-c", "import cftjax; print(cftjax.__file__)", **place).stdout
+    starter = python("-m", "cftjax", "init", "cft_superposed_strain", **place).stdout
+    logs = []
+    for config in (starter, starter.replace("D = 250", "D = [200, 250]")):
+        (tmp_path / "a.toml").write_text(config, encoding="utf-8")
+        logs.append(python("-m", "cftjax", "run", "a.toml", "--strict", **place).stderr)
+    assert ["compilation cache hit" in log for log in logs] == [False, True]
+    assert any((tmp_path / "cache" / "cftjax").rglob("*-cache"))
+
+
+@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.name)
+def test_shipped_configs(config, tmp_path):
+    result = cftjax.run(config, tmp_path / "result.parquet")
+    assert (result.table.status == "ok").all()
+    assert all(file.stat().st_size > 1000 for file in result.files)
+
+
+def test_the_papers_script(tmp_path):
+    printed = python(ROOT / "sweeps" / "liu_square_cft.py", tmp_path).stdout
+    assert re.search(r"steel_c_ratio, 90/235 +1\.83 +1\.838", printed)
+    assert sorted(path.stem[-1] for path in tmp_path.glob("*_fig?.png")) == list("2356")
+
+
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_manuals_examples_run(page, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+    assert python("-W", "error::UserWarning", "-c", "\n".join(blocks), cwd=tmp_path).stdout
