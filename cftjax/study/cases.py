@@ -52,7 +52,7 @@ class Cases:
                 rows = rows.reset_index()
             each = np.repeat(np.arange(len(rows)), len(self) // len(rows))
             rows = rows.take(each).reset_index(drop=True)
-        columns = {}
+        columns: dict[str, Floats] = {}
         if self.random:
             draws = draw(self.random, self.samples, self.method, self.seed)
             columns |= {name: self._spread(values, 1) for name, values in draws.items()}
