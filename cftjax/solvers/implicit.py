@@ -33,9 +33,9 @@ def solve_linear(matrix: Matrix, right: Sequence[Real]) -> Vector:
         return (jnp.divide(right[0], matrix[0][0]),)
     if len(right) == 2:
         (a, b), (c, d) = matrix
-        # Dividing first makes XLA store the right-hand side; see computed_once.
-        p, q = (jnp.divide(r, a * d - b * c) for r in right)
-        return d * p - b * q, a * q - c * p
+        (p, q), determinant = right, a * d - b * c
+        # Ending in a division makes XLA store the result; see computed_once.
+        return jnp.divide(d * p - b * q, determinant), jnp.divide(a * q - c * p, determinant)
     return tuple(jnp.linalg.solve(jnp.array(matrix), jnp.array(right)))
 
 

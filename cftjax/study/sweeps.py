@@ -25,7 +25,8 @@ from cftjax.study.executor import execute
 from cftjax.study.kernel import compile_kernel, derivative_name
 from cftjax.study.values import whole_number
 
-CHUNK_SIZE = 8192
+# Not a power of two: columns 64 KiB apart would compete for the same lines of the CPU's cache.
+CHUNK_SIZE = 8000
 MAX_CELLS = 1_000_000_000
 
 
