@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import TypeAlias
@@ -16,6 +17,19 @@ from cftjax.errors import InputError, naming
 from cftjax.io.files import read_bytes, read_text
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+
+
+def _check_points(rows: list[list[str]], delimiter: str) -> None:
+    """Refuse a file in which 200.000 could be two hundred thousand."""
+    cells = [cell.strip() for row in rows[1:] for cell in row]
+    if delimiter != ";" and not any(re.fullmatch(r"[-+]?[\d.]+,\d+", cell) for cell in cells):
+        return
+    pointed = [cell for cell in cells if re.fullmatch(r"[-+]?\d*\.\d+", cell)]
+    if pointed and all(re.fullmatch(r"[-+]?[1-9]\d{0,2}\.\d{3}", cell) for cell in pointed):
+        raise InputError(
+            f"the point in {pointed[0]!r} could mark decimals or thousands; save the file "
+            f"comma-separated, with decimal points and no thousands separators"
+        )
 
 
 def _read_delimited(path: Path) -> pd.DataFrame:
@@ -35,6 +49,8 @@ def _read_delimited(path: Path) -> pd.DataFrame:
             rows.append(row)
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None
+    if delimiter != ",":
+        _check_points(rows, delimiter)
     # Cells stay text, so that a specimen called 007 is still called that in the result.
     return pd.DataFrame(rows[1:], columns=[name.strip() for name in rows[0]] if rows else None)
 

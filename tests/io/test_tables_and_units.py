@@ -58,6 +58,8 @@ def test_binary_files(euler, tmp_path, write):
         ("a.csv", b"L,L\n1,2\n", "'L' appears 2 times"),
         ("a.csv", b"L,x\n1,5,2\n", "line 2 has 3 cells"),
         ("a.csv", b"L,x\n1,\xe9\n", "line 2 is not UTF-8"),
+        ("a.csv", b"L;x\n1.250;2\n", "decimals or thousands"),
+        ("a.tsv", b"L\tx\n1.250\t2,5\n", "decimals or thousands"),
         ("a.xlsx", b"L\n1\n", "not a readable .xlsx file"),
         ("a.doc", b"L\n1\n", "must end in"),
     ],
