@@ -54,11 +54,15 @@ def _input_checks(item: Input, value: Array) -> Iterator[Check]:
         yield Check(compare(value, limit), f"{item.name} must be {words} {limit:g}")
 
 
-def _typed(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Array:
+def _scalar(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Array:
     if output.name not in values:
         raise InputError(f"analysis {analysis.name!r} did not return its output {output.name!r}")
-    dtype = bool if output.flag else jnp.int32 if output.labels else jnp.result_type(float)
-    value = jnp.asarray(values[output.name]).astype(dtype)
+    if values[output.name] is None or isinstance(values[output.name], str):
+        raise InputError(
+            f"analysis {analysis.name!r}: output {output.name!r} must be a number "
+            f"(for a label, its index), not {values[output.name]!r}"
+        )
+    value = as_float(values[output.name])
     if value.ndim:
         raise InputError(
             f"analysis {analysis.name!r}: output {output.name!r} must be one value per case, "
@@ -78,7 +82,7 @@ def _call(analysis: Analysis, inputs: Mapping[str, Array]) -> tuple[dict[str, Ar
             f"analysis {analysis.name!r} must return a dict of its outputs, "
             f"or that dict and a list of cftjax.Check"
         )
-    return {out.name: _typed(analysis, out, values) for out in analysis.outputs}, list(checks)
+    return {out.name: _scalar(analysis, out, values) for out in analysis.outputs}, list(checks)
 
 
 def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
@@ -94,13 +98,13 @@ def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
     checks += own
     for output in analysis.outputs:
         value = values[output.name]
-        if output.is_number:
-            checks.append(
-                Check(jnp.isfinite(value), f"{output.name} is not finite", Status.NO_SOLUTION)
-            )
-        elif output.labels:
+        problem = f"{output.name} is not finite"
+        checks.append(Check(jnp.isfinite(value), problem, Status.NO_SOLUTION))
+        if output.labels:
             named = (value >= 0) & (value < len(output.labels))
             checks.append(Check(named, f"{output.name} has no such label", Status.NO_SOLUTION))
+        if not output.is_number:
+            values[output.name] = value.astype(bool if output.flag else jnp.int32)
 
     cause = jnp.int32(0)
     for index, check in reversed(list(enumerate(checks, start=1))):

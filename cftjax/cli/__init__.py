@@ -1,5 +1,6 @@
 """The ``cftjax`` command. Each command imports what it needs, so that ``--help`` is quick."""
 
+import os
 import time
 from pathlib import Path
 from typing import Annotated
@@ -61,7 +62,7 @@ def run(
         result = cftjax.run(config, output, progress=True)
     say(status_report(result.table))
     for file in result.files:
-        say(f"wrote {file}")
+        say(f"wrote {os.path.normpath(file)}")
     say(f"done in {time.perf_counter() - started:.1f} s")
     if strict and (result.table["status"] != "ok").any():
         raise typer.Exit(1)

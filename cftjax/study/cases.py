@@ -48,7 +48,8 @@ class Cases:
             **{k: to_floats(rows[k]) for k in self.inputs if k in rows and rows[k].dtype != float}
         )
         if len(rows) != len(self):
-            if any(name and name not in rows for name in rows.index.names):
+            labelled = any(rows.index.names) or rows.index.dtype.kind not in "iu"
+            if labelled and not any(name in rows for name in rows.index.names):
                 rows = rows.reset_index()
             each = np.repeat(np.arange(len(rows)), len(self) // len(rows))
             rows = rows.take(each).reset_index(drop=True)

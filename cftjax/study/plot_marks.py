@@ -22,6 +22,7 @@ Panels: TypeAlias = Sequence[tuple["Axes", Mask]]
 Level: TypeAlias = dict[str, Any]
 
 _COLOURS = 10  # in Matplotlib's cycle; a number with more values gets a colour bar
+MOST_COLOURS = 20  # labels can have a pale shade of each too
 _DASHES, _MARKERS = ("-", "--", ":", "-."), "os^D"
 
 
@@ -98,23 +99,23 @@ def draw_heatmaps(
             )
 
 
+def _colour(index: int) -> Any:
+    from matplotlib import colormaps
+
+    return colormaps["tab20"](2 * (index % _COLOURS) + index // _COLOURS)
+
+
 def _trace(
-    panel: "Axes", rows: pd.DataFrame, x: str, y: str, path: list[str], kind: int, colour: Any
+    panel: "Axes", xs: NDArray[Any], ys: NDArray[Any], place: NDArray[Any], kind: int, colour: Any
 ) -> None:
-    """Join the rows along the last column of ``path``, breaking wherever another one changes."""
-    xs, ys = to_floats(rows[x]), to_floats(rows[y])
-    starts = np.ones(len(rows), bool)
-    if path:
-        keys = np.array([to_floats(rows[name]) for name in path])
-        order = np.lexsort(keys[::-1])
-        xs, ys, fixed = xs[order], ys[order], keys[:-1, order]
-        starts[1:] = (fixed[:, 1:] != fixed[:, :-1]).any(axis=0)
-    breaks = np.flatnonzero(starts)
+    """Join the points whose places follow each other, and mark those that stand alone."""
+    order, size = np.argsort(place), _marker_size(len(place))
+    xs, ys, breaks = xs[order], ys[order], np.flatnonzero(np.diff(place[order]) != 1) + 1
     xs, ys = np.insert(xs, breaks, np.nan), np.insert(ys, breaks, np.nan)
     drawn = np.pad(np.isfinite(xs + ys), 1)
     alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
     panel.plot(xs, ys, color=colour, linestyle=_DASHES[kind % 4], linewidth=1.4)
-    style = {"color": colour, "markersize": _marker_size(len(rows)), "markeredgewidth": 0}
+    style = {"color": colour, "markersize": size, "markeredgewidth": 0}
     panel.plot(xs[alone], ys[alone], _MARKERS[kind % 4], rasterized=True, **style)
 
 
@@ -128,33 +129,27 @@ def draw_series(
     spec: PlotConfig,
     table: pd.DataFrame,
     labels: Labels,
-    inputs: Sequence[str],
+    others: list[str],
+    place: NDArray[np.int64],
 ) -> None:
     """Lines or points, told apart by colour, and by dash or marker if there are several y."""
     from matplotlib.lines import Line2D
 
-    counts = {name: table[name].nunique() for name in inputs}
-    varying = [k for k in inputs if counts[k] > 1 and k not in (spec.rows, spec.columns)]
-    on_axes = [name for name in (spec.x, *spec.y) if name in (varying if inputs else table)]
-    along = spec.along or next(
-        iter(on_axes), max(varying[::-1], key=counts.__getitem__, default="")
-    )
-    others = [name for name in varying if name != along]
-    path = [*others, along] if along and spec.kind == "line" else []
-
+    joined = bool((np.diff(np.sort(place)) == 1).any())
     by = [spec.color] if spec.color else others
     if by and not spec.color and len(table[by].drop_duplicates()) > _COLOURS:
-        by = by if len(by) == 1 else []
+        by = by[:1] if len(by) == 1 or table[by[0]].nunique() <= _COLOURS else []
     scale = None
     if len(by) == 1 and table[by[0]].dtype.kind in "fiu" and table[by[0]].nunique() > _COLOURS:
         scale = _scale(figure, panels, to_floats(table[by[0]]), labels.axis(by[0]))
     # Too many shades to draw one by one means scattered samples, which no line joins.
-    shaded_points = scale is not None and (not path or table[by[0]].nunique() > 500)
+    shaded_points = scale is not None and (not joined or table[by[0]].nunique() > 500)
     levels = [{}] if shaded_points else levels_of(table, by)
 
-    needed = table[list(dict.fromkeys([spec.x, *spec.y, *path, *by]))]
+    needed = table[list(dict.fromkeys([spec.x, *spec.y, *by]))]
     for (panel, mask), (shade, level) in itertools.product(panels, enumerate(levels)):
-        rows = needed[mask & level_mask(table, level)]
+        chosen = mask & level_mask(table, level)
+        rows = needed[chosen]
         panel.grid(True, alpha=0.3)
         for kind, y in enumerate(spec.y):
             if scale is not None and shaded_points:
@@ -168,17 +163,18 @@ def draw_series(
                     rasterized=True,
                 )
             else:
-                colour = scale.to_rgba(level[by[0]]) if scale else f"C{shade if by else kind}"
-                _trace(panel, rows, spec.x, y, path, kind, colour)
+                colour = scale.to_rgba(level[by[0]]) if scale else _colour(shade if by else kind)
+                xs, ys = to_floats(rows[spec.x]), to_floats(rows[y])
+                _trace(panel, xs, ys, place[chosen], kind, colour)
 
-    def key(label: str, colour: str, kind: int) -> Line2D:
-        style = {"ls": _DASHES[kind % 4]} if path else {"ls": "", "marker": _MARKERS[kind % 4]}
+    def key(label: str, colour: Any, kind: int) -> Line2D:
+        style = {"ls": _DASHES[kind % 4]} if joined else {"ls": "", "marker": _MARKERS[kind % 4]}
         return Line2D([], [], color=colour, label=label, **style)  # type: ignore[arg-type]
 
     legend = []
-    if by and scale is None and len(levels) <= 2 * _COLOURS:
-        legend += [key(labels.level(level), f"C{i}", 0) for i, level in enumerate(levels)]
+    if by and scale is None:
+        legend += [key(labels.level(level), _colour(i), 0) for i, level in enumerate(levels)]
     if len(spec.y) > 1:
-        legend += [key(plain(y), "black" if by else f"C{i}", i) for i, y in enumerate(spec.y)]
+        legend += [key(plain(y), "black" if by else _colour(i), i) for i, y in enumerate(spec.y)]
     if legend:
         figure.legend(handles=legend, loc="outside right center", frameon=False, fontsize="small")

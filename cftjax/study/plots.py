@@ -10,7 +10,16 @@ from cftjax.errors import InputError, unknown
 from cftjax.io.config import PlotConfig, validate
 from cftjax.io.tables import to_floats
 from cftjax.study.figures import new_figure
-from cftjax.study.plot_marks import Labels, draw_heatmaps, draw_series, level_mask, levels_of
+from cftjax.study.plot_lines import line_inputs, places_on_lines
+from cftjax.study.plot_marks import (
+    MOST_COLOURS,
+    Labels,
+    Mask,
+    draw_heatmaps,
+    draw_series,
+    level_mask,
+    levels_of,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +27,8 @@ if TYPE_CHECKING:
 _MOST_PANELS = 64
 
 
-def _selected(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
+def _selected(table: pd.DataFrame, where: Mapping[str, Any]) -> Mask:
+    shown = np.ones(len(table), bool)
     for name, wanted in where.items():
         if name not in table:
             continue
@@ -28,15 +38,20 @@ def _selected(table: pd.DataFrame, where: Mapping[str, Any]) -> pd.DataFrame:
                 keep |= np.isclose(to_floats(column), value, rtol=1e-9, atol=0)
             else:
                 keep |= column.isin([value]).to_numpy()
-        if not keep.any():
+        shown &= keep
+        if not shown.any():
             raise InputError(f"where: no row has {name} = {wanted!r}")
-        table = table[keep]
-    return table
+    return shown
+
+
+def _splitting(spec: PlotConfig) -> list[str]:
+    """What tells lines apart in a table that no longer knows its inputs."""
+    return [name for name in (spec.rows, spec.columns, spec.color, *spec.where) if name]
 
 
 def check_plot(
     spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
-) -> pd.DataFrame:
+) -> Mask:
     """Refuse a plot that cannot be drawn; else return the rows that it shows.
 
     This can run before the sweep: ``to_come`` names the columns that the table does not have
@@ -50,15 +65,19 @@ def check_plot(
     for name in axes:
         if not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
             raise InputError(f"the column {name!r} has no numbers to put on an axis")
-    table = _selected(table, spec.where)
+    shown = _selected(table, spec.where)
+    table = table[shown]
     panels = np.prod([table[name].nunique() for name in facets if name in table])
     if panels > _MOST_PANELS:
         raise InputError(f"rows and columns make {panels} panels; at most {_MOST_PANELS} fit")
 
     if spec.kind != "heatmap":
+        named = spec.color in table and table[spec.color].dtype.kind not in "fiu"
+        if named and table[spec.color].nunique() > MOST_COLOURS:
+            raise InputError(f"color: {spec.color!r} has more than {MOST_COLOURS} labels")
         if spec.value:
             raise InputError('value is for kind = "heatmap"')
-        return table
+        return shown
     if not spec.value or len(spec.y) > 1 or spec.color or spec.along:
         raise InputError("a heat map takes x, one y and value, but no color or along")
     cell = [spec.x, *spec.y, *facets]
@@ -72,14 +91,15 @@ def check_plot(
         )
     if table[spec.x].nunique() * table[spec.y[0]].nunique() > 10 * len(table):
         raise InputError('x and y do not form a grid; use kind = "scatter" with color')
-    return table
+    return shown
 
 
 def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
     """Draw one plot of a finished table."""
     record = table.attrs.get("cftjax", {})
     inputs = [name for name in record.get("inputs", []) if name in table]
-    table, labels = check_plot(spec, table, inputs, {}), Labels(record.get("columns", {}))
+    shown, labels = check_plot(spec, table, inputs, {}), Labels(record.get("columns", {}))
+    whole, table = table, table[shown]
     rows, columns = (levels_of(table, [name] if name else []) for name in (spec.rows, spec.columns))
     width, height = (5.6, 4.2) if len(rows) * len(columns) == 1 else (3.0, 2.6)
     figure = new_figure(width * len(columns) + 1.8, height * len(rows) + 0.6)
@@ -91,7 +111,9 @@ def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
     if spec.kind == "heatmap":
         draw_heatmaps(figure, panels, spec, table, labels)
     else:
-        draw_series(figure, panels, spec, table, labels, inputs)
+        along, others = line_inputs(spec, table, inputs)
+        place = places_on_lines(whole, inputs or _splitting(spec), along)[shown]
+        draw_series(figure, panels, spec, table, labels, others, place)
     labels.decorate(figure, spec)
     return figure
 

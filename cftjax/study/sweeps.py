@@ -171,7 +171,7 @@ def sweep(
     samples: int | None = None,
     method: str = "random",
     seed: int = 0,
-    wrt: str | Sequence[str] = (),
+    wrt: str | Sequence[str] | None = None,
     outputs: str | Sequence[str] | None = None,
     chunk_size: int = CHUNK_SIZE,
     progress: bool = False,
@@ -209,4 +209,6 @@ def sweep(
     with naming("chunk_size"):
         chunk_size = whole_number(chunk_size, least=1)
     gathered = gather_cases(declared, inputs, cases, samples, method, seed)
-    return plan_sweep(declared, gathered, outputs, wrt).compute(chunk_size, progress)
+    return plan_sweep(declared, gathered, outputs, () if wrt is None else wrt).compute(
+        chunk_size, progress
+    )

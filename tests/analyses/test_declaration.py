@@ -44,6 +44,7 @@ def test_bad_declarations(inputs, outputs, words):
         (lambda x: {"z": x}, "did not return its output 'y'"),
         (lambda x: {"y": jnp.ones(3) * x}, "one value per case"),
         (lambda x: {"y": x if x > 0 else -x}, "jnp.where in place of if"),
+        (lambda x: {"y": "a"}, "must be a number"),
         (lambda x: {"y": np.sin(x)}, "jax.numpy"),
     ],
 )
@@ -68,3 +69,9 @@ def test_a_solver_failure_reaches_the_table():
     assert table.status.tolist() == ["ok", "not_converged"]
     assert table.message[1] == "the iteration for the root did not converge"
     np.testing.assert_allclose(table.y, [2, np.nan])
+
+
+@pytest.mark.parametrize("output", [Output("y", flag=True), Output("y", labels=["a", "b"])])
+def test_nan_is_not_taken_for_a_flag_or_label(output):
+    table = cftjax.sweep(declared(lambda x: {"y": jnp.sqrt(x)}, outputs=[output]), x=[-1, 1])
+    assert table.status.tolist() == ["no_solution", "ok"]

@@ -234,3 +234,11 @@ def test_reverse_mode_is_unharmed_by_failed_cases():
 
     ends = cftjax.sweep(NAME, D=250, t=12, fc=[36 - 1e-4, 36 + 1e-4], fy=235, n=0.3).concrete_ratio
     assert jax.jit(jax.grad(total))(36.0) == pytest.approx((ends[1] - ends[0]) / 2e-4, rel=1e-6)
+
+
+def test_far_outside_the_usual_ranges_every_case_still_solves():
+    wide = {"D": (1, 1e5), "D_t": (2.1, 1000), "fc": (1, 300), "fy": (20, 3000), "n_rel": (0, 1)}
+    rng = np.random.default_rng(2)
+    cases = pd.DataFrame({k: np.geomspace(a or 1e-6, b, 50_000) for k, (a, b) in wide.items()})
+    table = cftjax.sweep(NAME, cases=cases.apply(rng.permutation))
+    assert table.message.value_counts().to_dict() == {"": 50_000}

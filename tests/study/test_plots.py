@@ -68,3 +68,28 @@ def test_heat_map_cells(table):
 def test_bad_plots(table, options, words):
     with pytest.raises(InputError, match=words):
         plot(table, **{"x": "L", "y": "P", **options})
+
+
+def test_a_line_never_bridges_cases_of_another_colour_or_filtered_out(euler):
+    table = sweep(euler, I=1, L=[1, 2, 3, 4, 5, 6]).assign(band=list("aabbaa"))
+    for options, expected in [
+        ({"color": "band"}, [[1, 2], [5, 6], [3, 4]]),
+        ({"where": {"band": "a"}}, [[1, 2], [5, 6]]),
+    ]:
+        (panel,) = plot(table, x="L", y="P", **options).axes
+        assert [[x for x, _ in curve] for curve in curves(panel)] == expected
+
+
+def test_a_table_without_its_record_is_joined_only_where_that_is_unambiguous(table):
+    bare = table.copy()
+    bare.attrs = {}
+    assert list(map(len, curves(plot(bare, x="L", y="P", color="I").axes[0]))) == [1] * 12
+    told_apart = plot(bare, x="L", y="P", color="I", where={"Es": 1e5})
+    assert list(map(len, curves(told_apart.axes[0]))) == [3, 3]
+
+
+def test_many_lines_still_have_a_legend(euler):
+    table = sweep(euler, I=[1, 2, 3, 4], Es=[1, 2, 3, 4, 5], L=[1, 2])
+    assert len(plot(table, x="L", y="P").legends[0].texts) == 4
+    with pytest.raises(InputError, match="more than 20 labels"):
+        plot(table.assign(name=table.index.astype(str)), x="L", y="P", color="name")

@@ -27,6 +27,8 @@ def test_the_index_of_cases_is_kept_and_they_are_not_shared(euler):
     table = sweep(euler, cases=cases, L=1)
     assert table.index.equals(cases.index)
     assert sweep(euler, cases=cases, L=[1, 2]).specimen.tolist() == ["b", "b", "a", "a"]
+    unnamed = sweep(euler, cases=cases.rename_axis(None), L=[1, 2], wrt=None)
+    assert unnamed["index"].tolist() == ["b", "b", "a", "a"]
     cases.loc["b", "I"] = 9.0
     assert table.I.tolist() == [1, 2]
 
