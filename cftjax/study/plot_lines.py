@@ -23,7 +23,7 @@ def line_inputs(
 
 
 def places_on_lines(
-    table: pd.DataFrame, inputs: Sequence[str], along: str | None
+    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], along: str | None
 ) -> NDArray[np.int64]:
     """A number for each row, such that only neighbours on one line differ by exactly one.
 
@@ -33,6 +33,8 @@ def places_on_lines(
     apart = 2 * np.arange(len(table))
     if along is None:
         return apart
+    # In a table that no longer knows its inputs, only the plot's own keys tell lines apart.
+    inputs = inputs or [k for k in (spec.rows, spec.columns, spec.color, *spec.where) if k]
     fixed = [pd.factorize(table[name])[0] for name in inputs if name != along]
     keys = np.array([*fixed, to_floats(table[along])])
     order = np.lexsort(keys[::-1])

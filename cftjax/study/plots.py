@@ -44,11 +44,6 @@ def _selected(table: pd.DataFrame, where: Mapping[str, Any]) -> Mask:
     return shown
 
 
-def _splitting(spec: PlotConfig) -> list[str]:
-    """What tells lines apart in a table that no longer knows its inputs."""
-    return [name for name in (spec.rows, spec.columns, spec.color, *spec.where) if name]
-
-
 def check_plot(
     spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
 ) -> Mask:
@@ -112,7 +107,7 @@ def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
         draw_heatmaps(figure, panels, spec, table, labels)
     else:
         along, others = line_inputs(spec, table, inputs)
-        place = places_on_lines(whole, inputs or _splitting(spec), along)[shown]
+        place = places_on_lines(spec, whole, inputs, along)[shown]
         draw_series(figure, panels, spec, table, labels, others, place)
     labels.decorate(figure, spec)
     return figure

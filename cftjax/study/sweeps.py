@@ -125,14 +125,18 @@ def _without_clashes(table: pd.DataFrame, results: Iterable[str]) -> pd.DataFram
 
 
 def plan_sweep(
-    analysis: Analysis, cases: Cases, outputs: str | Sequence[str] | None, wrt: str | Sequence[str]
+    analysis: Analysis,
+    cases: Cases,
+    outputs: str | Sequence[str] | None,
+    wrt: str | Sequence[str] | None,
 ) -> Plan:
     """Settle the result's columns, check that it fits in memory, and lay out the cases."""
     declared = {output.name: output for output in analysis.outputs}
     with naming("outputs"):
         names = _chosen("output", list(declared) if outputs is None else outputs, list(declared))
     with naming("wrt"):
-        for name in (wrt := _chosen("input", wrt, [item.name for item in analysis.inputs])):
+        wrt = _chosen("input", () if wrt is None else wrt, [item.name for item in analysis.inputs])
+        for name in wrt:
             if name not in cases.inputs:
                 raise InputError(
                     f"{name} is not one of the given inputs, {', '.join(cases.inputs)}"
@@ -209,6 +213,4 @@ def sweep(
     with naming("chunk_size"):
         chunk_size = whole_number(chunk_size, least=1)
     gathered = gather_cases(declared, inputs, cases, samples, method, seed)
-    return plan_sweep(declared, gathered, outputs, () if wrt is None else wrt).compute(
-        chunk_size, progress
-    )
+    return plan_sweep(declared, gathered, outputs, wrt).compute(chunk_size, progress)
