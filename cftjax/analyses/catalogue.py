@@ -8,7 +8,10 @@ from typing import Any
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.errors import InputError, unknown
 
-_BUILT_IN = {"cft_superposed_strain": "cftjax.analyses.square_cft"}
+_BUILT_IN = {
+    "cft_superposed_strain": "cftjax.analyses.square_cft",
+    "girder_strength": "cftjax.analyses.girder",
+}
 _loaded: dict[str, Analysis] = {}
 _users: dict[str, Analysis] = {}
 

@@ -26,6 +26,7 @@ class Input:
         unit: The unit in which the function takes it; empty if it has none.
         meaning: A few words for help text and axis labels.
         default: The value used when none is given.
+        default_from: Another input, whose value this one takes when none is given.
         above, at_least, below, at_most: Bounds outside which a case is ``invalid_input``.
         instead_of: Another input that this one can replace. The function gets ``None`` for
             whichever was not given.
@@ -38,6 +39,7 @@ class Input:
     meaning: str = ""
     _: dataclasses.KW_ONLY
     default: float | None = None
+    default_from: str | None = None
     above: float | None = None
     at_least: float | None = None
     below: float | None = None
@@ -135,7 +137,7 @@ class Analysis:
         ]
 
     def with_defaults(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Check that the names are right and complete, and add the defaults."""
+        """Check that the names are right and complete, and add the fixed defaults."""
         for name in given:
             self.input(name)
         complete: dict[str, Any] = {}
@@ -145,10 +147,10 @@ class Analysis:
             if len(chosen) > 1:
                 raise InputError(f"give only one of {' and '.join(chosen)}")
             defaults = [{item.name: item.default} for item in group if item.default is not None]
-            if not chosen and not defaults:
-                missing.append(" or ".join(item.name for item in group))
-            else:
+            if chosen or defaults:
                 complete.update(chosen or defaults[0])
+            elif not group[0].default_from:
+                missing.append(" or ".join(item.name for item in group))
         if missing:
             raise InputError(f"{self.name} needs a value for {'; '.join(missing)}")
         return complete
@@ -170,6 +172,12 @@ class Analysis:
         for item in self.inputs:
             if item.instead_of and item.instead_of not in (g[0].name for g in self.alternatives()):
                 yield f"{item.name!r} is instead_of {item.instead_of!r}, which is no plain input"
+        alone = [group[0] for group in self.alternatives() if len(group) == 1]
+        for item in (item for item in self.inputs if item.default_from):
+            if item not in alone or item.default is not None:
+                yield f"{item.name!r} has default_from, so it can have no default or alternative"
+            if item.default_from not in (other.name for other in alone if not other.default_from):
+                yield f"{item.name!r} has default_from {item.default_from!r}, not a plain input"
         for group in self.alternatives():
             if len(group) == 1 and group[0].name in outputs:
                 yield f"{group[0].name!r} is both an input and an output"

@@ -72,7 +72,7 @@ def _scalar(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Ar
 
 
 def _call(analysis: Analysis, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], list[Check]]:
-    absent = dict.fromkeys(item.name for item in analysis.inputs)
+    absent = {item.name: inputs.get(item.default_from or "") for item in analysis.inputs}
     returned = analysis.function(**{**absent, **inputs})
     values, checks = (
         returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, [])

@@ -20,6 +20,8 @@ def _input_notes(item: Input) -> str:
     notes = [f"{sign} {limit:g}" for sign, limit in item.bounds.items()]
     if item.default is not None:
         notes.append(f"default {item.default:g}")
+    if item.default_from:
+        notes.append(f"default {item.default_from}")
     if item.instead_of:
         notes.append(f"instead of {item.instead_of}")
     return ", ".join(notes)
@@ -61,6 +63,8 @@ def starter_config(analysis: Analysis) -> str:
     """A config that runs as it is."""
     rows, swept = [], []
     for first, *others in analysis.alternatives():
+        if first.default_from and first.example is None:
+            continue
         value = _example(first)
         notes = ", ".join(filter(None, (first.meaning, first.unit)))
         notes += "".join(f"; or give {other.name}" for other in others)

@@ -56,3 +56,40 @@ class FafitisShah(Law):
             PowerPiece(0.0, self.peak_strain, self.fc, self.exponent),
             LinearPiece(self.peak_strain, None, self.fc),
         )
+
+
+class JSCEConcrete(Law):
+    """A parabola up to 0.85 fc at a strain of 0.002, and a plateau after it, with no tension.
+
+    This is the design curve of the JSCE Standard Specification (1996) for fc up to 50 MPa, as
+    Eqs. 3 and 4 of Egashira, Nakamura and Takahashi give it. The Specification ends the plateau
+    at a strain of 0.0035. The law does not: an analysis decides when the concrete has crushed.
+
+    Attributes:
+        fc: Compressive strength, MPa.
+
+    Example:
+        >>> float(JSCEConcrete(fc=30.0).stress(0.001))
+        19.125
+    """
+
+    fc: Real
+
+    def stress(self, strain: Real) -> Array:
+        x = jnp.minimum(strain / 0.002, 1.0)
+        return jnp.where(strain < 0, 0.0, 0.85 * self.fc * x * (2 - x))
+
+    def integrals(self, strain: Real) -> tuple[Array, Array]:
+        x = jnp.maximum(strain * (1 / 0.002), 0.0)
+        rising = jnp.minimum(x, 1.0)
+        first = rising**2 * (1 - rising * (1 / 3)) + x - rising
+        second = rising**3 * (2 / 3 - rising / 4) + (x**2 - rising**2) / 2
+        return 0.85 * self.fc * 0.002 * first, 0.85 * self.fc * 0.002**2 * second
+
+    def breakpoints(self) -> tuple[Real, ...]:
+        return 0.0, 0.002
+
+    def pieces(self) -> tuple[Piece, ...]:
+        cracking, peak = self.breakpoints()
+        plateau = 0.85 * self.fc
+        return PowerPiece(cracking, peak, plateau, 2.0), LinearPiece(peak, None, plateau)

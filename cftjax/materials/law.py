@@ -66,6 +66,10 @@ class Law(Pytree):
             return None
         return tuple(CurvedPiece(*ends) for ends in itertools.pairwise((None, *breakpoints, None)))
 
+    def integrals(self, strain: Real) -> tuple[Array, Array]:
+        """The integrals of stress, and of stress times strain, from zero to ``strain``."""
+        raise NotImplementedError(f"{type(self).__name__} does not define integrals(strain)")
+
 
 def power(base: Real, exponent: Real) -> Array:
     """``base ** exponent``, or zero with zero derivatives where the base is not positive."""

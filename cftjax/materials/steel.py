@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax.materials.law import Law, LinearPiece, Piece
+from cftjax.materials.law import CurvedPiece, Law, LinearPiece, Piece
 
 
 class Elastic(Law):
@@ -54,4 +54,72 @@ class ElasticPlastic(Law):
             LinearPiece(None, tension, -self.fy),
             LinearPiece(tension, compression, 0.0, self.Es),
             LinearPiece(compression, None, self.fy),
+        )
+
+
+class JSCESteel(Law):
+    """Steel with a yield plateau and then exponential hardening, alike in either direction.
+
+    Past the plateau's end εst, ``stress / fy = 1 + (Est/E) / ξ * (1 - exp(-ξ (ε - εst) / εy))``.
+    This is the curve of the JSCE (1996), as Eq. 5 of Egashira, Nakamura and Takahashi gives it.
+    ξ is set so that the stress tends to ``fy / YR``. The steel never necks or breaks.
+
+    Attributes:
+        fy: Yield stress, MPa.
+        Es: Young's modulus, MPa.
+        YR: Yield stress over the limiting stress; 1 for no hardening.
+        est_ey: The strain at which hardening starts, over the yield strain; at least 1.
+        E_Est: Young's modulus over the slope at which hardening starts.
+
+    Example:
+        >>> SS400 = JSCESteel(fy=235.0, Es=200000.0, YR=0.706, est_ey=10.0, E_Est=40.0)
+        >>> [round(float(SS400.stress(strain))) for strain in (0.01, 0.05, 1.0)]
+        [235, 319, 333]
+    """
+
+    fy: Real
+    Es: Real
+    YR: Real
+    est_ey: Real
+    E_Est: Real
+
+    @property
+    def yield_strain(self) -> Real:
+        """``fy / Es``."""
+        return self.fy / self.Es
+
+    def _hardening(self, strain: Real) -> tuple[Real, Array, Array, Array]:
+        """The stress that hardening can add, 1/ξ, the strain past εst, and the share added."""
+        gain = 1 / self.YR - 1
+        length = self.E_Est * jnp.maximum(gain, 1e-12)
+        past = jnp.maximum(jnp.abs(strain) * (1 / self.yield_strain) - self.est_ey, 0.0)
+        return gain, length, past, -jnp.expm1(-past * (1 / length))
+
+    def stress(self, strain: Real) -> Array:
+        gain, _, _, share = self._hardening(strain)
+        plastic = jnp.sign(strain) * self.fy * (1 + gain * share)
+        return jnp.where(jnp.abs(strain) < self.yield_strain, self.Es * strain, plastic)
+
+    def integrals(self, strain: Real) -> tuple[Array, Array]:
+        gain, length, past, share = self._hardening(strain)
+        x = jnp.abs(strain) * (1 / self.yield_strain)
+        elastic, hardened = jnp.minimum(x, 1.0), past - length * share
+        first = elastic**2 / 2 + x - elastic + gain * hardened
+        moment = self.est_ey * hardened + past**2 / 2 + length * (hardened - past * share)
+        second = elastic**3 * (1 / 3) + (x**2 - elastic**2) / 2 + gain * moment
+        energy = self.fy * self.yield_strain
+        return energy * first, jnp.sign(strain) * energy * self.yield_strain * second
+
+    def breakpoints(self) -> tuple[Real, ...]:
+        hardening = self.est_ey * self.yield_strain
+        return -hardening, -self.yield_strain, self.yield_strain, hardening
+
+    def pieces(self) -> tuple[Piece, ...]:
+        first, second, third, fourth = self.breakpoints()
+        return (
+            CurvedPiece(None, first),
+            LinearPiece(first, second, -self.fy),
+            LinearPiece(second, third, 0.0, self.Es),
+            LinearPiece(third, fourth, self.fy),
+            CurvedPiece(fourth, None),
         )

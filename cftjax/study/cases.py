@@ -114,7 +114,8 @@ def gather_cases(
         raise InputError(f"{error}{''.join(hints) or found}") from None
     for name, column in misses.items():
         message = f"the column {column!r} is not the input {name}, which keeps its default"
-        warnings.warn(f"{message} of {complete.get(name)}", InputWarning, stacklevel=4)
+        default = complete.get(name, analysis.input(name).default_from)
+        warnings.warn(f"{message} of {default}", InputWarning, stacklevel=4)
 
     parsed = {}
     for name, value in {**inputs, **complete}.items():

@@ -4,14 +4,17 @@ import os
 import sys
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from cftjax.study.kernel import Kernel
+from cftjax.analyses.evaluation import Causes
+from cftjax.study.kernel import Case, Kernel, compile_kernel, derivative_name, working_dtype
 
+# Not a power of two: columns 64 KiB apart would compete for the same lines of the CPU's cache.
+CHUNK_SIZE = 8000
 PROGRESS_DELAY = 1.0  # seconds before the bar appears
 
 
@@ -44,6 +47,9 @@ def execute(
             column[rows] = np.asarray(outcome.values[name])[:length]
         return length
 
+    if 0 < count <= kernel.size:
+        run(0)
+        return cause
     bar = tqdm(
         total=count,
         unit=" cases",
@@ -61,3 +67,25 @@ def execute(
         pool.shutdown(cancel_futures=True)
         bar.close()
     return cause
+
+
+class Evaluation(NamedTuple):
+    """One output over many cases, which is NaN where ``cause`` is not 0."""
+
+    value: NDArray[np.float64]
+    slopes: NDArray[np.float64]  # a row per case, and a column per input differentiated by
+    cause: NDArray[np.int16]
+    causes: Causes
+
+
+def evaluate_output(
+    case: Case, inputs: Mapping[str, NDArray[Any]], output: str, wrt: tuple[str, ...], size: int
+) -> Evaluation:
+    """Compute one output and its derivatives as plain arrays, in chunks of ``size``."""
+    dtype, count = working_dtype(), len(next(iter(inputs.values())))
+    kernel = compile_kernel(case, tuple(sorted(inputs)), (output,), wrt, size, dtype)
+    block = np.empty((1 + len(wrt), count))
+    names = [output, *(derivative_name(output, name) for name in wrt)]
+    given = {name: np.asarray(column, dtype) for name, column in inputs.items()}
+    cause = execute(kernel, given, dict(zip(names, block, strict=True)))
+    return Evaluation(block[0], block[1:].T, cause, kernel.causes)

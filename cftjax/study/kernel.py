@@ -1,9 +1,10 @@
-"""An analysis compiled for chunks of a fixed size."""
+"""A function of one case, compiled for chunks of a fixed size."""
 
+import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,27 @@ from jax import Array
 from cftjax.analyses.declaration import Analysis
 from cftjax.analyses.evaluation import Causes, Outcome, evaluate
 from cftjax.errors import InputError
+
+Case: TypeAlias = Callable[[dict[str, Array]], Outcome]
+"""Computes one case. Equal ones share a compilation, and ``str`` names it in messages."""
+
+
+@dataclasses.dataclass(frozen=True)
+class AnalysisCase:
+    """An analysis as it was declared."""
+
+    analysis: Analysis
+
+    def __call__(self, inputs: dict[str, Array]) -> Outcome:
+        return evaluate(self.analysis, inputs)
+
+    def __str__(self) -> str:
+        return f"analysis {self.analysis.name!r}"
+
+
+def working_dtype() -> np.dtype[Any]:
+    """float64, unless the user has switched it off."""
+    return np.dtype(jnp.result_type(float))
 
 
 def derivative_name(output: str, wrt: str) -> str:
@@ -31,16 +53,16 @@ class Kernel:
 
 
 def _chunk(
-    analysis: Analysis, outputs: Sequence[str], wrt: Sequence[str], inputs: dict[str, Array]
+    case: Case, outputs: Sequence[str], wrt: Sequence[str], inputs: dict[str, Array]
 ) -> Outcome:
     def batch(varied: dict[str, Array]) -> Outcome:
-        outcome = jax.vmap(functools.partial(evaluate, analysis))(inputs | varied)
+        outcome = jax.vmap(case)(inputs | varied)
         return dataclasses.replace(outcome, values={k: outcome.values[k] for k in outputs})
 
     if not wrt:
         return batch({})
     outcome, linear = jax.linearize(batch, {name: inputs[name] for name in wrt})
-    numbers = [out.name for out in analysis.outputs if out.is_number and out.name in outputs]
+    numbers = [name for name in outputs if outcome.values[name].dtype.kind == "f"]
     derivatives = {}
     for name in wrt:
         slopes = linear({k: jnp.full_like(inputs[k], k == name) for k in wrt}).values
@@ -51,9 +73,21 @@ def _chunk(
     return dataclasses.replace(outcome, values=outcome.values | derivatives)
 
 
+@contextlib.contextmanager
+def tracing(subject: object) -> Iterator[None]:
+    """Put into words JAX's refusal to trace a user's function."""
+    try:
+        yield
+    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+        raise InputError(
+            f"{subject} uses an input as a plain Python or NumPy value; "
+            f"write it with jax.numpy, and jnp.where in place of if"
+        ) from error
+
+
 @functools.lru_cache(maxsize=32)
 def compile_kernel(
-    analysis: Analysis,
+    case: Case,
     inputs: tuple[str, ...],
     outputs: tuple[str, ...],
     wrt: tuple[str, ...],
@@ -61,16 +95,11 @@ def compile_kernel(
     dtype: np.dtype[Any],
 ) -> Kernel:
     """Compile once for these names. The values, and the number of cases, do not matter."""
-    chunk = functools.partial(_chunk, analysis, outputs, wrt)
+    chunk = functools.partial(_chunk, case, outputs, wrt)
 
     column = jax.ShapeDtypeStruct((size,), dtype)
-    try:
+    with tracing(case):
         traced = jax.jit(chunk).trace(dict.fromkeys(inputs, column))
-    except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
-        raise InputError(
-            f"analysis {analysis.name!r} uses an input as a plain Python or NumPy value; "
-            f"write it with jax.numpy, and jnp.where in place of if"
-        ) from error
     shapes: Outcome = traced.out_info
     dtypes = {name: np.dtype(value.dtype) for name, value in shapes.values.items()}
     return Kernel(traced.lower().compile(), size, dtypes, shapes.causes)

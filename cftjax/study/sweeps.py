@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -21,12 +20,10 @@ from cftjax.io.results import RESULT_VERSION
 from cftjax.io.tables import TableSource
 from cftjax.solvers import Status
 from cftjax.study.cases import Cases, gather_cases
-from cftjax.study.executor import execute
-from cftjax.study.kernel import compile_kernel, derivative_name
+from cftjax.study.executor import CHUNK_SIZE, execute
+from cftjax.study.kernel import AnalysisCase, compile_kernel, derivative_name, working_dtype
 from cftjax.study.values import whole_number
 
-# Not a power of two: columns 64 KiB apart would compete for the same lines of the CPU's cache.
-CHUNK_SIZE = 8000
 MAX_CELLS = 1_000_000_000
 
 
@@ -50,9 +47,9 @@ class Plan:
 
     def compute(self, chunk_size: int = CHUNK_SIZE, progress: bool = False) -> pd.DataFrame:
         """Run every case."""
-        dtype = np.dtype(jnp.result_type(float))
+        case, dtype = AnalysisCase(self.analysis), working_dtype()
         names = tuple(output.name for output in self.outputs)
-        kernel = compile_kernel(self.analysis, self.input_names, names, self.wrt, chunk_size, dtype)
+        kernel = compile_kernel(case, self.input_names, names, self.wrt, chunk_size, dtype)
         given = {name: self.inputs[name].to_numpy(dtype) for name in self.input_names}
 
         # Neighbouring columns of one type share an array. pandas warns of a fragmented table

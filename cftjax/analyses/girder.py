@@ -1,0 +1,133 @@
+"""The study of Egashira, Nakamura and Takahashi as an analysis."""
+
+from typing import Any
+
+from jax import Array
+
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.declaration import Input, Output
+from cftjax.codes import girder_bending as rules
+from cftjax.materials import JSCEConcrete, JSCESteel
+from cftjax.members import girder as mechanics
+from cftjax.members.girder import CRUSHING_STRAIN, Girder
+from cftjax.solvers import Check
+
+_WIDTHS = {"start": 100, "stop": 1000, "num": 19}
+
+
+@declare(
+    inputs=[
+        Input("slab_b", "mm", "effective slab width", above=0, example=3000),
+        Input("slab_t", "mm", "slab thickness", above=0, example=200),
+        Input("d", "mm", "steel depth, with flanges", above=0, example=900),
+        Input("tw", "mm", "web thickness", above=0, example=16),
+        Input("tf", "mm", "flange thickness", above=0, example=28),
+        Input("b_top", "mm", "top flange width", above=0, example=300),
+        Input("b_bot", "mm", "bottom flange width", above=0, example=_WIDTHS),
+        Input("fc", "MPa", "concrete strength", above=0, example=30),
+        Input("fy", "MPa", "steel yield stress", above=0, example=235),
+        Input("YR", "", "yield ratio", at_least=0.1, at_most=1, example=0.706),
+        Input("est_ey", "", "hardening strain / yield strain", at_least=1, example=10),
+        Input("E_Est", "", "modulus / hardening modulus", at_least=1, at_most=1e6, default=100),
+        Input("Es", "MPa", "steel modulus", above=0, default=200000),
+        Input("tf_bot", "mm", "bottom flange thickness", above=0, default_from="tf"),
+        Input("haunch", "mm", "gap between slab and steel", at_least=0, default=0),
+    ],
+    outputs=[
+        Output("Mu", "N·mm", "ultimate moment"),
+        Output("Mp", "N·mm", "plastic moment"),
+        Output("My", "N·mm", "yield moment"),
+        Output("Dp", "mm", "depth of the plastic neutral axis"),
+        Output("Dp_Dstar", "", "Dp / D*"),
+        Output("Dp_Dt", "", "Dp / total depth"),
+        Output("axis_in", "", "where the plastic neutral axis lies", labels=mechanics.LAYERS),
+        Output("Du", "mm", "depth of the neutral axis at Mu"),
+        Output("phi_u", "1/mm", "curvature at Mu"),
+        Output("eps_bottom", "", "strain at the steel's bottom at Mu"),
+        Output("Mu_Mp", "", "Mu / Mp by strain compatibility"),
+        Output("Mu_Mp_formula", "", "Mu / Mp by Eq. 6"),
+        Output("Mu_Mp_aashto", "", "Mu / Mp by AASHTO LRFD"),
+        Output("Mu_Mp_aashto_old", "", "Mu / Mp by AASHTO's older D' form"),
+        Output("Mu_Mp_jsce", "", "Mu / Mp by JSCE 2007"),
+        Output("Mu_Mp_ec4", "", "Mu / Mp by Eurocode 4"),
+        Output("formula_in_range", "", "Dp/D*, YR and est_ey suit Eq. 6", flag=True),
+        Output("fc_in_range", "", "fc is at most 50 MPa", flag=True),
+        Output("in_range", "", "Eq. 6 and fc are both in range", flag=True),
+        Output("aashto_in_range", "", "compact, and Dp/Dt is at most 0.42", flag=True),
+        Output("aashto_old_in_range", "", "Dp is at most 5 D'", flag=True),
+        Output("jsce_in_range", "", "Dp/Dt is at most 0.4", flag=True),
+        Output("ec4_in_range", "", "the plastic method is allowed", flag=True),
+    ],
+)
+def girder_strength(
+    slab_b: Array,
+    slab_t: Array,
+    d: Array,
+    tw: Array,
+    tf: Array,
+    b_top: Array,
+    b_bot: Array,
+    fc: Array,
+    fy: Array,
+    YR: Array,
+    est_ey: Array,
+    E_Est: Array,
+    Es: Array,
+    tf_bot: Array,
+    haunch: Array,
+) -> tuple[dict[str, Any], list[Check]]:
+    """Positive bending strength of a steel I-girder with a concrete slab.
+
+    Mu is the moment at which the slab's top reaches a strain of 0.0035, with hardening steel and
+    no slip. Beside it stand the plastic moment Mp, the paper's formula for Mu / Mp, and the
+    nominal values of four code rules.
+
+    K. Egashira, S. Nakamura and K. Takahashi, A formula for the positive bending strength of
+    steel-concrete composite girders that allows for the steel's properties (in Japanese).
+    """
+    web = d - tf - tf_bot
+    plates = [(b_top, tf), (tw, web), (b_bot, tf_bot)]
+    steel = JSCESteel(fy, Es, YR, est_ey, E_Est)
+    girder = Girder.of((slab_b, slab_t), haunch, plates, JSCEConcrete(fc), steel)
+
+    Mp, Dp, layer, Dcp = mechanics.plastic_state(girder)
+    # The parabola carries 17/21 of what the plastic block does over the same depth.
+    axis = mechanics.crushing_axis(girder, guess=Dp * (21 / 17))
+    phi = CRUSHING_STRAIN / axis.value
+    Mu = girder.at_crushing(phi).M
+    My = mechanics.yield_moment(girder, rules.aashto_concrete_modulus(fc))
+
+    Dt = girder.depth
+    Dp_Dt, Dp_Dstar = Dp / Dt, Dp / rules.ductility_depth(Dt)
+    Dp_Dprime = Dp / rules.aashto_old_depth(Dt, fy)
+    formula_in_range, fc_in_range = rules.egashira_in_range(Dp_Dstar, YR, est_ey), fc <= 50
+    values = {
+        "Mu": Mu,
+        "Mp": Mp,
+        "My": My,
+        "Dp": Dp,
+        "Dp_Dstar": Dp_Dstar,
+        "Dp_Dt": Dp_Dt,
+        "axis_in": layer,
+        "Du": axis.value,
+        "phi_u": phi,
+        "eps_bottom": CRUSHING_STRAIN - phi * Dt,
+        "Mu_Mp": Mu / Mp,
+        "Mu_Mp_formula": rules.egashira(Dp_Dstar, YR, est_ey),
+        "Mu_Mp_aashto": rules.aashto(Dp_Dt),
+        "Mu_Mp_aashto_old": rules.aashto_old(Dp_Dprime, My / Mp),
+        "Mu_Mp_jsce": rules.jsce(Dp_Dt),
+        "Mu_Mp_ec4": rules.eurocode(Dp_Dt, fy),
+        "formula_in_range": formula_in_range,
+        "fc_in_range": fc_in_range,
+        "in_range": formula_in_range & fc_in_range,
+        "aashto_in_range": rules.aashto_in_range(Dp_Dt, web, Dcp, tw, fy, Es),
+        "aashto_old_in_range": rules.aashto_old_in_range(Dp_Dprime),
+        "jsce_in_range": rules.jsce_in_range(Dp_Dt),
+        "ec4_in_range": rules.eurocode_in_range(Dp_Dt, fy),
+    }
+    return values, [
+        Check(web > 0, "the two flanges must be thinner than d"),
+        Check((b_top >= tw) & (b_bot >= tw), "a flange must be at least as wide as the web"),
+        *axis.checks("the neutral axis"),
+    ]

@@ -1,0 +1,206 @@
+"""Formulas that users type: parsed as arithmetic on names, and never run as code."""
+
+import dataclasses
+import functools
+import math
+import re
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, NoReturn
+
+import jax.numpy as jnp
+
+from cftjax.errors import InputError, unknown
+
+MAX_LENGTH = 20_000
+MAX_NESTING = 50
+
+_TOKEN = re.compile(
+    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+      | (?P<name>[^\W\d]\w*) | `(?P<quoted>[^`]+)`
+      | (?P<sign>\*\*|[<>=!]=|\S)""",
+    re.VERBOSE,
+)
+_SPELLINGS = {"**": "^", "×": "*", "·": "*", "−": "-", "≤": "<=", "≥": ">="}
+
+
+def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
+    """A test that gives 1 or 0, or NaN if it cannot be decided."""
+
+    def decide(*values: Any) -> Any:
+        missing = functools.reduce(jnp.logical_or, map(jnp.isnan, values))
+        return jnp.where(missing, jnp.nan, jnp.where(test(*values), 1.0, 0.0))
+
+    return decide
+
+
+def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
+    return jnp.where(jnp.isnan(condition), jnp.nan, jnp.where(condition != 0, if_true, if_false))
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    # At a base of zero, the slope of a root would be inf times the zero slope of its argument.
+    vanishes = (base == 0) & (exponent > 0) & (exponent < 1)
+    return jnp.where(vanishes, 0.0, jnp.power(base, exponent))
+
+
+_COMPARISON, _NEGATION = 3, 6
+# Each operator with how tightly it binds.
+_OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {
+    "or": (1, _truth(jnp.logical_or)),
+    "and": (2, _truth(jnp.logical_and)),
+    "<": (_COMPARISON, _truth(jnp.less)),
+    "<=": (_COMPARISON, _truth(jnp.less_equal)),
+    ">": (_COMPARISON, _truth(jnp.greater)),
+    ">=": (_COMPARISON, _truth(jnp.greater_equal)),
+    "==": (_COMPARISON, _truth(jnp.equal)),
+    "!=": (_COMPARISON, _truth(jnp.not_equal)),
+    "+": (4, jnp.add),
+    "-": (4, jnp.subtract),
+    "*": (5, jnp.multiply),
+    "/": (5, jnp.divide),
+    "^": (7, _power),
+}
+_PREFIXES: dict[str, tuple[int, Callable[..., Any]]] = {
+    "not": (_COMPARISON, _truth(jnp.logical_not)),
+    "-": (_NEGATION, jnp.negative),
+    "+": (_NEGATION, jnp.positive),
+}
+# Each function with its number of arguments; None is two or more.
+_FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
+    "ln": (1, jnp.log),
+    "sqrt": (1, lambda x: _power(x, 0.5)),
+    **{
+        name: (1, getattr(jnp, name))
+        for name in ("log", "log10", "exp", "abs", "sin", "cos", "tan", "atan", "tanh")
+    },
+    "min": (None, lambda *values: functools.reduce(jnp.minimum, values)),
+    "max": (None, lambda *values: functools.reduce(jnp.maximum, values)),
+    "where": (3, _where),
+}
+
+
+class _Token(NamedTuple):
+    kind: str
+    text: str
+    place: int
+
+
+class _Call(NamedTuple):
+    function: Callable[..., Any]
+    count: int  # type: ignore[assignment]
+
+
+@dataclasses.dataclass(frozen=True)
+class Formula:
+    """Arithmetic on named values. Make one with ``parse_formula``."""
+
+    text: str
+    steps: tuple[float | str | _Call, ...] = dataclasses.field(compare=False, repr=False)
+
+    @property
+    def names(self) -> list[str]:
+        """The names that it needs values for, in order of appearance."""
+        return list(dict.fromkeys(step for step in self.steps if isinstance(step, str)))
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        stack: list[Any] = []
+        for step in self.steps:
+            if isinstance(step, _Call):
+                stack[-step.count :] = [step.function(*stack[-step.count :])]
+            else:
+                stack.append(values[step] if isinstance(step, str) else step)
+        return stack[0]
+
+
+class _Parser:
+    """Precedence climbing, which writes the steps in postfix order."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.steps: list[float | str | _Call] = []
+        self.tokens = [_Token("end", "", len(text))]
+        for match in reversed(list(_TOKEN.finditer(text))):
+            kind = str(match.lastgroup)
+            word = _SPELLINGS.get(match[kind], match[kind]) if kind == "sign" else match[kind]
+            keyword = kind == "name" and word in ("and", "or", "not")
+            self.tokens.append(_Token("sign" if keyword else kind, word, match.start()))
+
+    def peek(self) -> str | None:
+        return self.tokens[-1].text if self.tokens[-1].kind == "sign" else None
+
+    def fail(self, expected: str) -> NoReturn:
+        kind, word, place = self.tokens[-1]
+        before = self.text[max(0, place - 20) : place].strip()
+        found = "the end" if kind == "end" else f"{word!r} at character {place + 1}"
+        after = f" after {before!r}" if before else ""
+        raise InputError(f"expected {expected}{after}, but found {found}")
+
+    def close(self, sign: str | None) -> None:
+        if sign is None and self.peek() == "=":
+            raise InputError("write only the side of the equation that is computed; == compares")
+        if self.peek() != sign or (sign is None and self.tokens[-1].kind != "end"):
+            self.fail("an operator such as *" + (f", or {sign!r}" if sign else ""))
+        self.tokens.pop()
+
+    def expression(self, loosest: int, depth: int) -> None:
+        if depth > MAX_NESTING:
+            raise InputError(f"a formula may nest {MAX_NESTING} deep; compute a part as a column")
+        self.operand(depth)
+        compared = False
+        while (sign := self.peek()) in _OPERATORS and _OPERATORS[sign][0] >= loosest:
+            level, function = _OPERATORS[sign]
+            if compared and level == _COMPARISON:
+                raise InputError("comparisons cannot be chained; write a < x and x < b")
+            compared = level == _COMPARISON
+            self.tokens.pop()
+            self.expression(level if sign == "^" else level + 1, depth + 1)
+            self.steps.append(_Call(function, 2))
+
+    def operand(self, depth: int) -> None:
+        if self.tokens[-1].kind == "end" or self.peek() not in (None, "(", *_PREFIXES):
+            self.fail("a number, a name or '('")
+        kind, word, _ = self.tokens.pop()
+        if kind == "number":
+            self.steps.append(float(word))
+        elif kind == "sign" and word == "(":
+            self.expression(0, depth + 1)
+            self.close(")")
+        elif kind == "sign":
+            self.expression(_PREFIXES[word][0], depth + 1)
+            self.steps.append(_Call(_PREFIXES[word][1], 1))
+        elif kind == "name" and self.peek() == "(":
+            self.call(word, depth)
+        else:
+            self.steps.append(math.pi if (kind, word) == ("name", "pi") else word)
+
+    def call(self, name: str, depth: int) -> None:
+        if name not in _FUNCTIONS:
+            hint = f" (to multiply, write {name} * (...))" if len(name) < 3 else ""
+            raise InputError(unknown("function", name, _FUNCTIONS) + hint)
+        wanted, function = _FUNCTIONS[name]
+        count = 0
+        while count == 0 or self.peek() == ",":
+            self.tokens.pop()
+            self.expression(0, depth + 1)
+            count += 1
+        self.close(")")
+        if count != (wanted or max(count, 2)):
+            arguments = f"{wanted or 'two or more'} argument{'s' * (wanted != 1)}"
+            raise InputError(f"{name} takes {arguments}, not {count}")
+        self.steps.append(_Call(function, count))
+
+
+def parse_formula(text: str) -> Formula:
+    """Read a formula.
+
+    Example:
+        >>> formula = parse_formula("-x^2 + a * max(`f y`, 1)")
+        >>> formula.names, float(formula({"x": 3.0, "a": 2.0, "f y": 5.0}))
+        (['x', 'a', 'f y'], 1.0)
+    """
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}")
+    parser = _Parser(text)
+    parser.expression(0, 0)
+    parser.close(None)
+    return Formula(text, tuple(parser.steps))
