@@ -17,19 +17,25 @@ if "JAX_ENABLE_X64" not in os.environ:
 _MODULES = {
     "Analysis": "analyses.declaration",
     "Check": "solvers",
+    "Fit": "study.fitting.result",
     "Input": "analyses.declaration",
     "InputError": "errors",
     "InputWarning": "errors",
     "LogNormal": "study.sampling",
     "Normal": "study.sampling",
     "Output": "analyses.declaration",
+    "Sensitivity": "study.sensitivities.result",
     "Status": "solvers",
     "Uniform": "study.sampling",
     "declare": "analyses.catalogue",
+    "fit": "study.fitting.calibrate",
     "get_analysis": "analyses.catalogue",
     "list_analyses": "analyses.catalogue",
+    "load_fit": "study.fitting.result",
+    "load_sensitivity": "study.sensitivities.result",
     "plot": "study.plots",
     "run": "study.configured",
+    "sensitivity": "study.sensitivities.study",
     "sweep": "study.sweeps",
 }
 _SUBPACKAGES = ("materials", "sections", "solvers")
@@ -40,26 +46,36 @@ if TYPE_CHECKING:
     from cftjax.errors import InputError, InputWarning
     from cftjax.solvers import Check, Status
     from cftjax.study.configured import run
+    from cftjax.study.fitting.calibrate import fit
+    from cftjax.study.fitting.result import Fit, load_fit
     from cftjax.study.plots import plot
     from cftjax.study.sampling import LogNormal, Normal, Uniform
+    from cftjax.study.sensitivities.result import Sensitivity, load_sensitivity
+    from cftjax.study.sensitivities.study import sensitivity
     from cftjax.study.sweeps import sweep
 
 __all__ = [
     "Analysis",
     "Check",
+    "Fit",
     "Input",
     "InputError",
     "InputWarning",
     "LogNormal",
     "Normal",
     "Output",
+    "Sensitivity",
     "Status",
     "Uniform",
     "declare",
+    "fit",
     "get_analysis",
     "list_analyses",
+    "load_fit",
+    "load_sensitivity",
     "plot",
     "run",
+    "sensitivity",
     "sweep",
 ]
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 
 class InputError(ValueError):
@@ -41,3 +41,27 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     if suggestion := nearest(str(name), known):
         return f"unknown {kind} {name!r}; did you mean {suggestion!r}?"
     return f"unknown {kind} {name!r}; choose from {', '.join(known)}"
+
+
+def one_of(kind: str, name: object, known: Iterable[str]) -> str:
+    """``name``, if it is among the known ones."""
+    known = list(known)
+    if not isinstance(name, str) or name not in known:
+        raise InputError(unknown(kind, name, known))
+    return name
+
+
+def some_of(kind: str, names: str | Iterable[str], known: Sequence[str]) -> tuple[str, ...]:
+    """One name or several, without repeats, if all are known."""
+    names = [names] if isinstance(names, str) else names
+    return tuple(dict.fromkeys(one_of(kind, name, known) for name in names))
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as ``1 row`` or ``1,200 rows``."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(words: Sequence[str]) -> str:
+    """Such as ``a, b and c``."""
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))

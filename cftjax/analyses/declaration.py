@@ -176,7 +176,7 @@ class Analysis:
         for item in (item for item in self.inputs if item.default_from):
             if item not in alone or item.default is not None:
                 yield f"{item.name!r} has default_from, so it can have no default or alternative"
-            if item.default_from not in (other.name for other in alone if not other.default_from):
+            if item.default_from not in [other.name for other in alone if not other.default_from]:
                 yield f"{item.name!r} has default_from {item.default_from!r}, not a plain input"
         for group in self.alternatives():
             if len(group) == 1 and group[0].name in outputs:

@@ -25,6 +25,19 @@ _Load = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE.py", help="First run this file, which declares your own analyses."),
 ]
+_Document = Annotated[
+    Path | None,
+    typer.Option("--output", "-o", metavar="FILE.json", help="Tables and plots go beside it."),
+]
+_Strict = Annotated[bool, typer.Option("--strict", help="Exit 1 if a problem is reported.")]
+
+
+def _finish(files: list[Path], started: float, failed: bool) -> None:
+    for file in files:
+        say(f"wrote {os.path.normpath(file)}")
+    say(f"done in {time.perf_counter() - started:.1f} s")
+    if failed:
+        raise typer.Exit(1)
 
 
 def _show_version(asked: bool) -> None:
@@ -61,11 +74,37 @@ def run(
         use_compilation_cache()
         result = cftjax.run(config, output, progress=True)
     say(status_report(result.table))
-    for file in result.files:
-        say(f"wrote {os.path.normpath(file)}")
-    say(f"done in {time.perf_counter() - started:.1f} s")
-    if strict and (result.table["status"] != "ok").any():
-        raise typer.Exit(1)
+    _finish(result.files, started, strict and bool((result.table["status"] != "ok").any()))
+
+
+@app.command()
+def fit(
+    config: _Config, output: _Document = None, strict: _Strict = False, load: _Load = None
+) -> None:
+    """Fit a formula, or an analysis's inputs, to a table."""
+    started = time.perf_counter()
+    with plain_errors(load):
+        from cftjax.study.fitting.configured import run_fit
+
+        use_compilation_cache()
+        result, summary, files = run_fit(config, output)
+    typer.echo(summary)
+    _finish(files, started, strict and bool(result.problems))
+
+
+@app.command()
+def sensitivity(
+    config: _Config, output: _Document = None, strict: _Strict = False, load: _Load = None
+) -> None:
+    """Find which inputs an output depends on."""
+    started = time.perf_counter()
+    with plain_errors(load):
+        from cftjax.study.sensitivities.configured import run_sensitivity
+
+        use_compilation_cache()
+        result, files = run_sensitivity(config, output)
+    typer.echo(result)
+    _finish(files, started, strict and bool(result.problems))
 
 
 @app.command("list")

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.errors import counted
 from cftjax.io.config import CONFIG_VERSION
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ def status_report(table: "pd.DataFrame") -> str:
     """The count of rows by status, and of failed rows by cause."""
     counts = table["status"].value_counts(sort=False)
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    lines = [f"{len(table):,} case{'s' * (len(table) != 1)}: {summary}"]
+    lines = [f"{counted(len(table), 'case')}: {summary}"]
     failed = table.loc[table["status"] != "ok", ["status", "message"]]
     for status, message, count in failed.value_counts().reset_index().itertuples(index=False):
         if count:

@@ -4,7 +4,7 @@ import tomllib
 import typing
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import pydantic
 
@@ -13,6 +13,14 @@ from cftjax.io.files import read_text
 
 CONFIG_VERSION = 1
 
+
+def _not_a_file(name: str) -> str:
+    if Path(name).suffix:
+        raise ValueError("should name an output of the analysis (result names the file)")
+    return name
+
+
+OutputName = Annotated[str, pydantic.AfterValidator(_not_a_file)]
 Names = Annotated[list[str], pydantic.BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 """One name, or a list of them."""
 
@@ -47,10 +55,17 @@ class SamplingConfig(Table):
     seed: int = 0
 
 
-class SweepConfig(Table):
+class Config(Table):
+    """A whole file."""
+
+    command: ClassVar[str]
+    version: int = CONFIG_VERSION
+
+
+class SweepConfig(Config):
     """A config for ``cftjax run``."""
 
-    version: int = CONFIG_VERSION
+    command = "run"
     analysis: str
     cases: str | None = None
     output: str | None = None
@@ -61,7 +76,57 @@ class SweepConfig(Table):
     plots: list[PlotConfig] = []
 
 
+class FitPlotsConfig(Table):
+    """The ``[plots]`` table of a fit."""
+
+    color: str | None = None
+    against: Names | None = None
+
+
+class FitConfig(Config):
+    """A config for ``cftjax fit``. Keys left out take the defaults of ``cftjax.fit``."""
+
+    command = "fit"
+    formula: str | None = None
+    analysis: str | None = None
+    data: str
+    target: str
+    result: str | None = None
+    safe_share: float = pydantic.Field(0.95, gt=0, le=1)
+    plots: FitPlotsConfig = FitPlotsConfig()
+    start: dict[str, Any] = {}
+    fixed: Any = None
+    bounds: dict[str, Any] | None = None
+    output: OutputName | None = None
+    inputs: dict[str, Any] | None = None
+    where: Any = None
+    weights: str | None = None
+    loss: str | None = None
+    error: str | None = None
+    method: str | None = None
+    starts: int | None = None
+    seed: int | None = None
+    max_steps: int | None = None
+    groups: str | None = None
+    folds: int | None = None
+
+
+class SensitivityConfig(Config):
+    """A config for ``cftjax sensitivity``."""
+
+    command = "sensitivity"
+    analysis: str
+    output: OutputName | None = None
+    result: str | None = None
+    method: Names | None = None
+    samples: int | None = None
+    seed: int = 0
+    quantiles: list[Annotated[float, pydantic.Field(gt=0, lt=1)]] | None = None
+    inputs: dict[str, Any] = {}
+
+
 _Model = TypeVar("_Model", bound=Table)
+_Config = TypeVar("_Config", bound=Config)
 
 
 def _nested_table(annotation: Any) -> type[Table] | None:
@@ -86,9 +151,31 @@ def _explain(model: type[Table], problem: Mapping[str, Any]) -> str:
         return f"{dotted(parents)}the key {key!r} is missing"
     if problem["type"] == "list_type" and isinstance(problem["input"], dict):
         return f"{dotted([*parents, key])}write [[{key}]], with double brackets"
-    reason = problem["msg"].removeprefix("Input ").replace("a valid dictionary", "a table")
+    reason = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
+    reason = reason.replace("a valid dictionary", "a table")
     reason = reason.partition(" or instance of")[0]
     return f"{dotted([*parents, key])}{reason}, not {problem['input']!r}"
+
+
+def _problems(model: type[Table], content: Mapping[str, Any]) -> bool:
+    try:
+        model.model_validate(content)
+    except pydantic.ValidationError:
+        return True
+    return False
+
+
+def _check_placement(model: type[Config], content: Mapping[str, Any]) -> None:
+    """Catch a key that was written below a table's heading, and so fell inside it."""
+    # These could not be meant as the name of an input or a parameter.
+    keys = {"analysis", "cases", "method", "output", "outputs", "samples", "seed", "wrt"}
+    if model is FitConfig:
+        keys |= {"data", "folds", "formula", "groups", "loss", "max_steps", "starts", "safe_share"}
+    for name in ("inputs", "start", "fixed", "bounds"):
+        table = content.get(name)
+        for key in model.model_fields:
+            if key in keys and isinstance(table, dict) and key in table:
+                raise InputError(f"{name}: {key} must stand above [{name}], or TOML puts it inside")
 
 
 def validate(model: type[_Model], content: Mapping[str, Any]) -> _Model:
@@ -100,7 +187,7 @@ def validate(model: type[_Model], content: Mapping[str, Any]) -> _Model:
         raise InputError("\n".join(_explain(model, problem) for problem in problems)) from None
 
 
-def read_config(path: Path, model: type[_Model]) -> _Model:
+def read_config(path: Path, model: type[_Config]) -> _Config:
     """Read a config. The caller adds the file's name to any error."""
     try:
         content = tomllib.loads(read_text(path))
@@ -112,8 +199,10 @@ def read_config(path: Path, model: type[_Model]) -> _Model:
             f"version: this cftjax reads config version {CONFIG_VERSION}, not {version}; "
             f"a newer config needs a newer cftjax"
         )
-    inputs = content.get("inputs")
-    for key in ("analysis", "cases", "output", "outputs", "wrt"):
-        if isinstance(inputs, dict) and key in inputs:
-            raise InputError(f"inputs: {key} must stand above [inputs], or TOML puts it inside")
-    return validate(model, content)
+    _check_placement(model, content)
+    try:
+        return validate(model, content)
+    except InputError as error:
+        others = (kind for kind in Config.__subclasses__() if not _problems(kind, content))
+        hints = [f"\nthis looks like a config for 'cftjax {kind.command}'" for kind in others]
+        raise InputError(f"{error}{''.join(hints[:1])}") from None

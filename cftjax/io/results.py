@@ -35,18 +35,25 @@ def _to_arrow(table: pd.DataFrame) -> Any:
     return pa.Table.from_pandas(table.astype(dict.fromkeys(mixed, "string")), preserve_index=False)
 
 
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table alone, without its index, replacing any older file."""
+    import pyarrow.csv
+
+    with replacing(path) as scratch:
+        pyarrow.csv.write_csv(_to_arrow(table), scratch)
+
+
 def write_result(table: pd.DataFrame, path: Path) -> None:
     """Write the table and its record, ``table.attrs["cftjax"]``, replacing any older file."""
     record = json.dumps(table.attrs["cftjax"], indent=1, ensure_ascii=False)
     suffix = path.suffix.lower()
+    if suffix == ".csv":
+        with replacing(_sidecar(path)) as beside:
+            beside.write_text(record, encoding="utf-8")
+            write_csv(table, path)
+        return
     with replacing(path) as scratch:
-        if suffix == ".csv":
-            import pyarrow.csv
-
-            pyarrow.csv.write_csv(_to_arrow(table), scratch)
-            with replacing(_sidecar(path)) as beside:
-                beside.write_text(record, encoding="utf-8")
-        elif suffix == ".parquet":
+        if suffix == ".parquet":
             import pyarrow.parquet
 
             arrow = _to_arrow(table)

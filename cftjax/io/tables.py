@@ -6,8 +6,9 @@ import math
 import os
 import re
 from collections import Counter
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -118,3 +119,31 @@ def to_floats(column: pd.Series) -> NDArray[np.float64]:
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     return np.fromiter(map(_cell_to_float, column.tolist()), np.float64, len(column))
+
+
+def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> NDArray[np.bool_]:
+    """The rows that have these values, each one or a list. Absent columns are passed over."""
+    shown = np.ones(len(table), bool)
+    for name, wanted in where.items():
+        if name not in table:
+            continue
+        column, keep = table[name], np.zeros(len(table), bool)
+        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
+            if isinstance(value, bool):
+                keep |= column.astype(str).str.lower().isin([str(value).lower()]).to_numpy()
+            elif isinstance(value, int | float):
+                keep |= np.isclose(to_floats(column), value, rtol=1e-9, atol=0)
+            else:
+                keep |= column.isin([value]).to_numpy()
+        shown &= keep
+        if not shown.any():
+            raise InputError(f"where: no row has {name} = {wanted!r}")
+    return shown
+
+
+def spare_name(name: str, taken: Collection[str]) -> str:
+    """``name`` if it is free, and else what a user's column of that name is kept as."""
+    spare = f"{name}_given" if name in taken else name
+    while spare in taken:
+        spare += "_"
+    return spare

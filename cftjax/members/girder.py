@@ -4,6 +4,7 @@ y = 0 is the top of the slab, so that every height is a depth with its sign chan
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -33,7 +34,7 @@ class Girder(Pytree):
         cls,
         slab: tuple[Real, Real],
         haunch: Real,
-        plates: list[tuple[Real, Real]],
+        plates: Sequence[tuple[Real, Real]],
         concrete: JSCEConcrete,
         steel: JSCESteel,
     ) -> "Girder":

@@ -78,12 +78,32 @@ def _near_misses(
         if not any(item.name in given for item in group)
         for item in group
     ]
-    misses = {}
+    misses, results = {}, [output.name for output in analysis.outputs]
     for column in map(str, columns):
+        if column in results:
+            continue
         stem = re.split(r"[\s(\[_]", column.strip())[0]
         if column not in given and (name := nearest(column, wanted) or nearest(stem, wanted)):
             misses[name] = column
     return misses
+
+
+def complete_inputs(
+    analysis: Analysis, given: Mapping[str, Any], columns: Collection[Any]
+) -> dict[str, Any]:
+    """Add the defaults, and point out any column that seems meant for an input not given."""
+    misses = _near_misses(analysis, columns, given)
+    try:
+        complete = analysis.with_defaults(given)
+    except InputError as error:
+        hints = [f"; rename the column {c!r} if it means {name}" for name, c in misses.items()]
+        found = f" (the table's columns are {str(list(columns))[1:-1]})" if columns else ""
+        raise InputError(f"{error}{''.join(hints) or found}") from None
+    for name, column in misses.items():
+        message = f"the column {column!r} is not the input {name}, which keeps its default"
+        default = complete.get(name, analysis.input(name).default_from)
+        warnings.warn(f"{message} of {default}", InputWarning, stacklevel=5)
+    return complete
 
 
 def gather_cases(
@@ -105,18 +125,7 @@ def gather_cases(
         if name in in_rows:
             raise InputError(f"{name} is given both as an input and as a column of cases")
 
-    misses = _near_misses(analysis, columns, [*inputs, *in_rows])
-    try:
-        complete = analysis.with_defaults({**inputs, **dict.fromkeys(in_rows)})
-    except InputError as error:
-        hints = [f"; rename the column {c!r} if it means {name}" for name, c in misses.items()]
-        found = "" if rows is None else f" (the columns of cases are {str(columns)[1:-1]})"
-        raise InputError(f"{error}{''.join(hints) or found}") from None
-    for name, column in misses.items():
-        message = f"the column {column!r} is not the input {name}, which keeps its default"
-        default = complete.get(name, analysis.input(name).default_from)
-        warnings.warn(f"{message} of {default}", InputWarning, stacklevel=4)
-
+    complete = complete_inputs(analysis, {**inputs, **dict.fromkeys(in_rows)}, columns)
     parsed = {}
     for name, value in {**inputs, **complete}.items():
         if name not in in_rows:

@@ -14,7 +14,7 @@ from cftjax.io.results import result_files, write_result
 from cftjax.study.cases import gather_cases
 from cftjax.study.figures import check_figure_name, save_figure
 from cftjax.study.plots import check_plot, draw_plot
-from cftjax.study.sweeps import plan_sweep
+from cftjax.study.sweeps import Plan, plan_sweep
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,6 +23,18 @@ class Run:
 
     table: pd.DataFrame
     files: list[Path]
+
+
+def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
+    """A sweep's config, its plan, and the files that it reads. The caller names the config."""
+    settings = read_config(path, SweepConfig)
+    analysis = get_analysis(settings.analysis)
+    source = None if settings.cases is None else path.parent / settings.cases
+    sampling = settings.sampling or SamplingConfig(samples=1)
+    samples = sampling.samples if settings.sampling else None
+    cases = gather_cases(analysis, settings.inputs, source, samples, sampling.method, sampling.seed)
+    plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt)
+    return settings, plan, [path, source] if source else [path]
 
 
 def run(
@@ -40,24 +52,15 @@ def run(
     """
     path = Path(config)
     with naming(path):
-        settings = read_config(path, SweepConfig)
-        analysis = get_analysis(settings.analysis)
-        source = None if settings.cases is None else path.parent / settings.cases
-        sampling = settings.sampling or SamplingConfig(samples=1)
-        samples = sampling.samples if settings.sampling else None
-        cases = gather_cases(
-            analysis, settings.inputs, source, samples, sampling.method, sampling.seed
-        )
-        plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt)
-
+        settings, plan, sources = plan_config(path)
         target = Path(output or path.parent / (settings.output or f"{path.stem}-results.csv"))
-        tables, figures = result_files(target, len(cases)), []
+        tables, figures = result_files(target, len(plan.inputs)), []
         for number, spec in enumerate(settings.plots, start=1):
             with naming(f"plots[{number}]"):
                 check_plot(spec, plan.inputs, plan.record["inputs"], plan.result_columns)
                 figures.append(target.parent / (spec.file or f"{target.stem}-{number}.png"))
                 check_figure_name(figures[-1])
-        check_writable([*tables, *figures], [path, source] if source else [path])
+        check_writable([*tables, *figures], sources)
 
         table = plan.compute(progress=progress)
         write_result(table, target)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cftjax.errors import InputError, unknown
 from cftjax.io.config import PlotConfig, validate
-from cftjax.io.tables import to_floats
+from cftjax.io.tables import matching, to_floats
 from cftjax.study.figures import new_figure
 from cftjax.study.plot_lines import line_inputs, places_on_lines
 from cftjax.study.plot_marks import (
@@ -27,23 +27,6 @@ if TYPE_CHECKING:
 _MOST_PANELS = 64
 
 
-def _selected(table: pd.DataFrame, where: Mapping[str, Any]) -> Mask:
-    shown = np.ones(len(table), bool)
-    for name, wanted in where.items():
-        if name not in table:
-            continue
-        column, keep = table[name], np.zeros(len(table), bool)
-        for value in wanted if isinstance(wanted, list) else [wanted]:
-            if isinstance(value, int | float) and not isinstance(value, bool):
-                keep |= np.isclose(to_floats(column), value, rtol=1e-9, atol=0)
-            else:
-                keep |= column.isin([value]).to_numpy()
-        shown &= keep
-        if not shown.any():
-            raise InputError(f"where: no row has {name} = {wanted!r}")
-    return shown
-
-
 def check_plot(
     spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
 ) -> Mask:
@@ -60,7 +43,7 @@ def check_plot(
     for name in axes:
         if not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
             raise InputError(f"the column {name!r} has no numbers to put on an axis")
-    shown = _selected(table, spec.where)
+    shown = matching(table, spec.where)
     table = table[shown]
     panels = np.prod([table[name].nunique() for name in facets if name in table])
     if panels > _MOST_PANELS:

@@ -24,8 +24,21 @@ class Distribution:
         """The value below which this share of the draws lies."""
         raise NotImplementedError
 
+    @property
+    def expectation(self) -> float:
+        """The mean of the draws."""
+        raise NotImplementedError
+
+    def poincare_weight(self, x: Floats) -> Floats | float:
+        """A w(x) such that the variance of any continuous f is at most the mean of w f'²."""
+        raise NotImplementedError
+
     def _problem(self) -> str | None:
         raise NotImplementedError
+
+    def as_table(self) -> dict[str, float | str]:
+        """How a config would give it."""
+        return {"distribution": type(self).__name__.lower(), **dataclasses.asdict(self)}
 
     def in_unit(self, unit: str) -> Self:
         """The same distribution with checked, plain-number parameters."""
@@ -51,6 +64,13 @@ class Uniform(Distribution):
     def quantile(self, probability: Floats) -> Floats:
         return float(self.low) + (float(self.high) - float(self.low)) * probability
 
+    @property
+    def expectation(self) -> float:
+        return (float(self.low) + float(self.high)) / 2
+
+    def poincare_weight(self, x: Floats) -> float:
+        return ((float(self.high) - float(self.low)) / math.pi) ** 2
+
     def _problem(self) -> str | None:
         return None if float(self.low) < float(self.high) else "low must be less than high"
 
@@ -71,6 +91,13 @@ class Normal(Distribution):
     def quantile(self, probability: Floats) -> Floats:
         return float(self.mean) + float(self.sd) * _standard_normal(probability)
 
+    @property
+    def expectation(self) -> float:
+        return float(self.mean)
+
+    def poincare_weight(self, x: Floats) -> float:
+        return float(self.sd) ** 2
+
     def _problem(self) -> str | None:
         return None if float(self.sd) > 0 else "sd must be positive"
 
@@ -82,10 +109,20 @@ class LogNormal(Distribution):
     mean: float | str
     sd: float | str
 
+    @property
+    def _log_variance(self) -> float:
+        return math.log1p((float(self.sd) / float(self.mean)) ** 2)
+
     def quantile(self, probability: Floats) -> Floats:
-        variance = math.log1p((float(self.sd) / float(self.mean)) ** 2)
-        spread = math.sqrt(variance) * _standard_normal(probability)
-        return float(self.mean) * np.exp(spread - variance / 2)
+        spread = math.sqrt(self._log_variance) * _standard_normal(probability)
+        return float(self.mean) * np.exp(spread - self._log_variance / 2)
+
+    @property
+    def expectation(self) -> float:
+        return float(self.mean)
+
+    def poincare_weight(self, x: Floats) -> Floats:
+        return self._log_variance * x**2
 
     def _problem(self) -> str | None:
         return None if min(float(self.mean), float(self.sd)) > 0 else "mean and sd must be positive"

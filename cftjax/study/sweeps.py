@@ -15,9 +15,9 @@ import cftjax
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.analyses.evaluation import Causes
-from cftjax.errors import InputError, InputWarning, naming, unknown
+from cftjax.errors import InputError, InputWarning, naming, some_of
 from cftjax.io.results import RESULT_VERSION
-from cftjax.io.tables import TableSource
+from cftjax.io.tables import TableSource, spare_name
 from cftjax.solvers import Status
 from cftjax.study.cases import Cases, gather_cases
 from cftjax.study.executor import CHUNK_SIZE, execute
@@ -95,14 +95,6 @@ def _status_columns(cause: NDArray[np.int16], causes: Causes) -> dict[str, pd.Ca
     return columns
 
 
-def _chosen(kind: str, names: str | Sequence[str], known: Sequence[str]) -> tuple[str, ...]:
-    chosen = tuple(dict.fromkeys([names] if isinstance(names, str) else names))
-    for name in chosen:
-        if name not in known:
-            raise InputError(unknown(kind, name, known))
-    return chosen
-
-
 def _derivative(output: Output, wrt: Input) -> Output:
     per = f"({wrt.unit})" if set(wrt.unit) & set("/·* ") else wrt.unit
     unit = f"{output.unit or 1}/{per}" if per else output.unit
@@ -112,9 +104,7 @@ def _derivative(output: Output, wrt: Input) -> Output:
 def _without_clashes(table: pd.DataFrame, results: Iterable[str]) -> pd.DataFrame:
     for name in results:
         if name in table:
-            spare = f"{name}_given"
-            while spare in table:
-                spare += "_"
+            spare = spare_name(name, table.columns)
             message = f"the column {name!r} of cases is named like a result and is not an input"
             warnings.warn(f"{message}; it is kept as {spare!r}", InputWarning, stacklevel=4)
             table = table.rename(columns={name: spare})
@@ -130,9 +120,9 @@ def plan_sweep(
     """Settle the result's columns, check that it fits in memory, and lay out the cases."""
     declared = {output.name: output for output in analysis.outputs}
     with naming("outputs"):
-        names = _chosen("output", list(declared) if outputs is None else outputs, list(declared))
+        names = some_of("output", list(declared) if outputs is None else outputs, list(declared))
     with naming("wrt"):
-        wrt = _chosen("input", () if wrt is None else wrt, [item.name for item in analysis.inputs])
+        wrt = some_of("input", () if wrt is None else wrt, [item.name for item in analysis.inputs])
         for name in wrt:
             if name not in cases.inputs:
                 raise InputError(

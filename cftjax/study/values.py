@@ -24,6 +24,13 @@ def whole_number(value: object, least: int) -> int:
     return int(value)
 
 
+def share_of(value: object) -> float:
+    """``value`` as a float, if it is above 0 and at most 1."""
+    if not 0 < (share := to_number(value, "")) <= 1:
+        raise InputError(f"must be a share above 0 and at most 1, such as 0.95, not {value!r}")
+    return share
+
+
 def _check_keys(given: Collection[str], required: Sequence[str], optional: Sequence[str]) -> None:
     for key in given:
         if key not in (*required, *optional):

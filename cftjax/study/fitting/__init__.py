@@ -1,0 +1,1 @@
+"""Calibration: fitting a function, a formula or an analysis to a table."""

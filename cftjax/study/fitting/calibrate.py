@@ -1,0 +1,151 @@
+"""``cftjax.fit``: parameters from a table."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cftjax.analyses.catalogue import get_analysis, list_analyses
+from cftjax.analyses.declaration import Analysis
+from cftjax.errors import InputError, InputWarning, naming
+from cftjax.io.tables import TableSource, spare_name
+from cftjax.study.fitting.estimate import estimate
+from cftjax.study.fitting.problem import Problem
+from cftjax.study.fitting.result import Fit
+from cftjax.study.fitting.rows import computed, read_rows, selected
+from cftjax.study.fitting.settings import Settings, choose_loss, choose_model, choose_parameters
+from cftjax.study.fitting.validation import deal_folds
+from cftjax.study.values import whole_number
+
+_MAX_STEPS = {"lm": 300, "lbfgs": 2000, "adam": 20_000}
+_MOST_STARTS = 100_000
+
+
+def _with_weights(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame, str | None]:
+    """Weights given as numbers become a column, so that they follow their rows."""
+    if weights is None or isinstance(weights, str):
+        return table, weights
+    if isinstance(weights, pd.Series) and not weights.index.equals(table.index):
+        raise InputError("weights: the Series must have the index of the data")
+    if np.shape(weights) != (len(table),):
+        raise InputError(f"weights: expected a column's name, or {len(table):,} numbers")
+    name = spare_name("weight", table.columns)
+    return table.assign(**{name: np.asarray(weights)}), name
+
+
+def fit(
+    model: str | Analysis | Callable[..., Any],
+    data: TableSource,
+    target: str,
+    start: Mapping[str, Any] | None = None,
+    *,
+    fixed: Mapping[str, Any] | Sequence[str] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    output: str | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    where: str | Mapping[str, Any] | None = None,
+    weights: str | ArrayLike | None = None,
+    loss: str = "absolute",
+    error: str | None = None,
+    method: str = "lm",
+    starts: int = 1,
+    seed: int = 0,
+    max_steps: int | None = None,
+    groups: str | None = None,
+    folds: int | None = None,
+) -> Fit:
+    """Fit a model's parameters to a table, with derivatives by autodiff.
+
+    Args:
+        model: A JAX function ``(params, row) -> prediction`` of two mappings; or a formula of
+            columns and parameters, such as ``"a * x^b"``; or an analysis, or its name.
+        data: A DataFrame, or a CSV, TSV, xlsx or Parquet file, with a row per test.
+        target: The column to predict, or a formula of columns.
+        start: The first guess of each parameter to fit. For an analysis, these are inputs, or
+            names that ``inputs`` uses. With none, the model is only compared with the data.
+        fixed: Parameters to hold: their values by name, or a list of names in ``start``.
+        bounds: ``(lower, upper)`` by parameter, with ``None`` for an open end.
+        output: The analysis's output that predicts the target. By default it is the one that
+            the target is named after, such as Mu for ``Mu_test``.
+        inputs: For an analysis, inputs that are not simply a column: each a constant, or a
+            formula of columns and parameters, such as ``{"fy": "k * fy_nominal"}``.
+        where: Keeps the rows that meet a condition, such as ``"fc <= 50"``, or have some values.
+        weights: What each squared error is multiplied by: a column, a formula or numbers.
+        loss: ``"absolute"``, ``"relative"`` or ``"log"`` for least squares on that kind of
+            error; ``"robust"`` for Huber's loss; ``"minimax"`` for the least worst error.
+        error: The kind of error in the robust and minimax losses; ``"absolute"`` by default.
+        method: ``"lm"`` (Levenberg-Marquardt), ``"lbfgs"`` or ``"adam"``.
+        starts: How many starts to run as a batch: ``start``, and others within the bounds.
+        seed: Fixes those starts, and the folds.
+        max_steps: When a search gives up.
+        groups: Cross-validate too, holding out the groups that this column names.
+        folds: The number of folds for that; with no ``groups``, rows are dealt at random.
+
+    Returns:
+        A ``Fit``. Each of its ``problems`` is also given as an ``InputWarning``.
+
+    Raises:
+        InputError: If the request is at fault, or there are fewer rows than parameters.
+
+    Example:
+        >>> tests = pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1]})
+        >>> line = fit("a * x", tests, target="y", start={"a": 1})
+        >>> round(line.params["a"], 3), round(line.stderr["a"], 3)
+        (2.004, 0.022)
+    """
+    error = choose_loss(loss, error, method)
+    counts = {"starts": starts, "seed": seed, "max_steps": max_steps}
+    if max_steps is None:
+        counts["max_steps"] = _MAX_STEPS[method]
+    for name, count in counts.items():
+        with naming(name):
+            counts[name] = whole_number(count, least=int(name != "seed"))
+    if starts > _MOST_STARTS:
+        raise InputError(f"starts: at most {_MOST_STARTS:,}")
+    with naming("data"):
+        table = read_rows(data)
+    if isinstance(model, str) and model.isidentifier():
+        names = [*table.columns, *(start.keys() if isinstance(start, Mapping) else ())]
+        if model in list_analyses() or model not in names:
+            model = get_analysis(model)
+    analysis = model if isinstance(model, Analysis) else None
+    parameters = choose_parameters(start, fixed, bounds, analysis)
+
+    table, weights = _with_weights(table, weights)
+    table = selected(table, where)
+    with naming("target"):
+        computed(table, target)
+    if validated := groups is not None or folds is not None:
+        with naming("cross-validation"):
+            deal_folds(table, groups, folds, seed)
+    function, record = choose_model(model, list(parameters), table, target, output, inputs)
+    if not parameters and not record.columns:
+        raise InputError("the model has no parameters and reads no column")
+
+    units = {k: x["unit"] for k, x in table.attrs.get("cftjax", {}).get("columns", {}).items()}
+    if analysis:
+        units[target] = next(item.unit for item in analysis.outputs if item.name == record.output)
+    settings = Settings(
+        model=record,
+        parameters=parameters,
+        target=target,
+        unit=units.get(target, ""),
+        where=where if isinstance(where, str) else None,
+        weights=weights,
+        loss=loss,
+        error=error,
+        method=method,
+        **counts,  # type: ignore[arg-type]
+    )
+    found, predicted, reasons = estimate(Problem.of(function, settings, table))
+    result = Fit(settings, table, predicted, reasons, found, function)
+    if validated:
+        held_out = result._cross_validate(groups, folds, seed)
+        result = dataclasses.replace(result, cross_validation=held_out)
+    for problem in result.problems:
+        warnings.warn(problem, InputWarning, stacklevel=2)
+    return result

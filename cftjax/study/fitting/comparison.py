@@ -1,0 +1,144 @@
+"""Tests beside their predictions: statistics, the worst rows, a safe factor and two plots."""
+
+import dataclasses
+import functools
+import math
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cftjax.errors import InputError, InputWarning, counted, listed, naming
+from cftjax.io.tables import spare_name
+from cftjax.study.fitting.problem import errors
+from cftjax.study.fitting.rows import Reasons, computed
+from cftjax.study.fitting.settings import Settings
+from cftjax.study.sampling import Floats
+from cftjax.study.values import share_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """How well predictions agree with a table. Statistics are unweighted, over the rows used."""
+
+    _settings: Settings
+    _data: pd.DataFrame
+    _predicted: Floats
+    _reasons: Reasons
+
+    @functools.cached_property
+    def _rows(self) -> pd.DataFrame:
+        observed, used = computed(self._data, self._settings.target), self._reasons == ""
+        with np.errstate(all="ignore"):
+            ratio = observed / self._predicted
+        columns = {
+            "observed": observed,
+            "predicted": self._predicted,
+            "ratio": ratio,
+            "error": errors(self._settings.error, observed, self._predicted)[0],
+            "used": used,
+            "reason": self._reasons.astype(str),
+        }
+        return pd.DataFrame(columns, index=self._data.index)
+
+    @property
+    def _used(self) -> pd.DataFrame:
+        return self._rows[self._reasons == ""]
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The data, with observed, predicted, their ratio, the error, used and reason."""
+        taken = [*self._data.columns, *self._rows.columns]
+        clashes = {name: spare_name(str(name), taken) for name in self._rows if name in self._data}
+        table = self._data.rename(columns=clashes)
+        return table.assign(**{str(name): column.array for name, column in self._rows.items()})
+
+    @property
+    def unused(self) -> pd.DataFrame:
+        """The rows of ``table`` that could not be used, each with its ``reason``."""
+        return self.table[self._reasons != ""]
+
+    @property
+    def _ratios(self) -> Floats:
+        """test/predicted; NaN unless each test has the sign of its prediction."""
+        ratios = self._used["ratio"].to_numpy()
+        meaningful = len(ratios) and (np.isfinite(ratios) & (ratios > 0)).all()
+        return ratios if meaningful else np.array([np.nan])
+
+    @property
+    def mean(self) -> float:
+        """The mean of test/predicted."""
+        return float(self._ratios.mean())
+
+    @property
+    def cov(self) -> float:
+        """The coefficient of variation of test/predicted."""
+        return float(pd.Series(self._ratios).std() / self.mean)
+
+    @property
+    def rms_error(self) -> float:
+        """The root mean square of the errors: absolute, relative or log, as they were fitted."""
+        return float(np.sqrt((self._used["error"] ** 2).mean()))
+
+    @property
+    def max_error(self) -> float:
+        """The size of the largest error."""
+        return float(self._used["error"].abs().max())
+
+    def worst(self, count: int = 5) -> pd.DataFrame:
+        """The rows of ``table`` with the largest errors."""
+        used = self.table[self._reasons == ""]
+        return used.sort_values("error", key=abs, ascending=False, kind="stable").head(count)
+
+    def safe_factor(self, share: float = 0.95) -> float:
+        """The largest factor on the predictions that leaves this share no larger than their tests.
+
+        It describes these rows. It is not a code's partial factor, and has no allowance for the
+        size of the sample.
+        """
+        with naming("share"):
+            share = share_of(share)
+        ratios = np.sort(self._ratios)
+        if np.isnan(ratios).any():
+            raise InputError("a safe factor needs each test to have the sign of its prediction")
+        unsafe = math.floor(round((1 - share) * len(ratios), 9))
+        if unsafe == 0 and share < 1:
+            few = f"too few rows to place a share of {share:g}"
+            warnings.warn(f"{few}: the factor is the least ratio", InputWarning, stacklevel=2)
+        return float(ratios[min(unsafe, len(ratios) - 1)])
+
+    def plot_parity(self, color: str | None = None) -> "Figure":
+        """Tests against predictions, coloured by a column if one is named."""
+        from cftjax.study.fitting.plots import parity
+
+        return parity(self, color)
+
+    def plot_residuals(
+        self, against: str | list[str] | None = None, color: str | None = None
+    ) -> "Figure":
+        """The errors against columns; by default, the prediction and what the model reads."""
+        from cftjax.study.fitting.plots import residuals
+
+        return residuals(self, against, color)
+
+    def _agreement(self) -> list[str]:
+        """The statistics, as lines of a summary."""
+        kind, ratios = self._settings.error, self._ratios
+        unit = f" {self._settings.unit}".rstrip() if kind == "absolute" else ""
+        lines = [f"{kind} error: rms {self.rms_error:.4g}{unit}, worst {self.max_error:.4g}{unit}"]
+        if np.isnan(ratios).any():
+            return [*lines, "test/predicted: not given, as some values are zero or differ in sign"]
+        scatter = f"mean {self.mean:.4f}, CoV {self.cov:.4f}"
+        return [*lines, f"test/predicted: {scatter}, from {ratios.min():.4f} to {ratios.max():.4f}"]
+
+    def _left_out(self) -> list[str]:
+        """A sentence for each reason that rows were not used, naming the first few."""
+        lines = []
+        for reason, rows in self._rows[self._reasons != ""].groupby("reason", sort=False):
+            names = [*map(str, rows.index[:5]), *[f"{len(rows) - 5:,} more"] * (len(rows) > 5)]
+            lines.append(f"{counted(len(rows), 'row')} not used ({listed(names)}): {reason}")
+        return lines

@@ -1,0 +1,98 @@
+"""What the optimisers share: how they ask for points, and when they have converged.
+
+An optimiser is a generator for one start. It yields the parameters that it wants evaluated, and
+is sent the ``Point`` there. Many of them run in step, so that each round is one batch.
+"""
+
+from collections.abc import Callable, Generator
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from cftjax.study.fitting.problem import Point
+from cftjax.study.kernel import working_dtype
+from cftjax.study.sampling import Floats
+
+_Result = TypeVar("_Result")
+Asking: TypeAlias = Generator[Floats, Point | None, _Result]
+Probe: TypeAlias = Callable[[Floats], Asking[Point | None]]
+
+
+class Box(NamedTuple):
+    """The parameters' bounds."""
+
+    lower: Floats
+    upper: Floats
+
+    def moved(self, x: Floats, step: Floats) -> Floats:
+        """``x + step``, held within the bounds, and exactly on one that it reaches."""
+        ahead, slack = x + step, 1e-12 * np.abs(step)
+        ahead = np.where(ahead <= self.lower + slack, self.lower, ahead)
+        return np.where(ahead >= self.upper - slack, self.upper, ahead)
+
+
+class End(NamedTuple):
+    """Where an optimiser stopped. ``failure`` says why that is no minimum; empty if it is one."""
+
+    point: Point
+    steps: int
+    failure: str
+
+
+Optimiser: TypeAlias = Callable[[Probe, Point, Box, int], Asking[End]]
+
+STALLED = "no step lowers the loss, as at a jump in the model or where rows begin to fail"
+EXHAUSTED = "it was still moving at max_steps"
+
+
+def ask(x: Floats) -> Asking[Point | None]:
+    """The plain probe."""
+    return (yield x)
+
+
+def column_norms(jacobian: Floats) -> Floats:
+    """The size of each parameter's effect, or 1 if it has none."""
+    norms = np.linalg.norm(jacobian, axis=0)
+    return np.where(norms > 0, norms, 1.0)
+
+
+def damped_step(point: Point, box: Box, scale: Floats, damping: float) -> Floats:
+    """The step within the bounds that minimises ``|r + J step|² + damping |scale step|²``."""
+    count, unit = len(point.x), np.sqrt(point.cost) or 1.0
+    joined = np.column_stack([point.jacobian / scale, -point.residuals / unit])
+    system = np.vstack(
+        [np.linalg.qr(joined, mode="r"), np.sqrt(damping) * np.eye(count, count + 1)]
+    )
+    step = np.linalg.lstsq(system[:, :-1], system[:, -1])[0]
+    least, most = ((limit - point.x) * scale / unit for limit in box)
+    if (step < least).any() or (step > most).any():
+        step = lsq_linear(system[:, :-1], system[:, -1], (least, most), "bvls", tol=1e-14).x
+    return step * unit / scale
+
+
+def rounding(point: Point) -> float:
+    """A norm of residuals that cannot be told from zero."""
+    return float(np.finfo(working_dtype()).eps ** 0.8 * point.size)
+
+
+def within(point: Point, box: Box, tolerance: float) -> bool:
+    """Whether a full Gauss-Newton step would move less than so many standard errors.
+
+    This is the relative offset of Bates and Watts. It does not depend on the optimiser or on
+    the parameters' units. Data that can be fitted exactly are judged against rounding.
+    """
+    step = damped_step(point, box, column_norms(point.jacobian), 1e-16)
+    scatter = np.sqrt(point.cost / max(len(point.residuals) - len(point.x), 1))
+    allowed = tolerance * (scatter + 1e7 * rounding(point))
+    return bool(np.linalg.norm(point.jacobian @ step) <= allowed)
+
+
+def settled(point: Point, box: Box) -> bool:
+    """Whether there is nothing left to gain."""
+    return within(point, box, 1e-7)
+
+
+def ending(point: Point, box: Box, steps: int, cause: str) -> End:
+    """Judge a stop for ``cause``. A minimum may lie on a kink, so a stall is given more room."""
+    return End(point, steps, "" if within(point, box, 0.2 if cause == STALLED else 1e-3) else cause)

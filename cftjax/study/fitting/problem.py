@@ -1,0 +1,146 @@
+"""A model with its data: predictions and residuals, for many sets of parameters at once."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cftjax.errors import naming
+from cftjax.study.executor import Evaluation, evaluate_output
+from cftjax.study.fitting.models import COLUMN, CONSTANT, PARAMETER, PREDICTION, Model
+from cftjax.study.fitting.rows import Reasons, computed, note, numbers_in
+from cftjax.study.fitting.settings import Settings
+from cftjax.study.sampling import Floats
+
+Rows = NDArray[np.intp]
+
+
+class Point(NamedTuple):
+    """The weighted residuals at one set of the fitted parameters, and their derivatives."""
+
+    x: Floats
+    residuals: Floats
+    jacobian: Floats
+    size: float  # the norm of the terms that cancel in the residuals, which sets their rounding
+
+    @property
+    def cost(self) -> float:
+        """The sum of squares."""
+        return float(self.residuals @ self.residuals)
+
+
+def errors(kind: str, observed: Floats, predicted: Floats) -> tuple[Floats, Floats]:
+    """How far each test is above its prediction, and the slope of that by the prediction."""
+    with np.errstate(all="ignore"):
+        if kind == "log":
+            return np.log(observed / predicted), -1 / predicted
+        scale = 1 / np.abs(observed) if kind == "relative" else np.ones_like(observed)
+        return (observed - predicted) * scale, -scale
+
+
+@dataclasses.dataclass(frozen=True)
+class Predictor:
+    """A model on the rows of one table, run in chunks of ``size``."""
+
+    model: Model
+    settings: Settings
+    columns: Mapping[str, Floats]
+    count: int
+    size: int
+
+    @classmethod
+    def of(cls, model: Model, settings: Settings, table: pd.DataFrame, fitted_to: int) -> Self:
+        """A new table shares the compilation of a fit to so many rows, unless it is far longer."""
+        columns = {name: numbers_in(table, name) for name in settings.model.columns}
+        count = max(fitted_to, len(table) // 100)
+        size = next((size for size in (64, 512) if count <= size), 2000)
+        return cls(model, settings, columns, len(table), size)
+
+    def __call__(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
+        """Evaluate each set of parameters on its own rows, all in one batch."""
+        index, counts = np.concatenate(rows), [len(each) for each in rows]
+        fitted = tuple(PARAMETER + name for name in self.settings.fitted)
+        held = {CONSTANT + name: x for name, x in self.settings.model.constants.items()}
+        held |= {PARAMETER + k: x.start for k, x in self.settings.parameters.items() if x.fixed}
+        inputs = {name: np.full(len(index), value) for name, value in held.items()}
+        inputs |= {COLUMN + name: column[index] for name, column in self.columns.items()}
+        inputs |= dict(zip(fitted, np.repeat(np.array(points).T, counts, axis=1), strict=True))
+        return evaluate_output(self.model, inputs, PREDICTION, fitted, self.size)
+
+    def everywhere(self, x: Floats) -> tuple[Evaluation, Reasons]:
+        """The prediction for every row, and why it is NaN where it is."""
+        result, reasons = self([x], [np.arange(self.count)]), np.full(self.count, "", object)
+        for name, column in self.columns.items():
+            note(reasons, ~np.isfinite(column), f"{name} is missing or not a number")
+        for cause in np.unique(result.cause[result.cause != 0]):
+            note(reasons, result.cause == cause, result.causes[cause][1])
+        result.value[reasons != ""] = np.nan
+        return result, reasons
+
+
+@dataclasses.dataclass(frozen=True)
+class Problem:
+    """What an optimiser sees of a fit."""
+
+    predictor: Predictor
+    observed: Floats
+    weights: Floats
+    undecided: NDArray[np.bool_]  # rows for which the condition in ``where`` has no value
+
+    @classmethod
+    def of(cls, model: Model, settings: Settings, table: pd.DataFrame) -> Self:
+        """Take the numbers out of the table."""
+        with naming("target"):
+            observed = computed(table, settings.target)
+        with naming("weights"):
+            weights = computed(table, settings.weights or "1")
+        undecided = np.isnan(computed(table, settings.where or "1"))
+        return cls(Predictor.of(model, settings, table, len(table)), observed, weights, undecided)
+
+    @property
+    def settings(self) -> Settings:
+        """What was asked for."""
+        return self.predictor.settings
+
+    def screen(self, x: Floats) -> tuple[Floats, Reasons]:
+        """Every row's prediction at these parameters, and why it cannot be fitted, if so."""
+        result, reasons = self.predictor.everywhere(x)
+        target, error = self.settings.target, self.settings.error
+        note(reasons, ~np.isfinite(self.observed), f"{target} is missing or not a number")
+        note(reasons, self.undecided, "a value that where needs is missing")
+        weighable = np.isfinite(self.weights) & (self.weights >= 0)
+        note(reasons, ~weighable, "its weight is missing or negative")
+        note(reasons, self.weights == 0, "its weight is zero")
+        if error == "relative":
+            note(reasons, self.observed == 0, f"{target} is zero, and the errors are relative")
+        if error == "log":
+            note(reasons, self.observed <= 0, f"{target} is not positive, so has no logarithm")
+            note(reasons, result.value <= 0, "the prediction is not positive, so has no logarithm")
+        note(
+            reasons,
+            ~np.isfinite(result.slopes.sum(axis=1)),
+            "the prediction's derivative is not finite",
+        )
+        return result.value, reasons
+
+    def points(self, xs: Sequence[Floats], rows: Sequence[Rows]) -> list[Point | None]:
+        """A point for each set of parameters; ``None`` if any of its rows fails there.
+
+        An optimiser must step back from such a place. If the rows were dropped, it could lower
+        its loss by making them fail.
+        """
+        result, index = self.predictor(xs, rows), np.concatenate(rows)
+        error, slope = errors(self.settings.error, self.observed[index], result.value)
+        root, ends = np.sqrt(self.weights[index]), np.cumsum([len(each) for each in rows])[:-1]
+        points: list[Point | None] = []
+        with np.errstate(all="ignore"):
+            terms = slope * root * result.value
+            parts = (error * root, result.slopes * (slope * root)[:, None], terms)
+            for x, r, jacobian, own in zip(xs, *(np.split(a, ends) for a in parts), strict=True):
+                size = float(np.linalg.norm(np.abs(own) + np.abs(jacobian) @ np.abs(x)))
+                finite = np.isfinite(r @ r + size + np.square(jacobian).sum())
+                points.append(Point(x, r, jacobian, size) if finite else None)
+        return points

@@ -1,0 +1,44 @@
+"""Huber's M-estimate: squares for small residuals, and sizes for large ones."""
+
+import functools
+
+import numpy as np
+
+from cftjax.study.fitting import descent
+from cftjax.study.fitting.descent import Asking, Box, End, Optimiser
+from cftjax.study.fitting.problem import Point
+from cftjax.study.sampling import Floats
+
+
+def threshold(point: Point) -> float:
+    """1.345 standard deviations, estimated from the median residual: 95 % efficient if normal."""
+    floor = 1e4 * descent.rounding(point) / np.sqrt(len(point.residuals)) + 1e-100
+    return float(max(1.345 * np.median(np.abs(point.residuals)) / 0.6745, floor))
+
+
+def _softened(point: Point, limit: float) -> Point:
+    """Residuals whose squares add up to Huber's loss, for any least-squares optimiser."""
+    size = np.maximum(np.abs(point.residuals), limit)
+    root = np.sqrt(limit * (2 * size - limit))
+    residuals = np.where(size > limit, np.sign(point.residuals) * root, point.residuals)
+    return point._replace(residuals=residuals, jacobian=point.jacobian * (limit / root)[:, None])
+
+
+def _probe(limit: float, x: Floats) -> Asking[Point | None]:
+    point = yield x
+    return None if point is None else _softened(point, limit)
+
+
+def huber(optimiser: Optimiser, point: Point, box: Box, max_steps: int) -> Asking[End]:
+    """Fit and rescale in turn, from the least-squares fit, until the scale stays."""
+    steps, limit = 0, threshold(point)
+    for turn in range(200):
+        probe = functools.partial(_probe, limit)
+        end = yield from optimiser(probe, _softened(point, limit), box, max_steps)
+        point, steps = (yield end.point.x) or point, steps + end.steps
+        change = threshold(point) - limit
+        if abs(change) <= 1e-6 * limit:
+            return End(point, steps, end.failure)
+        # The median jumps from row to row, which can make the scale cycle unless it is slowed.
+        limit += change if turn < 30 or change < -limit / 10 else change / 2
+    return End(point, steps, "the scale of the robust loss did not settle")

@@ -1,0 +1,73 @@
+"""Running the optimisers for many starts or folds, with their evaluations in one batch."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cftjax.study.fitting.descent import Asking, Box, End, Optimiser, ask
+from cftjax.study.fitting.levenberg import levenberg_marquardt
+from cftjax.study.fitting.minimax import minimax, worst
+from cftjax.study.fitting.problem import Point, Problem, Rows
+from cftjax.study.fitting.robust import huber
+from cftjax.study.fitting.settings import Settings
+from cftjax.study.sampling import Floats
+
+_BATCH_ROWS = 1_000_000  # bounds the memory, however many searches there are
+
+
+def box_of(settings: Settings) -> Box:
+    """The bounds of the fitted parameters."""
+    fitted = [settings.parameters[name] for name in settings.fitted]
+    return Box(np.array([x.lower for x in fitted]), np.array([x.upper for x in fitted]))
+
+
+def _optimiser(method: str) -> Optimiser:
+    if method == "lm":
+        return levenberg_marquardt
+    from cftjax.study.fitting import gradient
+
+    return gradient.lbfgs if method == "lbfgs" else gradient.adam
+
+
+def _search(settings: Settings, start: Floats) -> Asking[End | None]:
+    point = yield start
+    if point is None or not len(start):
+        return None if point is None else End(point, 0, "")
+    optimiser, box = _optimiser(settings.method), box_of(settings)
+    squares = end = yield from optimiser(ask, point, box, settings.max_steps)
+    if settings.loss == "robust":
+        end = yield from huber(optimiser, squares.point, box, settings.max_steps)
+    elif settings.loss == "minimax":
+        end = yield from minimax(ask, squares.point, box, settings.max_steps)
+    return end if end is squares else end._replace(steps=squares.steps + end.steps)
+
+
+def search_all(
+    problem: Problem, starts: Sequence[Floats], rows: Sequence[Rows]
+) -> list[End | None]:
+    """Minimise from each start on its own rows. ``None`` is a start at which some row fails."""
+    ends: list[End | None] = [None] * len(starts)
+    together = max(1, _BATCH_ROWS // max(map(len, rows)))
+    for first in range(0, len(starts), together):
+        numbers = range(len(starts))[first : first + together]
+        searches = {i: _search(problem.settings, starts[i]) for i in numbers}
+        asked = {i: next(search) for i, search in searches.items()}
+        while asked:
+            points = problem.points(list(asked.values()), [rows[i] for i in asked])
+            for i, point in zip(list(asked), points, strict=True):
+                try:
+                    with np.errstate(over="ignore", under="ignore"):
+                        asked[i] = searches[i].send(point)
+                except StopIteration as stop:
+                    ends[i] = stop.value
+                    del asked[i]
+    return ends
+
+
+def score(loss: str, point: Point) -> float:
+    """What starts are ranked by. Huber's loss has a scale of its own at each, so sizes stand in."""
+    if loss == "minimax":
+        return worst(point.residuals)
+    if loss == "robust":
+        return float(np.abs(point.residuals).mean())
+    return float(np.sqrt(point.cost / len(point.residuals)))

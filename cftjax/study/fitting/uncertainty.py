@@ -1,0 +1,64 @@
+"""Standard errors at a minimum, and what the data cannot determine."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from cftjax.study.fitting.descent import Box, column_norms
+from cftjax.study.fitting.problem import Point
+from cftjax.study.fitting.robust import threshold
+from cftjax.study.kernel import working_dtype
+from cftjax.study.sampling import Floats
+
+# How many times larger a variance may be than if the other parameters were known.
+_MOST_INFLATION = 1e5
+
+
+class Uncertainty(NamedTuple):
+    """By fitted parameter. A standard error is inf if undetermined, and NaN if on a bound."""
+
+    stderr: Floats
+    correlation: Floats
+    freedom: int  # rows, less the combinations of parameters that they determine
+    bounded: list[int]
+    undetermined: list[list[int]]  # groups that trade off exactly; one alone has no effect
+    entangled: list[int]  # determined, but barely
+
+
+def _variance(point: Point, rank: int, robust: bool) -> float:
+    rows = len(point.residuals)
+    if rows <= rank:
+        return np.nan
+    if not robust:
+        return point.cost / (rows - rank)
+    # Huber (1981), Robust Statistics, Eq. 7.6.5.
+    clipped = np.clip(point.residuals, -threshold(point), threshold(point))
+    inside = float(np.mean(clipped == point.residuals))
+    correction = 1 + rank / rows * (1 - inside) / inside
+    return float(correction**2 * (clipped @ clipped) / (rows - rank) / inside**2)
+
+
+def uncertainty(point: Point, box: Box, robust: bool) -> Uncertainty:
+    """The covariance s² (JᵀJ)⁻¹, with any parameter on a bound taken as fixed."""
+    count, bounded = len(point.x), (point.x <= box.lower) | (point.x >= box.upper)
+    norms = column_norms(point.jacobian)
+    reduced = np.linalg.qr(np.where(bounded, 0, point.jacobian / norms), mode="r")
+    _, values, directions = np.linalg.svd(np.vstack([reduced, np.zeros((count, count))]))
+    kept = values > np.sqrt(np.finfo(working_dtype()).eps)
+    inverse = (directions[kept].T / values[kept] ** 2) @ directions[kept]
+    linked = np.abs(directions[~kept].T @ directions[~kept]) > 1e-8
+    loose = linked.diagonal() & ~bounded
+    known = ~loose & ~bounded
+
+    spread = np.where(known, np.sqrt(inverse.diagonal()), np.nan)
+    stderr = np.sqrt(_variance(point, int(kept.sum()), robust)) * spread / norms
+    group = connected_components(linked, directed=False)[1] if count else np.array([], int)
+    return Uncertainty(
+        stderr=np.where(loose, np.inf, stderr),
+        correlation=np.clip(inverse / np.outer(spread, spread), -1, 1),
+        freedom=len(point.residuals) - int(kept.sum()),
+        bounded=np.flatnonzero(bounded).tolist(),
+        undetermined=[np.flatnonzero(loose & (group == g)).tolist() for g in set(group[loose])],
+        entangled=np.flatnonzero(known & (inverse.diagonal() > _MOST_INFLATION)).tolist(),
+    )

@@ -1,0 +1,186 @@
+"""``cftjax.sensitivity``: how one output depends on the inputs."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cftjax.analyses.catalogue import get_analysis
+from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.errors import InputError, InputWarning, naming, one_of, some_of
+from cftjax.io.documents import StoredTable
+from cftjax.study.sampling import Distribution
+from cftjax.study.sensitivities import measures
+from cftjax.study.sensitivities.response import Response
+from cftjax.study.sensitivities.result import METHODS, Sensitivity, SensitivityDocument
+from cftjax.study.values import parse_values, whole_number
+
+SAMPLES = 8192
+PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+_MOST_SAMPLES = 2**22
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """A study that has been checked in full, and of which nothing has been computed."""
+
+    analysis: Analysis
+    output: Output
+    centre: dict[str, float]
+    random: dict[str, Distribution]
+    methods: tuple[str, ...]
+    samples: int
+    seed: int
+
+    def compute(self, probabilities: Sequence[float] = PROBABILITIES) -> Sensitivity:
+        """Run every method, and warn of each problem."""
+        slopes = "local" in self.methods or "dgsm" in self.methods
+        response = Response(self.analysis, self.output.name, self.centre, slopes)
+        problems: list[str] = []
+        found: dict[str, Any] = {}
+        tables = [pd.DataFrame(index=pd.Index(list(self.random)))]
+        if self.methods != ("local",):
+            found = self._sample(response, tables, problems)
+        table = pd.concat(tables, axis=1)
+        value, cause = response.at_centre()
+        if "local" in self.methods:
+            if cause and self.methods == ("local",):
+                raise InputError(f"the case fails, so it has no elasticities: {cause}")
+            if cause or value == 0:
+                why = cause or f"{self.output.name} is zero"
+                problems.append(f"there are no elasticities at the inputs' means: {why}")
+            local = measures.elasticities(response, value).rename_axis("input")
+            found["local"] = StoredTable.of(local)
+            table = table.assign(elasticity=local["elasticity"]) if len(tables) > 1 else local
+        described: list[Input | Output] = [*map(self.analysis.input, self.centre), self.output]
+        document = SensitivityDocument(
+            analysis=self.analysis.name,
+            output=self.output.name,
+            inputs={**self.centre, **{k: x.as_table() for k, x in self.random.items()}},
+            columns={x.name: {"unit": x.unit, "meaning": x.meaning} for x in described},
+            methods=list(self.methods),
+            seed=self.seed,
+            value=value,
+            table=StoredTable.of(table.rename_axis("input")),
+            probabilities=list(probabilities),
+            cases=response.cases,
+            failures=[(*cause, count) for cause, count in response.failures.most_common()],
+            problems=problems,
+            **found,
+        )
+        for problem in problems:
+            warnings.warn(problem, InputWarning, stacklevel=3)
+        return Sensitivity(document)
+
+    def _sample(
+        self, response: Response, tables: list[pd.DataFrame], problems: list[str]
+    ) -> dict[str, Any]:
+        """Add the global measures to ``tables``, and return the rest of what sampling finds."""
+        draws = measures.paired_draws(self.random, self.samples, self.seed)[0]
+        values = response.values(draws)
+        _require(int(np.isfinite(values).sum()), response)
+        sets = 0
+        if not measures.varies(values):
+            problems.append(f"{self.output.name} does not vary, so it has no shares of variance")
+        if "sobol" in self.methods:
+            outputs = measures.saltelli_sets(response, self.random, values, self.seed)
+            _require(sets := outputs.shape[1], response)
+            indices = measures.sobol_indices(outputs, list(self.random), self.seed)
+            tables.append(indices if measures.varies(values) else indices * np.nan)
+        if "dgsm" in self.methods:
+            tables.append(measures.derivative_measures(response, self.random, draws, values))
+            if not np.isfinite(tables[-1]["dgsm"]).all():
+                problems.append("some derivatives are not finite, so their measures are missing")
+        if response.failures:
+            problems.append(
+                f"{_failures(response)}. The measures describe only the cases that are ok, "
+                f"and are biased if failure depends on several inputs together"
+            )
+        return {"values": values.tolist(), "sobol_sets": sets}
+
+
+def _failures(response: Response) -> str:
+    causes = (f"{count:,} {message}" for (_, message), count in response.failures.most_common())
+    return f"{response.failures.total():,} of {response.cases:,} cases failed: {'; '.join(causes)}"
+
+
+def _require(count: int, response: Response) -> None:
+    if count < measures.FEWEST_SAMPLES:
+        raise InputError(f"too few cases are ok for any estimate; {_failures(response)}")
+
+
+def plan_sensitivity(
+    analysis: Analysis,
+    output: str | None,
+    inputs: Mapping[str, Any],
+    method: str | Sequence[str] | None,
+    samples: int,
+    seed: int,
+) -> Plan:
+    """Check a request against the declaration."""
+    with naming("inputs"):
+        complete = analysis.with_defaults(inputs)
+    numbers = {x.name: x for x in analysis.outputs if x.is_number and x.name not in complete}
+    if output is None and len(numbers) != 1:
+        raise InputError(f"say by output which of {', '.join(numbers)} to study")
+    with naming("output"):
+        chosen = numbers[one_of("numeric output", output or next(iter(numbers)), numbers)]
+
+    centre, random = {}, {}
+    for name, given in complete.items():
+        with naming(f"inputs.{name}"):
+            value = parse_values(given, analysis.input(name).unit)
+            if isinstance(value, Distribution):
+                random[name], centre[name] = value, value.expectation
+            elif len(value) == 1:
+                centre[name] = float(value[0])
+            else:
+                raise InputError("give one value or a distribution, not a list or a range")
+    with naming("method"):
+        default = METHODS if random else "local"
+        methods = some_of("method", default if method is None else method, METHODS)
+        if not methods or (not random and methods != ("local",)):
+            raise InputError("with no input that is a distribution, only 'local' can be done")
+    with naming("samples"):
+        if (samples := whole_number(samples, least=64)) > _MOST_SAMPLES:
+            raise InputError(f"must be at most {_MOST_SAMPLES:,}")
+    with naming("seed"):
+        seed = whole_number(seed, least=0)
+    return Plan(analysis, chosen, centre, random, methods, 1 << (samples - 1).bit_length(), seed)
+
+
+def sensitivity(
+    analysis: str | Analysis,
+    /,
+    *,
+    output: str | None = None,
+    method: str | Sequence[str] | None = None,
+    samples: int = SAMPLES,
+    seed: int = 0,
+    **inputs: Any,
+) -> Sensitivity:
+    """Find which inputs an output depends on, and how it is distributed.
+
+    Args:
+        analysis: A name from ``list_analyses()``, or a function made with ``declare``.
+        output: The output to study. It may be left out if there is only one.
+        method: Any of ``"local"`` (elasticities at the means), ``"dgsm"`` (derivative-based
+            global measures), ``"sobol"`` (shares of variance) and ``"quantiles"``. By default,
+            all that the inputs allow.
+        samples: How many draws, rounded up to a power of two. Sobol indices run this many cases
+            for each random input, and twice more.
+        seed: Fixes the draws.
+        **inputs: For each input one value, or a ``Uniform``, ``Normal`` or ``LogNormal``. They
+            are independent.
+
+    Returns:
+        A ``Sensitivity``. Each of its ``problems``, such as failed cases, is also given as an
+        ``InputWarning``.
+
+    Raises:
+        InputError: If the request is at fault, or nearly every case fails.
+    """
+    return plan_sensitivity(get_analysis(analysis), output, inputs, method, samples, seed).compute()
