@@ -3,31 +3,21 @@
 Usage: python -m benchmarks.section_sweep [CASES]
 """
 
-import statistics
 import sys
-import time
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 import cftjax
 from benchmarks.opensees_peer import SquareCFTPeer
+from benchmarks.timing import ROUNDS, in_turn, seconds, spread
 
 RANGES = {"D": (100, 1500), "D_t": (10, 100), "fc": (18, 150), "fy": (235, 800), "n_rel": (0, 1)}
 WRT = ["D", "D_t", "fc", "fy"]
-ROUNDS = 5
-
-
-def seconds(work: Callable[[], object]) -> float:
-    """The wall time of one call."""
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 def main(count: int) -> None:
-    """Time the two in turn, so that both meet the same load on the machine."""
+    """Print the rates and their ratio."""
     generator = np.random.default_rng(0)
     cases = pd.DataFrame({k: generator.uniform(*ends, count) for k, ends in RANGES.items()})
 
@@ -50,20 +40,20 @@ def main(count: int) -> None:
     edge = shared.eps0.abs() + shared.phi * shared.D / 2
     gap = (abs(eps0 - shared.eps0) + abs(phi - shared.phi) * shared.D / 2) / edge
 
-    peer_rates, values, slopes = [], [], []
-    for _ in range(ROUNDS):
-        peer_rates.append(len(loads) / seconds(lambda: [peer.strain_state(*x) for x in loads]))
-        values.append(seconds(lambda: sweep(cases, [])))
-        slopes.append(seconds(lambda: sweep(cases, WRT)))
-    peer_rate, value, slope = map(statistics.median, (peer_rates, values, slopes))
-    ratios = sorted(count / ours / theirs for ours, theirs in zip(values, peer_rates, strict=True))
+    theirs, ours, slopes = times = in_turn(
+        lambda: [peer.strain_state(*x) for x in loads],
+        lambda: sweep(cases, []),
+        lambda: sweep(cases, WRT),
+    )
+    peer_time, value, slope = np.median(times, axis=1)
+    peer_rate = len(loads) / peer_time
 
     print(f"{count:,} cases, {ok:,} ok, {columns} columns; medians of {ROUNDS} rounds")
     print(f"OpenSeesPy       {peer_rate:12,.0f} cases/s")
     print(f"  edge strains differ by {gap.median():.1e} (median), {gap.max():.1e} (largest)")
     print(f"cftjax.sweep     {count / value:12,.0f} cases/s, {value:.2f} s")
-    print(f"  ratio          {ratios[ROUNDS // 2]:12,.0f} ({ratios[0]:.0f} to {ratios[-1]:.0f})")
-    print(f"with 4 inputs' derivatives: {slope:.2f} s, {slope / value:.1f} times the values alone")
+    print(f"  ratio          {spread(count / ours * theirs / len(loads))}")
+    print(f"with 4 inputs' derivatives: {slope:.2f} s, {spread(slopes / ours, 1)} times as long")
     print(f"compiling: {compiling[0]:.1f} s for values, {compiling[1]:.1f} s with derivatives")
 
 

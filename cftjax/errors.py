@@ -46,7 +46,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:
     """``name``, if it is among the known ones."""
     known = list(known)
-    if not isinstance(name, str) or name not in known:
+    if not isinstance(name, str):
+        raise InputError(f"expected the {kind}'s name, not a value of type {type(name).__name__}")
+    if name not in known:
         raise InputError(unknown(kind, name, known))
     return name
 

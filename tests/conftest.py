@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import pytest
@@ -8,8 +11,9 @@ from cftjax import Check, Input, Output, Status
 
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
-    """Keep the CLI's compilation cache out of the user's own folder."""
-    folder = str(tmp_path_factory.mktemp("compiled"))
+    """Keep the compilation cache out of the user's own folder, and share it between workers."""
+    base = tmp_path_factory.getbasetemp()
+    folder = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
         jax.config.update("jax_compilation_cache_dir", folder)
@@ -38,3 +42,17 @@ def euler():
         return values, [Check(L < 1e5, "it cannot stand", Status.NO_SOLUTION)]
 
     return euler
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """Finds a file of other people's test data, which is not kept in this repository."""
+    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("CFTJAX_TEST_DATA", beside))
+
+    def find(name):
+        if not (folder / name).is_file():
+            pytest.skip(f"needs the public file {name} under the folder CFTJAX_TEST_DATA")
+        return folder / name
+
+    return find

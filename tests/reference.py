@@ -1,4 +1,4 @@
-"""The square CFT by plain NumPy fibres and SciPy's bracketing, sharing no code with cftjax."""
+"""Sections by plain NumPy fibres and SciPy's bracketing, sharing no code with cftjax."""
 
 import numpy as np
 from scipy.optimize import brentq
@@ -42,3 +42,55 @@ class FibreStub:
             return 0.0
         phi = brentq(excess, 0, 0.05 / self.D, xtol=1e-17)
         return self.forces(self.centre_strain(N, phi), phi)[1]
+
+
+class FibreGirder:
+    """The procedure of Egashira, Nakamura and Takahashi, with depths from the slab's top."""
+
+    def __init__(self, case, strips=4000):
+        self.case = c = case
+        middles, top = (np.arange(strips) + 0.5) / strips, c.slab_t + c.haunch
+        self.slab_z, self.slab_area = c.slab_t * middles, c.slab_b * c.slab_t / strips
+        heights = np.array([c.tf, c.d - c.tf - c.tf_bot, c.tf_bot])
+        tops = top + np.cumsum(heights) - heights
+        self.z = (tops[:, None] + heights[:, None] * middles).ravel()
+        self.area = np.repeat(heights * [c.b_top, c.tw, c.b_bot] / strips, strips)
+        self.top, self.depth = top, top + c.d
+
+    def balance(self, concrete, steel):
+        """The neutral axis and the moment, for stresses given by height above that axis."""
+
+        def forces(x):
+            slab = concrete(x - self.slab_z, x) * self.slab_area
+            plates = steel(x - self.z, x) * self.area
+            return slab.sum() + plates.sum(), -(slab @ self.slab_z + plates @ self.z)
+
+        x = brentq(lambda x: forces(x)[0], 1e-3, self.depth, xtol=1e-10)
+        return x, forces(x)[1]
+
+    def ultimate(self):
+        c = self.case
+        xi = 1 / c.E_Est / (1 / c.YR - 1)
+
+        def concrete(y, x):
+            ratio = np.clip(0.0035 * y / x / 0.002, 0, 1)
+            return 0.85 * c.fc * ratio * (2 - ratio)
+
+        def steel(y, x):
+            ratio = 0.0035 * y / x * c.Es / c.fy
+            hardening = 1 - np.exp(-xi * np.maximum(abs(ratio) - c.est_ey, 0))
+            return c.fy * np.clip(ratio, -1, 1) * (1 + hardening / xi / c.E_Est)
+
+        return self.balance(concrete, steel)
+
+    def plastic(self):
+        # The step is smeared over half a millimetre, so that the force is continuous.
+        return self.balance(
+            lambda y, _: 0.85 * self.case.fc * np.clip(2 * y + 0.5, 0, 1),
+            lambda y, _: self.case.fy * np.clip(4 * y, -1, 1),
+        )
+
+    def first_yield(self):
+        c, Ec = self.case, 57000 * (self.case.fc * 145.0377) ** 0.5 / 145.0377
+        x, stiffness = self.balance(lambda y, _: Ec * np.maximum(y, 0), lambda y, _: c.Es * y)
+        return stiffness * c.fy / c.Es / max(self.depth - x, x - self.top)

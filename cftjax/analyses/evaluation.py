@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from cftjax._pytree import Pytree, static
 from cftjax.analyses.declaration import Analysis, Input, Output
@@ -118,14 +119,19 @@ def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
 _isolated = jax.custom_jvp(_run, nondiff_argnums=(0,))
 
 
-@_isolated.defjvp
+@functools.partial(_isolated.defjvp, symbolic_zeros=True)
 def _isolated_jvp(
     analysis: Analysis, primals: tuple[dict[str, Array]], tangents: tuple[dict[str, Array]]
 ) -> tuple[Outcome, Outcome]:
     """Cut a failed case off from its inputs.
 
     Otherwise, in reverse mode, its NaN would reach the gradient of any parameter that it shares
-    with good cases, however carefully the loss left it out.
+    with good cases, however carefully the loss left it out. Inputs that do not vary are left out
+    altogether: their zeros would cost time, and turn an infinite slope of theirs into NaN.
     """
-    outcome, linear = jax.linearize(functools.partial(_run, analysis), *primals)
-    return outcome, linear(jax.tree.map(lambda t: jnp.where(outcome.cause == 0, t, 0), *tangents))
+    (inputs,) = primals
+    varied = {name: t for name, t in tangents[0].items() if not isinstance(t, SymbolicZero)}
+    outcome, linear = jax.linearize(
+        lambda moved: _run(analysis, inputs | moved), {name: inputs[name] for name in varied}
+    )
+    return outcome, linear(jax.tree.map(lambda t: jnp.where(outcome.cause == 0, t, 0), varied))

@@ -42,6 +42,7 @@ class _Column(Stored):
     dtype: str
     values: list[Any]
     categories: list[Any] | None = None
+    ordered: bool = False
 
     @classmethod
     def of(cls, name: object, column: pd.Series) -> Self:
@@ -53,13 +54,14 @@ class _Column(Stored):
             dtype=str(column.dtype),
             values=values,
             categories=[*map(_cell, column.cat.categories)] if labelled else None,
+            ordered=labelled and bool(column.cat.ordered),
         )
 
     def series(self) -> pd.Series:
         cells = pd.Series(self.values, dtype=object, name=self.name)
         try:
             if self.categories is not None:
-                return cells.astype(pd.CategoricalDtype(self.categories))
+                return cells.astype(pd.CategoricalDtype(self.categories, self.ordered))
             return cells.astype(pd.api.types.pandas_dtype(self.dtype))
         except (TypeError, ValueError):  # such as intervals, which were stored as text
             return cells

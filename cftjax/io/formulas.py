@@ -4,9 +4,10 @@ import dataclasses
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, NoReturn
 
+import jax
 import jax.numpy as jnp
 
 from cftjax.errors import InputError, unknown
@@ -16,7 +17,7 @@ MAX_NESTING = 50
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
-      | (?P<name>[^\W\d]\w*) | `(?P<quoted>[^`]+)`
+      | (?P<name>[^\W\d²³][^\W²³]*) | `(?P<quoted>[^`]+)`
       | (?P<sign>\*\*|[<>=!]=|\S)""",
     re.VERBOSE,
 )
@@ -37,10 +38,17 @@ def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
     return jnp.where(jnp.isnan(condition), jnp.nan, jnp.where(condition != 0, if_true, if_false))
 
 
+@jax.custom_jvp
 def _power(base: Any, exponent: Any) -> Any:
-    # At a base of zero, the slope of a root would be inf times the zero slope of its argument.
-    vanishes = (base == 0) & (exponent > 0) & (exponent < 1)
-    return jnp.where(vanishes, 0.0, jnp.power(base, exponent))
+    return jnp.power(base, exponent)
+
+
+@_power.defjvp
+def _power_jvp(values: tuple[Any, Any], changes: tuple[Any, Any]) -> tuple[Any, Any]:
+    """What does not change adds nothing, even at an infinite slope: sqrt(a * x) where x is 0."""
+    (base, exponent), power = values, _power(*values)
+    slopes = exponent * base ** (exponent - 1), power * jnp.log(jnp.where(base == 0, 1.0, base))
+    return power, sum(jnp.where(x == 0, 0.0, x * k) for x, k in zip(changes, slopes, strict=True))
 
 
 _COMPARISON, _NEGATION = 3, 6
@@ -122,6 +130,9 @@ class _Parser:
         for match in reversed(list(_TOKEN.finditer(text))):
             kind = str(match.lastgroup)
             word = _SPELLINGS.get(match[kind], match[kind]) if kind == "sign" else match[kind]
+            if word in ("²", "³"):
+                self.tokens.append(_Token("number", "2" if word == "²" else "3", match.start()))
+                word = "^"
             keyword = kind == "name" and word in ("and", "or", "not")
             self.tokens.append(_Token("sign" if keyword else kind, word, match.start()))
 
@@ -190,8 +201,8 @@ class _Parser:
         self.steps.append(_Call(function, count))
 
 
-def parse_formula(text: str) -> Formula:
-    """Read a formula.
+def parse_formula(text: str, known: Collection[str] = ()) -> Formula:
+    """Read a formula, for use with the ``known`` names.
 
     Example:
         >>> formula = parse_formula("-x^2 + a * max(`f y`, 1)")
@@ -203,4 +214,6 @@ def parse_formula(text: str) -> Formula:
     parser = _Parser(text)
     parser.expression(0, 0)
     parser.close(None)
+    if "pi" in known and math.pi in parser.steps:
+        raise InputError("pi is also the name of a value here; write `pi` for it, or 3.14159")
     return Formula(text, tuple(parser.steps))

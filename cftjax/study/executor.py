@@ -38,10 +38,9 @@ def execute(
     def run(start: int) -> int:
         rows = slice(start, start + kernel.size)
         length = min(kernel.size, count - start)
-        chunk = {name: column[rows] for name, column in inputs.items()}
-        if length < kernel.size:
-            chunk = {k: np.pad(x, (0, kernel.size - length), mode="edge") for k, x in chunk.items()}
-        outcome = kernel.call(chunk)
+        # The last chunk is filled up by repeating its last case.
+        filled = rows if length == kernel.size else np.r_[rows].clip(max=count - 1)
+        outcome = kernel.call({name: column[filled] for name, column in inputs.items()})
         cause[rows] = np.asarray(outcome.cause)[:length]
         for name, column in outputs.items():
             column[rows] = np.asarray(outcome.values[name])[:length]

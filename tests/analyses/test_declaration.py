@@ -75,3 +75,16 @@ def test_a_solver_failure_reaches_the_table():
 def test_nan_is_not_taken_for_a_flag_or_label(output):
     table = cftjax.sweep(declared(lambda x: {"y": jnp.sqrt(x)}, outputs=[output]), x=[-1, 1])
     assert table.status.tolist() == ["no_solution", "ok"]
+
+
+def test_a_default_from_another_input():
+    area = declared(lambda D, B: {"y": D * B}, [Input("D"), Input("B", default_from="D")])
+    assert cftjax.sweep(area, D=3, wrt="D")[["y", "dy_dD"]].to_numpy().tolist() == [[9, 6]]
+    assert cftjax.sweep(area, D=3, B=2, wrt="D")[["y", "dy_dD"]].to_numpy().tolist() == [[6, 2]]
+    with pytest.raises(InputError, match="default_from 'd', not a plain input"):
+        declared(lambda D, B: {}, [Input("D"), Input("B", default_from="d")])
+
+
+def test_an_infinite_slope_by_one_input_leaves_the_others_alone():
+    root = declared(lambda x, c: {"y": 2 * x + jnp.sqrt(c)}, [Input("x"), Input("c")])
+    assert cftjax.sweep(root, x=1, c=0, wrt="x").dy_dx[0] == 2

@@ -154,3 +154,66 @@ def test_a_users_own_file():
     result = run(config, "--load", "mine.py")
     assert result.exit_code == 2
     assert "mine.py: line 4: NameError" in result.stderr
+
+
+FIT = 'formula = "a * x"\ndata = "t.csv"\ntarget = "y"\ngroups = "id"\n[start]\na = 1\n'
+STUDY = 'analysis = "euler"\nsamples = 64\n[inputs]\nI = 1\n'
+STUDY += 'L = { distribution = "uniform", low = "1 m", high = "2 m" }\n'
+
+
+def study(command, config, *arguments):
+    rows = "".join(f"00{x % 2},{x},{2 * x + (-1) ** x / 10},true\n" for x in range(1, 25))
+    Path("t.csv").write_text(f"id,x,y,good\n{rows}", encoding="utf-8")
+    Path("a.toml").write_text(config, encoding="utf-8")
+    return cli(command, "a.toml", *arguments)
+
+
+def test_fit_prints_a_summary_and_writes_its_files():
+    result = study("fit", f'where = "good"\n{FIT}', "--strict")
+    assert result.exit_code == 0
+    for words in ("converged", "Cross-validation by id", "95 % of the predictions", "Worst rows"):
+        assert words in result.stdout
+    assert cftjax.load_fit("a-results.json").params["a"] == pytest.approx(2, rel=1e-3)
+    rows = pd.read_csv("a-results.csv", dtype=str)
+    assert rows.loc[0, ["row", "id", "fold"]].tolist() == ["1", "001", "1"]
+    assert len(list(Path().glob("a-results-*.png"))) == 2
+
+
+def test_a_doubtful_fit_warns_and_fails_only_if_strict():
+    config = FIT.replace("a * x", "a * b * x") + "b = 1\n"
+    result = study("fit", config)
+    assert (result.exit_code, study("fit", config, "--strict").exit_code) == (0, 1)
+    assert "warning: a and b cannot be told apart" in result.stderr
+
+
+def test_sensitivity_prints_a_summary_and_writes_its_files():
+    result = study("sensitivity", f"quantiles = [0.1]\n{STUDY}", "--strict", "-o", "out/s.json")
+    assert (result.exit_code, "10 %" in result.stdout) == (0, True)
+    assert pd.read_csv("out/s.csv").loc[0, ["input", "elasticity"]].tolist() == [
+        "L",
+        pytest.approx(-2),
+    ]
+    assert len(list(Path("out").glob("s-*.png"))) == 4
+
+
+@pytest.mark.parametrize(
+    ("command", "config", "words"),
+    [
+        ("run", FIT, "a config for 'cftjax fit'"),
+        ("fit", FIT + 'loss = "log"', "start: loss must stand above [start]"),
+        ("fit", 'analysis = "euler"\n' + FIT, "give one of the keys 'formula' and 'analysis'"),
+        ("fit", FIT.replace("a * x", "a * x)"), "formula: expected an operator"),
+        ("fit", FIT.replace("t.csv", "u.csv"), "data: u.csv: cannot be read"),
+        ("fit", 'result = "t.json"\n' + FIT, "t.csv is an input of this run"),
+        ("fit", 'result = "r.csv"\n' + FIT, "must end in .json"),
+        ("fit", FIT + '[plots]\ncolor = "Id"', "plots: unknown column 'Id'"),
+        ("sensitivity", 'output = "r.csv"\n' + STUDY, "result names the file"),
+        ("sensitivity", "quantiles = [95]\n" + STUDY, "quantiles[1]: should be less than 1"),
+    ],
+    ids=lambda x: x[:12],
+)
+def test_bad_fit_and_sensitivity_configs(command, config, words):
+    result = study(command, config)
+    assert (result.exit_code, result.stderr[:14]) == (2, "error: a.toml:")
+    assert words in result.stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["a.toml", "t.csv"]

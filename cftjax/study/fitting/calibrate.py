@@ -21,7 +21,7 @@ from cftjax.study.fitting.settings import Settings, choose_loss, choose_model, c
 from cftjax.study.fitting.validation import deal_folds
 from cftjax.study.values import whole_number
 
-_MAX_STEPS = {"lm": 300, "lbfgs": 2000, "adam": 20_000}
+_MAX_STEPS = {"lm": 2000, "lbfgs": 2000, "adam": 20_000}
 _MOST_STARTS = 100_000
 
 

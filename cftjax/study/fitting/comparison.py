@@ -127,6 +127,8 @@ class Comparison:
 
     def _agreement(self) -> list[str]:
         """The statistics, as lines of a summary."""
+        if self._used.empty:
+            return ["no row could be predicted"]
         kind, ratios = self._settings.error, self._ratios
         unit = f" {self._settings.unit}".rstrip() if kind == "absolute" else ""
         lines = [f"{kind} error: rms {self.rms_error:.4g}{unit}, worst {self.max_error:.4g}{unit}"]

@@ -38,7 +38,7 @@ def _data(path: Path, outputs: list[Path], config: Path) -> pd.DataFrame:
 
 def _summary(result: Fit, share: float) -> str:
     parts = [repr(result)]
-    if math.isfinite(result.mean):
+    if result.converged and math.isfinite(result.mean):
         factor = result.safe_factor(share)
         parts.append(f"{100 * share:g} % of the predictions are safe if multiplied by {factor:.4f}")
     added = ["observed", "predicted", "ratio", "error"]

@@ -43,7 +43,7 @@ class End(NamedTuple):
 Optimiser: TypeAlias = Callable[[Probe, Point, Box, int], Asking[End]]
 
 STALLED = "no step lowers the loss, as at a jump in the model or where rows begin to fail"
-EXHAUSTED = "it was still moving at max_steps"
+EXHAUSTED = "it was still moving at max_steps, which can be raised"
 
 
 def ask(x: Floats) -> Asking[Point | None]:
@@ -76,6 +76,11 @@ def rounding(point: Point) -> float:
     return float(np.finfo(working_dtype()).eps ** 0.8 * point.size)
 
 
+def scatter(point: Point) -> float:
+    """The residuals' standard deviation: a step of one standard error moves them this far."""
+    return float(np.sqrt(point.cost / max(len(point.residuals) - len(point.x), 1)))
+
+
 def within(point: Point, box: Box, tolerance: float) -> bool:
     """Whether a full Gauss-Newton step would move less than so many standard errors.
 
@@ -83,16 +88,15 @@ def within(point: Point, box: Box, tolerance: float) -> bool:
     the parameters' units. Data that can be fitted exactly are judged against rounding.
     """
     step = damped_step(point, box, column_norms(point.jacobian), 1e-16)
-    scatter = np.sqrt(point.cost / max(len(point.residuals) - len(point.x), 1))
-    allowed = tolerance * (scatter + 1e7 * rounding(point))
-    return bool(np.linalg.norm(point.jacobian @ step) <= allowed)
+    remaining = np.linalg.norm(point.jacobian @ step)
+    return bool(remaining <= tolerance * scatter(point) + rounding(point))
 
 
 def settled(point: Point, box: Box) -> bool:
     """Whether there is nothing left to gain."""
-    return within(point, box, 1e-7)
+    return within(point, box, 1e-6)
 
 
 def ending(point: Point, box: Box, steps: int, cause: str) -> End:
-    """Judge a stop for ``cause``. A minimum may lie on a kink, so a stall is given more room."""
-    return End(point, steps, "" if within(point, box, 0.2 if cause == STALLED else 1e-3) else cause)
+    """A stop for ``cause``, which is no failure if the minimum is very near."""
+    return End(point, steps, "" if within(point, box, 1e-3) else cause)

@@ -8,10 +8,10 @@ from scipy.stats import qmc
 
 from cftjax.errors import InputError, counted, listed
 from cftjax.io.documents import Stored
-from cftjax.study.fitting.descent import End, rounding
+from cftjax.study.fitting.descent import End
 from cftjax.study.fitting.problem import Problem, Rows
 from cftjax.study.fitting.rows import Reasons
-from cftjax.study.fitting.search import box_of, score, search_all
+from cftjax.study.fitting.search import best_of, box_of, search_all
 from cftjax.study.fitting.settings import Settings
 from cftjax.study.fitting.uncertainty import Uncertainty, uncertainty
 from cftjax.study.sampling import Floats
@@ -55,18 +55,6 @@ def _usable(reasons: Reasons, parameters: int) -> Rows:
     return rows
 
 
-def _best(loss: str, ends: Sequence[End | None]) -> tuple[int, End, int]:
-    """The place and end of the best start, and how many reached the same loss."""
-    reached = {i: end for i, end in enumerate(ends) if end is not None}
-    if not reached:
-        raise InputError("the errors overflow at the start; begin nearer to the answer")
-    scores = {i: score(loss, end.point) for i, end in reached.items()}
-    least = min(scores.values())
-    level = [i for i in scores if scores[i] <= least * (1 + 1e-6) + rounding(reached[i].point)]
-    chosen = next((i for i in level if not reached[i].failure), level[0])
-    return chosen, reached[chosen], len(level)
-
-
 def _problems(names: Sequence[str], end: End, spread: Uncertainty) -> list[str]:
     def group(places: Sequence[int]) -> str:
         return listed([names[i] for i in places])
@@ -75,7 +63,7 @@ def _problems(names: Sequence[str], end: End, spread: Uncertainty) -> list[str]:
     if end.failure:
         problems.append(
             f"the fit did not converge: {end.failure}. Its values are not a minimum; "
-            f"try another start, more starts, or bounds"
+            f"try another start or method, more starts, or bounds"
         )
     for places in spread.undetermined:
         problems.append(
@@ -102,13 +90,15 @@ def estimate(problem: Problem) -> tuple[Estimate, Floats, Reasons]:
         others = (problem.screen(start)[1] for start in starts[1:])
         reasons = min([reasons, *others], key=lambda each: np.count_nonzero(each != ""))
     rows = _usable(reasons, len(names))
-    chosen, end, agreeing = _best(settings.loss, search_all(problem, starts, [rows] * len(starts)))
+    chosen, end, agreeing = best_of(
+        settings.loss, search_all(problem, starts, [rows] * len(starts))
+    )
     # Rows that failed only because the start was poor come back in.
     while True:
         predicted, reasons = problem.screen(end.point.x)
         if len(more := np.flatnonzero(reasons == "")) <= len(rows):
             break
-        again = _best(settings.loss, search_all(problem, [end.point.x], [more]))[1]
+        again = best_of(settings.loss, search_all(problem, [end.point.x], [more]))[1]
         rows, end = more, again._replace(steps=end.steps + again.steps)
 
     spread = uncertainty(end.point, box_of(settings), settings.loss == "robust")

@@ -83,8 +83,8 @@ def adam(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
             else:
                 point, best = trial, trial if trial.cost < best.cost else best
         steps += length
-        if best is before:
+        if before.cost - best.cost <= 1e-9 * descent.scatter(best) ** 2:
             rate /= 10
-            if rate < 1e-6:
+            if rate < 1e-5:
                 return descent.ending(best, box, steps, descent.STALLED)
     return descent.ending(best, box, steps, descent.EXHAUSTED)

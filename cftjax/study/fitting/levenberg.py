@@ -14,7 +14,7 @@ def levenberg_marquardt(probe: Probe, point: Point, box: Box, max_steps: int) ->
         if descent.settled(point, box):
             return End(point, steps, "")
         # Scales fall only slowly, so that a parameter whose effect fades does not run away.
-        scale = np.maximum(scale / 2, descent.column_norms(point.jacobian))
+        scale = np.maximum(scale * 0.95, descent.column_norms(point.jacobian))
         step = descent.damped_step(point, box, scale, damping)
         change = point.jacobian @ step
         promised = float(-change @ (2 * point.residuals + change))

@@ -24,7 +24,7 @@ def _best_step(point: Point, box: Box, scale: Floats, radius: float) -> Floats:
     bounds = [*zip(least, most, strict=True), (None, None)]
     goal = np.eye(len(bounds))[-1]
     # Few rows decide the answer, so they are added only as they are found to matter.
-    rows, step = np.argsort(slack)[:200], np.zeros_like(point.x)
+    rows = np.argsort(slack)[:200]
     while True:
         solved = linprog(goal, np.c_[slopes[rows], -np.ones(len(rows))], slack[rows], bounds=bounds)
         if solved.x is None:
@@ -40,17 +40,22 @@ def _best_step(point: Point, box: Box, scale: Floats, radius: float) -> Floats:
 def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
     """Minimise the largest residual, from a point that is already near."""
     radius = 10 * worst(point.residuals)
+    sides = [point]  # with any points found just across a kink from it
     for steps in range(max_steps):
         largest = worst(point.residuals)
         noise = 100 * descent.rounding(point) / np.sqrt(len(point.residuals))
         if largest <= noise:
             return End(point, steps, "")
         scale = descent.column_norms(point.jacobian) / np.sqrt(len(point.residuals))
+        linear = point._replace(
+            residuals=np.tile(point.residuals, len(sides)),
+            jacobian=np.vstack([side.jacobian for side in sides]),
+        )
         try:
-            step = _best_step(point, box, scale, radius)
+            step = _best_step(linear, box, scale, radius)
         except FloatingPointError as error:
             return End(point, steps, f"a linear program failed: {error}")
-        promised = largest - worst(point.residuals + point.jacobian @ step)
+        promised = largest - worst(linear.residuals + linear.jacobian @ step)
         if promised <= 1e-10 * largest + noise / 100:
             # At a minimum the loss is flat. At a wall, only the radius is small.
             return End(point, steps, "" if promised <= 1e-2 * radius else descent.STALLED)
@@ -59,5 +64,7 @@ def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]
         radius = worst(step * scale) / 4 if kept < 0.25 else radius * (3 if kept > 0.75 else 1)
         radius = min(radius, 1e6 * largest)
         if trial is not None and kept > 0:
-            point = trial
+            point, sides = trial, [trial]
+        elif trial is not None and radius < 1e-5 * largest and len(sides) <= len(point.x):
+            sides, radius = [*sides, trial], 1e-2 * largest
     return End(point, max_steps, descent.EXHAUSTED)

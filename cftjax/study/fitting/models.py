@@ -83,6 +83,13 @@ class _Lookup(Mapping[str, Array]):
         self._read[name] = None
         return self._values[name]
 
+    def __getattr__(self, name: str) -> Array:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._values:
+            raise AttributeError(unknown(self._kind, name, self._values))
+        return self[name]
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
 

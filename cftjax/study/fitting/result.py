@@ -71,7 +71,18 @@ class Fit(Comparison):
 
     @functools.cached_property
     def _model(self) -> Model:
-        return self._given_model or self._settings.model.build()
+        if self._given_model:
+            return self._given_model
+        model = self._settings.model.build()
+        if not self._reproduced_by(model):
+            _warn([f"{self._settings.model} no longer gives the saved predictions; fit it again"])
+        return model
+
+    def _reproduced_by(self, model: Model) -> bool:
+        predictor = Predictor.of(model, self._settings, self._data, len(self._data))
+        again = predictor.everywhere(np.array(self._estimate.values))[0].value
+        slack = 1e-9 * np.nanmax(np.abs(self._predicted))
+        return np.allclose(again, self._predicted, rtol=1e-6, atol=slack, equal_nan=True)
 
     def _by_name(
         self, fitted: Sequence[float], fixed: Callable[[float], float]
@@ -201,11 +212,9 @@ def load_fit(
             built = settings.model.build(model)
         elif model is not None:
             built = FunctionModel(model, tuple(settings.parameters))
-        predicted, reasons = saved.predictions.arrays(len(data))
-        if built is not None:
-            predictor = Predictor.of(built, settings, data, len(data))
-            again = predictor.everywhere(np.array(saved.estimate.values))[0].value
-            slack = 1e-9 * np.nanmax(np.abs(predicted))
-            if not np.allclose(again, predicted, rtol=1e-6, atol=slack, equal_nan=True):
-                raise InputError("the model given does not reproduce the saved predictions")
-    return Fit(settings, data, predicted, reasons, saved.estimate, built, held_out)
+        loaded = Fit(
+            settings, data, *saved.predictions.arrays(len(data)), saved.estimate, built, held_out
+        )
+        if built is not None and not loaded._reproduced_by(built):
+            raise InputError("the model given does not reproduce the saved predictions")
+    return loaded

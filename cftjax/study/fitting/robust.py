@@ -37,8 +37,10 @@ def huber(optimiser: Optimiser, point: Point, box: Box, max_steps: int) -> Askin
         end = yield from optimiser(probe, _softened(point, limit), box, max_steps)
         point, steps = (yield end.point.x) or point, steps + end.steps
         change = threshold(point) - limit
-        if abs(change) <= 1e-6 * limit:
+        # The median jumps from row to row, which can make the scale cycle: so after a while it
+        # is slowed, and held less tightly.
+        late = turn >= 15
+        if abs(change) <= (1e-2 if late else 1e-4) * limit:
             return End(point, steps, end.failure)
-        # The median jumps from row to row, which can make the scale cycle unless it is slowed.
-        limit += change if turn < 30 or change < -limit / 10 else change / 2
+        limit += change / 2 if late and change > -limit / 10 else change
     return End(point, steps, "the scale of the robust loss did not settle")

@@ -39,11 +39,11 @@ def numbers_in(table: pd.DataFrame, name: str) -> Floats:
 def computed(table: pd.DataFrame, text: str) -> Floats:
     """The column of this name, or else the value of this formula of columns."""
     if not isinstance(text, str):
-        raise InputError(f"expected a column's name or a formula, not {text!r}")
+        raise InputError(f"expected a column's name or a formula, not a {type(text).__name__}")
     if text in table:
         return numbers_in(table, text)
     try:
-        formula = parse_formula(text)
+        formula = parse_formula(text, table.columns)
     except InputError as error:
         raise InputError(f"{text!r} is no column, and no formula: {error}") from None
     values = formula({name: numbers_in(table, name) for name in formula.names})
@@ -59,6 +59,11 @@ def selected(table: pd.DataFrame, where: str | Mapping[str, Any] | None) -> pd.D
             wanted = {one_of("column", name, table.columns): x for name, x in where.items()}
         return table[matching(table, wanted)]
     with naming("where"):
+        if not isinstance(where, str) or set(where) & set("'\""):
+            raise InputError(
+                "expected a condition on numbers, such as 'fc <= 50', "
+                "or a mapping from columns to the values or texts to keep"
+            )
         truth = computed(table, where)
         # A row that cannot be judged stays for now, to be reported as one that was not used.
         if not np.nan_to_num(truth).any():

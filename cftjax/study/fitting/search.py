@@ -1,10 +1,13 @@
 """Running the optimisers for many starts or folds, with their evaluations in one batch."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from cftjax.study.fitting.descent import Asking, Box, End, Optimiser, ask
+from cftjax.errors import InputError
+from cftjax.study.fitting.descent import Asking, Box, End, Optimiser, ask, rounding
+from cftjax.study.fitting.kinks import finished
 from cftjax.study.fitting.levenberg import levenberg_marquardt
 from cftjax.study.fitting.minimax import minimax, worst
 from cftjax.study.fitting.problem import Point, Problem, Rows
@@ -33,13 +36,19 @@ def _search(settings: Settings, start: Floats) -> Asking[End | None]:
     point = yield start
     if point is None or not len(start):
         return None if point is None else End(point, 0, "")
-    optimiser, box = _optimiser(settings.method), box_of(settings)
-    squares = end = yield from optimiser(ask, point, box, settings.max_steps)
-    if settings.loss == "robust":
-        end = yield from huber(optimiser, squares.point, box, settings.max_steps)
-    elif settings.loss == "minimax":
+    optimiser = functools.partial(finished, _optimiser(settings.method))
+    box = box_of(settings)
+    squares = yield from optimiser(ask, point, box, settings.max_steps)
+    if settings.loss == "minimax":
         end = yield from minimax(ask, squares.point, box, settings.max_steps)
-    return end if end is squares else end._replace(steps=squares.steps + end.steps)
+    elif settings.loss == "robust":
+        # One gross outlier can take least squares far away, and a poor start can mislead too.
+        after = yield from huber(optimiser, squares.point, box, settings.max_steps)
+        direct = yield from huber(optimiser, point, box, settings.max_steps)
+        end = best_of(settings.loss, [after, direct])[1]
+    else:
+        return squares
+    return end._replace(steps=squares.steps + end.steps)
 
 
 def search_all(
@@ -64,10 +73,22 @@ def search_all(
     return ends
 
 
-def score(loss: str, point: Point) -> float:
+def _score(loss: str, point: Point) -> float:
     """What starts are ranked by. Huber's loss has a scale of its own at each, so sizes stand in."""
     if loss == "minimax":
         return worst(point.residuals)
     if loss == "robust":
         return float(np.abs(point.residuals).mean())
     return float(np.sqrt(point.cost / len(point.residuals)))
+
+
+def best_of(loss: str, ends: Sequence[End | None]) -> tuple[int, End, int]:
+    """The place and end of the best start, and how many reached the same loss."""
+    reached = {i: end for i, end in enumerate(ends) if end is not None}
+    if not reached:
+        raise InputError("the errors overflow at the start; begin nearer to the answer")
+    scores = {i: _score(loss, end.point) for i, end in reached.items()}
+    least = min(scores.values())
+    level = [i for i in scores if scores[i] <= least * (1 + 1e-6) + rounding(reached[i].point)]
+    chosen = next((i for i in level if not reached[i].failure), level[0])
+    return chosen, reached[chosen], len(level)

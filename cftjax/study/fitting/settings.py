@@ -1,5 +1,6 @@
 """What a fit was asked to do, checked and reduced to plain values that can be stored."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -122,10 +123,15 @@ def _bounds(given: Any, unit: str) -> tuple[float, float]:
 def _parameter(name: str, value: Any, bounds: Any, declared: Input) -> Parameter:
     with naming(f"bounds.{name}"):
         lower, upper = given = _bounds(bounds, declared.unit)
-    for sign, limit in declared.bounds.items():
-        lower, upper = (max(lower, limit), upper) if ">" in sign else (lower, min(upper, limit))
     with naming(f"start.{name}"):
         start = _finite(value, declared.unit)
+        for sign, limit in declared.bounds.items():
+            # The analysis refuses a strict limit itself, so the bound lies a hair inside it.
+            hair = 0 if "=" in sign else 1e-9 * (abs(start - limit) or 1.0)
+            if ">" in sign:
+                lower = max(lower, limit + hair)
+            else:
+                upper = min(upper, limit - hair)
         if not lower <= start <= upper:
             raise InputError(f"{start:g} is outside its bounds, {lower:g} to {upper:g}")
     reach = math.inf if math.isfinite(sum(given)) else 3 * (abs(start) or 1.0)
@@ -161,7 +167,7 @@ def choose_parameters(
 
 def _columns_of(text: str, parameters: Sequence[str], data: pd.DataFrame) -> list[str]:
     """The columns that a formula reads."""
-    names = parse_formula(text).names
+    names = parse_formula(text, [*data.columns, *parameters]).names
     for name in names:
         if name not in parameters and name not in data:
             raise InputError(unknown("column or parameter", name, [*data.columns, *parameters]))
@@ -265,6 +271,10 @@ def choose_model(
         return record.build(), record
     if not callable(model):
         raise InputError(f"the model must be a function, a formula or an analysis, not {model!r}")
+    try:
+        inspect.signature(model).bind("params", "row")
+    except (TypeError, ValueError):
+        raise InputError("the function must take (params, row), two mappings by name") from None
     function = FunctionModel(model, tuple(parameters))
     name = getattr(model, "__name__", "model").strip("<>").replace("lambda", "model")
     columns = function.columns_read(list(data.columns))

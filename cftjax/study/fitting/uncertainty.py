@@ -42,6 +42,7 @@ def _variance(point: Point, rank: int, robust: bool) -> float:
 def uncertainty(point: Point, box: Box, robust: bool) -> Uncertainty:
     """The covariance s² (JᵀJ)⁻¹, with any parameter on a bound taken as fixed."""
     count, bounded = len(point.x), (point.x <= box.lower) | (point.x >= box.upper)
+    bounded &= point.jacobian.any(axis=0)  # a bound cannot be what holds one with no effect
     norms = column_norms(point.jacobian)
     reduced = np.linalg.qr(np.where(bounded, 0, point.jacobian / norms), mode="r")
     _, values, directions = np.linalg.svd(np.vstack([reduced, np.zeros((count, count))]))

@@ -83,9 +83,10 @@ def sobol_indices(sets: Floats, names: Sequence[str], seed: int) -> pd.DataFrame
     """
 
     def indices(sets: Floats) -> Floats:
-        outputs = {"f_A": sets[:1], "f_B": sets[1:2], "f_AB": sets[2:, None]}
+        # SciPy fails on a single input, so A itself is passed as one more, and dropped again.
+        outputs = {"f_A": sets[:1], "f_B": sets[1:2], "f_AB": np.r_[sets[2:], sets[:1]][:, None]}
         result = stats.sobol_indices(func=outputs, n=sets.shape[1])
-        return np.reshape([result.first_order, result.total_order], (2, -1))
+        return np.reshape([result.first_order, result.total_order], (2, -1))[:, :-1]
 
     generator, count = np.random.default_rng(seed), sets.shape[1]
     again = [indices(sets[:, generator.integers(count, size=count)]) for _ in range(_RESAMPLES)]

@@ -39,13 +39,14 @@ class Response:
     cases: int = 0
     failures: Counter[tuple[str, str]] = dataclasses.field(default_factory=Counter)
 
-    def _evaluate(self, varied: Mapping[str, Floats], by: str | None) -> Evaluation:
+    def _evaluate(
+        self, varied: Mapping[str, Floats], by: str | None, alone: bool = False
+    ) -> Evaluation:
         count = max(map(len, varied.values()), default=1)
         inputs = {name: np.broadcast_to(x, count) for name, x in self.centre.items()} | dict(varied)
-        if not self.differentiable:
-            return evaluate_output(
-                AnalysisCase(self.analysis), inputs, self.output, (), _CHUNK_SIZE
-            )
+        if alone or not self.differentiable:
+            case, wrt = AnalysisCase(self.analysis), (by,) if by else ()
+            return evaluate_output(case, inputs, self.output, wrt, _CHUNK_SIZE)
         inputs |= {_DIRECTION + k: np.broadcast_to(float(k == by), count) for k in self.centre}
         inputs[_STEP] = np.zeros(count)
         return evaluate_output(_Directed(self.analysis), inputs, self.output, (_STEP,), _CHUNK_SIZE)
@@ -62,7 +63,11 @@ class Response:
 
     def slopes(self, varied: Mapping[str, Floats], by: str) -> Floats:
         """The output's derivative by one input."""
-        return self._evaluate(varied, by).slopes[:, 0]
+        result = self._evaluate(varied, by)
+        # An infinite slope by another input, times its direction of zero, is NaN.
+        if np.isnan(result.slopes[result.cause == 0]).any():
+            result = self._evaluate(varied, by, alone=True)
+        return result.slopes[:, 0]
 
     def at_centre(self) -> tuple[float, str]:
         """The output at the centre, and the cause if that case fails."""

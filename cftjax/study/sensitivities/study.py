@@ -10,7 +10,7 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input, Output
-from cftjax.errors import InputError, InputWarning, naming, one_of, some_of
+from cftjax.errors import InputError, InputWarning, listed, naming, one_of, some_of
 from cftjax.io.documents import StoredTable
 from cftjax.study.sampling import Distribution
 from cftjax.study.sensitivities import measures
@@ -53,6 +53,8 @@ class Plan:
                 why = cause or f"{self.output.name} is zero"
                 problems.append(f"there are no elasticities at the inputs' means: {why}")
             local = measures.elasticities(response, value).rename_axis("input")
+            if not cause and not np.isfinite(local["derivative"]).all():
+                problems.append("some derivatives are not finite at the inputs' means")
             found["local"] = StoredTable.of(local)
             table = table.assign(elasticity=local["elasticity"]) if len(tables) > 1 else local
         described: list[Input | Output] = [*map(self.analysis.input, self.centre), self.output]
@@ -94,6 +96,13 @@ class Plan:
             tables.append(measures.derivative_measures(response, self.random, draws, values))
             if not np.isfinite(tables[-1]["dgsm"]).all():
                 problems.append("some derivatives are not finite, so their measures are missing")
+        if "sobol" in self.methods and "dgsm" in self.methods:
+            broken = tables[-1]["ST_bound"] < 0.8 * tables[-2]["ST_low"] - 1e-9
+            if names := list(broken.index[broken]):
+                problems.append(
+                    f"ST_bound is below ST for {listed(names)}, so {self.output.name} must jump, "
+                    f"which derivatives cannot see; trust the Sobol indices"
+                )
         if response.failures:
             problems.append(
                 f"{_failures(response)}. The measures describe only the cases that are ok, "
@@ -142,7 +151,9 @@ def plan_sensitivity(
     with naming("method"):
         default = METHODS if random else "local"
         methods = some_of("method", default if method is None else method, METHODS)
-        if not methods or (not random and methods != ("local",)):
+        if not methods:
+            raise InputError("the list is empty")
+        if not random and methods != ("local",):
             raise InputError("with no input that is a distribution, only 'local' can be done")
     with naming("samples"):
         if (samples := whole_number(samples, least=64)) > _MOST_SAMPLES:

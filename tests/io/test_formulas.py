@@ -1,0 +1,76 @@
+import math
+
+import jax
+import numpy as np
+import pytest
+
+from cftjax import InputError
+from cftjax.io.formulas import parse_formula
+
+VALUES = {"x": 3.0, "lambda": 2.0, "σ_y": 5.0, "fy (MPa)": 7.0, "gap": math.nan}
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("1 - 2 - x", -4),
+        ("12 / 2 / x * 5", 10),
+        ("-x^2 + 2^-1", -8.5),
+        ("2^x**2 * 2", 1024),
+        ("2 × x² − x³", -9),
+        ("1.e1 + .5E-1\n + lambda * σ_y * `fy (MPa)`", 80.05),
+        ("ln(exp(x)) + log(1) + log10(100) + sqrt(4) + cos(pi)", 6),
+        ("min(x, 2, 5) + max(x, 1) + abs(-x)", 8),
+        ("where(x > 2 and not x >= 4 or x == 0, 10, ln(-1))", 10),
+        ("where(gap < 1, 1, 2)", math.nan),
+        ("+".join(["x"] * 3000), 9000),
+    ],
+    ids=lambda x: str(x)[:20],
+)
+def test_values(text, value):
+    assert float(parse_formula(text)(VALUES)) == pytest.approx(value, nan_ok=True)
+
+
+def test_random_arithmetic_means_what_it_does_in_python():
+    rng = np.random.default_rng(0)
+
+    def expression(depth):
+        if depth == 0:
+            return f"{rng.choice(['', '-'])}{rng.uniform(1, 2):.3f}"
+        text = expression(depth - 1) + rng.choice(list("+-*/")) + expression(depth - 1)
+        return rng.choice(["{}", "({})", "-({})**2"]).format(text)
+
+    for text in (expression(3) for _ in range(50)):
+        assert float(parse_formula(text)({})) == pytest.approx(eval(text), rel=1e-9)
+
+
+def test_a_root_of_zero_has_a_slope_only_by_what_moves_it():
+    def slope(a, x):
+        return jax.jvp(lambda a: parse_formula("sqrt(a * x)")({"a": a, "x": x}), (a,), (1.0,))[1]
+
+    assert [slope(4.0, 0.0), slope(0.0, 4.0), slope(1.0, 4.0)] == [0, math.inf, 1]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("__import__('os')", "unknown function '__import__'"),
+        ("x.real", "found '.' at character 2"),
+        ("x[0]", "expected an operator"),
+        ("2 x", "expected an operator such as \\* after '2'"),
+        ("a (x + 1)", "to multiply, write a \\*"),
+        ("y = a * x", "only the side"),
+        ("(x + 1", "but found the end"),
+        ("", "expected a number"),
+        ("1 < x < 2", "cannot be chained"),
+        ("sqr(x)", "did you mean 'sqrt'"),
+        ("max(x)", "two or more arguments, not 1"),
+        ("2 * pi", "write `pi`"),
+        ("(" * 5000 + "x" + ")" * 5000, "nest 50 deep"),
+        ("x+" * 20000 + "x", "20,000 characters"),
+    ],
+    ids=lambda x: x[:20],
+)
+def test_what_is_not_arithmetic_is_refused(text, words):
+    with pytest.raises(InputError, match=words):
+        parse_formula(text, known=["pi"])
