@@ -104,6 +104,7 @@ class FitConfig(Config):
     loss: str | None = None
     error: str | None = None
     method: str | None = None
+    intervals: str | None = None
     starts: int | None = None
     seed: int | None = None
     max_steps: int | None = None

@@ -24,7 +24,8 @@ def linear():
 
 def test_ishigami():
     ishigami = model(lambda a, b, c: jnp.sin(a) * (1 + 0.1 * c**4) + 7 * jnp.sin(b) ** 2)
-    study = cftjax.sensitivity(ishigami, **dict.fromkeys("abc", Uniform(-np.pi, np.pi)))
+    with pytest.warns(InputWarning, match="no elasticities at the inputs' means: y is zero"):
+        study = cftjax.sensitivity(ishigami, **dict.fromkeys("abc", Uniform(-np.pi, np.pi)))
     first, second, joint = (1 + 0.1 * np.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * np.pi**8 / 225
     variance = first + second + joint
     for name, parts in {"S1": [first, second, 0], "ST": [first + joint, second, joint]}.items():

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cftjax.analyses.catalogue import get_analysis, list_analyses
 from cftjax.analyses.declaration import Analysis
-from cftjax.errors import InputError, InputWarning, naming
+from cftjax.errors import InputError, InputWarning, naming, one_of
 from cftjax.io.tables import TableSource, spare_name
 from cftjax.study.fitting.estimate import estimate
 from cftjax.study.fitting.problem import Problem
@@ -52,6 +52,7 @@ def fit(
     loss: str = "absolute",
     error: str | None = None,
     method: str = "lm",
+    intervals: str = "profile",
     starts: int = 1,
     seed: int = 0,
     max_steps: int | None = None,
@@ -79,6 +80,8 @@ def fit(
             error; ``"robust"`` for Huber's loss; ``"minimax"`` for the least worst error.
         error: The kind of error in the robust and minimax losses; ``"absolute"`` by default.
         method: ``"lm"`` (Levenberg-Marquardt), ``"lbfgs"`` or ``"adam"``.
+        intervals: ``"profile"`` follows the loss, and stays honest where the model is far from
+            linear. ``"linear"`` takes them from the standard errors, and is quicker.
         starts: How many starts to run as a batch: ``start``, and others within the bounds.
         seed: Fixes those starts, and the folds.
         max_steps: When a search gives up.
@@ -139,6 +142,7 @@ def fit(
         loss=loss,
         error=error,
         method=method,
+        intervals=one_of("kind of intervals", intervals, ("profile", "linear")),
         **counts,  # type: ignore[arg-type]
     )
     found, predicted, reasons = estimate(Problem.of(function, settings, table))

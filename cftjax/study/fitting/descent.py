@@ -42,6 +42,7 @@ class End(NamedTuple):
 
 Optimiser: TypeAlias = Callable[[Probe, Point, Box, int], Asking[End]]
 
+SETTLED = 1e-6  # standard errors from the minimum, at which there is nothing left to gain
 STALLED = "no step lowers the loss, as at a jump in the model or where rows begin to fail"
 EXHAUSTED = "it was still moving at max_steps, which can be raised"
 
@@ -90,11 +91,6 @@ def within(point: Point, box: Box, tolerance: float) -> bool:
     step = damped_step(point, box, column_norms(point.jacobian), 1e-16)
     remaining = np.linalg.norm(point.jacobian @ step)
     return bool(remaining <= tolerance * scatter(point) + rounding(point))
-
-
-def settled(point: Point, box: Box) -> bool:
-    """Whether there is nothing left to gain."""
-    return within(point, box, 1e-6)
 
 
 def ending(point: Point, box: Box, steps: int, cause: str) -> End:

@@ -10,11 +10,14 @@ from cftjax.errors import InputError, counted, listed
 from cftjax.io.documents import Stored
 from cftjax.study.fitting.descent import End
 from cftjax.study.fitting.problem import Problem, Rows
+from cftjax.study.fitting.profile import profile
 from cftjax.study.fitting.rows import Reasons
 from cftjax.study.fitting.search import best_of, box_of, search_all
 from cftjax.study.fitting.settings import Settings
-from cftjax.study.fitting.uncertainty import Uncertainty, uncertainty
+from cftjax.study.fitting.uncertainty import Uncertainty, linear_intervals, uncertainty
 from cftjax.study.sampling import Floats
+
+LEVEL = 0.95
 
 
 class Estimate(Stored):
@@ -23,6 +26,7 @@ class Estimate(Stored):
     values: list[float]
     stderr: list[float]
     correlation: list[list[float]]
+    intervals: list[list[float]]  # at LEVEL
     freedom: int
     converged: bool
     steps: int
@@ -93,12 +97,20 @@ def estimate(problem: Problem) -> tuple[Estimate, Floats, Reasons]:
     chosen, end, agreeing = best_of(
         settings.loss, search_all(problem, starts, [rows] * len(starts))
     )
-    # Rows that failed only because the start was poor come back in.
+    profiled = settings.intervals == "profile" and settings.loss != "minimax"
+    restarts = 0
     while True:
+        # Go on if rows failed only because the start was poor, or a profile finds a lower loss.
         predicted, reasons = problem.screen(end.point.x)
+        onward, ends = end.point.x, None
         if len(more := np.flatnonzero(reasons == "")) <= len(rows):
-            break
-        again = best_of(settings.loss, search_all(problem, [end.point.x], [more]))[1]
+            if not profiled or end.failure:
+                break
+            ends, lower = profile(problem, end.point, rows, LEVEL)
+            if lower is None or (restarts := restarts + 1) > 5:
+                break
+            onward, agreeing = lower, 0
+        again = best_of(settings.loss, search_all(problem, [onward], [more]))[1]
         rows, end = more, again._replace(steps=end.steps + again.steps)
 
     spread = uncertainty(end.point, box_of(settings), settings.loss == "robust")
@@ -108,10 +120,20 @@ def estimate(problem: Problem) -> tuple[Estimate, Floats, Reasons]:
         stderr, correlation = np.where(np.isinf(stderr), np.inf, np.nan), correlation * np.nan
     if settings.loss == "minimax" and names:
         notes = ["a minimax fit rests on its few worst rows, so it has no standard errors"]
+    linear = linear_intervals(end.point.x, stderr, spread.freedom, LEVEL)
+    ends = linear if ends is None else ends
+    with np.errstate(invalid="ignore"):
+        bent = (np.abs(ends - end.point.x[:, None]) > 1.3 * np.diff(linear) / 2).any(axis=1)
+    if bent.any():
+        which = listed([names[i] for i in np.flatnonzero(bent)])
+        notes.append(f"the model is far from linear in {which}: trust the interval, not the stderr")
+    if restarts:
+        notes.append("the loss has more than one minimum; more starts may find a lower one")
     found = Estimate(
         values=end.point.x.tolist(),
         stderr=stderr.tolist(),
         correlation=correlation.tolist(),
+        intervals=ends.tolist(),
         freedom=spread.freedom,
         converged=not end.failure,
         steps=end.steps,

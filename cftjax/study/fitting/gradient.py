@@ -49,7 +49,7 @@ def lbfgs(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
     """L-BFGS on the parameters that no bound holds. It starts afresh when those change."""
     state, free, unit, cost = None, np.zeros(len(point.x), bool), _unit(point), point.cost
     for steps in range(max_steps):
-        if descent.settled(point, box):
+        if descent.within(point, box, descent.SETTLED):
             return End(point, steps, "")
         gradient, at_lower, at_upper = _gradient(point), point.x <= box.lower, point.x >= box.upper
         was_free, free = free, ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))

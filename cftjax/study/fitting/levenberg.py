@@ -7,11 +7,13 @@ from cftjax.study.fitting.descent import Asking, Box, End, Probe
 from cftjax.study.fitting.problem import Point
 
 
-def levenberg_marquardt(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
+def levenberg_marquardt(
+    probe: Probe, point: Point, box: Box, max_steps: int, tolerance: float = descent.SETTLED
+) -> Asking[End]:
     """Gauss-Newton steps, damped as far as they have failed to do what they promised."""
     damping, growth, scale = 1e-3, 2.0, np.zeros_like(point.x)
     for steps in range(max_steps):
-        if descent.settled(point, box):
+        if descent.within(point, box, tolerance):
             return End(point, steps, "")
         # Scales fall only slowly, so that a parameter whose effect fades does not run away.
         scale = np.maximum(scale * 0.95, descent.column_norms(point.jacobian))

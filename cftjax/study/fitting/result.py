@@ -10,18 +10,19 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from cftjax.analyses.declaration import Analysis
 from cftjax.errors import InputError, InputWarning, counted, naming
 from cftjax.io.documents import Document, Stored, StoredTable, load_document, save_document
 from cftjax.io.tables import TableSource
 from cftjax.study.fitting.comparison import Comparison
-from cftjax.study.fitting.estimate import Estimate
+from cftjax.study.fitting.estimate import LEVEL, Estimate
 from cftjax.study.fitting.models import FunctionModel, Model
 from cftjax.study.fitting.problem import Predictor, Problem
+from cftjax.study.fitting.profile import profile
 from cftjax.study.fitting.rows import Reasons, read_rows
 from cftjax.study.fitting.settings import Settings
+from cftjax.study.fitting.uncertainty import linear_intervals
 from cftjax.study.fitting.validation import CrossValidation, Folds, cross_validate, deal_folds
 from cftjax.study.sampling import Floats
 from cftjax.study.values import share_of
@@ -117,13 +118,23 @@ class Fit(Comparison):
         held_out = self.cross_validation.problems if self.cross_validation else []
         return [*self._estimate.problems, *self._left_out(), *held_out]
 
-    def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """For each fitted parameter its value, stderr, and low and high ends by Student's t."""
+    def intervals(self, level: float = LEVEL) -> pd.DataFrame:
+        """For each fitted parameter its value, stderr, and the low and high ends at this level."""
         with naming("level"):
-            reach = stdtrit(self._estimate.freedom, (1 + share_of(level)) / 2)
-        value, stderr = np.array(self._estimate.values), np.array(self._estimate.stderr)
-        ends = {"low": value - reach * stderr, "high": value + reach * stderr}
-        return pd.DataFrame({"value": value, "stderr": stderr, **ends}, self._settings.fitted)
+            level = share_of(level)
+        estimate = self._estimate
+        value, stderr = np.array(estimate.values), np.array(estimate.stderr)
+        ends = np.reshape(estimate.intervals, (-1, 2))
+        if level != LEVEL:
+            ends = linear_intervals(value, stderr, estimate.freedom, level)
+            if self._settings.intervals == "profile" and np.isfinite(ends).any():
+                problem = Problem.of(self._model, self._settings, self._data)
+                rows = np.flatnonzero(self._reasons == "")
+                if point := problem.points([value], [rows])[0]:
+                    ends, lower = profile(problem, point, rows, level)
+                    _warn([] if lower is None else ["there is a lower minimum; use more starts"])
+        columns = {"value": value, "stderr": stderr, "low": ends[:, 0], "high": ends[:, 1]}
+        return pd.DataFrame(columns, self._settings.fitted)
 
     def predict(self, data: TableSource) -> pd.Series:
         """The fitted model on other rows. One that fails is NaN, with a warning."""

@@ -16,7 +16,7 @@ def threshold(point: Point) -> float:
     return float(max(1.345 * np.median(np.abs(point.residuals)) / 0.6745, floor))
 
 
-def _softened(point: Point, limit: float) -> Point:
+def softened(point: Point, limit: float) -> Point:
     """Residuals whose squares add up to Huber's loss, for any least-squares optimiser."""
     size = np.maximum(np.abs(point.residuals), limit)
     root = np.sqrt(limit * (2 * size - limit))
@@ -24,17 +24,18 @@ def _softened(point: Point, limit: float) -> Point:
     return point._replace(residuals=residuals, jacobian=point.jacobian * (limit / root)[:, None])
 
 
-def _probe(limit: float, x: Floats) -> Asking[Point | None]:
+def probe(limit: float, x: Floats) -> Asking[Point | None]:
+    """Ask for a point, and soften it."""
     point = yield x
-    return None if point is None else _softened(point, limit)
+    return None if point is None else softened(point, limit)
 
 
 def huber(optimiser: Optimiser, point: Point, box: Box, max_steps: int) -> Asking[End]:
     """Fit and rescale in turn, from the least-squares fit, until the scale stays."""
     steps, limit = 0, threshold(point)
     for turn in range(200):
-        probe = functools.partial(_probe, limit)
-        end = yield from optimiser(probe, _softened(point, limit), box, max_steps)
+        soft = functools.partial(probe, limit)
+        end = yield from optimiser(soft, softened(point, limit), box, max_steps)
         point, steps = (yield end.point.x) or point, steps + end.steps
         change = threshold(point) - limit
         # The median jumps from row to row, which can make the scale cycle: so after a while it

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from cftjax.study.fitting.robust import huber
 from cftjax.study.fitting.settings import Settings
 from cftjax.study.sampling import Floats
 
+_Result = TypeVar("_Result")
 _BATCH_ROWS = 1_000_000  # bounds the memory, however many searches there are
 
 
@@ -51,16 +53,14 @@ def _search(settings: Settings, start: Floats) -> Asking[End | None]:
     return end._replace(steps=squares.steps + end.steps)
 
 
-def search_all(
-    problem: Problem, starts: Sequence[Floats], rows: Sequence[Rows]
-) -> list[End | None]:
-    """Minimise from each start on its own rows. ``None`` is a start at which some row fails."""
-    ends: list[End | None] = [None] * len(starts)
-    together = max(1, _BATCH_ROWS // max(map(len, rows)))
-    for first in range(0, len(starts), together):
-        numbers = range(len(starts))[first : first + together]
-        searches = {i: _search(problem.settings, starts[i]) for i in numbers}
-        asked = {i: next(search) for i, search in searches.items()}
+def run_in_step(
+    problem: Problem, searches: Sequence[Asking[_Result]], rows: Sequence[Rows]
+) -> list[_Result]:
+    """Run each search to its end on its own rows, evaluating what they all ask for together."""
+    results: dict[int, _Result] = {}
+    together = max(1, _BATCH_ROWS // max(map(len, rows), default=1))
+    for first in range(0, len(searches), together):
+        asked = {i: next(searches[i]) for i in range(len(searches))[first : first + together]}
         while asked:
             points = problem.points(list(asked.values()), [rows[i] for i in asked])
             for i, point in zip(list(asked), points, strict=True):
@@ -68,9 +68,16 @@ def search_all(
                     with np.errstate(over="ignore", under="ignore"):
                         asked[i] = searches[i].send(point)
                 except StopIteration as stop:
-                    ends[i] = stop.value
+                    results[i] = stop.value
                     del asked[i]
-    return ends
+    return [results[i] for i in range(len(searches))]
+
+
+def search_all(
+    problem: Problem, starts: Sequence[Floats], rows: Sequence[Rows]
+) -> list[End | None]:
+    """Minimise from each start on its own rows. ``None`` is a start at which some row fails."""
+    return run_in_step(problem, [_search(problem.settings, start) for start in starts], rows)
 
 
 def _score(loss: str, point: Point) -> float:

@@ -76,6 +76,7 @@ class Settings(Stored):
     loss: str
     error: str
     method: str
+    intervals: str
     starts: int
     seed: int
     max_steps: int

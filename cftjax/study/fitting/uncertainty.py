@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.special import stdtrit
 
 from cftjax.study.fitting.descent import Box, column_norms
 from cftjax.study.fitting.problem import Point
@@ -20,6 +21,7 @@ class Uncertainty(NamedTuple):
 
     stderr: Floats
     correlation: Floats
+    variance: float  # of one residual
     freedom: int  # rows, less the combinations of parameters that they determine
     bounded: list[int]
     undetermined: list[list[int]]  # groups that trade off exactly; one alone has no effect
@@ -53,13 +55,20 @@ def uncertainty(point: Point, box: Box, robust: bool) -> Uncertainty:
     known = ~loose & ~bounded
 
     spread = np.where(known, np.sqrt(inverse.diagonal()), np.nan)
-    stderr = np.sqrt(_variance(point, int(kept.sum()), robust)) * spread / norms
+    variance = _variance(point, int(kept.sum()), robust)
+    stderr = np.sqrt(variance) * spread / norms
     group = connected_components(linked, directed=False)[1] if count else np.array([], int)
     return Uncertainty(
         stderr=np.where(loose, np.inf, stderr),
         correlation=np.clip(inverse / np.outer(spread, spread), -1, 1),
+        variance=variance,
         freedom=len(point.residuals) - int(kept.sum()),
         bounded=np.flatnonzero(bounded).tolist(),
         undetermined=[np.flatnonzero(loose & (group == g)).tolist() for g in set(group[loose])],
         entangled=np.flatnonzero(known & (inverse.diagonal() > _MOST_INFLATION)).tolist(),
     )
+
+
+def linear_intervals(values: Floats, stderr: Floats, freedom: int, level: float) -> Floats:
+    """A row of (low, high) for each parameter, by Student's t."""
+    return values[:, None] + np.outer(stderr, [-1, 1]) * stdtrit(freedom, (1 + level) / 2)

@@ -31,8 +31,26 @@ def test_statistics_and_the_safe_factor(tests):
         assert (ratio >= factor - 1e-9).mean() >= share > (ratio >= factor + 1e-9).mean()
     with pytest.warns(InputWarning, match="too few rows to place a share of 0.99"):
         fit.safe_factor(0.99)
-    reach = (fit.intervals().high - fit.intervals().value) / fit.intervals().stderr
-    np.testing.assert_allclose(reach, 2.0244, rtol=1e-4)  # Student's t, 38 degrees of freedom
+
+
+@pytest.mark.parametrize(("level", "t"), [(0.95, 2.0244), (0.99, 2.7116)])
+def test_intervals_are_students_for_a_line_and_follow_a_change_of_parameter(tests, level, t):
+    line = cftjax.fit("a + b * x", tests, "y", START).intervals(level)
+    np.testing.assert_allclose(
+        [line.value - line.low, line.high - line.value], [t * line.stderr] * 2, 1e-4
+    )
+    given = "a + (1 + 1 / b) * x", tests, "y", START
+    bent = cftjax.fit(*given).intervals(level).loc["b"]
+    np.testing.assert_allclose(1 + 1 / bent[["high", "low"]], line.loc["b", ["low", "high"]], 1e-3)
+    quick = cftjax.fit(*given, intervals="linear").intervals(level).loc["b"]
+    assert quick.high - quick.value == pytest.approx(t * quick.stderr, rel=1e-4)
+
+
+def test_an_interval_ends_at_a_bound_or_is_open(tests):
+    noise = tests.assign(y=1 + np.tile([0.1, -0.1], 20) - 0.1 / tests.x)
+    fit = cftjax.fit("a - 1 / (b * x)", noise, "y", {"a": 1, "b": 10}, bounds={"a": (0.99, 9)})
+    assert (fit.intervals().low["a"], fit.intervals().high["b"]) == (pytest.approx(0.99), np.inf)
+    assert "far from linear in b" in repr(fit)
 
 
 def test_cross_validation_is_a_fit_without_each_group(tests):
