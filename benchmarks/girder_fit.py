@@ -46,17 +46,20 @@ def compare(rows: int, starts: int) -> None:
         solve = functools.partial(least_squares, residuals, bounds=(low, high), x_scale="jac")
         return min(map(solve, origins), key=lambda result: result.cost)
 
-    def ours() -> cftjax.Fit:
-        return cftjax.fit(girder, data, "Mu", START, bounds=BOUNDS, loss="log", starts=starts)
+    def ours(intervals: str = "linear") -> cftjax.Fit:
+        options = {"bounds": BOUNDS, "loss": "log", "starts": starts, "intervals": intervals}
+        return cftjax.fit(girder, data, "Mu", START, **options)
 
     first = seconds(ours), seconds(theirs)
     evaluations, found = len(calls), ours().intervals()
     gap = (np.abs(found.value - theirs().x) / found.stderr).max()
-    own, peer = in_turn(ours, theirs)
+    own, peer, profiled = in_turn(ours, theirs, lambda: ours("profile"))
     print(
-        f"{rows:7,} rows, {starts:2} starts: cftjax {np.median(own):.3f} s, "
+        f"{rows:7,} rows, {starts:2} starts: cftjax {np.median(own):.3f} s "
+        f"({np.median(profiled):.3f} s with profile intervals), "
         f"SciPy {np.median(peer):.3f} s ({evaluations} evaluations); "
-        f"ratio {spread(peer / own, 1)}; {gap:.0e} standard errors apart; first calls {first[0]:.1f} s and {first[1]:.1f} s"
+        f"ratio {spread(peer / own, 1)}; {gap:.0e} standard errors apart; "
+        f"first calls {first[0]:.1f} s and {first[1]:.1f} s"
     )
 
 

@@ -22,9 +22,8 @@ CODES = {"aashto": "AASHTO LRFD", "aashto_old": "AASHTO, D' form", "jsce": "JSCE
 
 def rerun(table: pd.DataFrame, **changed: object) -> pd.DataFrame:
     """The study's cases, with other values of some inputs."""
-    kept = [name for name in ["flanges", *table.attrs["cftjax"]["inputs"]] if name not in changed]
-    cases = table[kept].drop_duplicates().drop(columns="flanges")
-    return cftjax.sweep("girder_strength", cases=cases, **changed)
+    kept = [name for name in table.attrs["cftjax"]["inputs"] if name not in changed]
+    return cftjax.sweep("girder_strength", cases=table[kept].drop_duplicates(), **changed)
 
 
 def figure_3(table: pd.DataFrame) -> Figure:
@@ -34,13 +33,13 @@ def figure_3(table: pd.DataFrame) -> Figure:
     varied = rerun(table, YR=0.706, est_ey=10, E_Est=[20, 40, 100])
     for value, rows in varied.groupby("E_Est"):
         left.plot(rows.Dp_Dstar, rows.Mu_Mp, "o", markersize=4, label=f"E/Est = {value:g}")
-    rows = varied[varied.E_Est == 100].sort_values("Dp_Dstar")
-    right.plot(rows.Dp_Dstar, rows.Mu_Mp, "C2o", markersize=4, label="E/Est = 100")
+    rows = rerun(table, YR=0.706, est_ey=10, b_top=300, b_bot=np.linspace(16, 3000, 600))
+    right.plot(rows.Dp_Dstar, rows.Mu_Mp, "C2", label="analysis, E/Est = 100")
     for (code, label), dashes in zip(CODES.items(), ("-", "--", "-.", ":"), strict=True):
         inside = rows[rows[f"{code}_in_range"]]
         right.plot(inside.Dp_Dstar, inside[f"Mu_Mp_{code}"], "k", ls=dashes, lw=1, label=label)
     left.set(title="Fig. 3: YR = 0.706, εst/εy = 10", **AXES)
-    right.set(title="The codes, each within its range", xlabel=AXES["xlabel"])
+    right.set(title="The codes within their ranges; top flange 300 mm", xlabel=AXES["xlabel"])
     for panel in (left, right):
         panel.grid(alpha=0.3)
         panel.legend()

@@ -78,7 +78,7 @@ def parity(comparison: Comparison, color: str | None) -> "Figure":
     title = counted(len(rows), "row")
     if math.isfinite(comparison.cov):
         title += f"; test/predicted: mean {comparison.mean:.3f}, CoV {comparison.cov:.3f}"
-    panel.set_title(title, fontsize="medium")
+    panel.set_title(title, fontsize="medium", pad=16)
     panel.set(xlim=limits, ylim=limits, aspect="equal")
     panel.set_xlabel(_with_unit("predicted", settings.unit))
     panel.set_ylabel(_with_unit(f"test, {settings.target}", settings.unit))
