@@ -37,6 +37,10 @@ _MODULES = {
     "run": "study.configured",
     "sensitivity": "study.sensitivities.study",
     "sweep": "study.sweeps",
+    "read_results": "study.stored",
+    "read_table": "io.tables.quantities",
+    "report": "study.reports.writing",
+    "write_results": "io.results",
 }
 _SUBPACKAGES = ("materials", "sections", "solvers")
 
@@ -44,14 +48,18 @@ if TYPE_CHECKING:
     from cftjax.analyses.catalogue import declare, get_analysis, list_analyses
     from cftjax.analyses.declaration import Analysis, Input, Output
     from cftjax.errors import InputError, InputWarning
+    from cftjax.io.results import write_results
+    from cftjax.io.tables.quantities import read_table
     from cftjax.solvers import Check, Status
     from cftjax.study.configured import run
     from cftjax.study.fitting.calibrate import fit
     from cftjax.study.fitting.result import Fit, load_fit
     from cftjax.study.plots import plot
+    from cftjax.study.reports.writing import report
     from cftjax.study.sampling import LogNormal, Normal, Uniform
     from cftjax.study.sensitivities.result import Sensitivity, load_sensitivity
     from cftjax.study.sensitivities.study import sensitivity
+    from cftjax.study.stored import read_results
     from cftjax.study.sweeps import sweep
 
 __all__ = [
@@ -74,9 +82,13 @@ __all__ = [
     "load_fit",
     "load_sensitivity",
     "plot",
+    "read_results",
+    "read_table",
+    "report",
     "run",
     "sensitivity",
     "sweep",
+    "write_results",
 ]
 
 

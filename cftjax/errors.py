@@ -1,7 +1,10 @@
 """What cftjax raises or warns of when a whole request, and not one case, is at fault."""
 
 import contextlib
+import contextvars
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 
 
@@ -13,12 +16,44 @@ class InputWarning(UserWarning):
     """The request runs, but may not mean what was intended."""
 
 
+_warned: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("warned", default=None)
+
+
+def warn(message: str) -> None:
+    """Give an ``InputWarning``, at the line of the user's code that called cftjax."""
+    if (said := _warned.get()) is not None:
+        said.append(message)
+    level, frame = 2, sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(
+        ("cftjax.", "contextlib")
+    ):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, InputWarning, stacklevel=level)
+
+
+@contextlib.contextmanager
+def noting_warnings() -> Iterator[None]:
+    """Keep the warnings of one study, so that its result can record them."""
+    token = _warned.set(_warned.get() or [])
+    try:
+        yield
+    finally:
+        _warned.reset(token)
+
+
+def warnings_so_far() -> list[str]:
+    """Those of the study in progress."""
+    return list(_warned.get() or [])
+
+
 @contextlib.contextmanager
 def naming(place: object) -> Iterator[None]:
     """Put a file or field in front of the message of any ``InputError`` raised inside."""
     try:
         yield
     except InputError as error:
+        if place is None:
+            raise
         lines = (f"{place}: {line}" for line in str(error).splitlines())
         raise InputError("\n".join(lines)) from error.__cause__
 
@@ -40,7 +75,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     known = list(known)
     if suggestion := nearest(str(name), known):
         return f"unknown {kind} {name!r}; did you mean {suggestion!r}?"
-    return f"unknown {kind} {name!r}; choose from {', '.join(known)}"
+    return f"unknown {kind} {name!r}; choose from {', '.join(known[:60])}"
 
 
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:
@@ -64,6 +99,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def listed(words: Sequence[str]) -> str:
+def listed(words: Sequence[str], joint: str = "and") -> str:
     """Such as ``a, b and c``."""
-    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
+    return f" {joint} ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -17,12 +17,16 @@ _users: dict[str, Analysis] = {}
 
 
 def declare(
-    *, inputs: Sequence[Input], outputs: Sequence[Output], name: str | None = None
+    *,
+    inputs: Sequence[Input],
+    outputs: Sequence[Output],
+    name: str | None = None,
+    references: Sequence[str] = (),
 ) -> Callable[[Callable[..., Any]], Analysis]:
     """Turn a JAX function of one case into an analysis, and enter it in the catalogue.
 
-    The function's docstring becomes its description. It hides any earlier or built-in analysis
-    of the same name.
+    The function's docstring becomes its description, and reports cite ``references``. It hides
+    any earlier or built-in analysis of the same name.
 
     Example:
         >>> import cftjax
@@ -38,8 +42,9 @@ def declare(
 
     def decorate(function: Callable[..., Any]) -> Analysis:
         description = inspect.getdoc(function) or ""
+        cited = (references,) if isinstance(references, str) else tuple(references)
         analysis = Analysis(
-            name or function.__name__, function, tuple(inputs), tuple(outputs), description
+            name or function.__name__, function, tuple(inputs), tuple(outputs), description, cited
         )
         built_in = _BUILT_IN.get(analysis.name) == function.__module__
         (_loaded if built_in else _users)[analysis.name] = analysis

@@ -28,6 +28,8 @@ class Input:
         default: The value used when none is given.
         default_from: Another input, whose value this one takes when none is given.
         above, at_least, below, at_most: Bounds outside which a case is ``invalid_input``.
+        typical: A range outside which a value is computed, with a warning that its unit may be
+            wrong.
         instead_of: Another input that this one can replace. The function gets ``None`` for
             whichever was not given.
         example: What the starter config gives it: a number, a list, or a mapping with
@@ -44,6 +46,7 @@ class Input:
     at_least: float | None = None
     below: float | None = None
     at_most: float | None = None
+    typical: tuple[float, float] | None = None
     instead_of: str | None = None
     example: float | Sequence[float] | Mapping[str, float] | None = None
 
@@ -90,6 +93,7 @@ class Analysis:
         inputs: What it takes.
         outputs: What it returns. The starter config plots the first.
         description: A summary line, and any further paragraphs.
+        references: The sources that a report cites.
     """
 
     name: str
@@ -97,6 +101,7 @@ class Analysis:
     inputs: tuple[Input, ...]
     outputs: tuple[Output, ...]
     description: str = ""
+    references: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for problem in self._problems():

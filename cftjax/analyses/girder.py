@@ -4,6 +4,7 @@ from typing import Any
 
 from jax import Array
 
+from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
 from cftjax.codes import girder_bending as rules
@@ -17,20 +18,33 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
 
 @declare(
     inputs=[
-        Input("slab_b", "mm", "effective slab width", above=0, example=3000),
-        Input("slab_t", "mm", "slab thickness", above=0, example=200),
-        Input("d", "mm", "steel depth, with flanges", above=0, example=900),
-        Input("tw", "mm", "web thickness", above=0, example=16),
-        Input("tf", "mm", "flange thickness", above=0, example=28),
-        Input("b_top", "mm", "top flange width", above=0, example=300),
-        Input("b_bot", "mm", "bottom flange width", above=0, example=_WIDTHS),
-        Input("fc", "MPa", "concrete strength", above=0, example=30),
-        Input("fy", "MPa", "steel yield stress", above=0, example=235),
+        Input("slab_b", "mm", "effective slab width", above=0, typical=typical.WIDTH, example=3000),
+        Input("slab_t", "mm", "slab thickness", above=0, typical=typical.DEPTH, example=200),
+        Input("d", "mm", "steel depth, with flanges", above=0, typical=typical.DEPTH, example=900),
+        Input("tw", "mm", "web thickness", above=0, typical=typical.PLATE, example=16),
+        Input("tf", "mm", "flange thickness", above=0, typical=typical.PLATE, example=28),
+        Input("b_top", "mm", "top flange width", above=0, typical=typical.WIDTH, example=300),
+        Input(
+            "b_bot", "mm", "bottom flange width", above=0, typical=typical.WIDTH, example=_WIDTHS
+        ),
+        Input(
+            "fc", "MPa", "concrete strength", above=0, typical=typical.CONCRETE_STRENGTH, example=30
+        ),
+        Input(
+            "fy", "MPa", "steel yield stress", above=0, typical=typical.STEEL_STRENGTH, example=235
+        ),
         Input("YR", "", "yield ratio", at_least=0.1, at_most=1, example=0.706),
         Input("est_ey", "", "hardening strain / yield strain", at_least=1, example=10),
         Input("E_Est", "", "modulus / hardening modulus", at_least=1, at_most=1e6, default=100),
-        Input("Es", "MPa", "steel modulus", above=0, default=200000),
-        Input("tf_bot", "mm", "bottom flange thickness", above=0, default_from="tf"),
+        Input("Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=200000),
+        Input(
+            "tf_bot",
+            "mm",
+            "bottom flange thickness",
+            above=0,
+            typical=typical.PLATE,
+            default_from="tf",
+        ),
         Input("haunch", "mm", "gap between slab and steel", at_least=0, default=0),
     ],
     outputs=[
@@ -58,6 +72,13 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
         Output("jsce_in_range", "", "Dp/Dt is at most 0.4", flag=True),
         Output("ec4_in_range", "", "the plastic method is allowed", flag=True),
     ],
+    references=[
+        "K. Egashira, S. Nakamura and K. Takahashi, A formula for the positive bending st"
+        "rength of steel-concrete composite girders that allows for the steel's"
+        " properties (in Japanese).",
+        "AASHTO LRFD and Standard Specifications, JSCE (2007) and Eurocode 4, "
+        "from secondary sources.",
+    ],
 )
 def girder_strength(
     slab_b: Array,
@@ -81,9 +102,6 @@ def girder_strength(
     Mu is the moment at which the slab's top reaches a strain of 0.0035, with hardening steel and
     no slip. Beside it stand the plastic moment Mp, the paper's formula for Mu / Mp, and the
     nominal values of four code rules.
-
-    K. Egashira, S. Nakamura and K. Takahashi, A formula for the positive bending strength of
-    steel-concrete composite girders that allows for the steel's properties (in Japanese).
     """
     web = d - tf - tf_bot
     plates = [(b_top, tf), (tw, web), (b_bot, tf_bot)]

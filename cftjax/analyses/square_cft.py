@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
 from cftjax.codes import aij_allowable
@@ -13,7 +14,7 @@ from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.members import square_cft
 from cftjax.solvers import Check, Status
 
-_WALL = Input("t", "mm", "wall thickness", above=0, example=12)
+_WALL = Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=12)
 _SLENDERNESS = Input("D_t", "", "width-thickness ratio D/t", above=2, instead_of="t")
 _AXIAL = Input(
     "n", "", "axial force ratio N/N0", at_least=0, example={"start": 0, "stop": 0.75, "num": 76}
@@ -23,14 +24,28 @@ _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_o
 
 @declare(
     inputs=[
-        Input("D", "mm", "outer depth and width", above=0, example=250),
+        Input("D", "mm", "outer depth and width", above=0, typical=typical.DEPTH, example=250),
         _WALL,
         _SLENDERNESS,
-        Input("fc", "MPa", "concrete strength", above=0, example=[36, 60, 90, 120]),
-        Input("fy", "MPa", "steel yield stress", above=0, example=[235, 325]),
+        Input(
+            "fc",
+            "MPa",
+            "concrete strength",
+            above=0,
+            typical=typical.CONCRETE_STRENGTH,
+            example=[36, 60, 90, 120],
+        ),
+        Input(
+            "fy",
+            "MPa",
+            "steel yield stress",
+            above=0,
+            typical=typical.STEEL_STRENGTH,
+            example=[235, 325],
+        ),
         _AXIAL,
         _RELATIVE,
-        Input("Es", "MPa", "steel modulus", above=0, default=205000),
+        Input("Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=205000),
     ],
     outputs=[
         Output("M", "N·mm", "superposed allowable moment"),
@@ -57,6 +72,13 @@ _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_o
         Output("in_range", "", "fc, fy and D/t are all in range", flag=True),
         Output("n_within_limit", "", "n is at most n_limit", flag=True),
     ],
+    references=[
+        "M. Liu, T. Nishimura and M. Kido (2023), Strain distribution of the cross-sectio"
+        "n at the simple superposed strength of concrete filled square steel t"
+        "ubular section (in Japanese).",
+        "AIJ (2008), Recommendations for design and construction of concrete filled steel "
+        "tubular structures, as the paper quotes them.",
+    ],
 )
 def cft_superposed_strain(
     D: Array,
@@ -73,9 +95,6 @@ def cft_superposed_strain(
     The AIJ short-term strength adds those of the tube and the core. This finds the plane of
     strain that carries it, and compares each edge's strain with that at the allowable stress.
     N0 is the squash load, and M0 the tube's yield moment. Compression is positive.
-
-    M. Liu, T. Nishimura and M. Kido (2023), Strain distribution of the cross-section at the
-    simple superposed strength of concrete filled square steel tubular section (in Japanese).
     """
     wall = D / cast(Array, D_t) if t is None else t
     slenderness = D / wall if D_t is None else D_t

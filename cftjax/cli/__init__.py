@@ -107,6 +107,23 @@ def sensitivity(
     _finish(files, started, strict and bool(result.problems))
 
 
+@app.command()
+def report(
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A sweep's table, or a fit's or study's .json.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE.html", help="By default, beside the result."),
+    ] = None,
+) -> None:
+    """Write a result as one self-contained HTML page."""
+    started = time.perf_counter()
+    with plain_errors(None):
+        page = cftjax.report(result, output)
+    _finish([page], started, failed=False)
+
+
 @app.command("list")
 def list_command(load: _Load = None) -> None:
     """List the analyses."""

@@ -1,6 +1,7 @@
 """The text that commands print, made from declarations and tables."""
 
 import json
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +38,8 @@ def description(analysis: Analysis) -> str:
     inputs = [(i.name, i.unit or "-", i.meaning, _input_notes(i)) for i in analysis.inputs]
     outputs = [(o.name, o.unit or "-", o.meaning, _output_notes(o)) for o in analysis.outputs]
     heading = [f"{analysis.name}: {analysis.description}".rstrip(": "), ""]
+    for reference in analysis.references:
+        heading += [textwrap.fill(reference, 96), ""]
     return "\n".join(
         [*heading, "Inputs", *_aligned(inputs, "  "), "", "Outputs", *_aligned(outputs, "  ")]
     )
@@ -90,11 +93,18 @@ def starter_config(analysis: Analysis) -> str:
 
 def status_report(table: "pd.DataFrame") -> str:
     """The count of rows by status, and of failed rows by cause."""
+    from cftjax.io.tables.quantities import conversions
+    from cftjax.study.statuses import failure_counts
+
     counts = table["status"].value_counts(sort=False)
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    lines = [f"{counted(len(table), 'case')}: {summary}"]
-    failed = table.loc[table["status"] != "ok", ["status", "message"]]
-    for status, message, count in failed.value_counts().reset_index().itertuples(index=False):
-        if count:
-            lines.append(f"  {count:,} {status}: {message}")
+    lines = [
+        *conversions(table.attrs["cftjax"]["columns"]),
+        f"{counted(len(table), 'case')}: {summary}",
+    ]
+    causes = failure_counts(table)
+    for status, message, count in causes[:12].itertuples(index=False):
+        lines.append(f"  {count:,} {status}: {message}")
+    if len(causes) > 12:
+        lines.append(f"  and {causes['count'][12:].sum():,} more; see the column message")
     return "\n".join(lines)

@@ -9,9 +9,11 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar
 import pydantic
 
 from cftjax.errors import InputError, unknown
-from cftjax.io.files import read_text
+from cftjax.io.encodings import decode
+from cftjax.io.files import read_bytes
 
 CONFIG_VERSION = 1
+MAX_CONFIG_BYTES = 20_000_000
 
 
 def _not_a_file(name: str) -> str:
@@ -55,11 +57,64 @@ class SamplingConfig(Table):
     seed: int = 0
 
 
-class Config(Table):
+def _row_or_false(value: Any) -> Any:
+    if value is not False and (type(value) is not int or value < 1):
+        raise ValueError("should be a row's number, or false")
+    return value
+
+
+def _name_or_number(value: Any) -> Any:
+    if type(value) not in (str, int, float):
+        raise ValueError("should be text or a number")
+    return value
+
+
+class FileOptions(Table):
+    """The ``[options]`` table: what cannot always be seen from a table's file."""
+
+    sheet: Annotated[Any, pydantic.AfterValidator(_name_or_number)] = None
+    encoding: str | None = None
+    delimiter: Literal[",", ";", "\t", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    header_row: int | None = None
+    units_row: Annotated[Any, pydantic.AfterValidator(_row_or_false)] = None
+    unit_names: dict[str, str] = {}
+    rows: dict[str, Any] = {}
+
+
+class ColumnConfig(Table):
+    """One entry of ``[columns]``. Text alone is the ``column``."""
+
+    column: str | None = None
+    unit: str | None = None
+    units_column: str | None = None
+    empty: Annotated[Any, pydantic.AfterValidator(_name_or_number)] = None
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        return {"column": value} if isinstance(value, str) else value
+
+
+class Reading(Table):
+    """How to read a table."""
+
+    columns: dict[str, ColumnConfig] = {}
+    options: FileOptions = FileOptions()
+
+
+class Config(Reading):
     """A whole file."""
+
+    _source: dict[str, str] = pydantic.PrivateAttr(default_factory=dict)
 
     command: ClassVar[str]
     version: int = CONFIG_VERSION
+
+    @property
+    def source(self) -> dict[str, str]:
+        """The file's name and text, for a result's record."""
+        return self._source
 
 
 class SweepConfig(Config):
@@ -71,6 +126,7 @@ class SweepConfig(Config):
     output: str | None = None
     outputs: Names | None = None
     wrt: Names = []
+    units: Any = None
     inputs: dict[str, Any] = {}
     sampling: SamplingConfig | None = None
     plots: list[PlotConfig] = []
@@ -117,6 +173,8 @@ class SensitivityConfig(Config):
 
     command = "sensitivity"
     analysis: str
+    cases: str | None = None
+    units: Any = None
     output: OutputName | None = None
     result: str | None = None
     method: Names | None = None
@@ -155,7 +213,7 @@ def _explain(model: type[Table], problem: Mapping[str, Any]) -> str:
     reason = problem["msg"].removeprefix("Input ").removeprefix("Value error, ")
     reason = reason.replace("a valid dictionary", "a table")
     reason = reason.partition(" or instance of")[0]
-    return f"{dotted([*parents, key])}{reason}, not {problem['input']!r}"
+    return f"{dotted([*parents, key])}{reason}, not {repr(problem['input'])[:80]}"
 
 
 def _problems(model: type[Table], content: Mapping[str, Any]) -> bool:
@@ -169,10 +227,10 @@ def _problems(model: type[Table], content: Mapping[str, Any]) -> bool:
 def _check_placement(model: type[Config], content: Mapping[str, Any]) -> None:
     """Catch a key that was written below a table's heading, and so fell inside it."""
     # These could not be meant as the name of an input or a parameter.
-    keys = {"analysis", "cases", "method", "output", "outputs", "samples", "seed", "wrt"}
+    keys = {"analysis", "cases", "method", "output", "outputs", "samples", "seed", "units", "wrt"}
     if model is FitConfig:
         keys |= {"data", "folds", "formula", "groups", "loss", "max_steps", "starts", "safe_share"}
-    for name in ("inputs", "start", "fixed", "bounds"):
+    for name in ("inputs", "start", "fixed", "bounds", "columns", "options"):
         table = content.get(name)
         for key in model.model_fields:
             if key in keys and isinstance(table, dict) and key in table:
@@ -191,8 +249,13 @@ def validate(model: type[_Model], content: Mapping[str, Any]) -> _Model:
 def read_config(path: Path, model: type[_Config]) -> _Config:
     """Read a config. The caller adds the file's name to any error."""
     try:
-        content = tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
+        text = decode(read_bytes(path, MAX_CONFIG_BYTES, "put long lists in a table of cases"))
+        content = tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its brackets nest too deeply; no key needs more than three") from None
+    except InputError:
+        raise
+    except ValueError as error:
         raise InputError(f"not valid TOML: {error}") from None
     version = content.get("version", CONFIG_VERSION)
     if isinstance(version, int) and not 1 <= version <= CONFIG_VERSION:
@@ -202,8 +265,10 @@ def read_config(path: Path, model: type[_Config]) -> _Config:
         )
     _check_placement(model, content)
     try:
-        return validate(model, content)
+        config = validate(model, content)
     except InputError as error:
         others = (kind for kind in Config.__subclasses__() if not _problems(kind, content))
         hints = [f"\nthis looks like a config for 'cftjax {kind.command}'" for kind in others]
         raise InputError(f"{error}{''.join(hints[:1])}") from None
+    config.source.update(file=path.name, text=text)
+    return config

@@ -11,7 +11,8 @@ import pydantic
 
 import cftjax
 from cftjax.errors import InputError
-from cftjax.io.files import read_text, replacing
+from cftjax.io.encodings import decode
+from cftjax.io.files import read_bytes, replacing
 
 DOCUMENT_VERSION = 1
 
@@ -28,6 +29,7 @@ class Document(Stored):
     format: str
     format_version: int = DOCUMENT_VERSION
     cftjax_version: str = cftjax.__version__
+    provenance: dict[str, Any]
 
 
 def _cell(value: Any) -> Any:
@@ -112,11 +114,11 @@ def _check_name(path: Path) -> None:
 def document_files(
     config: Path, result: str | None, output: Path | None, figures: Iterable[str]
 ) -> list[Path]:
-    """Where a config's document goes, then its table as CSV, and then each figure."""
+    """The files of a config's result: the document, a CSV with its record, and each figure."""
     path = output or config.parent / (result or f"{config.stem}-results.json")
     _check_name(path)
     pictures = (path.with_name(f"{path.stem}-{name}.png") for name in figures)
-    return [path, path.with_suffix(".csv"), *pictures]
+    return [path, path.with_suffix(".csv"), path.with_suffix(".csv.json"), *pictures]
 
 
 def save_document(document: Document, path: Path) -> None:
@@ -126,14 +128,18 @@ def save_document(document: Document, path: Path) -> None:
         scratch.write_text(document.model_dump_json(indent=1), encoding="utf-8")
 
 
+def read_json(path: Path) -> Any:
+    """The content of a JSON file. The caller adds its name to any error."""
+    text = decode(read_bytes(path))
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid JSON: {error}") from None
+
+
 def load_document(path: Path, kind: type[_Kind]) -> _Kind:
     """Read a document. The caller adds the file's name to any error."""
-    try:
-        content = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(f"is not valid JSON: {error}") from None
+    content = read_json(path)
     expected = kind.model_fields["format"].default
     if not isinstance(content, dict) or content.get("format") != expected:
         raise InputError(f"is not a saved {expected.removeprefix('cftjax-')}")

@@ -1,6 +1,5 @@
-"""Reading text and replacing files, with the operating system's errors put into words."""
+"""Reading and replacing files, with the operating system's errors put into words."""
 
-import codecs
 import contextlib
 import os
 import uuid
@@ -9,27 +8,21 @@ from pathlib import Path
 
 from cftjax.errors import InputError
 
+MAX_FILE_BYTES = 2_000_000_000
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file. The caller adds its name to any error."""
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, advice: str = "split it") -> bytes:
+    """The content of a file of at most ``limit`` bytes. The caller adds its name to any error."""
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            # A pipe has no size until it has been read.
+            content = b"" if size > limit else file.read(size or limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-
-
-def read_text(path: Path) -> str:
-    """A UTF-8 file, or a UTF-16 one with a byte-order mark, with its line ends as ``\\n``."""
-    raw = read_bytes(path)
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
-    if "\0" in text:
-        raise InputError("is not UTF-8 text; save the file as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    if max(size, len(content)) > limit:
+        raise InputError(f"is larger than the limit of {limit / 1e6:,.0f} MB; {advice}")
+    return content
 
 
 def check_writable(targets: Iterable[Path], sources: Iterable[Path]) -> None:
@@ -41,7 +34,7 @@ def check_writable(targets: Iterable[Path], sources: Iterable[Path]) -> None:
         seen.add(path.resolve())
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a file to write")
-        if path.exists() and any(path.samefile(source) for source in sources):
+        if path.exists() and any(x.exists() and path.samefile(x) for x in sources):
             raise InputError(f"{path} is an input of this run and would be overwritten")
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         if not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -56,6 +49,8 @@ def replacing(path: Path) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
+            with scratch.open("rb+") as written:  # so that a crash cannot leave it half on disk
+                os.fsync(written.fileno())
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)

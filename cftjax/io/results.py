@@ -1,16 +1,24 @@
-"""Writing a table of results, with the record that says what it holds."""
+"""A table of results in a file, with the record that says what it holds and how it was made.
+
+Version 1 of the record did not give the columns' types or a checksum, and its CSV files did not
+guard text against being taken for formulas.
+"""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+import cftjax
 from cftjax.errors import InputError
+from cftjax.io import result_csv, result_xlsx
+from cftjax.io.cells import spare_name
 from cftjax.io.files import replacing
+from cftjax.io.parquet import read_parquet, write_parquet
 
-RESULT_VERSION = 1
-_XLSX_ROWS = 1_048_575
+RESULT_VERSION = 2
 
 
 def result_files(path: Path, rows: int) -> list[Path]:
@@ -18,52 +26,129 @@ def result_files(path: Path, rows: int) -> list[Path]:
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".parquet", ".xlsx"):
         raise InputError(f"{path}: a result's name must end in .csv, .parquet or .xlsx")
-    if suffix == ".xlsx" and rows > _XLSX_ROWS:
-        raise InputError(f"{path}: a sheet holds {_XLSX_ROWS:,} rows, not {rows:,}; use .parquet")
-    return [path, _sidecar(path)] if suffix == ".csv" else [path]
+    if suffix == ".xlsx" and rows > result_xlsx.MOST_ROWS:
+        limit = f"{result_xlsx.MOST_ROWS:,}"
+        raise InputError(f"{path}: a sheet holds {limit} rows, not {rows:,}; use .parquet")
+    return [path, result_csv.sidecar(path)] if suffix == ".csv" else [path]
 
 
-def _sidecar(path: Path) -> Path:
-    return path.with_name(f"{path.name}.json")
+def _stored_as(name: str, column: pd.Series, about: dict[str, Any]) -> dict[str, Any]:
+    """How to get one column back. A unit that was chosen shows in its heading."""
+    stored: dict[str, Any] = {"name": name, "type": str(column.dtype)}
+    if about.get("chosen"):
+        stored["heading"] = f"{name} [{about['unit']}]"
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        labels = column.cat.categories
+        stored |= {"label_type": str(labels.dtype), "ordered": bool(column.cat.ordered)}
+        if len(labels) <= 200:
+            stored["labels"] = [str(label) for label in labels]
+    if column.dtype.kind == "O" and column.hasnans:
+        stored["missing"] = True
+    return stored
 
 
-def _to_arrow(table: pd.DataFrame) -> Any:
-    import pyarrow as pa
+def write_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    """Write a sweep's table with its record, as ``cftjax run`` does.
 
-    # A spreadsheet's column may mix numbers and text, which Arrow's cannot.
-    mixed = [name for name, column in table.items() if column.dtype == object]
-    return pa.Table.from_pandas(table.astype(dict.fromkeys(mixed, "string")), preserve_index=False)
+    Args:
+        table: From ``cftjax.sweep``. Rows may have been dropped, and columns added.
+        path: A ``.csv``, ``.parquet`` or ``.xlsx`` file. It replaces an older one only once whole.
+    """
+    path, record = Path(path), dict(table.attrs.get("cftjax", {}))
+    result_files(path, len(table))
+    table, index = table.rename(columns=str), dict[str, Any]()
+    if not table.index.equals(pd.RangeIndex(len(table))) or any(table.index.names):
+        for level, name in enumerate(table.index.names):
+            index[spare_name(str(name or f"index{level or ''}"), [*table.columns, *index])] = name
+        table = table.reset_index(names=list(index))
+    if table.columns.has_duplicates:
+        raise InputError(f"the column {table.columns[table.columns.duplicated()][0]!r} is repeated")
+    about = record.get("columns", {})
+    layout = [_stored_as(str(k), column, about.get(k, {})) for k, column in table.items()]
+    record = {"cftjax_version": cftjax.__version__, **record, "format_version": RESULT_VERSION}
+    record["storage"] = {"columns": layout, "index": index, "rows": len(table)}
 
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table alone, without its index, replacing any older file."""
-    import pyarrow.csv
-
-    with replacing(path) as scratch:
-        pyarrow.csv.write_csv(_to_arrow(table), scratch)
-
-
-def write_result(table: pd.DataFrame, path: Path) -> None:
-    """Write the table and its record, ``table.attrs["cftjax"]``, replacing any older file."""
-    record = json.dumps(table.attrs["cftjax"], indent=1, ensure_ascii=False)
     suffix = path.suffix.lower()
-    if suffix == ".csv":
-        with replacing(_sidecar(path)) as beside:
-            beside.write_text(record, encoding="utf-8")
-            write_csv(table, path)
-        return
-    with replacing(path) as scratch:
-        if suffix == ".parquet":
-            import pyarrow.parquet
+    if suffix == ".parquet":
+        with replacing(path) as scratch:
+            write_parquet(table, json.dumps(record), scratch)
+    else:
+        headed = table.set_axis([x.get("heading", x["name"]) for x in layout], axis=1)
+        (result_csv if suffix == ".csv" else result_xlsx).write(headed, record, path)
 
-            arrow = _to_arrow(table)
-            arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, "cftjax": record})
-            # Looking for repeats among computed floats would double the time taken.
-            repeating = [str(name) for name, column in table.items() if column.dtype.kind != "f"]
-            pyarrow.parquet.write_table(arrow, scratch, use_dictionary=repeating)
-        else:
-            options = {"strings_to_formulas": False, "strings_to_urls": False}
-            with pd.ExcelWriter(scratch, "xlsxwriter", engine_kwargs={"options": options}) as book:
-                table.to_excel(book, sheet_name="results", index=False, freeze_panes=(1, 0))
-                lines = pd.Series(record.splitlines())
-                lines.to_excel(book, sheet_name="cftjax", index=False, header=False)
+
+def _version_1_layout(cells: pd.DataFrame, record: dict[str, Any]) -> list[dict[str, Any]]:
+    """Types for a file that did not record them. They are told from its cells."""
+    layout = []
+    for name, column in cells.items():
+        filled, kind = column.dropna().infer_objects(), str(column.infer_objects().dtype)
+        if name in ("status", "message"):
+            kind = "category"
+        elif name in record["columns"]:
+            flags = filled.astype(str).str.lower().isin(["true", "false"]).all()
+            numbers = filled.empty or filled.dtype.kind in "fi"
+            kind = "float64" if numbers else "boolean" if flags else "category"
+        layout.append({"name": name, "type": kind, "missing": name != "message"})
+    return layout
+
+
+def _typed(cells: pd.Series, kind: str) -> pd.Series:
+    if kind in ("bool", "boolean"):
+        cells = cells.astype(str).str.lower().map({"true": True, "false": False})
+    if kind == "object":
+        return cells.astype(object).where(cells.notna(), None)
+    try:
+        return cells.astype(pd.api.types.pandas_dtype(kind))
+    except (TypeError, NotImplementedError):  # such as intervals, which were stored as text
+        return cells
+
+
+def _restored(cells: pd.Series, stored: dict[str, Any]) -> pd.Series:
+    labelled = stored["type"] == "category"
+    kind = stored.get("label_type", "str") if labelled else stored["type"]
+    if kind in ("str", "string") and not stored.get("missing"):
+        cells = cells.astype("str").fillna("")  # a workbook has no empty text
+    if not labelled:
+        return _typed(cells, kind)
+    texts = cells.astype("str")
+    found = texts.dropna().unique()
+    labels = pd.Series(list(dict.fromkeys([*stored.get("labels", ()), *found])), dtype="str")
+    codes, typed = pd.Index(labels).get_indexer(pd.Index(texts)), _typed(labels, kind)
+    merged, kinds = pd.factorize(typed)  # 1 and 1.0, or True and true, are one label
+    codes = pd.Series(merged).reindex(codes, fill_value=-1).to_numpy()
+    return pd.Series(pd.Categorical.from_codes(codes, kinds, stored.get("ordered", False)))
+
+
+def read_table_of_results(path: Path) -> pd.DataFrame:
+    """A result of any version, with its record in ``attrs``. The caller names the file."""
+    suffix = path.suffix.lower()
+    if suffix == ".parquet":
+        table = read_parquet(path)
+        record = table.attrs.get("cftjax")
+    elif suffix in (".csv", ".xlsx"):
+        table, record = (result_csv if suffix == ".csv" else result_xlsx).read(path)
+    else:
+        raise InputError("a result's name ends in .csv, .parquet, .xlsx or .json")
+    if not isinstance(record, dict) or "format_version" not in record:
+        raise InputError("holds no cftjax record; read a table of your own with read_table")
+    if record["format_version"] not in range(1, RESULT_VERSION + 1):
+        raise InputError(
+            f"this cftjax reads results up to format version {RESULT_VERSION}, "
+            f"not {record['format_version']}; a newer file needs a newer cftjax"
+        )
+    try:
+        storage = record.pop("storage", None) or {"index": {}, "columns": None}
+        layout = storage["columns"] or _version_1_layout(table, record)
+        known = {stored.get("heading", stored["name"]): stored for stored in layout}
+        if suffix == ".parquet":  # it keeps every type but that of labels which are numbers
+            known = {x["name"]: x for x in layout if x.get("label_type", "str") != "str"}
+        for heading in known.keys() & set(table.columns):
+            table[heading] = _restored(table[heading], known[heading])
+        table = table.rename(columns={heading: x["name"] for heading, x in known.items()}).copy()
+        if storage["index"]:
+            table = table.set_index(list(storage["index"]))
+            table.index.names = list(storage["index"].values())
+    except (KeyError, ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"does not match its record; was it edited? ({error})") from None
+    table.attrs = {"cftjax": record}
+    return table

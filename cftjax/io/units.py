@@ -1,15 +1,56 @@
-"""Numbers, with or without a unit, converted once to the unit that an analysis declares."""
+"""Units as engineers write them, converted once by Pint to those that an analysis declares."""
 
 import functools
 import numbers
 import re
+import unicodedata
 from typing import Any
 
 from cftjax.errors import InputError
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
-_FACTOR = r"(?:[^\W\d_]+|%)(?:(?:\^|\*\*)?-?\d)?"
-_UNIT = re.compile(rf"(?:1?/)?{_FACTOR}(?:\s*[*/·. -]\s*{_FACTOR}){{0,5}}")
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.S)
+_NAME = r"[^\W\d]+"
+_FACTOR = rf"(?:{_NAME}|%|‰)(?:(?:\^|\*\*)?-?\d)?"
+_UNIT = re.compile(rf"(?:1?/)?{_FACTOR}(?:(?:\s*[*/·.-]\s*| +){_FACTOR}){{0,5}}")
+_SCALE = re.compile(r"[x×*]? ?10\^(-?\d\d?) *(.*)")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+_PLAIN = {
+    **{code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)},  # full-width forms
+    **dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014"), "-"),
+    **dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " "),
+    **dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff")),
+    **dict.fromkeys(map(ord, "\u22c5\u30fb\uff65\u2022\u2219"), "·"),
+    0x2019: "'",
+}
+# Pint reads some of these as gallons, knots and a yarn count, and does not know the others.
+_SPELLINGS = {
+    **{name.lower(): name for name in ("MPa", "GPa", "kPa", "kN", "ksi", "psi", "kgf", "tf")},
+    **{name: name for name in ("kip", "kips", "lbf", "cm", "in", "ft", "inch")},
+    **{"knm": "(kN*m)", "knmm": "(kN*mm)", "nmm": "(N*mm)", "kncm": "(kN*cm)"},
+    **{"tfm": "(tf*m)", "tfcm": "(tf*cm)", "kgfm": "(kgf*m)", "kgfcm": "(kgf*cm)"},
+    **{"gal": "(cm/s^2)", "kine": "(cm/s)", "psf": "(lbf/ft^2)", "ksf": "(kip/ft^2)"},
+    **{"με": "ppm", "microstrain": "ppm"},
+}
+_EXACT_SPELLINGS = {"MM": "mm", "Nm": "(N*m)", "MNm": "(MN*m)", "k": "kip", "mPa": "mPa"}
+_BASE_NAMES = {(1, -2, 0): "MPa", (0, 0, 0): ""}
+
+
+def plain_text(text: str) -> str:
+    """Full-width forms, dashes and spaces as ASCII, and superscripts as powers.
+
+    Unicode's own normal form would turn 10² into 102.
+    """
+    if not text.isascii():
+        text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda x: "^" + x[0].translate(_SUPERSCRIPTS), text)
+        text = text.translate(_PLAIN)
+    return text.strip()
+
+
+def unit_text(text: str) -> str:
+    """A unit without its brackets; ``-`` if it says that there is none."""
+    text = " ".join(unicodedata.normalize("NFKC", plain_text(text)).split())
+    text = text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
+    return {"1": "-", '"': "in"}.get(text, text)
 
 
 @functools.cache
@@ -20,18 +61,70 @@ def _registry() -> Any:
     return registry
 
 
-def _parse_unit(text: str) -> Any:
-    """Read a unit as engineers write it, such as N/mm2 or kN-m."""
+@functools.lru_cache(maxsize=4096)
+def _parse(text: str) -> Any:
+    """One of a unit such as N/mm2, kN-m or ×10³ MPa, as a Pint quantity."""
     import pint
 
-    spelt = re.sub(r"(?<=[A-Za-z])(-?\d)", r"^\1", text)
-    spelt = re.sub(r"(?<=\w)[-.](?=[A-Za-z])", "*", spelt)
-    if text and not _UNIT.fullmatch(text):
-        raise InputError(f"{text!r} is not a unit")
+    spelt, scale = unit_text(text), 1.0
+    if scaled := _SCALE.fullmatch(spelt):
+        spelt, scale = scaled[2], 10.0 ** int(scaled[1])
+    spelt = "" if spelt == "-" else spelt
+    if len(spelt) > 80 or (spelt and not _UNIT.fullmatch(spelt)):
+        raise InputError(f"{text[:40]!r} is not a unit")
+    spelt = re.sub(r"(?<=[A-Za-z])(-?\d)", r"^\1", spelt)
+    spelt = re.sub(r"(?<=\w)(?: *[-.·] *| +)(?=[A-Za-z])", "*", spelt)
+    spelt = re.sub(
+        _NAME, lambda x: _EXACT_SPELLINGS.get(x[0]) or _SPELLINGS.get(x[0].lower(), x[0]), spelt
+    )
     try:
-        return _registry().parse_units(f"1{spelt}" if spelt.startswith("/") else spelt)
-    except (pint.PintError, ValueError) as error:
+        unit = _registry().parse_units(f"1{spelt}" if spelt.startswith("/") else spelt)
+        return scale * _registry().Quantity(1.0, unit)
+    except (pint.PintError, ValueError, TypeError, AssertionError) as error:
         raise InputError(f"{text!r} is not a known unit") from error
+
+
+def is_unit(text: str) -> bool:
+    """Whether this is a unit that can be converted."""
+    try:
+        _parse(text)
+    except InputError:
+        return False
+    return True
+
+
+def measures_same(one: str, other: str) -> bool:
+    """Whether both are units, of one dimension."""
+    both = is_unit(one) and is_unit(other)
+    return both and _parse(one).dimensionality == _parse(other).dimensionality
+
+
+def factor(given: str, wanted: str) -> float:
+    """What a number in the ``given`` unit is multiplied by, to be in the ``wanted`` one."""
+    if given == wanted or unit_text(given) == (unit_text(wanted) or "-"):
+        return 1.0
+    source, target = _parse(given), _parse(wanted)
+    if source.dimensionality != target.dimensionality:
+        as_weight = (source * _parse("gravity")).dimensionality == target.dimensionality
+        hint = "; it is a mass, so write the force, as kgf, tf or lbf" if as_weight else ""
+        raise InputError(f"{given!r} cannot be converted to {wanted or 'a plain number'}{hint}")
+    # Rounding keeps 1.2 cm at exactly 12 mm.
+    return float(f"{(source / target).m_as(''):.15g}")
+
+
+def base_unit(given: str) -> str:
+    """The unit of the same dimension made of N, mm and s; ``given`` itself if there is none."""
+    powers = dict(_parse(given).dimensionality)
+    mass, length, time = (powers.pop(f"[{name}]", 0) for name in ("mass", "length", "time"))
+    if powers:
+        return given
+    exponents = mass, length - mass, time + 2 * mass
+    if mass and exponents[2]:
+        raise InputError(f"{given!r} holds a mass; write the force, as kgf, tf or lbf")
+    pairs = list(zip(("N", "mm", "s"), exponents, strict=True))
+    above = "·".join(f"{name}^{power:g}".removesuffix("^1") for name, power in pairs if power > 0)
+    below = "".join(f"/{name}^{-power:g}".removesuffix("^1") for name, power in pairs if power < 0)
+    return _BASE_NAMES.get(exponents, (above or "1") + below)
 
 
 def to_number(value: object, unit: str) -> float:
@@ -41,14 +134,11 @@ def to_number(value: object, unit: str) -> float:
             return float(value)
         except OverflowError:
             raise InputError("the number is too large") from None
-    match = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
-    if match is None or match[2][:1] in (",", "."):
+    match = _QUANTITY.fullmatch(plain_text(value[:200])) if isinstance(value, str) else None
+    if match is None or match[2][:1] in (",", ".", "-"):
         example = f' or text such as "12.5 {unit}"' if unit else ""
-        raise InputError(f"expected a number{example}, not {value!r}")
-    number, given = float(match[1]), match[2]
-    if given in ("", unit):
-        return number
-    source, target = _parse_unit(given), _parse_unit(unit)
-    if source.dimensionality != target.dimensionality:
-        raise InputError(f"{value!r} cannot be converted to {unit or 'a plain number'}")
-    return float(_registry().Quantity(number, source).m_as(target))
+        raise InputError(f"expected a number{example}, not {repr(value)[:80]}")
+    try:
+        return float(match[1]) * factor(match[2] or unit, unit)
+    except InputError as error:
+        raise InputError(str(error).replace(f"{match[2]!r} cannot", f"{value!r} cannot")) from None

@@ -2,8 +2,6 @@
 
 import dataclasses
 import math
-import re
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -11,10 +9,13 @@ import numpy as np
 import pandas as pd
 
 from cftjax.analyses.declaration import Analysis
-from cftjax.errors import InputError, InputWarning, naming, nearest
-from cftjax.io.tables import TableSource, read_table, to_floats
+from cftjax.errors import InputError, naming, warn
+from cftjax.io.tables.headings import split_heading
+from cftjax.io.tables.quantities import Quantities, Reader
+from cftjax.io.tables.sheet import TableSource
 from cftjax.study.sampling import Distribution, Floats, draw
-from cftjax.study.values import parse_values, whole_number
+from cftjax.study.sources import complete_inputs, declared_names, inputs_in, refuse_reading
+from cftjax.study.values import Axis, parse_values, whole_number
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,9 +25,9 @@ class Cases:
     They run through the rows of the table (slowest), then the samples, then each grid axis.
     """
 
-    rows: pd.DataFrame | None
+    rows: Quantities | None
     random: dict[str, Distribution]
-    grid: dict[str, Floats]
+    grid: dict[str, Axis]
     inputs: tuple[str, ...]  # in declared order, wherever each comes from
     samples: int
     method: str
@@ -35,18 +36,17 @@ class Cases:
     @property
     def shape(self) -> tuple[int, ...]:
         """The length of every axis, slowest first."""
-        rows = 1 if self.rows is None else len(self.rows)
-        return rows, self.samples, *map(len, self.grid.values())
+        rows = 1 if self.rows is None else len(self.rows.table)
+        return rows, self.samples, *(axis.count for axis in self.grid.values())
 
     def __len__(self) -> int:
         return math.prod(self.shape)
 
     def table(self) -> pd.DataFrame:
         """A row per case: the columns of the user's table, and then the other inputs."""
-        rows = pd.DataFrame(index=range(1)) if self.rows is None else self.rows
-        rows = rows.assign(
-            **{k: to_floats(rows[k]) for k in self.inputs if k in rows and rows[k].dtype != float}
-        )
+        rows = pd.DataFrame(index=range(1)) if self.rows is None else self.rows.table
+        if self.rows and self.rows.about:
+            rows = rows.reset_index(drop=True)
         if len(rows) != len(self):
             labelled = any(rows.index.names) or rows.index.dtype.kind not in "iu"
             if labelled and not any(name in rows for name in rows.index.names):
@@ -58,8 +58,27 @@ class Cases:
             draws = draw(self.random, self.samples, self.method, self.seed)
             columns |= {name: self._spread(values, 1) for name, values in draws.items()}
         for axis, (name, values) in enumerate(self.grid.items(), start=2):
-            columns[name] = self._spread(values, axis)
+            columns[name] = self._spread(values.values(), axis)
         return pd.concat([rows, pd.DataFrame(columns, index=rows.index, copy=False)], axis=1)
+
+    def typical_values(self) -> dict[str, Floats | float]:
+        """The values of each input, or the mean of one that is random."""
+        values: dict[str, Floats | float] = {}
+        if self.rows:
+            values |= {name: self.rows.table[name].to_numpy() for name in self.in_rows}
+        values |= {name: distribution.expectation for name, distribution in self.random.items()}
+        return values | {name: axis.values() for name, axis in self.grid.items()}
+
+    @property
+    def in_rows(self) -> list[str]:
+        """The inputs that come from the table."""
+        return [name for name in self.inputs if name not in self.grid and name not in self.random]
+
+    def faults(self) -> pd.Series:
+        """By the position of a row of the table, the first of its cells that could not be read."""
+        if self.rows is None:
+            return pd.Series([], dtype=object)
+        return self.rows.placed(self.rows.first_faults(self.in_rows))
 
     def _spread(self, values: Floats, axis: int) -> Floats:
         slower, faster = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
@@ -68,42 +87,18 @@ class Cases:
         return column.ravel()
 
 
-def _near_misses(
-    analysis: Analysis, columns: Collection[Any], given: Collection[str]
-) -> dict[str, str]:
-    """For inputs that were not given, any spare column that looks meant for them."""
-    wanted = [
-        item.name
-        for group in analysis.alternatives()
-        if not any(item.name in given for item in group)
-        for item in group
-    ]
-    misses, results = {}, [output.name for output in analysis.outputs]
-    for column in map(str, columns):
-        if column in results:
-            continue
-        stem = re.split(r"[\s(\[_]", column.strip())[0]
-        if column not in given and (name := nearest(column, wanted) or nearest(stem, wanted)):
-            misses[name] = column
-    return misses
-
-
-def complete_inputs(
-    analysis: Analysis, given: Mapping[str, Any], columns: Collection[Any]
-) -> dict[str, Any]:
-    """Add the defaults, and point out any column that seems meant for an input not given."""
-    misses = _near_misses(analysis, columns, given)
-    try:
-        complete = analysis.with_defaults(given)
-    except InputError as error:
-        hints = [f"; rename the column {c!r} if it means {name}" for name, c in misses.items()]
-        found = f" (the table's columns are {str(list(columns))[1:-1]})" if columns else ""
-        raise InputError(f"{error}{''.join(hints) or found}") from None
-    for name, column in misses.items():
-        message = f"the column {column!r} is not the input {name}, which keeps its default"
-        default = complete.get(name, analysis.input(name).default_from)
-        warnings.warn(f"{message} of {default}", InputWarning, stacklevel=5)
-    return complete
+def _rows_of(
+    analysis: Analysis, given: Collection[str], table: TableSource, columns: Any, options: Any
+) -> tuple[Quantities, list[str]]:
+    """The table, and the inputs that it supplies."""
+    reader = Reader.open(table, [item.name for item in analysis.inputs], columns, options)
+    for name in given:
+        if name in reader.entries or name in reader.sheet.headings:
+            raise InputError(f"{name} is given both as an input and as a column of cases")
+        for heading in (x for x in reader.sheet.headings if split_heading(x)[0] == name):
+            warn(f"{name} is given as an input, so the column {heading!r} is not used")
+    wanted = inputs_in(reader, analysis, given)
+    return reader.convert(wanted, declared_names(analysis)), list(wanted)
 
 
 def gather_cases(
@@ -113,19 +108,21 @@ def gather_cases(
     samples: int | None,
     method: str,
     seed: int,
+    columns: Any = None,
+    options: Any = None,
 ) -> Cases:
     """Check every source of inputs against the declaration, and against each other."""
-    with naming("cases"):
-        rows = None if table is None else read_table(table)
-    columns = [] if rows is None else list(rows.columns)
-    in_rows = [item.name for item in analysis.inputs if item.name in columns]
-    for name in inputs:
-        with naming("inputs"):
+    with naming("inputs"):
+        for name in inputs:
             analysis.input(name)
-        if name in in_rows:
-            raise InputError(f"{name} is given both as an input and as a column of cases")
-
-    complete = complete_inputs(analysis, {**inputs, **dict.fromkeys(in_rows)}, columns)
+    rows, in_rows = None, list[str]()
+    if table is not None:
+        with naming("cases"):
+            rows, in_rows = _rows_of(analysis, inputs, table, columns, options)
+    else:
+        refuse_reading(columns, options)
+    headings = [] if rows is None else list(rows.table.columns)
+    complete = complete_inputs(analysis, {**inputs, **dict.fromkeys(in_rows)}, headings)
     parsed = {}
     for name, value in {**inputs, **complete}.items():
         if name not in in_rows:

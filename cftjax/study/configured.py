@@ -7,14 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis
-from cftjax.errors import naming
+from cftjax.errors import naming, noting_warnings
 from cftjax.io.config import SamplingConfig, SweepConfig, read_config
 from cftjax.io.files import check_writable
-from cftjax.io.results import result_files, write_result
+from cftjax.io.results import result_files, write_results
 from cftjax.study.cases import gather_cases
 from cftjax.study.figures import check_figure_name, save_figure
+from cftjax.study.planning import Plan, plan_sweep
 from cftjax.study.plots import check_plot, draw_plot
-from cftjax.study.sweeps import Plan, plan_sweep
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Run:
     files: list[Path]
 
 
+@noting_warnings()
 def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     """A sweep's config, its plan, and the files that it reads. The caller names the config."""
     settings = read_config(path, SweepConfig)
@@ -32,8 +33,19 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     source = None if settings.cases is None else path.parent / settings.cases
     sampling = settings.sampling or SamplingConfig(samples=1)
     samples = sampling.samples if settings.sampling else None
-    cases = gather_cases(analysis, settings.inputs, source, samples, sampling.method, sampling.seed)
-    plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt)
+    cases = gather_cases(
+        analysis,
+        settings.inputs,
+        source,
+        samples,
+        sampling.method,
+        sampling.seed,
+        settings.columns,
+        settings.options,
+    )
+    plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt, settings.units)
+    plan.record["provenance"]["config"] = settings.source
+    plan.record["plots"] = [spec.model_dump(exclude_defaults=True) for spec in settings.plots]
     return settings, plan, [path, source] if source else [path]
 
 
@@ -63,7 +75,7 @@ def run(
         check_writable([*tables, *figures], sources)
 
         table = plan.compute(progress=progress)
-        write_result(table, target)
+        write_results(table, target)
         for number, (spec, file) in enumerate(zip(settings.plots, figures, strict=True), start=1):
             with naming(f"plots[{number}] (the table is saved as {target})"):
                 save_figure(draw_plot(spec, table), file)

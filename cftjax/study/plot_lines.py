@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cftjax.io.cells import to_floats
 from cftjax.io.config import PlotConfig
-from cftjax.io.tables import to_floats
 
 
 def line_inputs(

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, unknown
+from cftjax.errors import InputError, naming, unknown
+from cftjax.io.cells import matching, to_floats
 from cftjax.io.config import PlotConfig, validate
-from cftjax.io.tables import matching, to_floats
 from cftjax.study.figures import new_figure
 from cftjax.study.plot_lines import line_inputs, places_on_lines
 from cftjax.study.plot_marks import (
@@ -43,7 +43,8 @@ def check_plot(
     for name in axes:
         if not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
             raise InputError(f"the column {name!r} has no numbers to put on an axis")
-    shown = matching(table, spec.where)
+    with naming("where"):
+        shown = matching(table, spec.where)
     table = table[shown]
     panels = np.prod([table[name].nunique() for name in facets if name in table])
     if panels > _MOST_PANELS:

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import numbers
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,21 @@ from cftjax.errors import InputError, naming, unknown
 from cftjax.io.units import to_number
 from cftjax.study.sampling import DISTRIBUTIONS, Distribution, Floats
 
-_LONGEST_RANGE = 100_000_000
+
+@dataclasses.dataclass(frozen=True)
+class Axis:
+    """The values of one input, which are made only once the grid is known to fit in memory."""
+
+    count: int
+    values: Callable[[], Floats]
+    given: Any  # as a result's record shows it
+
+    @classmethod
+    def of(cls, values: Floats) -> "Axis":
+        """Values that exist already."""
+        ends = {"count": len(values), "first": f"{values[0]:g}", "last": f"{values[-1]:g}"}
+        shown = len(values) <= 200 and np.isfinite(values).all()
+        return cls(len(values), lambda: values, values.tolist() if shown else ends)
 
 
 def whole_number(value: object, least: int) -> int:
@@ -49,28 +63,41 @@ def _distribution(table: Mapping[str, Any]) -> Distribution:
     return kind(*(table[name] for name in parameters))
 
 
-def _range(table: Mapping[str, Any], unit: str) -> Floats:
+def _range(table: Mapping[str, Any], unit: str) -> Axis:
     _check_keys(table, ["start", "stop", "num"], ["log", "distribution"])
     start, stop = to_number(table["start"], unit), to_number(table["stop"], unit)
     with naming("num"):
         num = whole_number(table["num"], least=1)
-    if num > _LONGEST_RANGE:
-        raise InputError(f"num must be at most {_LONGEST_RANGE:,}")
     if not (math.isfinite(start) and math.isfinite(stop)):
         raise InputError("start and stop must be finite")
     if not isinstance(log := table.get("log", False), bool):
         raise InputError(f"log must be true or false, not {log!r}")
     if log and min(start, stop) <= 0:
         raise InputError("a log range must start and stop above zero")
-    return (np.geomspace if log else np.linspace)(start, stop, num)
+    spaced = np.geomspace if log else np.linspace
+    given = {"start": start, "stop": stop, "num": num} | ({"log": True} if log else {})
+    return Axis(num, lambda: spaced(start, stop, num), given)
 
 
-def parse_values(value: Any, unit: str) -> Floats | Distribution:
+def parse_values(value: Any, unit: str) -> Axis | Distribution:
     """The values of one axis of the grid, or a distribution to sample, in ``unit``."""
     if isinstance(value, Mapping):
-        value = _distribution(value) if "distribution" in value else _range(value, unit)
+        return (
+            _distribution(value).in_unit(unit) if "distribution" in value else _range(value, unit)
+        )
     if isinstance(value, Distribution):
         return value.in_unit(unit)
+    if isinstance(value, range) and value:
+        count, ends = (
+            (value[-1] - value[0]) // value.step + 1,
+            (value.start, value.stop, value.step),
+        )
+        given = {"start": value[0], "stop": value[-1], "num": count}
+        return Axis(count, lambda: np.arange(*ends, dtype=np.float64), given)
+    return Axis.of(_listed(value, unit))
+
+
+def _listed(value: Any, unit: str) -> Floats:
     if hasattr(value, "magnitude") and hasattr(value, "units"):
         # NumPy would take the bare numbers out of a Pint quantity, whatever its unit.
         return np.atleast_1d(value.magnitude) * to_number(f"1 {value.units:~C}", unit)

@@ -1,9 +1,7 @@
-import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet
 import pytest
 from typer.testing import CliRunner
 
@@ -48,23 +46,31 @@ def test_counts_and_exit_status():
     assert run(GOOD, "--strict").exit_code == 1
 
 
-def test_every_format_holds_the_table_and_a_versioned_record():
-    for suffix, read in {
-        "csv": pd.read_csv,
-        "parquet": pd.read_parquet,
-        "xlsx": pd.read_excel,
-    }.items():
-        assert run(GOOD, "-o", f"out/r.{suffix}").exit_code == 0
-        table = read(f"out/r.{suffix}")
-        np.testing.assert_allclose(table.P, [np.pi**2 * 0.2, np.nan], rtol=1e-14)
-        assert table.status.tolist() == ["ok", "invalid_input"]
-    for text in (
-        Path("out/r.csv.json").read_text(encoding="utf-8"),
-        pyarrow.parquet.read_schema("out/r.parquet").metadata[b"cftjax"],
-        "".join(pd.read_excel("out/r.xlsx", "cftjax", header=None)[0]),
-    ):
-        record = json.loads(text)
-        assert (record["format_version"], record["columns"]["P"]["unit"]) == (1, "N")
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
+def test_every_format_holds_the_table_and_its_provenance(suffix):
+    assert run(GOOD, "-o", f"out/r.{suffix}").exit_code == 0
+    table = getattr(pd, f"read_{suffix.replace('xlsx', 'excel')}")(f"out/r.{suffix}")
+    np.testing.assert_allclose(table.P, [np.pi**2 * 0.2, np.nan], rtol=1e-14)
+    assert table.status.tolist() == ["ok", "invalid_input"]
+    record = cftjax.read_results(f"out/r.{suffix}").attrs["cftjax"]
+    made = record["provenance"]
+    assert (record["format_version"], record["columns"]["P"]["unit"]) == (2, "N")
+    assert made["config"] == {"file": "a.toml", "text": GOOD}
+    assert (made["precision"], made["device"], made["seed"]) == ("float64", "cpu", 0)
+    assert made["libraries"]["pandas"] == pd.__version__
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp932", "cp1252"]
+)
+def test_a_config_in_any_encoding(encoding, end):
+    heading = "Länge" if encoding == "cp1252" else "長さ"
+    Path("t.csv").write_text(f"{heading}\n2\n", encoding="utf-8")
+    config = f'analysis = "euler"\ncases = "t.csv"\n[inputs]\nI = 1\n[columns]\nL = "{heading}"\n'
+    Path("a.toml").write_bytes(config.replace("\n", end).encode(encoding))
+    assert f"read L from the column '{heading}'" in cli("run", "a.toml").stderr
+    assert pd.read_csv("a-results.csv").L.tolist() == [2]
 
 
 def test_paths_are_relative_to_the_config_and_samples_match_python(euler):
@@ -109,11 +115,15 @@ def test_paths_are_relative_to_the_config_and_samples_match_python(euler):
         ("cases = 'none.csv'\n" + GOOD, "none.csv: cannot be read"),
         ("output = 'r.txt'\n" + GOOD, "must end in .csv"),
         ("output = 'a.toml/r.csv'\n" + GOOD, "not a writable folder"),
+        (GOOD + "Es = " + "[" * 5000, "nest too deeply"),
+        (GOOD + "[options]\ndecimal = ';'", "options.decimal: should be '.' or ','"),
+        (GOOD + "[columns]\nEs = { units = 'GPa' }", "unknown key 'units'; did you mean 'unit'"),
         ("", "the key 'analysis' is missing"),
     ],
+    ids=lambda x: x[-24:],
 )
 def test_a_bad_config_is_refused_before_computing(config, words, monkeypatch):
-    monkeypatch.delattr("cftjax.study.sweeps.Plan.compute")
+    monkeypatch.delattr("cftjax.study.planning.Plan.compute")
     result = run(config)
     assert result.exit_code == 2
     assert result.stderr.startswith("error: a.toml: ")
@@ -128,8 +138,8 @@ def test_an_input_is_never_overwritten():
 
 
 def test_a_failed_write_leaves_the_older_result(monkeypatch):
-    def full_disk(_, path):
-        Path(path).write_text("half")
+    def full_disk(_, file):
+        file.write(b"half")
         raise OSError(28, "No space left on device")
 
     Path("r.csv").write_text("older")
@@ -175,7 +185,7 @@ def test_fit_prints_a_summary_and_writes_its_files():
         assert words in result.stdout
     assert cftjax.load_fit("a-results.json").params["a"] == pytest.approx(2, rel=1e-3)
     rows = pd.read_csv("a-results.csv", dtype=str)
-    assert rows.loc[0, ["row", "id", "fold"]].tolist() == ["1", "001", "1"]
+    assert rows.loc[0, ["row", "id", "fold"]].tolist() == ["2", "001", "1"]
     assert len(list(Path().glob("a-results-*.png"))) == 2
 
 
@@ -206,7 +216,6 @@ def test_sensitivity_prints_a_summary_and_writes_its_files():
         ("fit", FIT.replace("t.csv", "u.csv"), "data: u.csv: cannot be read"),
         ("fit", 'result = "t.json"\n' + FIT, "t.csv is an input of this run"),
         ("fit", 'result = "r.csv"\n' + FIT, "must end in .json"),
-        ("fit", FIT + '[plots]\ncolor = "Id"', "plots: unknown column 'Id'"),
         ("sensitivity", 'output = "r.csv"\n' + STUDY, "result names the file"),
         ("sensitivity", "quantiles = [95]\n" + STUDY, "quantiles[1]: should be less than 1"),
     ],
@@ -217,3 +226,25 @@ def test_bad_fit_and_sensitivity_configs(command, config, words):
     assert (result.exit_code, result.stderr[:14]) == (2, "error: a.toml:")
     assert words in result.stderr
     assert sorted(path.name for path in Path().iterdir()) == ["a.toml", "t.csv"]
+
+
+def test_a_bad_plot_does_not_lose_the_fit():
+    result = study("fit", FIT + '[plots]\ncolor = "Id"')
+    assert "(the fit is saved as a-results.json): unknown column 'Id'" in result.stderr
+    assert cftjax.load_fit("a-results.json").converged
+
+
+@pytest.mark.parametrize(
+    ("command", "config"), [("run", GOOD), ("fit", FIT), ("sensitivity", STUDY)]
+)
+def test_report(command, config):
+    study(command, config)
+    result = "a-results.csv" if command == "run" else "a-results.json"
+    assert cli("report", result).exit_code == 0
+    assert "The config, a.toml" in Path("a-results.html").read_text("utf-8")
+    assert (
+        cftjax.read_results("a-results.csv").attrs["cftjax"]["provenance"]["config"]["text"]
+        == config
+    )
+    refused = cli("report", "t.csv")
+    assert (refused.exit_code, "t.csv.json, is not beside it" in refused.stderr) == (2, True)

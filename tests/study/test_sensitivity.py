@@ -118,3 +118,12 @@ def test_a_saved_study_loads_whole_and_a_seed_repeats_it(linear, tmp_path):
 def test_bad_requests(linear, changed, words):
     with pytest.raises(InputError, match=words):
         cftjax.sensitivity(linear, **{"a": UNIT, "b": 1, "c": 1} | changed)
+
+
+def test_a_row_of_a_table_supplies_the_other_inputs(euler):
+    cases = pd.DataFrame({"name": ["A", "B"], "I (cm4)": [1, 100], "L": [1, 2]})
+    given = {"cases": cases, "L": Uniform(999, 1001), "method": "quantiles", "units": "kN"}
+    study = cftjax.sensitivity(euler, options={"rows": {"name": "B"}}, **given)
+    assert study.quantiles(0.5).value.item() == pytest.approx(np.pi**2 * 200, rel=1e-5)
+    with pytest.raises(InputError, match="the table has 2; choose one"):
+        cftjax.sensitivity(euler, **given)

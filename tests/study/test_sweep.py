@@ -122,6 +122,10 @@ def test_stratified_samples_fill_every_stratum(euler, method):
         ({"outputs": ["p"]}, "did you mean 'P'"),
         ({"cases": pd.DataFrame({"I": [1]})}, "both as an input and as a column"),
         ({"cases": pd.DataFrame({"x": []})}, "no rows"),
+        ({"L": range(10**30)}, "pass the limit"),
+        ({"L": {"start": 1, "stop": 2, "num": 10**12}}, "pass the limit"),
+        ({"L": Uniform(1, 2), "samples": 10**12}, "pass the limit"),
+        ({"columns": {"L": "span"}}, "how to read cases, which is not given"),
         ({"I": np.ones(10**5), "L": np.ones(10**5), "Es": np.ones(10**5)}, "pass the limit"),
     ],
 )
@@ -139,7 +143,7 @@ def test_missing_and_rival_inputs():
         sweep("cft_superposed")
 
 
-@pytest.mark.parametrize("column", ["es", "Es (MPa)", "E", "E_s"])
+@pytest.mark.parametrize("column", ["Es (steel)", "Esteel", "E", "E_s", "E (GPa)"])
 def test_a_default_is_not_used_by_accident(euler, column):
     with pytest.warns(InputWarning, match="keeps its default of 200000"):
         sweep(euler, cases=pd.DataFrame({column: [1.0]}), I=1, L=1)

@@ -1,7 +1,6 @@
 """``cftjax.fit``: parameters from a table."""
 
 import dataclasses
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,38 +10,65 @@ from numpy.typing import ArrayLike
 
 from cftjax.analyses.catalogue import get_analysis, list_analyses
 from cftjax.analyses.declaration import Analysis
-from cftjax.errors import InputError, InputWarning, naming, one_of
-from cftjax.io.tables import TableSource, spare_name
+from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
+from cftjax.io.cells import spare_name
+from cftjax.io.formulas import parse_formula
+from cftjax.io.provenance import provenance
+from cftjax.io.tables.quantities import Reader
+from cftjax.io.tables.sheet import TableSource
+from cftjax.study.fitting.binding import Binding, likely_names
 from cftjax.study.fitting.estimate import estimate
 from cftjax.study.fitting.problem import Problem
 from cftjax.study.fitting.result import Fit
-from cftjax.study.fitting.rows import computed, read_rows, selected
-from cftjax.study.fitting.settings import Settings, choose_loss, choose_model, choose_parameters
+from cftjax.study.fitting.rows import explained, rows_of, selected
+from cftjax.study.fitting.settings import Settings, choose_loss, choose_parameters, named_values
 from cftjax.study.fitting.validation import deal_folds
+from cftjax.study.sources import check_plausible, declared_names
 from cftjax.study.values import whole_number
 
 _MAX_STEPS = {"lm": 2000, "lbfgs": 2000, "adam": 20_000}
 _MOST_STARTS = 100_000
 
 
-def _with_weights(table: pd.DataFrame, weights: Any) -> tuple[pd.DataFrame, str | None]:
+def _with_weights(reader: Reader, weights: Any) -> tuple[Reader, str | None]:
     """Weights given as numbers become a column, so that they follow their rows."""
     if weights is None or isinstance(weights, str):
-        return table, weights
-    if isinstance(weights, pd.Series) and not weights.index.equals(table.index):
+        return reader, weights
+    cells = reader.sheet.cells
+    if isinstance(weights, pd.Series) and not weights.index.equals(cells.index):
         raise InputError("weights: the Series must have the index of the data")
-    if np.shape(weights) != (len(table),):
-        raise InputError(f"weights: expected a column's name, or {len(table):,} numbers")
-    name = spare_name("weight", table.columns)
-    return table.assign(**{name: np.asarray(weights)}), name
+    if np.shape(weights) != (len(cells),):
+        raise InputError(f"weights: expected a column's name, or {len(cells):,} numbers")
+    name = spare_name("weight", cells.columns)
+    sheet = dataclasses.replace(reader.sheet, cells=cells.assign(**{name: np.asarray(weights)}))
+    return dataclasses.replace(reader, sheet=sheet), name
 
 
+def _check_sizes(analysis: Analysis, problem: Problem) -> None:
+    """Warn of inputs, and of tests, whose size suggests a wrong unit."""
+    settings = problem.settings
+    starts = {name: parameter.start for name, parameter in settings.parameters.items()}
+    scope = {**problem.predictor.columns, **starts}
+    inputs = {k: np.asarray(parse_formula(x)(scope)) for k, x in settings.model.formulas.items()}
+    check_plausible(analysis, {**settings.model.constants, **inputs})
+    predicted = problem.screen(np.array([starts[name] for name in settings.fitted]))[0]
+    ratio = (pd.Series(problem.observed) / predicted).abs().median()
+    if ratio > 50 or ratio < 1 / 50:
+        warn(
+            f"at the start, {settings.target} is about {ratio:.2g} times the prediction; "
+            f"if it is not in {settings.unit or 'plain numbers'}, state its unit"
+        )
+
+
+@noting_warnings()
 def fit(
     model: str | Analysis | Callable[..., Any],
     data: TableSource,
     target: str,
     start: Mapping[str, Any] | None = None,
     *,
+    columns: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
     fixed: Mapping[str, Any] | Sequence[str] | None = None,
     bounds: Mapping[str, Any] | None = None,
     output: str | None = None,
@@ -68,6 +94,8 @@ def fit(
         target: The column to predict, or a formula of columns.
         start: The first guess of each parameter to fit. For an analysis, these are inputs, or
             names that ``inputs`` uses. With none, the model is only compared with the data.
+        columns: Names for the table's columns, and their units, as in ``read_table``.
+        options: How to read the file, where that cannot be seen from it, as in ``read_table``.
         fixed: Parameters to hold: their values by name, or a list of names in ``start``.
         bounds: ``(lower, upper)`` by parameter, with ``None`` for an open end.
         output: The analysis's output that predicts the target. By default it is the one that
@@ -109,34 +137,54 @@ def fit(
             counts[name] = whole_number(count, least=int(name != "seed"))
     if starts > _MOST_STARTS:
         raise InputError(f"starts: at most {_MOST_STARTS:,}")
-    with naming("data"):
-        table = read_rows(data)
-    if isinstance(model, str) and model.isidentifier():
-        names = [*table.columns, *(start.keys() if isinstance(start, Mapping) else ())]
-        if model in list_analyses() or model not in names:
-            model = get_analysis(model)
+    if not isinstance(where, str | Mapping | None) or (
+        isinstance(where, str) and set(where) & set("'\"")
+    ):
+        raise InputError(
+            "where: expected a condition on numbers, such as 'fc <= 50', "
+            "or a mapping from columns to the values or texts to keep"
+        )
+    if isinstance(model, str) and model in list_analyses():
+        model = get_analysis(model)
     analysis = model if isinstance(model, Analysis) else None
     parameters = choose_parameters(start, fixed, bounds, analysis)
+    texts = [model, target, where, weights, groups, *named_values("inputs", inputs).values()]
+    names = likely_names(texts) + (declared_names(analysis) if analysis else [])
+    with naming("data"):
+        reader = Reader.open(data, [x for x in names if x not in parameters], columns, options)
+    if (
+        isinstance(model, str)
+        and model.isidentifier()
+        and model not in parameters
+        and not reader.find(model, None)
+    ):
+        get_analysis(model)  # a misspelt analysis, and not a formula of one name
 
-    table, weights = _with_weights(table, weights)
-    table = selected(table, where)
+    reader, weights = _with_weights(reader, weights)
+    binding = Binding(reader, list(parameters), names)
+    function, record = binding.model(model, target, output, inputs)
+    if not parameters and not record.columns:
+        raise InputError("the model has no parameters and reads no column")
+    unit = {x.name: x.unit for x in analysis.outputs}[record.output] if analysis else None
     with naming("target"):
-        computed(table, target)
+        target = binding.column(target, unit)
+    for name, text in (("weights", weights), ("where", where)):
+        with naming(name):
+            binding.column(text if isinstance(text, str) else "1")
+    with naming("data"):
+        found = reader.convert(binding.wanted, names)
+        table = rows_of(found)
+    with naming("where"):
+        table = table[kept := selected(table, where)]
     if validated := groups is not None or folds is not None:
         with naming("cross-validation"):
             deal_folds(table, groups, folds, seed)
-    function, record = choose_model(model, list(parameters), table, target, output, inputs)
-    if not parameters and not record.columns:
-        raise InputError("the model has no parameters and reads no column")
 
-    units = {k: x["unit"] for k, x in table.attrs.get("cftjax", {}).get("columns", {}).items()}
-    if analysis:
-        units[target] = next(item.unit for item in analysis.outputs if item.name == record.output)
     settings = Settings(
         model=record,
         parameters=parameters,
         target=target,
-        unit=units.get(target, ""),
+        unit=unit or found.columns.get(target, {}).get("unit", ""),
         where=where if isinstance(where, str) else None,
         weights=weights,
         loss=loss,
@@ -145,11 +193,15 @@ def fit(
         intervals=one_of("kind of intervals", intervals, ("profile", "linear")),
         **counts,  # type: ignore[arg-type]
     )
-    found, predicted, reasons = estimate(Problem.of(function, settings, table))
-    result = Fit(settings, table, predicted, reasons, found, function)
+    problem = Problem.of(function, settings, table)
+    if analysis:
+        _check_sizes(analysis, problem)
+    values, predicted, reasons = estimate(problem)
+    reasons, made = explained(reasons, found, kept), provenance(settings.seed, found.about)
+    result = Fit(settings, table, predicted, reasons, values, function, made)
     if validated:
         held_out = result._cross_validate(groups, folds, seed)
         result = dataclasses.replace(result, cross_validation=held_out)
-    for problem in result.problems:
-        warnings.warn(problem, InputWarning, stacklevel=2)
+    for doubt in result.problems:
+        warn(doubt)
     return result

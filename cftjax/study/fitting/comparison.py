@@ -3,14 +3,13 @@
 import dataclasses
 import functools
 import math
-import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, InputWarning, counted, listed, naming
-from cftjax.io.tables import spare_name
+from cftjax.errors import InputError, counted, listed, naming, warn
+from cftjax.io.cells import spare_name
 from cftjax.study.fitting.problem import errors
 from cftjax.study.fitting.rows import Reasons, computed
 from cftjax.study.fitting.settings import Settings
@@ -44,6 +43,11 @@ class Comparison:
             "reason": self._reasons.astype(str),
         }
         return pd.DataFrame(columns, index=self._data.index)
+
+    @property
+    def _columns(self) -> dict[str, Any]:
+        """The units and meanings of the data's columns, and how they were read."""
+        return self._data.attrs.get("cftjax", {}).get("columns", {})
 
     @property
     def _used(self) -> pd.DataFrame:
@@ -94,6 +98,15 @@ class Comparison:
         used = self.table[self._reasons == ""]
         return used.sort_values("error", key=abs, ascending=False, kind="stable").head(count)
 
+    def _worst_in_brief(self, count: int) -> pd.DataFrame:
+        """The worst rows, with their labels and what the model reads, for a summary."""
+        added, data = ["observed", "predicted", "ratio", "error"], self._data
+        varying = [name for name in data if name not in self._rows and data[name].nunique() > 1]
+        labels = [name for name in varying if name not in self._columns][:3]
+        read = [name for name in varying if name in self._settings.model.columns][:5]
+        worst = self.worst(count)[list(dict.fromkeys(labels + read + added))]
+        return worst.reset_index(allow_duplicates=True)
+
     def safe_factor(self, share: float = 0.95) -> float:
         """The largest factor on the predictions that leaves this share no larger than their tests.
 
@@ -108,7 +121,7 @@ class Comparison:
         unsafe = math.floor(round((1 - share) * len(ratios), 9))
         if unsafe == 0 and share < 1:
             few = f"too few rows to place a share of {share:g}"
-            warnings.warn(f"{few}: the factor is the least ratio", InputWarning, stacklevel=2)
+            warn(f"{few}: the factor is the least ratio")
         return float(ratios[min(unsafe, len(ratios) - 1)])
 
     def plot_parity(self, color: str | None = None) -> "Figure":
@@ -143,4 +156,6 @@ class Comparison:
         for reason, rows in self._rows[self._reasons != ""].groupby("reason", sort=False):
             names = [*map(str, rows.index[:5]), *[f"{len(rows) - 5:,} more"] * (len(rows) > 5)]
             lines.append(f"{counted(len(rows), 'row')} not used ({listed(names)}): {reason}")
+            if len(lines) == 10:
+                return [*lines, f"in all, {len(self.unused):,} rows were not used; see unused"]
         return lines

@@ -7,28 +7,26 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.errors import InputError, naming
+from cftjax.io.cells import spare_name
 from cftjax.io.config import FitConfig, read_config
 from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
-from cftjax.io.results import write_csv
-from cftjax.io.tables import spare_name
+from cftjax.io.results import write_results
+from cftjax.io.tables.sheet import TableSource
 from cftjax.study.configured import plan_config
 from cftjax.study.figures import save_figure
 from cftjax.study.fitting.calibrate import fit
 from cftjax.study.fitting.plots import check_columns
 from cftjax.study.fitting.result import Fit
-from cftjax.study.fitting.rows import read_rows, selected
 
 _OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots"}
 
 
-def _data(path: Path, outputs: list[Path], config: Path) -> pd.DataFrame:
-    """A table, or the result of a sweep's config."""
+def _data(path: Path, outputs: list[Path], config: Path) -> TableSource:
+    """A table's file, or the result of a sweep's config."""
     if path.suffix.lower() != ".toml":
-        with naming("data"):
-            table = read_rows(path)
         check_writable(outputs, [config, path])
-        return table
+        return path
     with naming("data"), naming(path):
         _, plan, sources = plan_config(path)
     check_writable(outputs, [config, *sources])
@@ -41,11 +39,7 @@ def _summary(result: Fit, share: float) -> str:
     if result.converged and math.isfinite(result.mean):
         factor = result.safe_factor(share)
         parts.append(f"{100 * share:g} % of the predictions are safe if multiplied by {factor:.4f}")
-    added = ["observed", "predicted", "ratio", "error"]
-    worst = result.worst()
-    read = [name for name in result._settings.model.columns if name not in added]
-    shown = [name for name in read if result.table[name].nunique() > 1][:5] + added
-    parts.append(f"Worst rows\n{worst[shown].reset_index().to_string(index=False)}")
+    parts.append(f"Worst rows\n{result._worst_in_brief(5).to_string(index=False)}")
     return "\n\n".join(parts)
 
 
@@ -57,21 +51,26 @@ def run_fit(config: Path, output: Path | None) -> tuple[Fit, str, list[Path]]:
             raise InputError("give one of the keys 'formula' and 'analysis'")
         files = document_files(config, settings.result, output, ["parity", "residuals"])
         data = _data(config.parent / settings.data, files, config)
-        plots = settings.plots
-        kept = selected(data, settings.where)
-        with naming("plots"):
-            check_columns(kept, plots.against, plots.color)
         # A space keeps a formula of one name from being taken for an analysis.
         model = get_analysis(settings.analysis) if settings.analysis else f"{settings.formula} "
         result = fit(model, data, **settings.model_dump(exclude=_OWN_KEYS, exclude_none=True))
 
-        document, rows, parity, residuals = files
-        result.save(document)
+        document, rows, _, parity, residuals = files
+        plots = settings.plots
+        result._provenance["config"] = settings.source
+        try:
+            check_columns(result._data, plots.against, plots.color)
+            result._provenance["plots"] = plots.model_dump()
+        except InputError as error:
+            raise InputError(f"plots (the fit is saved as {document}): {error}") from None
+        finally:
+            result.save(document)
         table = result.table
         if held_out := result.cross_validation:
             for name, source in (("fold", "fold"), ("predicted_held_out", "predicted")):
                 table = table.assign(**{spare_name(name, table.columns): held_out.table[source]})
-        write_csv(table.reset_index(names=spare_name("row", table.columns)), rows)
+        table.attrs = {"cftjax": {"columns": result._columns, "provenance": result._provenance}}
+        write_results(table, rows)
         save_figure(result.plot_parity(plots.color), parity)
         save_figure(result.plot_residuals(plots.against, plots.color), residuals)
     return result, _summary(result, settings.safe_share), files

@@ -19,6 +19,7 @@ from cftjax.study.kernel import tracing
 # A parameter and a column may share a name, so each kind of value has its prefix.
 PARAMETER, COLUMN, CONSTANT = "parameter ", "column ", "constant "
 PREDICTION = "prediction"
+_Exists = Callable[[str], bool] | None
 
 
 def _named(values: Mapping[str, Array], prefix: str) -> dict[str, Array]:
@@ -73,11 +74,13 @@ class _UnknownName(InputError, KeyError):
 class _Lookup(Mapping[str, Array]):
     """What a user's function sees. It notes what is read, and explains a wrong name."""
 
-    def __init__(self, kind: str, values: Mapping[str, Array]) -> None:
-        self._kind, self._values = kind, values
+    def __init__(self, kind: str, values: Mapping[str, Array], exists: _Exists = None) -> None:
+        self._kind, self._values, self._exists = kind, dict(values), exists
         self._read: dict[str, None] = {}
 
     def __getitem__(self, name: str) -> Array:
+        if name not in self._values and self._exists and self._exists(str(name)):
+            self._values[name] = as_float(0.0)
         if name not in self._values:
             raise _UnknownName(f"the model reads an {unknown(self._kind, name, self._values)}")
         self._read[name] = None
@@ -86,9 +89,10 @@ class _Lookup(Mapping[str, Array]):
     def __getattr__(self, name: str) -> Array:
         if name.startswith("_"):
             raise AttributeError(name)
-        if name not in self._values:
-            raise AttributeError(unknown(self._kind, name, self._values))
-        return self[name]
+        try:
+            return self[name]
+        except KeyError as error:
+            raise AttributeError(str(error)) from None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -105,9 +109,11 @@ class FunctionModel:
     function: Callable[..., Any]
     names: tuple[str, ...]
 
-    def _predict(self, values: dict[str, Array]) -> tuple[Outcome, list[str]]:
+    def _predict(
+        self, values: dict[str, Array], exists: _Exists = None
+    ) -> tuple[Outcome, list[str]]:
         params = _Lookup("parameter", {name: values[PARAMETER + name] for name in self.names})
-        row = _Lookup("column", _named(values, COLUMN))
+        row = _Lookup("column", _named(values, COLUMN), exists)
         prediction = self.function(params, row)
         if not isinstance(prediction, int | float) and getattr(prediction, "shape", None) != ():
             shape = getattr(prediction, "shape", None)
@@ -121,13 +127,13 @@ class FunctionModel:
     def __str__(self) -> str:
         return f"the function {getattr(self.function, '__name__', type(self.function).__name__)}"
 
-    def columns_read(self, columns: Collection[str]) -> list[str]:
-        """Those of ``columns`` that the function uses, found by tracing it once."""
+    def columns_read(self, columns: Collection[str], exists: _Exists) -> list[str]:
+        """The names that the function reads: of ``columns``, or others for which one ``exists``."""
         keys = [*(PARAMETER + name for name in self.names), *(COLUMN + name for name in columns)]
         read: list[str] = []
         with tracing(self):
             jax.eval_shape(
-                lambda values: read.extend(self._predict(values)[1]),
+                lambda values: read.extend(self._predict(values, exists)[1]),
                 dict.fromkeys(keys, as_float(0.0)),
             )
         return read

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cftjax.errors import InputError, counted, one_of
+from cftjax.io.cells import to_floats
 from cftjax.io.config import PlotConfig
-from cftjax.io.tables import to_floats
 from cftjax.study.figures import new_figure, plain
 from cftjax.study.fitting.comparison import Comparison
 from cftjax.study.fitting.rows import numbers_in
@@ -22,7 +22,7 @@ _MOST_PANELS = 9
 
 
 def check_columns(data: pd.DataFrame, against: list[str] | None, color: str | None) -> None:
-    """Refuse columns that cannot be plotted. This can run before the fit."""
+    """Refuse columns that cannot be plotted."""
     for name in against or []:
         if name != "predicted":
             numbers_in(data, name)
@@ -33,7 +33,7 @@ def check_columns(data: pd.DataFrame, against: list[str] | None, color: str | No
 
 
 def _labels(comparison: Comparison) -> Labels:
-    return Labels(comparison._data.attrs.get("cftjax", {}).get("columns", {}))
+    return Labels(comparison._columns)
 
 
 def _scatter(

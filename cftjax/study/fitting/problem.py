@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cftjax.errors import naming
 from cftjax.study.executor import Evaluation, evaluate_output
 from cftjax.study.fitting.models import COLUMN, CONSTANT, PARAMETER, PREDICTION, Model
-from cftjax.study.fitting.rows import Reasons, computed, note, numbers_in
+from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in
 from cftjax.study.fitting.settings import Settings
 from cftjax.study.sampling import Floats
 
@@ -74,7 +74,7 @@ class Predictor:
         """The prediction for every row, and why it is NaN where it is."""
         result, reasons = self([x], [np.arange(self.count)]), np.full(self.count, "", object)
         for name, column in self.columns.items():
-            note(reasons, ~np.isfinite(column), f"{name} is missing or not a number")
+            note(reasons, ~np.isfinite(column), missing(name))
         for cause in np.unique(result.cause[result.cause != 0]):
             note(reasons, result.cause == cause, result.causes[cause][1])
         result.value[reasons != ""] = np.nan
@@ -109,7 +109,7 @@ class Problem:
         """Every row's prediction at these parameters, and why it cannot be fitted, if so."""
         result, reasons = self.predictor.everywhere(x)
         target, error = self.settings.target, self.settings.error
-        note(reasons, ~np.isfinite(self.observed), f"{target} is missing or not a number")
+        note(reasons, ~np.isfinite(self.observed), missing(target))
         note(reasons, self.undecided, "a value that where needs is missing")
         weighable = np.isfinite(self.weights) & (self.weights >= 0)
         note(reasons, ~weighable, "its weight is missing or negative")

@@ -2,7 +2,7 @@
 
 Standard errors assume that the model is linear near the minimum. Where it is not, intervals made
 from them can be far too short. These move one parameter, refit the others, and end where the loss
-has risen as far as chance allows (Bates and Watts, 1988, chapter 6). For a linear model the two
+has risen as far as chance allows (after Bates and Watts). For a linear model the two
 are the same.
 """
 

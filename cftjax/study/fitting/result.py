@@ -3,8 +3,7 @@
 import dataclasses
 import functools
 import os
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from cftjax.analyses.declaration import Analysis
-from cftjax.errors import InputError, InputWarning, counted, naming
+from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.documents import Document, Stored, StoredTable, load_document, save_document
-from cftjax.io.tables import TableSource
+from cftjax.io.tables.quantities import Reader, conversions
+from cftjax.io.tables.sheet import TableSource
 from cftjax.study.fitting.comparison import Comparison
 from cftjax.study.fitting.estimate import LEVEL, Estimate
 from cftjax.study.fitting.models import FunctionModel, Model
 from cftjax.study.fitting.problem import Predictor, Problem
 from cftjax.study.fitting.profile import profile
-from cftjax.study.fitting.rows import Reasons, read_rows
+from cftjax.study.fitting.rows import Reasons, rows_of
 from cftjax.study.fitting.settings import Settings
 from cftjax.study.fitting.uncertainty import linear_intervals
 from cftjax.study.fitting.validation import CrossValidation, Folds, cross_validate, deal_folds
@@ -55,7 +55,7 @@ class FitDocument(Document):
 
 def _warn(problems: Sequence[str]) -> None:
     for problem in problems:
-        warnings.warn(problem, InputWarning, stacklevel=3)
+        warn(problem)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -68,6 +68,7 @@ class Fit(Comparison):
 
     _estimate: Estimate
     _given_model: Model | None
+    _provenance: dict[str, Any]
     cross_validation: CrossValidation | None = None
 
     @functools.cached_property
@@ -136,9 +137,27 @@ class Fit(Comparison):
         columns = {"value": value, "stderr": stderr, "low": ends[:, 0], "high": ends[:, 1]}
         return pd.DataFrame(columns, self._settings.fitted)
 
-    def predict(self, data: TableSource) -> pd.Series:
-        """The fitted model on other rows. One that fails is NaN, with a warning."""
-        table = read_rows(data)
+    def predict(
+        self,
+        data: TableSource,
+        columns: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> pd.Series:
+        """The fitted model on other rows. One that fails is NaN, with a warning.
+
+        ``columns`` and ``options`` are as in ``read_table``. Those of the fit are not reused.
+        """
+        about = {name: self._columns.get(name, {}) for name in self._settings.model.columns}
+        wanted = {name: x.get("unit") or None for name, x in about.items()}
+        found = Reader.open(data, list(about), columns, options).convert(wanted)
+        for name, unit in wanted.items():
+            converted = set(about[name].get("given", ())) - {unit}
+            if converted and name not in found.stated:
+                warn(
+                    f"{name} is taken to be in {unit or 'plain numbers'}; "
+                    f"the fit's data were in {min(converted)}"
+                )
+        table = rows_of(found)
         predictor = Predictor.of(self._model, self._settings, table, len(self._data))
         result, reasons = predictor.everywhere(np.array(self._estimate.values))
         failed = pd.Series(reasons[reasons != ""]).value_counts()
@@ -172,6 +191,7 @@ class Fit(Comparison):
         """Write the fit, with its data, as JSON that ``cftjax.load_fit`` reads."""
         held_out = self.cross_validation
         document = FitDocument(
+            provenance=self._provenance,
             settings=self._settings,
             estimate=self._estimate,
             data=StoredTable.of(self._data),
@@ -195,7 +215,7 @@ class Fit(Comparison):
             lines += ["", shown.to_string(float_format="{:.6g}".format, na_rep="-", col_space=11)]
         held = [f"{name} = {x.start:g}" for name, x in settings.parameters.items() if x.fixed]
         lines += [f"fixed: {', '.join(held)}"] * bool(held) + ["", *self._agreement()]
-        lines += [f"note: {line}" for line in estimate.notes]
+        lines += [f"note: {line}" for line in (*conversions(self._columns), *estimate.notes)]
         lines += [f"problem: {line}" for line in (*estimate.problems, *self._left_out())]
         return "\n".join(lines + ["", repr(self.cross_validation)] * bool(self.cross_validation))
 
@@ -224,7 +244,13 @@ def load_fit(
         elif model is not None:
             built = FunctionModel(model, tuple(settings.parameters))
         loaded = Fit(
-            settings, data, *saved.predictions.arrays(len(data)), saved.estimate, built, held_out
+            settings,
+            data,
+            *saved.predictions.arrays(len(data)),
+            saved.estimate,
+            built,
+            saved.provenance,
+            held_out,
         )
         if built is not None and not loaded._reproduced_by(built):
             raise InputError("the model given does not reproduce the saved predictions")

@@ -34,7 +34,7 @@ def _variance(point: Point, rank: int, robust: bool) -> float:
         return np.nan
     if not robust:
         return point.cost / (rows - rank)
-    # Huber (1981), Robust Statistics, Eq. 7.6.5.
+    # Huber's asymptotic variance, with his correction for few rows.
     clipped = np.clip(point.residuals, -threshold(point), threshold(point))
     inside = float(np.mean(clipped == point.residuals))
     correction = 1 + rank / rows * (1 - inside) / inside

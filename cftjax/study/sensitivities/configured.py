@@ -3,34 +3,39 @@
 from pathlib import Path
 
 from cftjax.analyses.catalogue import get_analysis
-from cftjax.errors import naming
+from cftjax.errors import naming, noting_warnings
 from cftjax.io.config import SensitivityConfig, read_config
 from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
-from cftjax.io.results import write_csv
+from cftjax.io.results import write_results
 from cftjax.study.figures import save_figure
 from cftjax.study.sensitivities.result import Sensitivity
-from cftjax.study.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity
+from cftjax.study.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity, with_row
 
 
+@noting_warnings()
 def run_sensitivity(config: Path, output: Path | None) -> tuple[Sensitivity, list[Path]]:
     """Do what ``cftjax sensitivity`` does. Returns the study and the files written."""
     with naming(config):
         given = read_config(config, SensitivityConfig)
         analysis = get_analysis(given.analysis)
         samples = SAMPLES if given.samples is None else given.samples
+        cases = None if given.cases is None else config.parent / given.cases
+        inputs, read = with_row(analysis, given.inputs, cases, given.columns, given.options)
         plan = plan_sensitivity(
-            analysis, given.output, given.inputs, given.method, samples, given.seed
+            analysis, given.output, inputs, given.method, samples, given.seed, given.units, read
         )
-        document, table, *figures = files = document_files(
-            config, given.result, output, plan.methods
-        )
-        check_writable(files, [config])
+        files = document_files(config, given.result, output, plan.methods)
+        check_writable(files, [config, cases] if cases else [config])
 
         result = plan.compute(given.quantiles or PROBABILITIES)
+        document, table, _, *figures = files
+        saved = result._document
+        saved.provenance["config"] = given.source
         result.save(document)
-        rows = result.quantiles() if result.table.empty else result.table
-        write_csv(rows.reset_index(), table)
+        rows = result.quantiles() if result.table.empty else result.table.copy()
+        rows.attrs = {"cftjax": {"columns": saved.columns, "provenance": saved.provenance}}
+        write_results(rows, table)
         for method, file in zip(plan.methods, figures, strict=True):
             save_figure(result.plot(method), file)
     return result, files

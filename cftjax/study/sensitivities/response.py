@@ -36,6 +36,7 @@ class Response:
     output: str
     centre: Mapping[str, float]
     differentiable: bool
+    scale: float  # to the unit that the output is wanted in
     cases: int = 0
     failures: Counter[tuple[str, str]] = dataclasses.field(default_factory=Counter)
 
@@ -59,7 +60,7 @@ class Response:
             if code and count:
                 status, message = result.causes[code]
                 self.failures[Status(status).name.lower(), message] += int(count)
-        return result.value
+        return result.value * self.scale
 
     def slopes(self, varied: Mapping[str, Floats], by: str) -> Floats:
         """The output's derivative by one input."""
@@ -67,9 +68,9 @@ class Response:
         # An infinite slope by another input, times its direction of zero, is NaN.
         if np.isnan(result.slopes[result.cause == 0]).any():
             result = self._evaluate(varied, by, alone=True)
-        return result.slopes[:, 0]
+        return result.slopes[:, 0] * self.scale
 
     def at_centre(self) -> tuple[float, str]:
         """The output at the centre, and the cause if that case fails."""
         result = self._evaluate({}, None)
-        return float(result.value[0]), result.causes[result.cause[0]][1]
+        return float(result.value[0]) * self.scale, result.causes[result.cause[0]][1]

@@ -28,9 +28,10 @@ class SensitivityDocument(Document):
 
     format: Literal["cftjax-sensitivity"] = "cftjax-sensitivity"
     analysis: str
+    references: list[str]
     output: str
     inputs: dict[str, float | dict[str, Any]]
-    columns: dict[str, dict[str, str]]  # units and meanings
+    columns: dict[str, dict[str, Any]]  # units and meanings
     methods: list[str]
     seed: int
     value: float  # the output at the inputs' means

@@ -1,7 +1,6 @@
 """``cftjax.sensitivity``: how one output depends on the inputs."""
 
 import dataclasses
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,12 +9,24 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input, Output
-from cftjax.errors import InputError, InputWarning, listed, naming, one_of, some_of
+from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
 from cftjax.io.documents import StoredTable
+from cftjax.io.provenance import provenance
+from cftjax.io.tables.quantities import Quantities, Reader
+from cftjax.io.tables.sheet import TableSource
+from cftjax.io.units import factor
+from cftjax.study.output_units import Units, choose_units
 from cftjax.study.sampling import Distribution
 from cftjax.study.sensitivities import measures
 from cftjax.study.sensitivities.response import Response
 from cftjax.study.sensitivities.result import METHODS, Sensitivity, SensitivityDocument
+from cftjax.study.sources import (
+    check_plausible,
+    complete_inputs,
+    declared_names,
+    inputs_in,
+    refuse_reading,
+)
 from cftjax.study.values import parse_values, whole_number
 
 SAMPLES = 8192
@@ -34,11 +45,13 @@ class Plan:
     methods: tuple[str, ...]
     samples: int
     seed: int
+    scale: float  # from the output's declared unit to the one chosen
+    read: Quantities | None
 
     def compute(self, probabilities: Sequence[float] = PROBABILITIES) -> Sensitivity:
         """Run every method, and warn of each problem."""
         slopes = "local" in self.methods or "dgsm" in self.methods
-        response = Response(self.analysis, self.output.name, self.centre, slopes)
+        response = Response(self.analysis, self.output.name, self.centre, slopes, self.scale)
         problems: list[str] = []
         found: dict[str, Any] = {}
         tables = [pd.DataFrame(index=pd.Index(list(self.random)))]
@@ -58,11 +71,17 @@ class Plan:
             found["local"] = StoredTable.of(local)
             table = table.assign(elasticity=local["elasticity"]) if len(tables) > 1 else local
         described: list[Input | Output] = [*map(self.analysis.input, self.centre), self.output]
+        about = self.read.columns if self.read else {}
         document = SensitivityDocument(
+            provenance=provenance(self.seed, self.read.about if self.read else None),
+            references=list(self.analysis.references),
             analysis=self.analysis.name,
             output=self.output.name,
             inputs={**self.centre, **{k: x.as_table() for k, x in self.random.items()}},
-            columns={x.name: {"unit": x.unit, "meaning": x.meaning} for x in described},
+            columns={
+                x.name: {**about.get(x.name, {}), "unit": x.unit, "meaning": x.meaning}
+                for x in described
+            },
             methods=list(self.methods),
             seed=self.seed,
             value=value,
@@ -74,7 +93,7 @@ class Plan:
             **found,
         )
         for problem in problems:
-            warnings.warn(problem, InputWarning, stacklevel=3)
+            warn(problem)
         return Sensitivity(document)
 
     def _sample(
@@ -121,6 +140,33 @@ def _require(count: int, response: Response) -> None:
         raise InputError(f"too few cases are ok for any estimate; {_failures(response)}")
 
 
+def with_row(
+    analysis: Analysis,
+    inputs: Mapping[str, Any],
+    cases: TableSource | None,
+    columns: Any,
+    options: Any,
+) -> tuple[dict[str, Any], Quantities | None]:
+    """The inputs given, with the others taken from the one row of ``cases``."""
+    if cases is None:
+        refuse_reading(columns, options)
+        return dict(inputs), None
+    with naming("cases"):
+        reader = Reader.open(cases, [item.name for item in analysis.inputs], columns, options)
+        if (count := len(reader.sheet.cells)) > 1:
+            label = next(iter(reader.sheet.headings), "name")
+            raise InputError(
+                f"a study is of one case, and the table has {count:,}; choose one, as by "
+                f'options.rows = {{ "{label}" = "{reader.sheet.cells.iloc[0, 0]!s}" }}'
+            )
+        wanted = inputs_in(reader, analysis, inputs)
+        read = reader.convert(wanted, declared_names(analysis))
+        for fault in read.placed(read.first_faults(wanted)):
+            raise InputError(fault)
+        given = {**inputs, **{name: float(read.table[name].iloc[0]) for name in wanted}}
+        return complete_inputs(analysis, given, read.table.columns), read
+
+
 def plan_sensitivity(
     analysis: Analysis,
     output: str | None,
@@ -128,6 +174,8 @@ def plan_sensitivity(
     method: str | Sequence[str] | None,
     samples: int,
     seed: int,
+    units: Units,
+    read: Quantities | None,
 ) -> Plan:
     """Check a request against the declaration."""
     with naming("inputs"):
@@ -144,8 +192,8 @@ def plan_sensitivity(
             value = parse_values(given, analysis.input(name).unit)
             if isinstance(value, Distribution):
                 random[name], centre[name] = value, value.expectation
-            elif len(value) == 1:
-                centre[name] = float(value[0])
+            elif value.count == 1:
+                centre[name] = float(value.values()[0])
             else:
                 raise InputError("give one value or a distribution, not a list or a range")
     with naming("method"):
@@ -160,9 +208,15 @@ def plan_sensitivity(
             raise InputError(f"must be at most {_MOST_SAMPLES:,}")
     with naming("seed"):
         seed = whole_number(seed, least=0)
-    return Plan(analysis, chosen, centre, random, methods, 1 << (samples - 1).bit_length(), seed)
+    check_plausible(analysis, centre)
+    unit = choose_units(units, {chosen.name: chosen.unit}).get(chosen.name, chosen.unit)
+    scale, shown = factor(chosen.unit, unit), dataclasses.replace(chosen, unit=unit)
+    return Plan(
+        analysis, shown, centre, random, methods, 1 << (samples - 1).bit_length(), seed, scale, read
+    )
 
 
+@noting_warnings()
 def sensitivity(
     analysis: str | Analysis,
     /,
@@ -171,6 +225,10 @@ def sensitivity(
     method: str | Sequence[str] | None = None,
     samples: int = SAMPLES,
     seed: int = 0,
+    cases: TableSource | None = None,
+    columns: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    units: Units = None,
     **inputs: Any,
 ) -> Sensitivity:
     """Find which inputs an output depends on, and how it is distributed.
@@ -184,6 +242,11 @@ def sensitivity(
         samples: How many draws, rounded up to a power of two. Sobol indices run this many cases
             for each random input, and twice more.
         seed: Fixes the draws.
+        cases: A table of one row, which supplies the inputs that are not given. Choose a row of a
+            longer one by ``options={"rows": {"Specimen": "A1"}}``.
+        columns: Inputs whose columns have other names, as in ``read_table``.
+        options: How to read the file, as in ``read_table``.
+        units: The output's unit, such as ``"kN·m"``.
         **inputs: For each input one value, or a ``Uniform``, ``Normal`` or ``LogNormal``. They
             are independent.
 
@@ -194,4 +257,6 @@ def sensitivity(
     Raises:
         InputError: If the request is at fault, or nearly every case fails.
     """
-    return plan_sensitivity(get_analysis(analysis), output, inputs, method, samples, seed).compute()
+    declared = get_analysis(analysis)
+    inputs, read = with_row(declared, inputs, cases, columns, options)
+    return plan_sensitivity(declared, output, inputs, method, samples, seed, units, read).compute()

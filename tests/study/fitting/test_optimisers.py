@@ -155,16 +155,15 @@ def test_the_minimax_refit_of_equation_6_beats_the_published_coefficients(equati
 
 def test_intervals_through_the_solver_cover_the_truth():
     truth, rng = {"fc": 30, "fy": 235, "E_Est": 60}, np.random.default_rng(0)
-    sizes = {"slab_b": cftjax.Uniform(800, 4000), "b_bot": cftjax.Uniform(100, 900)}
+    sizes = {"slab_b": cftjax.Uniform(300, 4000), "b_bot": cftjax.Uniform(100, 900)}
     others = {"slab_t": 200, "d": 900, "tw": 16, "tf": 28, "b_top": 300, "YR": 0.7, "est_ey": 4}
-    girders = cftjax.sweep("girder_strength", samples=30, **sizes, **others, **truth)
+    girders = cftjax.sweep("girder_strength", samples=60, **sizes, **others, **truth)
     covered = []
-    for _ in range(300):
-        tests = girders.assign(Mu_test=girders.Mu * np.exp(0.01 * rng.standard_normal(30)))
+    for _ in range(200):
+        tests = girders.assign(Mu_test=girders.Mu * np.exp(0.01 * rng.standard_normal(60)))
         start = {"fc": 24, "fy": "40 ksi", "E_Est": 100}
         ends = cftjax.fit("girder_strength", tests, "Mu_test", start, loss="log").intervals()
         covered.append((ends.low < list(truth.values())) & (ends.high > list(truth.values())))
     shares = pd.DataFrame(covered).mean()
-    print(shares)
-    # The binomial standard error is 0.013.
-    assert shares.between(0.92, 0.98).all()
+    # The binomial standard error is 0.015.
+    assert shares.between(0.915, 0.985).all()

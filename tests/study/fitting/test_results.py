@@ -78,7 +78,7 @@ def test_rows_that_cannot_be_used_are_named(tests):
         fit = cftjax.fit(POWER, data, "y", {"a": 1, "b": 0.5}, loss="log", weights="w")
     assert [str(each.message) for each in caught] == fit.problems
     assert fit.problems == [
-        "1 row not used (3): x is missing or not a number",
+        "1 row not used (3): column 'x': 'n/a' is not a number",
         "1 row not used (4): y is missing or not a number",
         "1 row not used (5): y is not positive, so has no logarithm",
         "1 row not used (6): its weight is zero",
@@ -137,7 +137,7 @@ def test_a_sweeps_result_holds_both_alternatives_and_the_given_one_is_used():
     table = cftjax.sweep(plate, k=2, inverse=range(1, 6))
     assert cftjax.fit(plate, table, "y", {"k": 1}).params == pytest.approx({"k": 2})
     table.attrs = {}
-    with pytest.raises(InputError, match="t and inverse are alternatives"):
+    with pytest.raises(InputError, match="give only one of t and inverse"):
         cftjax.fit(plate, table, "y", {"k": 1})
 
 
@@ -151,10 +151,11 @@ def test_a_sweeps_result_holds_both_alternatives_and_the_given_one_is_used():
         ({"model": "girder_strength"}, "say by output which of Mu, Mp"),
         ({"model": "euler"}, "start or fixed: unknown input 'a'"),
         ({"model": lambda x, a, b: a}, r"must take \(params, row\)"),
-        ({"model": lambda p, r: p["a"] * r["X"]}, "unknown column 'X'; did you mean 'x'"),
+        ({"model": lambda p, r: p["a"] * r["xx"]}, "unknown column 'xx'; did you mean 'x'"),
         ({"model": lambda p, r: np.log(r["x"])}, "write it with jax.numpy"),
         ({"model": lambda p, r: jnp.ones(2)}, "must return one number"),
-        ({"target": "Y"}, "target: unknown column 'Y'"),
+        ({"target": "yy"}, "target: unknown column 'yy'"),
+        ({"model": lambda p, r: r["x"] - r["X"]}, "unknown column 'X'"),
         ({"start": {"a": "one", "b": 1}}, "start.a: expected a number"),
         ({"start": [1, 1]}, "start must map names to values"),
         ({"bounds": {"a": (2, 3)}}, "start.a: 1 is outside its bounds"),
@@ -235,3 +236,23 @@ def test_damaged_files(tmp_path, old, new, words):
     (tmp_path / "f.json").write_text((STORED / "fit-1.json").read_text().replace(old, new))
     with pytest.raises(InputError, match=f"f.json: .*{words}"):
         cftjax.load_fit(tmp_path / "f.json")
+
+
+def test_a_fit_converts_what_it_reads(tests, euler, tmp_path):
+    clean = cftjax.fit(POWER, tests, "y", START)
+    typed = pd.DataFrame({"X [cm]": tests.x / 10, "load": tests.y / 1000, "load_units": "kN"})
+    typed.to_csv(tmp_path / "t.csv", sep=";", decimal=",", index=False)
+    for model in (POWER, power):
+        fit = cftjax.fit(model, tmp_path / "t.csv", "y", START, columns={"y": "load"})
+        assert fit.params == pytest.approx(clean.params)
+    assert fit.worst(1).index[0] == clean.worst(1).index[0] + 2  # the row in the file
+    np.testing.assert_allclose(fit.predict(typed), fit.table.predicted)
+    with pytest.warns(InputWarning, match="x is taken to be in mm; the fit's data were in cm"):
+        fit.predict(tests)
+
+    loads = cftjax.sweep(euler, I=1e6, L=[1e3, 2e3, 3e3, 4e3], Es=1e5, units=["kN"])
+    for target in ("P", "P_test (kN)", "P_kN"):
+        data = loads if target == "P" else pd.DataFrame({"I": 1e6, "L": loads.L, target: loads.P})
+        assert cftjax.fit(euler, data, target, {"Es": 2e5}).params == pytest.approx({"Es": 1e5})
+    with pytest.warns(InputWarning, match="about 0.0005 times the prediction; if it is not in N"):
+        cftjax.fit(euler, loads.assign(P_test=loads.P), "P_test", {"Es": 2e5})

@@ -1,0 +1,8 @@
+"""Ranges, in mm and MPa, wide enough for any real member. Outside them a unit is likely wrong."""
+
+CONCRETE_STRENGTH = (7.0, 250.0)
+STEEL_STRENGTH = (100.0, 2000.0)
+STEEL_MODULUS = (50_000.0, 300_000.0)
+DEPTH = (40.0, 10_000.0)
+WIDTH = (10.0, 30_000.0)
+PLATE = (0.5, 300.0)

@@ -1,0 +1,55 @@
+"""Small operations on the columns of a DataFrame."""
+
+import math
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cftjax.errors import InputError
+
+
+def _cell_to_float(cell: object) -> float:
+    if isinstance(cell, bool | np.bool_) or (isinstance(cell, str) and "_" in cell):
+        return math.nan
+    try:
+        return float(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def to_floats(column: pd.Series) -> NDArray[np.float64]:
+    """A column as floats, with NaN for each cell that is not a plain number."""
+    if column.dtype.kind in "fiu":
+        return column.to_numpy(dtype=np.float64, na_value=np.nan)
+    return np.fromiter(map(_cell_to_float, column.tolist()), np.float64, len(column))
+
+
+def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> NDArray[np.bool_]:
+    """The rows that have these values, each one or a list. Absent columns are passed over."""
+    shown = np.ones(len(table), bool)
+    for name, wanted in where.items():
+        if name not in table:
+            continue
+        column, keep = table[name], np.zeros(len(table), bool)
+        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
+            if isinstance(value, bool):
+                keep |= column.astype(str).str.lower().isin([str(value).lower()]).to_numpy()
+            elif isinstance(value, int | float):
+                keep |= np.isclose(to_floats(column), value, rtol=1e-9, atol=0)
+            else:
+                keep |= column.isin([value]).to_numpy()
+        shown &= keep
+        if not shown.any():
+            raise InputError(f"no row has {name} = {wanted!r}")
+    return shown
+
+
+def spare_name(name: str, taken: Collection[str]) -> str:
+    """``name`` if it is free, and else what a user's column of that name is kept as."""
+    spare = f"{name}_given" if name in taken else name
+    while spare in taken:
+        spare += "_"
+    return spare

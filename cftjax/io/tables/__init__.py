@@ -1,0 +1,1 @@
+"""Users' tables as they come: ``open_table`` reads cells, and ``quantities`` makes numbers."""

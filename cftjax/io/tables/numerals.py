@@ -1,0 +1,128 @@
+"""Numbers in cells, with either decimal mark, thousands separators and a unit after them."""
+
+import dataclasses
+import decimal
+import functools
+import numbers
+import re
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cftjax.io.units import plain_text
+
+_EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
+_SPLIT = re.compile(
+    rf"([-+]?[.,]?[0-9](?:[0-9.,']| (?=[0-9]{{3}}))*{_EXPONENT}) *((?:[^\W\d]|[%‰×\"(\[/]|1/).*)?"
+)
+_TIMES_TEN = re.compile(r"(?<=[0-9]) *[x×*·] *10\^(?=[-+]?[0-9])")
+
+
+def _pattern(mark: str, other: str) -> str:
+    """A number with this decimal mark, whose thousands may be marked by the other."""
+    fraction = rf"[{mark}][0-9]+"
+    groups = "|".join(rf"(?:[{sign}][0-9]{{3}})+" for sign in (other, "'", " "))
+    plain = (
+        rf"(?:[0-9]+(?:{fraction}|\.)?|{fraction})"
+        if mark == "."
+        else rf"(?:[0-9]+(?:{fraction})?|{fraction})"
+    )
+    return rf"[-+]?(?:{plain}{_EXPONENT}|[1-9][0-9]{{0,2}}(?:{groups})(?:{fraction})?)"
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def is_numeral(cell: object) -> bool:
+    """Whether a cell is a number, with or without a unit."""
+    if not isinstance(cell, str):
+        return _is_number(cell)
+    return _SPLIT.fullmatch(plain_text(cell[:200])) is not None
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool)
+
+
+def _split(text: str) -> tuple[str, str]:
+    match = _SPLIT.fullmatch(_TIMES_TEN.sub("e", plain_text(text[:200])))
+    return (match[1], match[2] or "") if match else ("", "")
+
+
+@dataclasses.dataclass(frozen=True)
+class Numerals:
+    """One column, taken apart but not yet given a decimal mark.
+
+    Attributes:
+        given: The cells that are numbers already, and NaN for the others.
+        text: The others' text; empty for those that hold nothing.
+        digits: The number in that text; empty if there is none.
+        units: What follows it.
+    """
+
+    given: NDArray[np.float64]
+    text: pd.Series
+    digits: pd.Series
+    units: pd.Series
+
+    @classmethod
+    def of(cls, column: pd.Series) -> "Numerals":
+        """Take apart a column that is not of a numeric type."""
+        column, given = column.reset_index(drop=True), np.full(len(column), np.nan)
+        if not isinstance(column.dtype, pd.StringDtype):
+            cells = column.to_numpy(object)
+            numeric = np.fromiter(map(_is_number, cells), bool, len(cells))
+            given[numeric] = [x if abs(x) < 1e308 else np.nan for x in cells[numeric]]
+            column = pd.Series(np.where(numeric | pd.isna(cells), "", cells)).map(str)
+        text = column.astype("str").fillna("").str.strip()
+        digits, units = text.copy(), pd.Series("", text.index, dtype="str")
+        if (unusual := ~text.str.fullmatch(rf"[-+]?[0-9.,]*{_EXPONENT}")).any():
+            codes, kinds = pd.factorize(text[unusual])
+            digits[unusual], units[unusual] = np.array([*map(_split, kinds)], object)[codes].T
+        return cls(given, text, digits, units)
+
+    @functools.cached_property
+    def _valid(self) -> dict[str, NDArray[np.bool_]]:
+        return {k: self.digits.str.fullmatch(x).to_numpy(bool) for k, x in _PATTERNS.items()}
+
+    @property
+    def marks(self) -> set[str]:
+        """The decimal marks that some cell can only be read with."""
+        point, comma = self._valid["."], self._valid[","]
+        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+
+    @functools.cached_property
+    def doubtful(self) -> pd.Series:
+        """The numbers, by position, that differ between the two marks, as 1,114 does."""
+        both = self.digits[self._valid["."] & self._valid[","]]
+        return both[both.str.contains("[.,]")]
+
+    def values(self, mark: str) -> NDArray[np.float64]:
+        """The numbers under this decimal mark, and NaN for each cell that is not one."""
+        digits = self.digits[self._valid[mark]]
+        for sign in ("'", " ", "," if mark == "." else "."):
+            digits = digits.str.replace(sign, "")
+        values = self.given.copy()
+        values[self._valid[mark]] = digits.str.replace(",", ".").astype("float64[pyarrow]")
+        return values
+
+
+def decimal_mark(
+    column: Numerals, among_used: set[str], among_all: set[str], delimiter: str | None
+) -> str | None:
+    """The column's decimal mark, or ``None`` if the file does not show it.
+
+    Its own cells decide first, and then the other columns that are used as numbers. The rest may
+    hold labels such as 1.2 or 3,4, so they count only with the delimiter's own convention.
+    """
+    if column.doubtful.empty:
+        return "," if column.marks == {","} else "."
+    if marks := column.marks or among_used:
+        return next(iter(marks)) if len(marks) == 1 else None
+    pointed = not column.doubtful.str.contains(",").any()
+    if delimiter == ",":
+        return "." if pointed or among_all != {","} else None
+    if len(among_all) == 1:
+        return next(iter(among_all))
+    return "." if pointed and not among_all and delimiter != ";" else None

@@ -1,0 +1,72 @@
+"""Opening a table of any kind."""
+
+import dataclasses
+import hashlib
+import os
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
+import pandas as pd
+
+from cftjax.errors import InputError, naming, one_of
+from cftjax.io.cells import matching
+from cftjax.io.config import FileOptions
+from cftjax.io.files import read_bytes
+from cftjax.io.parquet import read_parquet
+from cftjax.io.tables.delimited import read_delimited
+from cftjax.io.tables.sheet import Sheet, TableSource
+
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
+_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
+
+
+def _of_frame(table: pd.DataFrame) -> Sheet:
+    for name, count in Counter(table.columns).items():
+        if count > 1:
+            raise InputError(f"the column {name!r} appears {count} times")
+    columns = table.attrs.get("cftjax", {}).get("columns", {})
+    return Sheet(table, {k: x["unit"] for k, x in columns.items() if k in table and x["unit"]})
+
+
+def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:
+    suffix = path.suffix.lower()
+    if suffix not in (*_SUFFIXES, ".xls"):
+        raise InputError(f"a table's name must end in {', '.join(_SUFFIXES)}")
+    raw = read_bytes(path, advice="split it, or save it as Parquet")
+    if raw.startswith(_OLD_OR_LOCKED):
+        raise InputError("is an old .xls workbook, or has a password; save it as a plain .xlsx")
+    if suffix in (".xlsx", ".xlsm") or raw.startswith(b"PK\x03\x04"):
+        from cftjax.io.tables.workbooks import read_workbook
+
+        sheet = read_workbook(raw, names, options)
+    elif options.sheet is not None:
+        raise InputError("options.sheet is for workbooks")
+    elif suffix == ".parquet":
+        table = read_parquet(raw)
+        table = table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
+        sheet = _of_frame(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row")))
+    else:
+        sheet = read_delimited(raw, names, options)
+    about = {"file": path.name, "sha256": hashlib.sha256(raw).hexdigest()} | sheet.about
+    return dataclasses.replace(sheet, about=about)
+
+
+def open_table(source: TableSource, names: Collection[str], options: FileOptions) -> Sheet:
+    """A table with at least one row. ``names`` are those that its header is likely to hold."""
+    if isinstance(source, pd.DataFrame):
+        sheet = _of_frame(source)
+    elif isinstance(source, str | os.PathLike):
+        with naming(source):
+            sheet = _of_file(Path(source), names, options)
+            if sheet.cells.empty:
+                raise InputError("the table has no rows")
+    else:
+        raise InputError(f"expected a DataFrame or a file's path, not {type(source).__name__}")
+    if sheet.cells.empty:
+        raise InputError("the table has no rows")
+    if not options.rows:
+        return sheet
+    with naming("options.rows"):
+        wanted = {one_of("column", name, sheet.headings): x for name, x in options.rows.items()}
+        return dataclasses.replace(sheet, cells=sheet.cells[matching(sheet.cells, wanted)])

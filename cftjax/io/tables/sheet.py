@@ -1,0 +1,38 @@
+"""A table's cells as they were typed, with what else the file said about them."""
+
+import dataclasses
+import os
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
+
+
+@dataclasses.dataclass(frozen=True)
+class Sheet:
+    """A table that has been read, and not yet converted.
+
+    Attributes:
+        cells: For a file, its index is the row numbers that a spreadsheet would show.
+        units: Those in a row below the header, or in the record of a result.
+        repeated: Headings that occur more than once. The later ones have a number added.
+        percent: Columns of a workbook that hold fractions, shown as percentages.
+        about: Where it came from and how it was read. It is empty for a DataFrame.
+    """
+
+    cells: pd.DataFrame
+    units: dict[str, str] = dataclasses.field(default_factory=dict)
+    repeated: frozenset[str] = frozenset()
+    percent: frozenset[str] = frozenset()
+    about: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @property
+    def headings(self) -> list[str]:
+        """The names of the columns that are text."""
+        return [name for name in self.cells.columns if isinstance(name, str)]
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The record of the result that this is, if it is one."""
+        return self.cells.attrs.get("cftjax", {})

@@ -1,0 +1,189 @@
+"""A sweep, checked in full and then computed."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cftjax
+from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.errors import InputError, naming, some_of, warn
+from cftjax.io.cells import spare_name
+from cftjax.io.parquet import MAX_CELLS
+from cftjax.io.provenance import provenance
+from cftjax.io.results import RESULT_VERSION
+from cftjax.io.units import factor
+from cftjax.study.cases import Cases
+from cftjax.study.executor import CHUNK_SIZE, execute
+from cftjax.study.kernel import AnalysisCase, compile_kernel, derivative_name, working_dtype
+from cftjax.study.output_units import Units, choose_units
+from cftjax.study.sources import check_plausible
+from cftjax.study.statuses import categories, status_columns
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """A sweep that has been checked in full, and of which nothing has been computed."""
+
+    analysis: Analysis
+    inputs: pd.DataFrame
+    input_names: tuple[str, ...]
+    outputs: tuple[Output, ...]
+    wrt: tuple[str, ...]
+    record: dict[str, Any]
+    scales: dict[str, float]  # of the results that are not in their declared units
+    faults: pd.Series  # of rows of the table of cases
+    rows: int
+
+    @property
+    def result_columns(self) -> dict[str, bool]:
+        """The columns that computing adds, each with whether it holds numbers."""
+        kinds = {output.name: output.is_number for output in self.outputs}
+        added = self.record["outputs"]
+        return {name: kinds.get(name, True) for name in added} | {"status": False, "message": False}
+
+    def compute(self, chunk_size: int = CHUNK_SIZE, progress: bool = False) -> pd.DataFrame:
+        """Run every case."""
+        case, dtype = AnalysisCase(self.analysis), working_dtype()
+        names = tuple(output.name for output in self.outputs)
+        kernel = compile_kernel(case, self.input_names, names, self.wrt, chunk_size, dtype)
+        given = {name: self.inputs[name].to_numpy(dtype) for name in self.input_names}
+
+        # Neighbouring columns of one type share an array. pandas warns of a fragmented table
+        # if a hundred stand apart, and joining them afterwards would copy them all.
+        added = self.record["outputs"]
+        runs = [list(run) for _, run in itertools.groupby(added, kernel.dtypes.get)]
+        blocks = [np.empty((len(run), len(self.inputs)), kernel.dtypes[run[0]]) for run in runs]
+        computed = dict(zip(added, itertools.chain(*blocks), strict=True))
+        cause = execute(kernel, given, computed, progress=progress)
+        for name, scale in self.scales.items():
+            computed[name] *= scale
+
+        frames = [
+            pd.DataFrame(block.T, self.inputs.index, pd.Index(run), copy=False)
+            for run, block in zip(runs, blocks, strict=True)
+        ]
+        table = pd.concat([self.inputs, *frames], axis=1)
+        for output in self.outputs:
+            if output.flag:
+                table[output.name] = pd.arrays.BooleanArray(computed[output.name], cause != 0)
+            elif output.labels:
+                table[output.name] = categories(computed[output.name], output.labels)
+        for name, column in status_columns(cause, kernel.causes, self.faults, self.rows).items():
+            table[name] = column
+        table.attrs = {"cftjax": self.record}
+        return table
+
+
+def _derivative(output: Output, wrt: Input) -> Output:
+    per = f"({wrt.unit})" if set(wrt.unit) & set("/·* ") else wrt.unit
+    unit = f"{output.unit or 1}/{per}" if per else output.unit
+    return Output(derivative_name(output.name, wrt.name), unit, f"∂{output.name}/∂{wrt.name}")
+
+
+def _new_names(columns: Sequence[Any], results: Iterable[str]) -> dict[str, str]:
+    """What the columns of cases that are named like results are kept as."""
+    names = {name: spare_name(name, columns) for name in results if name in columns}
+    for name, spare in names.items():
+        warn(f"the column {name!r} of cases is named like a result, so it is kept as {spare!r}")
+    return names
+
+
+def _record(
+    analysis: Analysis, cases: Cases, columns: dict[str, Any], outputs: list[str]
+) -> dict[str, Any]:
+    given = {name: axis.given for name, axis in cases.grid.items()}
+    record = {
+        "format_version": RESULT_VERSION,
+        "cftjax_version": cftjax.__version__,
+        "analysis": analysis.name,
+        "description": analysis.description,
+        "references": list(analysis.references),
+        "inputs": [*(name for name in cases.inputs if name not in cases.grid), *cases.grid],
+        "outputs": outputs,
+        "values": given | {name: x.as_table() for name, x in cases.random.items()},
+        "columns": columns,
+        "provenance": provenance(cases.seed, cases.rows.about if cases.rows else None),
+    }
+    if cases.random:
+        record["sampling"] = {"samples": cases.samples, "method": cases.method, "seed": cases.seed}
+    return record
+
+
+def plan_sweep(
+    analysis: Analysis,
+    cases: Cases,
+    outputs: str | Sequence[str] | None,
+    wrt: str | Sequence[str] | None,
+    units: Units = None,
+) -> Plan:
+    """Settle the result's columns, check that it fits in memory, and lay out the cases."""
+    declared = {output.name: output for output in analysis.outputs}
+    with naming("outputs"):
+        names = some_of("output", list(declared) if outputs is None else outputs, list(declared))
+    with naming("wrt"):
+        wrt = some_of("input", () if wrt is None else wrt, [item.name for item in analysis.inputs])
+        for name in wrt:
+            if name not in cases.inputs:
+                raise InputError(
+                    f"{name} is not one of the given inputs, {', '.join(cases.inputs)}"
+                )
+    kept = tuple(declared[name] for name in names if name not in cases.inputs)
+    pairs = [(output, analysis.input(x)) for output in kept if output.is_number for x in wrt]
+    results = [
+        *(output.name for output in kept),
+        *(derivative_name(o.name, x.name) for o, x in pairs),
+    ]
+    if len({*results, *cases.inputs}) < len(results) + len(cases.inputs):
+        raise InputError("wrt: a derivative's column would be named like another; rename that one")
+    headings = list(cases.rows.table.columns) if cases.rows else []
+    count, width = math.prod(cases.shape), len({*cases.inputs, *headings}) + len(results)
+    if count * width > MAX_CELLS:
+        raise InputError(
+            f"{count:,} cases of {width} columns pass the limit of {MAX_CELLS:,} values "
+            f"in memory; sample the inputs, keep fewer outputs or split the sweep"
+        )
+    check_plausible(analysis, cases.typical_values())
+
+    renamed = _new_names(headings, [*results, "status", "message"])
+    table = cases.table().rename(columns=renamed)
+    columns = {
+        renamed.get(k, k): dict(x) for k, x in (cases.rows.columns if cases.rows else {}).items()
+    }
+    # Quantities that came with the cases, such as a measured load, follow the chosen units too.
+    extra = {
+        k: x["unit"]
+        for k, x in columns.items()
+        if k not in cases.inputs and table[k].dtype == float and x["unit"]
+    }
+    chosen = choose_units(units, extra | {x.name: x.unit for x in kept if x.is_number})
+    for name in chosen.keys() & extra.keys():
+        table[name] = table[name] * factor(extra[name], chosen[name])
+        columns[name]["unit"] = chosen[name]
+
+    shown = {x.name: dataclasses.replace(x, unit=chosen.get(x.name, x.unit)) for x in kept}
+    scales = {x.name: factor(x.unit, chosen[x.name]) for x in kept if x.name in chosen}
+    slopes = [(o.name, _derivative(shown[o.name], x)) for o, x in pairs]
+    scales |= {slope.name: scales[name] for name, slope in slopes if name in scales}
+    described: list[Input | Output] = [
+        *map(analysis.input, cases.inputs),
+        *shown.values(),
+        *(x for _, x in slopes),
+    ]
+    for item in described:
+        columns[item.name] = columns.pop(item.name, {}) | {
+            "unit": item.unit,
+            "meaning": item.meaning,
+        }
+    for name in (*chosen, *scales):
+        columns[name]["chosen"] = True
+    for name in cases.inputs:
+        columns[name].pop("chosen", None)
+    record = _record(analysis, cases, columns, results)
+    return Plan(
+        analysis, table, cases.inputs, kept, wrt, record, scales, cases.faults(), cases.shape[0]
+    )

@@ -1,0 +1,82 @@
+"""The report of a sweep."""
+
+from typing import Any
+
+import pandas as pd
+
+from cftjax.analyses.catalogue import get_analysis, list_analyses
+from cftjax.errors import InputError, counted
+from cftjax.io.config import PlotConfig, validate
+from cftjax.study.plots import draw_plot
+from cftjax.study.reports import common
+from cftjax.study.reports.page import Page
+from cftjax.study.statuses import failure_counts
+
+_MOST_POINTS, _FIRST_ROWS = 20_000, 20
+
+
+def _figures(page: Page, table: pd.DataFrame, record: dict[str, Any], outputs: list[str]) -> None:
+    """The config's own plots, or else the first outputs against the input that varies most."""
+    specs, shown = record.get("plots"), table
+    if not specs:
+        if len(table) > _MOST_POINTS:
+            shown = table.sample(_MOST_POINTS, random_state=0)
+        counts = {name: shown[name].nunique() for name in record["inputs"] if name in table}
+        x = max(counts, key=counts.__getitem__, default="")
+        kind = "line" if shown is table else "scatter"
+        specs = [{"x": x, "y": y, "kind": kind} for y in outputs[:2] if counts.get(x, 0) > 1]
+    if specs:
+        page.heading("Figures")
+    if specs and shown is not table:
+        page.paragraph(f"These show {_MOST_POINTS:,} of the cases, taken at random.")
+    for given in specs:
+        try:
+            spec = validate(PlotConfig, given)
+            page.figure(draw_plot(spec, shown), f"{', '.join(spec.y)} against {spec.x}")
+        except InputError as error:
+            page.items([f"A figure could not be drawn: {error}"], doubt=True)
+
+
+def _range_of(column: pd.Series) -> str:
+    least, most = column.min(), column.max()
+    return f"{least:g}" if least == most else f"{least:g} to {most:g}"
+
+
+def sweep_page(table: pd.DataFrame) -> Page:
+    """Inputs, counts, figures, the outputs' ranges and the first rows."""
+    record = table.attrs.get("cftjax", {})
+    if "analysis" not in record or not {"status", "message"} <= set(table.columns):
+        raise InputError("is not the whole result of a sweep; for a fit or a study, give its .json")
+    name, columns = record["analysis"], record["columns"]
+    made = record.get("provenance") or {"libraries": {"cftjax": record["cftjax_version"]}}
+    if "references" not in record and name in list_analyses():  # format version 1
+        record = record | {"references": get_analysis(name).references}
+    page, ok = Page(f"Sweep of {name}"), table[table["status"] == "ok"]
+    for paragraph in filter(None, record.get("description", "").split("\n\n")):
+        page.paragraph(paragraph)
+    page.paragraph(f"{counted(len(table), 'case')}, of which {len(ok):,} ok.")
+    doubts = list(made.get("warnings", []))
+    if "in_range" in columns and "in_range" in ok and (outside := ok["in_range"].eq(False).sum()):
+        doubts.append(f"{counted(outside, 'case')} computed outside the stated range; see in_range")
+    page.items(doubts, doubt=True)
+
+    given = {k: common.given_as(x) for k, x in record.get("values", {}).items()}
+    present = [name for name in record["inputs"] if name in table]
+    common.inputs(page, {k: given.get(k) or _range_of(table[k]) for k in present}, columns)
+    if sampling := record.get("sampling"):
+        page.paragraph(f"Sampling: {common.given_as(sampling)}.")
+    common.counts(page, len(ok), failure_counts(table))
+
+    results = record.get("outputs") or [name for name in columns if name not in record["inputs"]]
+    outputs = [name for name in results if name in ok and ok[name].dtype.kind == "f" and len(ok)]
+    _figures(page, table, record, outputs)
+    if outputs:
+        page.heading("Outputs of the cases that are ok")
+        about = pd.DataFrame([columns[name] for name in outputs], outputs)[["meaning", "unit"]]
+        ranges = ok[outputs].agg(["min", "median", "max"]).T
+        page.table(about.join(ranges).reset_index(names="output"))
+    page.heading("Rows" if len(table) <= _FIRST_ROWS else f"The first {_FIRST_ROWS} rows")
+    units = {k: f"{k} [{x['unit']}]" for k, x in columns.items() if x["unit"]}
+    page.table(table.iloc[:_FIRST_ROWS].rename(columns=units))
+    common.ending(page, record.get("references", ()), made)
+    return page

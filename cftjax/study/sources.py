@@ -1,0 +1,127 @@
+"""Taking an analysis's inputs from a table, and doubting what does not look meant."""
+
+import contextlib
+import difflib
+import re
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from cftjax.analyses.declaration import Analysis, Input
+from cftjax.errors import InputError, counted, listed, nearest, warn
+from cftjax.io.config import FileOptions
+from cftjax.io.tables.headings import spelling, split_heading
+from cftjax.io.tables.quantities import Reader
+from cftjax.io.units import factor
+from cftjax.study.sampling import Floats
+
+_LIKELY_UNITS = ("GPa", "ksi", "psi", "kgf/cm2", "tf/cm2", "kPa", "Pa", "m", "cm", "in", "ft", "%")
+
+
+def declared_names(analysis: Analysis) -> list[str]:
+    """Those of its inputs and outputs."""
+    return [item.name for item in analysis.inputs] + [item.name for item in analysis.outputs]
+
+
+def inputs_in(reader: Reader, analysis: Analysis, given: Collection[str]) -> dict[str, str]:
+    """The inputs that the table supplies and that are not given, with their units."""
+    found: dict[str, str] = {}
+    others = declared_names(analysis)
+    for group in analysis.alternatives():
+        if any(item.name in given for item in group):
+            continue
+        exact = [item for item in group if item.name in reader.sheet.headings]
+        # A sweep's result holds both alternatives, and says which of them was its input.
+        swept = [item for item in exact if item.name in reader.sheet.record.get("inputs", ())]
+        chosen = [item for item in group if item.name in reader.entries] or swept or exact
+        chosen = chosen or [item for item in group if reader.find(item.name, item.unit, others)]
+        if len(chosen) > 1:
+            names, first = listed([item.name for item in chosen]), chosen[0].name
+            raise InputError(
+                f"give only one of {names}; the table has both, "
+                f'so choose by columns.{first} = "{first}"'
+            )
+        found |= {item.name: item.unit for item in chosen}
+    return found
+
+
+def refuse_reading(columns: Any, options: Any) -> None:
+    """Refuse the settings of a table, where there is no table."""
+    if columns or options not in (None, {}, FileOptions()):
+        raise InputError("columns and options say how to read cases, which is not given")
+
+
+def _resembles(heading: str, name: str) -> bool:
+    stem = re.split(r"[\s(\[_,]", spelling(heading))[0]
+    wanted = re.sub(r"[\W_]", "", name).casefold()
+    for typed in (re.sub(r"[\W_]", "", x).casefold() for x in (split_heading(heading)[0], stem)):
+        if sorted(typed) == sorted(wanted) or (typed and typed == wanted[:-1]):
+            return True
+        if difflib.SequenceMatcher(None, typed, wanted).ratio() >= 0.8:
+            return True
+    return len(name) > 1 and stem.startswith(name)
+
+
+def complete_inputs(
+    analysis: Analysis, given: Mapping[str, Any], columns: Collection[Any]
+) -> dict[str, Any]:
+    """Add the defaults, and point out any column that seems meant for an input not given."""
+    known = declared_names(analysis)
+    spare = [column for column in map(str, columns) if column not in [*known, *given]]
+    groups = [group for group in analysis.alternatives() if not any(x.name in given for x in group)]
+    absent = [item for group in groups for item in group]
+    try:
+        complete = analysis.with_defaults(given)
+    except InputError as error:
+        names = [item.name for item in absent if item.default is None]
+        meant = {nearest(re.split(r"[\s(\[_]", x.strip())[0], names): x for x in reversed(spare)}
+        hints = [
+            f'; if the column {x!r} is {k}, set columns.{k} = "{x}"' for k, x in meant.items() if k
+        ]
+        shown = ", ".join(map(repr, list(columns)[:40]))
+        found = (
+            f" (the table's columns are {shown}; map them under columns)" if len(columns) else ""
+        )
+        raise InputError(f"{error}{''.join(hints) or found}") from None
+    for item in absent:
+        for column in (column for column in spare if _resembles(column, item.name)):
+            default = complete.get(item.name, item.default_from)
+            warn(
+                f"the column {column!r} is not the input {item.name}, which keeps its default of "
+                f'{default}; to use it, set columns.{item.name} = "{column}"'
+            )
+    return complete
+
+
+def _likely_units(item: Input, value: float) -> list[str]:
+    """The common units in which the value would be typical, the most typical first."""
+    assert item.typical is not None
+    low, high = item.typical
+    distances = {}
+    for unit in _LIKELY_UNITS:
+        with contextlib.suppress(InputError):
+            if low <= (converted := value * factor(unit, item.unit)) <= high:
+                distances[unit] = abs(np.log(converted**2 / (low * high)))
+    return sorted(distances, key=distances.__getitem__)[:2]
+
+
+def check_plausible(analysis: Analysis, values: Mapping[str, Floats | float]) -> None:
+    """Warn of positive values outside an input's typical range. Nothing is converted."""
+    for name, given in values.items():
+        item, given = analysis.input(name), np.atleast_1d(given)
+        if item.typical is None:
+            continue
+        low, high = item.typical
+        odd = given[(given > 0) & ((given < low) | (given > high)) & np.isfinite(given)]
+        if len(odd):
+            value, unit = float(odd[0]), f" {item.unit}".rstrip()
+            others = f", as are {counted(len(odd) - 1, 'other value')}" * (len(odd) > 1)
+            likely = _likely_units(item, value)
+            advice = (
+                f'is it in {listed(likely, "or")}? Then state that, as "{value:g} {likely[0]}"'
+                if likely
+                else "check its unit"
+            )
+            usual = f"the usual {low:g} to {high:g}{unit}"
+            warn(f"{name} = {value:g}{unit} is outside {usual}{others}; {advice}")
