@@ -21,6 +21,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.section_sweep
 	$(BIN)/python -m benchmarks.girder_sweep
 	$(BIN)/python -m benchmarks.girder_fit
+	$(BIN)/python -m benchmarks.reading
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("cftjax needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

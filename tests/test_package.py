@@ -127,3 +127,8 @@ PAGES = [
 def test_the_manuals_examples_run(page, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
     assert python("-W", "error::UserWarning", "-c", "\n".join(blocks), cwd=tmp_path).stdout
+
+
+def test_a_console_that_cannot_print_a_unit():
+    described = python("-m", "cftjax", "describe", "girder_strength", PYTHONIOENCODING="cp932")
+    assert "N?mm" in described.stdout

@@ -1,6 +1,7 @@
 """What every command sets up: messages, users' own analyses, and the compilation cache."""
 
 import contextlib
+import io
 import os
 import runpy
 import sys
@@ -33,6 +34,8 @@ def _fault_in(files: Sequence[Path], error: Exception) -> str | None:
 @contextlib.contextmanager
 def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
     """Run the files in ``load``, and turn any fault of the user's into a message and exit 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a console's code page may lack the dot of N·mm
     with warnings.catch_warnings():
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

@@ -1,9 +1,11 @@
 """Finding the encoding of a text file."""
 
 import codecs
+import io
+import itertools
 import re
 
-from cftjax.errors import InputError
+from cftjax.errors import InputError, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -12,6 +14,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_NAMES = {"cp932": "Shift-JIS", "cp1252": "Windows-1252"}
+_WORD = re.compile(r"\w{0,8}[^\0-~]+\w{0,8}")
 _KANJI, _HALF_KANA = "\u4e00-\u9fff", "\uff61-\uff9f"
 # What each code page's text seldom holds, but the other's bytes turn into.
 _ODD = {
@@ -39,22 +43,21 @@ def _fault(raw: bytes, encoding: str) -> int | None:
 
 def _code_page(raw: bytes, advice: str) -> str:
     """Shift-JIS or Windows-1252: whichever gives the more likely text."""
-    sample = b"\n".join(
-        line for line in raw[:4_000_000].splitlines()[:-1] or [raw] if not line.isascii()
-    )
-    sample = sample if len(raw) > 4_000_000 else raw
+    lines = (line[:2000] for line in io.BytesIO(raw) if not line.isascii())
+    sample = b"".join(itertools.islice(lines, 500))
     as_utf8 = re.sub(r"[\0-~]", "", sample.decode("utf-8", "replace"))
     texts = {page: sample.decode(page, "replace") for page in _ODD if not _fault(raw, page)}
     if not texts or 3 * as_utf8.count("\ufffd") < len(as_utf8):
         raise InputError(f"line {_fault(raw, 'utf-8')} is not UTF-8 text; {advice}")
     oddness = {page: len(_ODD[page].findall(text)) for page, text in texts.items()}
+    words = {page: "".join(_WORD.findall(text)[:1])[:20] for page, text in texts.items()}
+    readings = {page: f"{_NAMES[page]} ({word!r})" for page, word in words.items()}
     if len(set(oddness.values())) < len(oddness):
-        word = re.compile(r"\w{0,8}[^\0-~]+\w{0,8}")
-        japanese, western = ("".join(word.findall(text)[:1])[:20] for text in texts.values())
-        raise InputError(
-            f"the text could be Shift-JIS ({japanese!r}) or Windows-1252 ({western!r}); {advice}"
-        )
-    return min(oddness, key=oddness.__getitem__)
+        raise InputError(f"the text could be {' or '.join(readings.values())}; {advice}")
+    best = min(oddness, key=oddness.__getitem__)
+    if oddness[best] > sum(not x.isascii() for x in texts[best]) / 10:
+        warn(f"the text was read as {readings[best]}, but looks odd; if it is wrong, {advice}")
+    return best
 
 
 def find_encoding(raw: bytes, stated: str | None, advice: str) -> str:
@@ -70,7 +73,7 @@ def find_encoding(raw: bytes, stated: str | None, advice: str) -> str:
     elif not encoding and b"\0" in raw[:4096]:
         even, odd = raw[0:4096:2].count(0), raw[1:4096:2].count(0)
         if max(even, odd) < max(4 * min(even, odd), min(len(raw), 4096) // 8):
-            raise InputError("is not a text file")
+            raise InputError("is not a text file: it holds zero bytes")
         encoding = "utf-16-be" if even > odd else "utf-16-le"
     if not encoding:
         return _code_page(raw, advice) if _fault(raw, "utf-8") else "utf-8"

@@ -206,8 +206,9 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(run, content, words, se
 @pytest.mark.parametrize(
     ("content", "words", "lengths"),
     [
-        ("name,I,L\na,1,2\nb,1,3\nTotal,2,5\n\nNote: made up\n", "row 4 and 6 at the foot", [2, 3]),
+        ("name,I,L\na,1,2\nb,1,3\nTotal,2,5\n\nMade up\n", "at the foot: row 4 and 6", [2, 3]),
         ("name,I,L,note\na,1,2\nb,1,3,x\n", "from line 2, had fewer cells", [2, 3]),
+        ("name,I,L\nОпыт,1,2\n".encode("cp1251"), "looks odd; .* options.encoding", [2]),
         ("I,L\n1,2 m\n1,3\n", "only some cells have a unit", [2000, 3]),
         ("I,L,x,units\n1,2,3,US\n", "'units' is applied to no other", [2]),
         ("name;I;L\n1.1;1;1.250\n", "'1.250' is taken as decimal", [1.25]),

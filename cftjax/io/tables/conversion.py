@@ -188,9 +188,7 @@ class Converter:
                 values[rows] *= scale[rows]
                 rows, cause = rows[np.isnan(values[rows])], f"is in {typed}, which cannot be read"
             except InputError as error:
-                hint = "; options.unit_names can define it" * (
-                    bool(typed) and units_column is not None
-                )
+                hint = "; options.unit_names can define it" * (bool(typed) and not is_unit(unit))
                 values[rows], cause = np.nan, f"{error}{hint}"
             problems.append(pd.Series(cause, rows, dtype=object))
         if "" in counts and wanted and not units_column and np.isfinite(values[units != ""]).any():

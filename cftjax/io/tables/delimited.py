@@ -36,12 +36,11 @@ def _records(raw: bytes, encoding: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def _swallowed(cell: str, delimiter: str, width: int) -> bool:
-    rows = cell.split("\n")[1:]
-    return (
-        bool(rows)
-        and (rows[-1] == "" or len(rows) > 1 or width == 1)
-        and rows[0].count(delimiter) >= max(width - 1, 1)
-    )
+    """Whether a cell's second line looks like a whole row."""
+    lines = cell.split("\n")[1:]
+    if not lines or lines[0].count(delimiter) < max(width - 1, 1):
+        return False
+    return len(lines) > 1 or width == 1
 
 
 def _head(raw: bytes, encoding: str, delimiter: str) -> Head:
@@ -73,20 +72,25 @@ def _grid(records: Iterator[list[str]], first: int, width: int) -> tuple[pd.Data
     """The rows from number ``first`` on, and the numbers of those that are short of cells."""
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     number, short = first, []
-    while batch := list(itertools.islice(records, max(1, _BATCH_CELLS // width))):
-        for place, row in enumerate(batch):
+    while True:
+        # One flat list spares the garbage collector a list for each row.
+        cells: list[str] = []
+        for row in itertools.islice(records, max(1, _BATCH_CELLS // width)):
             if len(row) != width:
                 if "".join(row[width:]).strip():
                     raise InputError(
-                        f"line {number + place} has {len(row)} cells, but the header has {width}; "
-                        f"quote any cell that holds the delimiter, or set options.delimiter "
-                        f"or options.header_row"
+                        f"line {number} has {len(row)} cells, but the header has {width}; quote any "
+                        f"cell that holds the delimiter, or set options.delimiter or header_row"
                     )
-                short += [number + place] * (len(row) < width and bool("".join(row).strip()))
-                batch[place] = (row + [""] * width)[:width]
-        for column, cells in zip(chunks, zip(*batch, strict=True), strict=True):
-            column.append(pyarrow.compute.utf8_trim_whitespace(pa.array(cells, pa.large_string())))
-        number += len(batch)
+                short += [number] * (len(row) < width)
+                row = (row + [""] * width)[:width]
+            cells += row
+            number += 1
+        if not cells:
+            break
+        for place, column in enumerate(chunks):
+            texts = pa.array(cells[place::width], pa.large_string())
+            column.append(pyarrow.compute.utf8_trim_whitespace(texts))
     columns = (pd.array(pa.chunked_array(column, pa.large_string()), "str") for column in chunks)
     return pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(first, number)), short
 

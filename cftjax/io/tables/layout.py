@@ -44,6 +44,18 @@ def _unit_count(row: Sequence[Any]) -> int:
     return sum(isinstance(x, str) and unit_text(x) != "-" and is_unit(x) for x in _filled(row))
 
 
+def _above_data(head: Head, widths: dict[int, int]) -> list[int]:
+    """The rows before the first that has numbers and follows a wide row of words."""
+    above, wide, titled = [], max(widths.values()) / 2, False
+    for number, row in head.items():
+        numeric = any(map(is_numeral, _filled(row)))
+        if numeric and titled:
+            break
+        titled = titled or (widths[number] > wide and not numeric)
+        above.append(number)
+    return above
+
+
 def find_header(head: Head, names: Collection[str], options: FileOptions) -> int:
     """The number of the header's row: the one with the most names, or else the widest of text."""
     if not head:
@@ -55,29 +67,15 @@ def find_header(head: Head, names: Collection[str], options: FileOptions) -> int
             )
         return options.header_row
     widths = {number: len(_filled(row)) for number, row in head.items()}
-    above: list[int] = []
-    for number, row in head.items():
-        numerals = sum(map(is_numeral, _filled(row)))
-        if (
-            above
-            and numerals
-            and widths[number]
-            >= max(widths.values()) * 0.6
-            <= widths[max(above, key=widths.__getitem__)] * 1.2
-        ):
-            break
-        above.append(number)
+    above = _above_data(head, widths)
     scores = {number: names_in(head[number], names) for number in head}
     if max(scores.values()):
-        return max(
-            head, key=lambda number: (scores[number], number in above, widths[number], -number)
-        )
-    if len(above) == len(head):
+        return max(head, key=lambda n: (scores[n], n in above, widths[n], -n))
+    if len(above) == len(head):  # a table of text
         return max(above, key=widths.__getitem__)
-    if len(above) > 1:
-        last = head[above[-1]]
-        if 2 * _unit_count(last) >= len([x for x in _filled(last) if unit_text(str(x)) != "-"]):
-            above.pop()
+    last = [cell for cell in _filled(head[above[-1]]) if unit_text(str(cell)) != "-"]
+    if len(above) > 1 and 2 * _unit_count(last) >= len(last):
+        above.pop()
     return max(reversed(above), key=widths.__getitem__)
 
 
@@ -99,8 +97,10 @@ def _below_header(head: Head, header: int, options: FileOptions) -> tuple[list[i
         numerals = [
             cell for cell in words if is_numeral(cell) and not cell.startswith(("1/", "10^"))
         ]
+        # A 1 among units marks a plain number.
         ones = set(numerals) == {"1"} and _unit_count(cells) >= len(words) / 2
-        if (numerals and not ones) or not (words or bracketed or set(cells) == {"-"}):
+        dashes = set(_filled(head[number])) == {"-"}
+        if (numerals and not ones) or not (words or bracketed or dashes):
             break
         wordy.append((number, _unit_count(cells), len(words)))
     if not wordy:
@@ -115,17 +115,18 @@ def _below_header(head: Head, header: int, options: FileOptions) -> tuple[list[i
 def _trailing(cells: pd.DataFrame) -> list[int]:
     """Rows of totals or remarks at the foot."""
     last, found = cells.iloc[-12:], []
-    gaps = last.index[1:][last.index.to_series().diff().iloc[1:] > 1]
-    for number, row in reversed(list(zip(last.index, last.to_numpy(object), strict=True))[1:]):
-        filled = _filled(row)
-        first = str(filled[0]).rstrip(":. ")
-        lone = len(filled) == 1 < len(row) and not is_numeral(filled[0])
-        apart = (
-            lone
-            and (gaps <= number).any()
-            and (last.loc[gaps[gaps <= number][-1] :] != "").sum(axis=1).max() == 1
-        )
-        if not (_SUMMARY.fullmatch(first) or (lone and (apart or _REMARK.match(first)))):
+    rows = {n: _filled(row) for n, row in zip(last.index, last.to_numpy(object), strict=True)}
+    lone = {
+        n for n, row in rows.items() if len(row) == 1 < last.shape[1] and not is_numeral(row[0])
+    }
+    for number in list(rows)[:0:-1]:
+        first, above = str(rows[number][0]).rstrip(":. "), number
+        while above in lone:
+            above -= 1
+        set_apart = above not in rows and above > last.index[0]  # by an empty row
+        if not (
+            _SUMMARY.fullmatch(first) or (number in lone and (set_apart or _REMARK.match(first)))
+        ):
             break
         found.append(number)
     return found[::-1]
@@ -148,9 +149,7 @@ def tabulate(grid: pd.DataFrame, head: Head, header: int, options: FileOptions) 
     filled = grid != ""
     grid = grid[filled.any(axis=1) & ~grid.index.isin(skipped)]
     if footer := _trailing(grid) if len(grid) else []:
-        warn(
-            f"row {listed([*map(str, footer)])} at the foot looks like totals or remarks; left out"
-        )
+        warn(f"left out as totals or remarks at the foot: row {listed([*map(str, footer)])}")
         grid = grid.drop(index=footer)
     names, repeated = _names(head[header], grid.shape[1])
     titled = [bool(_filled(head[header][i : i + 1])) for i in range(grid.shape[1])]

@@ -115,7 +115,8 @@ def read_workbook(raw: bytes, names: Collection[str], options: FileOptions) -> S
     cells = [row + [""] * (width - len(row)) for row in below.values()]
     sheet = tabulate(pd.DataFrame(cells, list(below), range(width), object), head, header, options)
 
-    table = sheet.cells.where(sheet.cells != "", None).infer_objects()
+    typed = {k: [None if x == "" else x for x in column] for k, column in sheet.cells.items()}
+    table = pd.DataFrame(typed, sheet.cells.index)
     places = {place for number, place in percent if number in table.index}
     titles = [" ".join(str(cell).split()) for cell in head[header]]
     fractions = frozenset(titles[place] for place in places if place < len(titles))
