@@ -96,7 +96,7 @@ def some_of(kind: str, names: str | Iterable[str], known: Sequence[str]) -> tupl
 
 def counted(count: int, noun: str) -> str:
     """Such as ``1 row`` or ``1,200 rows``."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(words: Sequence[str], joint: str = "and") -> str:

@@ -98,7 +98,9 @@ def _rows_of(
         for heading in (x for x in reader.sheet.headings if split_heading(x)[0] == name):
             warn(f"{name} is given as an input, so the column {heading!r} is not used")
     wanted = inputs_in(reader, analysis, given)
-    return reader.convert(wanted, declared_names(analysis)), list(wanted)
+    found = reader.convert(wanted, declared_names(analysis))
+    found.warn_of_faults([name for name in found.faults if name not in wanted])
+    return found, list(wanted)
 
 
 def gather_cases(

@@ -11,6 +11,8 @@ from cftjax.io.files import replacing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_JAPANESE_FONTS = ("Yu Gothic", "Meiryo", "Hiragino Sans", "Noto Sans CJK JP", "IPAexGothic")
+
 
 def as_png(figure: "Figure") -> bytes:
     """The figure as an image."""
@@ -25,6 +27,18 @@ def new_figure(width: float, height: float) -> "Figure":
 
     figure = Figure(figsize=(width, height), layout="constrained")
     figure._repr_png_ = functools.partial(as_png, figure)  # type: ignore[attr-defined]
+    return figure
+
+
+def with_fonts(figure: "Figure") -> "Figure":
+    """Let Japanese labels fall back on a font that has them, if one is installed."""
+    from matplotlib.font_manager import get_font_names
+    from matplotlib.text import Text
+
+    for text in figure.findobj(Text):
+        if max(text.get_text(), default="") >= "\u2e80":
+            spare = [name for name in _JAPANESE_FONTS if name in get_font_names()]
+            text.set_fontfamily([*text.get_fontfamily(), *spare])
     return figure
 
 

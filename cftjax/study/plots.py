@@ -9,7 +9,7 @@ import pandas as pd
 from cftjax.errors import InputError, naming, unknown
 from cftjax.io.cells import matching, to_floats
 from cftjax.io.config import PlotConfig, validate
-from cftjax.study.figures import new_figure
+from cftjax.study.figures import new_figure, with_fonts
 from cftjax.study.plot_lines import line_inputs, places_on_lines
 from cftjax.study.plot_marks import (
     MOST_COLOURS,
@@ -94,7 +94,7 @@ def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
         place = places_on_lines(spec, whole, inputs, along)[shown]
         draw_series(figure, panels, spec, table, labels, others, place)
     labels.decorate(figure, spec)
-    return figure
+    return with_fonts(figure)
 
 
 def plot(

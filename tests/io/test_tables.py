@@ -239,6 +239,12 @@ def test_bad_files(run, name, content, words):
         run(content, name)
 
 
+def test_a_bad_cell_of_a_measured_column_is_reported_and_its_row_runs(run):
+    with pytest.warns(InputWarning, match="row 3, column 'Pexp': '>90' is not a number"):
+        table = run("I,L,Pexp\n1,2,\n1,2,>90\n", columns={"Pexp": {"unit": "kN"}})
+    assert table.status.tolist() == ["ok", "ok"]
+
+
 def test_case_is_ignored_only_where_that_is_unambiguous():
     inputs = [cftjax.Input(name, "mm") for name in ("D", "d", "n")]
     both = cftjax.declare(inputs=inputs, outputs=[cftjax.Output("N")], name="scratch")(

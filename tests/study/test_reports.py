@@ -28,11 +28,11 @@ class Parsed(HTMLParser):
 def marked():
     @cftjax.declare(
         inputs=[Input("x", "mm", MARKUP), Input("k", default=2)],
-        outputs=[Output("y", "N", MARKUP)],
+        outputs=[Output("y", "N", MARKUP), Output("in_range", flag=True)],
         references=[f"Source {MARKUP}"],
     )
     def marked(x, k):
-        return {"y": k * x}, [cftjax.Check(x > 0, f"Reason {MARKUP}")]
+        return {"y": k * x, "in_range": x < 20}, [cftjax.Check(x > 0, f"Reason {MARKUP}")]
 
     return marked
 
@@ -54,6 +54,11 @@ def test_each_page_is_whole_self_contained_and_escaped(marked, tmp_path):
         assert {source[:22] for source in page.sources} == {"data:image/png;base64,"}
         for words in (counts, f"Reason {MARKUP}|1|", f"Source {MARKUP}", "Inputs", "float64"):
             assert words in page.text
+
+
+def test_cases_out_of_range_stand_out(marked, tmp_path):
+    page = cftjax.report(cftjax.sweep(marked, x=[1, 20, 30]), tmp_path / "r.html")
+    assert "2 cases computed outside the stated range" in Parsed(page).text
 
 
 def test_a_sweep_in_which_every_case_failed_and_bad_requests(marked, tmp_path):

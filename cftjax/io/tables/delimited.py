@@ -79,8 +79,9 @@ def _grid(records: Iterator[list[str]], first: int, width: int) -> tuple[pd.Data
             if len(row) != width:
                 if "".join(row[width:]).strip():
                     raise InputError(
-                        f"line {number} has {len(row)} cells, but the header has {width}; quote any "
-                        f"cell that holds the delimiter, or set options.delimiter or header_row"
+                        f"line {number} has {len(row)} cells, but the header has {width}; "
+                        f"quote any cell that holds the delimiter, or set options.delimiter "
+                        f"or options.header_row"
                     )
                 short += [number] * (len(row) < width)
                 row = (row + [""] * width)[:width]

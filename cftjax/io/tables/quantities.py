@@ -40,6 +40,13 @@ class Quantities:
         faults = pd.concat([pd.Series([], dtype=object), *(self.faults[k] for k in names)])
         return faults[~faults.index.duplicated()].sort_index()
 
+    def warn_of_faults(self, names: Collection[str]) -> None:
+        """Warn of the cells of these quantities that held something, and are NaN."""
+        for faults in (self.faults[name] for name in names):
+            if len(faults := faults[~faults.str.endswith(EMPTY)].sort_index()):
+                more = f" (and {len(faults) - 1:,} more in that column)" * (len(faults) > 1)
+                warn(f"{self.placed(faults.iloc[:1]).iloc[0]}{more}")
+
     def placed(self, faults: pd.Series) -> pd.Series:
         """Faults with their rows named."""
         rows = self.table.index[faults.index.to_numpy(np.intp)]
@@ -162,7 +169,7 @@ def conversions(columns: Mapping[str, Mapping[str, Any]]) -> list[str]:
         if "heading" in about:
             given = set(about["given"]) - {about["unit"] or "-"}
             change = (
-                f", {listed(about['given'])} to {about['unit'] or 'a plain number'}"
+                f" (from {listed(about['given'])} to {about['unit'] or 'a plain number'})"
                 if given
                 else ""
             )
@@ -205,10 +212,7 @@ def read_table(
     if columns is not None and not isinstance(columns, Mapping):
         columns = {name: {} for name in ([columns] if isinstance(columns, str) else columns)}
     found = Reader.open(source, (), columns, options).convert({})
-    for faults in found.faults.values():
-        if len(faults := faults[~faults.str.endswith(EMPTY)].sort_index()):
-            more = f" (and {len(faults) - 1:,} more in that column)" * (len(faults) > 1)
-            warn(f"{found.placed(faults.iloc[:1]).iloc[0]}{more}")
+    found.warn_of_faults(found.faults)
     table = found.table.reset_index(drop=True) if found.about else found.table
     table.attrs = {"cftjax": {"columns": found.columns}}
     return table

@@ -9,7 +9,7 @@ import pandas as pd
 from cftjax.errors import InputError, counted, one_of
 from cftjax.io.cells import to_floats
 from cftjax.io.config import PlotConfig
-from cftjax.study.figures import new_figure, plain
+from cftjax.study.figures import new_figure, plain, with_fonts
 from cftjax.study.fitting.comparison import Comparison
 from cftjax.study.fitting.rows import numbers_in
 from cftjax.study.plot_marks import MOST_COLOURS, Labels, draw_series
@@ -82,7 +82,7 @@ def parity(comparison: Comparison, color: str | None) -> "Figure":
     panel.set(xlim=limits, ylim=limits, aspect="equal")
     panel.set_xlabel(_with_unit("predicted", settings.unit))
     panel.set_ylabel(_with_unit(f"test, {settings.target}", settings.unit))
-    return figure
+    return with_fonts(figure)
 
 
 def residuals(
@@ -117,4 +117,4 @@ def residuals(
         "log": "ln(test / predicted)",
     }
     figure.supylabel(words[settings.error], fontsize="medium")
-    return figure
+    return with_fonts(figure)

@@ -23,8 +23,9 @@ def _figures(page: Page, table: pd.DataFrame, record: dict[str, Any], outputs: l
             shown = table.sample(_MOST_POINTS, random_state=0)
         counts = {name: shown[name].nunique() for name in record["inputs"] if name in table}
         x = max(counts, key=counts.__getitem__, default="")
-        kind = "line" if shown is table else "scatter"
-        specs = [{"x": x, "y": y, "kind": kind} for y in outputs[:2] if counts.get(x, 0) > 1]
+        kind = "line" if shown is table and x in record.get("values", ()) else "scatter"
+        varying = [y for y in outputs if shown[y].std() > 1e-9 * shown[y].abs().max()]
+        specs = [{"x": x, "y": y, "kind": kind} for y in varying[:2] if counts.get(x, 0) > 1]
     if specs:
         page.heading("Figures")
     if specs and shown is not table:
