@@ -39,8 +39,10 @@ def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> NDArray[np.bool_]
                 keep |= column.astype(str).str.lower().isin([str(value).lower()]).to_numpy()
             elif isinstance(value, int | float):
                 keep |= np.isclose(to_floats(column), value, rtol=1e-9, atol=0)
+                if column.dtype.kind == "O":
+                    keep |= column.isin([f"{value:g}".replace(".", ",")]).to_numpy()
             else:
-                keep |= column.isin([value]).to_numpy()
+                keep |= (column.isin([value]) | column.astype(str).isin([value])).to_numpy()
         shown &= keep
         if not shown.any():
             raise InputError(f"no row has {name} = {wanted!r}")

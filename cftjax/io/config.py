@@ -78,6 +78,7 @@ class FileOptions(Table):
     decimal: Literal[".", ","] | None = None
     header_row: int | None = None
     units_row: Annotated[Any, pydantic.AfterValidator(_row_or_false)] = None
+    keep_all_rows: bool = False
     unit_names: dict[str, str] = {}
     rows: dict[str, Any] = {}
 

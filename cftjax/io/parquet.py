@@ -20,6 +20,12 @@ def to_arrow(table: pd.DataFrame) -> Any:
     # A spreadsheet's column may mix numbers and text, which Arrow's cannot.
     mixed = [name for name, column in table.items() if column.dtype == object]
     table = table.astype(dict.fromkeys(mixed, "str"))
+    for name, column in table.items():
+        if (
+            isinstance(column.dtype, pd.CategoricalDtype)
+            and column.cat.categories.dtype.kind == "O"
+        ):
+            table[name] = column.cat.rename_categories(str)
     table.attrs = {}
     return pa.Table.from_pandas(table, preserve_index=False)
 

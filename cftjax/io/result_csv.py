@@ -44,6 +44,14 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def is_unedited(path: Path) -> bool:
+    """Whether this is a result that its record still describes."""
+    try:
+        return bool(read_json(sidecar(path))["storage"]["sha256"] == _checksum(path))
+    except (InputError, KeyError, TypeError):
+        return False
+
+
 def write(table: pd.DataFrame, record: dict[str, Any], path: Path) -> None:
     """Write both files. Each replaces an older one only once it is whole."""
     texts = [pd.Series(table.columns, dtype="str")]

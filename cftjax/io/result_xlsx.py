@@ -78,12 +78,12 @@ def read(path: Path) -> tuple[pd.DataFrame, Any]:
     """The cells and the record."""
     from openpyxl.utils.escape import unescape
 
-    from cftjax.io.tables.workbooks import opened
+    from cftjax.io.tables.workbooks import opened, stored_record
 
     with opened(read_bytes(path)) as book:
         if not {"cftjax", "results"} <= set(book.sheetnames):
             return pd.DataFrame(), None
-        record = json.loads("".join(str(row[0]) for row in book["cftjax"].values if row))
+        record = stored_record(book)
         header, *rows = (
             [unescape(x) if isinstance(x, str) else x for x in row]
             for row in book["results"].values

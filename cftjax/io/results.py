@@ -32,11 +32,14 @@ def result_files(path: Path, rows: int) -> list[Path]:
     return [path, result_csv.sidecar(path)] if suffix == ".csv" else [path]
 
 
-def _stored_as(name: str, column: pd.Series, about: dict[str, Any]) -> dict[str, Any]:
+def _stored_as(
+    name: str, column: pd.Series, about: dict[str, Any], taken: pd.Index
+) -> dict[str, Any]:
     """How to get one column back. A unit that was chosen shows in its heading."""
     stored: dict[str, Any] = {"name": name, "type": str(column.dtype)}
     if about.get("chosen"):
-        stored["heading"] = f"{name} [{about['unit']}]"
+        headings = (f"{name}{suffix} [{about['unit']}]" for suffix in ("", "_computed"))
+        stored["heading"] = next((x for x in headings if x not in taken), name)
     if isinstance(column.dtype, pd.CategoricalDtype):
         labels = column.cat.categories
         stored |= {"label_type": str(labels.dtype), "ordered": bool(column.cat.ordered)}
@@ -64,7 +67,9 @@ def write_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     if table.columns.has_duplicates:
         raise InputError(f"the column {table.columns[table.columns.duplicated()][0]!r} is repeated")
     about = record.get("columns", {})
-    layout = [_stored_as(str(k), column, about.get(k, {})) for k, column in table.items()]
+    layout = [
+        _stored_as(str(k), column, about.get(k, {}), table.columns) for k, column in table.items()
+    ]
     record = {"cftjax_version": cftjax.__version__, **record, "format_version": RESULT_VERSION}
     record["storage"] = {"columns": layout, "index": index, "rows": len(table)}
 

@@ -10,7 +10,7 @@ from cftjax.errors import InputError
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.S)
 _NAME = r"[^\W\d]+"
-_FACTOR = rf"(?:{_NAME}|%|‰)(?:(?:\^|\*\*)?-?\d)?"
+_FACTOR = rf"(?:{_NAME}|%|‰)(?:(?:\^|\*\*)?-?[1-9])?"
 _UNIT = re.compile(rf"(?:1?/)?{_FACTOR}(?:(?:\s*[*/·.-]\s*| +){_FACTOR}){{0,5}}")
 _SCALE = re.compile(r"[x×*]? ?10\^(-?\d\d?) *(.*)")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
@@ -50,6 +50,7 @@ def unit_text(text: str) -> str:
     """A unit without its brackets; ``-`` if it says that there is none."""
     text = " ".join(unicodedata.normalize("NFKC", plain_text(text)).split())
     text = text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
+    text = re.sub(r"\b(in|ft|lbf?|kips?)\.(?![A-Za-z])", r"\1", text)
     return {"1": "-", '"': "in"}.get(text, text)
 
 
@@ -80,7 +81,7 @@ def _parse(text: str) -> Any:
     try:
         unit = _registry().parse_units(f"1{spelt}" if spelt.startswith("/") else spelt)
         return scale * _registry().Quantity(1.0, unit)
-    except (pint.PintError, ValueError, TypeError, AssertionError) as error:
+    except (pint.PintError, ValueError, TypeError, KeyError, AssertionError) as error:
         raise InputError(f"{text!r} is not a known unit") from error
 
 

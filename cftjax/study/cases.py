@@ -1,5 +1,6 @@
 """Crossing rows of cases, samples and a grid into one table of inputs."""
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Collection, Mapping
@@ -10,7 +11,6 @@ import pandas as pd
 
 from cftjax.analyses.declaration import Analysis
 from cftjax.errors import InputError, naming, warn
-from cftjax.io.tables.headings import split_heading
 from cftjax.io.tables.quantities import Quantities, Reader
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.sampling import Distribution, Floats, draw
@@ -95,8 +95,10 @@ def _rows_of(
     for name in given:
         if name in reader.entries or name in reader.sheet.headings:
             raise InputError(f"{name} is given both as an input and as a column of cases")
-        for heading in (x for x in reader.sheet.headings if split_heading(x)[0] == name):
-            warn(f"{name} is given as an input, so the column {heading!r} is not used")
+        with contextlib.suppress(InputError):  # several could be meant, and none is needed
+            heading = reader.find(name, analysis.input(name).unit, declared_names(analysis))
+            if heading and (len(name) > 1 or heading.startswith(name)):
+                warn(f"{name} is given as an input, so the column {heading!r} is not used")
     wanted = inputs_in(reader, analysis, given)
     found = reader.convert(wanted, declared_names(analysis))
     found.warn_of_faults([name for name in found.faults if name not in wanted])

@@ -88,8 +88,9 @@ def _derivative(output: Output, wrt: Input) -> Output:
 def _new_names(columns: Sequence[Any], results: Iterable[str]) -> dict[str, str]:
     """What the columns of cases that are named like results are kept as."""
     names = {name: spare_name(name, columns) for name in results if name in columns}
-    for name, spare in names.items():
-        warn(f"the column {name!r} of cases is named like a result, so it is kept as {spare!r}")
+    if names:
+        kept = ", ".join(f"{name!r} is kept as {spare!r}" for name, spare in names.items())
+        warn(f"some columns of cases are named like results, so {kept}")
     return names
 
 

@@ -1,6 +1,7 @@
 """Taking an analysis's inputs from a table, and doubting what does not look meant."""
 
 import contextlib
+import dataclasses
 import difflib
 import re
 from collections.abc import Collection, Mapping
@@ -9,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from cftjax.analyses.declaration import Analysis, Input
-from cftjax.errors import InputError, counted, listed, nearest, warn
+from cftjax.errors import InputError, counted, listed, warn
 from cftjax.io.config import FileOptions
-from cftjax.io.tables.headings import spelling, split_heading
+from cftjax.io.tables.headings import mapping_advice, spelling, split_heading
 from cftjax.io.tables.quantities import Reader
 from cftjax.io.units import factor
 from cftjax.study.sampling import Floats
@@ -22,6 +23,20 @@ _LIKELY_UNITS = ("GPa", "ksi", "psi", "kgf/cm2", "tf/cm2", "kPa", "Pa", "m", "cm
 def declared_names(analysis: Analysis) -> list[str]:
     """Those of its inputs and outputs."""
     return [item.name for item in analysis.inputs] + [item.name for item in analysis.outputs]
+
+
+def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
+    """Whether a column that is not named exactly like an input is meant for it."""
+    heading = reader.find(item.name, item.unit, others)
+    if heading is None or item.default is None or spelling(heading).startswith(item.name):
+        return heading is not None
+    # A default gives way to a column in another case only if that looks like it: es is a strain.
+    values = (
+        dataclasses.replace(reader, entries={})
+        .convert({item.name: item.unit}, others)
+        .table[item.name]
+    )
+    return bool(values.between(*(item.typical or (-np.inf, np.inf))).any())
 
 
 def inputs_in(reader: Reader, analysis: Analysis, given: Collection[str]) -> dict[str, str]:
@@ -35,7 +50,7 @@ def inputs_in(reader: Reader, analysis: Analysis, given: Collection[str]) -> dic
         # A sweep's result holds both alternatives, and says which of them was its input.
         swept = [item for item in exact if item.name in reader.sheet.record.get("inputs", ())]
         chosen = [item for item in group if item.name in reader.entries] or swept or exact
-        chosen = chosen or [item for item in group if reader.find(item.name, item.unit, others)]
+        chosen = chosen or [item for item in group if _holds(reader, item, others)]
         if len(chosen) > 1:
             names, first = listed([item.name for item in chosen]), chosen[0].name
             raise InputError(
@@ -53,10 +68,12 @@ def refuse_reading(columns: Any, options: Any) -> None:
 
 
 def _resembles(heading: str, name: str) -> bool:
-    stem = re.split(r"[\s(\[_,]", spelling(heading))[0]
+    stem = re.split(r"[\s(\[_,-]", spelling(heading))[0]
     wanted = re.sub(r"[\W_]", "", name).casefold()
-    for typed in (re.sub(r"[\W_]", "", x).casefold() for x in (split_heading(heading)[0], stem)):
-        if sorted(typed) == sorted(wanted) or (typed and typed == wanted[:-1]):
+    for text in (heading, split_heading(heading)[0], stem):
+        typed = re.sub(r"[\W_]", "", spelling(text)).casefold()
+        begins = wanted.startswith(typed) and len(typed) >= min(3, max(len(wanted) - 1, 1))
+        if begins or sorted(typed) == sorted(wanted):
             return True
         if difflib.SequenceMatcher(None, typed, wanted).ratio() >= 0.8:
             return True
@@ -74,10 +91,11 @@ def complete_inputs(
     try:
         complete = analysis.with_defaults(given)
     except InputError as error:
-        names = [item.name for item in absent if item.default is None]
-        meant = {nearest(re.split(r"[\s(\[_]", x.strip())[0], names): x for x in reversed(spare)}
         hints = [
-            f'; if the column {x!r} is {k}, set columns.{k} = "{x}"' for k, x in meant.items() if k
+            f"; if the column {x!r} is {item.name}, set {mapping_advice(item.name, x, item.unit)}"
+            for item in absent
+            for x in spare
+            if item.default is None and not item.default_from and _resembles(x, item.name)
         ]
         shown = ", ".join(map(repr, list(columns)[:40]))
         found = (
@@ -89,7 +107,7 @@ def complete_inputs(
             default = complete.get(item.name, item.default_from)
             warn(
                 f"the column {column!r} is not the input {item.name}, which keeps its default of "
-                f'{default}; to use it, set columns.{item.name} = "{column}"'
+                f"{default}; to use it, set {mapping_advice(item.name, column, item.unit)}"
             )
     return complete
 

@@ -81,3 +81,17 @@ def test_changed_foreign_and_newer_files(table, tmp_path):
     pd.DataFrame({"a": [1]}).to_excel(tmp_path / "mine.xlsx")
     with pytest.raises(InputError, match="xlsx: holds no cftjax record"):
         read_results(tmp_path / "mine.xlsx")
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_measured_column_headed_like_a_result_and_binned_labels(euler, tmp_path, suffix):
+    table = cftjax.sweep(euler, cases=pd.DataFrame({"P [kN]": [1.5]}), I=1, L=1, units="kN")
+    write_results(table.assign(bin=pd.cut(table.L, [0, 2])), tmp_path / f"r.{suffix}")
+    back = read_results(tmp_path / f"r.{suffix}")
+    pd.testing.assert_frame_equal(back.drop(columns="bin"), table)
+    assert str(back.bin[0]) == "(0, 2]"
+
+
+def test_an_unedited_result_used_as_cases_keeps_its_labels(table, tmp_path):
+    write_results(table, tmp_path / "r.csv")
+    assert cftjax.read_table(tmp_path / "r.csv")["=name"].tolist() == TEXTS

@@ -52,6 +52,8 @@ FORMS = {
     "joined units": 'name,"I, mm4",L_cm\n007,1114,150\n1-2,2.5,25.4\n',
     "a row of units": "name,I,L\n-,(mm⁴),[m]\n007,1114,1.5\n1-2,2.5,0.254\n",
     "two rows under": "name,I,L\n名称,断面,長さ\n,mm4,cm\n007,1114,150\n1-2,2.5,25.4\n",
+    "units above": ",[mm4],[cm]\nname,I,L\n007,1114,150\n1-2,2.5,25.4\n",
+    "abbreviations": "name,I,L\n007,1114,1.5m\n1-2,2.5,10 in.\n",
     "labels above": "名称,断面,長さ\nname,I,L\n007,1114,1500\n1-2,2.5,254\n",
     "units in cells": "name,I,L\n007,1114,1.5 m\n1-2,2.5,10 in\n",
     "a column of units": "name,I,L,L_units\n007,1114,1.5,m\n1-2,2.5,10,in\n",
@@ -165,7 +167,7 @@ def test_bad_cells_name_their_row_and_column_and_the_rest_run(run):
         ("I,L (m),L (ft)\n1,2,3\n", "say which by columns.L", {"columns": {"L": "L (m)"}}, 2000),
         (
             "I,L_in\n1,2\n",
-            'set columns.L = "L_in"',
+            'set columns.L = { column = "L_in", unit = "in" }',
             {"columns": {"L": {"column": "L_in", "unit": "in"}}},
             50.8,
         ),
@@ -206,9 +208,13 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(run, content, words, se
 @pytest.mark.parametrize(
     ("content", "words", "lengths"),
     [
-        ("name,I,L\na,1,2\nb,1,3\nTotal,2,5\n\nMade up\n", "at the foot: row 4 and 6", [2, 3]),
+        ("name,I,L\na,1,2\nb,1,3\nTotal,2,5\n\nMade up\n", "remarks: row 4 and 6", [2, 3]),
         ("name,I,L,note\na,1,2\nb,1,3,x\n", "from line 2, had fewer cells", [2, 3]),
         ("name,I,L\nОпыт,1,2\n".encode("cp1251"), "looks odd; .* options.encoding", [2]),
+        ("x,I,L\na,1,2\nMean,1,2\nSD,1,3\nb,1,4\nMax,1,5\n", "remarks: row 3 and 4;", [2, 4, 5]),
+        ("I,L\n1,2\n\nI,L,Es\n1,3,1\n", "row 2 looks like data, but stands above", [3]),
+        ("I,L,E-Modul\n1,2,3\n", "'E-Modul' is not the input Es", [2]),
+        ("I,L,ES\n1,2,yes\n", "'ES' is not the input Es", [2]),
         ("I,L\n1,2 m\n1,3\n", "only some cells have a unit", [2000, 3]),
         ("I,L,x,units\n1,2,3,US\n", "'units' is applied to no other", [2]),
         ("name;I;L\n1.1;1;1.250\n", "'1.250' is taken as decimal", [1.25]),
@@ -226,6 +232,7 @@ def test_what_is_doubtful_runs_with_a_warning(run, content, words, lengths):
         ("a.csv", b"I,L\n", "no rows"),
         ("a.csv", b'x,I,L\n"a,1,2\nb,1,2\n', "line 2 opens a quote"),
         ("a.csv", "x,I,L\n試験体,1,2\n".encode() + b"\xff,1,2\n", "line 3 is not UTF-8"),
+        ("a.csv", b'x,I,L\n",1,2\n",1,3\n', "line 2 opens a quote .* ditto"),
         ("a.csv", bytes(range(256)), "is not a text file"),
         ("a.xlsx", b"L\n1\n", "not a readable .xlsx file"),
         ("a.xls", b"\xd0\xcf\x11\xe0", "save it as a plain .xlsx"),
@@ -243,6 +250,49 @@ def test_a_bad_cell_of_a_measured_column_is_reported_and_its_row_runs(run):
     with pytest.warns(InputWarning, match="row 3, column 'Pexp': '>90' is not a number"):
         table = run("I,L,Pexp\n1,2,\n1,2,>90\n", columns={"Pexp": {"unit": "kN"}})
     assert table.status.tolist() == ["ok", "ok"]
+
+
+@pytest.mark.parametrize(
+    "heading", ["Länge in cm", "span, cm", "span_cm", "長さ cm", "span [cm] measured", "span\n(cm)"]
+)
+def test_a_mapped_heading_keeps_its_unit(euler, heading):
+    cases = pd.DataFrame({heading: [2.0], "N/N0": 0.5})
+    table = sweep(euler, cases=cases, columns={"L": heading, "I": "N/N0"})
+    assert (table.L[0], table.I[0], read_table(cases, {"x": heading}).x[0]) == (20, 0.5, 20)
+
+
+def test_a_unit_that_might_be_lost_is_never_lost_in_silence(run, euler):
+    with pytest.raises(InputError, match="seems to end in the unit in"):
+        run("I,span_in\n1,2\n", columns={"L": "span_in"})
+    with pytest.raises(InputError, match="row 3, .*'L \\(cm\\)' states a unit among"):
+        run("I,L (mm)\n1,2\nI,L (cm)\n1,2\n")
+    with pytest.raises(InputError, match="'cm' states a unit among the numbers"):
+        sweep(euler, cases=pd.DataFrame({"L": ["cm", "2"]}), I=1)
+    cases = pd.DataFrame({"t": [2], "D": [40], "Einheit": "cm"})
+    with pytest.warns(InputWarning, match="D is in cm, but t states no unit"):
+        sweep("cft_superposed_strain", cases=cases, fc=36, fy=325, n=0)
+    assert run("I,L,age\nmm4,cm,28 d\n1,2,30\n").L.tolist() == [20]
+
+
+def test_rows_and_labels_that_only_look_special(run):
+    assert run("id,I,L,F,u\nA,,,not tested,n/a\nB,1,2,3,4\n").id.tolist() == ["A", "B"]
+    assert len(run("I,L\n1,1\n2,2\n")) == len(run("id,I,L\nA,1,1\n2,2,2\n")) == 2
+    assert len(run("id,I,L\nA,1,2\nSUM,1,2\n", options={"keep_all_rows": True})) == 2
+    assert run("I;L\n1;12,5\n1;3\n", options={"rows": {"L": 12.5}}).L.tolist() == [12.5]
+    with pytest.warns(InputWarning, match="'unit' is applied to no other"):
+        assert run("I,L,unit\n1,2,A\n").status[0] == "ok"
+
+
+def test_units_merged_across_or_shown_by_a_format(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["id", "D", "t", "L"], [None, "cm"], [20240101123456, 40, 2.2, 3], [None, 1, 1, 1]):
+        book.active.append(row)
+    book.active.merge_cells("B2:C2")
+    for cell in ("D3", "D4"):
+        book.active[cell].number_format = '0.0" m"'
+    book.save(tmp_path / "a.xlsx")
+    table = read_table(tmp_path / "a.xlsx", ["D", "t", "L"])
+    assert [str(x[0]) for _, x in table.items()] == ["20240101123456", "400.0", "22.0", "3000.0"]
 
 
 def test_case_is_ignored_only_where_that_is_unambiguous():

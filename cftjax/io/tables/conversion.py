@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from cftjax.errors import InputError, warn
 from cftjax.io.config import ColumnConfig, FileOptions
-from cftjax.io.tables.headings import joined_unit, spelling, split_heading
+from cftjax.io.tables.headings import spelling, split_heading, unit_within
 from cftjax.io.tables.numerals import Numerals, decimal_mark
 from cftjax.io.tables.sheet import Sheet
-from cftjax.io.units import base_unit, factor, is_unit, unit_text
+from cftjax.io.units import base_unit, factor, is_unit, measures_same, unit_text
 
 EMPTY = "is empty"
 _UNITS_WORD = r"(?:units?|einheit|単位)"
@@ -101,7 +101,7 @@ class Converter:
         names, unit = self.options.unit_names, unit_text(unit)
         return names.get(unit) or re.sub(r"[^\W\d]+", lambda x: names.get(x[0], x[0]), unit)
 
-    def _units_column(self, heading: str, entry: ColumnConfig) -> str | None:
+    def _units_column(self, heading: str, entry: ColumnConfig, wanted: str | None) -> str | None:
         """The one named by the entry, or one such as fy_units, or a "unit" just to its right."""
         if entry.units_column or entry.unit is not None:
             return entry.units_column
@@ -118,7 +118,8 @@ class Converter:
                     return other
         for other in headings[headings.index(heading) + 1 :][:1]:
             cells = self.sheet.cells[other].iloc[:100].dropna().astype(str)
-            if is_units_heading(other) and any(x and is_unit(self._spelt(x)) for x in cells):
+            fits = is_unit if wanted is None else functools.partial(measures_same, wanted)
+            if is_units_heading(other) and any(x and fits(self._spelt(x)) for x in cells):
                 return other
         return None
 
@@ -127,8 +128,11 @@ class Converter:
         if entry.unit is not None:
             return entry.unit or "-"
         # A name that includes its unit asks for the numbers as they were typed.
-        bracketed = None if name == heading else split_heading(heading)[1]
-        in_heading = bracketed or joined_unit(heading, name, wanted)
+        in_heading = None if name == heading else split_heading(heading)[1]
+        if name != heading and not in_heading and (within := unit_within(heading, wanted)):
+            _, in_heading, sure = within
+            if not sure and heading not in self.sheet.units:
+                raise InputError(f"its heading seems to end in the unit {in_heading}, but may not")
         below = self.sheet.units.get(heading)
         if heading in self.sheet.percent and "%" in (in_heading, below):
             return "-"
@@ -137,6 +141,21 @@ class Converter:
         if in_heading and below and factor(self._spelt(below), self._spelt(in_heading)) != 1:
             raise InputError(f"its heading says {in_heading}, but the row below says {below}")
         return in_heading or below or ""
+
+    def _refuse_stray_units(self, heading: str, faults: pd.Series, applied: str | None) -> None:
+        """A unit among the numbers is a row of units that was missed, or a second table's."""
+        parts = self._parts(heading)
+        if parts is None or not applied:
+            return
+        typed = parts.text[faults.index].drop_duplicates().iloc[:100]
+        for place, text in zip(typed.index, typed, strict=True):
+            unit = self._spelt(split_heading(text)[1] or text)
+            if text and measures_same(unit, applied) and factor(unit, applied) != 1:
+                raise InputError(
+                    f"row {self.sheet.cells.index[place]}, column {heading!r}: {text!r} states a "
+                    f"unit among the numbers; if it holds for them all, set options.units_row, or "
+                    f"the unit under columns, and else split the table"
+                )
 
     def _scale(self, unit: str, wanted: str, nested: bool) -> float | NDArray[np.float64]:
         """The factor for a unit, or each row's factor for a multiple of a column, as ratio_D."""
@@ -152,7 +171,7 @@ class Converter:
     ) -> Converted:
         """The column in the ``wanted`` unit, or in N, mm and s if that is ``None``."""
         values, faults, own = self._numbers(heading)
-        units_column = self._units_column(heading, entry)
+        units_column = self._units_column(heading, entry, wanted)
         try:
             whole = self._spelt(self._column_unit(name, heading, entry, wanted))
             if whole and not _MULTIPLE.fullmatch(whole):
@@ -160,9 +179,8 @@ class Converter:
         except InputError as error:
             key = f'columns.{name} = {{ column = "{heading}", unit = "..." }}'
             row = " or options.units_row = false" * (heading in self.sheet.units)
-            raise InputError(
-                f"column {heading!r}: {error}; if that is wrong, set {key}{row}"
-            ) from None
+            raise InputError(f"column {heading!r}: {error}; to settle it, set {key}{row}") from None
+        self._refuse_stray_units(heading, faults, whole or wanted)
         if own is None and units_column is None and not _MULTIPLE.fullmatch(whole):
             values *= factor(whole, wanted or "") if whole else 1.0
             return Converted(values, faults, wanted or "", [whole] * bool(whole), None)

@@ -16,6 +16,7 @@ from cftjax.errors import InputError, counted, warn
 from cftjax.io.config import FileOptions
 from cftjax.io.encodings import find_encoding
 from cftjax.io.tables.layout import HEAD_ROWS, MAX_COLUMNS, Head, find_header, names_in, tabulate
+from cftjax.io.tables.numerals import is_numeral
 from cftjax.io.tables.sheet import Sheet
 
 _BATCH_CELLS = 200_000
@@ -32,15 +33,16 @@ def _records(raw: bytes, encoding: str, delimiter: str) -> Iterator[list[str]]:
             line = reader.line_num
             yield row
     except csv.Error:
-        raise InputError(f"line {line + 1} opens a quote that is not closed") from None
+        raise InputError(
+            f"line {line + 1} opens a quote that is not closed, or is a ditto mark"
+        ) from None
 
 
 def _swallowed(cell: str, delimiter: str, width: int) -> bool:
-    """Whether a cell's second line looks like a whole row."""
-    lines = cell.split("\n")[1:]
-    if not lines or lines[0].count(delimiter) < max(width - 1, 1):
-        return False
-    return len(lines) > 1 or width == 1
+    """Whether a cell of several lines holds as many delimited numbers as a row would."""
+    pieces = re.split(f"[\n{re.escape(delimiter)}]", cell)
+    numerals = sum(map(is_numeral, pieces))
+    return "\n" in cell and len(pieces) > width and numerals >= max(2, len(pieces) / 4)
 
 
 def _head(raw: bytes, encoding: str, delimiter: str) -> Head:

@@ -8,7 +8,9 @@ from cftjax.errors import InputError, listed
 from cftjax.io.units import is_unit, measures_same, plain_text
 
 _BRACKETED = re.compile(r"(.+?)[ _,]*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
-_JOINED = re.compile(r"(, ?| in | / |[ _/])(.+)")
+_JOINT = re.compile(r", ?| in | / |[ _/]")
+# Almost any short word is one of Pint's units, so where none is expected only these are looked for.
+_PLAINLY_UNIT = re.compile(r"(?i:[cm]m|[kmg]pa|[kp]si|kn|kips?|kgf|lbf|tf|ft)|(in|m|%)$|N[/·m-]")
 
 
 def spelling(heading: str) -> str:
@@ -28,15 +30,35 @@ def key_of(heading: str) -> str:
     return split_heading(heading)[0].casefold().replace("/", "_")
 
 
-def joined_unit(heading: str, name: str, unit: str | None) -> str | None:
-    """The unit in a heading such as ``fy_MPa`` or ``D, mm``, if it can only be that."""
-    text = spelling(heading)
-    match = text[: len(name)].casefold() == name.casefold() and _JOINED.fullmatch(text[len(name) :])
-    if not match or unit is None:
-        return None
-    # D_in may be an inner diameter, and t_m a measured thickness.
-    doubtful = len(match[1]) == 1 and match[1] != "," and (match[2] == "in" or len(match[2]) == 1)
-    return match[2] if (not doubtful or match[2] == "%") and measures_same(match[2], unit) else None
+def unit_within(heading: str, unit: str | None) -> tuple[str, str, bool] | None:
+    """A unit of the wanted kind that is not in final brackets: ``fy_MPa``, ``Dicke in cm``.
+
+    Returns what stands before it, the unit, and whether that is sure. It is not for D_in, which
+    may be an inner diameter, or for t_m, which may be a measured thickness.
+    """
+    text = spelling(heading)[:200]
+    inner = [(x.start(), x[1], True) for x in re.finditer(r" ?[(\[]([^()\[\]]+)[)\]]", text)]
+    for joint in _JOINT.finditer(text, 1):
+        rest = text[joint.end() :]
+        doubtful = joint[0] in " _/" and rest != "%" and (rest == "in" or len(rest) == 1)
+        inner.append((joint.start(), rest, not doubtful))
+    for place, found, sure in inner:
+        if unit is None:
+            fits = _PLAINLY_UNIT.match(found) is not None and is_unit(found)
+        else:
+            fits = measures_same(found, unit) and (bool(unit) or found == "%")
+        if fits:
+            return text[:place], found, sure
+    return None
+
+
+def mapping_advice(name: str, heading: str, unit: str) -> str:
+    """The entry that takes a column for a name, with a unit if its heading leaves one in doubt."""
+    bracketed, within = split_heading(heading)[1], unit_within(heading, unit)
+    if (bracketed and not is_unit(bracketed)) or (within and not within[2]):
+        guess = within[1] if within else unit
+        return f'columns.{name} = {{ column = "{heading}", unit = "{guess}" }}, with its true unit'
+    return f'columns.{name} = "{heading}"'
 
 
 def find_heading(
@@ -52,6 +74,9 @@ def find_heading(
     """
     if name in headings:
         return name
+    for heading in headings:
+        if heading.split() == name.split():
+            return heading
     found: dict[bool, list[str]] = {True: [], False: []}
     for heading in headings:
         stem, stated = split_heading(heading)
@@ -61,9 +86,13 @@ def find_heading(
         if stem.casefold() == name.casefold():
             if stated is None or is_unit(unit_names.get(stated, stated)):
                 found[stem == name].append(heading)
-        elif joined_unit(heading, name, unit):
-            stem = spelling(heading)[: len(name)]
-            if stem == name or stem not in other_names:
+        elif stem.casefold().startswith(name.casefold()):
+            stem, _, sure = unit_within(heading, unit) or ("", "", False)
+            if (
+                sure
+                and stem.casefold() == name.casefold()
+                and (stem == name or stem not in other_names)
+            ):
                 found[stem == name].append(heading)
     rivals = [x for x in other_names if x != name and x.casefold() == name.casefold()]
     candidates = found[True] or ([] if len(name) > 1 and rivals else found[False])

@@ -21,10 +21,15 @@ Head: TypeAlias = dict[int, Sequence[Any]]
 """The first rows that are not empty, by their number. An empty cell is ``""``."""
 
 _MISSING = re.compile(r"|-+|\?+|n\.?/?a\.?|nan|none|null|tbd|#.*", re.I)
-_SUMMARY = re.compile(
-    r"(grand )?totals?|sum(me)?|mean|average|avg|std\.? ?dev|cov|gesamt|mittel(wert)?"
-    r"|[合総]?計|平均値?|標準偏差|変動係数",
-    re.I,
+_SUMMARY = (
+    r"(?i:(grand |sub-?)?totals?|sum(me)?|mean( value)?|average|av[eg]|gesamt|mittel(wert)?"
+    r"|[合総小]?計|平均値?)[:. ]*"
+)
+# These could name a specimen too, so they count only beside a row that is surely a summary.
+_STATISTIC = (
+    r"(?i:(max|min)(imum)?|median|count|s\.?d|std?\.? ?dev|std|stabw"
+    r"|standard ?(deviation|abweichung)"
+    r"|c\.?o?\.?v|最[大小]値?|標準偏差|変動係数)[:. ]*"
 )
 _REMARK = re.compile(r"notes?\b|source\b|quelle\b|anm|[*#※注]|備考|出典", re.I)
 
@@ -41,7 +46,9 @@ def names_in(row: Sequence[Any], names: Collection[str]) -> int:
 
 
 def _unit_count(row: Sequence[Any]) -> int:
-    return sum(isinstance(x, str) and unit_text(x) != "-" and is_unit(x) for x in _filled(row))
+    """Most single letters are units to Pint, but here they are far more likely labels."""
+    texts = (unit_text(cell) for cell in _filled(row) if isinstance(cell, str))
+    return sum((len(text) > 1 or text in "mN%s") and is_unit(text) for text in texts)
 
 
 def _above_data(head: Head, widths: dict[int, int]) -> list[int]:
@@ -79,57 +86,72 @@ def find_header(head: Head, names: Collection[str], options: FileOptions) -> int
     return max(reversed(above), key=widths.__getitem__)
 
 
+def _is_units_row(cells: Sequence[str]) -> bool:
+    return _unit_count(cells) >= max(2, sum(map(is_numeral, cells)) + 1)
+
+
 def _below_header(head: Head, header: int, options: FileOptions) -> tuple[list[int], int | None]:
-    """The rows under the header that are not data, and the one of them that holds units."""
+    """The rows under the header that are not data, and the row that holds units."""
     below = [number for number in head if number > header]
     if options.units_row is False:
         return [], None
-    if not isinstance(options.units_row, bool | None):
-        if options.units_row not in below:
-            raise InputError(f"options.units_row: row {options.units_row} is not under the header")
+    if options.units_row is not None:
+        if options.units_row not in head or options.units_row == header:
+            raise InputError(f"options.units_row: row {options.units_row} is empty or the header")
         return [number for number in below if number <= options.units_row], options.units_row
     numeric = {i for n in below[1:20] for i, cell in enumerate(head[n]) if is_numeral(cell)}
-    wordy = []
     for number in below[:3]:
         cells = [str(cell) for i, cell in enumerate(head[number]) if i in numeric]
         words = [cell for cell in cells if not _MISSING.fullmatch(unit_text(cell))]
-        bracketed = any(cell[:1] in ("(", "[") for cell in cells)
-        numerals = [
-            cell for cell in words if is_numeral(cell) and not cell.startswith(("1/", "10^"))
-        ]
-        # A 1 among units marks a plain number.
-        ones = set(numerals) == {"1"} and _unit_count(cells) >= len(words) / 2
-        dashes = set(_filled(head[number])) == {"-"}
-        if (numerals and not ones) or not (words or bracketed or dashes):
+        numerals = [x for x in words if is_numeral(x) and not is_unit(x)]
+        marks = all(unit_text(str(x)) == "-" and not is_numeral(x) for x in _filled(head[number]))
+        if (
+            marks
+            or _is_units_row(cells)
+            or (not numerals and 2 * _unit_count(cells) >= len(words) > 0)
+        ):
+            return [each for each in below if each <= number], number
+        if numerals or 2 * len(words) <= len(numeric):
             break
-        wordy.append((number, _unit_count(cells), len(words)))
-    if not wordy:
-        return [], None
-    number, count, words_in_it = max(wordy, key=lambda row: row[1])
-    # A lone unreadable cell is a bad row. Several may be unknown units, which must not be lost.
-    if not count and words_in_it == 1 and len(numeric) == 1:
-        return [], None
-    return [row[0] for row in wordy if row[0] <= number], number
+    # Words under most of the numbers may be units that are not known, and must not be lost.
+    first = [str(x) for i, x in enumerate(head[below[0]]) if i in numeric] if below else []
+    words = [cell for cell in first if not _MISSING.fullmatch(unit_text(cell))]
+    if len(words) > max(len(numeric) / 2, 1) and not any(map(is_numeral, words)):
+        return below[:1], below[0]
+    above = [str(cell) for cell in _filled(head.get(header - 1, ()))]
+    return [], header - 1 if _is_units_row(above) and 2 * _unit_count(above) > len(above) else None
 
 
-def _trailing(cells: pd.DataFrame) -> list[int]:
-    """Rows of totals or remarks at the foot."""
+def _summaries(cells: pd.DataFrame) -> list[int]:
+    """Rows of totals or statistics, by the label that starts them."""
+    label = pd.Series("", cells.index, dtype="str")
+    for _, column in cells.iloc[:, :3].items():
+        label = label.where(label != "", column.astype("str"))
+    sure = label.str.fullmatch(_SUMMARY)
+    if not sure.any():
+        return []
+    likely = sure | label.str.fullmatch(_STATISTIC)
+    return cells.index[likely & sure.groupby((~likely).cumsum()).transform("any")].tolist()
+
+
+def _remarks(cells: pd.DataFrame) -> list[int]:
+    """Lone texts at the foot, which follow an empty row or start as a note does."""
     last, found = cells.iloc[-12:], []
-    rows = {n: _filled(row) for n, row in zip(last.index, last.to_numpy(object), strict=True)}
+    rows = {
+        n: _filled(row) for n, row in zip(last.index, last.to_numpy(object).tolist(), strict=True)
+    }
     lone = {
         n for n, row in rows.items() if len(row) == 1 < last.shape[1] and not is_numeral(row[0])
     }
     for number in list(rows)[:0:-1]:
-        first, above = str(rows[number][0]).rstrip(":. "), number
+        above = number
         while above in lone:
             above -= 1
-        set_apart = above not in rows and above > last.index[0]  # by an empty row
-        if not (
-            _SUMMARY.fullmatch(first) or (number in lone and (set_apart or _REMARK.match(first)))
-        ):
+        set_apart = above not in rows and above > last.index[0]
+        if number not in lone or not (set_apart or _REMARK.match(str(rows[number][0]))):
             break
         found.append(number)
-    return found[::-1]
+    return found
 
 
 def _names(header: Sequence[Any], width: int) -> tuple[list[str], frozenset[str]]:
@@ -148,9 +170,17 @@ def tabulate(grid: pd.DataFrame, head: Head, header: int, options: FileOptions) 
     skipped, units_row = _below_header(head, header, options)
     filled = grid != ""
     grid = grid[filled.any(axis=1) & ~grid.index.isin(skipped)]
-    if footer := _trailing(grid) if len(grid) else []:
-        warn(f"left out as totals or remarks at the foot: row {listed([*map(str, footer)])}")
-        grid = grid.drop(index=footer)
+    if not options.keep_all_rows and (extra := sorted({*_summaries(grid), *_remarks(grid)})):
+        rows = listed([*map(str, extra[:20])])
+        warn(f"left out as totals or remarks: row {rows}; options.keep_all_rows = true keeps them")
+        grid = grid.drop(index=extra)
+    for number in (number for number in head if number < header and number != units_row):
+        if sum(map(is_numeral, head[number])) > max(len(_filled(head[header])) / 2, 1):
+            warn(
+                f"row {number} looks like data, but stands above the header in row {header} "
+                f"and is not read; see options.header_row"
+            )
+            break
     names, repeated = _names(head[header], grid.shape[1])
     titled = [bool(_filled(head[header][i : i + 1])) for i in range(grid.shape[1])]
     kept = [i for i, named in enumerate(titled) if named or (grid[i] != "").any()]

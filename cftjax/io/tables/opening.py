@@ -14,6 +14,8 @@ from cftjax.io.cells import matching
 from cftjax.io.config import FileOptions
 from cftjax.io.files import read_bytes
 from cftjax.io.parquet import read_parquet
+from cftjax.io.result_csv import is_unedited
+from cftjax.io.results import read_table_of_results
 from cftjax.io.tables.delimited import read_delimited
 from cftjax.io.tables.sheet import Sheet, TableSource
 
@@ -42,10 +44,11 @@ def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:
         sheet = read_workbook(raw, names, options)
     elif options.sheet is not None:
         raise InputError("options.sheet is for workbooks")
-    elif suffix == ".parquet":
-        table = read_parquet(raw)
+    elif suffix == ".parquet" or (options == FileOptions(rows=options.rows) and is_unedited(path)):
+        table = read_parquet(raw) if suffix == ".parquet" else read_table_of_results(path)
         table = table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
-        sheet = _of_frame(table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row")))
+        first = 1 if suffix == ".parquet" else 2
+        sheet = _of_frame(table.set_axis(pd.RangeIndex(first, len(table) + first, name="row")))
     else:
         sheet = read_delimited(raw, names, options)
     about = {"file": path.name, "sha256": hashlib.sha256(raw).hexdigest()} | sheet.about

@@ -14,7 +14,7 @@ from cftjax.io.tables.conversion import EMPTY, Converted, Converter, is_units_he
 from cftjax.io.tables.headings import find_heading
 from cftjax.io.tables.opening import open_table
 from cftjax.io.tables.sheet import Sheet, TableSource
-from cftjax.io.units import to_number
+from cftjax.io.units import factor, measures_same, to_number
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +82,7 @@ class Reader:
         with naming(f"columns.{name}"):
             if entry.units_column:
                 one_of("column", entry.units_column, self.sheet.headings)
-            wanted = " ".join((entry.column or name).split())
+            wanted = entry.column or name
             found = find_heading(
                 wanted, unit, self.sheet.headings, () if entry.column else other_names, names
             )
@@ -122,11 +122,32 @@ class Reader:
             if plain and not found[name].stated and np.isnan(found[name].values).all():
                 del found[name]
 
+        self._doubt_shared_units(found, headings)
         table = self._table(found, headings)
         faults = {k: f"column {headings[k]!r}: " + x.faults for k, x in found.items()}
         stated = {name for name, column in found.items() if column.stated}
         described = self._described(table, found, headings)
         return Quantities(table, faults, described, stated, self.sheet.about)
+
+    def _doubt_shared_units(
+        self, found: Mapping[str, Converted], headings: Mapping[str, str]
+    ) -> None:
+        """A unit in a row or a plain "unit" column may have been meant for a neighbour too."""
+        for name, column in found.items():
+            in_row = headings[name] in self.sheet.units and not self.sheet.record
+            if not (in_row or is_units_heading(column.units_column or "")):
+                continue
+            unusual = [
+                x
+                for x in column.stated
+                if measures_same(x, column.unit) and factor(x, column.unit) != 1
+            ]
+            for other in (k for k, x in found.items() if x.unit == column.unit and not x.stated):
+                if unusual and column.unit:
+                    warn(
+                        f"{name} is in {unusual[0]}, but {other} states no unit and is taken as "
+                        f'{column.unit}; to settle it, set columns.{other} = {{ unit = "..." }}'
+                    )
 
     def _table(self, found: Mapping[str, Converted], headings: Mapping[str, str]) -> pd.DataFrame:
         """Each quantity takes the place of its column, and of the column of its units."""

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import io
 import itertools
+import json
 import re
 import warnings
 import zipfile
@@ -18,8 +19,10 @@ from cftjax.io.config import FileOptions
 from cftjax.io.files import MAX_FILE_BYTES
 from cftjax.io.tables.layout import HEAD_ROWS, Head, find_header, names_in, tabulate
 from cftjax.io.tables.sheet import Sheet
+from cftjax.io.units import is_unit
 
-_MERGED_DOWN = re.compile(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"')
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_SHOWN_UNIT = re.compile(r'[#0,.]+(?:\\? |_ )*"([^"]+)"')
 
 
 @contextlib.contextmanager
@@ -53,6 +56,8 @@ def _rows(sheet: Any, percent: set[tuple[int, int]]) -> Iterator[tuple[int, list
             elif (style := cell.number_format or "") != "General":
                 if "%" in re.sub(r'"[^"]*"|\\.', "", style):
                     percent.add((number, len(row)))
+                elif (shown := _SHOWN_UNIT.match(style)) and is_unit(shown[1]):
+                    value = f"{value} {shown[1].strip()}"
                 elif isinstance(value, int) and re.fullmatch("00+", style):
                     value = f"{value:0{len(style)}}"
             row.append(value)
@@ -87,18 +92,38 @@ def _choose(book: Any, names: Collection[str], wanted: str | int | None) -> Any:
 
 
 def _fill_merged(raw: bytes, sheet: Any, rows: dict[int, list[Any]], header: int) -> None:
-    """A cell merged down over several rows holds its value for each of them."""
+    """A merged cell holds its value for each row; and for each column, if a number or a unit."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         # In its streaming mode, openpyxl does not read these.
-        merged = _MERGED_DOWN.findall(archive.read(sheet._worksheet_path))
-    for letters, top, bottom in merged:
-        place = openpyxl.utils.column_index_from_string(letters.decode()) - 1
-        if int(top) > header and (value := rows.get(int(top), [])[place : place + 1]):
-            for row in filter(
-                None, map(rows.get, range(int(top) + 1, min(int(bottom), 2**20) + 1))
-            ):
-                row += [""] * (place + 1 - len(row))
-                row[place] = value[0]
+        merged = _MERGED.findall(archive.read(sheet._worksheet_path))
+    for cells in merged:
+        left, top, right, bottom = openpyxl.utils.range_boundaries(cells.decode())
+        value = next(iter(rows.get(top, [])[left - 1 :]), "")
+        if top <= header or value == "":
+            continue
+        right = right if not isinstance(value, str) or is_unit(value) else left
+        for row in filter(None, map(rows.get, range(top, min(bottom, 2**20) + 1))):
+            row += [""] * (right - len(row))
+            row[left - 1 : right] = [value] * (right - left + 1)
+
+
+def _column(cells: pd.Series) -> Any:
+    """With a type, if all that it holds has one. Whole numbers stay whole beside gaps."""
+    values = [None if cell == "" else cell for cell in cells]
+    whole = {type(value) for value in values} == {int, type(None)}
+    return pd.array(values) if whole else values
+
+
+def stored_record(book: Any) -> Any:
+    """The record of a workbook that is a result."""
+    return json.loads("".join(str(row[0]) for row in book["cftjax"].values if row))
+
+
+def _swept_inputs(book: Any) -> list[str]:
+    try:
+        return list(stored_record(book)["inputs"])
+    except (KeyError, ValueError, TypeError):
+        return []
 
 
 def read_workbook(raw: bytes, names: Collection[str], options: FileOptions) -> Sheet:
@@ -110,13 +135,15 @@ def read_workbook(raw: bytes, names: Collection[str], options: FileOptions) -> S
         head: Head = dict(itertools.islice(rows.items(), HEAD_ROWS))
         header = find_header(head, names, options)
         _fill_merged(raw, source, rows, header)
+        swept = _swept_inputs(book)
     below = {number: row for number, row in rows.items() if number > header}
     width = max(map(len, [head[header], *below.values()]))
     cells = [row + [""] * (width - len(row)) for row in below.values()]
     sheet = tabulate(pd.DataFrame(cells, list(below), range(width), object), head, header, options)
 
-    typed = {k: [None if x == "" else x for x in column] for k, column in sheet.cells.items()}
+    typed = {name: _column(column) for name, column in sheet.cells.items()}
     table = pd.DataFrame(typed, sheet.cells.index)
+    table.attrs = {"cftjax": {"inputs": swept}} if swept else {}
     places = {place for number, place in percent if number in table.index}
     titles = [" ".join(str(cell).split()) for cell in head[header]]
     fractions = frozenset(titles[place] for place in places if place < len(titles))

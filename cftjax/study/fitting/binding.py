@@ -10,7 +10,7 @@ from cftjax.analyses.declaration import Analysis
 from cftjax.errors import InputError, naming, one_of, unknown, warn
 from cftjax.io.config import ColumnConfig
 from cftjax.io.formulas import parse_formula
-from cftjax.io.tables.headings import joined_unit, split_heading
+from cftjax.io.tables.headings import split_heading, unit_within
 from cftjax.io.tables.quantities import Reader
 from cftjax.io.units import is_unit
 from cftjax.study.fitting.models import FunctionModel, Model
@@ -94,12 +94,8 @@ class Binding:
             raise InputError(f"expected a column's name or a formula, not a {type(text).__name__}")
         if unit is not None and text in self.reader.sheet.headings:
             # What is compared with an analysis must be converted, however it is named.
-            (stem, stated), prefix = split_heading(text), text.rpartition("_")[0]
-            name = (
-                stem
-                if stated and is_unit(stated)
-                else prefix * bool(joined_unit(text, prefix, unit))
-            )
+            (stem, stated), within = split_heading(text), unit_within(text, unit)
+            name = stem if stated and is_unit(stated) else within[0] if within else ""
             if name:
                 self.reader.entries[name], text = ColumnConfig(column=text), name
         if not self._want(text, unit):
