@@ -55,7 +55,7 @@ def coupon(path: Path) -> cftjax.Fit:
         start={"fy": 300, "Es": 200000, "YR": 0.706, "est_ey": 10, "E_Est": 40},
         bounds={"YR": (0.3, 1), "est_ey": (1, 30), "E_Est": (5, 300)},
         loss="robust",
-        starts=16,
+        starts=4,
     )
 
 

@@ -88,6 +88,7 @@ def test_derivatives_against_central_differences(sample):
             np.testing.assert_allclose(elasticity, difference, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.* is outside the usual")
 def test_without_hardening_the_plastic_moment_is_an_upper_bound(random):
     cases = random[:20_000][list(RANGES)].drop(columns="YR")
     flat = cftjax.sweep(NAME, cases=cases, YR=1)
@@ -143,6 +144,7 @@ def test_the_codes_pass_through_their_stated_points(random):
     assert girders(tw=[5.7, 5.6]).aashto_in_range.tolist() == [True, False]
 
 
+@pytest.mark.filterwarnings("ignore:.* is outside the usual")
 def test_impossible_girders():
     cases = pd.DataFrame([PAPER | x for x in ({"tf": 880}, {"b_top": 15}, {"YR": 1.1})])
     assert cftjax.sweep(NAME, cases=cases).message.tolist() == [

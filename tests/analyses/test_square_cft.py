@@ -173,6 +173,7 @@ def test_cases_follow_tables_1_and_2():
     assert [int(steel_case(stub, *plane)) for plane in steel] == list(range(10))
 
 
+@pytest.mark.filterwarnings("ignore:.* is outside the usual")
 def test_failures_name_their_cause_and_disturb_no_other_row():
     good = {"D": 250.0, "t": 12.0, "fc": 36.0, "fy": 235.0, "n": 0.3}
     faults = [
@@ -236,6 +237,7 @@ def test_reverse_mode_is_unharmed_by_failed_cases():
     assert jax.jit(jax.grad(total))(36.0) == pytest.approx((ends[1] - ends[0]) / 2e-4, rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.* is outside the usual")
 def test_far_outside_the_usual_ranges_every_case_still_solves():
     wide = {"D": (1, 1e5), "D_t": (2.1, 1000), "fc": (1, 300), "fy": (20, 3000), "n_rel": (0, 1)}
     rng = np.random.default_rng(2)

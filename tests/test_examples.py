@@ -1,0 +1,87 @@
+"""Everything that a user is shown: the configs, the scripts, the notebooks and the manual."""
+
+import re
+import runpy
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+from typer.testing import CliRunner
+
+from cftjax.cli import app
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture
+def script(capsys, monkeypatch):
+    """Runs a script in this process, which has compiled most of it already."""
+
+    def printed_by(name, *arguments):
+        monkeypatch.setattr("sys.argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "sweeps" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return printed_by
+
+
+@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.toml")), ids=lambda path: path.name)
+def test_shipped_configs(config, tmp_path):
+    named = re.match(r"# cftjax (\w+):", config.read_text("utf-8"))
+    command, suffix = (named[1], "json") if named else ("run", "parquet")
+    arguments = [command, str(config), "--strict", "-o", str(tmp_path / f"result.{suffix}")]
+    assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
+    assert min(file.stat().st_size for file in tmp_path.iterdir()) > 500
+
+
+def test_the_square_cft_script(script, tmp_path):
+    printed = script("liu_square_cft.py", tmp_path)
+    assert re.search(r"steel_c_ratio, 90/235 +1\.83 +1\.838", printed)
+    assert sorted(path.stem[-1] for path in tmp_path.glob("*_fig?.png")) == list("2356")
+
+
+def test_the_girder_script(script, tmp_path):
+    printed = script("egashira_girder.py", tmp_path)
+    assert re.search(r"published +0\.1500 -0\.2000 .* 4\.08", printed)
+    assert "top flange no wider: -2.8 % to +2.3 %" in printed
+    assert sorted(path.stem[-1] for path in tmp_path.glob("*_fig?.png")) == list("345")
+
+
+def test_the_girder_and_its_steel_against_experiments(script, public_data, tmp_path):
+    files = map(public_data, ["girder-tests/literature_tests.csv", "steel-coupons/example_3.csv"])
+    printed = script("girder_experiments.py", *files, tmp_path)
+    assert len(re.findall(r"^(CB|AN)-", printed, re.M)) == 12
+    assert "test/Mu: mean 1.181, CoV 0.084" in printed
+    # The coupon's plateau is at about 317 MPa, and ends near 1.7 % strain.
+    fy, Es, est_ey = (
+        float(re.search(rf"^{k} +(\S+)", printed, re.M)[1]) for k in ("fy", "Es", "est_ey")
+    )
+    assert (fy, Es, est_ey * fy / Es) == pytest.approx((317, 203000, 0.017), rel=0.02)
+    assert "problem" not in printed
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_the_notebooks_run_and_draw(path, tmp_path, monkeypatch):
+    for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
+        monkeypatch.setenv(name, str(tmp_path / name))
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+PAGES = [
+    page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in page.read_text("utf-8")
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_the_manuals_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+    Path("example.py").write_text("\n".join(blocks), encoding="utf-8")
+    runpy.run_path("example.py", run_name="__main__")
+    assert capsys.readouterr().out
