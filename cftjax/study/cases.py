@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -11,11 +12,13 @@ import pandas as pd
 
 from cftjax.analyses.declaration import Analysis
 from cftjax.errors import InputError, naming, warn
-from cftjax.io.tables.quantities import Quantities, Reader
+from cftjax.io.tables.quantities import Quantities, Reader, first_of
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.sampling import Distribution, Floats, draw
 from cftjax.study.sources import complete_inputs, declared_names, inputs_in, refuse_reading
 from cftjax.study.values import Axis, parse_values, whole_number
+
+_NAN = re.compile(": is (empty|not finite)$")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -78,7 +81,12 @@ class Cases:
         """By the position of a row of the table, the first of its cells that could not be read."""
         if self.rows is None:
             return pd.Series([], dtype=object)
-        return self.rows.placed(self.rows.first_faults(self.in_rows))
+        faults = {name: self.rows.faults[name] for name in self.in_rows}
+        if not self.rows.about:  # a DataFrame has no empty cells, but NaN
+            for name, each in faults.items():
+                missing = f": {name} is missing or not a finite number"
+                faults[name] = each.str.replace(_NAN, missing, regex=True)
+        return self.rows.placed(first_of(faults.values()))
 
     def _spread(self, values: Floats, axis: int) -> Floats:
         slower, faster = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])

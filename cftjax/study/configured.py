@@ -8,7 +8,8 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.errors import naming, noting_warnings
-from cftjax.io.config import SamplingConfig, SweepConfig, read_config
+from cftjax.io.config import SamplingConfig, SweepConfig
+from cftjax.io.config_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results import result_files, write_results
 from cftjax.study.cases import gather_cases

@@ -8,7 +8,8 @@ import pandas as pd
 
 from cftjax.errors import InputError, naming, unknown
 from cftjax.io.cells import matching, to_floats
-from cftjax.io.config import PlotConfig, validate
+from cftjax.io.config import PlotConfig
+from cftjax.io.config_files import validate
 from cftjax.study.figures import new_figure, with_fonts
 from cftjax.study.plot_lines import line_inputs, places_on_lines
 from cftjax.study.plot_marks import (

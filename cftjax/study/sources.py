@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from cftjax.analyses.declaration import Analysis, Input
-from cftjax.errors import InputError, counted, listed, warn
+from cftjax.errors import InputError, counted, listed, naming, warn
 from cftjax.io.config import FileOptions
 from cftjax.io.tables.headings import mapping_advice, spelling, split_heading
-from cftjax.io.tables.quantities import Reader
+from cftjax.io.tables.quantities import Quantities, Reader, first_of
+from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import factor
 from cftjax.study.sampling import Floats
 
@@ -143,3 +144,30 @@ def check_plausible(analysis: Analysis, values: Mapping[str, Floats | float]) ->
             )
             usual = f"the usual {low:g} to {high:g}{unit}"
             warn(f"{name} = {value:g}{unit} is outside {usual}{others}; {advice}")
+
+
+def with_row(
+    analysis: Analysis,
+    inputs: Mapping[str, Any],
+    cases: TableSource | None,
+    columns: Any,
+    options: Any,
+) -> tuple[dict[str, Any], Quantities | None]:
+    """The inputs given, with the others taken from the one row of ``cases``."""
+    if cases is None:
+        refuse_reading(columns, options)
+        return dict(inputs), None
+    with naming("cases"):
+        reader = Reader.open(cases, [item.name for item in analysis.inputs], columns, options)
+        if (count := len(reader.sheet.cells)) > 1:
+            label = next(iter(reader.sheet.headings), "name")
+            raise InputError(
+                f"a study is of one case, and the table has {count:,}; choose one, as by "
+                f'options.rows = {{ "{label}" = "{reader.sheet.cells.iloc[0, 0]!s}" }}'
+            )
+        wanted = inputs_in(reader, analysis, inputs)
+        read = reader.convert(wanted, declared_names(analysis))
+        for fault in read.placed(first_of(read.faults[name] for name in wanted)):
+            raise InputError(fault)
+        given = {**inputs, **{name: float(read.table[name].iloc[0]) for name in wanted}}
+        return complete_inputs(analysis, given, read.table.columns), read

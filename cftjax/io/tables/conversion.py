@@ -19,6 +19,7 @@ from cftjax.io.units import base_unit, factor, is_unit, measures_same, unit_text
 
 EMPTY = "is empty"
 _UNITS_WORD = r"(?:units?|einheit|単位)"
+_SAYS_UNITS = re.compile(_UNITS_WORD, re.I)
 _MULTIPLE = re.compile(r"(?:ratio_|[x×*] ?)([^\W\d]\w*)")
 
 
@@ -88,7 +89,8 @@ class Converter:
         else:
             values = parts.values(self._mark(heading, parts))
         faults = pd.Series(EMPTY, np.flatnonzero(~np.isfinite(values)), dtype=object)
-        faults[np.isinf(values[faults.index])] = "is not finite"
+        if len(faults):
+            faults[np.isinf(values[faults.index])] = "is not finite"
         if parts is None:
             return values, faults, None
         typed = parts.text[faults.index]
@@ -106,9 +108,10 @@ class Converter:
         if entry.units_column or entry.unit is not None:
             return entry.units_column
         headings, stem = self.sheet.headings, re.escape(split_heading(heading)[0])
-        for case in (stem, f"(?i:{stem})"):
+        named = [other for other in headings if _SAYS_UNITS.search(other)]
+        for case in (stem, f"(?i:{stem})") if named else ():
             pattern = re.compile(rf"{case}[ _.-]?\(?(?i:{_UNITS_WORD})\)?")
-            for other in headings:
+            for other in named:
                 owners = [
                     x
                     for x in headings
@@ -116,7 +119,7 @@ class Converter:
                 ]
                 if pattern.fullmatch(spelling(other)) and not set(owners) - {other}:
                     return other
-        for other in headings[headings.index(heading) + 1 :][:1]:
+        for other in set(named) & set(headings[headings.index(heading) + 1 :][:1]):
             cells = self.sheet.cells[other].iloc[:100].dropna().astype(str)
             fits = is_unit if wanted is None else functools.partial(measures_same, wanted)
             if is_units_heading(other) and any(x and fits(self._spelt(x)) for x in cells):

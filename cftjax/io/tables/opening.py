@@ -27,8 +27,11 @@ def _of_frame(table: pd.DataFrame) -> Sheet:
     for name, count in Counter(table.columns).items():
         if count > 1:
             raise InputError(f"the column {name!r} appears {count} times")
-    columns = table.attrs.get("cftjax", {}).get("columns", {})
-    return Sheet(table, {k: x["unit"] for k, x in columns.items() if k in table and x["unit"]})
+    # pandas would copy the record with every column that is taken.
+    record, cells = table.attrs.get("cftjax", {}), table.copy(deep=False)
+    cells.attrs = {}
+    units = {k: x["unit"] for k, x in record.get("columns", {}).items() if k in table and x["unit"]}
+    return Sheet(cells, units, record=record)
 
 
 def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:

@@ -1,7 +1,7 @@
 """A table with its named quantities as numbers, and its other columns as they were typed."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 
 from cftjax.errors import InputError, listed, naming, one_of, warn
 from cftjax.io.cells import spare_name
-from cftjax.io.config import ColumnConfig, FileOptions, Reading, validate
+from cftjax.io.config import ColumnConfig, FileOptions, Reading
+from cftjax.io.config_files import validate
 from cftjax.io.tables.conversion import EMPTY, Converted, Converter, is_units_heading
 from cftjax.io.tables.headings import find_heading
 from cftjax.io.tables.opening import open_table
@@ -35,11 +36,6 @@ class Quantities:
     stated: set[str]
     about: dict[str, Any]
 
-    def first_faults(self, names: Collection[str]) -> pd.Series:
-        """By position, the first fault among these quantities in each row that has one."""
-        faults = pd.concat([pd.Series([], dtype=object), *(self.faults[k] for k in names)])
-        return faults[~faults.index.duplicated()].sort_index()
-
     def warn_of_faults(self, names: Collection[str]) -> None:
         """Warn of the cells of these quantities that held something, and are NaN."""
         for faults in (self.faults[name] for name in names):
@@ -53,6 +49,12 @@ class Quantities:
         return pd.Series(
             [f"row {x}, {y}" for x, y in zip(rows, faults, strict=True)], faults.index, object
         )
+
+
+def first_of(columns: Iterable[pd.Series]) -> pd.Series:
+    """By position, the first fault among these columns' in each row that has one."""
+    faults = pd.concat([pd.Series([], dtype=object), *columns])
+    return faults[~faults.index.duplicated()].sort_index()
 
 
 @dataclasses.dataclass(frozen=True)

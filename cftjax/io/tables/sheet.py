@@ -1,6 +1,7 @@
 """A table's cells as they were typed, with what else the file said about them."""
 
 import dataclasses
+import functools
 import os
 from typing import Any, TypeAlias
 
@@ -19,6 +20,7 @@ class Sheet:
         repeated: Headings that occur more than once. The later ones have a number added.
         percent: Columns of a workbook that hold fractions, shown as percentages.
         about: Where it came from and how it was read. It is empty for a DataFrame.
+        record: That of the result that this is, if it is one.
     """
 
     cells: pd.DataFrame
@@ -26,13 +28,9 @@ class Sheet:
     repeated: frozenset[str] = frozenset()
     percent: frozenset[str] = frozenset()
     about: dict[str, Any] = dataclasses.field(default_factory=dict)
+    record: dict[str, Any] = dataclasses.field(default_factory=dict)
 
-    @property
+    @functools.cached_property
     def headings(self) -> list[str]:
         """The names of the columns that are text."""
         return [name for name in self.cells.columns if isinstance(name, str)]
-
-    @property
-    def record(self) -> dict[str, Any]:
-        """The record of the result that this is, if it is one."""
-        return self.cells.attrs.get("cftjax", {})

@@ -143,9 +143,14 @@ def read_workbook(raw: bytes, names: Collection[str], options: FileOptions) -> S
 
     typed = {name: _column(column) for name, column in sheet.cells.items()}
     table = pd.DataFrame(typed, sheet.cells.index)
-    table.attrs = {"cftjax": {"inputs": swept}} if swept else {}
     places = {place for number, place in percent if number in table.index}
     titles = [" ".join(str(cell).split()) for cell in head[header]]
     fractions = frozenset(titles[place] for place in places if place < len(titles))
     about = sheet.about | {"sheet": source.title}
-    return dataclasses.replace(sheet, cells=table, percent=fractions, about=about)
+    return dataclasses.replace(
+        sheet,
+        cells=table,
+        percent=fractions,
+        about=about,
+        record={"inputs": swept} if swept else {},
+    )

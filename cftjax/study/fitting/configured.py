@@ -8,7 +8,8 @@ import pandas as pd
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.errors import InputError, naming
 from cftjax.io.cells import spare_name
-from cftjax.io.config import FitConfig, read_config
+from cftjax.io.config import FitConfig
+from cftjax.io.config_files import read_config
 from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
 from cftjax.io.results import write_results

@@ -6,7 +6,8 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis, list_analyses
 from cftjax.errors import InputError, counted
-from cftjax.io.config import PlotConfig, validate
+from cftjax.io.config import PlotConfig
+from cftjax.io.config_files import validate
 from cftjax.study.plots import draw_plot
 from cftjax.study.reports import common
 from cftjax.study.reports.page import Page

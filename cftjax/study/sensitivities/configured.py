@@ -4,13 +4,15 @@ from pathlib import Path
 
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.errors import naming, noting_warnings
-from cftjax.io.config import SensitivityConfig, read_config
+from cftjax.io.config import SensitivityConfig
+from cftjax.io.config_files import read_config
 from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
 from cftjax.io.results import write_results
 from cftjax.study.figures import save_figure
 from cftjax.study.sensitivities.result import Sensitivity
-from cftjax.study.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity, with_row
+from cftjax.study.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity
+from cftjax.study.sources import with_row
 
 
 @noting_warnings()

@@ -12,7 +12,7 @@ from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
 from cftjax.io.documents import StoredTable
 from cftjax.io.provenance import provenance
-from cftjax.io.tables.quantities import Quantities, Reader
+from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import factor
 from cftjax.study.output_units import Units, choose_units
@@ -22,10 +22,7 @@ from cftjax.study.sensitivities.response import Response
 from cftjax.study.sensitivities.result import METHODS, Sensitivity, SensitivityDocument
 from cftjax.study.sources import (
     check_plausible,
-    complete_inputs,
-    declared_names,
-    inputs_in,
-    refuse_reading,
+    with_row,
 )
 from cftjax.study.values import parse_values, whole_number
 
@@ -138,33 +135,6 @@ def _failures(response: Response) -> str:
 def _require(count: int, response: Response) -> None:
     if count < measures.FEWEST_SAMPLES:
         raise InputError(f"too few cases are ok for any estimate; {_failures(response)}")
-
-
-def with_row(
-    analysis: Analysis,
-    inputs: Mapping[str, Any],
-    cases: TableSource | None,
-    columns: Any,
-    options: Any,
-) -> tuple[dict[str, Any], Quantities | None]:
-    """The inputs given, with the others taken from the one row of ``cases``."""
-    if cases is None:
-        refuse_reading(columns, options)
-        return dict(inputs), None
-    with naming("cases"):
-        reader = Reader.open(cases, [item.name for item in analysis.inputs], columns, options)
-        if (count := len(reader.sheet.cells)) > 1:
-            label = next(iter(reader.sheet.headings), "name")
-            raise InputError(
-                f"a study is of one case, and the table has {count:,}; choose one, as by "
-                f'options.rows = {{ "{label}" = "{reader.sheet.cells.iloc[0, 0]!s}" }}'
-            )
-        wanted = inputs_in(reader, analysis, inputs)
-        read = reader.convert(wanted, declared_names(analysis))
-        for fault in read.placed(read.first_faults(wanted)):
-            raise InputError(fault)
-        given = {**inputs, **{name: float(read.table[name].iloc[0]) for name in wanted}}
-        return complete_inputs(analysis, given, read.table.columns), read
 
 
 def plan_sensitivity(
