@@ -34,6 +34,7 @@ _MODULES = {
     "load_fit": "study.fitting.result",
     "load_sensitivity": "study.sensitivities.result",
     "plot": "study.plots",
+    "plot_section": "study.section_plot",
     "run": "study.configured",
     "sensitivity": "study.sensitivities.study",
     "sweep": "study.sweeps",
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     from cftjax.study.plots import plot
     from cftjax.study.reports.writing import report
     from cftjax.study.sampling import LogNormal, Normal, Uniform
+    from cftjax.study.section_plot import plot_section
     from cftjax.study.sensitivities.result import Sensitivity, load_sensitivity
     from cftjax.study.sensitivities.study import sensitivity
     from cftjax.study.stored import read_results
@@ -82,6 +84,7 @@ __all__ = [
     "load_fit",
     "load_sensitivity",
     "plot",
+    "plot_section",
     "read_results",
     "read_table",
     "report",

@@ -1,10 +1,13 @@
 """Stress-strain laws. Stress is in MPa, and compression is positive."""
 
-from cftjax.materials.concrete import FafitisShah, JSCEConcrete
+from cftjax.materials.concrete import FafitisShah, JSCEConcrete, ParabolaRectangle, Popovics
 from cftjax.materials.law import CurvedPiece, Law, LinearPiece, PowerPiece
-from cftjax.materials.steel import Elastic, ElasticPlastic, JSCESteel
+from cftjax.materials.sakino import SakinoSun, sakino_circular_steel, sakino_square_steel
+from cftjax.materials.steel import Bilinear, Elastic, ElasticPlastic, JSCESteel
+from cftjax.materials.tabulated import Tabulated
 
 __all__ = [
+    "Bilinear",
     "CurvedPiece",
     "Elastic",
     "ElasticPlastic",
@@ -13,5 +16,11 @@ __all__ = [
     "JSCESteel",
     "Law",
     "LinearPiece",
+    "ParabolaRectangle",
+    "Popovics",
     "PowerPiece",
+    "SakinoSun",
+    "Tabulated",
+    "sakino_circular_steel",
+    "sakino_square_steel",
 ]

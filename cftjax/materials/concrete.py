@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax.materials.law import Law, LinearPiece, Piece, PowerPiece, power
+from cftjax.materials.law import Law, LinearPiece, Piece, PowerPiece, curved_between, power
 
 
 class FafitisShah(Law):
@@ -93,3 +93,64 @@ class JSCEConcrete(Law):
         cracking, peak = self.breakpoints()
         plateau = 0.85 * self.fc
         return PowerPiece(cracking, peak, plateau, 2.0), LinearPiece(peak, None, plateau)
+
+
+class ParabolaRectangle(Law):
+    """``strength * (1 - (1 - strain / peak_strain) ** exponent)``, then a plateau; no tension.
+
+    The defaults are those of Eurocode 2 up to C50/60. ``strength`` is used as it is, so apply
+    any factor on fc yourself.
+    """
+
+    strength: Real
+    peak_strain: Real = 0.002
+    exponent: Real = 2.0
+
+    def _curve(self) -> FafitisShah:
+        modulus = self.exponent * self.strength / self.peak_strain
+        return FafitisShah(self.strength, modulus, self.peak_strain)
+
+    def stress(self, strain: Real) -> Array:
+        return self._curve().stress(strain)
+
+    def breakpoints(self) -> tuple[Real, ...]:
+        return self._curve().breakpoints()
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return self._curve().pieces()
+
+
+class Popovics(Law):
+    """Concrete that softens past its peak, with no tension (Popovics, 1973).
+
+    ``stress = strength * r X / (r - 1 + X^r)``, where X is the strain over ``peak_strain`` and
+    ``r = Ec / (Ec - strength / peak_strain)``. It is NaN unless Ec exceeds that secant modulus.
+
+    Attributes:
+        strength: Peak stress, MPa.
+        peak_strain: Strain at that stress.
+        Ec: Initial modulus, MPa.
+    """
+
+    strength: Real
+    peak_strain: Real
+    Ec: Real
+
+    @classmethod
+    def mander(cls, fc: Real, pressure: Real, plain_peak_strain: Real = 0.002) -> "Popovics":
+        """The law of Mander, Priestley and Park (1988), under an equal effective side pressure."""
+        share = pressure / fc
+        gain = 2.254 * jnp.sqrt(1 + 7.94 * share) - 2 * share - 1.254
+        return cls(fc * gain, plain_peak_strain * (1 + 5 * (gain - 1)), 5000 * jnp.sqrt(fc))
+
+    def stress(self, strain: Real) -> Array:
+        excess = self.Ec - self.strength / self.peak_strain
+        r, X = self.Ec / jnp.where(excess > 0, excess, jnp.nan), strain / self.peak_strain
+        return self.strength * r * jnp.where(X < 0, 0.0, X) / (r - 1 + power(X, r))
+
+    def breakpoints(self) -> tuple[Real, ...]:
+        # The long tail is cut up too, so that a few Gauss points suit each part.
+        return tuple(self.peak_strain * X for X in (0.0, 1.0, 2.0, 5.0, 20.0))
+
+    def pieces(self) -> tuple[Piece, ...]:
+        return curved_between((*self.breakpoints(), None))

@@ -1,6 +1,7 @@
 """What a monotonic law is, and the pieces by which it describes itself to an integrator."""
 
 import itertools
+from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
 import jax
@@ -39,6 +40,11 @@ class CurvedPiece(NamedTuple):
 Piece: TypeAlias = LinearPiece | PowerPiece | CurvedPiece
 
 
+def curved_between(strains: Iterable[Real | None]) -> tuple[CurvedPiece, ...]:
+    """A piece between each two of these strains."""
+    return tuple(CurvedPiece(*ends) for ends in itertools.pairwise(strains))
+
+
 class Law(Pytree):
     """A stress-strain law: an immutable pytree whose annotated fields are its parameters.
 
@@ -64,7 +70,7 @@ class Law(Pytree):
         breakpoints = self.breakpoints()
         if breakpoints is None:
             return None
-        return tuple(CurvedPiece(*ends) for ends in itertools.pairwise((None, *breakpoints, None)))
+        return curved_between((None, *breakpoints, None))
 
     def integrals(self, strain: Real) -> tuple[Array, Array]:
         """The integrals of stress, and of stress times strain, from zero to ``strain``."""

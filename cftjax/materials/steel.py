@@ -57,6 +57,36 @@ class ElasticPlastic(Law):
         )
 
 
+class Bilinear(Law):
+    """Steel that hardens along a straight line, alike in tension and compression.
+
+    Attributes:
+        fy: Yield stress, MPa.
+        Es: Young's modulus, MPa.
+        hardening: The slope after yield, over ``Es``.
+    """
+
+    fy: Real
+    Es: Real
+    hardening: Real
+
+    def stress(self, strain: Real) -> Array:
+        flat = ElasticPlastic(self.fy, self.Es).stress(strain)
+        return flat + self.hardening * (self.Es * strain - flat)
+
+    def breakpoints(self) -> tuple[Real, ...]:
+        return ElasticPlastic(self.fy, self.Es).breakpoints()
+
+    def pieces(self) -> tuple[Piece, ...]:
+        tension, compression = self.breakpoints()
+        intercept, slope = self.fy * (1 - self.hardening), self.hardening * self.Es
+        return (
+            LinearPiece(None, tension, -intercept, slope),
+            LinearPiece(tension, compression, 0.0, self.Es),
+            LinearPiece(compression, None, intercept, slope),
+        )
+
+
 class JSCESteel(Law):
     """Steel with a yield plateau and then exponential hardening, alike in either direction.
 

@@ -1,5 +1,7 @@
 """Areas that bend about a horizontal axis. y points upward from the section's origin."""
 
+import functools
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -65,13 +67,34 @@ class Hollow(Shape):
         return self.outer.extent()
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
-        whole, cut = self.outer.band(start, end), self.hole.band(*self._in_hole(start, end))
+        whole, cut = self.outer.band(start, end), self.hole.band(*_within(self.hole, start, end))
         return whole[0] - cut[0], whole[1] - cut[1], whole[2] - cut[2]
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
         y, area = self.outer.quadrature(start, end, node, weight)
-        y_cut, area_cut = self.hole.quadrature(*self._in_hole(start, end), node, weight)
+        y_cut, area_cut = self.hole.quadrature(*_within(self.hole, start, end), node, weight)
         return jnp.concatenate([y, y_cut]), jnp.concatenate([area, -area_cut])
 
-    def _in_hole(self, start: Real, end: Real) -> tuple[Array, Array]:
-        return clip(start, *self.hole.extent()), clip(end, *self.hole.extent())
+
+class Compound(Shape):
+    """Several shapes that do not overlap, as one."""
+
+    shapes: tuple[Shape, ...]
+
+    def extent(self) -> tuple[Real, Real]:
+        bottoms, tops = zip(*(shape.extent() for shape in self.shapes), strict=True)
+        return functools.reduce(jnp.minimum, bottoms), functools.reduce(jnp.maximum, tops)
+
+    def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
+        bands = (shape.band(*_within(shape, start, end)) for shape in self.shapes)
+        area, first, second = map(sum, zip(*bands, strict=True))
+        return area, first, second
+
+    def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
+        points = (x.quadrature(*_within(x, start, end), node, weight) for x in self.shapes)
+        y, area = map(jnp.concatenate, zip(*points, strict=True))
+        return y, area
+
+
+def _within(shape: Shape, start: Real, end: Real) -> tuple[Array, Array]:
+    return clip(start, *shape.extent()), clip(end, *shape.extent())
