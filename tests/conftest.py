@@ -9,6 +9,12 @@ import cftjax
 from cftjax import Check, Input, Output, Status
 
 
+def pytest_collection_modifyitems(items):
+    """Start the slowest files first, so that both workers end together."""
+    slow = ("test_examples.py", "test_optimisers.py", "test_package.py", "test_square_cft.py")
+    items.sort(key=lambda item: slow.index(item.path.name) if item.path.name in slow else len(slow))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     """Keep the compilation cache out of the user's own folder, and share it between workers."""
