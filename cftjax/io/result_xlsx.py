@@ -35,12 +35,11 @@ def _put(sheet: Any, row: int, place: int, cell: Any) -> None:
         sheet.write_datetime(row, place, cell)
     elif len(text := str(cell)) > _MOST_CHARACTERS:
         raise InputError(f"row {row + 1} has more text than a cell holds; use .csv or .parquet")
+    elif text.startswith("<r>") and text.endswith("</r>"):
+        # XlsxWriter would pass such text through as XML.
+        sheet.write_rich_string(row, place, "<", "r", text[2:])
     elif text:
-        # XlsxWriter passes text of this form through as XML.
-        plain = text.startswith("<r>") and text.endswith("</r>")
-        sheet.write_rich_string(row, place, "<", "r", text[2:]) if plain else sheet.write_string(
-            row, place, text
-        )
+        sheet.write_string(row, place, text)
 
 
 def write(table: pd.DataFrame, record: dict[str, Any], path: Path) -> None:

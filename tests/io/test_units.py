@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cftjax import InputError, InputWarning, Normal, sweep
+from cftjax import Input, InputError, InputWarning, Normal, Output, declare, sweep
 from cftjax.io.units import base_unit, to_number
 
 
@@ -106,3 +106,11 @@ def test_chosen_units_apply_to_outputs_derivatives_and_measured_columns(euler):
     ]:
         with pytest.raises(InputError, match=f"units: .*{words}"):
             sweep(euler, I=1, L=1, units=units)
+
+
+def test_a_result_feeds_an_analysis_that_declares_other_units_or_none(euler):
+    first = sweep(euler, I=3, L=2000)
+    second = declare(inputs=[Input("I"), Input("L", "m")], outputs=[Output("y")], name="scratch")(
+        lambda I, L: {"y": I * L}  # noqa: E741
+    )
+    assert sweep(second, cases=first.drop(columns=["status", "message"])).y[0] == 6
