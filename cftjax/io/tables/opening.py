@@ -60,17 +60,16 @@ def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:
 
 def open_table(source: TableSource, names: Collection[str], options: FileOptions) -> Sheet:
     """A table with at least one row. ``names`` are those that its header is likely to hold."""
-    if isinstance(source, pd.DataFrame):
-        sheet = _of_frame(source)
-    elif isinstance(source, str | os.PathLike):
-        with naming(source):
-            sheet = _of_file(Path(source), names, options)
-            if sheet.cells.empty:
-                raise InputError("the table has no rows")
-    else:
+    is_file = isinstance(source, str | os.PathLike)
+    if not is_file and not isinstance(source, pd.DataFrame):
         raise InputError(f"expected a DataFrame or a file's path, not {type(source).__name__}")
-    if sheet.cells.empty:
-        raise InputError("the table has no rows")
+    with naming(source if is_file else None):
+        if isinstance(source, pd.DataFrame):
+            sheet = _of_frame(source)
+        else:
+            sheet = _of_file(Path(source), names, options)
+        if sheet.cells.empty:
+            raise InputError("the table has no rows")
     if not options.rows:
         return sheet
     with naming("options.rows"):

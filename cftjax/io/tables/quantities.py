@@ -36,10 +36,15 @@ class Quantities:
     stated: set[str]
     about: dict[str, Any]
 
+    def unreadable(self, name: str) -> pd.Series:
+        """The faults of a quantity's cells that held something, in the order of their rows."""
+        faults = self.faults[name]
+        return faults[~faults.str.endswith(EMPTY)].sort_index()
+
     def warn_of_faults(self, names: Collection[str]) -> None:
         """Warn of the cells of these quantities that held something, and are NaN."""
-        for faults in (self.faults[name] for name in names):
-            if len(faults := faults[~faults.str.endswith(EMPTY)].sort_index()):
+        for name in names:
+            if len(faults := self.unreadable(name)):
                 more = f" (and {len(faults) - 1:,} more in that column)" * (len(faults) > 1)
                 warn(f"{self.placed(faults.iloc[:1]).iloc[0]}{more}")
 

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.cells import matching, to_floats
 from cftjax.io.formulas import parse_formula
-from cftjax.io.tables.conversion import EMPTY
 from cftjax.io.tables.quantities import Quantities
 from cftjax.study.sampling import Floats
 
@@ -25,8 +24,8 @@ def missing(name: str) -> str:
 
 def rows_of(found: Quantities) -> pd.DataFrame:
     """The table, with text for column names, unless a quantity could be read in no row at all."""
-    for faults in found.faults.values():
-        if len(faults) == len(found.table) and not faults.str.endswith(EMPTY).all():
+    for name, faults in found.faults.items():
+        if len(faults) == len(found.table) and len(found.unreadable(name)):
             with naming(found.about.get("file")):
                 raise InputError(
                     f"{found.placed(faults.sort_index()[:1]).iloc[0]}, and so for every row"
@@ -39,8 +38,8 @@ def rows_of(found: Quantities) -> pd.DataFrame:
 def explained(reasons: Reasons, found: Quantities, kept: NDArray[np.bool_]) -> Reasons:
     """The reasons of the rows ``kept``, saying what is wrong with each cell that was not empty."""
     reasons = reasons.copy()
-    for name, faults in found.faults.items():
-        if len(faults := faults[~faults.str.endswith(EMPTY)]):
+    for name in found.faults:
+        if len(faults := found.unreadable(name)):
             causes = faults.reindex(np.flatnonzero(kept)).to_numpy(object)
             known = (reasons == missing(name)) & pd.notna(causes)
             reasons[known] = causes[known]
