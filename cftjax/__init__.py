@@ -17,6 +17,7 @@ if "JAX_ENABLE_X64" not in os.environ:
 _MODULES = {
     "Analysis": "analyses.declaration",
     "Check": "solvers",
+    "Choice": "analyses.choice",
     "Fit": "study.fitting.result",
     "Input": "analyses.declaration",
     "InputError": "errors",
@@ -36,6 +37,7 @@ _MODULES = {
     "plot": "study.plots",
     "plot_section": "study.section_plot",
     "run": "study.configured",
+    "section_analysis": "study.composed",
     "sensitivity": "study.sensitivities.study",
     "sweep": "study.sweeps",
     "read_results": "study.stored",
@@ -47,11 +49,13 @@ _SUBPACKAGES = ("materials", "sections", "solvers")
 
 if TYPE_CHECKING:
     from cftjax.analyses.catalogue import declare, get_analysis, list_analyses
+    from cftjax.analyses.choice import Choice
     from cftjax.analyses.declaration import Analysis, Input, Output
     from cftjax.errors import InputError, InputWarning
     from cftjax.io.results import write_results
     from cftjax.io.tables.quantities import read_table
     from cftjax.solvers import Check, Status
+    from cftjax.study.composed import section_analysis
     from cftjax.study.configured import run
     from cftjax.study.fitting.calibrate import fit
     from cftjax.study.fitting.result import Fit, load_fit
@@ -67,6 +71,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Analysis",
     "Check",
+    "Choice",
     "Fit",
     "Input",
     "InputError",
@@ -89,6 +94,7 @@ __all__ = [
     "read_table",
     "report",
     "run",
+    "section_analysis",
     "sensitivity",
     "sweep",
     "write_results",

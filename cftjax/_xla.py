@@ -1,13 +1,17 @@
-"""Two detours around slow spots of XLA's CPU backend, both found by profiling."""
+"""Detours around slow spots of XLA's CPU backend, all found by profiling."""
 
 import math
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from numpy.polynomial import chebyshev
 
 _Tree = TypeVar("_Tree")
+_Result = TypeVar("_Result")
 
 
 def computed_once(tree: _Tree) -> _Tree:
@@ -43,3 +47,91 @@ def positive_log(x: Array) -> Array:
 
 
 positive_log.defjvps(lambda tangent, _, x: tangent * (1 / x))
+
+
+def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    value = jnp.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
+
+
+# arccos(s) / sqrt(1 - s) is smooth on 0 to 1. This is its polynomial in 2s - 1.
+_ARCCOS = chebyshev.cheb2poly(
+    chebyshev.chebinterpolate(lambda v: np.arccos((v + 1) / 2) / np.sqrt((1 - v) / 2), 17)
+).tolist()
+_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(10)]
+_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(11)]
+
+
+@jax.custom_jvp
+def arc(cosine: Array) -> tuple[Array, Array]:
+    """The angle and sine of a cosine from 0 to 1, in arithmetic that can be vectorised.
+
+    At 1, where their slopes are infinite, they are given none.
+    """
+    root = jnp.sqrt(1 - cosine)
+    return root * _polynomial(_ARCCOS, 2 * cosine - 1), root * jnp.sqrt(1 + cosine)
+
+
+@arc.defjvp
+def _arc_jvp(values: tuple[Array], changes: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+    angle, sine = arc(values[0])
+    rim = sine <= 4 * math.sqrt(jnp.finfo(sine.dtype).eps)
+    turn = changes[0] * jnp.where(rim, 0.0, -1 / jnp.where(rim, 1.0, sine))
+    return (angle, sine), (turn, turn * values[0])
+
+
+@jax.custom_jvp
+def sine_cosine(angle: Array) -> tuple[Array, Array]:
+    """Both, for an angle within a right angle of zero, in arithmetic that can be vectorised."""
+    square = angle * angle
+    return angle * _polynomial(_SINE, square), _polynomial(_COSINE, square)
+
+
+@sine_cosine.defjvp
+def _sine_cosine_jvp(
+    values: tuple[Array], changes: tuple[Array]
+) -> tuple[tuple[Array, Array], ...]:
+    sine, cosine = sine_cosine(values[0])
+    return (sine, cosine), (changes[0] * cosine, changes[0] * -sine)
+
+
+def batch_last(function: Callable[[_Tree], _Result]) -> Callable[[_Tree], _Result]:
+    """Under ``vmap``, call a function just once, with the batch as the last axis of every array.
+
+    ``vmap`` puts the batch first, and loops over a short last axis are not vectorised. The function
+    must broadcast, and is not differentiated.
+    """
+    wrapped = jax.custom_batching.custom_vmap(function)
+
+    @wrapped.def_vmap
+    def rule(size: int, batched: list[Any], tree: _Tree) -> tuple[_Result, Any]:
+        def moved(x: Array, has_batch: bool) -> Array:
+            if has_batch:
+                return jnp.moveaxis(x, 0, -1)
+            return jnp.broadcast_to(x[..., None], (*x.shape, size))
+
+        result = wrapped(jax.tree.map(moved, tree, batched[0]))
+        first = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), result)
+        return first, jax.tree.map(lambda _: True, result)
+
+    return lambda tree: wrapped(jax.lax.stop_gradient(tree))
+
+
+def inverse(matrix: Array) -> Array:
+    """Of a small matrix, by Gauss-Jordan elimination with row pivoting.
+
+    A batch of ``jnp.linalg.inv`` waits for XLA's threads from within one of them. With a chunk
+    running on every core, none is free, and the process hangs.
+    """
+    rows = jnp.arange(len(matrix))
+
+    def eliminate(column: Array, work: Array) -> Array:
+        best = jnp.argmax(jnp.where(rows >= column, jnp.abs(work[:, column]), -1))
+        pivot = work[best] / work[best, column]
+        work = jnp.where((rows == best)[:, None], work[column], work)
+        return jnp.where((rows == column)[:, None], pivot, work - work[:, column, None] * pivot)
+
+    both = jnp.hstack([matrix, jnp.eye(len(matrix), dtype=matrix.dtype)])
+    return jax.lax.fori_loop(0, len(matrix), eliminate, both)[:, len(matrix) :]

@@ -5,10 +5,13 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.analyses.declaration import CHUNK_SIZE, Analysis, Input, Output
 from cftjax.errors import InputError, unknown
 
+_OF_SECTIONS = ("capacity_ratio", "interaction", "moment_curvature", "strain_state")
 _BUILT_IN = {
+    **{f"cft_{name}": "cftjax.analyses.cft" for name in (*_OF_SECTIONS, "column")},
+    "cft_code_strength": "cftjax.analyses.cft_codes",
     "cft_superposed_strain": "cftjax.analyses.square_cft",
     "girder_strength": "cftjax.analyses.girder",
 }
@@ -22,11 +25,12 @@ def declare(
     outputs: Sequence[Output],
     name: str | None = None,
     references: Sequence[str] = (),
+    chunk_size: int = CHUNK_SIZE,
 ) -> Callable[[Callable[..., Any]], Analysis]:
     """Turn a JAX function of one case into an analysis, and enter it in the catalogue.
 
     The function's docstring becomes its description, and reports cite ``references``. It hides
-    any earlier or built-in analysis of the same name.
+    any earlier or built-in analysis of the same name. Give a slow one a smaller ``chunk_size``.
 
     Example:
         >>> import cftjax
@@ -43,9 +47,8 @@ def declare(
     def decorate(function: Callable[..., Any]) -> Analysis:
         description = inspect.getdoc(function) or ""
         cited = (references,) if isinstance(references, str) else tuple(references)
-        analysis = Analysis(
-            name or function.__name__, function, tuple(inputs), tuple(outputs), description, cited
-        )
+        declared = tuple(inputs), tuple(outputs), description, cited, chunk_size
+        analysis = Analysis(name or function.__name__, function, *declared)
         built_in = _BUILT_IN.get(analysis.name) == function.__module__
         (_loaded if built_in else _users)[analysis.name] = analysis
         return analysis
@@ -69,6 +72,11 @@ def get_analysis(analysis: str | Analysis) -> Analysis:
         )
     if analysis in _users:
         return _users[analysis]
+    if analysis in _OF_SECTIONS:
+        raise InputError(
+            f"{analysis} needs a section: give [[parts]] in a config, or call "
+            f"cftjax.section_analysis; for a filled tube, use cft_{analysis}"
+        )
     if analysis not in _BUILT_IN:
         raise InputError(unknown("analysis", analysis, list_analyses()))
     importlib.import_module(_BUILT_IN[analysis])

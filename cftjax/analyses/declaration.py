@@ -7,7 +7,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from cftjax.errors import InputError, unknown
+from cftjax.errors import InputError, listed, unknown
+
+# Not a power of two: columns 64 KiB apart would compete for the same lines of the CPU's cache.
+CHUNK_SIZE = 8000
 
 # Columns of every result, and words that functions taking inputs by keyword keep for themselves.
 _RESULT_COLUMNS = ("status", "message")
@@ -19,7 +22,7 @@ _OPTION_NAMES = (
 
 @dataclasses.dataclass(frozen=True)
 class Input:
-    """One number that an analysis takes.
+    """One number that an analysis takes, or one of several choices.
 
     Attributes:
         name: The function's argument, and the table's column.
@@ -32,15 +35,19 @@ class Input:
             wrong.
         instead_of: Another input that this one can replace. The function gets ``None`` for
             whichever was not given.
-        example: What the starter config gives it: a number, a list, or a mapping with
+        example: What the starter config gives it: a value, a list, or a mapping with
             ``start``, ``stop`` and ``num``.
+        choices: If given, it is one of these words, and the function gets a ``Choice``.
+        optional: Whether it may be left out with no default. The function then gets ``None``.
+        curve: Whether it places a point on a curve. When it is swept, all that does not depend
+            on it is computed once for each curve.
     """
 
     name: str
     unit: str = ""
     meaning: str = ""
     _: dataclasses.KW_ONLY
-    default: float | None = None
+    default: float | str | None = None
     default_from: str | None = None
     above: float | None = None
     at_least: float | None = None
@@ -48,7 +55,19 @@ class Input:
     at_most: float | None = None
     typical: tuple[float, float] | None = None
     instead_of: str | None = None
-    example: float | Sequence[float] | Mapping[str, float] | None = None
+    example: float | str | Sequence[float | str] | Mapping[str, float] | None = None
+    choices: Sequence[str] = ()
+    optional: bool = False
+    curve: bool = False
+
+    def index_of(self, word: object) -> int:
+        """The place of a word among the choices, whatever its case."""
+        folded = [choice.casefold() for choice in self.choices]
+        if not isinstance(word, str):
+            raise InputError(f"expected {listed([*map(repr, self.choices)], 'or')}, not {word!r}")
+        if word.strip().casefold() not in folded:
+            raise InputError(unknown(self.name, word, self.choices))
+        return folded.index(word.strip().casefold())
 
     @property
     def bounds(self) -> dict[str, float]:
@@ -67,6 +86,7 @@ class Output:
         meaning: A few words for help text and axis labels.
         flag: Whether it is true or false.
         labels: If given, the function returns an index, and the table shows that label.
+        optional: Whether a case that is ok may lack it. The function then returns NaN.
     """
 
     name: str
@@ -75,6 +95,7 @@ class Output:
     _: dataclasses.KW_ONLY
     flag: bool = False
     labels: Sequence[str] = ()
+    optional: bool = False
 
     @property
     def is_number(self) -> bool:
@@ -94,6 +115,8 @@ class Analysis:
         outputs: What it returns. The starter config plots the first.
         description: A summary line, and any further paragraphs.
         references: The sources that a report cites.
+        chunk_size: How many cases one compiled call takes, unless a sweep says otherwise.
+        parts: The ``[[parts]]`` of the section that it was made for, if any.
     """
 
     name: str
@@ -102,6 +125,8 @@ class Analysis:
     outputs: tuple[Output, ...]
     description: str = ""
     references: tuple[str, ...] = ()
+    chunk_size: int = CHUNK_SIZE
+    parts: Sequence[Mapping[str, Any]] | None = None
 
     def __post_init__(self) -> None:
         for problem in self._problems():
@@ -133,6 +158,11 @@ class Analysis:
                 return item
         raise InputError(unknown("input", name, (item.name for item in self.inputs)))
 
+    @property
+    def choices(self) -> dict[str, Sequence[str]]:
+        """The words that each input which is a choice may be."""
+        return {item.name: item.choices for item in self.inputs if item.choices}
+
     def alternatives(self) -> list[list[Input]]:
         """The inputs, grouped so that exactly one of each group is given."""
         return [
@@ -154,7 +184,7 @@ class Analysis:
             defaults = [{item.name: item.default} for item in group if item.default is not None]
             if chosen or defaults:
                 complete.update(chosen or defaults[0])
-            elif not group[0].default_from:
+            elif not (group[0].default_from or group[0].optional):
                 missing.append(" or ".join(item.name for item in group))
         if missing:
             raise InputError(f"{self.name} needs a value for {'; '.join(missing)}")
@@ -177,6 +207,18 @@ class Analysis:
         for item in self.inputs:
             if item.instead_of and item.instead_of not in (g[0].name for g in self.alternatives()):
                 yield f"{item.name!r} is instead_of {item.instead_of!r}, which is no plain input"
+            words = [word.casefold() for word in item.choices if isinstance(word, str)]
+            if isinstance(item.choices, str) or len(set(words)) < len(item.choices):
+                yield f"the choices of {item.name!r} must be a list of different words"
+            if (item.choices or isinstance(item.default, str)) and item.default not in (
+                None,
+                *item.choices,
+            ):
+                yield f"the default of {item.name!r} is not among its choices"
+        if any(item.flag and item.optional for item in self.outputs):
+            yield "a flag cannot be optional"
+        if not isinstance(self.chunk_size, int) or self.chunk_size < 1:
+            yield "chunk_size must be a whole number of at least 1"
         alone = [group[0] for group in self.alternatives() if len(group) == 1]
         for item in (item for item in self.inputs if item.default_from):
             if item not in alone or item.default is not None:

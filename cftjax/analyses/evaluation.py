@@ -11,8 +11,9 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from cftjax._pytree import Pytree, static
+from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Analysis, Input, Output
-from cftjax.errors import InputError
+from cftjax.errors import InputError, listed
 from cftjax.solvers import Check, Status
 from cftjax.solvers.implicit import as_float
 
@@ -41,14 +42,27 @@ class Outcome(Pytree):
 
 def evaluate(analysis: Analysis, inputs: Mapping[str, Any]) -> Outcome:
     """Run one case. ``inputs`` is complete, as from ``Analysis.with_defaults``."""
-    scalars = {name: as_float(value) for name, value in inputs.items()}
+    scalars = {
+        name: as_float(
+            analysis.input(name).index_of(value) if _is_word(analysis, name, value) else value
+        )
+        for name, value in inputs.items()
+    }
     for name, value in scalars.items():
         if value.ndim:
             raise InputError(f"{name} must be one number; use cftjax.sweep or jax.vmap for many")
     return _isolated(analysis, scalars)
 
 
+def _is_word(analysis: Analysis, name: str, value: Any) -> bool:
+    return name in analysis.choices and isinstance(value, str)
+
+
 def _input_checks(item: Input, value: Array) -> Iterator[Check]:
+    if item.choices:
+        named = (value == jnp.round(value)) & (value >= 0) & (value < len(item.choices))
+        yield Check(named, f"{item.name} must be {listed(list(item.choices), 'or')}")
+        return
     yield Check(jnp.isfinite(value), f"{item.name} is missing or not a finite number")
     for sign, limit in item.bounds.items():
         compare, words = _COMPARISONS[sign]
@@ -74,7 +88,11 @@ def _scalar(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Ar
 
 def _call(analysis: Analysis, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], list[Check]]:
     absent = {item.name: inputs.get(item.default_from or "") for item in analysis.inputs}
-    returned = analysis.function(**{**absent, **inputs})
+    given: dict[str, Any] = {**absent, **inputs}
+    for name, words in analysis.choices.items():
+        if given[name] is not None:
+            given[name] = Choice(jax.lax.stop_gradient(given[name]), tuple(words))
+    returned = analysis.function(**given)
     values, checks = (
         returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, [])
     )
@@ -87,25 +105,31 @@ def _call(analysis: Analysis, inputs: Mapping[str, Array]) -> tuple[dict[str, Ar
 
 
 def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
-    checks = [
-        check
-        for item in analysis.inputs
-        if item.name in inputs
-        for check in _input_checks(item, inputs[item.name])
-    ]
-    # NaN stops the solvers at once, so that an invalid case does not hold up its batch.
-    valid = functools.reduce(jnp.logical_and, [check.holds for check in checks])
-    values, own = _call(analysis, {k: jnp.where(valid, x, jnp.nan) for k, x in inputs.items()})
+    given = [item for item in analysis.inputs if item.name in inputs]
+    of_inputs = {item.name: list(_input_checks(item, inputs[item.name])) for item in given}
+    checks = [check for each in of_inputs.values() for check in each]
+
+    def screened(names: list[str]) -> dict[str, Array]:
+        holding = (check.holds for name in names for check in of_inputs[name])
+        valid = functools.reduce(jnp.logical_and, holding, jnp.bool_(True))
+        return {name: jnp.where(valid, inputs[name], jnp.nan) for name in names}
+
+    # NaN stops the solvers at once, so that an invalid case does not hold up its batch. The place
+    # on a curve is screened apart, so that the other inputs do not come to depend on it.
+    shared, own_point = ([x.name for x in given if x.curve == kind] for kind in (False, True))
+    values, own = _call(analysis, screened(shared) | screened(own_point))
     checks += own
     for output in analysis.outputs:
         value = values[output.name]
+        absent = jnp.isnan(value) if output.optional else False
         problem = f"{output.name} is not finite"
-        checks.append(Check(jnp.isfinite(value), problem, Status.NO_SOLUTION))
+        checks.append(Check(jnp.isfinite(value) | absent, problem, Status.NO_SOLUTION))
         if output.labels:
-            named = (value >= 0) & (value < len(output.labels))
+            named = (value >= 0) & (value < len(output.labels)) | absent
             checks.append(Check(named, f"{output.name} has no such label", Status.NO_SOLUTION))
-        if not output.is_number:
-            values[output.name] = value.astype(bool if output.flag else jnp.int32)
+            values[output.name] = jnp.where(absent, -1, value).astype(jnp.int32)
+        elif output.flag:
+            values[output.name] = value.astype(bool)
 
     cause = jnp.int32(0)
     for index, check in reversed(list(enumerate(checks, start=1))):

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from cftjax.analyses.declaration import Analysis, Input, Output
-from cftjax.errors import counted
+from cftjax.errors import counted, listed
 from cftjax.io.config import CONFIG_VERSION
 
 if TYPE_CHECKING:
@@ -20,8 +20,12 @@ def _aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
 
 def _input_notes(item: Input) -> str:
     notes = [f"{sign} {limit:g}" for sign, limit in item.bounds.items()]
+    if item.choices:
+        notes.append(listed(list(item.choices), "or"))
     if item.default is not None:
-        notes.append(f"default {item.default:g}")
+        notes.append(f"default {item.default:{'' if item.choices else 'g'}}")
+    if item.optional:
+        notes.append("optional")
     if item.default_from:
         notes.append(f"default {item.default_from}")
     if item.instead_of:
@@ -30,7 +34,8 @@ def _input_notes(item: Input) -> str:
 
 
 def _output_notes(output: Output) -> str:
-    return "true or false" if output.flag else " ".join(output.labels)
+    values = "true or false" if output.flag else " ".join(output.labels)
+    return ", ".join(filter(None, (values, "may be missing" * output.optional)))
 
 
 def description(analysis: Analysis) -> str:
@@ -53,7 +58,7 @@ def _toml(value: Any) -> str:
 
 def _example(item: Input) -> Any:
     """The declared example or default, or else some value within the bounds."""
-    for value in (item.example, item.default):
+    for value in (item.example, item.default, *item.choices):
         if value is not None:
             return value
     lower = next((x for x in (item.above, item.at_least) if x is not None), None)
@@ -67,14 +72,14 @@ def starter_config(analysis: Analysis) -> str:
     """A config that runs as it is."""
     rows, swept = [], []
     for first, *others in analysis.alternatives():
-        if first.default_from and first.example is None:
+        if (first.default_from or first.optional) and first.example is None:
             continue
         value = _example(first)
-        notes = ", ".join(filter(None, (first.meaning, first.unit)))
+        notes = ", ".join(filter(None, (first.meaning, first.unit, " | ".join(first.choices))))
         notes += "".join(f"; or give {other.name}" for other in others)
         key = first.name if first.name.isascii() else f'"{first.name}"'
         rows.append((f"{key} = {_toml(value)}", f"# {notes}" if notes else ""))
-        if isinstance(value, Mapping | Sequence):
+        if isinstance(value, Mapping | Sequence) and not first.choices:
             swept.append(first.name)
     lines = [
         f"# {analysis.summary}".rstrip(),
@@ -87,7 +92,9 @@ def starter_config(analysis: Analysis) -> str:
     ]
     numbers = [output.name for output in analysis.outputs if output.is_number]
     if swept and numbers:
-        lines += ["", "[[plots]]", f'x = "{swept[-1]}"', f'y = "{numbers[0]}"']
+        curve = analysis.input(swept[-1]).curve and len(numbers) > 1
+        x = numbers[1] if curve else swept[-1]
+        lines += ["", "[[plots]]", f'x = "{x}"', f'y = "{numbers[0]}"']
     return "\n".join(lines)
 
 

@@ -1,12 +1,12 @@
 """Small operations on the columns of a DataFrame."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from cftjax.errors import InputError
 
@@ -25,6 +25,21 @@ def to_floats(column: pd.Series) -> NDArray[np.float64]:
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     return np.fromiter(map(_cell_to_float, column.tolist()), np.float64, len(column))
+
+
+def as_choices(column: pd.Series, choices: Sequence[str]) -> Any:
+    """A column of words, whatever their case, and missing where a cell is not among the choices."""
+    codes, typed = pd.factorize(column)
+    folded = pd.Index([choice.casefold() for choice in choices])
+    places = folded.get_indexer(pd.Index([str(word).strip().casefold() for word in typed]))
+    return pd.Categorical.from_codes(np.append(places, -1)[codes], pd.Index(list(choices)))
+
+
+def as_numbers(column: pd.Series, dtype: DTypeLike) -> NDArray[Any]:
+    """An input's column as a kernel takes it: a choice is its place among the choices."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column.to_numpy().astype(dtype, copy=False)
+    return np.append(np.arange(len(column.cat.categories)), np.nan).astype(dtype)[column.cat.codes]
 
 
 def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> NDArray[np.bool_]:

@@ -103,6 +103,7 @@ class Config(Reading):
 
     command: ClassVar[str]
     version: int = CONFIG_VERSION
+    parts: list[dict[str, Any]] | None = None
 
     @property
     def source(self) -> dict[str, str]:

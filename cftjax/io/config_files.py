@@ -61,11 +61,18 @@ def _check_placement(model: type[Config], content: Mapping[str, Any]) -> None:
     keys = {"analysis", "cases", "method", "output", "outputs", "samples", "seed", "units", "wrt"}
     if model is FitConfig:
         keys |= {"data", "folds", "formula", "groups", "loss", "max_steps", "starts", "safe_share"}
-    for name in ("inputs", "start", "fixed", "bounds", "columns", "options"):
-        table = content.get(name)
+    tables = [
+        (name, content.get(name))
+        for name in ("inputs", "start", "fixed", "bounds", "columns", "options")
+    ]
+    if isinstance(parts := content.get("parts"), list):
+        tables += [("[parts]", part) for part in parts]
+    for name, table in tables:
         for key in model.model_fields:
             if key in keys and isinstance(table, dict) and key in table:
-                raise InputError(f"{name}: {key} must stand above [{name}], or TOML puts it inside")
+                raise InputError(
+                    f"{name.strip('[]')}: {key} must stand above [{name}], or TOML puts it inside"
+                )
 
 
 def validate(model: type[_Model], content: Mapping[str, Any]) -> _Model:

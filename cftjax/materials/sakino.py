@@ -12,17 +12,45 @@ from cftjax._pytree import Real
 from cftjax.materials.law import CurvedPiece, Law, Piece, curved_between
 from cftjax.materials.tabulated import Tabulated
 
-_HOOP_STRESS = 0.19  # of a circular tube, over fy
+HOOP_STRESS = 0.19  # of a circular tube, over fy
+CONFINEMENT = 4.1  # the strength that a side pressure adds, over that pressure
+SIZE_EXPONENT = 0.112
+SIZE_FACTOR = 1.67 * 100**-SIZE_EXPONENT  # the strength of a 100 mm core, over the cylinder's
 
 
-def _in_place(fc: Real, core_diameter: Real) -> tuple[Array, Array, Array]:
-    """The strength, modulus and peak strain of unconfined concrete of this size."""
-    strength = jnp.asarray(1.67 * core_diameter**-0.112 * fc)
-    return strength, 6900 + 3320 * jnp.sqrt(strength), 0.94e-3 * strength**0.25
+def size_factor(
+    core_diameter: Real, at_100: Real = SIZE_FACTOR, exponent: Real = SIZE_EXPONENT
+) -> Real:
+    """The strength of unconfined concrete of this size, over that of a cylinder."""
+    return at_100 * (core_diameter / 100) ** -exponent
 
 
-def _ductility(strength: Real, restraint: Real) -> Array:
-    return 1.5 - 0.0171 * strength + 2.39 * jnp.sqrt(restraint)
+def hoop_pressure(D: Real, t: Real, fy: Real) -> Real:
+    """The side pressure of a circular tube on its core."""
+    return HOOP_STRESS * fy * 2 * t / (D - 2 * t)
+
+
+def wall_restraint(B: Real, t: Real, fy: Real) -> Real:
+    """The effective side pressure of a square tube, whose walls resist by bending."""
+    return 2 * t**2 * (B - t) * fy / (B - 2 * t) ** 3
+
+
+def confined_core(plain: Real, added: Real, restraint: Real) -> "SakinoSun":
+    """The law for a plain strength, what confinement adds to it, and the effective pressure."""
+    gain, root = added / plain, jnp.sqrt(plain)
+    stretch = jnp.where(gain <= 0.5, 1 + 4.7 * gain, 3.35 + 20 * (gain - 0.5))
+    W = 1.5 - 0.0171 * plain + 2.39 * jnp.sqrt(restraint)
+    return SakinoSun(plain + added, 0.94e-3 * jnp.sqrt(root) * stretch, 6900 + 3320 * root, W)
+
+
+def sakino_curve(X: Real, V: Real, W: Real) -> tuple[Array, Array]:
+    """The stress over the strength at X peak strains, and its slope by X."""
+    rising = X * (V + (W - 1) * X)
+    stressed = (X >= 0) & (rising >= 0)
+    rising = jnp.where(stressed, rising, 0.0)
+    per_total = 1 / ((1 - X) ** 2 + rising)
+    slope = (1 - X) * ((V + 2 * (W - 1) * X) * (1 - X) + 2 * rising) * per_total**2
+    return rising * per_total, jnp.where(stressed, slope, 0.0)
 
 
 class SakinoSun(Law):
@@ -47,33 +75,27 @@ class SakinoSun(Law):
     @classmethod
     def circular(cls, D: Real, t: Real, fc: Real, fy: Real) -> "SakinoSun":
         """The core of a circular tube, from the cylinder strength fc."""
-        plain, Ec, strain = _in_place(fc, D - 2 * t)
-        pressure = _HOOP_STRESS * fy * 2 * t / (D - 2 * t)
-        gain = 4.1 * pressure / plain
-        stretch = jnp.where(gain <= 0.5, 1 + 4.7 * gain, 3.35 + 20 * (gain - 0.5))
-        return cls(plain * (1 + gain), strain * stretch, Ec, _ductility(plain, pressure * 4.1 / 23))
+        added = CONFINEMENT * hoop_pressure(D, t, fy)
+        return confined_core(fc * size_factor(D - 2 * t), added, added / 23)
 
     @classmethod
     def square(cls, B: Real, t: Real, fc: Real, fy: Real) -> "SakinoSun":
         """The core of a square tube, which makes it more ductile but no stronger."""
-        core = B - 2 * t
-        plain, Ec, strain = _in_place(fc, core * (2 / math.sqrt(math.pi)))
-        return cls(plain, strain, Ec, _ductility(plain, 2 * t**2 * (B - t) * fy / core**3))
+        plain = fc * size_factor((B - 2 * t) * (2 / math.sqrt(math.pi)))
+        return confined_core(plain, 0.0, wall_restraint(B, t, fy))
 
-    def _shape(self) -> tuple[Real, Array]:
+    def _shape(self) -> tuple[Real, Array, Array]:
+        """V, W, and the X at which the stress has fallen to zero."""
         V = self.Ec * self.peak_strain / self.strength
-        return V, jnp.maximum(self.W, 1.05 - V)
+        W = jnp.maximum(self.W, 1.05 - V)
+        return V, W, V / jnp.maximum(1 - W, 1e-6)
 
     def stress(self, strain: Real) -> Array:
-        (V, W), X = self._shape(), strain / self.peak_strain
-        rising = X * (V + (W - 1) * X)
-        rising = jnp.where((X >= 0) & (rising >= 0), rising, 0.0)
-        return self.strength * rising / ((1 - X) ** 2 + rising)
+        return self.strength * sakino_curve(strain / self.peak_strain, *self._shape()[:2])[0]
 
     def breakpoints(self) -> tuple[Real, ...]:
         # The long tail is cut up too, so that a few Gauss points suit each part.
-        V, W = self._shape()
-        spent = V / jnp.maximum(1 - W, 1e-6)
+        spent = self._shape()[2]
         return 0.0, *(self.peak_strain * jnp.minimum(X, spent) for X in (1.0, 2.0, 5.0, 20.0))
 
     def pieces(self) -> tuple[Piece, ...]:

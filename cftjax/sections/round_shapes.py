@@ -1,21 +1,79 @@
 """Circles, and rectangles with round corners."""
 
+from typing import NamedTuple, Self
+
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax._xla import computed_once
+from cftjax._xla import arc, computed_once, sine_cosine
 from cftjax.sections.shapes import Compound, Rectangle, Shape, clip
 
+Moments = tuple[Array, Array, Array]
+"""The integrals of 1, y and y² over an area."""
 
-def _polar(start: Real, end: Real, radius: Real) -> tuple[Array, Array, Array]:
-    """The angle, sine and cosine at two heights, with no slope at the rim, where it is infinite."""
-    sine = jnp.stack(jnp.broadcast_arrays(start, end)) / jnp.where(radius > 0, radius, 1.0)
-    rim = jnp.abs(sine) >= 1 - 8 * jnp.finfo(sine.dtype).eps
-    inside, side = jnp.where(rim, 0.0, sine), jnp.sign(sine)
-    angle = jnp.where(rim, side * (jnp.pi / 2), jnp.arcsin(inside))
-    cosine = jnp.where(rim, 0.0, jnp.sqrt((1 - inside) * (1 + inside)))
-    return computed_once((angle, jnp.where(rim, side, sine), cosine))
+
+def elevation(share: Real) -> Array:
+    """The angle at which a circle reaches this share of its radius above its centre."""
+    side = jnp.where(share < 0, -1.0, 1.0)
+    return side * (jnp.pi / 2 - arc(clip(side * share, 0.0, 1.0))[0])
+
+
+class Outline(NamedTuple):
+    """A rectangle with round corners, centred on y = 0. A circle is all corner."""
+
+    flat: Real  # the width of its top between the corners
+    top: Real
+    radius: Real
+    per_radius: Real
+
+    @classmethod
+    def of(cls, width: Real, height: Real, radius: Real) -> Self:
+        """The radius is held within zero and half the shorter side."""
+        r = clip(radius, 0.0, jnp.minimum(width, height) / 2)
+        return cls(width - 2 * r, height / 2, r, 1 / jnp.where(r > 0, r, 1.0))
+
+    def width(self, y: Real) -> Array:
+        """At a height within it."""
+        into = clip(jnp.abs(y) - (self.top - self.radius), 0.0, self.radius)
+        square = (self.radius - into) * (self.radius + into)
+        return self.flat + 2 * jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
+
+    def _beyond(self, cut: Real, share: Real, angle: Real, sine: Real) -> Moments:
+        """Above a height that is not negative, which is this share of the way up the corners."""
+        flat, top, r, _ = self
+        centre = top - r
+        straight = jnp.where(cut > centre, centre, cut)
+        area, first = r * r * (angle - share * sine), (r * sine) ** 3 * (2 / 3)
+        second = r**4 * (angle - share * sine * (2 * share * share - 1)) / 4
+        return (
+            flat * (top - cut) + 2 * r * (centre - straight) + area,
+            flat * (top**2 - cut**2) / 2 + r * (centre**2 - straight**2) + first + centre * area,
+            (flat * (top**3 - cut**3) + 2 * r * (centre**3 - straight**3)) * (1 / 3)
+            + (second + centre * (2 * first + centre * area)),
+        )
+
+    @jax.jit
+    def half(self) -> Moments:
+        """Of the area above the centre."""
+        return self._beyond(0.0, 0.0, jnp.pi / 2, 1.0)
+
+    @jax.jit
+    def above(self, y: Real) -> Moments:
+        """Of the area above any height."""
+        side, half = jnp.where(y < 0, -1.0, 1.0), self.half()
+        cut = clip(side * y, 0.0, self.top)
+        share = clip((cut - (self.top - self.radius)) * self.per_radius, 0.0, 1.0)
+        share = jnp.where(side * y >= self.top, 1.0, share)
+        area, first, second = self._beyond(cut, share, *arc(share))
+        return (1 - side) * half[0] + side * area, first, (1 - side) * half[2] + side * second
+
+    def band(self, start: Real, end: Real, y: Real) -> tuple[Real, Real, Real]:
+        """As ``Shape.band``, with the centre moved to ``y``."""
+        ends = computed_once((self.above(start - y), self.above(end - y)))
+        area, first, second = (lower - upper for lower, upper in zip(*ends, strict=True))
+        return area, first + y * area, second + y * (2 * first + y * area)
 
 
 class Circle(Shape):
@@ -28,23 +86,16 @@ class Circle(Shape):
         return self.y - self.diameter / 2, self.y + self.diameter / 2
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
-        radius = self.diameter / 2
-        angle, sine, cosine = _polar(start - self.y, end - self.y, radius)
-        integrals = (
-            radius**2 * (angle + sine * cosine),
-            radius**3 * cosine**3 * (-2 / 3),
-            radius**4 * (angle + sine * cosine * (2 * sine**2 - 1)) / 4,
-        )
-        area, first, second = computed_once([x[1] - x[0] for x in integrals])
-        return area, first + self.y * area, second + self.y * (2 * first + self.y * area)
+        return Outline.of(self.diameter, self.diameter, self.diameter / 2).band(start, end, self.y)
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
         # By angle, the width is smooth right up to the rim.
         radius = self.diameter / 2
-        first, last = _polar(start - self.y, end - self.y, radius)[0]
-        angle = first + (last - first) * node
-        area = 2 * (radius * jnp.cos(angle)) ** 2 * (last - first) * weight
-        return computed_once((self.y + radius * jnp.sin(angle), area))
+        size = jnp.where(radius > 0, radius, 1.0)
+        first, last = computed_once([elevation((y - self.y) / size) for y in (start, end)])
+        sine, cosine = sine_cosine(first + (last - first) * node)
+        area = 2 * (radius * cosine) ** 2 * (last - first) * weight
+        return computed_once((self.y + radius * sine, area))
 
 
 class RoundedRectangle(Shape):
@@ -70,10 +121,7 @@ class RoundedRectangle(Shape):
         return self.y - self.height / 2, self.y + self.height / 2
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
-        straight, corners, first, last = self._parts(start, end)
-        pairs = zip(straight.band(start, end), corners.band(first, last), strict=True)
-        area, moment, second = (flat + jnp.sum(curved, axis=-1) for flat, curved in pairs)
-        return area, moment, second
+        return Outline.of(self.width, self.height, self.radius).band(start, end, self.y)
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
         straight, corners, first, last = self._parts(start, end)

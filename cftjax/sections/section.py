@@ -8,10 +8,17 @@ from cftjax.sections.shapes import Shape
 
 
 class Part(Pytree):
-    """A shape made of one material."""
+    """A shape made of one material.
+
+    Attributes:
+        limit_strain: The strain at which it fails, in place of an analysis's eps_cu or eps_su.
+        yield_strain: The strain at which it yields, in place of the one that its law shows.
+    """
 
     shape: Shape
     law: Law
+    limit_strain: Real | None = None
+    yield_strain: Real | None = None
 
 
 class Section(Pytree):

@@ -1,14 +1,16 @@
 """Derivatives of a root by the implicit function theorem, shared by the solvers."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
 
 from cftjax._pytree import Real
-from cftjax._xla import computed_once
+from cftjax._xla import computed_once, inverse
 from cftjax.solvers.status import Solution, Status
 
 # Vectors are tuples of scalars, so that under vmap the batch is the only array axis.
@@ -36,7 +38,7 @@ def solve_linear(matrix: Matrix, right: Sequence[Real]) -> Vector:
         (p, q), determinant = right, a * d - b * c
         # Ending in a division makes XLA store the result; see computed_once.
         return jnp.divide(d * p - b * q, determinant), jnp.divide(a * q - c * p, determinant)
-    return tuple(jnp.linalg.solve(jnp.array(matrix), jnp.array(right)))
+    return tuple(inverse(as_float(jnp.array(matrix))) @ jnp.array(right))
 
 
 def matrix_of(linear: Callable[[Vector], Vector], like: Vector) -> Matrix:
@@ -68,3 +70,33 @@ def implicit_root(residual: Callable[[Vector], Vector], guess: Vector, search: S
     )
     value = tuple(jnp.where(status == Status.OK, x, jnp.nan) for x in root)
     return Solution(value, status.astype(jnp.int32), size, steps.astype(jnp.int32))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def rooted(equations: Callable[[Any, Array], Array], given: Any, root: Array) -> Array:
+    """An array that was found to solve ``equations(given, root) = 0``, with its derivatives.
+
+    ``equations`` must take all that varies through ``given``. Unlike ``implicit_root``, this
+    traces nothing unless a derivative is asked for.
+    """
+    return root
+
+
+@functools.partial(rooted.defjvp, symbolic_zeros=True)
+def _rooted_jvp(
+    equations: Callable[[Any, Array], Array], primals: tuple[Any, Array], tangents: tuple[Any, Any]
+) -> tuple[Array, Array]:
+    root = rooted(equations, *primals)
+    (leaves, tree), changes = jax.tree.flatten(primals[0]), jax.tree.leaves(tangents[0])
+    varied = {i: x for i, x in enumerate(changes) if not isinstance(x, SymbolicZero)}
+
+    def residual(moved: dict[int, Array], point: Array) -> Array:
+        given = tree.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)])
+        return equations(given, point.reshape(root.shape)).ravel()
+
+    moved = {i: leaves[i] for i in varied}
+    _, linear = jax.linearize(residual, moved, root.ravel())
+    still = jax.tree.map(jnp.zeros_like, moved)
+    matrix = jax.vmap(lambda x: linear(still, x), out_axes=1)(jnp.eye(root.size))
+    change = inverse(matrix) @ linear(varied, jnp.zeros(root.size))
+    return root, -change.reshape(root.shape)

@@ -12,10 +12,12 @@ import pandas as pd
 
 from cftjax.analyses.declaration import Analysis
 from cftjax.errors import InputError, naming, warn
+from cftjax.io.cells import as_numbers
 from cftjax.io.tables.quantities import Quantities, Reader, first_of
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.sampling import Distribution, Floats, draw
 from cftjax.study.sources import complete_inputs, declared_names, inputs_in, refuse_reading
+from cftjax.study.statuses import categories
 from cftjax.study.values import Axis, parse_values, whole_number
 
 _NAN = re.compile(": is (empty|not finite)$")
@@ -56,19 +58,21 @@ class Cases:
                 rows = rows.reset_index()
             each = np.repeat(np.arange(len(rows)), len(self) // len(rows))
             rows = rows.take(each).reset_index(drop=True)
-        columns: dict[str, Floats] = {}
+        columns: dict[str, Any] = {}
         if self.random:
             draws = draw(self.random, self.samples, self.method, self.seed)
             columns |= {name: self._spread(values, 1) for name, values in draws.items()}
         for axis, (name, values) in enumerate(self.grid.items(), start=2):
             columns[name] = self._spread(values.values(), axis)
+            if values.choices:
+                columns[name] = categories(columns[name].astype(np.int16), values.choices)
         return pd.concat([rows, pd.DataFrame(columns, index=rows.index, copy=False)], axis=1)
 
     def typical_values(self) -> dict[str, Floats | float]:
         """The values of each input, or the mean of one that is random."""
         values: dict[str, Floats | float] = {}
         if self.rows:
-            values |= {name: self.rows.table[name].to_numpy() for name in self.in_rows}
+            values |= {name: as_numbers(self.rows.table[name], float) for name in self.in_rows}
         values |= {name: distribution.expectation for name, distribution in self.random.items()}
         return values | {name: axis.values() for name, axis in self.grid.items()}
 
@@ -84,7 +88,8 @@ class Cases:
         faults = {name: self.rows.faults[name] for name in self.in_rows}
         if not self.rows.about:  # a DataFrame has no empty cells, but NaN
             for name, each in faults.items():
-                missing = f": {name} is missing or not a finite number"
+                numeric = self.rows.table[name].dtype == float
+                missing = f": {name} is missing" + " or not a finite number" * numeric
                 faults[name] = each.str.replace(_NAN, missing, regex=True)
         return self.rows.placed(first_of(faults.values()))
 
@@ -108,7 +113,7 @@ def _rows_of(
             if heading and (len(name) > 1 or heading.startswith(name)):
                 warn(f"{name} is given as an input, so the column {heading!r} is not used")
     wanted = inputs_in(reader, analysis, given)
-    found = reader.convert(wanted, declared_names(analysis))
+    found = reader.convert(wanted, declared_names(analysis), analysis.choices)
     found.warn_of_faults([name for name in found.faults if name not in wanted])
     return found, list(wanted)
 
@@ -139,7 +144,7 @@ def gather_cases(
     for name, value in {**inputs, **complete}.items():
         if name not in in_rows:
             with naming(f"inputs.{name}"):
-                parsed[name] = parse_values(value, analysis.input(name).unit)
+                parsed[name] = parse_values(value, analysis.input(name))
     # Declared order, so that the samples do not depend on the order of the arguments.
     random = {k: x for k in complete if isinstance(x := parsed.get(k), Distribution)}
     grid = {k: x for k, x in parsed.items() if not isinstance(x, Distribution)}

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from cftjax.analyses.catalogue import get_analysis
 from cftjax.errors import naming, noting_warnings
 from cftjax.io.config import SamplingConfig, SweepConfig
 from cftjax.io.config_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results import result_files, write_results
 from cftjax.study.cases import gather_cases
+from cftjax.study.composed import configured_analysis
 from cftjax.study.figures import check_figure_name, save_figure
 from cftjax.study.planning import Plan, plan_sweep
 from cftjax.study.plots import check_plot, draw_plot
@@ -30,7 +30,7 @@ class Run:
 def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     """A sweep's config, its plan, and the files that it reads. The caller names the config."""
     settings = read_config(path, SweepConfig)
-    analysis = get_analysis(settings.analysis)
+    analysis = configured_analysis(settings.analysis, settings.parts)
     source = None if settings.cases is None else path.parent / settings.cases
     sampling = settings.sampling or SamplingConfig(samples=1)
     samples = sampling.samples if settings.sampling else None

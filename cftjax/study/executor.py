@@ -11,10 +11,9 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from cftjax.analyses.evaluation import Causes
+from cftjax.solvers import Status
 from cftjax.study.kernel import Case, Kernel, compile_kernel, derivative_name, working_dtype
 
-# Not a power of two: columns 64 KiB apart would compete for the same lines of the CPU's cache.
-CHUNK_SIZE = 8000
 PROGRESS_DELAY = 1.0  # seconds before the bar appears
 
 
@@ -29,24 +28,38 @@ def execute(
     inputs: Mapping[str, NDArray[Any]],
     outputs: Mapping[str, NDArray[Any]],
     *,
+    stride: int = 1,
     progress: bool = False,
 ) -> NDArray[np.int16]:
-    """Fill the columns in ``outputs`` for all the cases, and return each case's cause code."""
+    """Fill the columns in ``outputs`` for all the cases, and return each case's cause code.
+
+    If the kernel takes curves, neighbouring points of one lie ``stride`` rows apart.
+    """
     count = len(next(iter(inputs.values())))
     cause = np.empty(count, np.int16)
+    along, points = kernel.curve or (None, 1)
+    units = count // points
 
     def run(start: int) -> int:
-        rows = slice(start, start + kernel.size)
-        length = min(kernel.size, count - start)
-        # The last chunk is filled up by repeating its last case.
-        filled = rows if length == kernel.size else np.r_[rows].clip(max=count - 1)
-        outcome = kernel.call({name: column[filled] for name, column in inputs.items()})
-        cause[rows] = np.asarray(outcome.cause)[:length]
+        length = min(kernel.size, units - start)
+        rows: Any = slice(start * points, (start + length) * points)
+        filled = every_point = rows
+        if along or length < kernel.size:
+            # The last chunk is filled up by repeating its last case.
+            filled = np.arange(start, start + kernel.size).clip(max=units - 1)
+        if along:
+            filled = filled // stride * (stride * points) + filled % stride
+            every_point = filled[:, None] + stride * np.arange(points)
+            rows = rows if stride == 1 else every_point[:length].ravel()
+        outcome = kernel.call(
+            {name: x[every_point if name == along else filled] for name, x in inputs.items()}
+        )
+        cause[rows] = np.asarray(outcome.cause)[:length].ravel()
         for name, column in outputs.items():
-            column[rows] = np.asarray(outcome.values[name])[:length]
-        return length
+            column[rows] = np.asarray(outcome.values[name])[:length].ravel()
+        return length * points
 
-    if 0 < count <= kernel.size:
+    if 0 < units <= kernel.size:
         run(0)
         return cause
     bar = tqdm(
@@ -60,7 +73,7 @@ def execute(
     # JAX releases the interpreter lock while it computes, so threads are enough.
     pool = ThreadPoolExecutor(_cores())
     try:
-        for length in pool.map(run, range(0, count, kernel.size)):
+        for length in pool.map(run, range(0, units, kernel.size)):
             bar.update(length)
     finally:
         pool.shutdown(cancel_futures=True)
@@ -87,4 +100,6 @@ def evaluate_output(
     names = [output, *(derivative_name(output, name) for name in wrt)]
     given = {name: np.asarray(column, dtype) for name, column in inputs.items()}
     cause = execute(kernel, given, dict(zip(names, block, strict=True)))
-    return Evaluation(block[0], block[1:].T, cause, kernel.causes)
+    cause[(cause == 0) & np.isnan(block[0])] = len(kernel.causes)
+    absent = Status.NO_SOLUTION, "the output does not exist for this case"
+    return Evaluation(block[0], block[1:].T, cause, (*kernel.causes, absent))

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -42,21 +42,41 @@ def derivative_name(output: str, wrt: str) -> str:
     return f"d{output}_d{wrt}"
 
 
+class Curve(NamedTuple):
+    """The input along which so many cases differ in nothing else, and can share their work."""
+
+    input: str
+    points: int
+
+
 @dataclasses.dataclass(frozen=True)
 class Kernel:
-    """Maps the input columns of ``size`` cases to an ``Outcome`` of columns."""
+    """Maps the input columns of ``size`` cases to an ``Outcome`` of columns.
+
+    With a ``curve``, it takes so many curves: that input and the results have a row for each.
+    """
 
     call: Callable[[Mapping[str, Any]], Outcome]
     size: int
     dtypes: dict[str, np.dtype[Any]]
     causes: Causes
+    curve: Curve | None
 
 
 def _chunk(
-    case: Case, outputs: Sequence[str], wrt: Sequence[str], inputs: dict[str, Array]
+    case: Case,
+    outputs: Sequence[str],
+    wrt: Sequence[str],
+    curve: Curve | None,
+    inputs: dict[str, Array],
 ) -> Outcome:
+    def row(given: dict[str, Array]) -> Outcome:
+        if curve is None:
+            return case(given)
+        return jax.vmap(lambda place: case(given | {curve.input: place}))(given[curve.input])
+
     def batch(varied: dict[str, Array]) -> Outcome:
-        outcome = jax.vmap(case)(inputs | varied)
+        outcome = jax.vmap(row)(inputs | varied)
         return dataclasses.replace(outcome, values={k: outcome.values[k] for k in outputs})
 
     if not wrt:
@@ -68,7 +88,7 @@ def _chunk(
         slopes = linear({k: jnp.full_like(inputs[k], k == name) for k in wrt}).values
         for output in numbers:
             derivatives[derivative_name(output, name)] = jnp.where(
-                outcome.cause == 0, slopes[output], jnp.nan
+                jnp.isnan(outcome.values[output]), jnp.nan, slopes[output]
             )
     return dataclasses.replace(outcome, values=outcome.values | derivatives)
 
@@ -93,13 +113,15 @@ def compile_kernel(
     wrt: tuple[str, ...],
     size: int,
     dtype: np.dtype[Any],
+    curve: Curve | None = None,
 ) -> Kernel:
     """Compile once for these names. The values, and the number of cases, do not matter."""
-    chunk = functools.partial(_chunk, case, outputs, wrt)
-
-    column = jax.ShapeDtypeStruct((size,), dtype)
+    chunk = functools.partial(_chunk, case, outputs, wrt, curve)
+    columns = dict.fromkeys(inputs, jax.ShapeDtypeStruct((size,), dtype))
+    if curve:
+        columns[curve.input] = jax.ShapeDtypeStruct((size, curve.points), dtype)
     with tracing(case):
-        traced = jax.jit(chunk).trace(dict.fromkeys(inputs, column))
+        traced = jax.jit(chunk).trace(columns)
     shapes: Outcome = traced.out_info
     dtypes = {name: np.dtype(value.dtype) for name, value in shapes.values.items()}
-    return Kernel(traced.lower().compile(), size, dtypes, shapes.causes)
+    return Kernel(traced.lower().compile(), size, dtypes, shapes.causes, curve)

@@ -12,17 +12,19 @@ import pandas as pd
 import cftjax
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.errors import InputError, naming, some_of, warn
-from cftjax.io.cells import spare_name
+from cftjax.io.cells import as_numbers, spare_name
 from cftjax.io.parquet import MAX_CELLS
 from cftjax.io.provenance import provenance
 from cftjax.io.results import RESULT_VERSION
 from cftjax.io.units import factor
 from cftjax.study.cases import Cases
-from cftjax.study.executor import CHUNK_SIZE, execute
-from cftjax.study.kernel import AnalysisCase, compile_kernel, derivative_name, working_dtype
+from cftjax.study.executor import execute
+from cftjax.study.kernel import AnalysisCase, Curve, compile_kernel, derivative_name, working_dtype
 from cftjax.study.output_units import Units, choose_units
 from cftjax.study.sources import check_plausible
 from cftjax.study.statuses import categories, status_columns
+
+_MOST_POINTS = 4000  # a longer curve is run point by point, to bound a chunk's memory
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Plan:
     scales: dict[str, float]  # of the results that are not in their declared units
     faults: pd.Series  # of rows of the table of cases
     rows: int
+    curve: Curve | None
+    stride: int  # between the rows of one curve
 
     @property
     def result_columns(self) -> dict[str, bool]:
@@ -46,12 +50,13 @@ class Plan:
         added = self.record["outputs"]
         return {name: kinds.get(name, True) for name in added} | {"status": False, "message": False}
 
-    def compute(self, chunk_size: int = CHUNK_SIZE, progress: bool = False) -> pd.DataFrame:
+    def compute(self, chunk_size: int | None = None, progress: bool = False) -> pd.DataFrame:
         """Run every case."""
         case, dtype = AnalysisCase(self.analysis), working_dtype()
         names = tuple(output.name for output in self.outputs)
-        kernel = compile_kernel(case, self.input_names, names, self.wrt, chunk_size, dtype)
-        given = {name: self.inputs[name].to_numpy(dtype) for name in self.input_names}
+        size = chunk_size or self.analysis.chunk_size
+        kernel = compile_kernel(case, self.input_names, names, self.wrt, size, dtype, self.curve)
+        given = {name: as_numbers(self.inputs[name], dtype) for name in self.input_names}
 
         # Neighbouring columns of one type share an array. pandas warns of a fragmented table
         # if a hundred stand apart, and joining them afterwards would copy them all.
@@ -59,7 +64,7 @@ class Plan:
         runs = [list(run) for _, run in itertools.groupby(added, kernel.dtypes.get)]
         blocks = [np.empty((len(run), len(self.inputs)), kernel.dtypes[run[0]]) for run in runs]
         computed = dict(zip(added, itertools.chain(*blocks), strict=True))
-        cause = execute(kernel, given, computed, progress=progress)
+        cause = execute(kernel, given, computed, stride=self.stride, progress=progress)
         for name, scale in self.scales.items():
             computed[name] *= scale
 
@@ -115,6 +120,14 @@ def _record(
     return record
 
 
+def _curve_of(analysis: Analysis, cases: Cases) -> tuple[Curve | None, int]:
+    """The axis of the grid that runs along a curve, and how many rows lie between its points."""
+    for axis, (name, values) in enumerate(cases.grid.items(), start=2):
+        if analysis.input(name).curve and 1 < values.count <= _MOST_POINTS:
+            return Curve(name, values.count), math.prod(cases.shape[axis + 1 :])
+    return None, 1
+
+
 def plan_sweep(
     analysis: Analysis,
     cases: Cases,
@@ -133,6 +146,8 @@ def plan_sweep(
                 raise InputError(
                     f"{name} is not one of the given inputs, {', '.join(cases.inputs)}"
                 )
+            if name in analysis.choices:
+                raise InputError(f"{name} is a choice, so there is no derivative by it")
     kept = tuple(declared[name] for name in names if name not in cases.inputs)
     pairs = [(output, analysis.input(x)) for output in kept if output.is_number for x in wrt]
     results = [
@@ -185,6 +200,5 @@ def plan_sweep(
     for name in cases.inputs:
         columns[name].pop("chosen", None)
     record = _record(analysis, cases, columns, results)
-    return Plan(
-        analysis, table, cases.inputs, kept, wrt, record, scales, cases.faults(), cases.shape[0]
-    )
+    layout = cases.faults(), cases.shape[0], *_curve_of(analysis, cases)
+    return Plan(analysis, table, cases.inputs, kept, wrt, record, scales, *layout)

@@ -17,7 +17,8 @@ def line_inputs(
     counts = {name: table[name].nunique() for name in inputs}
     varying = [k for k in inputs if counts[k] > 1 and k not in (spec.rows, spec.columns)]
     on_axes = [name for name in (spec.x, *spec.y) if name in varying or not inputs]
-    longest = max(varying[::-1], key=counts.__getitem__, default=None)
+    numeric = [name for name in varying if table[name].dtype.kind != "O"]
+    longest = max(numeric[::-1], key=counts.__getitem__, default=None)
     along = spec.along or next(iter(on_axes), longest)
     return along if spec.kind == "line" else None, [name for name in varying if name != along]
 

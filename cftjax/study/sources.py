@@ -11,12 +11,12 @@ import numpy as np
 
 from cftjax.analyses.declaration import Analysis, Input
 from cftjax.errors import InputError, counted, listed, naming, warn
+from cftjax.io.cells import as_choices
 from cftjax.io.config import FileOptions
 from cftjax.io.tables.headings import mapping_advice, spelling, split_heading
 from cftjax.io.tables.quantities import Quantities, Reader, first_of
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import factor
-from cftjax.study.sampling import Floats
 
 _LIKELY_UNITS = ("GPa", "ksi", "psi", "kgf/cm2", "tf/cm2", "kPa", "Pa", "m", "cm", "in", "ft", "%")
 
@@ -29,8 +29,11 @@ def declared_names(analysis: Analysis) -> list[str]:
 def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
     """Whether a column that is not named exactly like an input is meant for it."""
     heading = reader.find(item.name, item.unit, others)
-    if heading is None or item.default is None or spelling(heading).startswith(item.name):
+    needed = item.default is None and not item.optional
+    if heading is None or needed or spelling(heading).startswith(item.name):
         return heading is not None
+    if item.choices:
+        return bool(as_choices(reader.sheet.cells[heading], item.choices).notna().any())
     # A default gives way to a column in another case only if that looks like it: es is a strain.
     values = (
         dataclasses.replace(reader, entries={})
@@ -96,7 +99,9 @@ def complete_inputs(
             f"; if the column {x!r} is {item.name}, set {mapping_advice(item.name, x, item.unit)}"
             for item in absent
             for x in spare
-            if item.default is None and not item.default_from and _resembles(x, item.name)
+            if item.default is None
+            and not (item.default_from or item.optional)
+            and _resembles(x, item.name)
         ]
         shown = ", ".join(map(repr, list(columns)[:40]))
         found = (
@@ -106,9 +111,10 @@ def complete_inputs(
     for item in absent:
         for column in (column for column in spare if _resembles(column, item.name)):
             default = complete.get(item.name, item.default_from)
+            kept = "keeps its default" + f" of {default}" * (default is not None)
             warn(
-                f"the column {column!r} is not the input {item.name}, which keeps its default of "
-                f"{default}; to use it, set {mapping_advice(item.name, column, item.unit)}"
+                f"the column {column!r} is not the input {item.name}, which {kept}; "
+                f"to use it, set {mapping_advice(item.name, column, item.unit)}"
             )
     return complete
 
@@ -125,12 +131,12 @@ def _likely_units(item: Input, value: float) -> list[str]:
     return sorted(distances, key=distances.__getitem__)[:2]
 
 
-def check_plausible(analysis: Analysis, values: Mapping[str, Floats | float]) -> None:
+def check_plausible(analysis: Analysis, values: Mapping[str, Any]) -> None:
     """Warn of positive values outside an input's typical range. Nothing is converted."""
     for name, given in values.items():
-        item, given = analysis.input(name), np.atleast_1d(given)
-        if item.typical is None:
+        if (item := analysis.input(name)).typical is None:
             continue
+        given = np.atleast_1d(given)
         low, high = item.typical
         odd = given[(given > 0) & ((given < low) | (given > high)) & np.isfinite(given)]
         if len(odd):
@@ -166,8 +172,8 @@ def with_row(
                 f'options.rows = {{ "{label}" = "{reader.sheet.cells.iloc[0, 0]!s}" }}'
             )
         wanted = inputs_in(reader, analysis, inputs)
-        read = reader.convert(wanted, declared_names(analysis))
+        read = reader.convert(wanted, declared_names(analysis), analysis.choices)
         for fault in read.placed(first_of(read.faults[name] for name in wanted)):
             raise InputError(fault)
-        given = {**inputs, **{name: float(read.table[name].iloc[0]) for name in wanted}}
+        given = {**inputs, **{name: read.table[name].tolist()[0] for name in wanted}}
         return complete_inputs(analysis, given, read.table.columns), read

@@ -10,7 +10,6 @@ from cftjax.analyses.declaration import Analysis
 from cftjax.errors import naming, noting_warnings
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.cases import gather_cases
-from cftjax.study.executor import CHUNK_SIZE
 from cftjax.study.output_units import Units
 from cftjax.study.planning import plan_sweep
 from cftjax.study.values import whole_number
@@ -30,7 +29,7 @@ def sweep(
     wrt: str | Sequence[str] | None = None,
     outputs: str | Sequence[str] | None = None,
     units: Units = None,
-    chunk_size: int = CHUNK_SIZE,
+    chunk_size: int | None = None,
     progress: bool = False,
     **inputs: Any,
 ) -> pd.DataFrame:
@@ -49,10 +48,10 @@ def sweep(
         outputs: The outputs to keep; all by default.
         units: Units for the outputs: a list such as ``["kN", "kN·m"]``, each for the outputs of
             its dimension, or a mapping by name.
-        chunk_size: Cases per compiled call. Lower it for an analysis with large arrays.
+        chunk_size: Cases, or whole curves, per compiled call; by default, as the analysis declares.
         progress: Whether a run of more than a second shows a bar on standard error.
-        **inputs: For each input a number, text such as ``"50 ksi"``, a list or a distribution.
-            Lists form a full grid, in which the last varies fastest.
+        **inputs: For each input a number, text such as ``"50 ksi"``, a word among its choices,
+            a list or a distribution. Lists form a full grid, in which the last varies fastest.
 
     Returns:
         A row per case: inputs, outputs, ``status`` and ``message``. A case that fails has NaN
@@ -69,6 +68,8 @@ def sweep(
     """
     declared = get_analysis(analysis)
     with naming("chunk_size"):
-        chunk_size = whole_number(chunk_size, least=1)
+        chunk_size = whole_number(
+            declared.chunk_size if chunk_size is None else chunk_size, least=1
+        )
     gathered = gather_cases(declared, inputs, cases, samples, method, seed, columns, options)
     return plan_sweep(declared, gathered, outputs, wrt, units).compute(chunk_size, progress)

@@ -1,4 +1,4 @@
-"""What one input may be given as: a number, a list, a range or a distribution."""
+"""What one input may be given as: a number, a word, a list, a range or a distribution."""
 
 import dataclasses
 import math
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, naming, unknown
 from cftjax.io.units import to_number
 from cftjax.study.sampling import DISTRIBUTIONS, Distribution, Floats
@@ -20,6 +21,7 @@ class Axis:
     count: int
     values: Callable[[], Floats]
     given: Any  # as a result's record shows it
+    choices: Sequence[str] = ()  # if the values are places among these
 
     @classmethod
     def of(cls, values: Floats) -> "Axis":
@@ -79,8 +81,21 @@ def _range(table: Mapping[str, Any], unit: str) -> Axis:
     return Axis(num, lambda: spaced(start, stop, num), given)
 
 
-def parse_values(value: Any, unit: str) -> Axis | Distribution:
-    """The values of one axis of the grid, or a distribution to sample, in ``unit``."""
+def _chosen(value: Any, item: Input) -> Axis:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    words = value if isinstance(value, list | tuple) else [value]
+    if not words:
+        raise InputError("the list is empty")
+    places = [item.index_of(word) for word in words]
+    shown = [item.choices[place] for place in places]
+    return Axis(len(places), lambda: np.array(places, np.float64), shown, item.choices)
+
+
+def parse_values(value: Any, item: Input) -> Axis | Distribution:
+    """The values of one axis of the grid, or a distribution to sample, in the input's unit."""
+    if item.choices:
+        return _chosen(value, item)
+    unit = item.unit
     if isinstance(value, Mapping):
         return (
             _distribution(value).in_unit(unit) if "distribution" in value else _range(value, unit)

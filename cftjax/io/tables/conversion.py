@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import re
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,7 +26,7 @@ _MULTIPLE = re.compile(r"(?:ratio_|[x×*] ?)([^\W\d]\w*)")
 class Converted(NamedTuple):
     """A column in ``unit``. Where a value is NaN, its fault says why."""
 
-    values: NDArray[np.float64]
+    values: Any  # floats, or the words of a choice
     faults: pd.Series  # text, by position
     unit: str
     stated: list[str]  # the units that the table gave, if any

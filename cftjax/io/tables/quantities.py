@@ -1,7 +1,7 @@
 """A table with its named quantities as numbers, and its other columns as they were typed."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from cftjax.errors import InputError, listed, naming, one_of, warn
 from cftjax.io.cells import spare_name
 from cftjax.io.config import ColumnConfig, FileOptions, Reading
 from cftjax.io.config_files import validate
+from cftjax.io.tables.choices import chosen
 from cftjax.io.tables.conversion import EMPTY, Converted, Converter, is_units_heading
 from cftjax.io.tables.headings import find_heading
 from cftjax.io.tables.opening import open_table
@@ -110,17 +111,31 @@ class Reader:
         return heading
 
     def convert(
-        self, wanted: Mapping[str, str | None], other_names: Collection[str] = ()
+        self,
+        wanted: Mapping[str, str | None],
+        other_names: Collection[str] = (),
+        choices: Mapping[str, Sequence[str]] | None = None,
     ) -> Quantities:
-        """Convert each wanted name to its unit, or to N, mm and s; and so every entry too."""
+        """Convert each wanted name to its unit, or to N, mm and s; and so every entry too.
+
+        A name that has ``choices`` is read as one of those words.
+        """
         wanted = {**dict.fromkeys(self.entries), **wanted}
+        words = {name: x for name, x in (choices or {}).items() if name in wanted}
         entries = {name: self.entries.get(name, ColumnConfig()) for name in wanted}
         with naming(self.sheet.about.get("file")):
             headings = {k: self._heading(k, x, {*wanted, *other_names}) for k, x in wanted.items()}
-            used = {headings[name]: entries[name] for name in wanted}
+            used = {headings[name]: entries[name] for name in wanted if name not in words}
             converter = Converter(self.sheet, self.options, used)
-            found = {k: converter.convert(k, headings[k], entries[k], x) for k, x in wanted.items()}
+            found = {
+                k: chosen(self.sheet.cells[headings[k]], k, words[k], entries[k])
+                if k in words
+                else converter.convert(k, headings[k], entries[k], unit)
+                for k, unit in wanted.items()
+            }
         for name, entry in entries.items():
+            if name in words:
+                continue
             if entry.empty is not None:
                 with naming(f"columns.{name}.empty"):
                     found[name] = _filled(found[name], entry.empty, found)

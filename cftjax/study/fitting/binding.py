@@ -104,12 +104,15 @@ class Binding:
 
     def _analysis(self, analysis: Analysis, output: str, inputs: Any) -> ModelRecord:
         sources: dict[str, float | str] = {}
-        cells = self.reader.sheet.cells
+        cells, words = self.reader.sheet.cells, {}
         for name, value in named_values("inputs", inputs).items():
             with naming("inputs"):
-                unit = analysis.input(name).unit
+                item = analysis.input(name)
             with naming(f"inputs.{name}"):
-                sources[name] = _source(value, unit)
+                if item.choices:
+                    words[name], sources[name] = item.choices[item.index_of(value)], 0.0
+                else:
+                    sources[name] = _source(value, item.unit)
             if name in cells and isinstance(sources[name], float) and cells[name].nunique() > 1:
                 raise InputError(f"{name} is given both as an input and as a column of the data")
         for group in ([item.name for item in group] for group in analysis.alternatives()):
@@ -123,6 +126,8 @@ class Binding:
         columns = []
         for name, text in formulas.items():
             with naming(f"inputs.{name}"):
+                for word in analysis.choices.keys() - {name} & set(parse_formula(text).names):
+                    raise InputError(f"{word} is a choice, so a formula cannot use it")
                 if text.isidentifier() and text not in self.parameters:
                     self._want(text, analysis.input(name).unit)
                 columns += self._formula(text, self.parameters)
@@ -139,8 +144,9 @@ class Binding:
             columns=list(dict.fromkeys(columns)),
             output=output,
             formulas=formulas,
-            constants={name: x for name, x in complete.items() if name not in formulas},
+            constants={name: x for name, x in (complete | words).items() if name not in formulas},
             references=list(analysis.references),
+            parts=None if analysis.parts is None else [*map(dict, analysis.parts)],
         )
 
     def _function(self, function: Callable[..., Any]) -> tuple[Model, ModelRecord]:

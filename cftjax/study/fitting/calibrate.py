@@ -172,7 +172,7 @@ def fit(
         with naming(name):
             binding.column(text if isinstance(text, str) else "1")
     with naming("data"):
-        found = reader.convert(binding.wanted, names)
+        found = reader.convert(binding.wanted, names, analysis.choices if analysis else None)
         table = rows_of(found)
     with naming("where"):
         table = table[kept := selected(table, where)]

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from cftjax.analyses.catalogue import get_analysis
 from cftjax.errors import InputError, naming
 from cftjax.io.cells import spare_name
 from cftjax.io.config import FitConfig
@@ -14,13 +13,14 @@ from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
 from cftjax.io.results import write_results
 from cftjax.io.tables.sheet import TableSource
+from cftjax.study.composed import configured_analysis
 from cftjax.study.configured import plan_config
 from cftjax.study.figures import save_figure
 from cftjax.study.fitting.calibrate import fit
 from cftjax.study.fitting.plots import check_columns
 from cftjax.study.fitting.result import Fit
 
-_OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots"}
+_OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots", "parts"}
 
 
 def _data(path: Path, outputs: list[Path], config: Path) -> TableSource:
@@ -50,10 +50,16 @@ def run_fit(config: Path, output: Path | None) -> tuple[Fit, str, list[Path]]:
         settings = read_config(config, FitConfig)
         if (settings.formula is None) == (settings.analysis is None):
             raise InputError("give one of the keys 'formula' and 'analysis'")
+        if settings.parts and settings.formula:
+            raise InputError("parts describe the section of an analysis, and a formula has none")
         files = document_files(config, settings.result, output, ["parity", "residuals"])
         data = _data(config.parent / settings.data, files, config)
         # A space keeps a formula of one name from being taken for an analysis.
-        model = get_analysis(settings.analysis) if settings.analysis else f"{settings.formula} "
+        model = (
+            configured_analysis(settings.analysis, settings.parts)
+            if settings.analysis
+            else f"{settings.formula} "
+        )
         result = fit(model, data, **settings.model_dump(exclude=_OWN_KEYS, exclude_none=True))
 
         document, rows, _, parity, residuals = files

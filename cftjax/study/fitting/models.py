@@ -1,7 +1,7 @@
 """The three kinds of model, each as a function of one row that can be compiled."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -140,3 +140,8 @@ class FunctionModel:
 
 
 Model = FormulaModel | AnalysisModel | FunctionModel
+
+
+def choices_of(model: Model) -> Mapping[str, Sequence[str]]:
+    """The words that each of the model's inputs which is a choice may be."""
+    return model.analysis.choices if isinstance(model, AnalysisModel) else {}

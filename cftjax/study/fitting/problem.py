@@ -9,8 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax.errors import naming
+from cftjax.io.cells import as_choices, as_numbers
 from cftjax.study.executor import Evaluation, evaluate_output
-from cftjax.study.fitting.models import COLUMN, CONSTANT, PARAMETER, PREDICTION, Model
+from cftjax.study.fitting.models import (
+    COLUMN,
+    CONSTANT,
+    PARAMETER,
+    PREDICTION,
+    AnalysisModel,
+    Model,
+    choices_of,
+)
 from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in
 from cftjax.study.fitting.settings import Settings
 from cftjax.study.sampling import Floats
@@ -54,16 +63,27 @@ class Predictor:
     @classmethod
     def of(cls, model: Model, settings: Settings, table: pd.DataFrame, fitted_to: int) -> Self:
         """A new table shares the compilation of a fit to so many rows, unless it is far longer."""
-        columns = {name: numbers_in(table, name) for name in settings.model.columns}
+        choices = choices_of(model)
+        columns = {
+            name: as_numbers(pd.Series(as_choices(table[name], choices[name])), float)
+            if name in choices
+            else numbers_in(table, name)
+            for name in settings.model.columns
+        }
         count = max(fitted_to, len(table) // 100)
         size = next((size for size in (64, 512) if count <= size), 2000)
+        if isinstance(model, AnalysisModel):
+            size = min(size, model.analysis.chunk_size)
         return cls(model, settings, columns, len(table), size)
 
     def __call__(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
         """Evaluate each set of parameters on its own rows, all in one batch."""
         index, counts = np.concatenate(rows), [len(each) for each in rows]
         fitted = tuple(PARAMETER + name for name in self.settings.fitted)
-        held = {CONSTANT + name: x for name, x in self.settings.model.constants.items()}
+        held = {
+            CONSTANT + name: choices_of(self.model)[name].index(x) if isinstance(x, str) else x
+            for name, x in self.settings.model.constants.items()
+        }
         held |= {PARAMETER + k: x.start for k, x in self.settings.parameters.items() if x.fixed}
         inputs = {name: np.full(len(index), value) for name, value in held.items()}
         inputs |= {COLUMN + name: column[index] for name, column in self.columns.items()}

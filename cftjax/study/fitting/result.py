@@ -17,7 +17,7 @@ from cftjax.io.tables.quantities import Reader, conversions
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.fitting.comparison import Comparison
 from cftjax.study.fitting.estimate import LEVEL, Estimate
-from cftjax.study.fitting.models import FunctionModel, Model
+from cftjax.study.fitting.models import FunctionModel, Model, choices_of
 from cftjax.study.fitting.problem import Predictor, Problem
 from cftjax.study.fitting.profile import profile
 from cftjax.study.fitting.rows import Reasons, rows_of
@@ -149,7 +149,8 @@ class Fit(Comparison):
         """
         about = {name: self._columns.get(name, {}) for name in self._settings.model.columns}
         wanted = {name: x.get("unit") or None for name, x in about.items()}
-        found = Reader.open(data, list(about), columns, options).convert(wanted)
+        reader = Reader.open(data, list(about), columns, options)
+        found = reader.convert(wanted, choices=choices_of(self._model))
         for name, unit in wanted.items():
             converted = set(about[name].get("given", ())) - {unit}
             if converted and name not in found.stated:

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.documents import Stored
 from cftjax.io.formulas import parse_formula
 from cftjax.io.units import to_number
+from cftjax.study.composed import configured_analysis
 from cftjax.study.fitting.models import AnalysisModel, FormulaModel, Model
 
 ERRORS = ("absolute", "relative", "log")
@@ -28,8 +28,9 @@ class ModelRecord(Stored):
     columns: list[str]  # that it reads
     output: str = ""
     formulas: dict[str, str] = Field(default_factory=dict)
-    constants: dict[str, float] = Field(default_factory=dict)
+    constants: dict[str, float | str] = Field(default_factory=dict)
     references: list[str] = Field(default_factory=list)
+    parts: list[dict[str, Any]] | None = None  # of the section that the analysis was made for
 
     def __str__(self) -> str:
         if self.kind == "analysis":
@@ -48,7 +49,9 @@ class ModelRecord(Stored):
         if self.kind == "formula":
             return FormulaModel(parse_formula(self.text))
         formulas = tuple((name, parse_formula(text)) for name, text in self.formulas.items())
-        return AnalysisModel(analysis or get_analysis(self.text), self.output, formulas)
+        return AnalysisModel(
+            analysis or configured_analysis(self.text, self.parts), self.output, formulas
+        )
 
 
 class Parameter(Stored):
@@ -157,6 +160,8 @@ def choose_parameters(
     parameters = {}
     for name, value in (start | fixed).items():
         item = declared.get(name, Input(name))
+        if item.choices:
+            raise InputError(f"{name} is a choice, so it cannot be a parameter; set it by inputs")
         if name in fixed:
             with naming(f"fixed.{name}"):
                 value = finite_number(value, item.unit)

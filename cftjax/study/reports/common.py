@@ -19,7 +19,7 @@ def given_as(value: Any) -> str:
     if isinstance(value, Mapping):
         settings = ", ".join(f"{k} {_short(x)}" for k, x in value.items() if k != "distribution")
         return f"{value['distribution']}: {settings}" if "distribution" in value else settings
-    if isinstance(value, list) and len(value) > 12:
+    if isinstance(value, list) and len(value) > 12 and not isinstance(value[0], str):
         return f"{counted(len(value), 'value')} from {min(value):g} to {max(value):g}"
     return ", ".join(map(_short, value)) if isinstance(value, list) else _short(value)
 

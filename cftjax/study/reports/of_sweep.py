@@ -23,6 +23,7 @@ def _figures(page: Page, table: pd.DataFrame, record: dict[str, Any], outputs: l
         if len(table) > _MOST_POINTS:
             shown = table.sample(_MOST_POINTS, random_state=0)
         counts = {name: shown[name].nunique() for name in record["inputs"] if name in table}
+        counts = {name: n for name, n in counts.items() if table[name].dtype.kind != "O"}
         x = max(counts, key=counts.__getitem__, default="")
         kind = "line" if shown is table and x in record.get("values", ()) else "scatter"
         varying = [y for y in outputs if shown[y].std() > 1e-9 * shown[y].abs().max()]
@@ -40,6 +41,8 @@ def _figures(page: Page, table: pd.DataFrame, record: dict[str, Any], outputs: l
 
 
 def _range_of(column: pd.Series) -> str:
+    if column.dtype.kind == "O":
+        return ", ".join(map(str, column.dropna().unique()))
     least, most = column.min(), column.max()
     return f"{least:g}" if least == most else f"{least:g} to {most:g}"
 

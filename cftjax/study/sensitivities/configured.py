@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from cftjax.analyses.catalogue import get_analysis
 from cftjax.errors import naming, noting_warnings
 from cftjax.io.config import SensitivityConfig
 from cftjax.io.config_files import read_config
 from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
 from cftjax.io.results import write_results
+from cftjax.study.composed import configured_analysis
 from cftjax.study.figures import save_figure
 from cftjax.study.sensitivities.result import Sensitivity
 from cftjax.study.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity
@@ -20,7 +20,7 @@ def run_sensitivity(config: Path, output: Path | None) -> tuple[Sensitivity, lis
     """Do what ``cftjax sensitivity`` does. Returns the study and the files written."""
     with naming(config):
         given = read_config(config, SensitivityConfig)
-        analysis = get_analysis(given.analysis)
+        analysis = configured_analysis(given.analysis, given.parts)
         samples = SAMPLES if given.samples is None else given.samples
         cases = None if given.cases is None else config.parent / given.cases
         inputs, read = with_row(analysis, given.inputs, cases, given.columns, given.options)

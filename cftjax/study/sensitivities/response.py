@@ -25,7 +25,8 @@ class _Directed(AnalysisCase):
     def __call__(self, inputs: dict[str, Array]) -> Outcome:
         names = [name for name in inputs if _DIRECTION + name in inputs]
         moved = {name: inputs[name] + inputs[_STEP] * inputs[_DIRECTION + name] for name in names}
-        return evaluate(self.analysis, moved)
+        held = {name: inputs[name] for name in self.analysis.choices if name in inputs}
+        return evaluate(self.analysis, moved | held)
 
 
 @dataclasses.dataclass
@@ -35,6 +36,7 @@ class Response:
     analysis: Analysis
     output: str
     centre: Mapping[str, float]
+    held: Mapping[str, int]  # each choice, as its place
     differentiable: bool
     scale: float  # to the unit that the output is wanted in
     cases: int = 0
@@ -44,13 +46,14 @@ class Response:
         self, varied: Mapping[str, Floats], by: str | None, alone: bool = False
     ) -> Evaluation:
         count = max(map(len, varied.values()), default=1)
-        inputs = {name: np.broadcast_to(x, count) for name, x in self.centre.items()} | dict(varied)
+        inputs = {k: np.broadcast_to(x, count) for k, x in {**self.held, **self.centre}.items()}
+        inputs, size = inputs | dict(varied), min(_CHUNK_SIZE, self.analysis.chunk_size)
         if alone or not self.differentiable:
             case, wrt = AnalysisCase(self.analysis), (by,) if by else ()
-            return evaluate_output(case, inputs, self.output, wrt, _CHUNK_SIZE)
+            return evaluate_output(case, inputs, self.output, wrt, size)
         inputs |= {_DIRECTION + k: np.broadcast_to(float(k == by), count) for k in self.centre}
         inputs[_STEP] = np.zeros(count)
-        return evaluate_output(_Directed(self.analysis), inputs, self.output, (_STEP,), _CHUNK_SIZE)
+        return evaluate_output(_Directed(self.analysis), inputs, self.output, (_STEP,), size)
 
     def values(self, varied: Mapping[str, Floats]) -> Floats:
         """The output, or NaN for a case that fails. These cases are counted."""

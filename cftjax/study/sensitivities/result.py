@@ -30,7 +30,7 @@ class SensitivityDocument(Document):
     analysis: str
     references: list[str]
     output: str
-    inputs: dict[str, float | dict[str, Any]]
+    inputs: dict[str, float | str | dict[str, Any]]
     columns: dict[str, dict[str, Any]]  # units and meanings
     methods: list[str]
     seed: int

@@ -38,6 +38,7 @@ class Plan:
     analysis: Analysis
     output: Output
     centre: dict[str, float]
+    words: dict[str, str]  # of the inputs that are choices
     random: dict[str, Distribution]
     methods: tuple[str, ...]
     samples: int
@@ -48,7 +49,8 @@ class Plan:
     def compute(self, probabilities: Sequence[float] = PROBABILITIES) -> Sensitivity:
         """Run every method, and warn of each problem."""
         slopes = "local" in self.methods or "dgsm" in self.methods
-        response = Response(self.analysis, self.output.name, self.centre, slopes, self.scale)
+        held = {name: self.analysis.input(name).index_of(x) for name, x in self.words.items()}
+        response = Response(self.analysis, self.output.name, self.centre, held, slopes, self.scale)
         problems: list[str] = []
         found: dict[str, Any] = {}
         tables = [pd.DataFrame(index=pd.Index(list(self.random)))]
@@ -67,14 +69,21 @@ class Plan:
                 problems.append("some derivatives are not finite at the inputs' means")
             found["local"] = StoredTable.of(local)
             table = table.assign(elasticity=local["elasticity"]) if len(tables) > 1 else local
-        described: list[Input | Output] = [*map(self.analysis.input, self.centre), self.output]
+        described: list[Input | Output] = [
+            *map(self.analysis.input, [*self.words, *self.centre]),
+            self.output,
+        ]
         about = self.read.columns if self.read else {}
         document = SensitivityDocument(
             provenance=provenance(self.seed, self.read.about if self.read else None),
             references=list(self.analysis.references),
             analysis=self.analysis.name,
             output=self.output.name,
-            inputs={**self.centre, **{k: x.as_table() for k, x in self.random.items()}},
+            inputs={
+                **self.words,
+                **self.centre,
+                **{k: x.as_table() for k, x in self.random.items()},
+            },
             columns={
                 x.name: {**about.get(x.name, {}), "unit": x.unit, "meaning": x.meaning}
                 for x in described
@@ -156,12 +165,14 @@ def plan_sensitivity(
     with naming("output"):
         chosen = numbers[one_of("numeric output", output or next(iter(numbers)), numbers)]
 
-    centre, random = {}, {}
+    centre, words, random = {}, {}, {}
     for name, given in complete.items():
         with naming(f"inputs.{name}"):
-            value = parse_values(given, analysis.input(name).unit)
+            value = parse_values(given, analysis.input(name))
             if isinstance(value, Distribution):
                 random[name], centre[name] = value, value.expectation
+            elif value.count == 1 and value.choices:
+                words[name] = value.given[0]
             elif value.count == 1:
                 centre[name] = float(value.values()[0])
             else:
@@ -181,9 +192,8 @@ def plan_sensitivity(
     check_plausible(analysis, centre)
     unit = choose_units(units, {chosen.name: chosen.unit}).get(chosen.name, chosen.unit)
     scale, shown = factor(chosen.unit, unit), dataclasses.replace(chosen, unit=unit)
-    return Plan(
-        analysis, shown, centre, random, methods, 1 << (samples - 1).bit_length(), seed, scale, read
-    )
+    samples = 1 << (samples - 1).bit_length()
+    return Plan(analysis, shown, centre, words, random, methods, samples, seed, scale, read)
 
 
 @noting_warnings()

@@ -1,0 +1,143 @@
+"""The strength of a filled tube by AIJ, AISC 360-22 or Eurocode 4, as an analysis."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._xla import computed_once
+from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.tube_inputs import ECCENTRICITIES, TUBE, tube_of
+from cftjax.codes.cft import aij, aisc, eurocode
+from cftjax.codes.cft.common import CLASSES, Member, Strength
+from cftjax.solvers import Check, bracketed_root
+
+_CODES = ("aij", "aisc", "ec4")
+_LENGTHS = {"start": 900, "stop": 15000, "num": 48}
+
+
+def _strengths(
+    code: Choice, m: Member, N: Array, e: Array, design: Array
+) -> tuple[Strength, Array, Array]:
+    """With the end moment that may act with N, and the load that may act at the eccentricity e."""
+    own = code.pick(
+        aij=aij.strength(m, design), aisc=aisc.strength(m, design), ec4=eurocode.strength(m, design)
+    )
+    own = own._replace(P=computed_once(own.P), M=computed_once(own.M))
+
+    def end_moment(N: Array, e: Array, amplified: Array) -> Array:
+        return code.pick(
+            aij=aij.end_moment(m, design, N),
+            aisc=aisc.end_moment(m, own, N),
+            ec4=eurocode.end_moment(m, own, design, N, e, amplified),
+        )
+
+    def eccentric(amplified: Array) -> Array:
+        def reserve(share: Array) -> Array:
+            spare = (end_moment(share * own.P, e, amplified) - share * own.P * e) / (
+                own.M + own.P * e
+            )
+            return jnp.where(spare < 1 - share, spare, 1 - share)
+
+        return own.P * bracketed_root(reserve, 0.0, 1.0).value
+
+    limit = eurocode.first_order_limit(m)
+    first_order, second_order = jax.vmap(eccentric)(jnp.array([False, True]))
+    P_e = jnp.where(
+        code == "ec4", jnp.maximum(jnp.minimum(first_order, limit), second_order), second_order
+    )
+    M_N = jnp.maximum(end_moment(jnp.minimum(N, own.P), jnp.asarray(m.tube.D), N > limit), 0)
+    return own, jnp.where(N <= own.P, M_N, jnp.nan), jnp.where(e == 0, own.P, P_e)
+
+
+@declare(
+    inputs=[
+        Input("code", "", "design code", choices=_CODES, example=list(_CODES)),
+        *TUBE,
+        Input(
+            "Es",
+            "MPa",
+            "steel modulus; by default the code's",
+            above=0,
+            typical=typical.STEEL_MODULUS,
+            optional=True,
+        ),
+        Input(
+            "Ec",
+            "MPa",
+            "concrete modulus; by default the code's",
+            above=0,
+            typical=typical.CONCRETE_MODULUS,
+            optional=True,
+        ),
+        *ECCENTRICITIES,
+        Input("N", "N", "axial force that acts with M_nN and M_dN", at_least=0, default=0),
+        Input(
+            "L_out",
+            "mm",
+            "buckling length out of the plane; 0 if braced",
+            at_least=0,
+            default_from="L",
+        ),
+        Input("L", "mm", "buckling length", at_least=0, typical=typical.LENGTH, example=_LENGTHS),
+    ],
+    outputs=[
+        Output("P_n", "N", "nominal strength in compression"),
+        Output("M_n", "N·mm", "nominal strength in bending"),
+        Output("P_no", "N", "P_n before buckling of the member"),
+        Output("P_ne", "N", "nominal strength at the end eccentricities"),
+        Output("M_nN", "N·mm", "nominal first-order end moment with N", optional=True),
+        Output("P_d", "N", "design strength in compression"),
+        Output("M_d", "N·mm", "design strength in bending"),
+        Output("P_do", "N", "P_d before buckling of the member"),
+        Output("P_de", "N", "design strength at the end eccentricities"),
+        Output("M_dN", "N·mm", "design first-order end moment with N", optional=True),
+        Output("slenderness", "", "the code's relative slenderness of the member"),
+        Output("axial_class", "", "of the walls in compression", labels=CLASSES),
+        Output("bending_class", "", "of the walls in bending", labels=CLASSES),
+        Output(
+            "length_class", "", "of the member, for AIJ only", labels=aij.LENGTHS, optional=True
+        ),
+        Output("fc_in_range", "", "fc is within the code's limits", flag=True),
+        Output("fy_in_range", "", "fy is within the code's limits", flag=True),
+        Output("wall_in_range", "", "the walls are thick enough", flag=True),
+        Output("steel_in_range", "", "the steel's share, and D/B, are within limits", flag=True),
+        Output("length_in_range", "", "the member is not too slender", flag=True),
+        Output("in_range", "", "all five hold", flag=True),
+    ],
+    references=[
+        "AISC 360-22, Specification for Structural Steel Buildings, Chapter I, from a transcription.",
+        "EN 1994-1-1:2004, 6.7.3, and the AIJ Recommendations for Design and Construction of "
+        "Concrete Filled Steel Tubular Structures, from secondary sources.",
+    ],
+    chunk_size=1000,
+)
+def cft_code_strength(code: Choice, **given: Any) -> tuple[dict[str, Any], list[Check]]:
+    """Filled tube: strength in compression, bending and both, by AIJ, AISC 360-22 or Eurocode 4.
+
+    Nominal values have no safety factors. For the interaction curve, sweep N and plot M_nN.
+    """
+    (tube, checks), top, bottom = tube_of(given), given["e_top"], given["e_bot"]
+    larger, smaller = (
+        jnp.where(jnp.abs(top) >= jnp.abs(bottom), *x) for x in ((top, bottom), (bottom, top))
+    )
+    end_ratio = jnp.where(larger == 0, 1.0, smaller / jnp.where(larger == 0, 1.0, larger))
+    m = Member(tube, *(given[name] for name in ("fc", "fy", "Es", "Ec", "L", "L_out")), end_ratio)  # type: ignore[call-arg]
+    both, M_N, P_e = jax.vmap(
+        lambda design: _strengths(code, m, given["N"], jnp.abs(larger), design)
+    )(jnp.array([False, True]))
+    values = {}
+    for index, kind in enumerate("nd"):
+        each = {"P_{}": both.P, "M_{}": both.M, "P_{}o": both.P_section, "P_{}e": P_e, "M_{}N": M_N}
+        values |= {name.format(kind): value[index] for name, value in each.items()}
+    values |= {
+        name: getattr(both, name)[0] for name in ("slenderness", "axial_class", "bending_class")
+    }
+    length = jnp.maximum(aij.length_class(m), aij.length_class(m.turned()))
+    values["length_class"] = jnp.where(code == "aij", length, jnp.nan)
+    values |= {f"{name}_in_range": kept[0] for name, kept in both.ranges._asdict().items()}
+    return values | {"in_range": jnp.array(both.ranges).all()}, checks

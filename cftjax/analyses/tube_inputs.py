@@ -1,0 +1,55 @@
+"""The inputs that describe a circular or rectangular filled tube."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+
+from cftjax.analyses import typical
+from cftjax.analyses.declaration import Input
+from cftjax.sections.tube import Tube
+from cftjax.solvers import Check
+
+TUBE = (
+    Input("shape", "", "of the tube", choices=("circular", "rectangular")),
+    Input(
+        "D",
+        "mm",
+        "diameter, or depth in the plane of bending",
+        above=0,
+        typical=typical.TUBE,
+        example=300,
+    ),
+    Input(
+        "B", "mm", "width of a rectangular tube", above=0, typical=typical.TUBE, default_from="D"
+    ),
+    Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=9),
+    Input("D_t", "", "D / t", above=2, instead_of="t"),
+    Input("radius", "mm", "outer radius of the corners", at_least=0, default=0),
+    Input(
+        "fc",
+        "MPa",
+        "cylinder strength",
+        above=0,
+        typical=typical.CONCRETE_STRENGTH,
+        example=[30, 60],
+    ),
+    Input("fy", "MPa", "steel yield stress", above=0, typical=typical.STEEL_STRENGTH, example=325),
+)
+ECCENTRICITIES = (
+    Input("e_top", "mm", "eccentricity at the top", default=0),
+    Input(
+        "e_bot", "mm", "at the bottom; of the other sign for double curvature", default_from="e_top"
+    ),
+)
+
+
+def tube_of(given: Mapping[str, Any]) -> tuple[Tube, list[Check]]:
+    """The geometry, and whether it is possible."""
+    t = given["D"] / given["D_t"] if given["t"] is None else given["t"]
+    tube = Tube.of(given["shape"] == "circular", given["D"], given["B"], t, given["radius"])
+    half = jnp.minimum(tube.D, tube.B) / 2
+    return tube, [
+        Check(t < half, "t must be less than half of D and of B"),
+        Check(tube.radius <= half, "radius must be at most half of D and of B"),
+    ]

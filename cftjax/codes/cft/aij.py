@@ -1,0 +1,135 @@
+"""The ultimate strengths of the AIJ Recommendations for concrete-filled tubes (2008).
+
+They have no resistance factors. For design values, the concrete has the 0.85 of the 1997 edition.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Real
+from cftjax.codes.cft.common import Member, Ranges, Strength, between, per_buckling_load
+from cftjax.solvers import newton
+
+LENGTHS = ("short", "medium", "long")
+_SHORT, _LONG = 4, 12  # buckling length over depth
+
+
+def _modulus(m: Member) -> Real:
+    return 205000.0 if m.Es is None else m.Es
+
+
+def _fc(m: Member, design: Array) -> Array:
+    return m.fc * jnp.where(design, 0.85, 1.0)
+
+
+def length_class(m: Member) -> Array:
+    """An index into LENGTHS."""
+    return (m.L > _SHORT * m.tube.D).astype(int) + (m.L > _LONG * m.tube.D)  # type: ignore[union-attr]
+
+
+def section_strength(m: Member, design: Array) -> Array:
+    """Ncu1, of a short column."""
+    As, Ac, _, _ = m.tube.properties()
+    return Ac * _fc(m, design) + jnp.where(m.tube.circular, 1.27, 1.0) * As * m.fy
+
+
+def _core_buckling(m: Member, design: Array, L: Real) -> tuple[Array, Array]:
+    """cNcr, with the core's relative slenderness."""
+    _, Ac, _, Ic = m.tube.properties()
+    slender = L / jnp.pi * jnp.sqrt(0.93e-3 * m.fc**0.25 * Ac / Ic)
+    stocky = 2 / (1 + jnp.sqrt(slender**4 + 1))
+    falling = 2 * (2**0.5 - 1) * jnp.exp((0.568 + 0.00612 * m.fc) * (1 - slender))
+    return Ac * _fc(m, design) * jnp.where(slender <= 1, stocky, falling), slender
+
+
+def _tube_buckling(m: Member, L: Real) -> tuple[Array, Array]:
+    """sNcr, with the tube's relative slenderness."""
+    As, _, Is, _ = m.tube.properties()
+    slender = L / jnp.pi * jnp.sqrt(m.fy / _modulus(m) * As / Is)
+    inelastic = 1 - 0.545 * jnp.maximum(slender - 0.3, 0)
+    return As * m.fy * jnp.where(
+        slender < 1.3, inelastic, 1 / (1.3 * jnp.maximum(slender, 1) ** 2)
+    ), slender
+
+
+def column_strength(m: Member, design: Array) -> Array:
+    """Ncu1, Ncu3 of a long column, or Ncu2 between them; in one plane."""
+    L = jnp.maximum(m.L, _LONG * m.tube.D)
+    short, long = (
+        section_strength(m, design),
+        _core_buckling(m, design, L)[0] + _tube_buckling(m, L)[0],
+    )
+    return short + (long - short) * jnp.clip((m.L / m.tube.D - _SHORT) / (_LONG - _SHORT), 0, 1)
+
+
+def _tube_moment(m: Member) -> Array:
+    """sMu0, of the tube alone."""
+    tube = m.tube
+    return m.fy * jnp.where(tube.circular, (tube.D - tube.t) ** 2 * tube.t, 2 * tube.half()[0][1])
+
+
+def _rectangular_moment(m: Member, design: Array, N: Array) -> Array:
+    """With the axis in the core; beyond that, along a line to Ncu1."""
+    t, core = m.tube.t, m.tube.D - 2 * m.tube.t
+    block, webs = _fc(m, design) * m.tube.properties()[1] / core, 2 * t * m.fy
+    depth = jnp.minimum((N + webs * core) / (block + 2 * webs), core)
+    moment = _tube_moment(m) + block * depth * (core - depth) / 2 - webs * (depth - core / 2) ** 2
+    filled, squash = (block + webs) * core, section_strength(m, design)
+    return moment * jnp.where(N > filled, (squash - N) / (squash - filled), 1.0)
+
+
+def _circular_moment(m: Member, design: Array, N: Array) -> Array:
+    """With a confined core, and the tube at 0.89 fy in compression and 1.08 fy in tension."""
+    t, inner, middle = m.tube.t, m.tube.D / 2 - m.tube.t, (m.tube.D - m.tube.t) / 2
+    core, ring = (_fc(m, design) + 0.78 * t * m.fy / inner) * inner**2, 2 * middle * t * m.fy
+
+    def unbalanced(unknown: tuple[Array, ...]) -> tuple[Array]:
+        (angle,) = unknown
+        force = core * (angle - jnp.sin(2 * angle) / 2) + ring * (1.97 * angle - 1.08 * jnp.pi)
+        return ((force - N) / (core + ring),)
+
+    sine = jnp.sin(newton(unbalanced, (jnp.pi / 2,)).value[0])
+    return 2 / 3 * core * inner * sine**3 + 1.97 * ring * middle * sine
+
+
+def section_moment(m: Member, design: Array, N: Array) -> Array:
+    """Mu of a short column, where the core and the tube share a neutral axis."""
+    round_ = _circular_moment(m, design, jnp.where(m.tube.circular, N, 0.0))
+    return jnp.where(m.tube.circular, round_, _rectangular_moment(m, design, N))
+
+
+def strength(m: Member, design: Array) -> Strength:
+    """The compressive strength about the weaker axis, and the section's pure bending strength."""
+    both = m, m.turned()
+    P = jnp.minimum(*(column_strength(x, design) for x in both))
+    slenderness = jnp.maximum(*(_tube_buckling(x, x.L)[1] for x in both))
+    thinnest = 1.5 * jnp.where(m.tube.circular, 23500 / m.fy, 735 / jnp.sqrt(m.fy))
+    wall, length = (
+        between(m.tube.slenderness, 0, thinnest),
+        between(jnp.maximum(*(x.L / x.tube.D for x in both)), 0, 50),
+    )
+    ranges = Ranges(between(m.fc, 0, 90), between(m.fy, 0, 440), wall, jnp.bool_(True), length)
+    M, grade = section_moment(m, design, jnp.zeros(())), jnp.where(wall, 0, 2)
+    return Strength(section_strength(m, design), P, M, slenderness, grade, grade, ranges)
+
+
+def end_moment(m: Member, design: Array, N: Array) -> Array:
+    """The largest first-order end moment that may act with N.
+
+    In a medium or long column the core takes N first, and the tube takes what is left.
+    """
+    (_, _, Is, Ic), tube, grade = m.tube.properties(), m.tube, length_class(m)
+    Ec = 6900 + 3320 * jnp.sqrt(m.fc) if m.Ec is None else m.Ec
+    per_Nk = per_buckling_load(m.L, Ec * Ic / 5 + _modulus(m) * Is)
+    cNcr, slender = _core_buckling(m, design, m.L)
+    cN = jnp.minimum(N, cNcr)
+
+    Cb, share = jnp.maximum(0.923 - 0.0045 * m.fc, 0.01), cN / (0.9 * cNcr)
+    largest = _fc(m, design) * tube.half()[1][1] * Cb / (Cb + slender**2)
+    core = jnp.maximum(4 * share * (1 - share), 0) * largest
+    spare = jnp.maximum(column_strength(m, design) - cNcr, 1e-9 * cNcr)
+    steel = _tube_moment(m) * (1 - (N - cN) / spare) * jnp.maximum(1 - cN * per_Nk, 0)
+    steel *= jnp.where(grade == 2, 1 - (N - cN) * per_buckling_load(m.L, _modulus(m) * Is), 1.0)
+    CM = jnp.maximum(1 - 0.5 * (1 - m.end_ratio) * jnp.sqrt(jnp.maximum(N * per_Nk, 1e-30)), 0.25)
+    at_end = section_moment(m, design, N)
+    return jnp.where(grade == 0, at_end, jnp.minimum((core + steel) / CM, at_end))

@@ -1,0 +1,149 @@
+"""AISC 360-22, Chapter I, for filled members without bars. Design values are by LRFD."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Real
+from cftjax.codes.cft.common import (
+    Member,
+    Ranges,
+    Strength,
+    between,
+    per_buckling_load,
+    plastic_moment,
+    pure_moment,
+)
+from cftjax.solvers.path import choose
+
+PHI_C, PHI_B = 0.75, 0.90
+_DENSITY = 2320.0  # kg/m³, or 145 lb/ft³
+
+# λp, λr and the largest λ permitted (Tables I1.1a and b), over √(E/Fy) or for round tubes E/Fy.
+_FLANGE, _WEB = (2.26, 3.00, 5.00), (3.00, 5.70, 5.70)
+_ROUND_AXIAL, _ROUND_BENDING = (0.15, 0.19, 0.31), (0.09, 0.31, 0.31)
+
+
+def _modulus(m: Member) -> Real:
+    return 200000.0 if m.Es is None else m.Es
+
+
+def _block(m: Member) -> Array:
+    """C2 fc."""
+    return jnp.where(m.tube.circular, 0.95, 0.85) * m.fc
+
+
+def _wall(m: Member, side: Real) -> Array:
+    """λ over √(E/Fy), of the flat width between the corners; or over E/Fy for a round tube."""
+    tube, strain = m.tube, m.fy / _modulus(m)
+    flat = (side - 2 * jnp.maximum(tube.t, tube.radius)) * jnp.sqrt(strain)
+    return jnp.where(tube.circular, tube.D * strain, jnp.maximum(flat, 1e-9)) / tube.t
+
+
+def _graded(
+    m: Member, side: Real, flat: tuple[float, ...], round_: tuple[float, ...]
+) -> tuple[Array, Array, Array]:
+    """A wall's class, its share of the way from λp to λr, and whether it is permitted."""
+    wall, (compact, noncompact, largest) = _wall(m, side), choose(m.tube.circular, round_, flat)
+    share = jnp.clip((wall - compact) / (noncompact - compact), 0, 1)
+    return (wall > compact).astype(int) + (wall > noncompact), share, wall <= largest
+
+
+def _critical_stress(m: Member, side: Real) -> Array:
+    """Eqs. I2-10 and I2-11."""
+    wall = _wall(m, side)
+    return m.fy * jnp.minimum(jnp.where(m.tube.circular, 0.72 / wall**0.2, 9 / wall**2), 1)
+
+
+def section_strength(m: Member) -> tuple[Array, Array, Array]:
+    """Pno by Eqs. I2-9, with its class, and whether the wall is permitted."""
+    (As, Ac, _, _), side = m.tube.properties(), jnp.maximum(m.tube.D, m.tube.B)
+    grade, share, permitted = _graded(m, side, _FLANGE, _ROUND_AXIAL)
+    plastic, core = m.fy * As + _block(m) * Ac, 0.7 * m.fc * Ac
+    yielding = plastic - (plastic - m.fy * As - core) * share**2
+    return jnp.where(grade == 2, _critical_stress(m, side) * As + core, yielding), grade, permitted
+
+
+def stiffness(m: Member) -> Array:
+    """EIeff by Eqs. I2-12 and I2-13."""
+    As, Ac, Is, Ic = m.tube.properties()
+    Ec = 0.043 * _DENSITY**1.5 * jnp.sqrt(m.fc) if m.Ec is None else m.Ec
+    return _modulus(m) * Is + jnp.minimum(0.9, 0.45 + 3 * As / (As + Ac)) * Ec * Ic
+
+
+def _first_yield_moment(m: Member, top: Real, tension_yields: Array) -> Array:
+    """With the steel's top at a given stress and the core's at 0.7 fc, both linear to the axis.
+
+    In tension the steel has the same slope up to Fy, or else reaches Fy just at its bottom.
+    """
+    tube, half = m.tube, m.tube.D / 2
+
+    def forces(axis: Array) -> tuple[Array, Array]:
+        def ramp(moments: tuple[Array, ...], start: Real) -> Array:
+            return jnp.array([moments[1] - start * moments[0], moments[2] - start * moments[1]])
+
+        (steel, core), slope = tube.above(axis), top / (half - axis)
+        below = jnp.where(tension_yields, slope, m.fy / (half + axis))
+        (As, _, _, _), plastic = tube.properties(), axis - m.fy / below
+        total = (slope - below) * ramp(steel, axis) + below * ramp(tube.above(plastic)[0], plastic)
+        total += 0.7 * m.fc / jnp.maximum(half - tube.t - axis, 1e-6 * half) * ramp(core, axis)
+        return total[0] - m.fy * As, total[1]
+
+    return pure_moment(tube, forces, m.fy * tube.D * tube.t)
+
+
+def bending_strength(m: Member) -> tuple[Array, Array, Array]:
+    """Mn by Section I3.4b, with its class, and whether the walls are permitted."""
+    flange = _graded(m, m.tube.B, _FLANGE, _ROUND_BENDING)
+    web = _graded(m, m.tube.D, _WEB, _ROUND_BENDING)
+    grade, share = jnp.maximum(flange[0], web[0]), jnp.maximum(flange[1], web[1])
+    Mp, tops = (
+        plastic_moment(m.tube, m.fy, _block(m)),
+        jnp.array([m.fy, _critical_stress(m, m.tube.B)]),
+    )
+    My, Mcr = jax.vmap(_first_yield_moment, (None, 0, 0))(m, tops, jnp.array([True, False]))
+    return jnp.where(grade == 2, Mcr, Mp - (Mp - My) * share), grade, flange[2] & web[2]
+
+
+def strength(m: Member, design: Array) -> Strength:
+    """Pn by Eqs. I2-2 and I2-3, about the weaker axis, and Mn."""
+    Pno, axial_class, axial_wall = section_strength(m)
+    Mn, bending_class, bending_wall = bending_strength(m)
+    slenderness = jnp.maximum(
+        *(x.L / jnp.pi * jnp.sqrt(Pno / stiffness(x)) for x in (m, m.turned()))
+    )
+    ratio = slenderness**2
+    Pn = Pno * jnp.where(ratio <= 2.25, 0.658**ratio, 0.877 / jnp.maximum(ratio, 1))
+    As, Ac, _, _ = m.tube.properties()
+    walls, steel = axial_wall & bending_wall, As >= 0.01 * (As + Ac)
+    # The limits are 3 and 10 ksi for concrete, and 75 ksi for steel.
+    ranges = Ranges(between(m.fc, 20.68, 69), between(m.fy, 0, 525), walls, steel, jnp.bool_(True))
+    phi_c, phi_b = choose(design, (PHI_C, PHI_B), (1.0, 1.0))
+    return Strength(
+        phi_c * Pno, phi_c * Pn, phi_b * Mn, slenderness, axial_class, bending_class, ranges
+    )
+
+
+def balance_point(m: Member) -> tuple[Array, Array]:
+    """cp and cm of Table I5.1."""
+    (As, Ac, _, _), round_ = m.tube.properties(), m.tube.circular
+    csr = As * m.fy / (Ac * m.fc)
+    high = jnp.maximum(jnp.where(round_, 1.10 / csr**0.08, 1.06 / csr**0.11), 1)
+    low = jnp.minimum(jnp.where(round_, 0.95 / csr**0.32, 0.90 / csr**0.36), 1.67)
+    return jnp.minimum(jnp.where(round_, 0.27, 0.17) / csr**0.4, 0.99), jnp.where(
+        csr >= 0.5, high, low
+    )
+
+
+def end_moment(m: Member, own: Strength, N: Array) -> Array:
+    """The largest first-order end moment that may act with N.
+
+    A compact section follows the Commentary's simplified Method 2, and any other Eqs. I5-1. The
+    amplifier is B1 of Appendix 8, with the stiffness EIeff.
+    """
+    point_C = _block(m) * m.tube.properties()[1] / section_strength(m)[0]
+    compact = (own.axial_class == 0) & (own.bending_class == 0)
+    (cp, cm), p = choose(compact, (point_C, 1.0), balance_point(m)), N / own.P
+    share = jnp.where(p < cp, 1 + (cm - 1) * p / cp, cm * (1 - p) / (1 - cp))
+    reserve = jnp.maximum(1 - N * per_buckling_load(m.L, stiffness(m)), 0)
+    return own.M * share * reserve / jnp.maximum(0.6 + 0.4 * m.end_ratio, reserve)

@@ -1,0 +1,86 @@
+"""A concrete-filled tube with Sakino's laws, under the published or the calibrated parameters."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from cftjax._pytree import Real
+from cftjax.materials import SakinoSun, Tabulated, sakino
+from cftjax.materials.traits import NEVER
+from cftjax.sections import Hollow, RoundedRectangle, filled
+from cftjax.sections.filled_tube import FilledTube
+from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.tube import Tube
+from cftjax.solvers.path import choose
+
+
+class Parameters(NamedTuple):
+    """What can be calibrated, for one shape."""
+
+    size_factor: Real  # the strength of a plain 100 mm core, over the cylinder's
+    size_exponent: Real
+    confinement: Real  # the strength that the tube's pressure adds, over that pressure
+    hardening: Real  # the steel's slope after yield, over Es
+    buckling: Real  # a factor on the slenderness of flat walls
+    bow: Real  # over the length
+
+
+_PUBLISHED = Parameters(sakino.SIZE_FACTOR, sakino.SIZE_EXPONENT, 0.0, 0.0, 1.0, 0.001)
+PARAMETERS = {
+    "published": {
+        "circular": _PUBLISHED._replace(confinement=sakino.CONFINEMENT),
+        "rectangular": _PUBLISHED,
+    },
+    "calibrated": {
+        "circular": _PUBLISHED._replace(confinement=sakino.CONFINEMENT),
+        "rectangular": _PUBLISHED,
+    },
+}
+
+# The least and the largest wall slenderness, fc and fy in the tests behind each set.
+RANGES = {
+    "published": {
+        "circular": ((16, 25, 279), (153, 86, 853)),
+        "rectangular": ((18, 25, 262), (74, 92, 835)),
+    },
+    "calibrated": {
+        "circular": ((7, 9, 185), (221, 186, 1153)),
+        "rectangular": ((10, 9, 176), (240, 183, 1031)),
+    },
+}
+
+
+def _core(tube: Tube, side: Real, fc: Real, fy: Real, given: Parameters) -> SakinoSun:
+    diameter = jnp.sqrt(tube.properties()[1] * (4 / jnp.pi))
+    plain = fc * sakino.size_factor(diameter, given.size_factor, given.size_exponent)
+    hoop, walls = sakino.hoop_pressure(tube.D, tube.t, fy), sakino.wall_restraint(side, tube.t, fy)
+    pressure, restraint = choose(
+        tube.circular, (hoop, hoop * (sakino.CONFINEMENT / 23)), (walls, walls)
+    )
+    return sakino.confined_core(plain, given.confinement * pressure, restraint)
+
+
+def _steel(tube: Tube, side: Real, fy: Real, Es: Real, given: Parameters) -> Tabulated:
+    """Either shape's law with the same six points, of which the outer two are never reached."""
+    slope = given.hardening * Es
+    ring = sakino.sakino_circular_steel(fy, Es)
+    (low, high), (pull, push) = ring.strains, ring.stresses
+    ring = Tabulated(
+        (low, high, 2 * high, 3 * high), (pull, push, push + slope * high, push + slope * 2 * high)
+    )
+    walls = sakino.sakino_square_steel(given.buckling * side, tube.t, fy, Es)
+    law = choose(tube.circular, ring, walls)
+    strains, stresses = law.strains, law.stresses
+    first = stresses[0] - slope * (NEVER + strains[0])
+    last = stresses[-1] + jnp.where(tube.circular, slope, 0.0) * (NEVER - strains[-1])
+    return Tabulated((-NEVER, *strains, NEVER), (first, *stresses, last))
+
+
+def filled_tube(
+    tube: Tube, fc: Real, fy: Real, Es: Real, given: Parameters, eps_cu: Real, eps_su: Real
+) -> ScaledSection:
+    """The section. A rectangular tube has the laws of a square one of its mean side."""
+    side = (tube.D + tube.B) / 2
+    steel, core = _steel(tube, side, fy, Es, given), _core(tube, side, fc, fy, given)
+    section = filled(Hollow(*(RoundedRectangle(*x) for x in tube.sizes())), steel, core)
+    return ScaledSection.of(section, eps_cu, eps_su, FilledTube.of(*tube.outlines(), steel, core))

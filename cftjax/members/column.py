@@ -1,0 +1,175 @@
+"""The peak load of a pin-ended column, with second-order effects.
+
+The column is cut into equal segments, and its deflection follows from the curvatures at their
+ends by Numerov's rule. The path is followed by arc length in the sections' strains, so the peak is
+a regular point, whether an end or the middle gives way.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from cftjax._pytree import Pytree, Real
+from cftjax._xla import batch_last, computed_once
+from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
+from cftjax.solvers.implicit import rooted
+from cftjax.solvers.path import Followed, Trial, choose, event_tolerance, follow
+
+SEGMENTS = 8
+_PLACES = np.linspace(0, 1, SEGMENTS + 1)
+_BOW = np.sin(np.pi * _PLACES) * (_PLACES < 1)
+_PEAK_SCALE = 1e-3  # stiffness near a kink changes too fast to be zeroed to the full tolerance
+
+
+class _Shape(NamedTuple):
+    """The state: each section's plane and deflection, and the load. Lengths are in half depths."""
+
+    e: Array
+    k: Array
+    w: Array
+    p: Array
+
+
+def _spread(values: Array) -> list[Array]:
+    """Numerov's weighted sum around each inner section."""
+    return [values[i - 1] + 10 * values[i] + values[i + 1] for i in range(1, SEGMENTS)]
+
+
+def _tridiagonal(diagonal: list[Array], *rights: list[Array]) -> tuple[list[Array], Array]:
+    """Solve with -1 beside the diagonal and zero at the ends; and give the least pivot."""
+    least, inverses = diagonal[0], [1 / diagonal[0]]
+    for entry in diagonal[1:]:
+        least = jnp.minimum(least, pivot := entry - inverses[-1])
+        inverses.append(1 / pivot)
+    solutions = []
+    for right in rights:
+        swept = [right[0]]
+        for entry, inverse in zip(right[1:], inverses, strict=False):
+            swept.append(entry + swept[-1] * inverse)
+        values = [jnp.zeros_like(swept[0])]
+        for entry, inverse in zip(swept[::-1], inverses[::-1], strict=True):
+            values.append((entry + values[-1]) * inverse)
+        solutions.append(computed_once(jnp.stack([values[0], *values[::-1]])))
+    return solutions, least
+
+
+class _Column(Pytree):
+    section: ScaledSection
+    offset: Array  # of the load from each section of the unloaded column
+    weight: Real  # of a curvature in Numerov's rule
+
+    def _imbalance(self, state: _Shape, forces: Forces) -> tuple[Array, Array]:
+        return forces.n - state.p, forces.m - state.p * (self.offset + state.w)
+
+    def _changes(self, state: _Shape, forces: Forces) -> tuple[_Shape, _Shape, Array]:
+        """Newton's step at a fixed load, the change per unit of load, and the least pivot."""
+        (dn, dm), (_, _, ee, ek, kk) = self._imbalance(state, forces), forces
+        determinant = ee * kk - ek * ek
+        sway = state.p * ee / determinant  # the curvature that a deflection adds
+        loads = (-dn, -dm), (1.0, self.offset + state.w)
+        bends = [(ee * m - ek * n) / determinant for n, m in loads]
+        scale = 1 + self.weight * sway
+        diagonal = 12 / scale - 10
+        rights = ([self.weight * x for x in _spread(bend)] for bend in bends)
+        deflections, pivot = _tridiagonal(list(diagonal[1:-1]), *rights)
+        changes = []
+        for p, (n, m), bend, scaled in zip((0.0, 1.0), loads, bends, deflections, strict=True):
+            w = scaled / scale
+            e = (kk * n - ek * (m + state.p * w)) / determinant
+            changes.append(_Shape(e, bend + sway * w, w, jnp.full_like(state.p, p)))
+        return changes[0], changes[1], pivot
+
+    def _ends(self, state: _Shape, forces: Forces, pivot: Array) -> tuple[Array, Array, Array]:
+        """The column or one of its sections loses stability, or a strain reaches its limit."""
+        softest = forces.least_stiffness.min(axis=0)
+        strained = self.section.past_limit(state.e, state.k).max(axis=0)
+        return -pivot * _PEAK_SCALE, -softest * _PEAK_SCALE, strained
+
+    def predict(self, state: _Shape, rate: _Shape, gap: Array) -> tuple[_Shape, Array, Array]:
+        return jax.tree.map(lambda x, dx: x + gap * dx, state, rate), rate.e, rate.k
+
+    def correct(self, attempt: tuple[_Shape, Array, Array], control: Array) -> Trial:
+        guess, de, dk = attempt
+        forces = computed_once(self.section.forces(guess.e, guess.k, unrolled=True))
+        balancing, loading, pivot = self._changes(guess, forces)
+        by_balancing, by_loading = (sum(de * x.e + dk * x.k) for x in (balancing, loading))
+        load = -by_balancing / by_loading
+        better = jax.tree.map(lambda x, a, b: x + a + load * b, guess, balancing, loading)
+        size = sum(jnp.abs(x) for x in self._imbalance(guess, forces)).max(axis=0)
+        # A long step can land on another branch, which is bent against the bow.
+        size = jnp.where((guess.w.sum(axis=0) < -1e-6) & (size < 1e-6), jnp.inf, size)
+        slope = 1 / (jnp.abs(loading.e) + jnp.abs(loading.k)).max(axis=0)
+        rate = jax.tree.map(lambda x: x * slope, loading)
+        state = choose(size <= event_tolerance() / 10, guess, better)
+        ends = self._ends(guess, forces, pivot)
+        return Trial(state, rate, state.p, slope, size, (better, de, dk), ends)
+
+    def state_of(self, unknowns: Array) -> _Shape:
+        """From every e, every k and p, in one array."""
+        count, inner = SEGMENTS + 1, np.eye(SEGMENTS + 1)[1:-1]
+        weights = np.roll(inner, -1, 1) + 10 * inner + np.roll(inner, 1, 1)
+        second = (12 * inner - weights)[:, 1:-1]
+        e, k = unknowns[:count], unknowns[count:-1]
+        return _Shape(
+            e, k, self.weight * (inner.T @ np.linalg.solve(second, weights) @ k), unknowns[-1]
+        )
+
+
+def _at_end(given: tuple[_Column, Array], unknowns: Array) -> Array:
+    column, ending = given
+    state = column.state_of(unknowns)
+    forces = jax.vmap(column.section.forces)(state.e, state.k)
+    end = jnp.choose(
+        ending, column._ends(state, forces, column._changes(state, forces)[2]), mode="clip"
+    )
+    return jnp.concatenate([*column._imbalance(state, forces), end[None]])
+
+
+@batch_last
+def _search(column: _Column) -> Followed:
+    still = jnp.zeros_like(column.offset)
+    # The first step stops short of yield, of the concrete's peak, and of Euler's strain.
+    shares = 1.25 * (column.section.past_yield(1.0, 0.0) + 1), column.weight * 6 * SEGMENTS**2
+    first_step = 1 / jnp.maximum(jnp.maximum(*shares), 1.4)
+    return follow(
+        column, _Shape(still, still, still, still[0]), first_step, growth=0.35, patience=3
+    )
+
+
+class ColumnPeak(NamedTuple):
+    """The state at the peak load. The deflection leaves out the bow; the moment includes it."""
+
+    P: Array
+    deflection: Array
+    M: Array
+    strain: Array
+    peaked: Array  # or else a limit strain came first
+    converged: Array
+
+
+def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: Real) -> ColumnPeak:
+    """Load a column of a symmetric section until it first loses stability.
+
+    The bow is half a sine wave of this height, on the side of the larger eccentricity.
+    """
+    side = jnp.where(e_top + e_bot < 0, -1.0, 1.0)
+    offset = (side * (e_bot + (e_top - e_bot) * _PLACES) + bow * _BOW) / section.half
+    slenderness = (L / section.half) ** 2 * STRAIN
+    column = _Column(section, offset, slenderness / (12 * SEGMENTS**2))
+
+    found = _search(column)
+    end = found.end.state
+    unknowns = jnp.concatenate([end.e, end.k, end.p[None]])
+    state = column.state_of(rooted(_at_end, (column, found.ending), unknowns))
+    P = state.p * section.force
+    return ColumnPeak(
+        P,
+        jnp.abs(state.w).max() * section.half,
+        P * jnp.abs(offset + state.w).max() * section.half,
+        (state.e + jnp.abs(state.k)).max() * STRAIN,
+        found.ending < 2,
+        found.end.hit,
+    )

@@ -1,0 +1,148 @@
+"""A section bent under a constant axial force: its strain state, and its moment-curvature curve."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Real
+from cftjax._xla import computed_once
+from cftjax.sections.loading import (
+    Condition,
+    Line,
+    Point,
+    as_array,
+    peak_condition,
+    point_on,
+    uniform_strain,
+)
+from cftjax.sections.scaled import ScaledSection
+from cftjax.solvers import Check, Status
+from cftjax.solvers.guarded import Guarded
+from cftjax.solvers.implicit import as_float, rooted
+from cftjax.solvers.path import choose, event_tolerance
+
+_MOST_STEPS = 80
+
+
+def _line(section: ScaledSection, n: Real, m0: Real, sense: Real, goal: Real | None) -> Line:
+    # The control is the curvature plus a third of the strain at mid-depth. Unlike the curvature
+    # alone, it goes on rising where the section ceases to carry its axial force.
+    return Line(
+        section, (0.0, sense), (1.0, -sense / 3), (1.0, 0.0), n, (0.0, sense), sense * m0, goal
+    )
+
+
+def _start(section: ScaledSection, n: Real) -> tuple[Array, Array, list[Check]]:
+    """The uniform strain and the moment under the axial force alone."""
+    e, ended = uniform_strain(section, n)
+    checks = [
+        Check(ended, "the search for the strain under N did not converge", Status.NOT_CONVERGED),
+        Check(jnp.isfinite(e), "N exceeds the section's axial strength", Status.NO_SOLUTION),
+    ]
+    return e, section.uniform(e)[1], checks
+
+
+def _followed(ended: Array) -> Check:
+    return Check(ended, "the curve could not be followed to its end", Status.NOT_CONVERGED)
+
+
+def strain_state(section: ScaledSection, n: Real, m: Real) -> tuple[Point, list[Check]]:
+    """The plane of least curvature that carries the two forces within the limit strains."""
+    e0, m0, checks = _start(section, n)
+    line = _line(section, n, m0, jnp.where(m < m0, -1.0, 1.0), goal=jnp.abs(m - m0))
+    found = line.followed((e0, 0.0), drop=0.5)
+    point = point_on(line, as_array(found.end), Condition.LOAD, line.rising[1] * (m - m0))
+    carried = Check(
+        found.ending == 2, "M exceeds the section's strength at this N", Status.NO_SOLUTION
+    )
+    return point, [*checks, _followed(found.end.hit), carried]
+
+
+class Curve(NamedTuple):
+    """The limit points of a moment-curvature curve. Loads are counted from the start."""
+
+    line: Line
+    start: Point
+    first_yield: Point  # the end, unless it yields in bending
+    peak: Point
+    ultimate: Point
+    yields: Array
+    ending: Array  # 0 at a limit strain, 1 where N is no longer carried, 2 at the drop
+
+    def moment(self, point: Point) -> Array:
+        """The scaled moment at a point."""
+        return self.line.rising[1] * (point.load + self.line.datum)
+
+
+def _of_limit_points(given: tuple[Line, Array, Array, Array], points: Array) -> Array:
+    line, conditions, peak_level, drop = given
+    levels = jnp.array([drop * points[1, 2], peak_level, drop * points[1, 2]])
+    return jax.vmap(line.equations)(points, conditions, levels)
+
+
+def moment_curvature(
+    section: ScaledSection, n: Real, sense: Real, drop: Real
+) -> tuple[Curve, list[Check]]:
+    """Bend until a limit strain, until the moment has dropped, or until N cannot be carried."""
+    e0, m0, checks = _start(section, n)
+    line = _line(section, n, m0, sense, goal=None)
+    found = line.followed((e0, 0.0), drop)
+    at_end = jnp.array([Condition.LIMIT, Condition.FOLD, Condition.LOAD])[found.ending]
+    at_peak, level = peak_condition(line, found, at_end)
+    yields = found.mark.hit & (jnp.abs(found.mark.state[1]) > 0)
+    records = choose(yields, found.mark, found.end), found.peak, found.end
+    conditions = jnp.array([jnp.where(yields, Condition.YIELD, at_end), at_peak, at_end])
+    points = jnp.array([as_array(record) for record in records])
+    first, peak, last = rooted(_of_limit_points, (line, conditions, level, as_float(drop)), points)
+    start = Point(e0, 0 * e0, 0 * e0)
+    curve = Curve(line, start, Point(*first), Point(*peak), Point(*last), yields, found.ending)
+    bends = found.peak.load > 100 * event_tolerance()
+    spent = Check(bends, "N leaves the section no strength in bending", Status.NO_SOLUTION)
+    return curve, [*checks, _followed(found.end.hit), spent]
+
+
+def _guess(curve: Curve, k: Array) -> Array:
+    """The strain at mid-depth, along straight lines through the limit points."""
+    inner = curve.first_yield, curve.peak
+    points = *choose(jnp.abs(inner[0].k) < jnp.abs(inner[1].k), inner, inner[::-1]), curve.ultimate
+    e, before = curve.start.e, curve.start
+    for point in points:
+        slope = (point.e - before.e) / jnp.where(point.k == before.k, 1.0, point.k - before.k)
+        e = jnp.where(jnp.abs(k) > jnp.abs(before.k), before.e + slope * (k - before.k), e)
+        before = point
+    return e
+
+
+def point_at(curve: Curve, k: Array) -> tuple[Point, Check]:
+    """The point of a curve at a curvature that lies within it."""
+    held, fixed = jax.lax.stop_gradient((curve, k))
+    tolerance = event_tolerance() / 10
+
+    def advance(state: tuple[Guarded, Array, Array, Array]) -> tuple[Guarded, Array, Array, Array]:
+        e, _, _, steps = state
+        forces = computed_once(held.line.section.forces(e.value, fixed, unrolled=True))
+        residual = forces.n - held.line.target
+        better = e.improved(residual, forces.ee, (residual > 0) | (forces.ee < 0))
+        return (
+            choose(jnp.abs(residual) <= tolerance, e, better),
+            forces.m,
+            jnp.abs(residual),
+            steps + 1,
+        )
+
+    first = Guarded.at(_guess(held, fixed), 0.05 + 0.25 * jnp.abs(fixed))
+    e, m, size, _ = jax.lax.while_loop(
+        lambda state: (state[2] > tolerance) & (state[3] < _MOST_STEPS),
+        advance,
+        (first, 0 * fixed, as_float(jnp.inf), as_float(0)),
+    )
+    sense = curve.line.rising[1]
+    found = jnp.array([e.value, fixed, held.line.rising[1] * m - held.line.datum])
+    # At a fold, the equations at a given curvature are singular, so the start stands in for them.
+    last = k == curve.ultimate.k
+    found = jnp.where(last, jnp.array(held.start), found)
+    point = choose(last, curve.ultimate, point_on(curve.line, found, Condition.PLACE, sense * k))
+    message = "the iteration for the point on the curve did not converge"
+    return point, Check(last | (size <= tolerance), message, Status.NOT_CONVERGED)

@@ -1,0 +1,112 @@
+"""A quick integrator for one kind of section: a tube of straight-line steel with a Sakino core."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from cftjax._pytree import Pytree, Real
+from cftjax._xla import computed_once, sine_cosine
+from cftjax.materials import SakinoSun, Tabulated
+from cftjax.materials.sakino import sakino_curve
+from cftjax.sections.resultants import Resultants, total
+from cftjax.sections.round_shapes import Outline, elevation
+
+_RISING, _FALLING = 7, 7  # Gauss points on each side of the concrete's peak
+
+
+def _gauss(count: int, falling: bool) -> list[tuple[float, float, float]]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return [(float(falling), (x + 1) / 2, w / 2) for x, w in zip(nodes.tolist(), weights.tolist())]
+
+
+_POINTS = _gauss(_RISING, False) + _gauss(_FALLING, True)
+
+
+def _summed(share: Callable[[Any], Resultants], items: list[Any], unrolled: bool) -> Resultants:
+    if unrolled:
+        return total(map(share, items))
+    stacked = jax.tree.map(lambda *leaves: jnp.array(leaves), *items)
+    return jax.tree.map(jnp.sum, jax.vmap(share)(stacked))
+
+
+class FilledTube(Pytree):
+    """A circular or rectangular tube, centred on y = 0. Both shapes share one compilation.
+
+    The steel's law is a line plus a ramp at each kink, so it needs the moments of the area
+    above one height per kink, and is exact. The core takes Gauss points, spaced by angle.
+    """
+
+    outer: Outline
+    inner: Outline
+    line: tuple[Real, Real, Real]  # the steel's force at no strain, and its EA and EI, on that line
+    ramps: list[tuple[Real, Real]]  # the strain at each kink, and the modulus that it adds
+    strength: Real
+    peak_strain: Real
+    per_peak_strain: Real
+    spent_strain: Real
+    curve: tuple[Real, Real]  # V and W
+
+    @classmethod
+    def of(cls, outer: Outline, inner: Outline, steel: Tabulated, core: SakinoSun) -> Self:
+        """The first and last points of ``steel`` must lie beyond every strain that is reached."""
+        strains, stresses = steel.strains, steel.stresses
+        slopes = [
+            (stresses[i + 1] - stresses[i]) / (strains[i + 1] - strains[i])
+            for i in range(len(strains) - 1)
+        ]
+        ramps = [(strains[i], slopes[i] - slopes[i - 1]) for i in range(1, len(slopes))]
+        whole, hole = outer.half(), inner.half()
+        area, inertia = 2 * (whole[0] - hole[0]), 2 * (whole[2] - hole[2])
+        line = (stresses[1] - slopes[0] * strains[1]) * area, slopes[0] * area, slopes[0] * inertia
+        (V, W, spent), peak = core._shape(), core.peak_strain
+        return cls(outer, inner, line, ramps, core.strength, peak, 1 / peak, spent * peak, (V, W))
+
+    @functools.partial(jax.jit, static_argnames="unrolled")
+    def resultants(self, eps0: Real, phi: Real, unrolled: bool = False) -> Resultants:
+        """As ``Section.resultants``. Unrolled, it runs twice as fast and compiles more slowly."""
+        side = jnp.where(phi < 0, -1.0, 1.0)
+        bend = side * phi
+        flat = bend < jnp.finfo(bend.dtype).eps ** 2
+        radius = 1 / jnp.where(flat, 1.0, bend)
+
+        def height_at(strain: Real) -> Array:
+            return jnp.where(flat, jnp.where(strain > eps0, 1e12, -1e12), (strain - eps0) * radius)
+
+        @jax.jit
+        def steel(cut: tuple[Outline, Real, Real]) -> Resultants:
+            outline, strain, modulus = cut
+            EA, ES, EI = (modulus * x for x in outline.above(height_at(strain)))
+            past = eps0 - strain
+            return Resultants(past * EA + bend * ES, past * ES + bend * EI, EA, ES, EI)
+
+        top, strains = self.inner.top, (0.0, self.peak_strain, self.spent_strain)
+        cracked, peak, spent = computed_once([elevation(height_at(x) / top) for x in strains])
+        # The more of the law a band spans, the more its points crowd where the law bends most.
+        depth = 2 * top * bend * self.per_peak_strain
+        crowded = [0.8 * x / (x + 12) for x in (depth * self.curve[0], depth * 2)]
+
+        @jax.jit
+        def concrete(point: tuple[Real, Real, Real]) -> Resultants:
+            falling, node, weight = point
+            first = jnp.where(falling, peak, cracked)
+            span = jnp.where(falling, spent, peak) - first
+            crowding = jnp.where(falling, crowded[1], crowded[0])
+            sine, cosine = sine_cosine(first + span * node * (1 + crowding * (node - 1)))
+            weight *= 1 + crowding * (2 * node - 1)
+            y = top * sine
+            full = self.strength * self.inner.width(y) * top * cosine * span * weight
+            share, slope = sakino_curve((eps0 + bend * y) * self.per_peak_strain, *self.curve)
+            N, EA = full * share, full * slope * self.per_peak_strain
+            return Resultants(N, N * y, EA, EA * y, EA * y * y)
+
+        cuts = [(self.outer, x, E) for x, E in self.ramps]
+        cuts += [(self.inner, x, -E) for x, E in self.ramps]
+        force, EA, EI = self.line
+        line = Resultants(force + EA * eps0, EI * bend, EA, 0.0, EI)
+        sums = total([line, _summed(steel, cuts, unrolled), _summed(concrete, _POINTS, unrolled)])
+        return Resultants(sums.N, side * sums.M, sums.EA, side * sums.ES, sums.EI)
