@@ -158,6 +158,7 @@ class FitConfig(Config):
     starts: int | None = None
     seed: int | None = None
     max_steps: int | None = None
+    tolerance: float | None = None
     groups: str | None = None
     folds: int | None = None
 

@@ -24,7 +24,7 @@ from cftjax.study.fitting.rows import explained, rows_of, selected
 from cftjax.study.fitting.settings import Settings, choose_loss, choose_parameters, named_values
 from cftjax.study.fitting.validation import deal_folds
 from cftjax.study.sources import check_plausible, declared_names
-from cftjax.study.values import whole_number
+from cftjax.study.values import share_of, whole_number
 
 _MAX_STEPS = {"lm": 2000, "lbfgs": 2000, "adam": 20_000}
 _MOST_STARTS = 100_000
@@ -84,6 +84,7 @@ def fit(
     max_steps: int | None = None,
     groups: str | None = None,
     folds: int | None = None,
+    tolerance: float | None = None,
 ) -> Fit:
     """Fit a model's parameters to a table, with derivatives by autodiff.
 
@@ -115,6 +116,8 @@ def fit(
         max_steps: When a search gives up.
         groups: Cross-validate too, holding out the groups that this column names.
         folds: The number of folds for that; with no ``groups``, rows are dealt at random.
+        tolerance: Stop this many standard errors from the minimum, such as 0.3. It suits a slow
+            model, or one with small jumps. By default, the search goes as far as it can.
 
     Returns:
         A ``Fit``. Each of its ``problems`` is also given as an ``InputWarning``.
@@ -135,6 +138,8 @@ def fit(
     for name, count in counts.items():
         with naming(name):
             counts[name] = whole_number(count, least=int(name != "seed"))
+    with naming("tolerance"):
+        tolerance = None if tolerance is None else share_of(tolerance)
     if starts > _MOST_STARTS:
         raise InputError(f"starts: at most {_MOST_STARTS:,}")
     if not isinstance(where, str | Mapping | None) or (
@@ -190,6 +195,7 @@ def fit(
         loss=loss,
         error=error,
         method=method,
+        tolerance=tolerance,
         intervals=one_of("kind of intervals", intervals, ("profile", "linear")),
         **counts,  # type: ignore[arg-type]
     )

@@ -96,3 +96,28 @@ def within(point: Point, box: Box, tolerance: float) -> bool:
 def ending(point: Point, box: Box, steps: int, cause: str) -> End:
     """A stop for ``cause``, which is no failure if the minimum is very near."""
     return End(point, steps, "" if within(point, box, 1e-3) else cause)
+
+
+class _NearEnough(Exception):
+    """Carries the end out of an optimiser that would have gone on."""
+
+
+def stopping_within(
+    tolerance: float, optimiser: Optimiser, probe: Probe, point: Point, box: Box, max_steps: int
+) -> Asking[End]:
+    """Run an optimiser only until it meets a point so many standard errors from the minimum."""
+    steps = 0
+
+    def watched(x: Floats) -> Asking[Point | None]:
+        nonlocal steps
+        trial, steps = (yield from probe(x)), steps + 1
+        if trial is not None and trial.cost <= point.cost and within(trial, box, tolerance):
+            raise _NearEnough(End(trial, steps, ""))
+        return trial
+
+    if within(point, box, tolerance):
+        return End(point, 0, "")
+    try:
+        return (yield from optimiser(watched, point, box, max_steps))
+    except _NearEnough as reached:
+        return reached.args[0]

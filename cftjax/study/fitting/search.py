@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from cftjax.errors import InputError
-from cftjax.study.fitting.descent import Asking, Box, End, Optimiser, ask, rounding
+from cftjax.study.fitting.descent import Asking, Box, End, Optimiser, ask, rounding, stopping_within
 from cftjax.study.fitting.kinks import finished
 from cftjax.study.fitting.levenberg import levenberg_marquardt
 from cftjax.study.fitting.minimax import minimax, worst
@@ -39,6 +39,8 @@ def _search(settings: Settings, start: Floats) -> Asking[End | None]:
     if point is None or not len(start):
         return None if point is None else End(point, 0, "")
     optimiser = functools.partial(finished, _optimiser(settings.method))
+    if settings.tolerance:
+        optimiser = functools.partial(stopping_within, settings.tolerance, optimiser)
     box = box_of(settings)
     squares = yield from optimiser(ask, point, box, settings.max_steps)
     if settings.loss == "minimax":

@@ -81,6 +81,7 @@ class Settings(Stored):
     starts: int
     seed: int
     max_steps: int
+    tolerance: float | None = None
 
     @property
     def fitted(self) -> list[str]:
