@@ -21,6 +21,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.section_sweep
 	$(BIN)/python -m benchmarks.girder_sweep
 	$(BIN)/python -m benchmarks.girder_fit
+	$(BIN)/python -m benchmarks.cft_members
 	$(BIN)/python -m benchmarks.reading
 
 $(BIN)/python:

@@ -5,6 +5,7 @@ The tests and the benchmarks share it. It restates Sakino's laws and uses no cft
 
 import dataclasses
 import math
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +70,7 @@ class CFTPeer:
 
     def __post_init__(self) -> None:
         self.ops, count = load_opensees(), self.segments
+        self.ops.logFile(os.devnull, "-noEcho")
         rising = np.linspace(0, 1, count + 1) ** 1.5
         self.X = np.r_[rising, np.geomspace(1, 20, count + 1)[1:]]
 
@@ -111,8 +113,11 @@ class CFTPeer:
         self.ops.integrator("LoadControl", 1.0)
         self.ops.analysis("Static")
 
-    def moments(self, x: Specimen, N: float, last: float, steps: int) -> list[float]:
-        """The moment after each of so many equal steps to a last curvature; NaN once one fails."""
+    def curve(self, x: Specimen, N: float, last: float, steps: int) -> NDArray[np.float64]:
+        """The moment and the strain at mid-depth, from no curvature to a last one in equal steps.
+
+        They are NaN once a step has failed.
+        """
         ops = self._section(x)
         ops.node(1, 0.0, 0.0)
         ops.node(2, 0.0, 0.0)
@@ -130,21 +135,41 @@ class CFTPeer:
         unit = x.fc * x.D**3  # a reference load must dwarf what is left unbalanced
         ops.load(2, 0.0, 0.0, unit)
         ops.integrator("DisplacementControl", 2, 3, last / steps)
-        moments = []
-        while len(moments) < steps and ops.analyze(1) == 0:
-            moments.append(unit * ops.getTime())
-        return moments + [math.nan] * (steps - len(moments))
+        points = [(0.0, -ops.nodeDisp(2, 1))]
+        while len(points) <= steps and ops.analyze(1) == 0:
+            points.append((unit * ops.getTime(), -ops.nodeDisp(2, 1)))
+        return np.array(points + [(math.nan, math.nan)] * (steps + 1 - len(points))).T
+
+    def limit_points(self, x: Specimen, N: float, last: float, steps: int) -> NDArray[np.float64]:
+        """M and phi at first yield, the peak moment, and phi at the end, between the steps.
+
+        The end is where the core reaches 3 %, the tube 10 %, or the moment 80 % of its peak.
+        """
+        (M, middle), phi = self.curve(x, N, last, steps), np.linspace(0, last, steps + 1)
+
+        def crossing(use: NDArray[np.float64]) -> float:
+            after = int(np.argmax(use >= 1))
+            if not after:
+                return math.nan
+            return phi[after] - (use[after] - 1) / (use[after] - use[after - 1]) * phi[1]
+
+        (tension, compression), edge = _steel(x)[0][:2], phi * x.D / 2
+        yielded = crossing(np.maximum((middle + edge) / compression, (middle - edge) / tension))
+        strained = np.maximum((middle + edge - phi * x.t) / 0.03, (edge + abs(middle)) / 0.1)
+        with np.errstate(invalid="ignore"):
+            end = np.fmin(crossing(strained), crossing(1.8 - M / np.fmax.accumulate(M)))
+        return np.array([np.interp(yielded, phi, M), yielded, np.nanmax(M[~(phi > end)]), end])
 
     def peak_load(
         self, x: Specimen, L: float, e_top: float, e_bot: float, elements: int, step: float
     ) -> float:
-        """The first peak of a column with a bow of L/1000, or NaN if none is reached.
+        """The peak load of a column with a bow of L/1000, whose top has the larger eccentricity.
 
-        A sway of the largest eccentricity's half controls it. ``step`` is the first increment, over
-        the sway at a curvature of 0.001/D. Later ones grow with the sway, and shrink on failure.
+        The top's rotation controls it, and grows by the share ``step`` each time. A step that
+        fails is cut. When that does not help, the path has turned back, so the peak has been reached.
         """
         ops = self._section(x)
-        ops.geomTransf("PDelta", 1)
+        ops.geomTransf("Corotational", 1)
         ops.beamIntegration("Lobatto", 1, 1, 3)
         # The bow is given more height, as straight elements cut across it.
         bow = L / 1000 / np.sinc(0.5 / elements) ** 2
@@ -160,16 +185,16 @@ class CFTPeer:
         ops.load(elements + 1, -unit, 0.0, unit * e_top)
         ops.load(1, 0.0, 0.0, -unit * e_bot)
         self._static("BandGeneral", "NormDispIncr", 1e-6 * x.D, 15)
-        first = step * 0.001 * L / x.D / 3 * min(1, 0.02 + 10 * (e_top + bow) / x.D)
-        turned, highest, share = 0.0, 0.0, 1.0
-        for _ in range(5000):
-            increment = share * (first + step * turned / 3)
+        # A rotation that the column reaches well before its peak.
+        increment = 2e-4 * L / x.D * min(1, 0.01 + 5 * (e_top + bow) / x.D)
+        turned, highest, cuts = 0.0, 0.0, 0
+        while cuts <= 3 and turned < 1:
             ops.integrator("DisplacementControl", elements + 1, 3, increment)
             if ops.analyze(1) != 0:
-                if (share := share / 4) < 1e-3:
-                    break
+                increment, cuts = increment / 4, cuts + 1
             elif ops.getTime() < highest:
-                return unit * highest
+                break
             else:
-                turned, highest, share = turned + increment, ops.getTime(), min(1, 2 * share)
-        return math.nan
+                turned, highest = turned + increment, ops.getTime()
+                increment, cuts = min(2 * increment, step * turned), max(cuts - 0.5, 0)
+        return unit * highest

@@ -13,7 +13,8 @@ from cftjax.sections import bending, capacity
 from cftjax.sections.loading import Pair, Point
 from cftjax.sections.scaled import STRAIN, ScaledSection
 from cftjax.solvers import Check, Status
-from cftjax.solvers.path import choose, event_tolerance
+from cftjax.solvers.batches import choose
+from cftjax.solvers.crossing import event_tolerance
 
 Result: TypeAlias = tuple[dict[str, Any], list[Check]]
 

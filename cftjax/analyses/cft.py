@@ -31,7 +31,6 @@ _MODEL = (
     Input("size_exponent", "", "how fast that falls with the core's size", optional=True),
     Input("confinement", "", "strength gained / side pressure", at_least=0, optional=True),
     Input("hardening", "", "steel's slope after yield / Es", at_least=0, below=1, optional=True),
-    Input("buckling", "", "factor on a flat wall's slenderness", above=0, optional=True),
     *limit_strains(eps_cu=0.03),
 )
 _IN_RANGE = Output("in_range", "", "within the tests that the parameters come from", flag=True)
@@ -48,11 +47,13 @@ def _parameters(given: Mapping[str, Any]) -> cft.Parameters:
     return chosen._replace(**{k: given[k] for k in chosen._fields if given.get(k) is not None})
 
 
-def _model(given: Mapping[str, Any]) -> tuple[ScaledSection, Array, list[Check]]:
+def _model(
+    given: Mapping[str, Any], parameters: cft.Parameters
+) -> tuple[ScaledSection, Array, list[Check]]:
     """The section, whether it is in range, and the checks of its inputs."""
     (tube, checks), fc, fy = tube_of(given), given["fc"], given["fy"]
     strains = given["eps_cu"], given["eps_su"]
-    section = cft.filled_tube(tube, fc, fy, given["Es"], _parameters(given), *strains)
+    section = cft.filled_tube(tube, fc, fy, given["Es"], parameters, *strains)
     ranges = {name: given["shape"].pick(**shapes) for name, shapes in cft.RANGES.items()}
     (lowest, highest), values = given["parameters"].pick(**ranges), (tube.slenderness, fc, fy)
     within = (jnp.array(values) >= jnp.array(lowest)) & (jnp.array(values) <= jnp.array(highest))
@@ -65,7 +66,7 @@ def _model(given: Mapping[str, Any]) -> tuple[ScaledSection, Array, list[Check]]
 
 def _declare(name: str, kind: Kind) -> None:
     def function(**given: Any) -> Result:
-        section, in_range, checks = _model(given)
+        section, in_range, checks = _model(given, _parameters(given))
         values, own = kind.function(section, **{x.name: given[x.name] for x in kind.inputs})
         return values | {"in_range": in_range}, checks + own
 
@@ -84,6 +85,9 @@ for _name, _kind in KINDS.items():
 @declare(
     inputs=[
         *_MODEL,
+        Input(
+            "confinement_loss", "", "how fast confinement falls with e/D", at_least=0, optional=True
+        ),
         Input("bow", "", "initial bow / L", at_least=1e-6, at_most=0.1, optional=True),
         *ECCENTRICITIES,
         Input(
@@ -105,15 +109,18 @@ for _name, _kind in KINDS.items():
         _IN_RANGE,
     ],
     references=_REFERENCES,
-    chunk_size=64,
+    chunk_size=1000,
 )
 def cft_column(**given: Any) -> Result:
     """Filled tube: the peak load of a pin-ended column, with second-order effects.
 
     It bends in the plane of D only, and has a bow on the side of the larger eccentricity.
     """
-    (section, in_range, checks), L = _model(given), given["L"]
-    peak = column_peak(section, L, given["e_top"], given["e_bot"], _parameters(given).bow * L)
+    chosen, L, ends = _parameters(given), given["L"], (given["e_top"], given["e_bot"])
+    e = jnp.maximum(*map(jnp.abs, ends))
+    left = chosen.confinement / (1 + chosen.confinement_loss * e / given["D"])
+    section, in_range, checks = _model(given, chosen._replace(confinement=left))
+    peak = column_peak(section, L, *ends, chosen.bow * L)
     values = {
         "P_max": peak.P,
         "deflection": peak.deflection,

@@ -130,6 +130,8 @@ def cft_code_strength(code: Choice, **given: Any) -> tuple[dict[str, Any], list[
     both, M_N, P_e = jax.vmap(
         lambda design: _strengths(code, m, given["N"], jnp.abs(larger), design)
     )(jnp.array([False, True]))
+    # In AIJ's long columns, a weaker core can leave more to the tube. That gain is not taken.
+    M_N, P_e = (jnp.where(x > x[0], x[0], x) for x in (M_N, P_e))
     values = {}
     for index, kind in enumerate("nd"):
         each = {"P_{}": both.P, "M_{}": both.M, "P_{}o": both.P_section, "P_{}e": P_e, "M_{}N": M_N}

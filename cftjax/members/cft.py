@@ -11,7 +11,7 @@ from cftjax.sections import Hollow, RoundedRectangle, filled
 from cftjax.sections.filled_tube import FilledTube
 from cftjax.sections.scaled import ScaledSection
 from cftjax.sections.tube import Tube
-from cftjax.solvers.path import choose
+from cftjax.solvers.batches import choose
 
 
 class Parameters(NamedTuple):
@@ -21,19 +21,20 @@ class Parameters(NamedTuple):
     size_exponent: Real
     confinement: Real  # the strength that the tube's pressure adds, over that pressure
     hardening: Real  # the steel's slope after yield, over Es
-    buckling: Real  # a factor on the slenderness of flat walls
+    confinement_loss: Real  # in a column, confinement is divided by 1 + this times e/D
     bow: Real  # over the length
 
 
-_PUBLISHED = Parameters(sakino.SIZE_FACTOR, sakino.SIZE_EXPONENT, 0.0, 0.0, 1.0, 0.001)
+_PUBLISHED = Parameters(sakino.SIZE_FACTOR, sakino.SIZE_EXPONENT, 0.0, 0.0, 0.0, 0.001)
 PARAMETERS = {
     "published": {
         "circular": _PUBLISHED._replace(confinement=sakino.CONFINEMENT),
         "rectangular": _PUBLISHED,
     },
+    # From sweeps/cft_database.py.
     "calibrated": {
-        "circular": _PUBLISHED._replace(confinement=sakino.CONFINEMENT),
-        "rectangular": _PUBLISHED,
+        "circular": Parameters(1.065, 0.0156, 5.80, 0.0268, 7.15, 0.000171),
+        "rectangular": _PUBLISHED._replace(size_factor=1.144, size_exponent=0.0286, bow=0.0013),
     },
 }
 
@@ -68,7 +69,7 @@ def _steel(tube: Tube, side: Real, fy: Real, Es: Real, given: Parameters) -> Tab
     ring = Tabulated(
         (low, high, 2 * high, 3 * high), (pull, push, push + slope * high, push + slope * 2 * high)
     )
-    walls = sakino.sakino_square_steel(given.buckling * side, tube.t, fy, Es)
+    walls = sakino.sakino_square_steel(side, tube.t, fy, Es)
     law = choose(tube.circular, ring, walls)
     strains, stresses = law.strains, law.stresses
     first = stresses[0] - slope * (NEVER + strains[0])

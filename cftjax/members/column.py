@@ -15,12 +15,15 @@ from jax import Array
 from cftjax._pytree import Pytree, Real
 from cftjax._xla import batch_last, computed_once
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
+from cftjax.solvers.batches import choose
+from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.implicit import rooted
-from cftjax.solvers.path import Followed, Trial, choose, event_tolerance, follow
+from cftjax.solvers.path import Followed, Trial, follow
 
 SEGMENTS = 8
 _PLACES = np.linspace(0, 1, SEGMENTS + 1)
 _BOW = np.sin(np.pi * _PLACES) * (_PLACES < 1)
+_SECTION_SCALE = 1000  # a section gives way first only at an end, so it is seldom the least
 _PEAK_SCALE = 1e-3  # stiffness near a kink changes too fast to be zeroed to the full tolerance
 
 
@@ -82,11 +85,10 @@ class _Column(Pytree):
             changes.append(_Shape(e, bend + sway * w, w, jnp.full_like(state.p, p)))
         return changes[0], changes[1], pivot
 
-    def _ends(self, state: _Shape, forces: Forces, pivot: Array) -> tuple[Array, Array, Array]:
-        """The column or one of its sections loses stability, or a strain reaches its limit."""
-        softest = forces.least_stiffness.min(axis=0)
-        strained = self.section.past_limit(state.e, state.k).max(axis=0)
-        return -pivot * _PEAK_SCALE, -softest * _PEAK_SCALE, strained
+    def _events(self, state: _Shape, forces: Forces, pivot: Array) -> tuple[Array, Array]:
+        """The column or one of its sections loses stability; a strain reaches its limit."""
+        stiffness = jnp.minimum(pivot, _SECTION_SCALE * forces.least_stiffness.min(axis=0))
+        return -stiffness * _PEAK_SCALE, self.section.past_limit(state.e, state.k).max(axis=0)
 
     def predict(self, state: _Shape, rate: _Shape, gap: Array) -> tuple[_Shape, Array, Array]:
         return jax.tree.map(lambda x, dx: x + gap * dx, state, rate), rate.e, rate.k
@@ -98,14 +100,18 @@ class _Column(Pytree):
         by_balancing, by_loading = (sum(de * x.e + dk * x.k) for x in (balancing, loading))
         load = -by_balancing / by_loading
         better = jax.tree.map(lambda x, a, b: x + a + load * b, guess, balancing, loading)
-        size = sum(jnp.abs(x) for x in self._imbalance(guess, forces)).max(axis=0)
+        # A soft section can be far from its place at a small residual, so the step counts too.
+        moves = ((better.e - guess.e) / 100, (better.k - guess.k) / 100)
+        moves = choose(control > 0, moves, (0.0, 0.0))
+        size = sum(jnp.abs(x) for x in (*self._imbalance(guess, forces), *moves)).max(axis=0)
         # A long step can land on another branch, which is bent against the bow.
         size = jnp.where((guess.w.sum(axis=0) < -1e-6) & (size < 1e-6), jnp.inf, size)
         slope = 1 / (jnp.abs(loading.e) + jnp.abs(loading.k)).max(axis=0)
+        peak, strained = self._events(guess, forces, pivot)
+        slope = jnp.where((peak > -event_tolerance()) & (by_loading < 0), -slope, slope)
         rate = jax.tree.map(lambda x: x * slope, loading)
         state = choose(size <= event_tolerance() / 10, guess, better)
-        ends = self._ends(guess, forces, pivot)
-        return Trial(state, rate, state.p, slope, size, (better, de, dk), ends)
+        return Trial(state, rate, state.p, slope, size, (better, de, dk), (strained,), peak)
 
     def state_of(self, unknowns: Array) -> _Shape:
         """From every e, every k and p, in one array."""
@@ -119,12 +125,10 @@ class _Column(Pytree):
 
 
 def _at_end(given: tuple[_Column, Array], unknowns: Array) -> Array:
-    column, ending = given
+    column, peaked = given
     state = column.state_of(unknowns)
     forces = jax.vmap(column.section.forces)(state.e, state.k)
-    end = jnp.choose(
-        ending, column._ends(state, forces, column._changes(state, forces)[2]), mode="clip"
-    )
+    end = jnp.where(peaked, *column._events(state, forces, column._changes(state, forces)[2]))
     return jnp.concatenate([*column._imbalance(state, forces), end[None]])
 
 
@@ -135,7 +139,12 @@ def _search(column: _Column) -> Followed:
     shares = 1.25 * (column.section.past_yield(1.0, 0.0) + 1), column.weight * 6 * SEGMENTS**2
     first_step = 1 / jnp.maximum(jnp.maximum(*shares), 1.4)
     return follow(
-        column, _Shape(still, still, still, still[0]), first_step, growth=0.35, patience=3
+        column,
+        _Shape(still, still, still, still[0]),
+        first_step,
+        growth=0.35,
+        patience=3,
+        drop=0.97,
     )
 
 
@@ -151,7 +160,7 @@ class ColumnPeak(NamedTuple):
 
 
 def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: Real) -> ColumnPeak:
-    """Load a column of a symmetric section until it first loses stability.
+    """Load a column of a symmetric section to its highest peak, before the load has fallen by 3 %.
 
     The bow is half a sine wave of this height, on the side of the larger eccentricity.
     """
@@ -161,15 +170,15 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     column = _Column(section, offset, slenderness / (12 * SEGMENTS**2))
 
     found = _search(column)
-    end = found.end.state
+    end = found.peak.state
     unknowns = jnp.concatenate([end.e, end.k, end.p[None]])
-    state = column.state_of(rooted(_at_end, (column, found.ending), unknowns))
+    state = column.state_of(rooted(_at_end, (column, found.peak.hit), unknowns))
     P = state.p * section.force
     return ColumnPeak(
         P,
         jnp.abs(state.w).max() * section.half,
         P * jnp.abs(offset + state.w).max() * section.half,
         (state.e + jnp.abs(state.k)).max() * STRAIN,
-        found.ending < 2,
+        found.peak.hit,
         found.end.hit,
     )

@@ -19,9 +19,10 @@ from cftjax.sections.loading import (
 )
 from cftjax.sections.scaled import ScaledSection
 from cftjax.solvers import Check, Status
+from cftjax.solvers.batches import choose
+from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.guarded import Guarded
 from cftjax.solvers.implicit import as_float, rooted
-from cftjax.solvers.path import choose, event_tolerance
 
 _MOST_STEPS = 80
 
@@ -88,7 +89,7 @@ def moment_curvature(
     """Bend until a limit strain, until the moment has dropped, or until N cannot be carried."""
     e0, m0, checks = _start(section, n)
     line = _line(section, n, m0, sense, goal=None)
-    found = line.followed((e0, 0.0), drop)
+    found = line.followed((e0, 0.0), drop, exact_end=True)
     at_end = jnp.array([Condition.LIMIT, Condition.FOLD, Condition.LOAD])[found.ending]
     at_peak, level = peak_condition(line, found, at_end)
     yields = found.mark.hit & (jnp.abs(found.mark.state[1]) > 0)

@@ -9,9 +9,10 @@ from jax import Array
 
 from cftjax._pytree import Pytree, Real, static
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
+from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.guarded import Guarded
 from cftjax.solvers.implicit import as_float, rooted
-from cftjax.solvers.path import Followed, Record, Trial, event_tolerance, follow
+from cftjax.solvers.path import Followed, Record, Trial, follow
 
 Pair: TypeAlias = tuple[Real, Real]
 
@@ -123,12 +124,12 @@ class Line(Pytree):
         )
         better = predicted, shift.improved(residual, sideways, residual > 0)
         peak = _past_zero(forces.least_stiffness)
-        return Trial(plane, rate, load, slope, size, better, tuple(ends), mark, peak)
+        return Trial(plane, rate, load, slope, size, better, tuple(ends), peak, mark)
 
-    def followed(self, start: Pair, drop: Real) -> Followed:
+    def followed(self, start: Pair, drop: Real, exact_end: bool = False) -> Followed:
         """The ends are a limit strain, a fold, the goal if there is one, and the drop."""
         line, start, drop = jax.lax.stop_gradient((self, start, drop))
-        return follow(line, start, 0.4, growth=0.3, patience=20, drop=drop)
+        return follow(line, start, 0.4, growth=0.3, patience=20, drop=drop, exact_end=exact_end)
 
     def equations(self, point: Array, condition: Array, level: Array) -> Array:
         """Of a point (e, k, load). ``level`` is the given load or place, if it has one."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.solvers.path import choose
+from cftjax.solvers.batches import choose
 
 
 class Guarded(NamedTuple):

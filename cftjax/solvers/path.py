@@ -2,30 +2,21 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._pytree import Pytree, Real, static
 from cftjax._xla import computed_once
-from cftjax.solvers.implicit import Vector, as_float, default_tolerance
+from cftjax.solvers.batches import choose, until
+from cftjax.solvers.crossing import Station, event_tolerance, first_crossing
+from cftjax.solvers.implicit import Vector, as_float
 
-_Tree = TypeVar("_Tree")
 _MOST_EVALUATIONS = 1500
-_ROUGH = 2e-3  # the residual accepted on the way
+_ROUGH = 1e-3  # the largest residual accepted on the way
 _DIP = 1e-3  # the share of the load that a step may lose unseen
-
-
-def event_tolerance() -> float:
-    """How near zero an event's function must be for the event to have happened."""
-    return 100 * default_tolerance()
-
-
-def choose(condition: Array, if_true: _Tree, if_false: _Tree) -> _Tree:
-    """``jnp.where`` for two pytrees."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
 class Trial(NamedTuple):
@@ -41,8 +32,8 @@ class Trial(NamedTuple):
     size: Array  # of the residual
     guess: Any  # the next one of Newton's method, at the same control
     ends: Vector  # events that end the path
+    peak: Array  # an event at each peak of the load, which the path goes beyond
     mark: Array | None = None  # an event that is recorded the first time
-    peak: Array | None = None  # an event at each peak of the load, which the path goes beyond
 
 
 class Path(Protocol):
@@ -73,11 +64,6 @@ class Followed(NamedTuple):
     evaluations: Array
 
 
-class _Station(NamedTuple):
-    control: Array
-    events: Vector
-
-
 class _State(NamedTuple):
     control: Array
     guess: Any
@@ -86,10 +72,11 @@ class _State(NamedTuple):
     step: Array
     rate: Any
     slope: Array
-    base: _Station  # the furthest point before which every event is known
-    beyond: _Station  # a point past the next event, if it lies above the base
+    base: Station  # the furthest point before which every event is known
+    beyond: Station  # a point past the next event, if it lies above the base
     leap: Array  # the gap from which that point was reached
-    former: _Station  # the one of those two that was replaced last
+    former: Station
+    rough: Array
     stopped: Array
     found: Followed
 
@@ -98,20 +85,109 @@ def _any(conditions: Sequence[Array]) -> Array:
     return functools.reduce(jnp.logical_or, conditions)
 
 
-def _interpolate(base: _Station, beyond: _Station, former: _Station) -> Array:
-    """Where the first event lies in a bracket, by the rule of Chandrupatla (1997)."""
-    chord, values = as_float(jnp.inf), (as_float(0),) * 3
-    for each in zip(base.events, beyond.events, former.events, strict=True):
-        share = jnp.where(each[1] > event_tolerance(), each[0] / (each[0] - each[1]), jnp.inf)
-        chord, values = choose(share < chord, (share, each), (chord, values))
-    ends = (base.control, values[0]), (beyond.control, values[1])
-    (x1, f1), (x2, f2) = choose(former.control <= base.control, ends, ends[::-1])
-    x3, f3 = former.control, values[2]
-    place, rise = (x1 - x2) / (x3 - x2), (f1 - f2) / (f3 - f2)
-    share = f1 / (f2 - f3) * (f3 / (f2 - f1) - (x3 - x1) / (x2 - x1) * f2 / (f3 - f1))
-    smooth = (rise * rise < place) & ((1 - rise) ** 2 < 1 - place)
-    inside = x1 + jnp.where(smooth, share, 0.5) * (x2 - x1)
-    return jnp.where(x3 == x1, base.control + chord * (beyond.control - base.control), inside)
+class _Follower(Pytree):
+    path: Path
+    start: Any
+    first_step: Array
+    drop: Array
+    growth: float = static()
+    patience: int = static()
+    exact_end: bool = static()
+
+    def initial(self, events: int, rough: float) -> _State:
+        zero, still = jnp.zeros_like(self.first_step), jax.tree.map(jnp.zeros_like, self.start)
+        nowhere, base = Record(self.start, zero, zero != 0), Station(zero, (zero - 1,) * events)
+        attempt = zero, self.path.predict(self.start, still, zero), zero + jnp.inf, zero
+        known = self.first_step, still, zero, base, base, zero, base
+        found = Followed(nowhere, zero.astype(jnp.int32), nowhere, nowhere, zero)
+        return _State(*attempt, *known, zero + rough, zero != 0, found)
+
+    def events(self, trial: Trial, found: Followed, base: Station | None) -> Vector:
+        """The ends, the drop, the peak and the mark. Those that cannot happen now are -1."""
+        tolerance, highest = event_tolerance(), found.peak.load
+        fallen = jnp.where(highest > tolerance, self.drop * highest - trial.load, -1.0)
+        events = [*trial.ends, fallen if self.exact_end else jnp.where(fallen < 0, -1.0, 0.0)]
+        rising = base is None or base.events[len(events)] < -tolerance
+        events.append(jnp.where(rising, trial.peak, -1.0))
+        if trial.mark is not None:
+            events.append(jnp.where(found.mark.hit, -1.0, trial.mark))
+        return tuple(events)
+
+    def recorded(self, trial: Trial, found: Followed, events: Vector) -> Followed:
+        """What is known once the base has moved to this trial."""
+        hits, endings = [x >= -event_tolerance() for x in events], len(trial.ends) + 1
+        here, ending = functools.partial(Record, trial.state, trial.load), found.ending
+        for index in reversed(range(endings)):
+            ending = jnp.where(hits[index], index, ending)
+        end = here(_any(hits[:endings]))
+        summit = hits[endings] | (end.hit & (trial.peak < 0))
+        highest = summit & (trial.load >= found.peak.load - event_tolerance() / 1000)
+        peak = choose(highest, here(hits[endings]), found.peak)
+        mark = found.mark if trial.mark is None else choose(hits[-1], here(hits[-1]), found.mark)
+        return Followed(end, ending, mark, peak, found.evaluations)
+
+    def advance(self, s: _State) -> _State:
+        tolerance, trial = event_tolerance(), computed_once(self.path.correct(s.guess, s.control))
+        events, gap = self.events(trial, s.found, s.base), s.control - s.base.control
+        close, bracketed = (
+            tolerance * (s.control + self.first_step),
+            s.beyond.control > s.base.control,
+        )
+        tight, passed = gap <= close, _any([x > tolerance for x in events])
+
+        # Far from any event and from the points already known, a rough solution will do.
+        room = jnp.minimum(gap, jnp.where(bracketed, s.beyond.control - s.control, 1.0))
+        room = functools.reduce(jnp.minimum, [100 * jnp.abs(x) for x in events], room)
+        converged = trial.size <= jnp.maximum(s.rough * jnp.minimum(room, 1), tolerance / 10)
+        # A load well below both tangents means that a peak and a valley were stepped over.
+        slower = jnp.minimum(trial.slope, s.slope)
+        least = (
+            s.found.end.load + jnp.minimum(slower, slower / 2) * gap - _DIP * jnp.abs(trial.load)
+        )
+        dipped = ~tight & ~passed & (trial.load < least)
+        setbacks = s.setbacks + (trial.size > s.size / 2)
+        failed = jnp.where(
+            converged, dipped, (setbacks >= self.patience) | ~jnp.isfinite(trial.size)
+        )
+        accepted, overshot = converged & ~dipped & (tight | ~passed), converged & passed & ~tight
+
+        found = choose(accepted, self.recorded(trial, s.found, events), s.found)
+        base = choose(accepted, Station(s.control, self.events(trial, found, None)), s.base)
+        former = choose(accepted, s.base, choose(overshot & bracketed, s.beyond, s.former))
+        beyond = choose(overshot, Station(s.control, events), s.beyond)
+        landed = accepted & _any([x >= -tolerance for x in events])
+        beyond = beyond._replace(control=jnp.where(landed, -1.0, beyond.control))
+        rate, slope = choose(accepted, (trial.rate, trial.slope), (s.rate, s.slope))
+
+        longest = jnp.where(s.control > 0, self.growth * s.control, self.first_step)
+        step = jnp.where(
+            failed, gap / 2, jnp.where(accepted, jnp.minimum(2 * s.step, longest), s.step)
+        )
+        width, edge, leap = (
+            beyond.control - base.control,
+            0.4 * close,
+            jnp.where(overshot, gap, s.leap),
+        )
+        inside = jnp.clip(
+            first_crossing(base, beyond, former), base.control + edge, beyond.control - edge
+        )
+        # A long leap may have found another branch, so that point is tried again from nearer by.
+        inside = jnp.where((width <= 2.2 * edge) | (width < leap / 12), beyond.control, inside)
+        ahead = jnp.where((width > 0) & ~failed, inside, base.control + step)
+        guess = self.path.predict(found.end.state, rate, ahead - base.control)
+        attempt = (ahead, guess, jnp.inf, 0.0), (s.control, trial.guess, trial.size, setbacks)
+
+        if not self.exact_end:
+            past_peak = found.peak.hit & (found.end.load <= found.peak.load)
+            given_up = found._replace(end=found.end._replace(hit=past_peak), ending=len(trial.ends))  # type: ignore[arg-type]
+            found = choose(failed & past_peak & (gap < s.control / 8), given_up, found)
+        found = found._replace(evaluations=found.evaluations + 1)
+        stuck = failed & (gap <= 1000 * close) & ~found.end.hit
+        stopped = found.end.hit | stuck | (found.evaluations >= _MOST_EVALUATIONS)
+        known = step, rate, slope, base, beyond, leap, former
+        after = _State(*choose(converged | failed, *attempt), *known, s.rough, stopped, found)
+        # A rough point may have slipped past a sharp turn. Then all is done again, exactly.
+        return choose(stuck & (s.rough > 0), self.initial(len(events), 0.0), after)
 
 
 def follow(
@@ -121,12 +197,13 @@ def follow(
     *,
     growth: float,
     patience: int,
-    drop: Real | None = None,
+    drop: Real,
+    exact_end: bool = False,
 ) -> Followed:
     """March from the state ``start`` until an event ends the path.
 
     Marching, correcting and closing in on events share one loop. So the equations are compiled
-    once, and a batch waits only for the case that needs the most evaluations in all.
+    once, and a case that is ahead of its batch never waits for the others.
 
     Args:
         path: The equations.
@@ -135,113 +212,12 @@ def follow(
         growth: A later step is at most this share of the control.
         patience: How many corrections may fail to halve the residual, before the step is halved.
         drop: The path also ends where the load falls to this share of its highest.
+        exact_end: Whether that point is wanted. If not, the path past a peak only looks for a
+            higher one: it ends anywhere beyond the drop, and soon gives up where it is stuck.
     """
-    tolerance, zero = event_tolerance(), jnp.zeros_like(as_float(first_step))
-    no, infinite = zero != 0, zero + jnp.inf
-
-    def events_at(trial: Trial, found: Followed, base: _Station | None) -> Vector:
-        """The ends, the drop, the peak and the mark. Those that cannot happen now are -1."""
-        events = list(trial.ends)
-        if drop is not None:
-            highest = found.peak.load
-            events.append(jnp.where(highest > tolerance, drop * highest - trial.load, -1.0))
-        if trial.peak is not None:
-            rising = base is None or base.events[len(events)] < -tolerance
-            events.append(jnp.where(rising, trial.peak, -1.0))
-        if trial.mark is not None:
-            events.append(jnp.where(found.mark.hit, -1.0, trial.mark))
-        return tuple(events)
-
-    def recorded(trial: Trial, found: Followed, events: Vector) -> Followed:
-        """What is known once the base has moved to this trial."""
-        hits, endings = [x >= -tolerance for x in events], len(trial.ends) + (drop is not None)
-        here = functools.partial(Record, trial.state, trial.load)
-        ending = jnp.int32(0)
-        for index in reversed(range(endings)):
-            ending = jnp.where(hits[index], index, ending)
-        found = found._replace(end=here(_any(hits[:endings])), ending=ending)
-        if trial.peak is not None:
-            summit = hits[endings] | (found.end.hit & (trial.peak < 0))
-            highest = summit & (trial.load >= found.peak.load - tolerance * 1e-3)
-            found = found._replace(peak=choose(highest, here(hits[endings]), found.peak))
-        if trial.mark is not None:
-            found = found._replace(mark=choose(hits[-1], here(hits[-1]), found.mark))
-        return found
-
-    def advance(s: _State) -> _State:
-        trial: Trial = computed_once(path.correct(s.guess, s.control))
-        events, gap = events_at(trial, s.found, s.base), s.control - s.base.control
-        close = tolerance * (s.control + first_step)
-        tight, passed = gap <= close, _any([x > tolerance for x in events])
-        # A load well below both tangents means that a peak and a valley were stepped over.
-        slower = jnp.minimum(trial.slope, s.slope)
-        slower = jnp.minimum(slower, slower / 2)
-        least = s.found.end.load - _DIP * jnp.abs(trial.load)
-        dipped = ~tight & ~passed & (trial.load < least + slower * gap)
-        # Far from any event and from the points already known, a rough solution will do.
-        bracketed = s.beyond.control > s.base.control
-        room = jnp.minimum(gap, jnp.where(bracketed, s.beyond.control - s.control, gap))
-        room = functools.reduce(jnp.minimum, [100 * jnp.abs(x) for x in events], room)
-        converged = trial.size <= jnp.clip(_ROUGH * room, tolerance / 10, _ROUGH)
-        setbacks = s.setbacks + (trial.size > s.size / 2)
-        hopeless = (setbacks >= patience) | ~jnp.isfinite(trial.size)
-        failed = jnp.where(converged, dipped, hopeless)
-        accepted = converged & ~dipped & (tight | ~passed)
-        overshot = converged & passed & ~tight
-
-        found = choose(accepted, recorded(trial, s.found, events), s.found)
-        base = choose(accepted, _Station(s.control, events_at(trial, found, None)), s.base)
-        former = choose(accepted, s.base, choose(overshot & bracketed, s.beyond, s.former))
-        beyond = choose(overshot, _Station(s.control, events), s.beyond)
-        landed = accepted & _any([x >= -tolerance for x in events])
-        beyond = beyond._replace(control=jnp.where(landed, -1.0, beyond.control))
-        rate, slope = choose(accepted, (trial.rate, trial.slope), (s.rate, s.slope))
-
-        longer = jnp.minimum(2 * s.step, jnp.where(s.control > 0, growth * s.control, first_step))
-        step = jnp.where(failed, gap / 2, jnp.where(accepted, longer, s.step))
-        width, edge = beyond.control - base.control, 0.4 * close
-        inside = jnp.clip(
-            _interpolate(base, beyond, former), base.control + edge, beyond.control - edge
-        )
-        # A long leap may have found another branch, so that point is tried again from nearer by.
-        leap = jnp.where(overshot, gap, s.leap)
-        inside = jnp.where((width <= 2.2 * edge) | (width < leap / 12), beyond.control, inside)
-        ahead = jnp.where((width > 0) & ~failed, inside, base.control + step)
-        predicted = ahead, path.predict(found.end.state, rate, ahead - base.control), infinite, zero
-        attempt = choose(
-            converged | failed, predicted, (s.control, trial.guess, trial.size, setbacks)
-        )
-        found = found._replace(evaluations=found.evaluations + 1)
-        stopped = (
-            found.end.hit
-            | (failed & (gap <= 1000 * close))
-            | (found.evaluations >= _MOST_EVALUATIONS)
-        )
-        return _State(*attempt, step, rate, slope, base, beyond, leap, former, stopped, found)
-
-    start = jax.tree.map(as_float, start)
-    guess = path.predict(start, jax.tree.map(jnp.zeros_like, start), zero)
-    shapes, nowhere = jax.eval_shape(path.correct, guess, zero), Record(start, zero, no)
-    count = len(shapes.ends) + sum(x is not None for x in (drop, shapes.peak, shapes.mark))
-    base = _Station(zero, (zero - 1,) * count)
-    found = Followed(nowhere, zero.astype(jnp.int32), nowhere, nowhere, zero)
-    initial = _State(
-        zero,
-        guess,
-        infinite,
-        zero,
-        as_float(first_step),
-        start,
-        zero,
-        base,
-        base,
-        zero,
-        base,
-        no,
-        found,
-    )
-    return jax.lax.while_loop(
-        lambda s: ~s.stopped.all(),
-        lambda s: choose(s.stopped, s, advance(s)) if zero.ndim else advance(s),
-        initial,
-    ).found
+    start, first_step = jax.tree.map(as_float, (start, first_step))
+    share = jnp.full_like(first_step, drop)
+    follower = _Follower(path, start, as_float(first_step), share, growth, patience, exact_end)
+    shapes = jax.eval_shape(path.correct, follower.initial(0, 0.0).guess, first_step)
+    initial = follower.initial(len(shapes.ends) + 2 + (shapes.mark is not None), _ROUGH)
+    return until(lambda s: s.stopped, _Follower.advance, follower, initial).found

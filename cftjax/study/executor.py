@@ -23,6 +23,15 @@ def _cores() -> int:
     return os.cpu_count() or 1
 
 
+def _filled(column: NDArray[Any], size: int) -> NDArray[Any]:
+    """The last chunk is filled up with NaN, at which the solvers stop at once."""
+    if len(column) == size:
+        return column
+    return np.concatenate(
+        [column, np.full((size - len(column), *column.shape[1:]), np.nan, column.dtype)]
+    )
+
+
 def execute(
     kernel: Kernel,
     inputs: Mapping[str, NDArray[Any]],
@@ -43,17 +52,14 @@ def execute(
     def run(start: int) -> int:
         length = min(kernel.size, units - start)
         rows: Any = slice(start * points, (start + length) * points)
-        filled = every_point = rows
-        if along or length < kernel.size:
-            # The last chunk is filled up by repeating its last case.
-            filled = np.arange(start, start + kernel.size).clip(max=units - 1)
+        first = every_point = rows
         if along:
-            filled = filled // stride * (stride * points) + filled % stride
-            every_point = filled[:, None] + stride * np.arange(points)
-            rows = rows if stride == 1 else every_point[:length].ravel()
-        outcome = kernel.call(
-            {name: x[every_point if name == along else filled] for name, x in inputs.items()}
-        )
+            curves = np.arange(start, start + length)
+            first = curves // stride * (stride * points) + curves % stride
+            every_point = first[:, None] + stride * np.arange(points)
+            rows = rows if stride == 1 else every_point.ravel()
+        given = {name: x[every_point if name == along else first] for name, x in inputs.items()}
+        outcome = kernel.call({name: _filled(x, kernel.size) for name, x in given.items()})
         cause[rows] = np.asarray(outcome.cause)[:length].ravel()
         for name, column in outputs.items():
             column[rows] = np.asarray(outcome.values[name])[:length].ravel()

@@ -43,7 +43,10 @@ class Labels:
 
     def level(self, level: Level) -> str:
         """Such as ``fc = 36 MPa, fy = 235 MPa``."""
-        values = {k: f"{v:{',.0f' if 1e6 <= abs(v) < 1e10 else 'g'}}" if isinstance(v, float) else v for k, v in level.items()}
+        values = {
+            k: f"{v:{',.0f' if 1e6 <= abs(v) < 1e10 else 'g'}}" if isinstance(v, float) else v
+            for k, v in level.items()
+        }
         return plain(", ".join(f"{k} = {v} {self._unit(k)}".strip() for k, v in values.items()))
 
     def decorate(self, figure: "Figure", spec: PlotConfig) -> None:

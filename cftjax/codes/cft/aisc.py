@@ -14,7 +14,7 @@ from cftjax.codes.cft.common import (
     plastic_moment,
     pure_moment,
 )
-from cftjax.solvers.path import choose
+from cftjax.solvers.batches import choose
 
 PHI_C, PHI_B = 0.75, 0.90
 _DENSITY = 2320.0  # kg/m³, or 145 lb/ft³
@@ -139,11 +139,11 @@ def end_moment(m: Member, own: Strength, N: Array) -> Array:
     """The largest first-order end moment that may act with N.
 
     A compact section follows the Commentary's simplified Method 2, and any other Eqs. I5-1. The
-    amplifier is B1 of Appendix 8, with the stiffness EIeff.
+    amplifier is B1 of Appendix 8, with the 0.64 EIeff of Section I1.5.
     """
     point_C = _block(m) * m.tube.properties()[1] / section_strength(m)[0]
     compact = (own.axial_class == 0) & (own.bending_class == 0)
     (cp, cm), p = choose(compact, (point_C, 1.0), balance_point(m)), N / own.P
     share = jnp.where(p < cp, 1 + (cm - 1) * p / cp, cm * (1 - p) / (1 - cp))
-    reserve = jnp.maximum(1 - N * per_buckling_load(m.L, stiffness(m)), 0)
+    reserve = jnp.maximum(1 - N * per_buckling_load(m.L, 0.64 * stiffness(m)), 0)
     return own.M * share * reserve / jnp.maximum(0.6 + 0.4 * m.end_ratio, reserve)

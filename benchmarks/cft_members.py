@@ -1,0 +1,117 @@
+"""Moment-curvature curves and column strengths per second, beside one OpenSeesPy process.
+
+Usage: python -m benchmarks.cft_members
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+import cftjax
+from benchmarks.opensees_cft import CFTPeer, Specimen
+from benchmarks.timing import in_turn, spread
+
+SHARED, POINTS = 100, 51
+CURVE_PEERS = [(20, 12, POINTS - 1), (40, 24, 300)]  # strips, segments, steps
+COLUMN_PEERS = [(16, 10, 6, 0.15), (24, 16, 12, 0.1)]  # strips, segments, elements, step
+
+
+def random_members(count: int, seed: int = 0) -> pd.DataFrame:
+    """Circular and square tubes, with an axial force for a curve, and a length for a column."""
+    uniform = np.random.default_rng(seed).uniform
+    D, circular = uniform(150, 600, count), uniform(size=count) < 0.5
+    t, fc, fy = D / uniform(20, 80, count), uniform(25, 90, count), uniform(235, 590, count)
+    squash = np.where(circular, np.pi / 4, 1) * (fc * (D - 2 * t) ** 2 + fy * 4 * t * (D - t))
+    e_top = D * uniform(0, 0.6, count) * (uniform(size=count) < 0.7)
+    tube = {
+        "shape": np.where(circular, "circular", "rectangular"),
+        "D": D,
+        "t": t,
+        "fc": fc,
+        "fy": fy,
+    }
+    loads = {"N": squash * uniform(0, 0.5, count), "L": D * uniform(4, 35, count), "e_top": e_top}
+    return pd.DataFrame(tube | loads | {"e_bot": e_top * uniform(-1, 1, count)})
+
+
+def specimens(cases: pd.DataFrame) -> list[Specimen]:
+    """The tubes, as the peer takes them."""
+    return [Specimen(*row) for row in cases[list(Specimen._fields)].to_numpy().tolist()]
+
+
+def _compare(
+    name: str, theirs: Callable[[], object], ours: Callable[[], object], count: int, gap: np.ndarray
+) -> None:
+    peer_times, times = in_turn(theirs, ours)
+    print(
+        f"  {name}: {SHARED / np.median(peer_times):,.0f}/s; cftjax {count / np.median(times):,.0f}/s"
+    )
+    print(f"    ratio {spread(count / times * peer_times / SHARED)}")
+    worst = np.nan_to_num(np.abs(gap), nan=np.inf).reshape(SHARED, -1).max(axis=1)
+    print(
+        f"    its results differ by {np.median(worst):.2%} (median), {np.quantile(worst, 0.95, method='higher'):.2%} (95 %), {worst.max():.2%}"
+    )
+
+
+def curves(count: int = 20_000) -> None:
+    """The peer is told where each curve ends, which cftjax has to find."""
+    cases = random_members(count).drop(columns=["L", "e_top", "e_bot"])
+    limits = ["M_yield", "phi_yield", "M_peak", "phi_ultimate"]
+
+    def ours() -> pd.DataFrame:
+        along = np.linspace(0, 1, POINTS)
+        return cftjax.sweep(
+            "cft_moment_curvature", cases=cases, along=along, outputs=["M", "phi", *limits]
+        )
+
+    table = ours()[POINTS - 1 :: POINTS]
+    print(
+        f"{count:,} curves of {POINTS} points with their limit points, {(table.status == 'ok').sum():,} ok"
+    )
+    shared = table[:SHARED]
+    given = list(zip(specimens(shared), shared.N, 1.05 * shared.phi_ultimate, strict=True))
+    for strips, segments, steps in CURVE_PEERS:
+        peer = CFTPeer(strips, segments)
+
+        def theirs(peer: CFTPeer = peer, steps: int = steps) -> np.ndarray:
+            return np.array([peer.limit_points(*case, steps) for case in given])
+
+        _compare(
+            f"OpenSeesPy, {steps} steps",
+            theirs,
+            ours,
+            count,
+            theirs() / shared[limits].to_numpy() - 1,
+        )
+
+
+def columns(count: int = 8000) -> None:
+    """Peak loads."""
+    cases = random_members(count).drop(columns="N")
+
+    def ours() -> pd.DataFrame:
+        return cftjax.sweep("cft_column", cases=cases)
+
+    table = ours()
+    print(f"{count:,} columns, {(table.status == 'ok').sum():,} ok")
+    shared = table[:SHARED]
+    given = list(zip(specimens(shared), shared.L, shared.e_top, shared.e_bot, strict=True))
+    for strips, segments, elements, step in COLUMN_PEERS:
+        peer = CFTPeer(strips, segments)
+
+        def theirs(peer: CFTPeer = peer, mesh: tuple[int, float] = (elements, step)) -> np.ndarray:
+            return np.array([peer.peak_load(*case, *mesh) for case in given])
+
+        _compare(
+            f"OpenSeesPy, {elements} elements",
+            theirs,
+            ours,
+            count,
+            theirs() / shared.P_max.to_numpy() - 1,
+        )
+
+
+if __name__ == "__main__":
+    curves()
+    columns()
