@@ -44,14 +44,13 @@ def _compare(
     name: str, theirs: Callable[[], object], ours: Callable[[], object], count: int, gap: np.ndarray
 ) -> None:
     peer_times, times = in_turn(theirs, ours)
-    print(
-        f"  {name}: {SHARED / np.median(peer_times):,.0f}/s; cftjax {count / np.median(times):,.0f}/s"
-    )
+    rates = SHARED / np.median(peer_times), count / np.median(times)
+    print(f"  {name}: {rates[0]:,.0f}/s; cftjax {rates[1]:,.0f}/s")
     print(f"    ratio {spread(count / times * peer_times / SHARED)}")
-    worst = np.nan_to_num(np.abs(gap), nan=np.inf).reshape(SHARED, -1).max(axis=1)
-    print(
-        f"    its results differ by {np.median(worst):.2%} (median), {np.quantile(worst, 0.95, method='higher'):.2%} (95 %), {worst.max():.2%}"
-    )
+    worst = np.abs(gap).reshape(SHARED, -1).max(axis=1)
+    middle, most, largest = np.nanquantile(worst, [0.5, 0.95, 1])
+    print(f"    differences: median {middle:.2%}, 95 % within {most:.2%}, largest {largest:.2%}")
+    print(f"    {np.isnan(worst).sum()} of its {SHARED} cases did not reach their end")
 
 
 def curves(count: int = 20_000) -> None:
@@ -66,9 +65,7 @@ def curves(count: int = 20_000) -> None:
         )
 
     table = ours()[POINTS - 1 :: POINTS]
-    print(
-        f"{count:,} curves of {POINTS} points with their limit points, {(table.status == 'ok').sum():,} ok"
-    )
+    print(f"{count:,} curves of {POINTS} points, {(table.status == 'ok').sum():,} ok")
     shared = table[:SHARED]
     given = list(zip(specimens(shared), shared.N, 1.05 * shared.phi_ultimate, strict=True))
     for strips, segments, steps in CURVE_PEERS:

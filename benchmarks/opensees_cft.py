@@ -165,8 +165,8 @@ class CFTPeer:
     ) -> float:
         """The peak load of a column with a bow of L/1000, whose top has the larger eccentricity.
 
-        The top's rotation controls it, and grows by the share ``step`` each time. A step that
-        fails is cut. When that does not help, the path has turned back, so the peak has been reached.
+        The top's rotation controls it, and grows by the share ``step`` each time. A step that fails
+        is cut. When that does not help, the path has turned back, so the peak has been reached.
         """
         ops = self._section(x)
         ops.geomTransf("Corotational", 1)

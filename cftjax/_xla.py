@@ -1,28 +1,32 @@
 """Detours around slow spots of XLA's CPU backend, all found by profiling."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-from numpy.polynomial import chebyshev
 
 _Tree = TypeVar("_Tree")
 _Result = TypeVar("_Result")
 
 
 def computed_once(tree: _Tree) -> _Tree:
-    """The same floats, bit for bit, but stored for their users and not recomputed by each.
+    """The same floats or flags, bit for bit, but stored for their users and not recomputed by each.
 
     On the CPU, XLA emits one loop per result and copies all the cheap arithmetic upstream into
     every loop: a Newton step would integrate its section six times. It never copies a division,
     so this divides by a one that it cannot foresee. ``lax.optimization_barrier`` would say so
     directly, but JAX 0.10 removes it before fusing.
     """
-    return jax.tree.map(lambda x: x / jnp.where(jnp.isnan(x), 2.0, 1.0), tree)
+
+    def stored(x: Array) -> Array:
+        if jnp.result_type(x) == bool:
+            return stored(x * 1.0) > 0
+        return x / jnp.where(jnp.isnan(x), 2.0, 1.0)
+
+    return jax.tree.map(stored, tree)
 
 
 @jax.custom_jvp
@@ -47,54 +51,6 @@ def positive_log(x: Array) -> Array:
 
 
 positive_log.defjvps(lambda tangent, _, x: tangent * (1 / x))
-
-
-def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
-    value = jnp.full_like(x, coefficients[-1])
-    for coefficient in coefficients[-2::-1]:
-        value = value * x + coefficient
-    return value
-
-
-# arccos(s) / sqrt(1 - s) is smooth on 0 to 1. This is its polynomial in 2s - 1.
-_ARCCOS = chebyshev.cheb2poly(
-    chebyshev.chebinterpolate(lambda v: np.arccos((v + 1) / 2) / np.sqrt((1 - v) / 2), 17)
-).tolist()
-_SINE = [(-1) ** k / math.factorial(2 * k + 1) for k in range(10)]
-_COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(11)]
-
-
-@jax.custom_jvp
-def arc(cosine: Array) -> tuple[Array, Array]:
-    """The angle and sine of a cosine from 0 to 1, in arithmetic that can be vectorised.
-
-    At 1, where their slopes are infinite, they are given none.
-    """
-    root = jnp.sqrt(1 - cosine)
-    return root * _polynomial(_ARCCOS, 2 * cosine - 1), root * jnp.sqrt(1 + cosine)
-
-
-@arc.defjvp
-def _arc_jvp(values: tuple[Array], changes: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
-    angle, sine = arc(values[0])
-    rim = sine <= 4 * math.sqrt(jnp.finfo(sine.dtype).eps)
-    turn = changes[0] * jnp.where(rim, 0.0, -1 / jnp.where(rim, 1.0, sine))
-    return (angle, sine), (turn, turn * values[0])
-
-
-@jax.custom_jvp
-def sine_cosine(angle: Array) -> tuple[Array, Array]:
-    """Both, for an angle within a right angle of zero, in arithmetic that can be vectorised."""
-    square = angle * angle
-    return angle * _polynomial(_SINE, square), _polynomial(_COSINE, square)
-
-
-@sine_cosine.defjvp
-def _sine_cosine_jvp(
-    values: tuple[Array], changes: tuple[Array]
-) -> tuple[tuple[Array, Array], ...]:
-    sine, cosine = sine_cosine(values[0])
-    return (sine, cosine), (changes[0] * cosine, changes[0] * -sine)
 
 
 def batch_last(function: Callable[[_Tree], _Result]) -> Callable[[_Tree], _Result]:

@@ -106,7 +106,7 @@ def predictions(tests: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def calibrate(columns: pd.DataFrame, shape: str, folds: int) -> pd.DataFrame:
+def calibrate(columns: pd.DataFrame, shape: str, folds: int) -> tuple[cftjax.Fit, pd.DataFrame]:
     """Fit one shape, and predict each test by parameters that never saw its first author."""
     tests = columns[columns["shape"] == shape]
     fit = cftjax.fit(
@@ -123,16 +123,15 @@ def calibrate(columns: pd.DataFrame, shape: str, folds: int) -> pd.DataFrame:
         folds=folds,
     )
     held_out = fit.cross_validation
-    print(
-        f"\nCalibration of {shape} columns\n{fit}\n{held_out.params.to_string(float_format='{:.3g}'.format)}"
-    )
+    print(f"\nCalibration of {shape} columns\n{fit}")
+    print(held_out.params.to_string(float_format="{:.3g}".format))
     # The tests that were set aside take their author's fold too; fold 0 is the whole fit.
     fold = tests.team.map(held_out.table.groupby("team").fold.max()).fillna(0)
     values = (
         pd.concat([pd.DataFrame([fit.params]), held_out.params]).loc[fold].set_axis(tests.index)
     )
     rows = cftjax.sweep("cft_column", cases=tests[["P", *COLUMN]].join(values))
-    return pd.DataFrame(
+    return fit, pd.DataFrame(
         {
             "test": rows.index,
             "model": "held out",
@@ -218,13 +217,14 @@ def main(database: Path, folder: Path, folds: int) -> None:
     tests = read_database(database)
     folder.mkdir(parents=True, exist_ok=True)
     columns = tests[tests.kind.isin(KINDS[:2])]
-    found = [predictions(tests), *(calibrate(columns, x, folds) for x in SHAPES.values() if folds)]
+    found = [
+        predictions(tests),
+        *(calibrate(columns, x, folds)[1] for x in SHAPES.values() if folds),
+    ]
     rows = pd.concat(found, ignore_index=True).join(tests, on="test")
     print(f"\n{len(tests):,} tests; mean / CoV of test/predicted\n\n{summary(rows)}\n")
     beyond = tests[tests.above_euler].groupby("Author").size()
-    print(
-        f"{beyond.sum()} columns carried more than Euler's load: {', '.join(f'{k} {n}' for k, n in beyond.items())}"
-    )
+    print(f"{beyond.sum()} columns carried more than Euler's load:", beyond.to_dict())
     for (Author, Specimen, message), lost in rows[rows.ratio.isna()].groupby(
         ["Author", "Specimen", "message"]
     ):

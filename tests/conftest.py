@@ -1,7 +1,7 @@
 import os
 from pathlib import Path
 
-# The tests spend their time compiling, so they skip LLVM's optimiser. Workers and notebooks inherit this.
+# The tests spend their time compiling, so they skip LLVM's optimiser.
 os.environ.setdefault(
     "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
 )

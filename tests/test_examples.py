@@ -6,10 +6,12 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from cftjax.cli import app
+from cftjax.members.cft import PARAMETERS
 
 ROOT = Path(__file__).parent.parent
 
@@ -59,6 +61,37 @@ def test_the_girder_and_its_steel_against_experiments(script, public_data, tmp_p
     )
     assert (fy, Es, est_ey * fy / Es) == pytest.approx((317, 203000, 0.017), rel=0.02)
     assert "problem" not in printed
+
+
+@pytest.fixture(scope="module")
+def database(public_data):
+    return public_data("cft-tests/CCFT_C+PBC.csv").parent
+
+
+def test_the_validation_page_holds_what_the_database_script_prints(script, database, tmp_path):
+    printed = script("cft_database.py", database, tmp_path, "--folds", 0)
+    page = (ROOT / "docs" / "validation.md").read_text("utf-8")
+    lines = re.findall(r"^\| (?:circular|rectangular) .*", printed, re.M)
+    assert len(lines) == 12
+    assert [line for line in lines if line not in page] == []
+
+    rows = pd.read_csv(tmp_path / "cft_database.csv")
+    assert (rows.groupby("model").size() == 2591).all()
+    assert set(rows.message.dropna()) == {"no second-order moment was reported"}
+    assert rows[rows.kind.isin(["concentric", "eccentric"])].ratio.notna().all()
+    stubs = rows[(rows.Author == "Sakino et al.") & (rows.model == "published")]
+    assert (len(stubs), stubs.ratio.mean()) == (84, pytest.approx(1, abs=0.03))
+    assert len(list(tmp_path.glob("*.png"))) == 2
+
+
+def test_the_calibration_predicts_authors_that_it_has_not_seen(database):
+    study = runpy.run_path(str(ROOT / "sweeps" / "cft_database.py"))
+    tests = study["read_database"](database).query("kind in ['concentric', 'eccentric']")
+    fit, rows = study["calibrate"](tests, "rectangular", 2)
+    shipped = PARAMETERS["calibrated"]["rectangular"]._asdict()
+    assert all(abs(x - shipped[name]) < fit.stderr[name] for name, x in fit.params.items())
+    assert (len(rows), rows.ratio.mean()) == (1078, pytest.approx(1, abs=0.03))
+    assert rows.ratio.std() / rows.ratio.mean() < 0.157  # that of Eurocode 4, the best code
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

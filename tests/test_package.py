@@ -56,6 +56,7 @@ def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path
         "XDG_CACHE_HOME": tmp_path / "cache",
         "JAX_COMPILATION_CACHE_DIR": None,
         "JAX_LOG_COMPILES": "1",
+        "XLA_FLAGS": None,
     }
     assert str(tmp_path) in python("-c", "import cftjax; print(cftjax.__file__)", **place).stdout
     starter = python("-m", "cftjax", "init", "cft_superposed_strain", **place).stdout

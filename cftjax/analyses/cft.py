@@ -37,7 +37,7 @@ _IN_RANGE = Output("in_range", "", "within the tests that the parameters come fr
 _REFERENCES = [
     "K. Sakino, H. Nakahara, S. Morino and I. Nishiyama, Behavior of centrally loaded concrete-"
     "filled steel-tube short columns, J. Struct. Eng. 130(2), 2004, from secondary sources.",
-    "The calibrated parameters: the Composite Column Database of M. Denavit, Z. Zhou and M. Jenkins.",
+    "The calibrated parameters: the Composite Column Database of Denavit, Zhou and Jenkins.",
 ]
 
 

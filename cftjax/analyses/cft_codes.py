@@ -110,14 +110,14 @@ def _strengths(
         Output("in_range", "", "all five hold", flag=True),
     ],
     references=[
-        "AISC 360-22, Specification for Structural Steel Buildings, Chapter I, from a transcription.",
+        "AISC 360-22, Specification for Structural Steel Buildings, Chapter I.",
         "EN 1994-1-1:2004, 6.7.3, and the AIJ Recommendations for Design and Construction of "
         "Concrete Filled Steel Tubular Structures, from secondary sources.",
     ],
     chunk_size=1000,
 )
 def cft_code_strength(code: Choice, **given: Any) -> tuple[dict[str, Any], list[Check]]:
-    """Filled tube: strength in compression, bending and both, by AIJ, AISC 360-22 or Eurocode 4.
+    """Filled tube: compression, bending and their interaction, by AIJ, AISC 360-22 or EC4.
 
     Nominal values have no safety factors. For the interaction curve, sweep N and plot M_nN.
     """
@@ -132,7 +132,7 @@ def cft_code_strength(code: Choice, **given: Any) -> tuple[dict[str, Any], list[
     )(jnp.array([False, True]))
     # In AIJ's long columns, a weaker core can leave more to the tube. That gain is not taken.
     M_N, P_e = (jnp.where(x > x[0], x[0], x) for x in (M_N, P_e))
-    values = {}
+    values: dict[str, Any] = {}
     for index, kind in enumerate("nd"):
         each = {"P_{}": both.P, "M_{}": both.M, "P_{}o": both.P_section, "P_{}e": P_e, "M_{}N": M_N}
         values |= {name.format(kind): value[index] for name, value in each.items()}

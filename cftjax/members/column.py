@@ -5,7 +5,7 @@ ends by Numerov's rule. The path is followed by arc length in the sections' stra
 a regular point, whether an end or the middle gives way.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -72,7 +72,7 @@ class _Column(Pytree):
         (dn, dm), (_, _, ee, ek, kk) = self._imbalance(state, forces), forces
         determinant = ee * kk - ek * ek
         sway = state.p * ee / determinant  # the curvature that a deflection adds
-        loads = (-dn, -dm), (1.0, self.offset + state.w)
+        loads: Any = (-dn, -dm), (1.0, self.offset + state.w)
         bends = [(ee * m - ek * n) / determinant for n, m in loads]
         scale = 1 + self.weight * sway
         diagonal = 12 / scale - 10
@@ -103,7 +103,7 @@ class _Column(Pytree):
         # A soft section can be far from its place at a small residual, so the step counts too.
         moves = ((better.e - guess.e) / 100, (better.k - guess.k) / 100)
         moves = choose(control > 0, moves, (0.0, 0.0))
-        size = sum(jnp.abs(x) for x in (*self._imbalance(guess, forces), *moves)).max(axis=0)
+        size = jnp.max(sum(map(jnp.abs, (*self._imbalance(guess, forces), *moves))), axis=0)
         # A long step can land on another branch, which is bent against the bow.
         size = jnp.where((guess.w.sum(axis=0) < -1e-6) & (size < 1e-6), jnp.inf, size)
         slope = 1 / (jnp.abs(loading.e) + jnp.abs(loading.k)).max(axis=0)
@@ -120,7 +120,7 @@ class _Column(Pytree):
         second = (12 * inner - weights)[:, 1:-1]
         e, k = unknowns[:count], unknowns[count:-1]
         return _Shape(
-            e, k, self.weight * (inner.T @ np.linalg.solve(second, weights) @ k), unknowns[-1]
+            e, k, self.weight * jnp.dot(inner.T @ np.linalg.solve(second, weights), k), unknowns[-1]
         )
 
 

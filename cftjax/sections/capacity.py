@@ -10,6 +10,7 @@ from cftjax.sections.loading import Condition, Line, Pair, as_array, dot, peak_c
 from cftjax.sections.scaled import STRAIN, ScaledSection
 from cftjax.sections.shapes import clip
 from cftjax.solvers import Check, Status, bracketed_root
+from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import rooted
 
 
@@ -43,8 +44,7 @@ class Blocks(Pytree):
             tension, compression = (STRAIN / jnp.where(x > 0, x, 1.0) for x in layer.yields)
             steel = part.law.stress(-tension), part.law.stress(compression)
             concrete = 0.0, concrete_factor * peak_stress(part.law)
-            pull, push = (jnp.where(layer.steel, *x) for x in zip(steel, concrete, strict=True))
-            strengths.append((pull, push))
+            strengths.append(choose(layer.steel, steel, concrete))
             exist &= ~layer.steel | (jnp.minimum(*layer.yields) > 0)
         return cls(section, tuple(strengths), exist)
 

@@ -10,21 +10,19 @@ import numpy as np
 from jax import Array
 
 from cftjax._pytree import Pytree, Real
-from cftjax._xla import computed_once, sine_cosine
+from cftjax._trigonometry import sine_cosine
+from cftjax._xla import computed_once
 from cftjax.materials import SakinoSun, Tabulated
 from cftjax.materials.sakino import sakino_curve
 from cftjax.sections.resultants import Resultants, total
 from cftjax.sections.round_shapes import Outline, elevation
 
-_RISING, _FALLING = 7, 7  # Gauss points on each side of the concrete's peak
-
-
-def _gauss(count: int, falling: bool) -> list[tuple[float, float, float]]:
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return [(float(falling), (x + 1) / 2, w / 2) for x, w in zip(nodes.tolist(), weights.tolist())]
-
-
-_POINTS = _gauss(_RISING, False) + _gauss(_FALLING, True)
+# Gauss points on each side of the concrete's peak: which side, the place from 0 to 1, the weight.
+_POINTS = [
+    (falling, (node + 1) / 2, weight / 2)
+    for falling in (0.0, 1.0)
+    for node, weight in np.transpose(np.polynomial.legendre.leggauss(7)).tolist()
+]
 
 
 def _summed(share: Callable[[Any], Resultants], items: list[Any], unrolled: bool) -> Resultants:

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax._xla import arc, computed_once, sine_cosine
+from cftjax._trigonometry import arc, sine_cosine
+from cftjax._xla import computed_once
 from cftjax.sections.shapes import Compound, Rectangle, Shape, clip
 
 Moments = tuple[Array, Array, Array]

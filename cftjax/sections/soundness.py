@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -44,7 +45,7 @@ def checks_of(part: Part, name: str) -> list[Check]:
     """That its sizes are positive, its holes lie within it, and its law resists compression."""
     shapes = list(_within(part.shape))
     strains = [x for x in (part.limit_strain, part.yield_strain) if x is not None]
-    conditions = {
+    conditions: dict[str, list[Any]] = {
         "has a size that is not positive": [_has_size(x) for x in shapes],
         "has a hole that does not lie within it": [
             _holds_its_hole(x) for x in shapes if isinstance(x, Hollow)

@@ -1,7 +1,7 @@
 """Selecting and looping where a batch's cases go different ways."""
 
 from collections.abc import Callable
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ _Given = TypeVar("_Given")
 _LANES, _ROUND = 48, 8
 
 
-def choose(condition: Array, if_true: _Tree, if_false: _Tree) -> _Tree:
+def choose(condition: Array, if_true: Any, if_false: Any) -> Any:
     """``jnp.where`` for two pytrees."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 

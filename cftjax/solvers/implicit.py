@@ -91,7 +91,7 @@ def _rooted_jvp(
     varied = {i: x for i, x in enumerate(changes) if not isinstance(x, SymbolicZero)}
 
     def residual(moved: dict[int, Array], point: Array) -> Array:
-        given = tree.unflatten([moved.get(i, leaf) for i, leaf in enumerate(leaves)])
+        given = jax.tree.unflatten(tree, [moved.get(i, leaf) for i, leaf in enumerate(leaves)])
         return equations(given, point.reshape(root.shape)).ravel()
 
     moved = {i: leaves[i] for i in varied}

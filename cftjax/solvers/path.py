@@ -97,8 +97,13 @@ class _Follower(Pytree):
     def initial(self, events: int, rough: float) -> _State:
         zero, still = jnp.zeros_like(self.first_step), jax.tree.map(jnp.zeros_like, self.start)
         nowhere, base = Record(self.start, zero, zero != 0), Station(zero, (zero - 1,) * events)
-        attempt = zero, self.path.predict(self.start, still, zero), zero + jnp.inf, zero
-        known = self.first_step, still, zero, base, base, zero, base
+        attempt: tuple[Any, ...] = (
+            zero,
+            self.path.predict(self.start, still, zero),
+            zero + jnp.inf,
+            zero,
+        )
+        known: tuple[Any, ...] = self.first_step, still, zero, base, base, zero, base
         found = Followed(nowhere, zero.astype(jnp.int32), nowhere, nowhere, zero)
         return _State(*attempt, *known, zero + rough, zero != 0, found)
 
@@ -122,13 +127,13 @@ class _Follower(Pytree):
         end = here(_any(hits[:endings]))
         summit = hits[endings] | (end.hit & (trial.peak < 0))
         highest = summit & (trial.load >= found.peak.load - event_tolerance() / 1000)
-        peak = choose(highest, here(hits[endings]), found.peak)
+        peak = choose(computed_once(highest), here(hits[endings]), found.peak)
         mark = found.mark if trial.mark is None else choose(hits[-1], here(hits[-1]), found.mark)
         return Followed(end, ending, mark, peak, found.evaluations)
 
     def advance(self, s: _State) -> _State:
         tolerance, trial = event_tolerance(), computed_once(self.path.correct(s.guess, s.control))
-        events, gap = self.events(trial, s.found, s.base), s.control - s.base.control
+        events, gap = computed_once(self.events(trial, s.found, s.base)), s.control - s.base.control
         close, bracketed = (
             tolerance * (s.control + self.first_step),
             s.beyond.control > s.base.control,
@@ -150,9 +155,13 @@ class _Follower(Pytree):
             converged, dipped, (setbacks >= self.patience) | ~jnp.isfinite(trial.size)
         )
         accepted, overshot = converged & ~dipped & (tight | ~passed), converged & passed & ~tight
+        converged, failed, accepted, overshot = computed_once(
+            (converged, failed, accepted, overshot)
+        )
 
         found = choose(accepted, self.recorded(trial, s.found, events), s.found)
         base = choose(accepted, Station(s.control, self.events(trial, found, None)), s.base)
+        base = computed_once(base)
         former = choose(accepted, s.base, choose(overshot & bracketed, s.beyond, s.former))
         beyond = choose(overshot, Station(s.control, events), s.beyond)
         landed = accepted & _any([x >= -tolerance for x in events])
@@ -173,21 +182,21 @@ class _Follower(Pytree):
         )
         # A long leap may have found another branch, so that point is tried again from nearer by.
         inside = jnp.where((width <= 2.2 * edge) | (width < leap / 12), beyond.control, inside)
-        ahead = jnp.where((width > 0) & ~failed, inside, base.control + step)
+        ahead = computed_once(jnp.where((width > 0) & ~failed, inside, base.control + step))
         guess = self.path.predict(found.end.state, rate, ahead - base.control)
         attempt = (ahead, guess, jnp.inf, 0.0), (s.control, trial.guess, trial.size, setbacks)
 
         if not self.exact_end:
             past_peak = found.peak.hit & (found.end.load <= found.peak.load)
-            given_up = found._replace(end=found.end._replace(hit=past_peak), ending=len(trial.ends))  # type: ignore[arg-type]
+            given_up = found._replace(end=found.end._replace(hit=past_peak), ending=len(trial.ends))
             found = choose(failed & past_peak & (gap < s.control / 8), given_up, found)
         found = found._replace(evaluations=found.evaluations + 1)
         stuck = failed & (gap <= 1000 * close) & ~found.end.hit
         stopped = found.end.hit | stuck | (found.evaluations >= _MOST_EVALUATIONS)
-        known = step, rate, slope, base, beyond, leap, former
+        known: tuple[Any, ...] = step, rate, slope, base, beyond, leap, former
         after = _State(*choose(converged | failed, *attempt), *known, s.rough, stopped, found)
         # A rough point may have slipped past a sharp turn. Then all is done again, exactly.
-        return choose(stuck & (s.rough > 0), self.initial(len(events), 0.0), after)
+        return choose(computed_once(stuck & (s.rough > 0)), self.initial(len(events), 0.0), after)
 
 
 def follow(

@@ -39,7 +39,8 @@ def _builder(section: Any) -> tuple[_Builder, list[Input], Sequence[str]]:
         return lambda values: (section(**values), []), _arguments(section), ()
     if not isinstance(section, list | tuple):
         raise InputError(
-            f"expected a Section, a function that returns one, or a list of parts, not {type(section).__name__}"
+            f"expected a Section, a function that returns one, or a list of parts, "
+            f"not {type(section).__name__}"
         )
     parts = parse_parts(section)
     return parts.section, [Input(name, unit) for name, unit in parts.units.items()], parts.names
@@ -67,7 +68,7 @@ def section_analysis(
             raise InputError("expected a list of cftjax.Input")
         declared |= {one_of("input", item.name, declared): item for item in inputs}
     shared = (*limit_strains(eps_cu=0.0035), *own)
-    for name in declared.keys() & {item.name for item in (*own, *outputs)}:
+    for name in declared.keys() & {*(x.name for x in own), *(x.name for x in outputs)}:
         raise InputError(f"the section uses the name {name!r}, which {kind} has too; rename it")
     # A law may be built from the limit strains.
     shared = tuple(item for item in shared if item.name not in declared)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from jax.test_util import check_grads
 
+from cftjax._trigonometry import arc, sine_cosine
+from cftjax._xla import inverse
 from cftjax.solvers import Status, bracketed_root, newton
 
 
@@ -108,3 +110,22 @@ def test_an_approximate_jacobian_changes_neither_root_nor_derivative():
         return newton(lambda x: ((x[0] ** 2 - a,), ((5.0,),)), (1.0,), has_jacobian=True).value[0]
 
     assert jax.value_and_grad(root)(4.0) == pytest.approx((2.0, 0.25))
+
+
+def test_the_inverse_pivots_and_the_angles_are_exact_to_rounding():
+    matrix = np.random.default_rng(0).normal(size=(7, 7)) * (1 - np.eye(7))
+    np.testing.assert_allclose(inverse(jnp.asarray(matrix)), np.linalg.inv(matrix), atol=1e-12)
+    angles = np.linspace(0.01, np.pi / 2, 200)
+    np.testing.assert_allclose(sine_cosine(-angles), [-np.sin(angles), np.cos(angles)], atol=2e-15)
+    np.testing.assert_allclose(arc(np.cos(angles)), [angles, np.sin(angles)], atol=2e-14)
+
+
+def test_a_derivative_of_three_unknowns_calls_no_library():
+    """A batched LAPACK call hung a sweep that had a chunk on every core."""
+
+    def root(a):
+        return newton(lambda x: (x[0] - a, x[1] - x[0], x[2] - x[1] ** 2), (0.0, 0.0, 0.0)).value[2]
+
+    slope = jax.jit(jax.grad(root))
+    assert slope(1.5) == pytest.approx(3)
+    assert "custom_call" not in slope.lower(1.5).as_text()

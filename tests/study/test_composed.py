@@ -150,7 +150,7 @@ def test_a_section_from_a_config_is_fitted_saved_and_checked(tmp_path):
     tests = pd.DataFrame({"h": [20.0, 30, 40, 40], "hole": [4.0, 4, 8, 11], "M": 1e5})
     tests["phi"] = 1e5 / (7e4 * (10 - tests.hole / 8) * tests.h**3 / 12)
     tests.to_csv(tmp_path / "a.csv", index=False)
-    keys = 'data = "a.csv"\ntarget = "phi"\nloss = "log"\nintervals = "linear"\nstart = { E = "100 GPa" }'
+    keys = 'data = "a.csv"\ntarget = "phi"\nloss = "log"\nstart = { E = "100 GPa" }'
     (tmp_path / "a.toml").write_text(keys + CONFIG)
     with pytest.warns(cftjax.InputWarning, match="bar has a hole that does not lie within it"):
         fit, _, files = run_fit(tmp_path / "a.toml", None)

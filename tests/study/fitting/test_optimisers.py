@@ -167,3 +167,15 @@ def test_intervals_through_the_solver_cover_the_truth():
     shares = pd.DataFrame(covered).mean()
     # The binomial standard error is 0.015.
     assert shares.between(0.915, 0.985).all()
+
+
+@pytest.mark.parametrize("method", ["lm", "lbfgs"])
+def test_a_tolerance_stops_within_so_many_standard_errors(method):
+    x = np.linspace(1, 3, 40)
+    data = pd.DataFrame({"x": x, "y": 2 * x**1.5 + np.random.default_rng(0).normal(0, 0.3, 40)})
+    exact, near = (
+        cftjax.fit("a * x^b", data, "y", {"a": 9, "b": 0}, method=method, tolerance=tolerance)
+        for tolerance in (None, 0.5)
+    )
+    assert near.converged
+    assert 1e-6 < abs(near.params["b"] - exact.params["b"]) / exact.stderr["b"] < 0.6
