@@ -22,7 +22,7 @@ def computed_once(tree: _Tree) -> _Tree:
     """
 
     def stored(x: Array) -> Array:
-        if jnp.result_type(x) == bool:
+        if jnp.result_type(x).kind == "b":
             return stored(x * 1.0) > 0
         return x / jnp.where(jnp.isnan(x), 2.0, 1.0)
 

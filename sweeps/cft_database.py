@@ -115,6 +115,7 @@ def calibrate(columns: pd.DataFrame, shape: str, folds: int) -> tuple[cftjax.Fit
         target="P",
         output="P_max",
         start=STARTS[shape],
+        bounds={"size_exponent": (0, None)},
         loss="log",
         intervals="linear",
         tolerance=0.5,

@@ -7,6 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum
 from cftjax.analyses import typical
 from cftjax.analyses.any_section import CHUNK_SIZE, KINDS, Kind, Result, limit_strains
 from cftjax.analyses.catalogue import declare
@@ -30,7 +31,14 @@ _MODEL = (
     Input("size_factor", "", "strength of a plain 100 mm core / fc", above=0, optional=True),
     Input("size_exponent", "", "how fast that falls with the core's size", optional=True),
     Input("confinement", "", "strength gained / side pressure", at_least=0, optional=True),
-    Input("hardening", "", "steel's slope after yield / Es", at_least=0, below=1, optional=True),
+    Input(
+        "hardening",
+        "",
+        "a round tube's slope past yield / Es",
+        at_least=0,
+        below=1,
+        optional=True,
+    ),
     *limit_strains(eps_cu=0.03),
 )
 _IN_RANGE = Output("in_range", "", "within the tests that the parameters come from", flag=True)
@@ -117,7 +125,7 @@ def cft_column(**given: Any) -> Result:
     It bends in the plane of D only, and has a bow on the side of the larger eccentricity.
     """
     chosen, L, ends = _parameters(given), given["L"], (given["e_top"], given["e_bot"])
-    e = jnp.maximum(*map(jnp.abs, ends))
+    e = maximum(*map(jnp.abs, ends))
     left = chosen.confinement / (1 + chosen.confinement_loss * e / given["D"])
     section, in_range, checks = _model(given, chosen._replace(confinement=left))
     peak = column_peak(section, L, *ends, chosen.bow * L)

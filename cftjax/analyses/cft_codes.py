@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum, minimum
 from cftjax._xla import computed_once
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
@@ -47,10 +48,8 @@ def _strengths(
 
     limit = eurocode.first_order_limit(m)
     first_order, second_order = jax.vmap(eccentric)(jnp.array([False, True]))
-    P_e = jnp.where(
-        code == "ec4", jnp.maximum(jnp.minimum(first_order, limit), second_order), second_order
-    )
-    M_N = jnp.maximum(end_moment(jnp.minimum(N, own.P), jnp.asarray(m.tube.D), N > limit), 0)
+    P_e = jnp.where(code == "ec4", maximum(minimum(first_order, limit), second_order), second_order)
+    M_N = maximum(end_moment(minimum(N, own.P), jnp.asarray(m.tube.D), N > limit), 0)
     return own, jnp.where(N <= own.P, M_N, jnp.nan), jnp.where(e == 0, own.P, P_e)
 
 
@@ -139,7 +138,7 @@ def cft_code_strength(code: Choice, **given: Any) -> tuple[dict[str, Any], list[
     values |= {
         name: getattr(both, name)[0] for name in ("slenderness", "axial_class", "bending_class")
     }
-    length = jnp.maximum(aij.length_class(m), aij.length_class(m.turned()))
+    length = maximum(aij.length_class(m), aij.length_class(m.turned()))
     values["length_class"] = jnp.where(code == "aij", length, jnp.nan)
     values |= {f"{name}_in_range": kept[0] for name, kept in both.ranges._asdict().items()}
     return values | {"in_range": jnp.array(both.ranges).all()}, checks

@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import jax.numpy as jnp
-
+from cftjax._extremes import minimum
 from cftjax.analyses import typical
 from cftjax.analyses.declaration import Input
 from cftjax.sections.tube import Tube
@@ -48,7 +47,7 @@ def tube_of(given: Mapping[str, Any]) -> tuple[Tube, list[Check]]:
     """The geometry, and whether it is possible."""
     t = given["D"] / given["D_t"] if given["t"] is None else given["t"]
     tube = Tube.of(given["shape"] == "circular", given["D"], given["B"], t, given["radius"])
-    half = jnp.minimum(tube.D, tube.B) / 2
+    half = minimum(tube.D, tube.B) / 2
     return tube, [
         Check(t < half, "t must be less than half of D and of B"),
         Check(tube.radius <= half, "radius must be at most half of D and of B"),

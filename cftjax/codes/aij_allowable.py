@@ -7,6 +7,7 @@ were not checked against the Recommendations themselves. Units are N, mm and MPa
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import minimum
 from cftjax._pytree import Real
 
 
@@ -17,7 +18,7 @@ def concrete_allowable_stress(fc: Real) -> Real:
 
 def elastic_axial_strength(Ac: Real, As: Real, fc: Real, fy: Real, Ec: Real, Es: Real) -> Array:
     """The axial force at which either material, taken as linear, is at its limit (Eqs. 4-6)."""
-    return (Ac * Ec + As * Es) * jnp.minimum(concrete_allowable_stress(fc) / Ec, fy / Es)
+    return (Ac * Ec + As * Es) * minimum(concrete_allowable_stress(fc) / Ec, fy / Es)
 
 
 def core_allowable_moment(N: Real, Nc: Real, d: Real) -> Array:

@@ -7,6 +7,7 @@ MPa. The codes' rules were not checked against the standards themselves.
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum, minimum
 from cftjax._pytree import Real
 
 
@@ -28,7 +29,7 @@ def egashira_in_range(Dp_Dstar: Real, YR: Real, est_ey: Real) -> Array:
 
 def aashto(Dp_Dt: Real) -> Array:
     """AASHTO LRFD, for a compact section in a simple span."""
-    return jnp.minimum(1.0, 1.07 - 0.7 * Dp_Dt)
+    return minimum(1.0, 1.07 - 0.7 * Dp_Dt)
 
 
 def aashto_in_range(Dp_Dt: Real, web: Real, Dcp: Real, tw: Real, fy: Real, Es: Real) -> Array:
@@ -44,7 +45,7 @@ def aashto_old_depth(Dt: Real, fy: Real) -> Array:
 
 def aashto_old(Dp_Dprime: Real, My_Mp: Real) -> Array:
     """AASHTO Standard Specifications, Eq. 10-129: from Mp at D' to 0.85 My at 5 D'."""
-    return 1 - (1 - 0.85 * My_Mp) * jnp.maximum(Dp_Dprime - 1, 0.0) / 4
+    return 1 - (1 - 0.85 * My_Mp) * maximum(Dp_Dprime - 1, 0.0) / 4
 
 
 def aashto_old_in_range(Dp_Dprime: Real) -> Array:
@@ -69,7 +70,7 @@ def jsce_in_range(Dp_Dt: Real) -> Array:
 
 def eurocode(Dp_Dt: Real, fy: Real) -> Array:
     """β of Eurocode 4, 6.2.1.2(2), for S420 and S460: taken as any steel above 355 MPa."""
-    return jnp.where(fy > 355, jnp.minimum(1.0, 1 - 0.6 * (Dp_Dt - 0.15)), 1.0)
+    return jnp.where(fy > 355, minimum(1.0, 1 - 0.6 * (Dp_Dt - 0.15)), 1.0)
 
 
 def eurocode_in_range(Dp_Dt: Real, fy: Real) -> Array:

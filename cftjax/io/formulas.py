@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 import jax
 import jax.numpy as jnp
 
+from cftjax._extremes import maximum, minimum
 from cftjax.errors import InputError, unknown
 
 MAX_LENGTH = 20_000
@@ -81,8 +82,8 @@ _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
         name: (1, getattr(jnp, name))
         for name in ("log", "log10", "exp", "abs", "sin", "cos", "tan", "atan", "tanh")
     },
-    "min": (None, lambda *values: functools.reduce(jnp.minimum, values)),
-    "max": (None, lambda *values: functools.reduce(jnp.maximum, values)),
+    "min": (None, lambda *values: functools.reduce(minimum, values)),
+    "max": (None, lambda *values: functools.reduce(maximum, values)),
     "where": (3, _where),
 }
 

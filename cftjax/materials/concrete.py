@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum, minimum
 from cftjax._pytree import Real
 from cftjax.materials.law import Law, LinearPiece, Piece, PowerPiece, curved_between, power
 
@@ -76,12 +77,12 @@ class JSCEConcrete(Law):
     fc: Real
 
     def stress(self, strain: Real) -> Array:
-        x = jnp.minimum(strain / 0.002, 1.0)
+        x = minimum(strain / 0.002, 1.0)
         return jnp.where(strain < 0, 0.0, 0.85 * self.fc * x * (2 - x))
 
     def integrals(self, strain: Real) -> tuple[Array, Array]:
-        x = jnp.maximum(strain * (1 / 0.002), 0.0)
-        rising = jnp.minimum(x, 1.0)
+        x = maximum(strain * (1 / 0.002), 0.0)
+        rising = minimum(x, 1.0)
         first = rising**2 * (1 - rising * (1 / 3)) + x - rising
         second = rising**3 * (2 / 3 - rising / 4) + (x**2 - rising**2) / 2
         return 0.85 * self.fc * 0.002 * first, 0.85 * self.fc * 0.002**2 * second

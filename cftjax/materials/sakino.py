@@ -8,6 +8,7 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum, minimum
 from cftjax._pytree import Real
 from cftjax.materials.law import CurvedPiece, Law, Piece, curved_between
 from cftjax.materials.tabulated import Tabulated
@@ -87,8 +88,8 @@ class SakinoSun(Law):
     def _shape(self) -> tuple[Real, Array, Array]:
         """V, W, and the X at which the stress has fallen to zero."""
         V = self.Ec * self.peak_strain / self.strength
-        W = jnp.maximum(self.W, 1.05 - V)
-        return V, W, V / jnp.maximum(1 - W, 1e-6)
+        W = maximum(self.W, 1.05 - V)
+        return V, W, V / maximum(1 - W, 1e-6)
 
     def stress(self, strain: Real) -> Array:
         return self.strength * sakino_curve(strain / self.peak_strain, *self._shape()[:2])[0]
@@ -96,7 +97,7 @@ class SakinoSun(Law):
     def breakpoints(self) -> tuple[Real, ...]:
         # The long tail is cut up too, so that a few Gauss points suit each part.
         spent = self._shape()[2]
-        return 0.0, *(self.peak_strain * jnp.minimum(X, spent) for X in (1.0, 2.0, 5.0, 20.0))
+        return 0.0, *(self.peak_strain * minimum(X, spent) for X in (1.0, 2.0, 5.0, 20.0))
 
     def pieces(self) -> tuple[Piece, ...]:
         ends = self.breakpoints()
@@ -120,6 +121,6 @@ def sakino_square_steel(B: Real, t: Real, fy: Real, Es: Real) -> Tabulated:
     peak = jnp.where(stocky, 1 / (0.698 + 0.128 * r**2), thin)
     buckling = jnp.where(stocky, 6.06 / r**2 - 0.801 / r + 1.10, thin)
     knee = jnp.where(stocky, 1.0, thin / 2)  # yield, or else any point on the elastic line
-    buckled, residual = buckling + 3.59 * thin, jnp.maximum(1.19 - 0.207 * r, 0.0)
+    buckled, residual = buckling + 3.59 * thin, maximum(1.19 - 0.207 * r, 0.0)
     strains, stresses = (-1.0, knee, buckling, buckled), (-1.0, knee, peak, residual)
     return Tabulated(tuple(x * ey for x in strains), tuple(x * fy for x in stresses))

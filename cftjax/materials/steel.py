@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import clamp, maximum, minimum
 from cftjax._pytree import Real
 from cftjax.materials.law import CurvedPiece, Law, LinearPiece, Piece
 
@@ -43,7 +44,7 @@ class ElasticPlastic(Law):
         return self.fy / self.Es
 
     def stress(self, strain: Real) -> Array:
-        return jnp.clip(self.Es * strain, -self.fy, self.fy)
+        return clamp(self.Es * strain, -self.fy, self.fy)
 
     def breakpoints(self) -> tuple[Real, ...]:
         return -self.yield_strain, self.yield_strain
@@ -121,8 +122,8 @@ class JSCESteel(Law):
     def _hardening(self, strain: Real) -> tuple[Real, Array, Array, Array]:
         """The stress that hardening can add, 1/ξ, the strain past εst, and the share added."""
         gain = 1 / self.YR - 1
-        length = self.E_Est * jnp.maximum(gain, 1e-12)
-        past = jnp.maximum(jnp.abs(strain) * (1 / self.yield_strain) - self.est_ey, 0.0)
+        length = self.E_Est * maximum(gain, 1e-12)
+        past = maximum(jnp.abs(strain) * (1 / self.yield_strain) - self.est_ey, 0.0)
         return gain, length, past, -jnp.expm1(-past * (1 / length))
 
     def stress(self, strain: Real) -> Array:
@@ -133,7 +134,7 @@ class JSCESteel(Law):
     def integrals(self, strain: Real) -> tuple[Array, Array]:
         gain, length, past, share = self._hardening(strain)
         x = jnp.abs(strain) * (1 / self.yield_strain)
-        elastic, hardened = jnp.minimum(x, 1.0), past - length * share
+        elastic, hardened = minimum(x, 1.0), past - length * share
         first = elastic**2 / 2 + x - elastic + gain * hardened
         moment = self.est_ey * hardened + past**2 / 2 + length * (hardened - past * share)
         second = elastic**3 * (1 / 3) + (x**2 - elastic**2) / 2 + gain * moment

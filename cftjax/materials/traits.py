@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from cftjax._extremes import largest
 from cftjax.materials.law import Law
 
 NEVER = 1.0
@@ -19,11 +20,13 @@ def yield_strains(law: Law) -> tuple[Array, Array]:
     """The sizes of the first strains, in tension and in compression, past which it is softer."""
     kinks = jnp.array([0.0, *(law.breakpoints() or ())])
     softer = law.tangent(kinks * (1 + 1e-4)) < 0.999 * law.tangent(kinks * 1e-4)
-    tension, compression = (jnp.where(softer & (x > 0), x, NEVER).min() for x in (-kinks, kinks))
+    tension, compression = (
+        -largest(-jnp.where(softer & (x > 0), x, NEVER)) for x in (-kinks, kinks)
+    )
     return tension, compression
 
 
 def peak_stress(law: Law) -> Array:
     """The highest stress at any breakpoint, or at any strain up to 0.4 %."""
     strains = jnp.array([*(law.breakpoints() or ()), 0.0])
-    return law.stress(jnp.concatenate([strains, np.linspace(0, 0.004, 81)])).max()
+    return largest(law.stress(jnp.concatenate([strains, np.linspace(0, 0.004, 81)])))

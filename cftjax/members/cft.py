@@ -6,7 +6,6 @@ import jax.numpy as jnp
 
 from cftjax._pytree import Real
 from cftjax.materials import SakinoSun, Tabulated, sakino
-from cftjax.materials.traits import NEVER
 from cftjax.sections import Hollow, RoundedRectangle, filled
 from cftjax.sections.filled_tube import FilledTube
 from cftjax.sections.scaled import ScaledSection
@@ -20,11 +19,12 @@ class Parameters(NamedTuple):
     size_factor: Real  # the strength of a plain 100 mm core, over the cylinder's
     size_exponent: Real
     confinement: Real  # the strength that the tube's pressure adds, over that pressure
-    hardening: Real  # the steel's slope after yield, over Es
+    hardening: Real  # a circular tube's slope after yield, over Es
     confinement_loss: Real  # in a column, confinement is divided by 1 + this times e/D
     bow: Real  # over the length
 
 
+_HARDENING_RANGE = 0.01  # of strain past yield, after which the stress stays
 _PUBLISHED = Parameters(sakino.SIZE_FACTOR, sakino.SIZE_EXPONENT, 0.0, 0.0, 0.0, 0.001)
 PARAMETERS = {
     "published": {
@@ -33,7 +33,7 @@ PARAMETERS = {
     },
     # From sweeps/cft_database.py.
     "calibrated": {
-        "circular": Parameters(1.065, 0.0156, 5.80, 0.0268, 7.15, 0.000171),
+        "circular": Parameters(1.031, 0.0, 4.59, 0.0643, 12.7, 0.000139),
         "rectangular": _PUBLISHED._replace(size_factor=1.144, size_exponent=0.0286, bow=0.0013),
     },
 }
@@ -62,19 +62,12 @@ def _core(tube: Tube, side: Real, fc: Real, fy: Real, given: Parameters) -> Saki
 
 
 def _steel(tube: Tube, side: Real, fy: Real, Es: Real, given: Parameters) -> Tabulated:
-    """Either shape's law with the same six points, of which the outer two are never reached."""
-    slope = given.hardening * Es
-    ring = sakino.sakino_circular_steel(fy, Es)
-    (low, high), (pull, push) = ring.strains, ring.stresses
-    ring = Tabulated(
-        (low, high, 2 * high, 3 * high), (pull, push, push + slope * high, push + slope * 2 * high)
-    )
-    walls = sakino.sakino_square_steel(side, tube.t, fy, Es)
-    law = choose(tube.circular, ring, walls)
-    strains, stresses = law.strains, law.stresses
-    first = stresses[0] - slope * (NEVER + strains[0])
-    last = stresses[-1] + jnp.where(tube.circular, slope, 0.0) * (NEVER - strains[-1])
-    return Tabulated((-NEVER, *strains, NEVER), (first, *stresses, last))
+    """Either shape's law, with four points."""
+    plain, gain = sakino.sakino_circular_steel(fy, Es), given.hardening * Es * _HARDENING_RANGE
+    (low, high), (pull, push) = plain.strains, plain.stresses
+    strains = low - _HARDENING_RANGE, low, high, high + _HARDENING_RANGE
+    ring = Tabulated(strains, (pull - gain, pull, push, push + gain))
+    return choose(tube.circular, ring, sakino.sakino_square_steel(side, tube.t, fy, Es))
 
 
 def filled_tube(

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from cftjax._extremes import largest, maximum, minimum
 from cftjax._pytree import Pytree, Real
 from cftjax._xla import batch_last, computed_once
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
@@ -45,7 +46,7 @@ def _tridiagonal(diagonal: list[Array], *rights: list[Array]) -> tuple[list[Arra
     """Solve with -1 beside the diagonal and zero at the ends; and give the least pivot."""
     least, inverses = diagonal[0], [1 / diagonal[0]]
     for entry in diagonal[1:]:
-        least = jnp.minimum(least, pivot := entry - inverses[-1])
+        least = minimum(least, pivot := entry - inverses[-1])
         inverses.append(1 / pivot)
     solutions = []
     for right in rights:
@@ -87,8 +88,8 @@ class _Column(Pytree):
 
     def _events(self, state: _Shape, forces: Forces, pivot: Array) -> tuple[Array, Array]:
         """The column or one of its sections loses stability; a strain reaches its limit."""
-        stiffness = jnp.minimum(pivot, _SECTION_SCALE * forces.least_stiffness.min(axis=0))
-        return -stiffness * _PEAK_SCALE, self.section.past_limit(state.e, state.k).max(axis=0)
+        stiffness = minimum(pivot, _SECTION_SCALE * -largest(-forces.least_stiffness))
+        return -stiffness * _PEAK_SCALE, largest(self.section.past_limit(state.e, state.k))
 
     def predict(self, state: _Shape, rate: _Shape, gap: Array) -> tuple[_Shape, Array, Array]:
         return jax.tree.map(lambda x, dx: x + gap * dx, state, rate), rate.e, rate.k
@@ -137,7 +138,7 @@ def _search(column: _Column) -> Followed:
     still = jnp.zeros_like(column.offset)
     # The first step stops short of yield, of the concrete's peak, and of Euler's strain.
     shares = 1.25 * (column.section.past_yield(1.0, 0.0) + 1), column.weight * 6 * SEGMENTS**2
-    first_step = 1 / jnp.maximum(jnp.maximum(*shares), 1.4)
+    first_step = 1 / maximum(maximum(*shares), 1.4)
     return follow(
         column,
         _Shape(still, still, still, still[0]),
@@ -165,7 +166,10 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     The bow is half a sine wave of this height, on the side of the larger eccentricity.
     """
     side = jnp.where(e_top + e_bot < 0, -1.0, 1.0)
-    offset = (side * (e_bot + (e_top - e_bot) * _PLACES) + bow * _BOW) / section.half
+    # With the larger eccentricity always at one end, rounding cannot tell a column from its mirror.
+    ends = side * e_bot, side * e_top
+    small, large = choose(ends[0] <= ends[1], ends, ends[::-1])
+    offset = (small + (large - small) * _PLACES + bow * _BOW) / section.half
     slenderness = (L / section.half) ** 2 * STRAIN
     column = _Column(section, offset, slenderness / (12 * SEGMENTS**2))
 
@@ -176,9 +180,9 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     P = state.p * section.force
     return ColumnPeak(
         P,
-        jnp.abs(state.w).max() * section.half,
-        P * jnp.abs(offset + state.w).max() * section.half,
-        (state.e + jnp.abs(state.k)).max() * STRAIN,
+        largest(jnp.abs(state.w)) * section.half,
+        P * largest(jnp.abs(offset + state.w)) * section.half,
+        largest(state.e + jnp.abs(state.k)) * STRAIN,
         found.peak.hit,
         found.end.hit,
     )

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum
 from cftjax._pytree import Pytree, Real
 from cftjax.materials import JSCEConcrete, JSCESteel
 from cftjax.sections import Part, Rectangle, Resultants, Section
@@ -114,5 +115,5 @@ def yield_moment(girder: Girder, Ec: Real) -> Array:
     axis = jnp.where(in_slab < thickness, in_slab, below_slab)
     unstressed = clip(axis - thickness, 0.0, axis)
     inertia = second + axis * (2 * first + axis * area) + width * (axis**3 - unstressed**3) / 3
-    farthest = jnp.maximum(girder.depth - axis, axis + girder.plates[0].extent()[1])
+    farthest = maximum(girder.depth - axis, axis + girder.plates[0].extent()[1])
     return girder.steel.fy * inertia / farthest

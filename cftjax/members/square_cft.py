@@ -8,6 +8,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import minimum
 from cftjax._pytree import Pytree, Real
 from cftjax.codes import aij_allowable
 from cftjax.materials import Elastic, ElasticPlastic, FafitisShah
@@ -121,7 +122,7 @@ def first_yield(stub: SquareCFT, N: Real) -> Solution:
     # No steel has yielded yet, so the cheaper elastic law is exact.
     section = filled_box(stub.D, stub.D, stub.t, Elastic(stub.steel.Es), stub.concrete)
     eps_a, eps_y = stub.allowable_strain, stub.steel.yield_strain
-    uniform = jnp.minimum(eps_a, eps_y)
+    uniform = minimum(eps_a, eps_y)
     per_force, per_core, per_tube = 1 / stub.N0, 2 / stub.d, 2 / stub.D
 
     def limit(eps0: Array) -> tuple[Array, Array]:
@@ -143,7 +144,7 @@ def first_yield(stub: SquareCFT, N: Real) -> Solution:
     guess = uniform * force / uniform_force
     for _ in range(3):
         value, slope = residual(partial(_secant_resultants, stub), guess)
-        guess = jnp.minimum(guess - value / slope, uniform * (1 + force / uniform_force) / 2)
+        guess = minimum(guess - value / slope, uniform * (1 + force / uniform_force) / 2)
     solution = bracketed_root(
         partial(residual, section.resultants), -eps_y, uniform, guess=guess, has_slope=True
     )

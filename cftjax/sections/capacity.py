@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import clamp, minimum
 from cftjax._pytree import Pytree, Real
 from cftjax.materials.traits import peak_stress
 from cftjax.sections.loading import Condition, Line, Pair, as_array, dot, peak_condition, point_on
@@ -45,7 +46,7 @@ class Blocks(Pytree):
             steel = part.law.stress(-tension), part.law.stress(compression)
             concrete = 0.0, concrete_factor * peak_stress(part.law)
             strengths.append(choose(layer.steel, steel, concrete))
-            exist &= ~layer.steel | (jnp.minimum(*layer.yields) > 0)
+            exist &= ~layer.steel | (minimum(*layer.yields) > 0)
         return cls(section, tuple(strengths), exist)
 
     def forces(self, e: Real, k: Real) -> Pair:
@@ -93,6 +94,6 @@ def plastic_strength(blocks: Blocks, ray: Pair) -> tuple[Array, list[Check]]:
     angle = rooted(_on_the_ray, (blocks, ray), root.value)
     along, across = _turned(blocks, ray, angle)
     # The second term is zero. With it the load is stationary in the angle, even at a corner.
-    load = along + jnp.clip(jnp.tan(angle), -1e3, 1e3) * across
+    load = along + clamp(jnp.tan(angle), -1e3, 1e3) * across
     yielding = Check(blocks.exist, "a steel shows no yield; give its part a yield_strain")
     return load, [yielding, *root.checks("the plastic neutral axis")]

@@ -35,13 +35,13 @@ def _summed(share: Callable[[Any], Resultants], items: list[Any], unrolled: bool
 class FilledTube(Pytree):
     """A circular or rectangular tube, centred on y = 0. Both shapes share one compilation.
 
-    The steel's law is a line plus a ramp at each kink, so it needs the moments of the area
+    The steel's law is a constant plus a ramp at each kink, so it needs the moments of the area
     above one height per kink, and is exact. The core takes Gauss points, spaced by angle.
     """
 
     outer: Outline
     inner: Outline
-    line: tuple[Real, Real, Real]  # the steel's force at no strain, and its EA and EI, on that line
+    tension: Real  # the steel's force beyond its first kink
     ramps: list[tuple[Real, Real]]  # the strain at each kink, and the modulus that it adds
     strength: Real
     peak_strain: Real
@@ -51,18 +51,18 @@ class FilledTube(Pytree):
 
     @classmethod
     def of(cls, outer: Outline, inner: Outline, steel: Tabulated, core: SakinoSun) -> Self:
-        """The first and last points of ``steel`` must lie beyond every strain that is reached."""
+        """From the two outlines and the two laws."""
         strains, stresses = steel.strains, steel.stresses
         slopes = [
             (stresses[i + 1] - stresses[i]) / (strains[i + 1] - strains[i])
             for i in range(len(strains) - 1)
         ]
-        ramps = [(strains[i], slopes[i] - slopes[i - 1]) for i in range(1, len(slopes))]
-        whole, hole = outer.half(), inner.half()
-        area, inertia = 2 * (whole[0] - hole[0]), 2 * (whole[2] - hole[2])
-        line = (stresses[1] - slopes[0] * strains[1]) * area, slopes[0] * area, slopes[0] * inertia
+        ramps = [(x, b - a) for x, a, b in zip(strains, [0, *slopes], [*slopes, 0], strict=True)]
+        tension = stresses[0] * 2 * (outer.half()[0] - inner.half()[0])
         (V, W, spent), peak = core._shape(), core.peak_strain
-        return cls(outer, inner, line, ramps, core.strength, peak, 1 / peak, spent * peak, (V, W))
+        return cls(
+            outer, inner, tension, ramps, core.strength, peak, 1 / peak, spent * peak, (V, W)
+        )
 
     @functools.partial(jax.jit, static_argnames="unrolled")
     def resultants(self, eps0: Real, phi: Real, unrolled: bool = False) -> Resultants:
@@ -104,7 +104,5 @@ class FilledTube(Pytree):
 
         cuts = [(self.outer, x, E) for x, E in self.ramps]
         cuts += [(self.inner, x, -E) for x, E in self.ramps]
-        force, EA, EI = self.line
-        line = Resultants(force + EA * eps0, EI * bend, EA, 0.0, EI)
-        sums = total([line, _summed(steel, cuts, unrolled), _summed(concrete, _POINTS, unrolled)])
-        return Resultants(sums.N, side * sums.M, sums.EA, side * sums.ES, sums.EI)
+        sums = total([_summed(steel, cuts, unrolled), _summed(concrete, _POINTS, unrolled)])
+        return Resultants(self.tension + sums.N, side * sums.M, sums.EA, side * sums.ES, sums.EI)

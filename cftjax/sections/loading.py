@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import clamp
 from cftjax._pytree import Pytree, Real, static
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
 from cftjax.solvers.crossing import event_tolerance
@@ -53,7 +54,7 @@ def uniform_strain(section: ScaledSection, n: Real) -> tuple[Array, Array]:
     """The least uniform strain that carries n, or else NaN; and whether the search ended."""
     path = _Uniform(section, as_float(n))
     held = jax.lax.stop_gradient(path)
-    first_step = jnp.clip(1.3 * jnp.abs(held.n / held.section.uniform(1e-6)[2]), 1e-3, 0.8)
+    first_step = clamp(1.3 * jnp.abs(held.n / held.section.uniform(1e-6)[2]), 1e-3, 0.8)
     found = follow(held, 0.0, first_step, growth=0.4, patience=1, drop=0.5)
     reached = found.end.hit & (found.ending == 0)
     return jnp.where(reached, rooted(_carries, path, found.end.state), jnp.nan), found.end.hit
@@ -111,11 +112,11 @@ class Line(Pytree):
         forces = self.section.forces(*plane, unrolled=True)
         residual, load = dot(forces[:2], self.held) - self.target, dot(forces[:2], self.rising)
         sideways = self._stiffness(forces, self.held, self.across)
-        turn = jnp.clip(-self._stiffness(forces, self.held, self.ahead) / sideways, -20, 20)
+        turn = clamp(-self._stiffness(forces, self.held, self.ahead) / sideways, -20, 20)
         # A rough solution is accepted on the way, so its load is brought nearer to the true one.
-        coupling = jnp.clip(self._stiffness(forces, self.rising, self.across) / sideways, -5, 5)
+        coupling = clamp(self._stiffness(forces, self.rising, self.across) / sideways, -5, 5)
         rate, load = moved(self.ahead, turn), load - self.datum - coupling * residual
-        size = jnp.abs(residual) * jnp.clip(0.05 / jnp.abs(sideways), 1, 100)
+        size = jnp.abs(residual) * clamp(0.05 / jnp.abs(sideways), 1, 100)
         slope = self._stiffness(forces, self.rising, rate)
         ends = [self.section.past_limit(*plane), self._fold(forces)]
         ends += [] if self.goal is None else [load - self.goal]

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import minimum
 from cftjax._pytree import Real
 from cftjax._trigonometry import arc, sine_cosine
 from cftjax._xla import computed_once
@@ -32,7 +33,7 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, width: Real, height: Real, radius: Real) -> Self:
         """The radius is held within zero and half the shorter side."""
-        r = clip(radius, 0.0, jnp.minimum(width, height) / 2)
+        r = clip(radius, 0.0, minimum(width, height) / 2)
         return cls(width - 2 * r, height / 2, r, 1 / jnp.where(r > 0, r, 1.0))
 
     def width(self, y: Real) -> Array:
@@ -109,7 +110,7 @@ class RoundedRectangle(Shape):
 
     def _parts(self, start: Real, end: Real) -> tuple[Compound, Circle, Array, Array]:
         """The straight part; and the corners as two half circles, with the band within each."""
-        r = clip(self.radius, 0.0, jnp.minimum(self.width, self.height) / 2)
+        r = clip(self.radius, 0.0, minimum(self.width, self.height) / 2)
         middle = Rectangle(self.width - 2 * r, self.height, self.y)
         straight = Compound((middle, Rectangle(2 * r, self.height - 2 * r, self.y)))
         # The lower and upper half lie along a last axis, so that they compile as one.

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum, minimum
 from cftjax._pytree import Pytree, Real
 from cftjax.materials.traits import NEVER, is_steel, yield_strains
 from cftjax.sections.filled_tube import FilledTube
@@ -84,7 +85,7 @@ class ScaledSection(Pytree):
             limit = (
                 jnp.where(steel, eps_su, eps_cu) if part.limit_strain is None else part.limit_strain
             )
-            limit = jnp.minimum(limit, NEVER)
+            limit = minimum(limit, NEVER)
             limits = Bounds(STRAIN / jnp.where(steel, limit, NEVER), STRAIN / limit)
             strains = (
                 yield_strains(part.law) if part.yield_strain is None else (part.yield_strain,) * 2
@@ -92,7 +93,7 @@ class ScaledSection(Pytree):
             yields = Bounds(*(jnp.where(steel & (x < NEVER), STRAIN / x, 0.0) for x in strains))
             low, high, centroid = ((y - middle) / half for y in (*ends, first / area))
             layers.append(Layer(low, high, area, centroid, steel, yields, limits))
-            force += area * jnp.maximum(part.law.stress(STRAIN), part.law.stress(STRAIN / 4))
+            force += area * maximum(part.law.stress(STRAIN), part.law.stress(STRAIN / 4))
         return cls(section, quick, tuple(layers), middle, half, force)
 
     def plane(self, e: Real, k: Real) -> tuple[Real, Real]:

@@ -5,6 +5,7 @@ import functools
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum, minimum
 from cftjax._pytree import Pytree, Real
 
 
@@ -83,7 +84,7 @@ class Compound(Shape):
 
     def extent(self) -> tuple[Real, Real]:
         bottoms, tops = zip(*(shape.extent() for shape in self.shapes), strict=True)
-        return functools.reduce(jnp.minimum, bottoms), functools.reduce(jnp.maximum, tops)
+        return functools.reduce(minimum, bottoms), functools.reduce(maximum, tops)
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
         bands = (shape.band(*_within(shape, start, end)) for shape in self.shapes)

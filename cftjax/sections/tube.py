@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum
 from cftjax._pytree import Real
 from cftjax._xla import computed_once
 from cftjax.sections.round_shapes import Moments, Outline
@@ -28,7 +29,7 @@ class Tube(NamedTuple):
     @property
     def slenderness(self) -> Array:
         """The longer side, or the diameter, over the wall."""
-        return jnp.maximum(self.D, self.B) / self.t
+        return maximum(self.D, self.B) / self.t
 
     def turned(self) -> "Tube":
         """The same tube, bent about its other axis."""

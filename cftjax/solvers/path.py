@@ -77,6 +77,7 @@ class _State(NamedTuple):
     leap: Array  # the gap from which that point was reached
     former: Station
     rough: Array
+    exact: Array  # whether the base was solved in full
     stopped: Array
     found: Followed
 
@@ -97,15 +98,15 @@ class _Follower(Pytree):
     def initial(self, events: int, rough: float) -> _State:
         zero, still = jnp.zeros_like(self.first_step), jax.tree.map(jnp.zeros_like, self.start)
         nowhere, base = Record(self.start, zero, zero != 0), Station(zero, (zero - 1,) * events)
-        attempt: tuple[Any, ...] = (
+        attempt = (
             zero,
             self.path.predict(self.start, still, zero),
             zero + jnp.inf,
             zero,
         )
-        known: tuple[Any, ...] = self.first_step, still, zero, base, base, zero, base
+        known = self.first_step, still, zero, base, base, zero, base
         found = Followed(nowhere, zero.astype(jnp.int32), nowhere, nowhere, zero)
-        return _State(*attempt, *known, zero + rough, zero != 0, found)
+        return _State._make((*attempt, *known, zero + rough, zero == 0, zero != 0, found))
 
     def events(self, trial: Trial, found: Followed, base: Station | None) -> Vector:
         """The ends, the drop, the peak and the mark. Those that cannot happen now are -1."""
@@ -193,10 +194,14 @@ class _Follower(Pytree):
         found = found._replace(evaluations=found.evaluations + 1)
         stuck = failed & (gap <= 1000 * close) & ~found.end.hit
         stopped = found.end.hit | stuck | (found.evaluations >= _MOST_EVALUATIONS)
-        known: tuple[Any, ...] = step, rate, slope, base, beyond, leap, former
-        after = _State(*choose(converged | failed, *attempt), *known, s.rough, stopped, found)
-        # A rough point may have slipped past a sharp turn. Then all is done again, exactly.
-        return choose(computed_once(stuck & (s.rough > 0)), self.initial(len(events), 0.0), after)
+        known = step, rate, slope, base, beyond, leap, former
+        exact = jnp.where(accepted, trial.size <= tolerance / 10, s.exact)
+        after = _State._make(
+            (*choose(converged | failed, *attempt), *known, s.rough, exact, stopped, found)
+        )
+        # A rough point may have slipped past an event or a sharp turn. Then all is done again.
+        slipped = stuck | (accepted & passed & ~s.exact)
+        return choose(computed_once(slipped & (s.rough > 0)), self.initial(len(events), 0.0), after)
 
 
 def follow(

@@ -63,7 +63,7 @@ def test_derivatives(cases):
         up, down = (columns(cases.assign(**{name: cases[name] * x})) for x in (1.001, 0.999))
         for output, tolerance in (("P_max", 1e-4), ("deflection", 2e-2)):
             error = (up[output] - down[output]) / 0.002 - table[f"d{output}_d{name}"] * cases[name]
-            assert (error / table[output]).abs().max() < tolerance
+            assert ((error / table[output]).abs() < tolerance).all()
 
 
 def test_bad_rows_and_doubtful_units_disturb_no_other(cases):

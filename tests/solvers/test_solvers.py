@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from jax.test_util import check_grads
 
+from cftjax import _extremes
 from cftjax._trigonometry import arc, sine_cosine
 from cftjax._xla import inverse
 from cftjax.solvers import Status, bracketed_root, newton
@@ -129,3 +130,21 @@ def test_a_derivative_of_three_unknowns_calls_no_library():
     slope = jax.jit(jax.grad(root))
     assert slope(1.5) == pytest.approx(3)
     assert "custom_call" not in slope.lower(1.5).as_text()
+
+
+def test_extremes_have_the_values_and_slopes_of_jaxs_own():
+    def slopes(larger, smaller, clip, top):
+        def f(x):
+            return jnp.array(
+                [larger(*x), smaller(*x), clip(x[0], 0.0, x[1]), top(x * jnp.array([1, 1.5]))]
+            )
+
+        return jax.vmap(lambda x: (f(x), jax.jacrev(f)(x)))(
+            jnp.array([[1.0, 2], [4, 2], [2, 2], [-1, 2]])
+        )
+
+    ours = slopes(_extremes.maximum, _extremes.minimum, _extremes.clamp, _extremes.largest)
+    jax.tree.map(
+        np.testing.assert_array_equal, ours, slopes(jnp.maximum, jnp.minimum, jnp.clip, jnp.max)
+    )
+    assert np.isnan(_extremes.maximum(np.nan, 1.0))

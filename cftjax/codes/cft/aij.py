@@ -6,6 +6,7 @@ They have no resistance factors. For design values, the concrete has the 0.85 of
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import clamp, maximum, minimum
 from cftjax._pytree import Real
 from cftjax.codes.cft.common import Member, Ranges, Strength, between, per_buckling_load
 from cftjax.solvers import newton
@@ -46,20 +47,20 @@ def _tube_buckling(m: Member, L: Real) -> tuple[Array, Array]:
     """sNcr, with the tube's relative slenderness."""
     As, _, Is, _ = m.tube.properties()
     slender = L / jnp.pi * jnp.sqrt(m.fy / _modulus(m) * As / Is)
-    inelastic = 1 - 0.545 * jnp.maximum(slender - 0.3, 0)
+    inelastic = 1 - 0.545 * maximum(slender - 0.3, 0)
     return As * m.fy * jnp.where(
-        slender < 1.3, inelastic, 1 / (1.3 * jnp.maximum(slender, 1) ** 2)
+        slender < 1.3, inelastic, 1 / (1.3 * maximum(slender, 1) ** 2)
     ), slender
 
 
 def column_strength(m: Member, design: Array) -> Array:
     """Ncu1, Ncu3 of a long column, or Ncu2 between them; in one plane."""
-    L = jnp.maximum(m.L, _LONG * m.tube.D)
+    L = maximum(m.L, _LONG * m.tube.D)
     short, long = (
         section_strength(m, design),
         _core_buckling(m, design, L)[0] + _tube_buckling(m, L)[0],
     )
-    return short + (long - short) * jnp.clip((m.L / m.tube.D - _SHORT) / (_LONG - _SHORT), 0, 1)
+    return short + (long - short) * clamp((m.L / m.tube.D - _SHORT) / (_LONG - _SHORT), 0, 1)
 
 
 def _tube_moment(m: Member) -> Array:
@@ -72,7 +73,7 @@ def _rectangular_moment(m: Member, design: Array, N: Array) -> Array:
     """With the axis in the core; beyond that, along a line to Ncu1."""
     t, core = m.tube.t, m.tube.D - 2 * m.tube.t
     block, webs = _fc(m, design) * m.tube.properties()[1] / core, 2 * t * m.fy
-    depth = jnp.minimum((N + webs * core) / (block + 2 * webs), core)
+    depth = minimum((N + webs * core) / (block + 2 * webs), core)
     moment = _tube_moment(m) + block * depth * (core - depth) / 2 - webs * (depth - core / 2) ** 2
     filled, squash = (block + webs) * core, section_strength(m, design)
     return moment * jnp.where(N > filled, (squash - N) / (squash - filled), 1.0)
@@ -101,12 +102,12 @@ def section_moment(m: Member, design: Array, N: Array) -> Array:
 def strength(m: Member, design: Array) -> Strength:
     """The compressive strength about the weaker axis, and the section's pure bending strength."""
     both = m, m.turned()
-    P = jnp.minimum(*(column_strength(x, design) for x in both))
-    slenderness = jnp.maximum(*(_tube_buckling(x, x.L)[1] for x in both))
+    P = minimum(*(column_strength(x, design) for x in both))
+    slenderness = maximum(*(_tube_buckling(x, x.L)[1] for x in both))
     thinnest = 1.5 * jnp.where(m.tube.circular, 23500 / m.fy, 735 / jnp.sqrt(m.fy))
     wall, length = (
         between(m.tube.slenderness, 0, thinnest),
-        between(jnp.maximum(*(x.L / x.tube.D for x in both)), 0, 50),
+        between(maximum(*(x.L / x.tube.D for x in both)), 0, 50),
     )
     ranges = Ranges(between(m.fc, 0, 90), between(m.fy, 0, 440), wall, jnp.bool_(True), length)
     M, grade = section_moment(m, design, jnp.zeros(())), jnp.where(wall, 0, 2)
@@ -122,14 +123,14 @@ def end_moment(m: Member, design: Array, N: Array) -> Array:
     Ec = 6900 + 3320 * jnp.sqrt(m.fc) if m.Ec is None else m.Ec
     per_Nk = per_buckling_load(m.L, Ec * Ic / 5 + _modulus(m) * Is)
     cNcr, slender = _core_buckling(m, design, m.L)
-    cN = jnp.minimum(N, cNcr)
+    cN = minimum(N, cNcr)
 
-    Cb, share = jnp.maximum(0.923 - 0.0045 * m.fc, 0.01), cN / (0.9 * cNcr)
+    Cb, share = maximum(0.923 - 0.0045 * m.fc, 0.01), cN / (0.9 * cNcr)
     largest = _fc(m, design) * tube.half()[1][1] * Cb / (Cb + slender**2)
-    core = jnp.maximum(4 * share * (1 - share), 0) * largest
-    spare = jnp.maximum(column_strength(m, design) - cNcr, 1e-9 * cNcr)
-    steel = _tube_moment(m) * (1 - (N - cN) / spare) * jnp.maximum(1 - cN * per_Nk, 0)
+    core = maximum(4 * share * (1 - share), 0) * largest
+    spare = maximum(column_strength(m, design) - cNcr, 1e-9 * cNcr)
+    steel = _tube_moment(m) * (1 - (N - cN) / spare) * maximum(1 - cN * per_Nk, 0)
     steel *= jnp.where(grade == 2, 1 - (N - cN) * per_buckling_load(m.L, _modulus(m) * Is), 1.0)
-    CM = jnp.maximum(1 - 0.5 * (1 - m.end_ratio) * jnp.sqrt(jnp.maximum(N * per_Nk, 1e-30)), 0.25)
+    CM = maximum(1 - 0.5 * (1 - m.end_ratio) * jnp.sqrt(maximum(N * per_Nk, 1e-30)), 0.25)
     at_end = section_moment(m, design, N)
-    return jnp.where(grade == 0, at_end, jnp.minimum((core + steel) / CM, at_end))
+    return jnp.where(grade == 0, at_end, minimum((core + steel) / CM, at_end))

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import clamp, maximum, minimum
 from cftjax._pytree import Real
 from cftjax.codes.cft.common import (
     Member,
@@ -36,8 +37,8 @@ def _block(m: Member) -> Array:
 def _wall(m: Member, side: Real) -> Array:
     """λ over √(E/Fy), of the flat width between the corners; or over E/Fy for a round tube."""
     tube, strain = m.tube, m.fy / _modulus(m)
-    flat = (side - 2 * jnp.maximum(tube.t, tube.radius)) * jnp.sqrt(strain)
-    return jnp.where(tube.circular, tube.D * strain, jnp.maximum(flat, 1e-9)) / tube.t
+    flat = (side - 2 * maximum(tube.t, tube.radius)) * jnp.sqrt(strain)
+    return jnp.where(tube.circular, tube.D * strain, maximum(flat, 1e-9)) / tube.t
 
 
 def _graded(
@@ -45,19 +46,19 @@ def _graded(
 ) -> tuple[Array, Array, Array]:
     """A wall's class, its share of the way from λp to λr, and whether it is permitted."""
     wall, (compact, noncompact, largest) = _wall(m, side), choose(m.tube.circular, round_, flat)
-    share = jnp.clip((wall - compact) / (noncompact - compact), 0, 1)
+    share = clamp((wall - compact) / (noncompact - compact), 0, 1)
     return (wall > compact).astype(int) + (wall > noncompact), share, wall <= largest
 
 
 def _critical_stress(m: Member, side: Real) -> Array:
     """Eqs. I2-10 and I2-11."""
     wall = _wall(m, side)
-    return m.fy * jnp.minimum(jnp.where(m.tube.circular, 0.72 / wall**0.2, 9 / wall**2), 1)
+    return m.fy * minimum(jnp.where(m.tube.circular, 0.72 / wall**0.2, 9 / wall**2), 1)
 
 
 def section_strength(m: Member) -> tuple[Array, Array, Array]:
     """Pno by Eqs. I2-9, with its class, and whether the wall is permitted."""
-    (As, Ac, _, _), side = m.tube.properties(), jnp.maximum(m.tube.D, m.tube.B)
+    (As, Ac, _, _), side = m.tube.properties(), maximum(m.tube.D, m.tube.B)
     grade, share, permitted = _graded(m, side, _FLANGE, _ROUND_AXIAL)
     plastic, core = m.fy * As + _block(m) * Ac, 0.7 * m.fc * Ac
     yielding = plastic - (plastic - m.fy * As - core) * share**2
@@ -68,7 +69,7 @@ def stiffness(m: Member) -> Array:
     """EIeff by Eqs. I2-12 and I2-13."""
     As, Ac, Is, Ic = m.tube.properties()
     Ec = 0.043 * _DENSITY**1.5 * jnp.sqrt(m.fc) if m.Ec is None else m.Ec
-    return _modulus(m) * Is + jnp.minimum(0.9, 0.45 + 3 * As / (As + Ac)) * Ec * Ic
+    return _modulus(m) * Is + minimum(0.9, 0.45 + 3 * As / (As + Ac)) * Ec * Ic
 
 
 def _first_yield_moment(m: Member, top: Real, tension_yields: Array) -> Array:
@@ -86,7 +87,7 @@ def _first_yield_moment(m: Member, top: Real, tension_yields: Array) -> Array:
         below = jnp.where(tension_yields, slope, m.fy / (half + axis))
         (As, _, _, _), plastic = tube.properties(), axis - m.fy / below
         total = (slope - below) * ramp(steel, axis) + below * ramp(tube.above(plastic)[0], plastic)
-        total += 0.7 * m.fc / jnp.maximum(half - tube.t - axis, 1e-6 * half) * ramp(core, axis)
+        total += 0.7 * m.fc / maximum(half - tube.t - axis, 1e-6 * half) * ramp(core, axis)
         return total[0] - m.fy * As, total[1]
 
     return pure_moment(tube, forces, m.fy * tube.D * tube.t)
@@ -96,7 +97,7 @@ def bending_strength(m: Member) -> tuple[Array, Array, Array]:
     """Mn by Section I3.4b, with its class, and whether the walls are permitted."""
     flange = _graded(m, m.tube.B, _FLANGE, _ROUND_BENDING)
     web = _graded(m, m.tube.D, _WEB, _ROUND_BENDING)
-    grade, share = jnp.maximum(flange[0], web[0]), jnp.maximum(flange[1], web[1])
+    grade, share = maximum(flange[0], web[0]), maximum(flange[1], web[1])
     Mp, tops = (
         plastic_moment(m.tube, m.fy, _block(m)),
         jnp.array([m.fy, _critical_stress(m, m.tube.B)]),
@@ -109,11 +110,9 @@ def strength(m: Member, design: Array) -> Strength:
     """Pn by Eqs. I2-2 and I2-3, about the weaker axis, and Mn."""
     Pno, axial_class, axial_wall = section_strength(m)
     Mn, bending_class, bending_wall = bending_strength(m)
-    slenderness = jnp.maximum(
-        *(x.L / jnp.pi * jnp.sqrt(Pno / stiffness(x)) for x in (m, m.turned()))
-    )
+    slenderness = maximum(*(x.L / jnp.pi * jnp.sqrt(Pno / stiffness(x)) for x in (m, m.turned())))
     ratio = slenderness**2
-    Pn = Pno * jnp.where(ratio <= 2.25, 0.658**ratio, 0.877 / jnp.maximum(ratio, 1))
+    Pn = Pno * jnp.where(ratio <= 2.25, 0.658**ratio, 0.877 / maximum(ratio, 1))
     As, Ac, _, _ = m.tube.properties()
     walls, steel = axial_wall & bending_wall, As >= 0.01 * (As + Ac)
     # The limits are 3 and 10 ksi for concrete, and 75 ksi for steel.
@@ -128,11 +127,9 @@ def balance_point(m: Member) -> tuple[Array, Array]:
     """cp and cm of Table I5.1."""
     (As, Ac, _, _), round_ = m.tube.properties(), m.tube.circular
     csr = As * m.fy / (Ac * m.fc)
-    high = jnp.maximum(jnp.where(round_, 1.10 / csr**0.08, 1.06 / csr**0.11), 1)
-    low = jnp.minimum(jnp.where(round_, 0.95 / csr**0.32, 0.90 / csr**0.36), 1.67)
-    return jnp.minimum(jnp.where(round_, 0.27, 0.17) / csr**0.4, 0.99), jnp.where(
-        csr >= 0.5, high, low
-    )
+    high = maximum(jnp.where(round_, 1.10 / csr**0.08, 1.06 / csr**0.11), 1)
+    low = minimum(jnp.where(round_, 0.95 / csr**0.32, 0.90 / csr**0.36), 1.67)
+    return minimum(jnp.where(round_, 0.27, 0.17) / csr**0.4, 0.99), jnp.where(csr >= 0.5, high, low)
 
 
 def end_moment(m: Member, own: Strength, N: Array) -> Array:
@@ -145,5 +142,5 @@ def end_moment(m: Member, own: Strength, N: Array) -> Array:
     compact = (own.axial_class == 0) & (own.bending_class == 0)
     (cp, cm), p = choose(compact, (point_C, 1.0), balance_point(m)), N / own.P
     share = jnp.where(p < cp, 1 + (cm - 1) * p / cp, cm * (1 - p) / (1 - cp))
-    reserve = jnp.maximum(1 - N * per_buckling_load(m.L, 0.64 * stiffness(m)), 0)
-    return own.M * share * reserve / jnp.maximum(0.6 + 0.4 * m.end_ratio, reserve)
+    reserve = maximum(1 - N * per_buckling_load(m.L, 0.64 * stiffness(m)), 0)
+    return own.M * share * reserve / maximum(0.6 + 0.4 * m.end_ratio, reserve)

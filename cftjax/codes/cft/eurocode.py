@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._extremes import maximum, minimum
 from cftjax._pytree import Real
 from cftjax.codes.cft.common import (
     Member,
@@ -36,23 +37,23 @@ def slenderness(m: Member) -> Array:
         x.L / jnp.pi * jnp.sqrt((As * m.fy + Ac * m.fc) / stiffness(x, 0.6))
         for x in (m, m.turned())
     )
-    return jnp.maximum(*each)
+    return maximum(*each)
 
 
 def section_strength(m: Member, design: Array, e: Real) -> Array:
     """Npl by Eq. 6.30, or by Eq. 6.33 where a circular tube's confinement raises it."""
     (As, Ac, _, _), tube, slender = m.tube.properties(), m.tube, slenderness(m)
-    left = jnp.where(tube.circular & (slender <= 0.5), jnp.maximum(1 - 10 * e / tube.D, 0), 0.0)
-    eta_a = 1 - left * (1 - jnp.minimum(1, 0.25 * (3 + 2 * slender)))
-    eta_c = left * jnp.maximum(0, 4.9 - 18.5 * slender + 17 * slender**2)
+    left = jnp.where(tube.circular & (slender <= 0.5), maximum(1 - 10 * e / tube.D, 0), 0.0)
+    eta_a = 1 - left * (1 - minimum(1, 0.25 * (3 + 2 * slender)))
+    eta_c = left * maximum(0, 4.9 - 18.5 * slender + 17 * slender**2)
     core = Ac * _fcd(m, design)
     confined = eta_a * As * m.fy + core * (1 + eta_c * tube.t / tube.D * m.fy / m.fc)
-    return jnp.maximum(confined, As * m.fy + core)
+    return maximum(confined, As * m.fy + core)
 
 
 def reduction(slender: Real) -> Array:
     """χ of Eurocode 3."""
-    slender = jnp.maximum(slender, 0.2)
+    slender = maximum(slender, 0.2)
     Phi = (1 + _IMPERFECTION * (slender - 0.2) + slender**2) / 2
     return 1 / (Phi + jnp.sqrt(Phi**2 - slender**2))
 
@@ -75,7 +76,7 @@ def strength(m: Member, design: Array) -> Strength:
 
 def first_order_limit(m: Member) -> Array:
     """The load up to which second-order effects may be neglected: a tenth of Ncr,eff (5.2.1)."""
-    return 0.1 / jnp.maximum(per_buckling_load(m.L, 0.9 * stiffness(m, 0.5)), 1e-15)
+    return 0.1 / maximum(per_buckling_load(m.L, 0.9 * stiffness(m, 0.5)), 1e-15)
 
 
 def end_moment(
@@ -91,6 +92,6 @@ def end_moment(
     nose = Mmax - (Mmax - own.M) * jnp.abs(2 * N / Npm - 1)
     resisted = jnp.where(N < Npm, nose, own.M * (Npl - N) / (Npl - Npm))
     resisted *= jnp.where(m.fy <= 355 * (1 + 1e-12), 0.9, 0.8)
-    reserve = jnp.where(amplified, jnp.maximum(1 - 0.1 * N / first_order_limit(m), 0), 1.0)
-    beta = jnp.where(amplified, jnp.maximum(0.66 + 0.44 * m.end_ratio, 0.44), 1.0)
-    return (resisted * reserve - N * _BOW * m.L) / jnp.maximum(beta, reserve)
+    reserve = jnp.where(amplified, maximum(1 - 0.1 * N / first_order_limit(m), 0), 1.0)
+    beta = jnp.where(amplified, maximum(0.66 + 0.44 * m.end_ratio, 0.44), 1.0)
+    return (resisted * reserve - N * _BOW * m.L) / maximum(beta, reserve)
