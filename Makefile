@@ -22,6 +22,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.girder_sweep
 	$(BIN)/python -m benchmarks.girder_fit
 	$(BIN)/python -m benchmarks.cft_members
+	$(BIN)/python -m benchmarks.pier_sweep
 	$(BIN)/python -m benchmarks.reading
 
 $(BIN)/python:

@@ -39,6 +39,7 @@ _MODULES = {
     "run": "study.configured",
     "section_analysis": "study.composed",
     "sensitivity": "study.sensitivities.study",
+    "specimens": "io.specimens",
     "sweep": "study.sweeps",
     "read_results": "study.stored",
     "read_table": "io.tables.quantities",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from cftjax.analyses.declaration import Analysis, Input, Output
     from cftjax.errors import InputError, InputWarning
     from cftjax.io.results import write_results
+    from cftjax.io.specimens import specimens
     from cftjax.io.tables.quantities import read_table
     from cftjax.solvers import Check, Status
     from cftjax.study.composed import section_analysis
@@ -96,6 +98,7 @@ __all__ = [
     "run",
     "section_analysis",
     "sensitivity",
+    "specimens",
     "sweep",
     "write_results",
 ]

@@ -63,6 +63,20 @@ def test_the_girder_and_its_steel_against_experiments(script, public_data, tmp_p
     assert "problem" not in printed
 
 
+def test_the_pier_script(script, tmp_path):
+    printed = script("iura_piers.py", tmp_path)
+    assert "14 are as the paper predicts, and 10 as tested" in printed
+    assert "sites: mean 0.977, CoV 0.080, from 0.87 to 1.14" in printed
+    assert re.search(r"^a +1\.019\d* +\S+ +0\.910\d* +1\.128", printed, re.M)
+    assert len(list(tmp_path.glob("*.png"))) == 2
+
+
+def test_the_jacketed_column_script(script, tmp_path):
+    printed = script("morishita_jacketed_columns.py", tmp_path)
+    assert re.search(r"^RP05 +17\.40 +17\.30 .* 8\.85 +8\.90 .* shear$", printed, re.M)
+    assert (tmp_path / "jacketed_fig8.png").is_file()
+
+
 @pytest.fixture(scope="module")
 def database(public_data):
     return public_data("cft-tests/CCFT_C+PBC.csv").parent

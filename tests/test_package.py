@@ -59,6 +59,7 @@ def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path
         "XLA_FLAGS": None,
     }
     assert str(tmp_path) in python("-c", "import cftjax; print(cftjax.__file__)", **place).stdout
+    assert "Iura" in python("-m", "cftjax", "specimens", "piers", **place).stdout
     starter = python("-m", "cftjax", "init", "cft_superposed_strain", **place).stdout
     logs = []
     for config in (starter, starter.replace("D = 250", "D = [200, 250]")):

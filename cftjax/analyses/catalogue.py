@@ -14,6 +14,8 @@ _BUILT_IN = {
     "cft_code_strength": "cftjax.analyses.cft_codes",
     "cft_superposed_strain": "cftjax.analyses.square_cft",
     "girder_strength": "cftjax.analyses.girder",
+    "jacketed_column": "cftjax.analyses.jacketed_column",
+    "pier_strength": "cftjax.analyses.pier",
 }
 _loaded: dict[str, Analysis] = {}
 _users: dict[str, Analysis] = {}

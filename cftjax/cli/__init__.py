@@ -150,3 +150,14 @@ def init(analysis: _Name, load: _Load = None) -> None:
 
         # TOML is UTF-8, whatever the console's encoding.
         typer.echo(starter_config(cftjax.get_analysis(analysis)).encode())
+
+
+@app.command()
+def specimens(
+    name: Annotated[str, typer.Argument(metavar="TABLE", help="piers or jacketed_columns.")],
+) -> None:
+    """Print a paper's table of tests as CSV, to be saved and used as cases or data."""
+    with plain_errors(None):
+        from cftjax.io.specimens import specimen_file
+
+        typer.echo(specimen_file(name).read_bytes(), nl=False)

@@ -1,0 +1,111 @@
+"""The study of Morishita, Sasaki, Yamamoto and Minami as an analysis."""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from cftjax._extremes import maximum, minimum
+from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.declaration import Input, Output
+from cftjax.codes.aij_shear import method_b
+from cftjax.members.jacketed_column import diagonal_shear, ultimate_moment
+from cftjax.solvers import Check
+
+_STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
+
+
+@declare(
+    inputs=[
+        Input("b", "mm", "width, with any jacket", above=0, typical=typical.DEPTH, example=200),
+        Input("D", "mm", "depth, with any jacket", above=0, typical=typical.DEPTH, example=200),
+        Input("h", "mm", "clear height", above=0, typical=typical.LENGTH, example=600),
+        Input(
+            "fc", "MPa", "concrete strength", above=0, typical=typical.CONCRETE_STRENGTH, example=25
+        ),
+        Input(
+            "layout",
+            "",
+            "of the main bars",
+            choices=("parallel", "x"),
+            default="parallel",
+            example=["parallel", "x"],
+        ),
+        Input("bar_area", "mm²", "of the bars on the tension side", above=0, example=794),
+        Input("bar_fy", "MPa", "their yield stress", above=0, typical=_STEEL, example=407),
+        Input(
+            "bar_distance",
+            "mm",
+            "between the two sides' bars",
+            above=0,
+            typical=typical.DEPTH,
+            example=150,
+        ),
+        Input("pw", "", "hoop ratio", at_least=0, at_most=0.1, default=0, example=0.0014),
+        Input(
+            "hoop_fy",
+            "MPa",
+            "the hoops' yield stress",
+            at_least=0,
+            typical=_STEEL,
+            default=0,
+            example=249,
+        ),
+        Input("jacket_t", "mm", "the jacket's wall", at_least=0, typical=typical.PLATE, default=0),
+        Input("jacket_fy", "MPa", "its yield stress", at_least=0, typical=_STEEL, default=0),
+        Input("dy", "mm", "how far the inflection point shortens the shear span", default=0),
+        Input("y0", "", "height of the inflection point / h", at_least=0, example=_HEIGHTS),
+    ],
+    outputs=[
+        Output("Q_max", "N", "the lesser of Qum and Q_shear"),
+        Output("mode", "", "which of them governs", labels=("flexure", "shear")),
+        Output("Mu", "N·mm", "ultimate moment"),
+        Output("Qum", "N", "shear at the flexural strength"),
+        Output("Q_shear", "N", "shear strength, Qu + Qx"),
+        Output("Qu", "N", "shear strength of the concrete, hoops and jacket"),
+        Output("Qx", "N", "shear strength of the X-shaped bars"),
+        Output("gamma", "", "its reduction for the inflection point"),
+        Output("bar_use", "", "λ, the compression bars' stress / their yield stress"),
+        Output("in_range", "", "the shear span is h/2 to h, as tested", flag=True),
+    ],
+    references=[
+        "T. Morishita, R. Sasaki, H. Yamamoto and K. Minami, The effect of the height of the "
+        "inflection point on the elasto-plastic behaviour of composite columns with X-shaped bars "
+        "in a square steel tube (in Japanese)."
+    ],
+)
+def jacketed_column(**given: Any) -> tuple[dict[str, Any], list[Check]]:
+    """Flexural and shear strength of a short concrete column with X-shaped bars or a steel jacket.
+
+    There is no axial force. The jacket stops short of the ends, so it adds no flexural strength.
+    """
+    wall, h, fc, distance = (given[name] for name in ("jacket_t", "h", "fc", "bar_distance"))
+    b, D, bars = given["b"] - 2 * wall, given["D"] - 2 * wall, given["bar_area"] * given["bar_fy"]
+    # The end with the larger moment governs.
+    y0, crossed = maximum(given["y0"], 1 - given["y0"]), given["layout"] == "x"
+    Mu, bar_use = ultimate_moment(b, D, fc, bars, distance)
+    span, gamma = y0 * h - given["dy"], 0.5 / y0
+    hoops = given["pw"] * given["hoop_fy"] + 2 * wall / b * given["jacket_fy"]
+    # With no bars along its faces, a column has no chords for a truss.
+    Qu = method_b(b, D, distance, fc, jnp.where(crossed, 0.0, hoops), y0 * h)
+    Qum, Qx = Mu / span, jnp.where(crossed, diagonal_shear(bars, distance, h, gamma), 0.0)
+    values = {
+        "Q_max": minimum(Qum, Qu + Qx),
+        "mode": Qu + Qx < Qum,
+        "Mu": Mu,
+        "Qum": Qum,
+        "Q_shear": Qu + Qx,
+        "Qu": Qu,
+        "Qx": Qx,
+        "gamma": gamma,
+        "bar_use": bar_use,
+        "in_range": y0 <= 1,
+    }
+    return values, [
+        Check(b > 0, "jacket_t must be less than half of b"),
+        Check(distance < D, "bar_distance must be less than the core's depth"),
+        Check(2 * given["bar_area"] < b * D, "the bars must be smaller than the core"),
+        Check(span > 0, "dy must be less than the shear span"),
+        Check((given["pw"] == 0) | (given["hoop_fy"] > 0), "pw is given, so give hoop_fy too"),
+        Check((wall == 0) | (given["jacket_fy"] > 0), "jacket_t is given, so give jacket_fy too"),
+    ]

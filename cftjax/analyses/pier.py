@@ -1,0 +1,159 @@
+"""The study of Iura, Orino and Ishizawa as an analysis."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.members import pier as mechanics
+from cftjax.solvers import Check, Status
+from cftjax.solvers.batches import choose
+
+_SITES = ("top", "base")
+_FILLS = {"start": 0, "stop": 1, "num": 51}
+
+
+def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Check]]:
+    t0, axis, match = mechanics.equivalent_thickness(p, reading.pick(axial=p.n, bending=0.0))
+    message = "at a strain of 0.003, the filled section does not carry the axial force"
+    carried = Check(axis.status != Status.NO_SOLUTION, message, Status.NO_SOLUTION)
+    return t0, [carried, *axis.checks("the neutral axis"), *match.checks("t0")]
+
+
+@declare(
+    inputs=[
+        Input("R", "mm", "outer radius", above=0, typical=typical.TUBE, example=250),
+        Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=5.8),
+        Input(
+            "fy", "MPa", "steel yield stress", above=0, typical=typical.STEEL_STRENGTH, example=290
+        ),
+        Input("Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=200000),
+        Input(
+            "fc",
+            "MPa",
+            "concrete strength; may be 0 if hollow",
+            at_least=0,
+            typical=typical.CONCRETE_STRENGTH,
+            example=[15, 30],
+        ),
+        Input(
+            "L", "mm", "height of the lateral load", above=0, typical=typical.LENGTH, example=1750
+        ),
+        Input("n", "", "axial force / the tube's yield force", at_least=0, below=1, example=0.15),
+        Input(
+            "reading",
+            "",
+            "whether t0 allows for the axial force",
+            choices=("axial", "bending"),
+            default="axial",
+        ),
+        Input(
+            "t0", "mm", "equivalent thickness", above=0, typical=typical.PLATE, instead_of="reading"
+        ),
+        Input(
+            "site", "", "where it is taken to buckle", choices=(*_SITES, "weaker"), default="weaker"
+        ),
+        Input("offset", "mm", "height of the buckle above the fill", at_least=0, default=100),
+        Input("slope", "", "of Eq. 9", above=0, default=mechanics.SLOPE),
+        Input("intercept", "", "of Eq. 9", default=mechanics.INTERCEPT),
+        Input("H", "mm", "height at which delta_y is measured", above=0, default_from="L"),
+        Input("poisson", "", "the steel's Poisson ratio", at_least=0, at_most=0.5, default=0.3),
+        Input(
+            "Ec",
+            "MPa",
+            "concrete modulus in Eq. 3",
+            above=0,
+            typical=typical.CONCRETE_MODULUS,
+            default=29400,
+        ),
+        Input("arm", "mm", "from the load to the section in Eq. 3", above=0, default_from="L"),
+        Input("P", "N", "a measured peak load, for Eqs. 3 and 4", above=0, optional=True),
+        Input("fill", "", "height of the fill / L", at_least=0, at_most=1, example=_FILLS),
+    ],
+    outputs=[
+        Output("P_max", "N", "peak lateral load"),
+        Output("buckles_at", "", "the top of the fill, or the base", labels=_SITES),
+        Output("fill_optimum", "", "least fill at which the base buckles first", optional=True),
+        Output("P_top", "N", "peak load for buckling above the fill", optional=True),
+        Output("P_base", "N", "peak load for buckling at the filled base", optional=True),
+        Output("L_top", "mm", "effective length of Eq. 6", optional=True),
+        Output("L_base", "mm", "effective length of Eq. 7"),
+        Output("t0", "mm", "equivalent thickness"),
+        Output("Z_star", "", "Z* where it buckles"),
+        Output("M_star", "", "M* where it buckles, at P or else at P_max"),
+        Output("Py", "N", "yield load of the bare tube"),
+        Output("delta_y", "mm", "its yield displacement"),
+        Output("sigma_k", "MPa", "concrete edge stress, at P or else at P_max", optional=True),
+        Output("alpha", "%", "(fc - sigma_k) / fc", optional=True),
+        Output("in_range", "", "R/t is 35 to 51", flag=True),
+    ],
+    references=[
+        "M. Iura, A. Orino and T. Ishizawa, Elasto-plastic behaviour of concrete-filled steel "
+        "tubular columns (in Japanese)."
+    ],
+    chunk_size=2000,
+)
+def pier_strength(**given: Any) -> tuple[dict[str, Any], list[Check]]:
+    """Peak lateral load and optimum fill of a partly filled circular steel pier.
+
+    The tube buckles just above the fill, or at the filled base as a thicker hollow tube would.
+    The optimum fill holds for cyclic loading, and not for monotonic loading.
+    """
+    p = mechanics.Pier(*(given[name] for name in mechanics.Pier._fields))
+    fill, offset, concrete, t0 = given["fill"], given["offset"], p.fc > 0, given["t0"]
+    checks = [
+        Check(p.t < p.R, "t must be less than R"),
+        Check(concrete | (fill == 0), "fc must be greater than 0, unless fill is 0"),
+        Check(given["H"] <= p.L, "H must be at most L"),
+        Check(mechanics.top_length(p, 0.0, offset) > 0, "offset must be less than L"),
+        Check(mechanics.base_length(p, 1.0) > 0, "L must exceed the hinge length of Eq. 7"),
+    ]
+    p = p._replace(fc=jnp.where(concrete, p.fc, 1.0))
+    if t0 is None:
+        t0, solved = _equivalent_wall(p, given["reading"])
+        t0, checks = jnp.where(concrete, t0, p.t), checks + solved
+    checks.append(Check(t0 < 2 * p.R - p.t, "t0 must be less than the mean diameter"))
+
+    walls = jnp.array([p.t, t0])
+    Z, unit = mechanics.section_parameter(p, walls), mechanics.moment_unit(p, walls)
+    moments = (given["slope"] * Z + given["intercept"]) * unit
+    L_top, L_base = mechanics.top_length(p, fill, offset), mechanics.base_length(p, fill)
+    has_top, has_base = L_top > 0, fill > 0
+    P_top, P_base = moments[0] / jnp.where(has_top, L_top, 1.0), moments[1] / L_base
+    weaker = has_base & (~has_top | (P_base <= P_top))
+    at_base = given["site"].pick(top=False, base=True, weaker=weaker)
+    top, base = (P_top, L_top, Z[0], unit[0]), (P_base, L_base, Z[1], unit[1])
+    P_max, length, Z_star, per_M_star = choose(at_base, base, top)
+    P = P_max if given["P"] is None else given["P"]
+    optimum = mechanics.optimum_fill(p, moments[0], moments[1], offset)
+    stress, axis = mechanics.edge_stress(p, given["Ec"], P * given["arm"])
+
+    values = {
+        "P_max": P_max,
+        "buckles_at": at_base,
+        "fill_optimum": jnp.where(concrete, optimum.value, jnp.nan),
+        "P_top": jnp.where(has_top, P_top, jnp.nan),
+        "P_base": jnp.where(has_base, P_base, jnp.nan),
+        "L_top": jnp.where(has_top, L_top, jnp.nan),
+        "L_base": L_base,
+        "t0": t0,
+        "Z_star": Z_star,
+        "M_star": P * length / per_M_star,
+        "Py": mechanics.yield_load(p),
+        "delta_y": mechanics.yield_displacement(p, given["H"], given["poisson"]),
+        "sigma_k": jnp.where(has_base, stress, jnp.nan),
+        "alpha": jnp.where(has_base, 100 * (1 - stress / p.fc), jnp.nan),
+        # The paper rounds its own specimens' 34.7 and 51.5 to these limits.
+        "in_range": jnp.abs(p.R / p.t - 43) < 8.5,
+    }
+    return values, [
+        *checks,
+        Check((moments > 0).all(), "the intercept makes Eq. 9 negative"),
+        Check(jnp.where(at_base, has_base, has_top), "at this fill, it cannot buckle at that site"),
+        *optimum.checks("the optimum fill"),
+        *axis.checks("the elastic neutral axis"),
+    ]
