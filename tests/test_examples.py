@@ -93,7 +93,9 @@ def test_the_validation_page_holds_what_the_database_script_prints(script, datab
     assert (rows.groupby("model").size() == 2591).all()
     assert set(rows.message.dropna()) == {"no second-order moment was reported"}
     assert rows[rows.kind.isin(["concentric", "eccentric"])].ratio.notna().all()
-    stubs = rows[(rows.Author == "Sakino et al.") & (rows.model == "published")]
+    stubs = rows[
+        (rows.Author == "Sakino et al.") & (rows.Year == 2004) & (rows.model == "published")
+    ]
     assert (len(stubs), stubs.ratio.mean()) == (84, pytest.approx(1, abs=0.03))
     assert len(list(tmp_path.glob("*.png"))) == 2
 

@@ -76,7 +76,8 @@ def _declare(name: str, kind: Kind) -> None:
     def function(**given: Any) -> Result:
         section, in_range, checks = _model(given, _parameters(given))
         values, own = kind.function(section, **{x.name: given[x.name] for x in kind.inputs})
-        return values | {"in_range": in_range}, checks + own
+        # The calibrated set was fitted to columns alone.
+        return values | {"in_range": in_range & (given["parameters"] == "published")}, checks + own
 
     summary, _, rest = (inspect.getdoc(kind.function) or "").partition("\n")
     function.__doc__ = f"Filled tube: {summary[0].lower()}{summary[1:]}\n{rest}"
@@ -128,6 +129,7 @@ def cft_column(**given: Any) -> Result:
     e = maximum(*map(jnp.abs, ends))
     left = chosen.confinement / (1 + chosen.confinement_loss * e / given["D"])
     section, in_range, checks = _model(given, chosen._replace(confinement=left))
+    widest = given["shape"].pick(**cft.CALIBRATED_ECCENTRICITY)
     peak = column_peak(section, L, *ends, chosen.bow * L)
     values = {
         "P_max": peak.P,
@@ -136,7 +138,7 @@ def cft_column(**given: Any) -> Result:
         "eps_max": peak.strain,
         "peaked": peak.peaked,
         "needs_bracing": (given["shape"] == "rectangular") & (given["B"] < given["D"]),
-        "in_range": in_range,
+        "in_range": in_range & ((given["parameters"] == "published") | (e <= widest * given["D"])),
     }
     message = "the load could not be followed to its peak"
     return values, [*checks, Check(peak.converged, message, Status.NOT_CONVERGED)]

@@ -29,7 +29,7 @@ def specimens(name: str) -> pd.DataFrame:
     """
     path = specimen_file(name)
     typed = pd.read_csv(path, header=1).select_dtypes("number")
-    table = read_table(path, [split_heading(x)[0] for x in typed], {"header_row": 2})
+    table = read_table(path, [split_heading(str(x))[0] for x in typed], {"header_row": 2})
     for about in table.attrs["cftjax"]["columns"].values():
         about.pop("heading", None)  # or every result would repeat how this file was read
         about.pop("given", None)

@@ -38,6 +38,7 @@ PARAMETERS = {
     },
 }
 
+CALIBRATED_ECCENTRICITY = {"circular": 0.67, "rectangular": 1.43}  # the largest e/D tested
 # The least and the largest wall slenderness, fc and fy in the tests behind each set.
 RANGES = {
     "published": {

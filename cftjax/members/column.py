@@ -25,6 +25,7 @@ SEGMENTS = 8
 _PLACES = np.linspace(0, 1, SEGMENTS + 1)
 _BOW = np.sin(np.pi * _PLACES) * (_PLACES < 1)
 _SECTION_SCALE = 1000  # a section gives way first only at an end, so it is seldom the least
+_NEARLY = 0.9999
 _PEAK_SCALE = 1e-3  # stiffness near a kink changes too fast to be zeroed to the full tolerance
 
 
@@ -169,6 +170,8 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     # With the larger eccentricity always at one end, rounding cannot tell a column from its mirror.
     ends = side * e_bot, side * e_top
     small, large = choose(ends[0] <= ends[1], ends, ends[::-1])
+    # In exact double curvature both ends would give way at once, so one is made a hair stronger.
+    small = jnp.where(small < -_NEARLY * large, -_NEARLY * large, small)
     offset = (small + (large - small) * _PLACES + bow * _BOW) / section.half
     slenderness = (L / section.half) ** 2 * STRAIN
     column = _Column(section, offset, slenderness / (12 * SEGMENTS**2))

@@ -53,7 +53,7 @@ def strain_state(section: ScaledSection, n: Real, m: Real) -> tuple[Point, list[
     """The plane of least curvature that carries the two forces within the limit strains."""
     e0, m0, checks = _start(section, n)
     line = _line(section, n, m0, jnp.where(m < m0, -1.0, 1.0), goal=jnp.abs(m - m0))
-    found = line.followed((e0, 0.0), drop=0.5)
+    found = line.followed((e0, 0.0), drop=0.1)
     point = point_on(line, as_array(found.end), Condition.LOAD, line.rising[1] * (m - m0))
     carried = Check(
         found.ending == 2, "M exceeds the section's strength at this N", Status.NO_SOLUTION

@@ -12,6 +12,7 @@ from cftjax.sections.scaled import STRAIN, ScaledSection
 from cftjax.sections.shapes import clip
 from cftjax.solvers import Check, Status, bracketed_root
 from cftjax.solvers.batches import choose
+from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.implicit import rooted
 
 
@@ -23,11 +24,12 @@ def compatible_strength(section: ScaledSection, ray: Pair) -> tuple[Array, Check
     """The largest stable load along a ray of unit length, within the limit strains."""
     across = _square_to(ray)
     line = Line(section, ray, across, across, 0.0, ray, 0.0, proportional=True)
-    found = line.followed((0.0, 0.0), drop=0.8)
+    found = line.followed((0.0, 0.0), drop=0.1)
     peak = point_on(line, as_array(found.peak), *peak_condition(line, found, Condition.LIMIT))
     message = "the load could not be followed to its peak"
     # Past a peak, the path may turn back sharply. Nothing beyond that could be reached.
-    return peak.load, Check(found.end.hit | found.peak.hit, message, Status.NOT_CONVERGED)
+    ended = found.end.hit | found.peak.hit | (jnp.abs(found.end.load) < 1000 * event_tolerance())
+    return peak.load, Check(ended, message, Status.NOT_CONVERGED)
 
 
 class Blocks(Pytree):

@@ -83,10 +83,15 @@ class FilledTube(Pytree):
             return Resultants(past * EA + bend * ES, past * ES + bend * EI, EA, ES, EI)
 
         top, strains = self.inner.top, (0.0, self.peak_strain, self.spent_strain)
-        cracked, peak, spent = computed_once([elevation(height_at(x) / top) for x in strains])
+        cracked, peak, spent = (elevation(height_at(x) / top) for x in strains)
         # The more of the law a band spans, the more its points crowd where the law bends most.
         depth = 2 * top * bend * self.per_peak_strain
         crowded = [0.8 * x / (x + 12) for x in (depth * self.curve[0], depth * 2)]
+        # The bands meet at the peak, unless the strain varies so little that they need not. There
+        # the meeting would race across the section, and take the quadrature's error with it.
+        drawn = depth**4 / (depth**4 + 16)
+        peak = drawn * peak + (1 - drawn) * (cracked + spent) / 2
+        cracked, peak, spent = computed_once((cracked, peak, spent))
 
         @jax.jit
         def concrete(point: tuple[Real, Real, Real]) -> Resultants:

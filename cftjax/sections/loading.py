@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp
+from cftjax._extremes import clamp, minimum
 from cftjax._pytree import Pytree, Real, static
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
 from cftjax.solvers.crossing import event_tolerance
@@ -29,6 +29,17 @@ def dot(a: Pair, b: Pair) -> Array:
 def _past_zero(stiffness: Array) -> Array:
     """An event where a stiffness turns negative, which a plateau does not set off."""
     return -stiffness - 2 * event_tolerance()
+
+
+def _kinks(section: ScaledSection) -> Array:
+    laws = (part.law for part in section.section.parts)
+    return jnp.array([1.0, *(x for law in laws for x in law.breakpoints() or ())]) / STRAIN
+
+
+def _first_step(section: ScaledSection, longest: Real) -> Array:
+    """One that stops short of every law's first kink, such as cracking."""
+    sizes = jnp.abs(_kinks(section))
+    return minimum(longest, 0.7 * jnp.where(sizes > 1e-4, sizes, jnp.inf).min())
 
 
 class _Uniform(Pytree):
@@ -55,7 +66,9 @@ def uniform_strain(section: ScaledSection, n: Real) -> tuple[Array, Array]:
     path = _Uniform(section, as_float(n))
     held = jax.lax.stop_gradient(path)
     first_step = clamp(1.3 * jnp.abs(held.n / held.section.uniform(1e-6)[2]), 1e-3, 0.8)
-    found = follow(held, 0.0, first_step, growth=0.4, patience=1, drop=0.5)
+    found = follow(
+        held, 0.0, _first_step(held.section, first_step), growth=0.4, patience=1, drop=0.0
+    )
     reached = found.end.hit & (found.ending == 0)
     return jnp.where(reached, rooted(_carries, path, found.end.state), jnp.nan), found.end.hit
 
@@ -92,13 +105,6 @@ class Line(Pytree):
         ee, ek, kk = forces.ee + _TRACE, forces.ek, forces.kk + _TRACE
         return dot(a, (dot((ee, ek), b), dot((ek, kk), b)))
 
-    def _fold(self, forces: Forces) -> Array:
-        """An event where the path can go no further, or under proportional load just before."""
-        if not self.proportional:
-            return _past_zero(forces.ee)
-        sideways = self._stiffness(forces, self.held, self.across)
-        return -(sideways + forces.least_stiffness) - 1000 * event_tolerance()
-
     def predict(self, plane: Pair, rate: Pair, gap: Array) -> tuple[Pair, Guarded]:
         return (plane[0] + gap * rate[0], plane[1] + gap * rate[1]), Guarded.at(0 * gap, gap + 1e-9)
 
@@ -118,7 +124,9 @@ class Line(Pytree):
         rate, load = moved(self.ahead, turn), load - self.datum - coupling * residual
         size = jnp.abs(residual) * clamp(0.05 / jnp.abs(sideways), 1, 100)
         slope = self._stiffness(forces, self.rising, rate)
-        ends = [self.section.past_limit(*plane), self._fold(forces)]
+        # A proportional load may snap through to a later branch; a held N is lost at a fold.
+        ends = [self.section.past_limit(*plane)]
+        ends += [] if self.proportional else [_past_zero(forces.ee)]
         ends += [] if self.goal is None else [load - self.goal]
         mark = (
             self.section.past_yield(*plane) if self.goal is None and not self.proportional else None
@@ -128,9 +136,10 @@ class Line(Pytree):
         return Trial(plane, rate, load, slope, size, better, tuple(ends), peak, mark)
 
     def followed(self, start: Pair, drop: Real, exact_end: bool = False) -> Followed:
-        """The ends are a limit strain, a fold, the goal if there is one, and the drop."""
+        """The ends are a limit strain, any fold, any goal, and the drop."""
         line, start, drop = jax.lax.stop_gradient((self, start, drop))
-        return follow(line, start, 0.4, growth=0.3, patience=20, drop=drop, exact_end=exact_end)
+        step = _first_step(line.section, 0.4)
+        return follow(line, start, step, growth=0.3, patience=20, drop=drop, exact_end=exact_end)
 
     def equations(self, point: Array, condition: Array, level: Array) -> Array:
         """Of a point (e, k, load). ``level`` is the given load or place, if it has one."""
@@ -175,8 +184,7 @@ def point_on(line: Line, found: Array, condition: Array | int, level: Real) -> P
 
 def peak_condition(line: Line, found: Followed, at_end: Array | int) -> tuple[Array, Array]:
     """What singles out the highest load, with its level, given what singles out the end."""
-    (e, k), laws = found.peak.state, [part.law for part in line.section.section.parts]
-    kinks = jnp.array([1.0, *(x for law in laws for x in law.breakpoints() or ())]) / STRAIN
+    (e, k), kinks = found.peak.state, _kinks(line.section)
     nearest = kinks[jnp.argmin(jnp.abs(kinks - e))]
     at_kink = jnp.abs(k) + jnp.abs(e - nearest) < 1000 * event_tolerance()
     condition = jnp.where(at_kink, Condition.KINK, Condition.PEAK)

@@ -150,7 +150,8 @@ class _Follower(Pytree):
         least = (
             s.found.end.load + jnp.minimum(slower, slower / 2) * gap - _DIP * jnp.abs(trial.load)
         )
-        dipped = ~tight & ~passed & (trial.load < least)
+        rising = s.base.events[len(trial.ends) + 1] < -tolerance
+        dipped = (rising | self.exact_end) & ~tight & ~passed & (trial.load < least)
         setbacks = s.setbacks + (trial.size > s.size / 2)
         failed = jnp.where(
             converged, dipped, (setbacks >= self.patience) | ~jnp.isfinite(trial.size)

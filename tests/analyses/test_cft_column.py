@@ -15,6 +15,7 @@ TUBE = {"shape": ["circular", "rectangular"], "D": 200.0, "t": 8.0, "fc": 40.0, 
 
 
 def columns(cases, bow=0.001):
+    cases = cases.assign(radius=cases.get("radius", 0.0))
     return cftjax.sweep("cft_column", cases=cases, bow=bow, wrt=WRT, chunk_size=64)
 
 
@@ -54,6 +55,14 @@ def test_neither_the_side_nor_the_end_matters_and_double_curvature_is_stronger(c
     arm = cases.e_top + cases.L / 1000
     bent = columns(cases.assign(e_bot=cases.e_top))
     np.testing.assert_allclose(bent.M_max, bent.P_max * (arm + bent.deflection), rtol=1e-9)
+
+
+def test_exact_double_curvature_and_round_corners_converge():
+    many = random_members(150, seed=1).drop(columns="N")
+    assert set(columns(many.assign(e_bot=-many.e_top)).status) == {"ok"}
+    stubs = many.assign(shape="rectangular", L=4 * many.D, e_top=0.0, e_bot=0.0)
+    share = columns(stubs.assign(radius=3 * many.t)).P_max / columns(stubs).P_max
+    assert share.between(0.88, 1).all()
 
 
 def test_derivatives(cases):

@@ -10,8 +10,8 @@ from structuralcodes.sections import BeamSection
 
 import cftjax
 from cftjax import InputError
-from cftjax.materials import ElasticPlastic, ParabolaRectangle
-from cftjax.sections import Part, Rectangle, Section
+from cftjax.materials import Bilinear, ElasticPlastic, ParabolaRectangle, Tabulated
+from cftjax.sections import Part, Rectangle, Section, bars
 from cftjax.study.fitting.configured import run_fit
 
 SIZES = {
@@ -189,3 +189,26 @@ def test_bad_parts(tmp_path, old, new, words):
     (tmp_path / "a.toml").write_text(CONFIG.replace(old, new))
     with pytest.raises(InputError, match=f"a.toml: .*{words}"):
         cftjax.run(tmp_path / "a.toml")
+
+
+def test_a_cracking_peak_is_found_and_so_is_a_higher_one_after_spalling():
+    def beam(count, tension, residual):
+        strains = (-2e-4, -1e-4, 0.0, 0.001, 0.002, 0.0035, 0.0045)
+        stresses = (0.0, -tension, 0.0, 30.0, 35.0, 30.0, residual)
+        concrete = Part(Rectangle(300.0, 500.0), Tabulated(strains, stresses), limit_strain=0.02)
+        return Section((concrete, Part(bars(count, 16.0, -200.0), Bilinear(400.0, 2e5, 0.05))))
+
+    cases = pd.DataFrame({"count": [1, 5, 5], "tension": [3, 3, 0], "residual": [30.0, 15, 15]})
+    bent = cftjax.sweep(
+        cftjax.section_analysis("moment_curvature", beam),
+        cases=cases,
+        drop=0,
+        along=np.geomspace(1e-4, 1, 400),
+    )
+    peaks = bent.groupby(["count", "tension"], sort=False).agg({"M": "max", "M_peak": "first"})
+    np.testing.assert_allclose(peaks.M_peak, peaks.M, rtol=1e-3)
+    assert peaks.M_peak.iloc[0] > 3 * 300 * 500**2 / 6
+    ratio = cftjax.section_analysis("capacity_ratio", beam)
+    np.testing.assert_allclose(
+        cftjax.sweep(ratio, cases=cases.assign(M=peaks.M_peak.to_numpy())).ratio, 1, rtol=1e-6
+    )
