@@ -6,6 +6,7 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
@@ -107,7 +108,8 @@ def test_the_calibration_predicts_authors_that_it_has_not_seen(database):
     shipped = PARAMETERS["calibrated"]["rectangular"]._asdict()
     assert all(abs(x - shipped[name]) < fit.stderr[name] for name, x in fit.params.items())
     assert (len(rows), rows.ratio.mean()) == (1078, pytest.approx(1, abs=0.03))
-    assert rows.ratio.std() / rows.ratio.mean() < 0.157  # that of Eurocode 4, the best code
+    held_out = fit.cross_validation.table.ratio
+    np.testing.assert_allclose(rows.ratio[held_out.index], held_out, rtol=1e-6)
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

@@ -17,7 +17,7 @@ def is_steel(law: Law) -> Array:
 
 
 def yield_strains(law: Law) -> tuple[Array, Array]:
-    """The sizes of the first strains, in tension and in compression, past which it is much softer."""
+    """The sizes of the first strains, in tension and compression, past which it is much softer."""
     kinks = jnp.array([0.0, *(law.breakpoints() or ())])
     softer = law.tangent(kinks * (1 + 1e-4)) < 0.8 * law.tangent(kinks * 1e-4)
     tension, compression = (

@@ -193,7 +193,7 @@ class _Follower(Pytree):
             given_up = found._replace(end=found.end._replace(hit=past_peak), ending=len(trial.ends))
             found = choose(failed & past_peak & (gap < s.control / 8), given_up, found)
         found = found._replace(evaluations=found.evaluations + 1)
-        stuck = failed & (gap <= 1000 * close) & ~found.end.hit
+        stuck = failed & ~(gap > 1000 * close) & ~found.end.hit
         stopped = found.end.hit | stuck | (found.evaluations >= _MOST_EVALUATIONS)
         known = step, rate, slope, base, beyond, leap, former
         exact = jnp.where(accepted, trial.size <= tolerance / 10, s.exact)

@@ -69,9 +69,9 @@ def test_derivatives(cases):
     cases = cases.assign(e_top=cases.e_top + 1)
     table = columns(cases)
     for name in WRT:
-        up, down = (columns(cases.assign(**{name: cases[name] * x})) for x in (1.001, 0.999))
+        up, down = (columns(cases.assign(**{name: cases[name] * x})) for x in (1.0001, 0.9999))
         for output, tolerance in (("P_max", 1e-4), ("deflection", 2e-2)):
-            error = (up[output] - down[output]) / 0.002 - table[f"d{output}_d{name}"] * cases[name]
+            error = (up[output] - down[output]) / 2e-4 - table[f"d{output}_d{name}"] * cases[name]
             assert ((error / table[output]).abs() < tolerance).all()
 
 
