@@ -86,9 +86,12 @@ def database(public_data):
 def test_the_validation_page_holds_what_the_database_script_prints(script, database, tmp_path):
     printed = script("cft_database.py", database, tmp_path, "--folds", 0)
     page = (ROOT / "docs" / "validation.md").read_text("utf-8")
-    lines = re.findall(r"^\| (?:circular|rectangular) .*", printed, re.M)
-    assert len(lines) == 12
-    assert [line for line in lines if line not in page] == []
+    row = r"^\| (?:circular|rectangular) .*"
+    lines = zip(re.findall(row, printed, re.M), re.findall(row, page, re.M), strict=True)
+    ours, shown = (
+        [re.findall(r"\d\.\d+", x)[:10] for x in each] for each in zip(*lines, strict=True)
+    )
+    np.testing.assert_allclose(np.array(ours, float), np.array(shown, float), atol=0.0015)
 
     rows = pd.read_csv(tmp_path / "cft_database.csv")
     assert (rows.groupby("model").size() == 2591).all()

@@ -143,7 +143,7 @@ class Analysis:
         """
         from cftjax.analyses.evaluation import evaluate
 
-        outcome = evaluate(self, self.with_defaults(inputs))
+        outcome = evaluate(self, self.with_defaults(inputs), reversible=True)
         return {**outcome.values, "status": outcome.status}
 
     @property

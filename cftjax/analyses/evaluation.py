@@ -1,5 +1,6 @@
 """One case of an analysis, with its inputs validated and its failure turned into data."""
 
+import dataclasses
 import functools
 import operator
 from collections.abc import Iterator, Mapping
@@ -40,8 +41,12 @@ class Outcome(Pytree):
         return jnp.array([int(status) for status, _ in self.causes])[self.cause]
 
 
-def evaluate(analysis: Analysis, inputs: Mapping[str, Any]) -> Outcome:
-    """Run one case. ``inputs`` is complete, as from ``Analysis.with_defaults``."""
+def evaluate(analysis: Analysis, inputs: Mapping[str, Any], reversible: bool = False) -> Outcome:
+    """Run one case. ``inputs`` is complete, as from ``Analysis.with_defaults``.
+
+    If it may be differentiated in reverse, it gives its slopes input by input in forward mode. XLA
+    takes minutes to compile some analyses backward.
+    """
     scalars = {
         name: as_float(
             analysis.input(name).index_of(value) if _is_word(analysis, name, value) else value
@@ -51,7 +56,7 @@ def evaluate(analysis: Analysis, inputs: Mapping[str, Any]) -> Outcome:
     for name, value in scalars.items():
         if value.ndim:
             raise InputError(f"{name} must be one number; use cftjax.sweep or jax.vmap for many")
-    return _isolated(analysis, scalars)
+    return _isolated(analysis, reversible, scalars)
 
 
 def _is_word(analysis: Analysis, name: str, value: Any) -> bool:
@@ -140,12 +145,17 @@ def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
     return Outcome(values, cause, ((Status.OK, ""), *((c.status, c.message) for c in checks)))
 
 
-_isolated = jax.custom_jvp(_run, nondiff_argnums=(0,))
+_isolated = jax.custom_jvp(
+    lambda analysis, _, inputs: _run(analysis, inputs), nondiff_argnums=(0, 1)
+)
 
 
 @functools.partial(_isolated.defjvp, symbolic_zeros=True)
 def _isolated_jvp(
-    analysis: Analysis, primals: tuple[dict[str, Array]], tangents: tuple[dict[str, Array]]
+    analysis: Analysis,
+    reversible: bool,
+    primals: tuple[dict[str, Array]],
+    tangents: tuple[dict[str, Array]],
 ) -> tuple[Outcome, Outcome]:
     """Cut a failed case off from its inputs.
 
@@ -158,4 +168,16 @@ def _isolated_jvp(
     outcome, linear = jax.linearize(
         lambda moved: _run(analysis, inputs | moved), {name: inputs[name] for name in varied}
     )
-    return outcome, linear(jax.tree.map(lambda t: jnp.where(outcome.cause == 0, t, 0), varied))
+    if not reversible:
+        return outcome, linear(jax.tree.map(lambda t: jnp.where(outcome.cause == 0, t, 0), varied))
+
+    units = dict(zip(varied, as_float(jnp.eye(len(varied))), strict=True))
+    numbers = [output.name for output in analysis.outputs if output.is_number]
+    slopes = jax.vmap(lambda unit: [linear(unit).values[name] for name in numbers])(units)
+    change = jnp.array(list(varied.values()))
+    still = jax.tree.map(jax.custom_derivatives.zero_from_primal, outcome)
+    moved = {
+        name: jnp.where(outcome.cause == 0, slope, 0) @ change
+        for name, slope in zip(numbers, slopes, strict=True)
+    }
+    return outcome, dataclasses.replace(still, values=still.values | moved)
