@@ -89,7 +89,8 @@ def test_random_piers_all_solve_and_both_sites_tie_at_the_optimum():
     np.testing.assert_allclose(table.t0[:40], theirs, rtol=1e-4)
     tied = piers(cases.assign(fill=table.fill_optimum)).query("fill > 0")
     np.testing.assert_allclose(tied.P_top, tied.P_base, rtol=1e-9)
-    assert (table.fill_optimum == 0).any()
+    weak = piers(pd.DataFrame([PIER | {"fc": 7, "t": 30, "n": 0}]))
+    assert (weak.fill_optimum[0], weak.buckles_at[0]) == (0, "base")
 
 
 def test_derivatives_of_the_optimum_fill():

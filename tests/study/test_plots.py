@@ -22,7 +22,9 @@ def test_lines_are_sorted_labelled_and_never_join_different_cases(table):
     assert (panel.get_xlabel(), panel.get_ylabel()) == ("length, L [mm]", "buckling load, P [N]")
     assert [[x for x, _ in curve] for curve in curves(panel)] == [[1000, 2000, 3000]] * 4
     assert sorted(y for curve in curves(panel) for _, y in curve) == sorted(table.P)
-    assert [t.get_text() for t in figure.legends[0].texts] == ["I = 1e+06 mm^4", "I = 2e+06 mm^4"]
+    assert [t.get_text() for t in figure.legends[0].texts] == [
+        f"I = {x},000,000 mm^4" for x in "12"
+    ]
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
