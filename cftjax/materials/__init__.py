@@ -1,6 +1,8 @@
 """Stress-strain laws. Stress is in MPa, and compression is positive."""
 
 from cftjax.materials.concrete import FafitisShah, JSCEConcrete, ParabolaRectangle, Popovics
+from cftjax.materials.cyclic import CrackingConcrete, CyclicLaw, Trilinear
+from cftjax.materials.cyclic_steel import MenegottoPinto, OhiAkiyamaType
 from cftjax.materials.law import CurvedPiece, Law, LinearPiece, PowerPiece
 from cftjax.materials.sakino import SakinoSun, sakino_circular_steel, sakino_square_steel
 from cftjax.materials.steel import Bilinear, Elastic, ElasticPlastic, JSCESteel
@@ -8,7 +10,9 @@ from cftjax.materials.tabulated import Tabulated
 
 __all__ = [
     "Bilinear",
+    "CrackingConcrete",
     "CurvedPiece",
+    "CyclicLaw",
     "Elastic",
     "ElasticPlastic",
     "FafitisShah",
@@ -16,11 +20,14 @@ __all__ = [
     "JSCESteel",
     "Law",
     "LinearPiece",
+    "MenegottoPinto",
+    "OhiAkiyamaType",
     "ParabolaRectangle",
     "Popovics",
     "PowerPiece",
     "SakinoSun",
     "Tabulated",
+    "Trilinear",
     "sakino_circular_steel",
     "sakino_square_steel",
 ]

@@ -1,0 +1,1 @@
+"""Earthquake ground motions: records, their spectra, and an artificial one."""
