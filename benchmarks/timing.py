@@ -16,9 +16,9 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def in_turn(*works: Callable[[], object]) -> NDArray[np.float64]:
+def in_turn(*works: Callable[[], object], rounds: int = ROUNDS) -> NDArray[np.float64]:
     """The times of each piece of work, a row each, over the rounds."""
-    return np.array([[seconds(work) for work in works] for _ in range(ROUNDS)]).T
+    return np.array([[seconds(work) for work in works] for _ in range(rounds)]).T
 
 
 def spread(ratios: NDArray[np.float64], digits: int = 0) -> str:

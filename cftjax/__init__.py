@@ -25,11 +25,15 @@ _MODULES = {
     "LogNormal": "study.sampling",
     "Normal": "study.sampling",
     "Output": "analyses.declaration",
+    "Record": "motions.record",
     "Sensitivity": "study.sensitivities.result",
     "Status": "solvers",
     "Uniform": "study.sampling",
+    "artificial_record": "motions.artificial",
+    "cyclic_analysis": "analyses.cyclic",
     "declare": "analyses.catalogue",
     "fit": "study.fitting.calibrate",
+    "frame_analysis": "study.framed",
     "get_analysis": "analyses.catalogue",
     "list_analyses": "analyses.catalogue",
     "load_fit": "study.fitting.result",
@@ -41,6 +45,7 @@ _MODULES = {
     "sensitivity": "study.sensitivities.study",
     "specimens": "io.specimens",
     "sweep": "study.sweeps",
+    "read_record": "io.records",
     "read_results": "study.stored",
     "read_table": "io.tables.quantities",
     "report": "study.reports.writing",
@@ -51,16 +56,21 @@ _SUBPACKAGES = ("materials", "sections", "solvers")
 if TYPE_CHECKING:
     from cftjax.analyses.catalogue import declare, get_analysis, list_analyses
     from cftjax.analyses.choice import Choice
+    from cftjax.analyses.cyclic import cyclic_analysis
     from cftjax.analyses.declaration import Analysis, Input, Output
     from cftjax.errors import InputError, InputWarning
+    from cftjax.io.records import read_record
     from cftjax.io.results import write_results
     from cftjax.io.specimens import specimens
     from cftjax.io.tables.quantities import read_table
+    from cftjax.motions.artificial import artificial_record
+    from cftjax.motions.record import Record
     from cftjax.solvers import Check, Status
     from cftjax.study.composed import section_analysis
     from cftjax.study.configured import run
     from cftjax.study.fitting.calibrate import fit
     from cftjax.study.fitting.result import Fit, load_fit
+    from cftjax.study.framed import frame_analysis
     from cftjax.study.plots import plot
     from cftjax.study.reports.writing import report
     from cftjax.study.sampling import LogNormal, Normal, Uniform
@@ -81,17 +91,22 @@ __all__ = [
     "LogNormal",
     "Normal",
     "Output",
+    "Record",
     "Sensitivity",
     "Status",
     "Uniform",
+    "artificial_record",
+    "cyclic_analysis",
     "declare",
     "fit",
+    "frame_analysis",
     "get_analysis",
     "list_analyses",
     "load_fit",
     "load_sensitivity",
     "plot",
     "plot_section",
+    "read_record",
     "read_results",
     "read_table",
     "report",

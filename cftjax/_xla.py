@@ -1,6 +1,8 @@
 """Detours around slow spots of XLA's CPU backend, all found by profiling."""
 
+import functools
 import math
+import operator
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -91,3 +93,9 @@ def inverse(matrix: Array) -> Array:
 
     both = jnp.hstack([matrix, jnp.eye(len(matrix), dtype=matrix.dtype)])
     return jax.lax.fori_loop(0, len(matrix), eliminate, both)[:, len(matrix) :]
+
+
+@jax.jit
+def total(terms: Array) -> Array:
+    """The sum along a short first axis, written out, which fuses with the work around it."""
+    return functools.reduce(operator.add, jnp.unstack(terms))

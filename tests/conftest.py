@@ -1,9 +1,12 @@
+import gc
 import os
 from pathlib import Path
 
 # The tests spend their time compiling, so they skip LLVM's optimiser.
 os.environ.setdefault(
-    "XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
+    "XLA_FLAGS",
+    "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false "
+    "--xla_cpu_parallel_codegen_split_count=1",
 )
 
 import jax
@@ -13,10 +16,15 @@ import pytest
 import cftjax
 from cftjax import Check, Input, Output, Status
 
+# Tracing makes millions of small objects, each with a note of the lines that made it.
+gc.set_threshold(100_000, 20, 100)
+jax.config.update("jax_traceback_in_locations_limit", 0)
+
 
 def pytest_collection_modifyitems(items):
     """Start the slowest files first, so that both workers end together."""
-    slow = ("test_examples.py", "test_optimisers.py", "test_package.py", "test_square_cft.py")
+    slow = ("test_examples.py", "test_cft_sections.py", "test_responses.py")
+    slow += ("test_optimisers.py", "test_against_opensees.py", "test_package.py")
     items.sort(key=lambda item: slow.index(item.path.name) if item.path.name in slow else len(slow))
 
 

@@ -78,6 +78,19 @@ def test_the_jacketed_column_script(script, tmp_path):
     assert (tmp_path / "jacketed_fig8.png").is_file()
 
 
+def test_the_frame_script(script, tmp_path):
+    printed = script("ikeda_frames.py", tmp_path, "--storeys", 6, "--duration", 2)
+    assert "pushover: {'ok': 612}\nresponse: {'ok': 12}" in printed
+    assert re.search(r"^beam strain pushed.* below 1 +0\.06 +0\.07$", printed, re.M)
+    assert len(list(tmp_path.glob("frames_fig*.png"))) == 6
+
+
+def test_cyclic_steel_fitted_to_one_coupon_predicts_the_other(script, public_data, tmp_path):
+    files = (public_data(f"steel-coupons/example_{number}.csv") for number in (2, 1))
+    errors = re.findall(r"rms error (\S+)", script("steel_coupons.py", *files, tmp_path))
+    assert list(map(float, errors)) == pytest.approx([19.2, 37.0, 34.5, 39.9], abs=0.5)
+
+
 @pytest.fixture(scope="module")
 def database(public_data):
     return public_data("cft-tests/CCFT_C+PBC.csv").parent
@@ -107,6 +120,7 @@ def test_the_validation_page_holds_what_the_database_script_prints(script, datab
     assert len(list(tmp_path.glob("*.png"))) == 2
 
 
+@pytest.mark.slow
 def test_the_calibration_predicts_authors_that_it_has_not_seen(database):
     study = runpy.run_path(str(ROOT / "sweeps" / "cft_database.py"))
     tests = study["read_database"](database).query("kind in ['concentric', 'eccentric']")

@@ -13,8 +13,12 @@ _BUILT_IN = {
     **{f"cft_{name}": "cftjax.analyses.cft" for name in (*_OF_SECTIONS, "column")},
     "cft_code_strength": "cftjax.analyses.cft_codes",
     "cft_superposed_strain": "cftjax.analyses.square_cft",
+    **{
+        f"frame_{x}": "cftjax.analyses.frame" for x in ("design", "history", "pushover", "response")
+    },
     "girder_strength": "cftjax.analyses.girder",
     "jacketed_column": "cftjax.analyses.jacketed_column",
+    **{f"joint_{x}": "cftjax.analyses.joint" for x in ("cruciform", "diaphragm", "local", "panel")},
     "pier_strength": "cftjax.analyses.pier",
 }
 _loaded: dict[str, Analysis] = {}
@@ -56,6 +60,11 @@ def declare(
         return analysis
 
     return decorate
+
+
+def enter_built_in(analysis: Analysis) -> None:
+    """For one that is not made by ``declare``."""
+    _loaded[analysis.name] = analysis
 
 
 def list_analyses() -> list[str]:

@@ -87,6 +87,7 @@ class Output:
         flag: Whether it is true or false.
         labels: If given, the function returns an index, and the table shows that label.
         optional: Whether a case that is ok may lack it. The function then returns NaN.
+        kept: Whether a case that fails keeps it, as it says how far that case came.
     """
 
     name: str
@@ -96,6 +97,7 @@ class Output:
     flag: bool = False
     labels: Sequence[str] = ()
     optional: bool = False
+    kept: bool = False
 
     @property
     def is_number(self) -> bool:
@@ -117,6 +119,7 @@ class Analysis:
         references: The sources that a report cites.
         chunk_size: How many cases one compiled call takes, unless a sweep says otherwise.
         parts: The ``[[parts]]`` of the section that it was made for, if any.
+        subject: The frame, records or history that it was made for, in words that results store.
     """
 
     name: str
@@ -127,6 +130,7 @@ class Analysis:
     references: tuple[str, ...] = ()
     chunk_size: int = CHUNK_SIZE
     parts: Sequence[Mapping[str, Any]] | None = None
+    subject: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         for problem in self._problems():
@@ -156,7 +160,10 @@ class Analysis:
         for item in self.inputs:
             if item.name == name:
                 return item
-        raise InputError(unknown("input", name, (item.name for item in self.inputs)))
+        shape = (self.subject or {}).get("frame", ())
+        if name in shape:
+            raise InputError(f"{name} belongs to the frame: see [frame], or cftjax.frame_analysis")
+        raise InputError(unknown("input", name, [*(item.name for item in self.inputs), *shape]))
 
     @property
     def choices(self) -> dict[str, Sequence[str]]:
@@ -217,6 +224,8 @@ class Analysis:
                 yield f"the default of {item.name!r} is not among its choices"
         if any(item.flag and item.optional for item in self.outputs):
             yield "a flag cannot be optional"
+        if any(item.kept and not item.is_number for item in self.outputs):
+            yield "only a number can be kept"
         if not isinstance(self.chunk_size, int) or self.chunk_size < 1:
             yield "chunk_size must be a whole number of at least 1"
         alone = [group[0] for group in self.alternatives() if len(group) == 1]

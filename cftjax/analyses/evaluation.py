@@ -12,6 +12,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from cftjax._pytree import Pytree, static
+from cftjax._xla import computed_once
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.errors import InputError, listed
@@ -139,9 +140,10 @@ def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
     cause = jnp.int32(0)
     for index, check in reversed(list(enumerate(checks, start=1))):
         cause = jnp.where(check.holds, cause, index)
-    for output in analysis.outputs:
+    ok = computed_once(cause == 0)
+    for output in (output for output in analysis.outputs if not output.kept):
         blank = False if output.flag else -1 if output.labels else jnp.nan
-        values[output.name] = jnp.where(cause == 0, values[output.name], blank)
+        values[output.name] = jnp.where(ok, values[output.name], blank)
     return Outcome(values, cause, ((Status.OK, ""), *((c.status, c.message) for c in checks)))
 
 
@@ -165,12 +167,11 @@ def _isolated_jvp(
     """
     (inputs,) = primals
     varied = {name: t for name, t in tangents[0].items() if not isinstance(t, SymbolicZero)}
-    outcome, linear = jax.linearize(
-        lambda moved: _run(analysis, inputs | moved), {name: inputs[name] for name in varied}
-    )
+    point = {name: inputs[name] for name in varied}
     if not reversible:
-        return outcome, linear(jax.tree.map(lambda t: jnp.where(outcome.cause == 0, t, 0), varied))
+        return jax.jvp(lambda moved: _run(analysis, inputs | moved), (point,), (varied,))
 
+    outcome, linear = jax.linearize(lambda moved: _run(analysis, inputs | moved), point)
     units = dict(zip(varied, as_float(jnp.eye(len(varied))), strict=True))
     numbers = [output.name for output in analysis.outputs if output.is_number]
     slopes = jax.vmap(lambda unit: [linear(unit).values[name] for name in numbers])(units)

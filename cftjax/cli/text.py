@@ -35,7 +35,9 @@ def _input_notes(item: Input) -> str:
 
 def _output_notes(output: Output) -> str:
     values = "true or false" if output.flag else " ".join(output.labels)
-    return ", ".join(filter(None, (values, "may be missing" * output.optional)))
+    return ", ".join(
+        filter(None, (values, "may be missing" * output.optional, "kept on failure" * output.kept))
+    )
 
 
 def description(analysis: Analysis) -> str:
@@ -68,11 +70,21 @@ def _example(item: Input) -> Any:
     return lower + 1 if upper is None else (lower + upper) / 2
 
 
+def _frame_table(analysis: Analysis) -> list[str]:
+    frame = (analysis.subject or {}).get("frame", {})
+    lines = ["", "[frame]"] * bool(frame) + [f"{key} = {_toml(x)}" for key, x in frame.items()]
+    if frame and "record" in analysis.choices:
+        lines += ["", "# [records]  # in place of the artificial motion", '# kobe = "kobe.AT2"']
+    return lines
+
+
 def starter_config(analysis: Analysis) -> str:
     """A config that runs as it is."""
     rows, swept = [], []
     for first, *others in analysis.alternatives():
         if (first.default_from or first.optional) and first.example is None:
+            continue
+        if analysis.subject and first.name == "record":  # a sweep runs all of them
             continue
         value = _example(first)
         notes = ", ".join(filter(None, (first.meaning, first.unit, " | ".join(first.choices))))
@@ -86,13 +98,15 @@ def starter_config(analysis: Analysis) -> str:
         f"# 'cftjax describe {analysis.name}' lists the inputs and outputs.",
         f"version = {CONFIG_VERSION}",
         f'analysis = "{analysis.name}"',
+        *_frame_table(analysis),
         "",
         "[inputs]  # lists and ranges form a full grid",
         *_aligned(rows),
     ]
     numbers = [output.name for output in analysis.outputs if output.is_number]
     if swept and numbers:
-        curve = analysis.input(swept[-1]).curve and len(numbers) > 1
+        # The place on a curve is no use as an axis, unless it is a quantity like those of a frame.
+        curve = analysis.input(swept[-1]).curve and len(numbers) > 1 and not analysis.subject
         x = numbers[1] if curve else swept[-1]
         lines += ["", "[[plots]]", f'x = "{x}"', f'y = "{numbers[0]}"']
     return "\n".join(lines)

@@ -104,6 +104,15 @@ class Config(Reading):
     command: ClassVar[str]
     version: int = CONFIG_VERSION
     parts: list[dict[str, Any]] | None = None
+    frame: dict[str, Any] | None = None
+    records: dict[str, Any] | None = None
+
+    def record_files(self, folder: Path) -> list[Path]:
+        """Those that its records, once checked, are read from."""
+        entries = (
+            x.get("file") if isinstance(x, dict) else x for x in (self.records or {}).values()
+        )
+        return [folder / x for x in entries if x]
 
     @property
     def source(self) -> dict[str, str]:

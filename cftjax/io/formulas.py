@@ -1,5 +1,6 @@
 """Formulas that users type: parsed as arithmetic on names, and never run as code."""
 
+import contextlib
 import dataclasses
 import functools
 import math
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 
 from cftjax._extremes import maximum, minimum
 from cftjax.errors import InputError, unknown
+from cftjax.io.units import to_number
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 50
@@ -218,3 +220,11 @@ def parse_formula(text: str, known: Collection[str] = ()) -> Formula:
     if "pi" in known and math.pi in parser.steps:
         raise InputError("pi is also the name of a value here; write `pi` for it, or 3.14159")
     return Formula(text, tuple(parser.steps))
+
+
+def number_or_formula(given: object, unit: str) -> float | Formula:
+    """Text that starts with a number, and is no formula, is a quantity such as ``"12 mm"``."""
+    if isinstance(given, str):
+        with contextlib.suppress(*[InputError] * given.lstrip(" +-.")[:1].isdigit()):
+            return parse_formula(given)
+    return to_number(given, unit)

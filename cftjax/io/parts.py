@@ -1,6 +1,5 @@
 """A section described as data: the ``[[parts]]`` of a config, whose sizes may be formulas."""
 
-import contextlib
 import dataclasses
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -10,8 +9,7 @@ import jax.numpy as jnp
 
 from cftjax import materials, sections
 from cftjax.errors import InputError, naming, one_of, unknown
-from cftjax.io.formulas import parse_formula
-from cftjax.io.units import to_number
+from cftjax.io.formulas import Formula, number_or_formula
 from cftjax.solvers import Check
 
 _SHAPES: dict[str, Callable[..., Any]] = {
@@ -75,13 +73,9 @@ class Parts:
         def allowed(x: Any) -> Any:
             return x == x if key in _SIGNED else x >= 0 if key in _MAY_BE_ZERO else x > 0
 
-        formula = None
-        if isinstance(given, str):
-            # Text that starts with a number, and is no formula, is a quantity such as "12 mm".
-            with contextlib.suppress(*[InputError] * given.lstrip(" +-.")[:1].isdigit()):
-                formula = parse_formula(given)
-        if formula is None:
-            if not allowed(number := to_number(given, unit)):
+        formula = number_or_formula(given, unit)
+        if not isinstance(formula, Formula):
+            if not allowed(number := formula):
                 raise InputError(
                     f"must be {'a number' if key in _SIGNED else bound}, not {given!r}"
                 )

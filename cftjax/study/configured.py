@@ -12,7 +12,7 @@ from cftjax.io.config_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results import result_files, write_results
 from cftjax.study.cases import gather_cases
-from cftjax.study.composed import configured_analysis
+from cftjax.study.composed import configured_analysis, with_shortcuts
 from cftjax.study.figures import check_figure_name, save_figure
 from cftjax.study.planning import Plan, plan_sweep
 from cftjax.study.plots import check_plot, draw_plot
@@ -30,13 +30,14 @@ class Run:
 def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     """A sweep's config, its plan, and the files that it reads. The caller names the config."""
     settings = read_config(path, SweepConfig)
-    analysis = configured_analysis(settings.analysis, settings.parts)
+    analysis = configured_analysis(settings.analysis, settings, path.parent)
     source = None if settings.cases is None else path.parent / settings.cases
+    analysis, inputs = with_shortcuts(analysis, settings.inputs, source is not None)
     sampling = settings.sampling or SamplingConfig(samples=1)
     samples = sampling.samples if settings.sampling else None
     cases = gather_cases(
         analysis,
-        settings.inputs,
+        inputs,
         source,
         samples,
         sampling.method,
@@ -47,7 +48,7 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt, settings.units)
     plan.record["provenance"]["config"] = settings.source
     plan.record["plots"] = [spec.model_dump(exclude_defaults=True) for spec in settings.plots]
-    return settings, plan, [path, source] if source else [path]
+    return settings, plan, [path, *filter(None, [source]), *settings.record_files(path.parent)]
 
 
 def run(

@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from cftjax.analyses.evaluation import Causes
 from cftjax.solvers import Status
-from cftjax.study.kernel import Case, Kernel, compile_kernel, derivative_name, working_dtype
+from cftjax.study.kernel import Case, Curve, Kernel, compile_kernel, derivative_name, working_dtype
 
 PROGRESS_DELAY = 1.0  # seconds before the bar appears
 
@@ -97,15 +97,21 @@ class Evaluation(NamedTuple):
 
 
 def evaluate_output(
-    case: Case, inputs: Mapping[str, NDArray[Any]], output: str, wrt: tuple[str, ...], size: int
+    case: Case,
+    inputs: Mapping[str, NDArray[Any]],
+    output: str,
+    wrt: tuple[str, ...],
+    size: int,
+    curve: Curve | None = None,
 ) -> Evaluation:
     """Compute one output and its derivatives as plain arrays, in chunks of ``size``."""
     dtype, count = working_dtype(), len(next(iter(inputs.values())))
-    kernel = compile_kernel(case, tuple(sorted(inputs)), (output,), wrt, size, dtype)
+    kernel = compile_kernel(case, tuple(sorted(inputs)), (output,), wrt, size, dtype, curve)
     block = np.empty((1 + len(wrt), count))
     names = [output, *(derivative_name(output, name) for name in wrt)]
     given = {name: np.asarray(column, dtype) for name, column in inputs.items()}
     cause = execute(kernel, given, dict(zip(names, block, strict=True)))
     cause[(cause == 0) & np.isnan(block[0])] = len(kernel.causes)
+    block[0, cause != 0] = np.nan
     absent = Status.NO_SOLUTION, "the output does not exist for this case"
     return Evaluation(block[0], block[1:].T, cause, (*kernel.causes, absent))

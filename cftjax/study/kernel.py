@@ -11,12 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from cftjax._xla import computed_once
 from cftjax.analyses.declaration import Analysis
 from cftjax.analyses.evaluation import Causes, Outcome, evaluate
 from cftjax.errors import InputError
 
 Case: TypeAlias = Callable[[dict[str, Array]], Outcome]
 """Computes one case. Equal ones share a compilation, and ``str`` names it in messages."""
+_FEW_CASES = 8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,6 +51,11 @@ class Curve(NamedTuple):
     points: int
 
 
+def most_points(analysis: Analysis) -> int:
+    """A longer curve is run point by point, to bound a chunk's memory."""
+    return max(4000, 1_000_000 // analysis.chunk_size)
+
+
 @dataclasses.dataclass(frozen=True)
 class Kernel:
     """Maps the input columns of ``size`` cases to an ``Outcome`` of columns.
@@ -61,6 +68,25 @@ class Kernel:
     dtypes: dict[str, np.dtype[Any]]
     causes: Causes
     curve: Curve | None
+
+
+def _differentiated(
+    batch: Callable[[dict[str, Array]], Outcome], point: dict[str, Array]
+) -> tuple[Outcome, dict[str, dict[str, Array]]]:
+    """The outcome, and its values' slopes by each input."""
+    if len(next(iter(point.values()))) > _FEW_CASES:
+        outcome, linear = jax.linearize(batch, point)
+        units = {name: {k: jnp.full_like(x, k == name) for k, x in point.items()} for name in point}
+        return outcome, {name: linear(unit).values for name, unit in units.items()}
+
+    # So few cases are slow ones. Linearised, a long loop would be compiled and run for each input.
+    def along(unit: Array) -> tuple[Outcome, dict[str, Array]]:
+        changes = {k: jnp.full_like(x, unit[i]) for i, (k, x) in enumerate(point.items())}
+        outcome, change = jax.jvp(batch, (point,), (changes,))
+        return outcome, {k: x for k, x in change.values.items() if x.dtype.kind == "f"}
+
+    outcome, slopes = jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(point)))
+    return outcome, {name: {k: x[i] for k, x in slopes.items()} for i, name in enumerate(point)}
 
 
 def _chunk(
@@ -76,19 +102,22 @@ def _chunk(
         return jax.vmap(lambda place: case(given | {curve.input: place}))(given[curve.input])
 
     def batch(varied: dict[str, Array]) -> Outcome:
-        outcome = jax.vmap(row)(inputs | varied)
+        given = inputs | varied
+        if len(next(iter(given.values()))) == 1:  # a batched loop would copy its state in each turn
+            outcome = jax.tree.map(lambda x: x[None], row({k: x[0] for k, x in given.items()}))
+        else:
+            outcome = jax.vmap(row)(given)
         return dataclasses.replace(outcome, values={k: outcome.values[k] for k in outputs})
 
     if not wrt:
         return batch({})
-    outcome, linear = jax.linearize(batch, {name: inputs[name] for name in wrt})
+    outcome, by_input = _differentiated(batch, {name: inputs[name] for name in wrt})
     numbers = [name for name in outputs if outcome.values[name].dtype.kind == "f"]
-    derivatives = {}
-    for name in wrt:
-        slopes = linear({k: jnp.full_like(inputs[k], k == name) for k in wrt}).values
+    derivatives, failed = {}, computed_once(outcome.cause != 0)
+    for name, slopes in by_input.items():
         for output in numbers:
             derivatives[derivative_name(output, name)] = jnp.where(
-                jnp.isnan(outcome.values[output]), jnp.nan, slopes[output]
+                jnp.isnan(outcome.values[output]) | failed, jnp.nan, slopes[output]
             )
     return dataclasses.replace(outcome, values=outcome.values | derivatives)
 

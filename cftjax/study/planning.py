@@ -19,12 +19,17 @@ from cftjax.io.results import RESULT_VERSION
 from cftjax.io.units import factor
 from cftjax.study.cases import Cases
 from cftjax.study.executor import execute
-from cftjax.study.kernel import AnalysisCase, Curve, compile_kernel, derivative_name, working_dtype
+from cftjax.study.kernel import (
+    AnalysisCase,
+    Curve,
+    compile_kernel,
+    derivative_name,
+    most_points,
+    working_dtype,
+)
 from cftjax.study.output_units import Units, choose_units
 from cftjax.study.sources import check_plausible
 from cftjax.study.statuses import categories, status_columns
-
-_MOST_POINTS = 4000  # a longer curve is run point by point, to bound a chunk's memory
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,6 +120,8 @@ def _record(
         "columns": columns,
         "provenance": provenance(cases.seed, cases.rows.about if cases.rows else None),
     }
+    if analysis.subject:
+        record["subject"] = analysis.subject
     if cases.random:
         record["sampling"] = {"samples": cases.samples, "method": cases.method, "seed": cases.seed}
     return record
@@ -123,7 +130,7 @@ def _record(
 def _curve_of(analysis: Analysis, cases: Cases) -> tuple[Curve | None, int]:
     """The axis of the grid that runs along a curve, and how many rows lie between its points."""
     for axis, (name, values) in enumerate(cases.grid.items(), start=2):
-        if analysis.input(name).curve and 1 < values.count <= _MOST_POINTS:
+        if analysis.input(name).curve and 1 < values.count <= most_points(analysis):
             return Curve(name, values.count), math.prod(cases.shape[axis + 1 :])
     return None, 1
 

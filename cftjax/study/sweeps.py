@@ -10,6 +10,7 @@ from cftjax.analyses.declaration import Analysis
 from cftjax.errors import naming, noting_warnings
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.cases import gather_cases
+from cftjax.study.composed import with_shortcuts
 from cftjax.study.output_units import Units
 from cftjax.study.planning import plan_sweep
 from cftjax.study.values import whole_number
@@ -52,6 +53,8 @@ def sweep(
         progress: Whether a run of more than a second shows a bar on standard error.
         **inputs: For each input a number, text such as ``"50 ksi"``, a word among its choices,
             a list or a distribution. Lists form a full grid, in which the last varies fastest.
+            A frame's analysis also takes ``storeys``, ``bays`` and its laws, and ``record`` may
+            hold the records themselves.
 
     Returns:
         A row per case: inputs, outputs, ``status`` and ``message``. A case that fails has NaN
@@ -66,7 +69,7 @@ def sweep(
         >>> table.status.tolist(), round(float(table.steel_c_ratio[0]), 4)
         (['ok', 'no_solution'], 1.2288)
     """
-    declared = get_analysis(analysis)
+    declared, inputs = with_shortcuts(get_analysis(analysis), inputs, cases is not None)
     with naming("chunk_size"):
         chunk_size = whole_number(
             declared.chunk_size if chunk_size is None else chunk_size, least=1

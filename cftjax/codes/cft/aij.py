@@ -69,7 +69,7 @@ def _tube_moment(m: Member) -> Array:
     return m.fy * jnp.where(tube.circular, (tube.D - tube.t) ** 2 * tube.t, 2 * tube.half()[0][1])
 
 
-def _rectangular_moment(m: Member, design: Array, N: Array) -> Array:
+def rectangular_moment(m: Member, design: Array, N: Array) -> Array:
     """With the axis in the core; beyond that, along a line to Ncu1."""
     t, core = m.tube.t, m.tube.D - 2 * m.tube.t
     block, webs = _fc(m, design) * m.tube.properties()[1] / core, 2 * t * m.fy
@@ -96,7 +96,7 @@ def _circular_moment(m: Member, design: Array, N: Array) -> Array:
 def section_moment(m: Member, design: Array, N: Array) -> Array:
     """Mu of a short column, where the core and the tube share a neutral axis."""
     round_ = _circular_moment(m, design, jnp.where(m.tube.circular, N, 0.0))
-    return jnp.where(m.tube.circular, round_, _rectangular_moment(m, design, N))
+    return jnp.where(m.tube.circular, round_, rectangular_moment(m, design, N))
 
 
 def strength(m: Member, design: Array) -> Strength:

@@ -147,6 +147,7 @@ class Binding:
             constants={name: x for name, x in (complete | words).items() if name not in formulas},
             references=list(analysis.references),
             parts=None if analysis.parts is None else [*map(dict, analysis.parts)],
+            subject=None if analysis.subject is None else dict(analysis.subject),
         )
 
     def _function(self, function: Callable[..., Any]) -> tuple[Model, ModelRecord]:

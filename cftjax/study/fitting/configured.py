@@ -20,7 +20,8 @@ from cftjax.study.fitting.calibrate import fit
 from cftjax.study.fitting.plots import check_columns
 from cftjax.study.fitting.result import Fit
 
-_OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots", "parts"}
+_OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots"}
+_OWN_KEYS |= {"parts", "frame", "records"}  # which go into the analysis
 
 
 def _data(path: Path, outputs: list[Path], config: Path) -> TableSource:
@@ -52,14 +53,17 @@ def run_fit(config: Path, output: Path | None) -> tuple[Fit, str, list[Path]]:
             raise InputError("give one of the keys 'formula' and 'analysis'")
         if settings.parts and settings.formula:
             raise InputError("parts describe the section of an analysis, and a formula has none")
+        if (settings.frame or settings.records) and settings.formula:
+            raise InputError("frame and records are for an analysis, and not for a formula")
         files = document_files(config, settings.result, output, ["parity", "residuals"])
         data = _data(config.parent / settings.data, files, config)
         # A space keeps a formula of one name from being taken for an analysis.
         model = (
-            configured_analysis(settings.analysis, settings.parts)
+            configured_analysis(settings.analysis, settings, config.parent)
             if settings.analysis
             else f"{settings.formula} "
         )
+        check_writable(files, settings.record_files(config.parent))
         result = fit(model, data, **settings.model_dump(exclude=_OWN_KEYS, exclude_none=True))
 
         document, rows, _, parity, residuals = files

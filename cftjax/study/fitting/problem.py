@@ -22,6 +22,7 @@ from cftjax.study.fitting.models import (
 )
 from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in
 from cftjax.study.fitting.settings import Settings
+from cftjax.study.kernel import Curve, most_points
 from cftjax.study.sampling import Floats
 
 Rows = NDArray[np.intp]
@@ -78,6 +79,25 @@ class Predictor:
 
     def __call__(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
         """Evaluate each set of parameters on its own rows, all in one batch."""
+        if (curve := self._curve) is None:
+            return self._evaluate(points, rows, None)
+        whole = self._evaluate(points, [np.arange(self.count)] * len(points), curve)
+        index = np.concatenate([each + i * self.count for i, each in enumerate(rows)])
+        return Evaluation(whole.value[index], whole.slopes[index], whole.cause[index], whole.causes)
+
+    @property
+    def _curve(self) -> Curve | None:
+        """If the rows are the points of one curve, it is computed once for all of them."""
+        if not isinstance(self.model, AnalysisModel) or len(self.columns) != 1:
+            return None
+        (column,), analysis = self.columns, self.model.analysis
+        fed = [analysis.input(name) for name, x in self.model.formulas if column in x.names]
+        shared = all(x.curve for x in fed) and 1 < self.count <= most_points(analysis)
+        return Curve(COLUMN + column, self.count) if shared else None
+
+    def _evaluate(
+        self, points: Sequence[Floats], rows: Sequence[Rows], curve: Curve | None
+    ) -> Evaluation:
         index, counts = np.concatenate(rows), [len(each) for each in rows]
         fitted = tuple(PARAMETER + name for name in self.settings.fitted)
         held = {
@@ -88,7 +108,9 @@ class Predictor:
         inputs = {name: np.full(len(index), value) for name, value in held.items()}
         inputs |= {COLUMN + name: column[index] for name, column in self.columns.items()}
         inputs |= dict(zip(fitted, np.repeat(np.array(points).T, counts, axis=1), strict=True))
-        return evaluate_output(self.model, inputs, PREDICTION, fitted, self.size)
+        return evaluate_output(
+            self.model, inputs, PREDICTION, fitted, 1 if curve else self.size, curve
+        )
 
     def everywhere(self, x: Floats) -> tuple[Evaluation, Reasons]:
         """The prediction for every row, and why it is NaN where it is."""

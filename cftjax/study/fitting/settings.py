@@ -7,12 +7,13 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
+from cftjax.analyses.catalogue import get_analysis, list_analyses
 from cftjax.analyses.declaration import Analysis, Input
-from cftjax.errors import InputError, naming, one_of
+from cftjax.errors import InputError, listed, naming, one_of
 from cftjax.io.documents import Stored
 from cftjax.io.formulas import parse_formula
 from cftjax.io.units import to_number
-from cftjax.study.composed import configured_analysis
+from cftjax.study.composed import section_analysis
 from cftjax.study.fitting.models import AnalysisModel, FormulaModel, Model
 
 ERRORS = ("absolute", "relative", "log")
@@ -31,6 +32,7 @@ class ModelRecord(Stored):
     constants: dict[str, float | str] = Field(default_factory=dict)
     references: list[str] = Field(default_factory=list)
     parts: list[dict[str, Any]] | None = None  # of the section that the analysis was made for
+    subject: dict[str, Any] | None = None  # any frame, records or history that it was made for
 
     def __str__(self) -> str:
         if self.kind == "analysis":
@@ -49,9 +51,18 @@ class ModelRecord(Stored):
         if self.kind == "formula":
             return FormulaModel(parse_formula(self.text))
         formulas = tuple((name, parse_formula(text)) for name, text in self.formulas.items())
-        return AnalysisModel(
-            analysis or configured_analysis(self.text, self.parts), self.output, formulas
-        )
+        return AnalysisModel(analysis or self._analysis(), self.output, formulas)
+
+    def _analysis(self) -> Analysis:
+        if self.parts is not None:
+            return section_analysis(self.text, self.parts)
+        usual = get_analysis(self.text).subject if self.text in list_analyses() else None
+        if self.subject not in (None, usual):
+            raise InputError(
+                f"{self.text} was made for its own {listed(list(self.subject or ()))}; "
+                f"make it again, and give it by load_fit(path, model=...)"
+            )
+        return get_analysis(self.text)
 
 
 class Parameter(Stored):

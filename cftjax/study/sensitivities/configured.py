@@ -20,7 +20,7 @@ def run_sensitivity(config: Path, output: Path | None) -> tuple[Sensitivity, lis
     """Do what ``cftjax sensitivity`` does. Returns the study and the files written."""
     with naming(config):
         given = read_config(config, SensitivityConfig)
-        analysis = configured_analysis(given.analysis, given.parts)
+        analysis = configured_analysis(given.analysis, given, config.parent)
         samples = SAMPLES if given.samples is None else given.samples
         cases = None if given.cases is None else config.parent / given.cases
         inputs, read = with_row(analysis, given.inputs, cases, given.columns, given.options)
@@ -28,7 +28,7 @@ def run_sensitivity(config: Path, output: Path | None) -> tuple[Sensitivity, lis
             analysis, given.output, inputs, given.method, samples, given.seed, given.units, read
         )
         files = document_files(config, given.result, output, plan.methods)
-        check_writable(files, [config, cases] if cases else [config])
+        check_writable(files, [config, *filter(None, [cases]), *given.record_files(config.parent)])
 
         result = plan.compute(given.quantiles or PROBABILITIES)
         document, table, _, *figures = files

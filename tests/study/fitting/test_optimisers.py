@@ -153,6 +153,7 @@ def test_the_minimax_refit_of_equation_6_beats_the_published_coefficients(equati
     assert ours.max_error < 0.7 * theirs.max_error < 0.7 * 0.05
 
 
+@pytest.mark.slow
 def test_intervals_through_the_solver_cover_the_truth():
     truth, rng = {"fc": 30, "fy": 235, "E_Est": 60}, np.random.default_rng(0)
     sizes = {"slab_b": cftjax.Uniform(300, 4000), "b_bot": cftjax.Uniform(100, 900)}

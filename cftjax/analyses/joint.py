@@ -1,0 +1,213 @@
+"""The joints of Ikeda and Kawano as analyses."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.joint_inputs import (
+    DIAPHRAGM,
+    MATERIALS,
+    MODULUS,
+    REFERENCES,
+    all_hold,
+    equilibrium_found,
+    fitting_together,
+    materials_of,
+    size,
+    strength,
+)
+from cftjax.frames.building import Laws
+from cftjax.frames.cruciform import CYCLES, STEPS_PER_CYCLE, Cruciform
+from cftjax.frames.profiles import Plates, Tubes
+from cftjax.frames.stepping import between
+from cftjax.members.joint import LocalJoint, Panel
+from cftjax.solvers import Check
+
+_Result: TypeAlias = tuple[dict[str, Any], list[Check]]
+
+_WIDTH = size("D", "column width", typical.TUBE, example=200)
+_WALL = size("tc", "tube wall", typical.PLATE, example=4.5)
+_THICKNESS = size("ts", "diaphragm thickness", typical.PLATE, example=9)
+_JOINT = (
+    DIAPHRAGM,
+    _WIDTH,
+    _WALL,
+    _THICKNESS,
+    size("Bf", "width of the beam's flange", typical.WIDTH, example=130),
+    strength("fu_tube", "tensile strength of the tube", example=400),
+    strength("fu_diaphragm", "of the diaphragm", example=490),
+    Input("YR", "", "the diaphragm's yield ratio", above=0, at_most=1, example=0.66),
+    MODULUS,
+)
+_SIZES = {"hs": "width of an outer diaphragm", "dh": "diameter of a through diaphragm's hole"}
+_STRENGTHS = (
+    Output("P_max", "N", "strength of one flange's joint, at ΔD/D = 3 %"),
+    Output("K", "N/mm", "elastic stiffness"),
+    Output("P_y", "N", "yield load"),
+    Output("P_1", "N", "load at ΔD/D = 1 %"),
+)
+_AXIAL = {"unit": "", "meaning": "axial force / (As fy + Ac fc)", "at_least": 0, "below": 1}
+
+
+def _sizes(example: Any) -> list[Input]:
+    return [
+        Input(name, "mm", meaning, at_least=0, optional=True, example=x)
+        for (name, meaning), x in zip(_SIZES.items(), (example, None), strict=True)
+    ]
+
+
+def _beam(**more: Any) -> list[Input]:
+    examples = (None, None) if more else (8.9e7, 191)
+    return [
+        Input("Mp_beam", "N·mm", "the beam's plastic moment", above=0, example=examples[0], **more),
+        size("lever", "between its flanges' centres", typical.DEPTH, example=examples[1], **more),
+    ]
+
+
+def _joint_of(given: Mapping[str, Any]) -> LocalJoint:
+    return LocalJoint(given["diaphragm"] == "through", *(given[x] for x in LocalJoint._fields[1:]))
+
+
+def _size_of(given: Mapping[str, Any], through: Array) -> tuple[Array, list[Check]]:
+    hs, dh = (jnp.nan if given[name] is None else given[name] for name in _SIZES)
+    return jnp.where(through, dh, hs), [
+        Check(through | (given["hs"] is not None), "an outer diaphragm needs hs"),
+        Check(~through | (given["dh"] is not None), "a through diaphragm needs dh"),
+    ]
+
+
+@declare(
+    inputs=[*_JOINT, *_beam(optional=True), *_sizes({"start": 10, "stop": 80, "num": 15})],
+    outputs=[*_STRENGTHS, Output("alpha", "", "P_max · lever / Mp_beam", optional=True)],
+    references=REFERENCES,
+)
+def joint_local(**given: Any) -> _Result:
+    """Stiffness and strength of the joint between a beam's flange and a square CFT column.
+
+    They are Eqs. 1 to 16, for a flange in tension. With Mp_beam and lever, alpha is Eq. 29.
+    """
+    joint = _joint_of(given)
+    diaphragm, checks = _size_of(given, joint.through)
+    found, Mp, lever = joint.strengths(diaphragm), given["Mp_beam"], given["lever"]
+    checks.append(Check((Mp is None) == (lever is None), "give both Mp_beam and lever, or neither"))
+    alpha = jnp.nan if Mp is None or lever is None else found.P_max * lever / Mp
+    return found._asdict() | {"alpha": alpha}, checks + joint.checks(diaphragm)
+
+
+@declare(
+    inputs=[
+        *_JOINT,
+        *_beam(),
+        Input("alpha", "", "the wanted P_max · lever / Mp_beam", above=0, example=[0.8, 1.2, 2.0]),
+    ],
+    outputs=[*(Output(k, "mm", x, optional=True) for k, x in _SIZES.items()), *_STRENGTHS],
+    references=REFERENCES,
+)
+def joint_diaphragm(**given: Any) -> _Result:
+    """The width of an outer diaphragm, or the hole of a through one, that gives a wanted alpha."""
+    joint = _joint_of(given)
+    found = joint.size_for(given["alpha"] * given["Mp_beam"] / given["lever"])
+    hs, dh = jnp.where(joint.through, jnp.nan, found), jnp.where(joint.through, found, jnp.nan)
+    return {"hs": hs, "dh": dh, **joint.strengths(found)._asdict()}, joint.checks(
+        found, sought=True
+    )
+
+
+@declare(
+    inputs=[
+        _WIDTH,
+        _WALL,
+        size("lever", "between the beam's flange centres", typical.DEPTH, example=191),
+        strength("fy", "yield stress of the tube", example=245),
+        Input(
+            "fc",
+            "MPa",
+            "cylinder strength",
+            above=0,
+            typical=typical.CONCRETE_STRENGTH,
+            example=37.7,
+        ),
+        MODULUS,
+        Input("n", default=0, example=[0, 0.3, 0.6], **_AXIAL),  # type: ignore[arg-type]
+    ],
+    outputs=[
+        Output("Q_u", "N", "shear strength, at a strain of 1 %"),
+        Output("Q_y", "N", "shear at which the tube yields"),
+        Output("gamma_y", "", "shear strain then"),
+    ],
+    references=REFERENCES,
+)
+def joint_panel(
+    D: Array, tc: Array, lever: Array, fy: Array, fc: Array, Es: Array, n: Array
+) -> _Result:
+    """Yield point and strength in shear of the panel of a square CFT column: tube plus core."""
+    panel = Panel(D, tc, lever, n, fy, fc, Es)
+    spring = panel.spring()
+    (gamma_y, _), (Q_y, Q_u) = spring.strains, spring.stresses
+    wall = Check(2 * tc < D, "tc must be less than D/2")
+    return {"Q_u": Q_u, "Q_y": Q_y, "gamma_y": gamma_y}, [wall, *panel.checks()]
+
+
+@declare(
+    inputs=[
+        DIAPHRAGM,
+        _WIDTH,
+        _WALL,
+        size("beam_d", "beam depth", typical.DEPTH, example=200),
+        size("beam_b", "flange width", typical.WIDTH, example=130),
+        size("beam_tw", "web thickness", typical.PLATE, example=6),
+        size("beam_tf", "flange thickness", typical.PLATE, example=9),
+        size("ts", "diaphragm thickness", typical.PLATE, default_from="beam_tf"),
+        *_sizes(53),
+        *MATERIALS,
+        size("span", "between the loads", typical.LENGTH, example=3000),
+        size("height", "between the column's pins", typical.LENGTH, example=1500),
+        Input("n", default=0.3, **_AXIAL),  # type: ignore[arg-type]
+        Input("amplitude", "", "rotation in the last cycle", above=0, at_most=0.1, default=0.04),
+        Input(
+            "cycle",
+            "",
+            "how many cycles have been done",
+            at_least=0,
+            at_most=CYCLES,
+            curve=True,
+            example={"start": 0, "stop": CYCLES, "num": CYCLES * STEPS_PER_CYCLE + 1},
+        ),
+    ],
+    outputs=[
+        Output("P", "N", "load at each beam's tip"),
+        Output("rotation", "", "of the line between the tips"),
+        Output("panel_shear", "N", "shear force of the panel"),
+        Output("panel_strain", "", "its shear strain"),
+        Output("flange_force", "N", "tension in the joint of one flange"),
+        Output("joint_deformation", "", "its opening, ΔD/D"),
+    ],
+    references=REFERENCES,
+    chunk_size=8,
+)
+def joint_cruciform(**given: Any) -> _Result:
+    """Hysteresis of a cruciform of a square CFT column and H beams, under four growing cycles."""
+    tube, beam = (
+        Tubes(given["D"], given["tc"]),
+        Plates(*(given[f"beam_{x}"] for x in Plates._fields)),
+    )
+    m, checks = materials_of(given)
+    joint = m.local_joints(given["diaphragm"] == "through", tube, beam, given["ts"])
+    diaphragm, named = _size_of(given, joint.through)
+    N = given["n"] * m.squash_load(tube)
+    checks += named + fitting_together(tube, beam, given["span"], given["height"])
+    checks += (
+        joint.checks(diaphragm) + joint.spring_checks(diaphragm) + m.panels(tube, beam, N).checks()
+    )
+    specimen = Cruciform(tube, beam, joint.spring(diaphragm), m, given["span"], given["height"], N)
+    run, steps = specimen.cycled(Laws(), given["amplitude"], all_hold(checks))
+    place = given["cycle"] * STEPS_PER_CYCLE
+    reached = (run.tick > 0) & (place <= jnp.floor(run.steps))
+    values = jax.tree.map(lambda x: between(x, place), steps)
+    return values, [*checks, equilibrium_found(reached, "this far into the cycles")]

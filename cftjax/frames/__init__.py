@@ -1,0 +1,1 @@
+"""Plane frames: elements, assembly, sizing, and static and dynamic stepping."""

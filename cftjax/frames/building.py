@@ -1,0 +1,167 @@
+"""A structure from its members and the freedoms that they join, with the joints of Fig. 2.10.
+
+A joint is a parallelogram of rigid edges, with four freedoms at its centre: u, v, the rotation of
+the edges that the columns meet, and that of the edges that the beams meet. Their difference shears
+the panel. A beam's end follows its edge up and down, and a spring at each flange holds it along.
+Rotations are anticlockwise.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from cftjax._pytree import Real
+from cftjax.frames.beam_columns import BeamColumns, FibreSet
+from cftjax.frames.layout import FIXED, Indices, Layout
+from cftjax.frames.profiles import Plates, Tubes, beam_sections, column_sections
+from cftjax.frames.structure import Springs
+from cftjax.materials import (
+    CrackingConcrete,
+    CyclicLaw,
+    MenegottoPinto,
+    OhiAkiyamaType,
+    Popovics,
+    Trilinear,
+)
+from cftjax.members.joint import FlangeSpring, LocalJoint, Panel
+
+
+class Laws(NamedTuple):
+    """Which laws the fibres have, and whether Menegotto and Pinto's has its memory."""
+
+    steel: str = "ohi_akiyama"
+    concrete: str = "sakino"
+    memory: bool = True
+
+
+class Materials(NamedTuple):
+    """In MPa. fy and fu are those of the beams and the diaphragms."""
+
+    fy: Real
+    fu: Real
+    fy_tube: Real
+    fu_tube: Real
+    fc: Real
+    Es: Real
+    hardening: Real
+
+    def local_joints(self, through: Array, tubes: Tubes, beams: Plates, ts: Array) -> LocalJoint:
+        """Of these beams with these columns."""
+        steels = self.fu_tube, self.fu, self.fy / self.fu, self.Es
+        return LocalJoint(through, *tubes, ts, beams.b, *steels)
+
+    def panels(self, tubes: Tubes, beams: Plates, N: Real) -> Panel:
+        """Of these columns, under axial forces."""
+        return Panel(
+            *tubes, beams.lever, N / self.squash_load(tubes), self.fy_tube, self.fc, self.Es
+        )
+
+    def squash_load(self, tubes: Tubes) -> Array:
+        """Of these columns."""
+        return tubes.steel.area * self.fy_tube + tubes.core**2 * self.fc
+
+
+class Columns(NamedTuple):
+    """Each runs between two joints or supports, whose centres are ``offsets`` from its ends."""
+
+    tubes: Tubes
+    height: Array
+    offsets: tuple[Array, Array]
+
+
+class HalfBeams(NamedTuple):
+    """Each runs from a column of width D to mid-span, to the right if its side is 1."""
+
+    plates: Plates
+    side: Indices
+    reach: Array  # from the column's centre
+    D: Array
+
+
+def freedoms(
+    below: Indices, above: Indices, joint: Indices, end: Indices, middle: Indices, panel: Indices
+) -> tuple[Indices, Indices]:
+    """Those of the members and of the springs.
+
+    Args:
+        below, above: The four of the joints at each column's ends.
+        joint, end, middle: For each half beam, its joint's four, u and the rotation at its end,
+            and u, v and the rotation at mid-span.
+        panel: The four of each joint.
+    """
+    spare = np.full_like(end[:1], FIXED)
+    members = np.hstack([np.vstack([below, above]), np.vstack([end, joint[1:3], middle, spare])])
+    local = np.vstack([end, joint[[0, 3]]])
+    return members, np.hstack([local, local, np.vstack([panel[2:], panel[:2] * 0 + FIXED])])
+
+
+def _rows(*rows: tuple[ArrayLike, ...]) -> Array:
+    flat = jnp.broadcast_arrays(*(jnp.asarray(x, float) for row in rows for x in row))
+    return jnp.stack(flat).reshape(len(rows), len(rows[0]), -1)
+
+
+def _steel(laws: Laws, fy: Array, fu: Array, m: Materials) -> CyclicLaw:
+    if laws.steel == "menegotto_pinto":
+        return MenegottoPinto(fy, m.Es, m.hardening, memory=laws.memory)
+    return OhiAkiyamaType(fy, fu, m.Es, m.hardening)
+
+
+def members_of(columns: Columns, beams: HalfBeams, m: Materials, laws: Laws) -> BeamColumns:
+    """The columns, and then the half beams."""
+    (low, high), side, face = columns.offsets, beams.side, beams.D / 2
+    L, S = columns.height - low - high, beams.reach - face
+    tilt = _rows((1, 0, 0, -low, -1, 0, 0, -high))[0] / L
+    upright = _rows((0, 1, 0, 0, 0, -1, 0, 0), (0, 0, 1, *[0] * 5), (*[0] * 6, 1, 0))
+    slope = _rows((0, 0, -side, -face, 0, side, 0, 0))[0] / S
+    level = _rows((side, 0, 0, 0, -side, 0, 0, 0), (0, 1, *[0] * 6), (*[0] * 6, 1, 0))
+    turning = jnp.array([0.0, 1.0, 1.0])[:, None, None]
+
+    def both(of_columns: Real, of_beams: Real) -> Array:
+        lead = jnp.broadcast_shapes(jnp.shape(of_columns)[:-1], jnp.shape(of_beams)[:-1])
+        each = (jnp.broadcast_to(x, (*lead, n.size)) for x, n in ((of_columns, L), (of_beams, S)))
+        return jnp.concatenate(list(each), axis=-1)
+
+    plates, fy = jax.tree.map(both, columns.tubes.steel, beams.plates), both(m.fy_tube, m.fy)
+    core = columns.tubes.concrete(m.fc, m.fy_tube)
+    envelope = (
+        core if laws.concrete == "sakino" else Popovics(core.strength, core.peak_strain, core.Ec)
+    )
+    places, weights = jax.tree.map(both, column_sections(L), beam_sections(S, beams.plates.d))
+    return BeamColumns(
+        both(upright - turning * tilt, level - turning * slope),
+        both(tilt * jnp.sqrt(L), 0.0),
+        both(_rows((0, 0, 0, low, 0, 0, 0, high))[0], 0.0),
+        places,
+        weights,
+        (
+            FibreSet(_steel(laws, fy, both(m.fu_tube, m.fu), m), *plates.fibres()),
+            FibreSet(CrackingConcrete(envelope), *columns.tubes.core_fibres()),
+        ),
+        jnp.stack([plates.area, plates.plastic_modulus]) * fy,
+    )
+
+
+def springs_of(beams: HalfBeams, local: FlangeSpring, panels: Panel) -> Springs:
+    """Those of the top flanges, of the bottom flanges, and of the panels."""
+    side, arm = beams.side, beams.side * beams.plates.lever / 2
+    flanges = _rows((side, -arm, -side, arm), (side, arm, -side, -arm))
+    shearing = _rows((-jnp.ones_like(panels.depth), 1, 0, 0))[0]
+    shear = panels.spring()
+    first, second = (x * panels.depth for x in shear.stresses)
+    return Springs(
+        jnp.hstack([*flanges, shearing]),
+        jax.tree.map(lambda x: jnp.tile(jnp.broadcast_to(x, side.shape), 2), local),
+        Trilinear(shear.strains, (first, second), shear.last_slope * panels.depth),
+    )
+
+
+def scales_of(layout: Layout, members: BeamColumns) -> Array:
+    """For each freedom, the strength of the weakest beam or column: a force, or a moment."""
+    turning = np.zeros(layout.size + 1, bool)
+    turning[layout.elements[0][6]] = turning[layout.elements[1][[1, 3]]] = True
+    force, moment = jax.lax.stop_gradient(members.strengths).min(axis=1)
+    return jnp.where(turning[:-1], moment, force / 10)

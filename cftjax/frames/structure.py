@@ -1,0 +1,202 @@
+"""Members and joint springs, joined and loaded: one step's equations, and Newton's correction."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._pytree import Pytree, static
+from cftjax._xla import computed_once, total
+from cftjax.frames.beam_columns import BeamColumns, Tangent, times
+from cftjax.frames.layout import Layout
+from cftjax.materials import Trilinear
+from cftjax.members.joint import FlangeSpring
+
+
+class Springs(NamedTuple):
+    """The local joints, by force and opening; then the panels, by moment and shear strain."""
+
+    linear: Array  # from the displacements of a spring's freedoms to its deformation
+    local: FlangeSpring
+    panel: Trilinear
+
+    @property
+    def locals(self) -> int:
+        """The count of local joints."""
+        return jnp.size(self.local.steel.E)
+
+    def unstrained(self) -> tuple[Any, Any]:
+        """The first state of each kind."""
+        openings, strains = jnp.split(jnp.zeros(self.linear.shape[-1]), [self.locals])
+        return self.local.start(openings), self.panel.start(strains)
+
+    def remember(self, states: tuple[Any, Any], moved: Array) -> tuple[Any, Any]:
+        """The states once they have moved so far."""
+        openings, strains = jnp.split(moved, [self.locals])
+        return self.local.step(states[0], openings)[1], self.panel.step(states[1], strains)[1]
+
+    def trial(self, states: tuple[Any, Any], moved: Array) -> tuple[Array, Array]:
+        """The forces, and their slopes."""
+        openings, strains = jnp.split(moved, [self.locals])
+        force, slope = self.local.trial(states[0], openings)
+        shear, modulus = self.panel.trial(states[1], strains)
+        return computed_once((jnp.append(force, shear), jnp.append(slope, modulus)))
+
+
+class Structure(Pytree):
+    """A frame or a part of one. The vectors run over its freedoms.
+
+    Attributes:
+        gravity: The loads that stay.
+        mass: In N·s²/mm.
+        strengths: A force or a moment, by which each residual is judged.
+    """
+
+    members: BeamColumns
+    springs: Springs
+    gravity: Array
+    mass: Array
+    strengths: Array
+    layout: Layout = static()
+
+
+class Unknowns(NamedTuple):
+    """What a step solves for. ``factor`` multiplies the pattern of loads."""
+
+    u: Array
+    forces: Array
+    planes: Array
+    factor: Array
+
+
+class Triple(NamedTuple):
+    """Something of the freedoms, of the members' deformations and of the springs'."""
+
+    freedoms: Array
+    members: Array
+    springs: Array
+
+
+class State(NamedTuple):
+    """A structure in equilibrium, with all that the next step needs."""
+
+    x: Unknowns
+    fibres: tuple[Any, ...]
+    joints: tuple[Any, Any]
+    spring_forces: Array
+    moved: Triple
+    rates: Triple
+    viscous: Triple
+    inertia: Array
+
+
+class Step(NamedTuple):
+    """What is asked of one step.
+
+    Attributes:
+        pattern: The loads that the factor multiplies.
+        gauge: If given, ``gauge · u`` must reach the target. Otherwise the factor must.
+        dashpots: If given, the step is by Newmark's average acceleration, and lasts ``time``.
+    """
+
+    pattern: Array
+    target: Array
+    gauge: Array | None = None
+    dashpots: Triple | None = None
+    time: Array | None = None
+
+
+class Linearised(NamedTuple):
+    """A step's equations about a trial point. ``state`` still has the last step's memories."""
+
+    state: State
+    slopes: Array
+    members: Tangent
+    spring_slopes: Array
+    residual: Array
+    short: Array  # of the target
+    error: Array  # the sum of the squares of all residuals, each over its scale
+
+
+@jax.jit
+def at_rest(structure: Structure) -> State:
+    """Before any load."""
+    members, springs = structure.members, structure.springs
+    planes = jnp.zeros((2, *members.places.shape))
+    zero = Triple(*map(jnp.zeros_like, (structure.mass, members.linear[:, 0], springs.linear[0])))
+    x = Unknowns(zero.freedoms, zero.members, planes, jnp.zeros(()))
+    memories = members.unstrained(), springs.unstrained()
+    return State(x, *memories, zero.springs, zero, zero, zero, zero.freedoms)
+
+
+def _nodal(structure: Structure, slopes: Array, members: Array, springs: Array) -> Array:
+    forces = total(slopes * members[:, None]), structure.springs.linear * springs
+    return structure.layout.scatter(forces)
+
+
+def linearise(structure: Structure, last: State, step: Step, x: Unknowns) -> Linearised:
+    """Evaluate every element at a trial point."""
+    of_members, of_springs = structure.layout.gather(x.u)
+    deformations, slopes = structure.members.deform(of_members)
+    moved = Triple(x.u, deformations, computed_once(total(structure.springs.linear * of_springs)))
+    members = structure.members.tangent(last.fibres, x.planes, x.forces, deformations)
+    forces, spring_slopes = structure.springs.trial(last.joints, moved.springs)
+    state = last._replace(x=x, spring_forces=forces, moved=moved)
+    if step.dashpots is not None and step.time is not None:
+        c, (of_freedoms, of_members, of_springs) = 2 / step.time, step.dashpots
+        rates = jax.tree.map(lambda a, b, rate: c * (a - b) - rate, moved, last.moved, last.rates)
+        viscous = Triple(of_freedoms * rates[0], times(of_members, rates[1]), of_springs * rates[2])
+        inertia = c * structure.mass * (rates.freedoms - last.rates.freedoms) - last.inertia
+        state = state._replace(rates=rates, viscous=computed_once(viscous), inertia=inertia)
+
+    viscous = state.viscous
+    resisting = _nodal(structure, slopes, x.forces + viscous.members, forces + viscous.springs)
+    applied = structure.gravity + x.factor * step.pattern
+    residual = applied - resisting - viscous.freedoms - state.inertia
+    short = step.target - (x.factor if step.gauge is None else (step.gauge * x.u).sum())
+    error = members.error + ((residual / structure.strengths) ** 2).sum() + short**2
+    return Linearised(state, slopes, members, spring_slopes, residual, short, error)
+
+
+@jax.jit
+def displacements(structure: Structure, step: Step, about: Linearised, loads: Array) -> Array:
+    """Those that each column of small further loads would cause."""
+    k, spring_slopes, diagonal = about.members.k, about.spring_slopes, jnp.zeros(len(loads))
+    if step.dashpots is not None and step.time is not None:
+        c, dashpots = 2 / step.time, step.dashpots
+        k, spring_slopes = k + c * dashpots.members, spring_slopes + c * dashpots.springs
+        diagonal = c * (c * structure.mass + dashpots.freedoms)
+    N, linear = about.state.x.forces[0] + about.state.viscous.members[0], structure.springs.linear
+    matrices = (
+        structure.members.stiffness(about.slopes, k, N),
+        linear * linear[:, None] * spring_slopes,
+    )
+    return structure.layout.solve(matrices, diagonal, loads)
+
+
+@jax.jit
+def correction(structure: Structure, step: Step, about: Linearised) -> Unknowns:
+    """Newton's change of the unknowns. It is linear in the residuals."""
+    due = about.members.due
+    load = about.residual - _nodal(
+        structure, about.slopes, due, jnp.zeros_like(about.spring_slopes)
+    )
+    if step.gauge is None:
+        factor = about.short
+        u = displacements(structure, step, about, (load + factor * step.pattern)[:, None])[:, 0]
+    else:
+        u, unit = displacements(structure, step, about, jnp.stack([load, step.pattern], 1)).T
+        factor = (about.short - (step.gauge * u).sum()) / (step.gauge * unit).sum()
+        u = u + factor * unit
+    deformations = computed_once(times(about.slopes, structure.layout.gather(u)[0]))
+    return Unknowns(u, *structure.members.changes(about.members, deformations), factor)
+
+
+@jax.jit
+def committed(structure: Structure, state: State) -> State:
+    """A converged state, whose materials now remember it."""
+    return state._replace(
+        fibres=structure.members.remember(state.fibres, state.x.planes),
+        joints=structure.springs.remember(state.joints, state.moved.springs),
+    )
