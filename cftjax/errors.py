@@ -55,7 +55,10 @@ def naming(place: object) -> Iterator[None]:
         if place is None:
             raise
         lines = (f"{place}: {line}" for line in str(error).splitlines())
-        raise InputError("\n".join(lines)) from error.__cause__
+        named = InputError("\n".join(lines))
+        for note in getattr(error, "__notes__", ()):
+            named.add_note(note)
+        raise named from error.__cause__
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -67,6 +67,11 @@ def enter_built_in(analysis: Analysis) -> None:
     _loaded[analysis.name] = analysis
 
 
+def is_built_in(analysis: Analysis) -> bool:
+    """Whether it is one of the catalogue's own, or one of those made for a frame of the user's."""
+    return _loaded.get(analysis.name) is analysis or "frame" in (analysis.subject or {})
+
+
 def list_analyses() -> list[str]:
     """The names in the catalogue, sorted."""
     return sorted({*_BUILT_IN, *_users})

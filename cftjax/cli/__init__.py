@@ -30,6 +30,9 @@ _Document = Annotated[
     typer.Option("--output", "-o", metavar="FILE.json", help="Tables and plots go beside it."),
 ]
 _Strict = Annotated[bool, typer.Option("--strict", help="Exit 1 if a problem is reported.")]
+_Device = Annotated[
+    str, typer.Option(metavar="auto|cpu|gpu", help="Use every local device of this kind.")
+]
 
 
 def _finish(files: list[Path], started: float, failed: bool) -> None:
@@ -64,17 +67,45 @@ def run(
         typer.Option("--output", "-o", metavar="FILE", help="A .csv, .parquet or .xlsx file."),
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit 1 if a row is not ok.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue from what an earlier run saved.")
+    ] = False,
+    device: _Device = "auto",
+    precision: Annotated[
+        str | None,
+        typer.Option(
+            metavar="float64|float32", help="float32 is refused where it is not accurate."
+        ),
+    ] = None,
+    chunk_size: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Cases per call; by default, fitted to the device."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
     load: _Load = None,
 ) -> None:
     """Run the sweep in a config, and write its table and plots."""
     started = time.perf_counter()
+    if device == "cpu" or scheduler:  # JAX would reserve most of a GPU's memory
+        os.environ.setdefault("JAX_PLATFORMS", "cpu")
     with plain_errors(load):
         from cftjax.cli.text import status_report
 
         use_compilation_cache()
-        result = cftjax.run(config, output, progress=True)
-    say(status_report(result.table))
-    _finish(result.files, started, strict and bool((result.table["status"] != "ok").any()))
+        result = cftjax.run(
+            config,
+            output,
+            progress=True,
+            resume=resume,
+            device=device,
+            precision=precision,
+            chunk_size=chunk_size,
+            client=scheduler,
+        )
+    say(status_report(result))
+    _finish(result.files, started, strict and bool((result.counts["status"] != "ok").any()))
 
 
 @app.command()
@@ -122,6 +153,17 @@ def report(
     with plain_errors(None):
         page = cftjax.report(result, output)
     _finish([page], started, failed=False)
+
+
+@app.command()
+def doctor(device: _Device = "auto") -> None:
+    """Show the devices, precision and cache, and run a short self-check."""
+    with plain_errors(None):
+        from cftjax.cli.doctor import examine
+
+        use_compilation_cache()
+        if not examine(device, typer.echo):
+            raise typer.Exit(1)
 
 
 @app.command("list")

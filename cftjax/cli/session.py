@@ -46,12 +46,17 @@ def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
                 sys.path.append(str(file.resolve().parent))
                 runpy.run_path(str(file), run_name=file.stem)
             yield
+        except KeyboardInterrupt as error:
+            say("\n".join(["interrupted", *getattr(error, "__notes__", ())]))
+            raise SystemExit(130) from None
         except Exception as error:
             fault = _fault_in(load or (), error)
             if fault is None and not isinstance(error, InputError):
                 raise
             for line in (fault or str(error)).splitlines():
                 say(f"error: {line}")
+            for note in getattr(error, "__notes__", ()) if fault is None else ():
+                say(note)
             raise SystemExit(2) from None
 
 

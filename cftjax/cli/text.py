@@ -10,7 +10,7 @@ from cftjax.errors import counted, listed
 from cftjax.io.config import CONFIG_VERSION
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from cftjax.study.configured import Run
 
 
 def _aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
@@ -112,20 +112,22 @@ def starter_config(analysis: Analysis) -> str:
     return "\n".join(lines)
 
 
-def status_report(table: "pd.DataFrame") -> str:
-    """The count of rows by status, and of failed rows by cause."""
+def status_report(run: "Run") -> str:
+    """The count of cases by status, and of failed ones by cause."""
     from cftjax.io.tables.quantities import conversions
-    from cftjax.study.statuses import failure_counts
+    from cftjax.study.statuses import failures_among
 
-    counts = table["status"].value_counts(sort=False)
+    counts = run.counts.groupby("status", sort=False)["count"].sum()
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    lines = [
-        *conversions(table.attrs["cftjax"]["columns"]),
-        f"{counted(len(table), 'case')}: {summary}",
-    ]
-    causes = failure_counts(table)
+    lines = conversions(run._columns)
+    if run.resumed:
+        lines.append(f"resumed after {counted(run.resumed, 'case')}")
+    lines.append(f"{counted(int(counts.sum()), 'case')}: {summary}")
+    causes = failures_among(run.counts)
     for status, message, count in causes[:12].itertuples(index=False):
         lines.append(f"  {count:,} {status}: {message}")
     if len(causes) > 12:
         lines.append(f"  and {causes['count'][12:].sum():,} more; see the column message")
+    if run.rows != counts.sum():
+        lines.append(f"the table has {counted(run.rows, 'row')}")
     return "\n".join(lines)

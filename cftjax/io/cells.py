@@ -20,9 +20,9 @@ def _cell_to_float(cell: object) -> float:
         return math.nan
 
 
-def to_floats(column: pd.Series) -> NDArray[np.float64]:
-    """A column as floats, with NaN for each cell that is not a plain number."""
-    if column.dtype.kind in "fiu":
+def to_floats(column: pd.Series, flags: bool = False) -> NDArray[np.float64]:
+    """A column as floats, with NaN for each cell that is not a plain number or a wanted flag."""
+    if column.dtype.kind in ("fiub" if flags else "fiu"):
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     return np.fromiter(map(_cell_to_float, column.tolist()), np.float64, len(column))
 
@@ -42,23 +42,29 @@ def as_numbers(column: pd.Series, dtype: DTypeLike) -> NDArray[Any]:
     return np.append(np.arange(len(column.cat.categories)), np.nan).astype(dtype)[column.cat.codes]
 
 
+def having(column: pd.Series, wanted: Any) -> NDArray[np.bool_]:
+    """The cells that have this value, or any of a list of values."""
+    keep = np.zeros(len(column), bool)
+    for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
+        if isinstance(value, bool):
+            keep |= column.astype(str).str.lower().isin([str(value).lower()]).to_numpy()
+        elif isinstance(value, int | float):
+            close = 1e-6 if column.dtype == np.float32 else 1e-9
+            keep |= np.isclose(to_floats(column), value, rtol=close, atol=0)
+            if column.dtype.kind == "O":
+                keep |= column.isin([f"{value:g}".replace(".", ",")]).to_numpy()
+        else:
+            keep |= (column.isin([value]) | column.astype(str).isin([value])).to_numpy()
+    return keep
+
+
 def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> NDArray[np.bool_]:
     """The rows that have these values, each one or a list. Absent columns are passed over."""
     shown = np.ones(len(table), bool)
     for name, wanted in where.items():
         if name not in table:
             continue
-        column, keep = table[name], np.zeros(len(table), bool)
-        for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
-            if isinstance(value, bool):
-                keep |= column.astype(str).str.lower().isin([str(value).lower()]).to_numpy()
-            elif isinstance(value, int | float):
-                keep |= np.isclose(to_floats(column), value, rtol=1e-9, atol=0)
-                if column.dtype.kind == "O":
-                    keep |= column.isin([f"{value:g}".replace(".", ",")]).to_numpy()
-            else:
-                keep |= (column.isin([value]) | column.astype(str).isin([value])).to_numpy()
-        shown &= keep
+        shown &= having(table[name], wanted)
         if not shown.any():
             raise InputError(f"no row has {name} = {wanted!r}")
     return shown

@@ -14,8 +14,12 @@ def _not_a_file(name: str) -> str:
     return name
 
 
+def _as_list(names: Any) -> Any:
+    return [names] if isinstance(names, str) else list(names) if isinstance(names, tuple) else names
+
+
 OutputName = Annotated[str, pydantic.AfterValidator(_not_a_file)]
-Names = Annotated[list[str], pydantic.BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
+Names = Annotated[list[str], pydantic.BeforeValidator(_as_list)]
 """One name, or a list of them."""
 
 
@@ -47,6 +51,23 @@ class SamplingConfig(Table):
     samples: int
     method: str = "random"
     seed: int = 0
+
+
+class SummaryConfig(Table):
+    """The ``[summary]`` table."""
+
+    by: Names = []
+    of: Names = []
+    at: Names | None = None
+    bins: dict[str, Any] = {}
+
+
+class Keeping(Table):
+    """What is kept of a sweep's result."""
+
+    keep: Names | None = None
+    where: Any = None
+    summary: SummaryConfig | None = None
 
 
 def _row_or_false(value: Any) -> Any:
@@ -120,7 +141,7 @@ class Config(Reading):
         return self._source
 
 
-class SweepConfig(Config):
+class SweepConfig(Config, Keeping):
     """A config for ``cftjax run``."""
 
     command = "run"

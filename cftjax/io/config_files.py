@@ -26,7 +26,7 @@ def _nested_table(annotation: Any) -> type[Table] | None:
 
 
 def _explain(model: type[Table], problem: Mapping[str, Any]) -> str:
-    *parents, key = problem["loc"]
+    (*parents, key), above = problem["loc"], model.model_fields if issubclass(model, Config) else ()
     for name in parents:
         if name in model.model_fields:
             model = _nested_table(model.model_fields[name].annotation) or model
@@ -35,6 +35,8 @@ def _explain(model: type[Table], problem: Mapping[str, Any]) -> str:
         steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path)
         return "".join(steps).lstrip(".") + ": " if path else ""
 
+    if problem["type"] == "extra_forbidden" and len(parents) == 1 and key in above:
+        return f"{dotted(parents)}{key} must stand above [{parents[0]}], or TOML puts it inside"
     if problem["type"] == "extra_forbidden":
         return dotted(parents) + unknown("key", key, model.model_fields)
     if problem["type"] == "missing":

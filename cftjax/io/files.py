@@ -42,11 +42,20 @@ def check_writable(targets: Iterable[Path], sources: Iterable[Path]) -> None:
 
 
 @contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Make a file's folder, and put into words any failure to write there."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch file that takes the place of ``path`` only once it is whole."""
     scratch = path.with_name(f".cftjax-{uuid.uuid4().hex[:12]}{path.suffix.lower()}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with writing(path):
         try:
             yield scratch
             with scratch.open("rb+") as written:  # so that a crash cannot leave it half on disk
@@ -54,5 +63,3 @@ def replacing(path: Path) -> Iterator[Path]:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -27,30 +28,64 @@ def to_arrow(table: pd.DataFrame) -> Any:
         ):
             table[name] = column.cat.rename_categories(str)
     table.attrs = {}
-    return pa.Table.from_pandas(table, preserve_index=False)
+    return pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
 
 
-def write_parquet(table: pd.DataFrame, record: str, path: Path) -> None:
-    """Write a table with its record."""
-    arrow = to_arrow(table)
-    arrow = arrow.replace_schema_metadata({**arrow.schema.metadata, "cftjax": record})
+def schema_of(table: pd.DataFrame, record: dict[str, Any]) -> Any:
+    """That of a result's file, which holds its record."""
+    schema = to_arrow(table.iloc[:1]).schema
+    return schema.with_metadata({**schema.metadata, "cftjax": json.dumps(record)})
+
+
+def _options(table: pd.DataFrame, plain: Collection[str] = ()) -> dict[str, Any]:
     # Looking for repeats among computed floats would double the time taken.
-    repeating = [str(name) for name, column in table.items() if column.dtype.kind != "f"]
-    pyarrow.parquet.write_table(arrow, path, use_dictionary=repeating)
+    floats = {str(name) for name, kind in table.dtypes.items() if kind.kind == "f"}
+    names = list(map(str, table.columns))
+    return {
+        "use_dictionary": [name for name in names if name not in floats],
+        "compression": {x: "none" if x in floats and x in plain else "snappy" for x in names},
+        "write_page_index": False,  # whose offsets parquet_joining could not move
+    }
 
 
-def read_parquet(source: bytes | Path) -> pd.DataFrame:
-    """A table, with any record in its ``attrs``."""
+def encoded(table: pd.DataFrame, plain: Collection[str]) -> bytes:
+    """A table as the bytes of a file, in which the floats of ``plain`` are not compressed."""
+    file = io.BytesIO()
+    pyarrow.parquet.write_table(to_arrow(table), file, **_options(table, plain))
+    return file.getvalue()
+
+
+def write_parquet(pieces: Iterable[pd.DataFrame], record: dict[str, Any], path: Path) -> None:
+    """Write a table, of which small pieces are put together, with its record."""
+    first = next(pieces := iter(pieces))
+    schema, waiting = schema_of(first, record), [to_arrow(first)]
+    with pyarrow.parquet.ParquetWriter(path, schema, **_options(first)) as writer:
+        for piece in pieces:
+            if sum(map(len, waiting)) >= 50_000 or len(waiting) >= 1000:
+                writer.write_table(pa.concat_tables(waiting))
+                waiting = []
+            waiting.append(to_arrow(piece))
+        writer.write_table(pa.concat_tables(waiting))
+
+
+def parquet_record(path: Path) -> Any:
+    """The record of a result."""
+    return json.loads(pyarrow.parquet.read_schema(path).metadata[b"cftjax"])
+
+
+def read_parquet(source: bytes | Path, columns: Collection[str] | None = None) -> pd.DataFrame:
+    """A table, or those of these columns that it has, with any record in its ``attrs``."""
     try:
         with pyarrow.parquet.ParquetFile(
             io.BytesIO(source) if isinstance(source, bytes) else source
         ) as file:
-            cells = file.metadata.num_rows * file.metadata.num_columns
+            names = [x for x in file.schema_arrow.names if columns is None or x in columns]
+            cells = file.metadata.num_rows * len(names)
             if cells > MAX_CELLS:
                 raise InputError(
-                    f"holds {cells:,} values, past the limit of {MAX_CELLS:,}; split it"
+                    f"holds {cells:,} values, past the limit of {MAX_CELLS:,}; read a part"
                 )
-            table = file.read().to_pandas()
+            table = file.read(None if columns is None else names).to_pandas()
             if record := (file.schema_arrow.metadata or {}).get(b"cftjax"):
                 table.attrs = {"cftjax": json.loads(record)}
     except InputError:

@@ -21,11 +21,10 @@ def _versions() -> dict[str, str]:
 
 def provenance(seed: int | None, table: dict[str, Any] | None) -> dict[str, Any]:
     """The libraries, precision and device of this process, with the run's seed and its table."""
-    device = jax.device_put(0.0).device
     return {
         "libraries": dict(_versions()),
         "precision": str(jax.dtypes.canonicalize_dtype(float)),
-        "device": device.device_kind,
+        "device": jax.devices()[0].device_kind,
         "seed": seed,
         "table": table or None,
         "config": None,

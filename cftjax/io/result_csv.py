@@ -3,7 +3,7 @@
 import codecs
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -52,8 +52,8 @@ def is_unedited(path: Path) -> bool:
         return False
 
 
-def write(table: pd.DataFrame, record: dict[str, Any], path: Path) -> None:
-    """Write both files. Each replaces an older one only once it is whole."""
+def _guarded_table(table: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """A table whose text is guarded, and whether that is all ASCII."""
     texts = [pd.Series(table.columns, dtype="str")]
     table = table.set_axis(_guarded(texts[0]).tolist(), axis=1)
     for name, column in table.items():
@@ -63,12 +63,19 @@ def write(table: pd.DataFrame, record: dict[str, Any], path: Path) -> None:
         elif column.dtype.kind not in "fiub":
             texts.append(column.astype("str"))
             table[name] = _guarded(texts[-1])
+    return table, not any(text.str.contains("[^\\x00-\\x7f]").any() for text in texts)
+
+
+def write(pieces: Callable[[], Iterable[pd.DataFrame]], record: dict[str, Any], path: Path) -> None:
+    """Write both files. Each replaces an older one only once it is whole."""
     with replacing(sidecar(path)) as beside, replacing(path) as scratch:
         with scratch.open("wb") as file:
             # Without this mark, Excel reads the file in the local code page.
-            if any(text.str.contains("[^\\x00-\\x7f]").any() for text in texts):
+            if not all(_guarded_table(piece)[1] for piece in pieces()):
                 file.write(codecs.BOM_UTF8)
-            pyarrow.csv.write_csv(to_arrow(table), file)
+            for number, piece in enumerate(pieces()):
+                options = pyarrow.csv.WriteOptions(include_header=not number)
+                pyarrow.csv.write_csv(to_arrow(_guarded_table(piece)[0]), file, options)
         record = record | {"storage": record["storage"] | {"sha256": _checksum(scratch)}}
         beside.write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
 

@@ -4,8 +4,9 @@ Version 1 of the record did not give the columns' types or a checksum, and its C
 guard text against being taken for formulas.
 """
 
-import json
+import contextlib
 import os
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ import cftjax
 from cftjax.errors import InputError
 from cftjax.io import result_csv, result_xlsx
 from cftjax.io.cells import spare_name
+from cftjax.io.documents import read_json
 from cftjax.io.files import replacing
-from cftjax.io.parquet import read_parquet, write_parquet
+from cftjax.io.parquet import parquet_record, read_parquet, write_parquet
 
 RESULT_VERSION = 2
 
@@ -45,9 +47,41 @@ def _stored_as(
         stored |= {"label_type": str(labels.dtype), "ordered": bool(column.cat.ordered)}
         if len(labels) <= 200:
             stored["labels"] = [str(label) for label in labels]
-    if column.dtype.kind == "O" and column.hasnans:
-        stored["missing"] = True
     return stored
+
+
+def prepared(
+    table: pd.DataFrame, record: dict[str, Any], rows: int
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A result of so many rows, or its first piece, with its index as columns; and its record."""
+    table, index = table.rename(columns=str), dict[str, Any]()
+    if not table.index.equals(pd.RangeIndex(len(table))) or any(table.index.names):
+        for level, name in enumerate(table.index.names):
+            index[spare_name(str(name or f"index{level or ''}"), [*table.columns, *index])] = name
+        table = table.reset_index(names=list(index))
+    if table.columns.has_duplicates:
+        raise InputError(f"the column {table.columns[table.columns.duplicated()][0]!r} is repeated")
+    about, layout = record.get("columns", {}), []
+    for name, column in table.items():
+        layout.append(_stored_as(str(name), column, about.get(name, {}), table.columns))
+        if column.dtype.kind == "O" and (len(table) < rows or column.hasnans):
+            layout[-1]["missing"] = True
+    record = {"cftjax_version": cftjax.__version__, **record, "format_version": RESULT_VERSION}
+    return table, record | {"storage": {"columns": layout, "index": index, "rows": rows}}
+
+
+def write_in_pieces(
+    pieces: Callable[[], Iterable[pd.DataFrame]], record: dict[str, Any], path: Path
+) -> None:
+    """Write a prepared result, which only a workbook needs to hold whole."""
+    headings = [x.get("heading", x["name"]) for x in record["storage"]["columns"]]
+    if path.suffix.lower() == ".parquet":
+        with replacing(path) as scratch:
+            write_parquet(pieces(), record, scratch)
+    elif path.suffix.lower() == ".csv":
+        result_csv.write(lambda: (x.set_axis(headings, axis=1) for x in pieces()), record, path)
+    else:
+        result_xlsx.write(pd.concat(pieces()).set_axis(headings, axis=1), record, path)
 
 
 def write_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
@@ -57,29 +91,28 @@ def write_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:
         table: From ``cftjax.sweep``. Rows may have been dropped, and columns added.
         path: A ``.csv``, ``.parquet`` or ``.xlsx`` file. It replaces an older one only once whole.
     """
-    path, record = Path(path), dict(table.attrs.get("cftjax", {}))
-    result_files(path, len(table))
-    table, index = table.rename(columns=str), dict[str, Any]()
-    if not table.index.equals(pd.RangeIndex(len(table))) or any(table.index.names):
-        for level, name in enumerate(table.index.names):
-            index[spare_name(str(name or f"index{level or ''}"), [*table.columns, *index])] = name
-        table = table.reset_index(names=list(index))
-    if table.columns.has_duplicates:
-        raise InputError(f"the column {table.columns[table.columns.duplicated()][0]!r} is repeated")
-    about = record.get("columns", {})
-    layout = [
-        _stored_as(str(k), column, about.get(k, {}), table.columns) for k, column in table.items()
-    ]
-    record = {"cftjax_version": cftjax.__version__, **record, "format_version": RESULT_VERSION}
-    record["storage"] = {"columns": layout, "index": index, "rows": len(table)}
+    # With "study", --resume would take a table that was changed for the finished run.
+    record = {k: x for k, x in table.attrs.get("cftjax", {}).items() if k != "study"}
+    write_table(table, record, Path(path))
 
-    suffix = path.suffix.lower()
-    if suffix == ".parquet":
-        with replacing(path) as scratch:
-            write_parquet(table, json.dumps(record), scratch)
-    else:
-        headed = table.set_axis([x.get("heading", x["name"]) for x in layout], axis=1)
-        (result_csv if suffix == ".csv" else result_xlsx).write(headed, record, path)
+
+def write_table(table: pd.DataFrame, record: dict[str, Any], path: Path) -> None:
+    """Write a whole result with this record."""
+    result_files(path, len(table))
+    table, record = prepared(table, record, len(table))
+    write_in_pieces(lambda: [table], record, path)
+
+
+def stored_record(path: Path) -> dict[str, Any] | None:
+    """The record of a result that is there, and is as it was written."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        if path.suffix.lower() == ".parquet":
+            return dict(parquet_record(path))
+        if path.suffix.lower() == ".xlsx":
+            return dict(result_xlsx.read(path)[1])
+        if result_csv.is_unedited(path):
+            return dict(read_json(result_csv.sidecar(path)))
+    return None
 
 
 def _version_1_layout(cells: pd.DataFrame, record: dict[str, Any]) -> list[dict[str, Any]]:
@@ -124,11 +157,14 @@ def _restored(cells: pd.Series, stored: dict[str, Any]) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, kinds, stored.get("ordered", False)))
 
 
-def read_table_of_results(path: Path) -> pd.DataFrame:
-    """A result of any version, with its record in ``attrs``. The caller names the file."""
+def read_table_of_results(path: Path, columns: Collection[str] | None = None) -> pd.DataFrame:
+    """A result of any version, with its record in ``attrs``. The caller names the file.
+
+    Of a Parquet file, only the ``columns`` are read.
+    """
     suffix = path.suffix.lower()
     if suffix == ".parquet":
-        table = read_parquet(path)
+        table = read_parquet(path, columns)
         record = table.attrs.get("cftjax")
     elif suffix in (".csv", ".xlsx"):
         table, record = (result_csv if suffix == ".csv" else result_xlsx).read(path)
@@ -147,10 +183,14 @@ def read_table_of_results(path: Path) -> pd.DataFrame:
         known = {stored.get("heading", stored["name"]): stored for stored in layout}
         if suffix == ".parquet":  # it keeps every type but that of labels which are numbers
             known = {x["name"]: x for x in layout if x.get("label_type", "str") != "str"}
+            for x in (x for x in layout if "labels" in x and x["name"] in {*table} - {*known}):
+                if table[x["name"]].dtype == "category":  # batches may each have had only some
+                    labels = dict.fromkeys([*x["labels"], *table[x["name"]].cat.categories])
+                    table[x["name"]] = table[x["name"]].cat.set_categories(list(labels))
         for heading in known.keys() & set(table.columns):
             table[heading] = _restored(table[heading], known[heading])
         table = table.rename(columns={heading: x["name"] for heading, x in known.items()}).copy()
-        if storage["index"]:
+        if storage["index"] and columns is None:
             table = table.set_index(list(storage["index"]))
             table.index.names = list(storage["index"].values())
     except (KeyError, ValueError, TypeError, AttributeError) as error:

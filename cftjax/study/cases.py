@@ -2,10 +2,11 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 import re
-from collections.abc import Collection, Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,15 @@ from cftjax.errors import InputError, naming, warn
 from cftjax.io.cells import as_numbers
 from cftjax.io.tables.quantities import Quantities, Reader, first_of
 from cftjax.io.tables.sheet import TableSource
-from cftjax.study.sampling import Distribution, Floats, draw
+from cftjax.study.draws import Draws
+from cftjax.study.sampling import Distribution, Floats
 from cftjax.study.sources import complete_inputs, declared_names, inputs_in, refuse_reading
 from cftjax.study.statuses import categories
 from cftjax.study.values import Axis, parse_values, whole_number
 
 _NAN = re.compile(": is (empty|not finite)$")
+_ENDS = ("start", "stop")
+_Stretch: TypeAlias = Callable[[int, int], Mapping[str, Any]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Cases:
     samples: int
     method: str
     seed: int
+    draws: Draws | None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -44,37 +49,55 @@ class Cases:
         rows = 1 if self.rows is None else len(self.rows.table)
         return rows, self.samples, *(axis.count for axis in self.grid.values())
 
-    def __len__(self) -> int:
+    @property
+    def count(self) -> int:
+        """How many there are."""
         return math.prod(self.shape)
 
-    def table(self) -> pd.DataFrame:
-        """A row per case: the columns of the user's table, and then the other inputs."""
+    @functools.cached_property
+    def own_rows(self) -> pd.DataFrame:
+        """The user's table, whose index is a column if it holds labels and its rows repeat."""
         rows = pd.DataFrame(index=range(1)) if self.rows is None else self.rows.table
         if self.rows and self.rows.about:
-            rows = rows.reset_index(drop=True)
-        if len(rows) != len(self):
-            labelled = any(rows.index.names) or rows.index.dtype.kind not in "iu"
-            if labelled and not any(name in rows for name in rows.index.names):
-                rows = rows.reset_index()
-            each = np.repeat(np.arange(len(rows)), len(self) // len(rows))
-            rows = rows.take(each).reset_index(drop=True)
-        columns: dict[str, Any] = {}
-        if self.random:
-            draws = draw(self.random, self.samples, self.method, self.seed)
-            columns |= {name: self._spread(values, 1) for name, values in draws.items()}
-        for axis, (name, values) in enumerate(self.grid.items(), start=2):
-            columns[name] = self._spread(values.values(), axis)
-            if values.choices:
-                columns[name] = categories(columns[name].astype(np.int16), values.choices)
+            return rows.reset_index(drop=True)
+        labelled = any(rows.index.names) or rows.index.dtype.kind not in "iu"
+        if len(rows) != self.count and labelled and not any(x in rows for x in rows.index.names):
+            return rows.reset_index()
+        return rows
+
+    def table(self, start: int, stop: int) -> pd.DataFrame:
+        """The cases from ``start`` up to ``stop``: the user's columns, and the other inputs."""
+
+        def along(axis: int, between: _Stretch) -> dict[str, Any]:
+            return _spread(
+                between, self.shape[axis], math.prod(self.shape[axis + 1 :]), start, stop
+            )
+
+        rows = self.own_rows
+        if len(rows) == self.count:
+            rows = rows.iloc[start:stop]
+        elif self.rows is None:
+            rows = pd.DataFrame(index=range(start, stop))
+        else:
+            each = along(0, lambda i, j: {"row": np.arange(i, j)})["row"]
+            rows = rows.take(each).set_axis(pd.RangeIndex(start, stop))
+        columns = along(1, self.draws.between) if self.draws else {}
+        for place, (name, axis) in enumerate(self.grid.items(), start=2):
+            columns |= along(place, functools.partial(_named, name, axis))
+            if axis.choices:
+                columns[name] = categories(columns[name].astype(np.int16), axis.choices)
         return pd.concat([rows, pd.DataFrame(columns, index=rows.index, copy=False)], axis=1)
 
     def typical_values(self) -> dict[str, Floats | float]:
-        """The values of each input, or the mean of one that is random."""
+        """The values of each input; or the mean of one that is random, or a long range's ends."""
         values: dict[str, Floats | float] = {}
         if self.rows:
             values |= {name: as_numbers(self.rows.table[name], float) for name in self.in_rows}
         values |= {name: distribution.expectation for name, distribution in self.random.items()}
-        return values | {name: axis.values() for name, axis in self.grid.items()}
+        for name, axis in self.grid.items():
+            long = axis.count > 1_000_000 and "num" in axis.given
+            values[name] = np.array([axis.given[x] for x in _ENDS]) if long else axis.values()
+        return values
 
     @property
     def in_rows(self) -> list[str]:
@@ -93,11 +116,25 @@ class Cases:
                 faults[name] = each.str.replace(_NAN, missing, regex=True)
         return self.rows.placed(first_of(faults.values()))
 
-    def _spread(self, values: Floats, axis: int) -> Floats:
-        slower, faster = math.prod(self.shape[:axis]), math.prod(self.shape[axis + 1 :])
-        column = np.empty((slower, len(values), faster))
-        column[:] = values[:, None]
-        return column.ravel()
+
+def _named(name: str, axis: Axis, start: int, stop: int) -> dict[str, Floats]:
+    return {name: axis.between(start, stop)}
+
+
+def _spread(between: _Stretch, count: int, each: int, start: int, stop: int) -> dict[str, Any]:
+    """The columns of an axis whose ``count`` values come in a cycle, for ``each`` rows in turn."""
+    first = start // each
+    place, wanted = first % count, (stop - 1) // each - first + 1
+    stretches = [between(place, min(place + wanted, count))]
+    if place + wanted > count and place:
+        stretches.append(between(0, min(place + wanted - count, place)))
+    edges = np.clip(np.arange(first, first + wanted + 1) * each, start, stop) if each > 1 else None
+    columns = {}
+    for name in stretches[0]:
+        values = np.concatenate([stretch[name] for stretch in stretches])
+        values = np.tile(values, -(-wanted // count))[:wanted] if wanted > count else values
+        columns[name] = values if edges is None else np.repeat(values, np.diff(edges))
+    return columns
 
 
 def _rows_of(
@@ -156,4 +193,5 @@ def gather_cases(
         samples = 1 if samples is None else whole_number(samples, least=1)
     with naming("seed"):
         seed = whole_number(seed, least=0)
-    return Cases(rows, random, grid, tuple(complete), samples, method, seed)
+    draws = Draws(random, samples, method, seed) if random else None
+    return Cases(rows, random, grid, tuple(complete), samples, method, seed, draws)

@@ -1,29 +1,53 @@
 """``cftjax.run``: the sweep that a config describes, written to files."""
 
 import dataclasses
+import functools
 import os
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from cftjax.errors import naming, noting_warnings
-from cftjax.io.config import SamplingConfig, SweepConfig
+from cftjax.errors import InputError, naming, noting_warnings
+from cftjax.io.checkpoints import sole_writer
+from cftjax.io.config import Keeping, PlotConfig, SamplingConfig, SweepConfig
 from cftjax.io.config_files import read_config
 from cftjax.io.files import check_writable
-from cftjax.io.results import result_files, write_results
+from cftjax.io.results import read_table_of_results, result_files
 from cftjax.study.cases import gather_cases
 from cftjax.study.composed import configured_analysis, with_shortcuts
 from cftjax.study.figures import check_figure_name, save_figure
 from cftjax.study.planning import Plan, plan_sweep
-from cftjax.study.plots import check_plot, draw_plot
+from cftjax.study.plots import check_columns, check_plot, columns_of, draw_plot
+from cftjax.study.running.jobs import BATCH_CELLS, Job
+from cftjax.study.running.reduction import Reduction, plan_reduction
+from cftjax.study.running.resuming import study_of
+from cftjax.study.running.to_file import write_job
 
 
 @dataclasses.dataclass(frozen=True)
 class Run:
-    """A finished run: its table, and the files written, the table's first."""
+    """A finished run.
 
-    table: pd.DataFrame
+    Attributes:
+        files: Those written, the table's first.
+        counts: How many cases ended with each status and message, whether kept or not.
+        rows: How many the table has.
+        resumed: How many cases an earlier run had computed.
+    """
+
     files: list[Path]
+    counts: pd.DataFrame
+    rows: int
+    resumed: int
+    _columns: dict[str, Any]
+    _table: pd.DataFrame | None
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The result. A large one is read from its file when it is first asked for."""
+        with naming(self.files[0]):
+            return read_table_of_results(self.files[0]) if self._table is None else self._table
 
 
 @noting_warnings()
@@ -31,6 +55,10 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     """A sweep's config, its plan, and the files that it reads. The caller names the config."""
     settings = read_config(path, SweepConfig)
     analysis = configured_analysis(settings.analysis, settings, path.parent)
+    for key in (Keeping.model_fields.keys() - {x.name for x in analysis.inputs}) & {
+        *settings.inputs
+    }:
+        raise InputError(f"inputs: {key} must stand above [inputs], or TOML puts it inside")
     source = None if settings.cases is None else path.parent / settings.cases
     analysis, inputs = with_shortcuts(analysis, settings.inputs, source is not None)
     sampling = settings.sampling or SamplingConfig(samples=1)
@@ -51,34 +79,63 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     return settings, plan, [path, *filter(None, [source]), *settings.record_files(path.parent)]
 
 
+def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
+    """As far as can be told before the run. Its cases are laid out only if they are few."""
+    summary = reduction.summary and [name for name, _ in reduction.summary.described({})]
+    check_columns(spec, summary or reduction.keep or plan.columns)
+    few = plan.cases.count * len(plan.cases.inputs) <= BATCH_CELLS
+    if few and not (summary or reduction.where):
+        inputs = plan.inputs(0, plan.cases.count)
+        check_plot(spec, inputs, plan.record["inputs"], plan.result_columns)
+
+
 def run(
     config: str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
     progress: bool = False,
+    resume: bool = False,
+    device: str = "auto",
+    precision: str | None = None,
+    chunk_size: int | None = None,
+    client: Any = None,
 ) -> Run:
     """Do what ``cftjax run`` does: check a config, sweep it, and write its table and plots.
+
+    The rows go to the disk batch by batch, so a sweep of any size runs in the same memory.
 
     Args:
         config: The TOML file.
         output: The result's file, in place of the config's ``output``.
         progress: Whether a run of more than a second shows a bar on standard error.
+        resume: Whether to continue from what an earlier run of the same study saved.
+        device, precision, chunk_size, client: As for ``sweep``.
     """
     path = Path(config)
     with naming(path):
         settings, plan, sources = plan_config(path)
+        reduction = plan_reduction(plan, settings)
+        job = Job.of(plan, reduction, device, precision, chunk_size)
         target = Path(output or path.parent / (settings.output or f"{path.stem}-results.csv"))
-        tables, figures = result_files(target, len(plan.inputs)), []
+        known = not (reduction.where or reduction.summary)
+        tables, figures = result_files(target, plan.cases.count * known), []
         for number, spec in enumerate(settings.plots, start=1):
             with naming(f"plots[{number}]"):
-                check_plot(spec, plan.inputs, plan.record["inputs"], plan.result_columns)
+                _check_plot(spec, plan, reduction)
                 figures.append(target.parent / (spec.file or f"{target.stem}-{number}.png"))
                 check_figure_name(figures[-1])
         check_writable([*tables, *figures], sources)
 
-        table = plan.compute(progress=progress)
-        write_results(table, target)
-        for number, (spec, file) in enumerate(zip(settings.plots, figures, strict=True), start=1):
-            with naming(f"plots[{number}] (the table is saved as {target})"):
-                save_figure(draw_plot(spec, table), file)
-    return Run(table, [*tables, *figures])
+        with sole_writer(target):
+            done = write_job(job, client, target, study_of(settings, job), resume, progress)
+            for number, (spec, file) in enumerate(
+                zip(settings.plots, figures, strict=True), start=1
+            ):
+                with naming(f"plots[{number}] (the table is saved as {target})"):
+                    table = done.table
+                    if table is None:
+                        needed = [*columns_of(spec), *plan.record["inputs"]]
+                        table = read_table_of_results(target, needed)
+                    save_figure(draw_plot(spec, table), file)
+    about = plan.record["columns"]
+    return Run([*tables, *figures], done.counts, done.rows, done.resumed, about, done.table)

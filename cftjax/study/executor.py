@@ -1,26 +1,23 @@
 """Running a kernel over any number of cases, chunk by chunk, on every core."""
 
-import os
-import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from tqdm import tqdm
 
 from cftjax.analyses.evaluation import Causes
 from cftjax.solvers import Status
-from cftjax.study.kernel import Case, Curve, Kernel, compile_kernel, derivative_name, working_dtype
-
-PROGRESS_DELAY = 1.0  # seconds before the bar appears
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+from cftjax.study.kernel import (
+    Case,
+    Curve,
+    Kernel,
+    Signature,
+    compile_kernel,
+    derivative_name,
+    working_dtype,
+)
 
 
 def _filled(column: NDArray[Any], size: int) -> NDArray[Any]:
@@ -38,11 +35,12 @@ def execute(
     outputs: Mapping[str, NDArray[Any]],
     *,
     stride: int = 1,
-    progress: bool = False,
+    advance: Callable[[int], Any] | None = None,
 ) -> NDArray[np.int16]:
     """Fill the columns in ``outputs`` for all the cases, and return each case's cause code.
 
-    If the kernel takes curves, neighbouring points of one lie ``stride`` rows apart.
+    If the kernel takes curves, neighbouring points of one lie ``stride`` rows apart. ``advance``
+    is told how many more cases are done.
     """
     count = len(next(iter(inputs.values())))
     cause = np.empty(count, np.int16)
@@ -59,7 +57,7 @@ def execute(
             every_point = first[:, None] + stride * np.arange(points)
             rows = rows if stride == 1 else every_point.ravel()
         given = {name: x[every_point if name == along else first] for name, x in inputs.items()}
-        outcome = kernel.call({name: _filled(x, kernel.size) for name, x in given.items()})
+        outcome = kernel({name: _filled(x, kernel.size) for name, x in given.items()})
         cause[rows] = np.asarray(outcome.cause)[:length].ravel()
         for name, column in outputs.items():
             column[rows] = np.asarray(outcome.values[name])[:length].ravel()
@@ -68,22 +66,14 @@ def execute(
     if 0 < units <= kernel.size:
         run(0)
         return cause
-    bar = tqdm(
-        total=count,
-        unit=" cases",
-        unit_scale=True,
-        delay=PROGRESS_DELAY,
-        mininterval=0.2 if sys.stderr.isatty() else 5.0,
-        disable=not progress,
-    )
     # JAX releases the interpreter lock while it computes, so threads are enough.
-    pool = ThreadPoolExecutor(_cores())
+    pool = ThreadPoolExecutor(kernel.lanes)
     try:
         for length in pool.map(run, range(0, units, kernel.size)):
-            bar.update(length)
+            if advance:
+                advance(length)
     finally:
         pool.shutdown(cancel_futures=True)
-        bar.close()
     return cause
 
 
@@ -106,7 +96,9 @@ def evaluate_output(
 ) -> Evaluation:
     """Compute one output and its derivatives as plain arrays, in chunks of ``size``."""
     dtype, count = working_dtype(), len(next(iter(inputs.values())))
-    kernel = compile_kernel(case, tuple(sorted(inputs)), (output,), wrt, size, dtype, curve)
+    kernel = compile_kernel(
+        Signature(case, tuple(sorted(inputs)), (output,), wrt, size, dtype, curve)
+    )
     block = np.empty((1 + len(wrt), count))
     names = [output, *(derivative_name(output, name) for name in wrt)]
     given = {name: np.asarray(column, dtype) for name, column in inputs.items()}

@@ -3,6 +3,10 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
+import os
+import queue
+import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -19,6 +23,7 @@ from cftjax.errors import InputError
 Case: TypeAlias = Callable[[dict[str, Array]], Outcome]
 """Computes one case. Equal ones share a compilation, and ``str`` names it in messages."""
 _FEW_CASES = 8
+_COMPILING = threading.RLock()  # so that a worker's threads wait for one compilation
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,18 +61,63 @@ def most_points(analysis: Analysis) -> int:
     return max(4000, 1_000_000 // analysis.chunk_size)
 
 
-@dataclasses.dataclass(frozen=True)
+def cores() -> int:
+    """How many this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextlib.contextmanager
+def working_in(dtype: np.dtype[Any]) -> Iterator[None]:
+    """Trace and call in this precision, which a GPU must not lower in its matrix products."""
+    with jax.enable_x64(dtype == np.float64), jax.default_matmul_precision("highest"):
+        yield
+
+
 class Kernel:
-    """Maps the input columns of ``size`` cases to an ``Outcome`` of columns.
+    """Maps the input columns of ``size`` cases to their outputs and the codes of their causes.
 
     With a ``curve``, it takes so many curves: that input and the results have a row for each.
+    Up to ``lanes`` threads call it at once, each on the device that is free.
     """
 
-    call: Callable[[Mapping[str, Any]], Outcome]
-    size: int
-    dtypes: dict[str, np.dtype[Any]]
-    causes: Causes
-    curve: Curve | None
+    def __init__(
+        self,
+        compiled: Mapping[Any, jax.stages.Compiled],
+        size: int,
+        precision: np.dtype[Any],
+        curve: Curve | None,
+    ) -> None:
+        self.size, self.precision, self.curve, self.devices = size, precision, curve, list(compiled)
+        self._first = compiled[self.devices[0]]
+        shapes: Outcome = self._first.out_info
+        self.dtypes = {name: np.dtype(value.dtype) for name, value in shapes.values.items()}
+        self.causes: Causes = shapes.causes
+        # A second lane keeps a GPU busy while the first one's results are copied.
+        on_cpu = self.devices[0].platform == "cpu"
+        self.lanes = max(cores(), len(compiled)) if on_cpu else 2 * len(compiled)
+        self._free = queue.SimpleQueue[jax.stages.Compiled]()
+        for each in itertools.islice(itertools.cycle(compiled.values()), self.lanes):
+            self._free.put(each)
+
+    @property
+    def memory(self) -> int:
+        """The bytes that one call needs on its device."""
+        used: Any = self._first.memory_analysis()
+        return int(
+            used.temp_size_in_bytes + used.argument_size_in_bytes + used.output_size_in_bytes
+        )
+
+    def __call__(self, inputs: Mapping[str, Any]) -> Outcome:
+        compiled = self._free.get()
+        try:
+            with working_in(self.precision):
+                outcome: Outcome = compiled(inputs)
+            outcome.cause.block_until_ready()
+            return outcome
+        finally:
+            self._free.put(compiled)
 
 
 def _differentiated(
@@ -134,23 +184,44 @@ def tracing(subject: object) -> Iterator[None]:
         ) from error
 
 
+class Signature(NamedTuple):
+    """All that a compilation depends on. The values, and the number of cases, do not matter."""
+
+    case: Case
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    wrt: tuple[str, ...]
+    size: int
+    precision: np.dtype[Any]
+    curve: Curve | None = None
+
+    def function(self) -> tuple[Any, dict[str, jax.ShapeDtypeStruct]]:
+        """The jitted function of a chunk, and the shapes of its argument."""
+        columns = dict.fromkeys(self.inputs, jax.ShapeDtypeStruct((self.size,), self.precision))
+        if self.curve:
+            shape = self.size, self.curve.points
+            columns[self.curve.input] = jax.ShapeDtypeStruct(shape, self.precision)
+        chunk = functools.partial(_chunk, self.case, self.outputs, self.wrt, self.curve)
+        return jax.jit(chunk), columns
+
+    def lowered(self, devices: Sequence[Any]) -> list[jax.stages.Lowered]:
+        """For each device, from one trace."""
+        function, columns = self.function()
+        with tracing(self.case), working_in(self.precision):
+            traced, lowered = function.trace(columns), []
+            for device in devices:
+                with jax.default_device(device):
+                    lowered.append(traced.lower())
+        return lowered
+
+
 @functools.lru_cache(maxsize=32)
-def compile_kernel(
-    case: Case,
-    inputs: tuple[str, ...],
-    outputs: tuple[str, ...],
-    wrt: tuple[str, ...],
-    size: int,
-    dtype: np.dtype[Any],
-    curve: Curve | None = None,
-) -> Kernel:
-    """Compile once for these names. The values, and the number of cases, do not matter."""
-    chunk = functools.partial(_chunk, case, outputs, wrt, curve)
-    columns = dict.fromkeys(inputs, jax.ShapeDtypeStruct((size,), dtype))
-    if curve:
-        columns[curve.input] = jax.ShapeDtypeStruct((size, curve.points), dtype)
-    with tracing(case):
-        traced = jax.jit(chunk).trace(columns)
-    shapes: Outcome = traced.out_info
-    dtypes = {name: np.dtype(value.dtype) for name, value in shapes.values.items()}
-    return Kernel(traced.lower().compile(), size, dtypes, shapes.causes, curve)
+def _compiled(signature: Signature, devices: tuple[Any, ...]) -> Kernel:
+    compiled = dict(zip(devices, (x.compile() for x in signature.lowered(devices)), strict=True))
+    return Kernel(compiled, signature.size, signature.precision, signature.curve)
+
+
+def compile_kernel(signature: Signature, devices: Sequence[Any] = ()) -> Kernel:
+    """Compile once, for these devices or else for JAX's default one."""
+    with _COMPILING:
+        return _compiled(signature, tuple(devices) or (jax.device_put(0).device,))

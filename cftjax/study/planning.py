@@ -3,7 +3,7 @@
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,23 +13,17 @@ import cftjax
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.errors import InputError, naming, some_of, warn
 from cftjax.io.cells import as_numbers, spare_name
-from cftjax.io.parquet import MAX_CELLS
 from cftjax.io.provenance import provenance
 from cftjax.io.results import RESULT_VERSION
 from cftjax.io.units import factor
 from cftjax.study.cases import Cases
 from cftjax.study.executor import execute
-from cftjax.study.kernel import (
-    AnalysisCase,
-    Curve,
-    compile_kernel,
-    derivative_name,
-    most_points,
-    working_dtype,
-)
+from cftjax.study.kernel import Curve, Kernel, derivative_name, most_points
 from cftjax.study.output_units import Units, choose_units
 from cftjax.study.sources import check_plausible
-from cftjax.study.statuses import categories, status_columns
+from cftjax.study.statuses import Tally, categories, status_columns
+
+MOST_CASES = 100_000_000_000
 
 
 @dataclasses.dataclass(frozen=True)
@@ -37,14 +31,13 @@ class Plan:
     """A sweep that has been checked in full, and of which nothing has been computed."""
 
     analysis: Analysis
-    inputs: pd.DataFrame
-    input_names: tuple[str, ...]
+    cases: Cases
     outputs: tuple[Output, ...]
     wrt: tuple[str, ...]
     record: dict[str, Any]
-    scales: dict[str, float]  # of the results that are not in their declared units
+    renamed: dict[str, str]  # columns of the cases that are named like results
+    scales: dict[str, float]  # of the columns that are shown in another unit
     faults: pd.Series  # of rows of the table of cases
-    rows: int
     curve: Curve | None
     stride: int  # between the rows of one curve
 
@@ -55,38 +48,61 @@ class Plan:
         added = self.record["outputs"]
         return {name: kinds.get(name, True) for name in added} | {"status": False, "message": False}
 
-    def compute(self, chunk_size: int | None = None, progress: bool = False) -> pd.DataFrame:
-        """Run every case."""
-        case, dtype = AnalysisCase(self.analysis), working_dtype()
-        names = tuple(output.name for output in self.outputs)
-        size = chunk_size or self.analysis.chunk_size
-        kernel = compile_kernel(case, self.input_names, names, self.wrt, size, dtype, self.curve)
-        given = {name: as_numbers(self.inputs[name], dtype) for name in self.input_names}
+    @property
+    def columns(self) -> list[str]:
+        """Those of the whole result."""
+        own = (self.renamed.get(name, name) for name in self.cases.own_rows.columns)
+        return [*own, *self.cases.random, *self.cases.grid, *self.result_columns]
+
+    @property
+    def block(self) -> int:
+        """The fewest neighbouring rows that hold whole curves."""
+        return self.stride * (self.curve.points if self.curve else 1)
+
+    def inputs(self, start: int, stop: int) -> pd.DataFrame:
+        """Some of the cases, as the result shows them."""
+        table = self.cases.table(start, stop)
+        table = table.rename(columns=self.renamed) if self.renamed else table
+        for name in self.scales.keys() & set(table.columns):
+            table[name] = table[name] * self.scales[name]
+        return table
+
+    def solve(
+        self,
+        kernel: Kernel,
+        inputs: pd.DataFrame,
+        start: int | None,
+        advance: Callable[[int], Any] | None = None,
+    ) -> tuple[pd.DataFrame, Tally]:
+        """Add the results to whole blocks of cases from ``start`` on, or to scattered cases."""
+        given = {name: as_numbers(inputs[name], kernel.precision) for name in self.cases.inputs}
 
         # Neighbouring columns of one type share an array. pandas warns of a fragmented table
         # if a hundred stand apart, and joining them afterwards would copy them all.
         added = self.record["outputs"]
         runs = [list(run) for _, run in itertools.groupby(added, kernel.dtypes.get)]
-        blocks = [np.empty((len(run), len(self.inputs)), kernel.dtypes[run[0]]) for run in runs]
+        blocks = [np.empty((len(run), len(inputs)), kernel.dtypes[run[0]]) for run in runs]
         computed = dict(zip(added, itertools.chain(*blocks), strict=True))
-        cause = execute(kernel, given, computed, stride=self.stride, progress=progress)
-        for name, scale in self.scales.items():
-            computed[name] *= scale
+        cause = execute(kernel, given, computed, stride=self.stride, advance=advance)
+        for name in self.scales.keys() & computed.keys():
+            computed[name] *= self.scales[name]
 
         frames = [
-            pd.DataFrame(block.T, self.inputs.index, pd.Index(run), copy=False)
+            pd.DataFrame(block.T, inputs.index, pd.Index(run), copy=False)
             for run, block in zip(runs, blocks, strict=True)
         ]
-        table = pd.concat([self.inputs, *frames], axis=1)
+        table = pd.concat([inputs, *frames], axis=1)
         for output in self.outputs:
             if output.flag:
                 table[output.name] = pd.arrays.BooleanArray(computed[output.name], cause != 0)
             elif output.labels:
                 table[output.name] = categories(computed[output.name], output.labels)
-        for name, column in status_columns(cause, kernel.causes, self.faults, self.rows).items():
+        each = self.cases.count // self.cases.shape[0]
+        faults = self.faults[:0] if start is None else self.faults
+        ended, tally = status_columns(cause, kernel.causes, faults, each, start or 0)
+        for name, column in ended.items():
             table[name] = column
-        table.attrs = {"cftjax": self.record}
-        return table
+        return table, tally
 
 
 def _derivative(output: Output, wrt: Input) -> Output:
@@ -142,7 +158,7 @@ def plan_sweep(
     wrt: str | Sequence[str] | None,
     units: Units = None,
 ) -> Plan:
-    """Settle the result's columns, check that it fits in memory, and lay out the cases."""
+    """Settle the result's columns and their units."""
     declared = {output.name: output for output in analysis.outputs}
     with naming("outputs"):
         names = some_of("output", list(declared) if outputs is None else outputs, list(declared))
@@ -163,17 +179,15 @@ def plan_sweep(
     ]
     if len({*results, *cases.inputs}) < len(results) + len(cases.inputs):
         raise InputError("wrt: a derivative's column would be named like another; rename that one")
-    headings = list(cases.rows.table.columns) if cases.rows else []
-    count, width = math.prod(cases.shape), len({*cases.inputs, *headings}) + len(results)
-    if count * width > MAX_CELLS:
+    if cases.count > MOST_CASES:
         raise InputError(
-            f"{count:,} cases of {width} columns pass the limit of {MAX_CELLS:,} values "
-            f"in memory; sample the inputs, keep fewer outputs or split the sweep"
+            f"{cases.count:,} cases pass the limit of {MOST_CASES:,}; sample the inputs"
         )
+    headings = list(cases.rows.table.columns) if cases.rows else []
     check_plausible(analysis, cases.typical_values())
 
     renamed = _new_names(headings, [*results, "status", "message"])
-    table = cases.table().rename(columns=renamed)
+    table = cases.own_rows.rename(columns=renamed)
     columns = {
         renamed.get(k, k): dict(x) for k, x in (cases.rows.columns if cases.rows else {}).items()
     }
@@ -185,7 +199,6 @@ def plan_sweep(
     }
     chosen = choose_units(units, extra | {x.name: x.unit for x in kept if x.is_number})
     for name in chosen.keys() & extra.keys():
-        table[name] = table[name] * factor(extra[name], chosen[name])
         columns[name]["unit"] = chosen[name]
 
     shown = {x.name: dataclasses.replace(x, unit=chosen.get(x.name, x.unit)) for x in kept}
@@ -206,6 +219,7 @@ def plan_sweep(
         columns[name]["chosen"] = True
     for name in cases.inputs:
         columns[name].pop("chosen", None)
+    scales |= {name: factor(extra[name], chosen[name]) for name in chosen.keys() & extra.keys()}
     record = _record(analysis, cases, columns, results)
-    layout = cases.faults(), cases.shape[0], *_curve_of(analysis, cases)
-    return Plan(analysis, table, cases.inputs, kept, wrt, record, scales, *layout)
+    layout = cases.faults(), *_curve_of(analysis, cases)
+    return Plan(analysis, cases, kept, wrt, record, renamed, scales, *layout)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, naming, unknown
+from cftjax.errors import InputError, naming, some_of
 from cftjax.io.cells import matching, to_floats
 from cftjax.io.config import PlotConfig
 from cftjax.io.config_files import validate
@@ -28,6 +28,17 @@ if TYPE_CHECKING:
 _MOST_PANELS = 64
 
 
+def columns_of(spec: PlotConfig) -> list[str]:
+    """Those that a plot names."""
+    named = spec.x, *spec.y, spec.value, spec.rows, spec.columns, spec.color, spec.along
+    return [name for name in (*named, *spec.where) if name]
+
+
+def check_columns(spec: PlotConfig, known: Sequence[str]) -> None:
+    """Refuse a plot that names any other column."""
+    some_of("column", columns_of(spec), known)
+
+
 def check_plot(
     spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
 ) -> Mask:
@@ -38,9 +49,7 @@ def check_plot(
     """
     facets = [name for name in (spec.rows, spec.columns) if name]
     axes = [name for name in (spec.x, *spec.y, spec.value) if name]
-    for name in filter(None, (*axes, *facets, spec.color, spec.along, *spec.where)):
-        if name not in table and name not in to_come:
-            raise InputError(unknown("column", name, [*map(str, table.columns), *to_come]))
+    check_columns(spec, [*map(str, table.columns), *to_come])
     for name in axes:
         if not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
             raise InputError(f"the column {name!r} has no numbers to put on an axis")
@@ -74,10 +83,18 @@ def check_plot(
     return shown
 
 
+def _varied(spec: PlotConfig, record: Mapping[str, Any], table: pd.DataFrame) -> list[str]:
+    """The columns that tell the rows apart: the inputs, or what a summary is grouped by."""
+    if "summary" in record:  # either edge stands for a bin
+        groups = record["summary"]["by"]
+        return [keys[-1] if keys[-1] in columns_of(spec) else keys[0] for keys in groups.values()]
+    return [name for name in record.get("inputs", []) if name in table]
+
+
 def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
     """Draw one plot of a finished table."""
     record = table.attrs.get("cftjax", {})
-    inputs = [name for name in record.get("inputs", []) if name in table]
+    inputs = _varied(spec, record, table)
     shown, labels = check_plot(spec, table, inputs, {}), Labels(record.get("columns", {}))
     whole, table = table, table[shown]
     rows, columns = (levels_of(table, [name] if name else []) for name in (spec.rows, spec.columns))

@@ -1,19 +1,16 @@
-"""Distributions of inputs, and seeded samples of them."""
+"""Distributions of inputs."""
 
 import dataclasses
 import math
-import warnings
-from collections.abc import Mapping
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cftjax.errors import InputError, naming, unknown
+from cftjax.errors import InputError, naming
 from cftjax.io.units import to_number
 
 Floats = NDArray[np.float64]
-METHODS = ("random", "lhs", "sobol")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -133,26 +130,3 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "normal": Normal,
     "lognormal": LogNormal,
 }
-
-
-def draw(
-    distributions: Mapping[str, Distribution], samples: int, method: str, seed: int
-) -> dict[str, Floats]:
-    """Independent draws of each input: the same ones for the same arguments."""
-    if method not in METHODS:
-        raise InputError(unknown("sampling method", method, METHODS))
-    generator = np.random.default_rng(seed)
-    if method == "random":
-        # A stream for each input, so that more samples extend the fewer.
-        unit = [stream.random(samples) for stream in generator.spawn(len(distributions))]
-    else:
-        from scipy.stats import qmc
-
-        engine = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties of Sobol")
-            unit = list(engine(len(distributions), rng=generator).random(samples).T)
-    return {
-        name: distribution.quantile(probability)
-        for (name, distribution), probability in zip(distributions.items(), unit, strict=True)
-    }

@@ -1,7 +1,8 @@
 """The status and message columns of a result."""
 
+from collections import Counter
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,37 +12,69 @@ from cftjax.analyses.evaluation import Causes
 from cftjax.solvers import Status
 
 
+class Ending(NamedTuple):
+    """One way in which a case can end. They are ranked as their checks are."""
+
+    rank: int
+    status: str
+    message: str
+
+
+Tally: TypeAlias = Counter[Ending]
+
+
 def categories(codes: NDArray[Any], labels: Iterable[str]) -> Any:
     """A column of labels, missing where the code is -1."""
     return pd.Categorical.from_codes(codes, pd.Index(list(labels)), validate=False)
 
 
 def status_columns(
-    cause: NDArray[Any], causes: Causes, faults: pd.Series, rows: int
-) -> dict[str, pd.Categorical]:
-    """Status and message, each with only the categories that occur.
+    cause: NDArray[Any], causes: Causes, faults: pd.Series, each: int, start: int
+) -> tuple[dict[str, pd.Categorical], Tally]:
+    """Status and message, each with only the categories that occur, and how often they do.
 
-    ``faults`` are of some of the ``rows`` of a table, whose cases follow each other. They say
-    more than the analysis can, which sees only NaN.
+    ``cause`` is of the cases from ``start`` on. ``faults`` are of some rows of a table, of which
+    each makes so many cases. They say more than the analysis can, which sees only NaN.
     """
+    first, last = start // each, (start + len(cause) - 1) // each
+    faults = faults.loc[first:last] if len(faults) else faults
+    ranks = [*range(len(causes)), *(len(causes) + int(row) for row in faults.index)]
     if len(faults):
-        by_row = np.zeros(rows, np.intp)
-        by_row[faults.index] = len(causes) + np.arange(len(faults))
-        by_case = np.repeat(by_row, len(cause) // rows)
+        by_row = np.zeros(last - first + 1, np.intp)
+        by_row[faults.index - first] = len(causes) + np.arange(len(faults))
+        by_case = by_row[np.arange(start, start + len(cause)) // each - first]
         cause = np.where(by_case, by_case, cause)
         causes = (*causes, *((Status.INVALID_INPUT, fault) for fault in faults))
-    occurring = np.flatnonzero(np.bincount(cause)) if cause.any() else np.zeros(1, np.intp)
-    texts = {
-        "status": [Status(causes[code][0]).name.lower() for code in occurring],
-        "message": [causes[code][1] for code in occurring],
-    }
+    counts = np.bincount(cause) if cause.any() else np.array([len(cause)])
+    occurring = np.flatnonzero(counts)
+    endings = [Ending(ranks[i], Status(causes[i][0]).name.lower(), causes[i][1]) for i in occurring]
     columns = {}
-    for name, text in texts.items():
-        places, labels = pd.factorize(pd.Series(text))
+    for name in ("status", "message"):
+        places, labels = pd.factorize(pd.Series([getattr(ending, name) for ending in endings]))
         codes = np.full(len(causes), -1, np.int8 if len(labels) < 127 else np.int32)
         codes[occurring] = places
         columns[name] = categories(codes.take(cause), labels)
-    return columns
+    return columns, Counter(dict(zip(endings, counts[occurring].tolist(), strict=True)))
+
+
+def with_all_labels(table: pd.DataFrame, tally: Tally) -> pd.DataFrame:
+    """Give status and message the categories that they would have if computed all at once."""
+    for name in {"status", "message"} & set(table.columns):
+        labels = pd.Index(list(dict.fromkeys(getattr(ending, name) for ending in sorted(tally))))
+        table[name] = table[name].astype("category").cat.set_categories(labels)
+    return table
+
+
+def counts_of(tally: Tally) -> pd.DataFrame:
+    """The status, message and count of each way in which cases ended."""
+    rows = [(ending.status, ending.message, tally[ending]) for ending in sorted(tally)]
+    counts = pd.DataFrame(rows, columns=["status", "message", "count"])
+    return counts.groupby(["status", "message"], sort=False, as_index=False).sum()
+
+
+def failures_among(counts: pd.DataFrame) -> pd.DataFrame:
+    """Those counts that are of failed cases, the commonest first."""
+    return counts[counts["status"] != "ok"].sort_values("count", ascending=False, kind="stable")
 
 
 def failure_counts(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,13 +7,17 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis
-from cftjax.errors import naming, noting_warnings
+from cftjax.errors import noting_warnings
+from cftjax.io.config import Keeping
+from cftjax.io.config_files import validate
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.cases import gather_cases
 from cftjax.study.composed import with_shortcuts
 from cftjax.study.output_units import Units
 from cftjax.study.planning import plan_sweep
-from cftjax.study.values import whole_number
+from cftjax.study.running.in_memory import table_of
+from cftjax.study.running.jobs import Job
+from cftjax.study.running.reduction import plan_reduction
 
 
 @noting_warnings()
@@ -32,6 +36,9 @@ def sweep(
     units: Units = None,
     chunk_size: int | None = None,
     progress: bool = False,
+    device: str = "auto",
+    precision: str | None = None,
+    client: Any = None,
     **inputs: Any,
 ) -> pd.DataFrame:
     """Run an analysis over rows of cases, crossed with samples, crossed with a grid.
@@ -49,12 +56,17 @@ def sweep(
         outputs: The outputs to keep; all by default.
         units: Units for the outputs: a list such as ``["kN", "kN·m"]``, each for the outputs of
             its dimension, or a mapping by name.
-        chunk_size: Cases, or whole curves, per compiled call; by default, as the analysis declares.
+        chunk_size: Cases, or whole curves, per compiled call; by default, as the analysis declares,
+            fitted to the device's memory.
         progress: Whether a run of more than a second shows a bar on standard error.
+        device: ``"cpu"``, ``"gpu"`` or ``"auto"``. Every local device of that kind is used.
+        precision: ``"float64"``, or ``"float32"``, which is refused where it is not accurate.
+        client: A Dask ``Client``, or its scheduler's address, whose workers then do the work.
         **inputs: For each input a number, text such as ``"50 ksi"``, a word among its choices,
             a list or a distribution. Lists form a full grid, in which the last varies fastest.
             A frame's analysis also takes ``storeys``, ``bays`` and its laws, and ``record`` may
-            hold the records themselves.
+            hold the records themselves. ``keep``, ``where`` and ``summary`` are as in a config:
+            they keep some columns, some rows, or only statistics by group.
 
     Returns:
         A row per case: inputs, outputs, ``status`` and ``message``. A case that fails has NaN
@@ -70,9 +82,10 @@ def sweep(
         (['ok', 'no_solution'], 1.2288)
     """
     declared, inputs = with_shortcuts(get_analysis(analysis), inputs, cases is not None)
-    with naming("chunk_size"):
-        chunk_size = whole_number(
-            declared.chunk_size if chunk_size is None else chunk_size, least=1
-        )
+    # These are not named arguments, because an analysis may have inputs of the same names.
+    keys = Keeping.model_fields.keys() - {item.name for item in declared.inputs}
+    keeping = {key: inputs.pop(key) for key in keys & inputs.keys()}
     gathered = gather_cases(declared, inputs, cases, samples, method, seed, columns, options)
-    return plan_sweep(declared, gathered, outputs, wrt, units).compute(chunk_size, progress)
+    plan = plan_sweep(declared, gathered, outputs, wrt, units)
+    reduction = plan_reduction(plan, validate(Keeping, keeping))
+    return table_of(Job.of(plan, reduction, device, precision, chunk_size), client, progress)

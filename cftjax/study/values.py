@@ -16,10 +16,10 @@ from cftjax.study.sampling import DISTRIBUTIONS, Distribution, Floats
 
 @dataclasses.dataclass(frozen=True)
 class Axis:
-    """The values of one input, which are made only once the grid is known to fit in memory."""
+    """The values of one input, of which a range makes only those that are asked for."""
 
     count: int
-    values: Callable[[], Floats]
+    between: Callable[[int, int], Floats]  # from one place up to another
     given: Any  # as a result's record shows it
     choices: Sequence[str] = ()  # if the values are places among these
 
@@ -28,7 +28,11 @@ class Axis:
         """Values that exist already."""
         ends = {"count": len(values), "first": f"{values[0]:g}", "last": f"{values[-1]:g}"}
         shown = len(values) <= 200 and np.isfinite(values).all()
-        return cls(len(values), lambda: values, values.tolist() if shown else ends)
+        return cls(len(values), lambda i, j: values[i:j], values.tolist() if shown else ends)
+
+    def values(self) -> Floats:
+        """All of them."""
+        return self.between(0, self.count)
 
 
 def whole_number(value: object, least: int) -> int:
@@ -76,9 +80,20 @@ def _range(table: Mapping[str, Any], unit: str) -> Axis:
         raise InputError(f"log must be true or false, not {log!r}")
     if log and min(start, stop) <= 0:
         raise InputError("a log range must start and stop above zero")
-    spaced = np.geomspace if log else np.linspace
+    low, high = np.log10([start, stop]) if log else (start, stop)
+
+    def between(first: int, after: int) -> Floats:
+        """A stretch of ``np.linspace`` or ``np.geomspace``, to the last bit."""
+        values = np.arange(first, after, dtype=np.float64) * ((high - low) / max(num - 1, 1)) + low
+        values = np.power(10.0, values) if log else values
+        if after == num:
+            values[-1] = stop
+        if first == 0:
+            values[0] = start
+        return values
+
     given = {"start": start, "stop": stop, "num": num} | ({"log": True} if log else {})
-    return Axis(num, lambda: spaced(start, stop, num), given)
+    return Axis(num, between, given)
 
 
 def _chosen(value: Any, item: Input) -> Axis:
@@ -88,7 +103,7 @@ def _chosen(value: Any, item: Input) -> Axis:
         raise InputError("the list is empty")
     places = [item.index_of(word) for word in words]
     shown = [item.choices[place] for place in places]
-    return Axis(len(places), lambda: np.array(places, np.float64), shown, item.choices)
+    return Axis(len(places), lambda i, j: np.array(places[i:j], np.float64), shown, item.choices)
 
 
 def parse_values(value: Any, item: Input) -> Axis | Distribution:
@@ -103,12 +118,9 @@ def parse_values(value: Any, item: Input) -> Axis | Distribution:
     if isinstance(value, Distribution):
         return value.in_unit(unit)
     if isinstance(value, range) and value:
-        count, ends = (
-            (value[-1] - value[0]) // value.step + 1,
-            (value.start, value.stop, value.step),
-        )
+        count = (value[-1] - value[0]) // value.step + 1
         given = {"start": value[0], "stop": value[-1], "num": count}
-        return Axis(count, lambda: np.arange(*ends, dtype=np.float64), given)
+        return Axis(count, lambda i, j: np.arange(i, j, dtype=float) * value.step + value[0], given)
     return Axis.of(_listed(value, unit))
 
 

@@ -123,7 +123,7 @@ def test_paths_are_relative_to_the_config_and_samples_match_python(euler):
     ids=lambda x: x[-24:],
 )
 def test_a_bad_config_is_refused_before_computing(config, words, monkeypatch):
-    monkeypatch.delattr("cftjax.study.planning.Plan.compute")
+    monkeypatch.delattr("cftjax.study.planning.Plan.solve")
     result = run(config)
     assert result.exit_code == 2
     assert result.stderr.startswith("error: a.toml: ")
@@ -138,7 +138,7 @@ def test_an_input_is_never_overwritten():
 
 
 def test_a_failed_write_leaves_the_older_result(monkeypatch):
-    def full_disk(_, file):
+    def full_disk(_, file, options):
         file.write(b"half")
         raise OSError(28, "No space left on device")
 

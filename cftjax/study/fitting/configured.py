@@ -19,6 +19,9 @@ from cftjax.study.figures import save_figure
 from cftjax.study.fitting.calibrate import fit
 from cftjax.study.fitting.plots import check_columns
 from cftjax.study.fitting.result import Fit
+from cftjax.study.running.in_memory import table_of
+from cftjax.study.running.jobs import Job
+from cftjax.study.running.reduction import plan_reduction
 
 _OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots"}
 _OWN_KEYS |= {"parts", "frame", "records"}  # which go into the analysis
@@ -30,9 +33,10 @@ def _data(path: Path, outputs: list[Path], config: Path) -> TableSource:
         check_writable(outputs, [config, path])
         return path
     with naming("data"), naming(path):
-        _, plan, sources = plan_config(path)
+        settings, plan, sources = plan_config(path)
+        job = Job.of(plan, plan_reduction(plan, settings))
     check_writable(outputs, [config, *sources])
-    table = plan.compute(progress=True)
+    table = table_of(job, progress=True)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
 
 

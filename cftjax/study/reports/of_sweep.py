@@ -11,9 +11,9 @@ from cftjax.io.config_files import validate
 from cftjax.study.plots import draw_plot
 from cftjax.study.reports import common
 from cftjax.study.reports.page import Page
-from cftjax.study.statuses import failure_counts
+from cftjax.study.statuses import failure_counts, failures_among
 
-_MOST_POINTS, _FIRST_ROWS = 20_000, 20
+_MOST_POINTS, _FIRST_ROWS, _FIRST_GROUPS = 20_000, 20, 200
 
 
 def _figures(page: Page, table: pd.DataFrame, record: dict[str, Any], outputs: list[str]) -> None:
@@ -47,30 +47,44 @@ def _range_of(column: pd.Series) -> str:
     return f"{least:g}" if least == most else f"{least:g} to {most:g}"
 
 
+def _counts(table: pd.DataFrame, record: dict[str, Any]) -> tuple[int, pd.DataFrame]:
+    """How many cases were run, and how many failed in each way. The table may not hold them all."""
+    if "where" not in record and "summary" not in record:
+        return len(table), failure_counts(table)
+    counts = pd.DataFrame(record["counts"], columns=["status", "message", "count"])
+    return int(counts["count"].sum()), failures_among(counts)
+
+
 def sweep_page(table: pd.DataFrame) -> Page:
     """Inputs, counts, figures, the outputs' ranges and the first rows."""
     record = table.attrs.get("cftjax", {})
-    if "analysis" not in record or not {"status", "message"} <= set(table.columns):
+    summary = record.get("summary")
+    if "analysis" not in record or not (summary or {"status", "message"} <= set(table.columns)):
         raise InputError("is not the whole result of a sweep; for a fit or a study, give its .json")
     name, columns = record["analysis"], record["columns"]
     made = record.get("provenance") or {"libraries": {"cftjax": record["cftjax_version"]}}
     if "references" not in record and name in list_analyses():  # format version 1
         record = record | {"references": get_analysis(name).references}
-    page, ok = Page(f"Sweep of {name}"), table[table["status"] == "ok"]
+    page, ok = Page(f"Sweep of {name}"), table[:0] if summary else table[table["status"] == "ok"]
     for paragraph in filter(None, record.get("description", "").split("\n\n")):
         page.paragraph(paragraph)
-    page.paragraph(f"{counted(len(table), 'case')}, of which {len(ok):,} ok.")
+    count, failures = _counts(table, record)
+    good = count - int(failures["count"].sum())
+    page.paragraph(f"{counted(count, 'case')}, of which {good:,} ok.")
+    if "where" in record:
+        conditions = " and ".join(map(common.given_as, record["where"]))
+        page.paragraph(f"All below the counts is only of the cases where {conditions}.")
     doubts = list(made.get("warnings", []))
     if "in_range" in columns and "in_range" in ok and (outside := ok["in_range"].eq(False).sum()):
         doubts.append(f"{counted(outside, 'case')} computed outside the stated range; see in_range")
     page.items(doubts, doubt=True)
 
     given = {k: common.given_as(x) for k, x in record.get("values", {}).items()}
-    present = [name for name in record["inputs"] if name in table]
+    present = [name for name in record["inputs"] if name in table or name in given]
     common.inputs(page, {k: given.get(k) or _range_of(table[k]) for k in present}, columns)
     if sampling := record.get("sampling"):
         page.paragraph(f"Sampling: {common.given_as(sampling)}.")
-    common.counts(page, len(ok), failure_counts(table))
+    common.counts(page, good, failures)
 
     results = record.get("outputs") or [name for name in columns if name not in record["inputs"]]
     outputs = [name for name in results if name in ok and ok[name].dtype.kind == "f" and len(ok)]
@@ -80,8 +94,9 @@ def sweep_page(table: pd.DataFrame) -> Page:
         about = pd.DataFrame([columns[name] for name in outputs], outputs)[["meaning", "unit"]]
         ranges = ok[outputs].agg(["min", "median", "max"]).T
         page.table(about.join(ranges).reset_index(names="output"))
-    page.heading("Rows" if len(table) <= _FIRST_ROWS else f"The first {_FIRST_ROWS} rows")
+    shown, word = (_FIRST_GROUPS, "groups") if summary else (_FIRST_ROWS, "rows")
+    page.heading(word.title() if len(table) <= shown else f"The first {shown} {word}")
     units = {k: f"{k} [{x['unit']}]" for k, x in columns.items() if x["unit"]}
-    page.table(table.iloc[:_FIRST_ROWS].rename(columns=units))
+    page.table(table.iloc[:shown].rename(columns=units))
     common.ending(page, record.get("references", ()), made)
     return page

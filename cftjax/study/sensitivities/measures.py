@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cftjax.study.sampling import Distribution, Floats, draw
+from cftjax.study.draws import Draws
+from cftjax.study.sampling import Distribution, Floats
 from cftjax.study.sensitivities.response import Response
 
 FEWEST_SAMPLES = 16
@@ -27,7 +28,7 @@ def paired_draws(
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Two independent sets of draws, from one scrambled Sobol sequence."""
     both = {f"{half}{name}": x for half in "AB" for name, x in random.items()}
-    draws = draw(both, samples, "sobol", seed)
+    draws = Draws(both, samples, "sobol", seed).between(0, samples)
     return {k: draws[f"A{k}"] for k in random}, {k: draws[f"B{k}"] for k in random}
 
 

@@ -1,0 +1,1 @@
+"""Running a planned sweep: on which devices, in what precision, in batches, to files."""

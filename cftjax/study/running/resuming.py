@@ -1,0 +1,82 @@
+"""Deciding whether a checkpoint is of the study in hand."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+
+from cftjax.analyses.catalogue import is_built_in
+from cftjax.errors import InputError, listed, warn
+from cftjax.io.checkpoints import Checkpoint, attempts, checkpoint_folder
+from cftjax.io.config import SweepConfig
+from cftjax.study.running.jobs import Job
+
+_NO_MATTER = {"version", "output", "plots", "cases", "records"}  # files count by their content
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
+    """All that the result depends on, which comments, plots, devices and chunk sizes are not."""
+    plan, made = job.plan, job.plan.record["provenance"]
+    keys = settings.model_dump(exclude=_NO_MATTER, exclude_defaults=True)
+    config = {f"inputs.{name}": x for name, x in keys.pop("inputs", {}).items()} | keys
+    same = {f"the config's {key}": x for key, x in config.items()} | {
+        "the order of the inputs": list(plan.cases.grid),
+        "the table of cases": (made["table"] or {}).get("sha256"),
+        "an earthquake record": list((plan.analysis.subject or {}).get("records", {}).items()),
+        "the precision": job.precision.name,
+    }
+    study = {"same": {k: _digest(json.dumps(x, default=str)) for k, x in same.items()}}
+    if not is_built_in(plan.analysis) and plan.analysis.parts is None:
+        (program,) = job.signature._replace(size=1).lowered(jax.local_devices()[:1])
+        about = repr((plan.analysis.inputs, plan.analysis.outputs))
+        study["code"] = {"digest": _digest(about + program.as_text())}
+    return study | {"libraries": {name: made["libraries"][name] for name in ("cftjax", "jax")}}
+
+
+def _differences(saved: dict[str, Any], study: dict[str, Any]) -> Iterator[str]:
+    old, new = saved.get("same", {}), study["same"]
+    yield from (name for name in {**new, **old} if old.get(name) != new.get(name))
+    # Other versions write the same function down differently.
+    if saved.get("libraries") == study["libraries"] and saved.get("code") != study.get("code"):
+        yield "the code of the analysis"
+
+
+def is_same(saved: dict[str, Any] | None, study: dict[str, Any]) -> bool:
+    """Whether they give the same result."""
+    return saved is not None and not any(_differences(saved, study))
+
+
+def to_resume(result: Path, study: dict[str, Any]) -> Checkpoint | None:
+    """The attempt at this study that came furthest. One at another study is refused."""
+    found = [saved for saved in attempts(result) if saved.cases]
+    for saved in (saved for saved in found if is_same(saved.study, study)):
+        if (old := saved.study["libraries"]) != study["libraries"]:
+            versions = listed([f"{name} {number}" for name, number in old.items()])
+            warn(f"the first {saved.cases:,} cases were computed by {versions}")
+        return saved
+    if found:
+        raise InputError(
+            f"{checkpoint_folder(result)} is of another study: "
+            f"{listed(list(_differences(found[0].study, study)))} changed; "
+            f"put that back, or start anew without --resume"
+        )
+    return None
+
+
+def set_aside(result: Path) -> None:
+    """Before a new attempt, keep the one that came furthest, in case it was not meant to go."""
+    for place, saved in enumerate(attempts(result)):
+        if place or not saved.cases:
+            saved.discard()
+        else:
+            warn(
+                f"starting anew, though an earlier run saved {saved.cases:,} cases; until this one "
+                f"ends, you can stop it and continue that one with --resume"
+            )

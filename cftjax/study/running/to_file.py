@@ -1,0 +1,130 @@
+"""A job's result in a file, by way of a checkpoint from which it can be resumed."""
+
+import contextlib
+import dataclasses
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cftjax.errors import InputError
+from cftjax.io.checkpoints import Checkpoint, attempts
+from cftjax.io.parquet import schema_of
+from cftjax.io.results import prepared, result_files, stored_record, write_in_pieces, write_table
+from cftjax.study.running.in_memory import gathered
+from cftjax.study.running.jobs import BATCH_CELLS, Job
+from cftjax.study.running.pipeline import Executor, executor_for, progress_bar
+from cftjax.study.running.resuming import is_same, set_aside, to_resume
+from cftjax.study.statuses import Ending, Tally, counts_of, with_all_labels
+
+_FULL_GROUP = 5000  # rows; smaller batches are merged, as a Parquet file reads slowly otherwise
+
+
+@dataclasses.dataclass(frozen=True)
+class Written:
+    """A result's file is whole."""
+
+    table: pd.DataFrame | None  # if it is small enough to have been held
+    rows: int
+    counts: pd.DataFrame  # of all the cases, by status and message
+    resumed: int  # the cases that an earlier run computed
+
+
+def _save_batches(job: Job, executor: Executor, saved: Checkpoint, progress: bool) -> None:
+    with (
+        progress_bar(job.plan.cases.count, saved.cases, progress) as bar,
+        contextlib.closing(executor.batches(saved.cases, encode=True)) as batches,
+    ):
+        for piece, rows, stop, tally, device in batches:
+            endings = [(*ending, count) for ending, count in tally.items()]
+            saved.add(piece, cases=stop, rows=rows, endings=endings, device=device)
+            bar.update(tally.total())
+
+
+def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]:
+    """The saved batches as they were computed: Parquet has turned mixed columns into text."""
+    cases, number, start = job.plan.cases, job.reduction.number, 0
+    own = cases.own_rows.rename(columns=job.plan.renamed)
+    mixed = [name for name in own if own[name].dtype == object and not job.reduction.summary]
+    for piece in saved.pieces():
+        start, rows = start + len(piece), pd.RangeIndex(start, start + len(piece))
+        piece = piece.set_index(number) if number else piece.set_axis(rows)
+        for name in (name for name in mixed if name in piece):
+            cells = own[name].take(piece.index // (cases.count // len(own)))
+            piece[name] = cells.set_axis(piece.index)
+        yield with_all_labels(piece, tally)
+
+
+def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int) -> Written:
+    """Make the result from a checkpoint that has every batch."""
+    tally: Tally = Counter()
+    for *ending, count in (each for entry in saved.entries for each in entry.endings):
+        tally[Ending(*ending)] += count  # type: ignore[arg-type]
+    counts, rows = counts_of(tally), sum(entry.rows for entry in saved.entries)
+    record = job.record(tally, {entry.device for entry in saved.entries})
+    record |= {"counts": counts.to_numpy().tolist(), "study": study}
+    first, suffix = next(_pieces(job, saved, tally)), result.suffix.lower()
+
+    result_files(result, 0 if job.reduction.summary else rows)
+    if job.reduction.summary or rows * first.shape[1] <= BATCH_CELLS or suffix == ".xlsx":
+        table = job.reduction.joined(_pieces(job, saved, tally), tally)
+        table.attrs = {"cftjax": record}
+        write_table(table, record, result)
+        return Written(table, len(table), counts, resumed)
+    flat, record = prepared(first, record, rows)
+    if suffix == ".parquet" and rows >= _FULL_GROUP * len(saved.entries):
+        saved.become(result, schema_of(flat, record))
+    else:
+        drop = not job.reduction.number
+        write_in_pieces(
+            lambda: (x.reset_index(drop=drop) for x in _pieces(job, saved, tally)), record, result
+        )
+    return Written(None, rows, counts, resumed)
+
+
+def _finished_already(job: Job, result: Path, study: dict[str, Any]) -> Written | None:
+    record = stored_record(result)
+    if record is None or not is_same(record.get("study"), study):
+        return None
+    counts = pd.DataFrame(record["counts"], columns=["status", "message", "count"])
+    return Written(None, record["storage"]["rows"], counts, job.plan.cases.count)
+
+
+def _write(
+    job: Job, client: Any, result: Path, study: Any, saved: Checkpoint | None, progress: bool
+) -> Written:
+    count, resumed = job.plan.cases.count, saved.cases if saved else 0
+    try:
+        if saved is None or saved.cases < count:
+            with executor_for(job, client) as executor:
+                if saved is None and executor.batch_rows >= count:
+                    table, tally = gathered(job, executor, progress)
+                    counts = counts_of(tally)
+                    table.attrs["cftjax"] |= {"counts": counts.to_numpy().tolist(), "study": study}
+                    write_table(table, table.attrs["cftjax"], result)
+                    return Written(table, len(table), counts, 0)
+                saved = saved or Checkpoint.begin(result, study)
+                _save_batches(job, executor, saved, progress)
+        return _finish(job, saved, result, study, resumed)
+    except (InputError, KeyboardInterrupt) as error:
+        if saved and saved.cases:
+            error.add_note(f"{saved.cases:,} of {count:,} cases are saved; continue with --resume")
+        elif saved:
+            saved.discard()
+        raise
+
+
+def write_job(
+    job: Job, client: Any, result: Path, study: dict[str, Any], resume: bool, progress: bool
+) -> Written:
+    """Run a job, or the rest of it, and write its result. The caller is that file's sole writer."""
+    saved = to_resume(result, study) if resume else None
+    if saved is None:
+        set_aside(result)
+    written = _finished_already(job, result, study) if resume and saved is None else None
+    written = written or _write(job, client, result, study, saved, progress)
+    for attempt in attempts(result):
+        attempt.discard()
+    return written

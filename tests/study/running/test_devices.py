@@ -1,0 +1,105 @@
+"""Several devices, their memory, and float32."""
+
+import os
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import pytest
+
+import cftjax
+from cftjax import Input, InputError, Output, Uniform, sweep
+from cftjax.study.kernel import Kernel
+from cftjax.study.running.devices import fitted_size
+
+ON_THREE = """
+import runpy, cftjax
+from cftjax.cli import app
+from cftjax.study.kernel import Kernel
+
+used, call = set(), Kernel.__call__
+def noted(kernel, inputs):
+    outcome = call(kernel, inputs)
+    used.add(outcome.cause.device.id)
+    return outcome
+Kernel.__call__ = noted
+strut = runpy.run_path("mine.py")["strut"]
+table = cftjax.sweep(strut, I=cftjax.Uniform(-1, 9), L=[1, 2], samples=999, wrt="L", device="cpu")
+cftjax.write_results(table, "three.parquet")
+print(sorted(used))
+app(["doctor"])
+"""
+no_gpu = pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")
+
+
+@no_gpu
+def test_every_device_is_used_and_the_table_is_the_same(strut):
+    env = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
+    done = subprocess.run([sys.executable, "-c", ON_THREE], env=env, capture_output=True, text=True)
+    assert (done.returncode, done.stdout[:10]) == (0, "[0, 1, 2]\n"), done.stderr
+    alone = sweep(strut, I=Uniform(-1, 9), L=[1, 2], samples=999, wrt="L")
+    pd.testing.assert_frame_equal(cftjax.read_results("three.parquet"), alone, check_exact=True)
+    assert done.stdout.count("self-check passed") == 3
+    assert "precision  float64" in done.stdout
+
+
+def test_the_doctor_notices_a_wrong_answer(cli, monkeypatch):
+    monkeypatch.setattr("cftjax.solvers.bracketing.default_tolerance", lambda: 1e-3)
+    result = cli("doctor")
+    assert (result.exit_code, "self-check FAILED" in result.stdout) == (1, True)
+
+
+@no_gpu
+def test_no_gpu_is_a_clear_error(strut, cli, tmp_path):
+    (tmp_path / "a.toml").write_text("analysis = 'strut'\n[inputs]\nI = 1\nL = 1")
+    for command in (["run", "a.toml"], ["doctor"]):
+        result = cli(*command, "--device", "gpu")
+        assert (result.exit_code, "JAX finds no GPU here" in result.stderr) == (2, True)
+    assert "did you mean 'gpu'" in cli("run", "a.toml", "--device", "GPU").stderr
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a.toml", "mine.py"]
+
+
+@pytest.mark.parametrize(
+    ("room", "wanted", "size"),
+    [
+        (1e12, 10**8, 128_000),
+        (1e12, 5000, 4000),
+        (1e12, 3, 1000),
+        (9e5, 10**8, 8000),
+        (3e4, 1, 250),
+    ],
+)
+def test_a_chunk_grows_or_shrinks_to_the_room(room, wanted, size):
+    assert fitted_size(1000, 100, room, wanted) == size
+
+
+def test_chunks_fit_a_small_memory(strut, monkeypatch):
+    whole, used, call = sweep(strut, I=1, L=range(1, 300)), [], Kernel.__call__
+    monkeypatch.setattr("cftjax.study.running.devices.memory_of", lambda _: 5000)
+    monkeypatch.setattr(Kernel, "__call__", lambda k, x: used.append(k) or call(k, x))
+    pd.testing.assert_frame_equal(sweep(strut, I=1, L=range(1, 300)), whole, rtol=1e-14)
+    assert used[0].size < 100
+    assert used[0].size == 1 or used[0].memory * used[0].lanes < 5000
+
+
+def test_float32_leaves_the_samples_and_the_process_alone(strut):
+    inputs = {"I": Uniform(-1e5, 2e6), "L": [1000, 3000], "samples": 300, "wrt": "L"}
+    single, double = sweep(strut, **inputs, precision="float32"), sweep(strut, **inputs)
+    assert (single.P.dtype, double.P.dtype, single.I.equals(double.I)) == ("float32", float, True)
+    np.testing.assert_allclose(single[["P", "dP_dL"]], double[["P", "dP_dL"]], rtol=1e-6)
+    assert single.attrs["cftjax"]["provenance"]["precision"] == "float32"
+
+
+def test_float32_is_refused_where_this_sweep_loses_by_it():
+    @cftjax.declare(inputs=[Input("x")], outputs=[Output("sag")], chunk_size=100)
+    def versine(x):
+        return {"sag": 1 - jnp.cos(x)}
+
+    assert len(sweep(versine, x=Uniform(0.5, 1), samples=9999, precision="float32")) == 9999
+    with pytest.raises(InputError, match="float32 is not accurate for this sweep: sag is off in"):
+        sweep(versine, x=Uniform(0, 1e-3), samples=9999, precision="float32")
+    with pytest.raises(InputError, match="precision: unknown precision 'single'"):
+        sweep(versine, x=1, precision="single")
