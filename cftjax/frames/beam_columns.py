@@ -37,6 +37,7 @@ class Tangent(NamedTuple):
     flexibility: Array  # of each section: d eps0/dN, d eps0/dM and d phi/dM
     lag: Array  # the change of its strains that would balance it
     error: Array
+    stresses: tuple[Array, ...]
 
 
 def _inverse(a: Array, b: Array, c: Array, d: Array, e: Array, f: Array) -> Array:
@@ -76,10 +77,12 @@ class BeamColumns(NamedTuple):
         planes = jnp.zeros((2, *self.places.shape))
         return tuple(x.law.start(jnp.zeros_like(x.strains(planes))) for x in self.fibres)
 
-    def remember(self, states: tuple[Any, ...], planes: Array) -> tuple[Any, ...]:
-        """The fibres' states once they have moved to these strains."""
-        pairs = zip(self.fibres, states, strict=True)
-        return tuple(x.law.step(state, x.strains(planes))[1] for x, state in pairs)
+    def remember(
+        self, states: tuple[Any, ...], planes: Array, stresses: tuple[Array, ...]
+    ) -> tuple[Any, ...]:
+        """The fibres' states once they have moved to these strains, and so to these stresses."""
+        each = zip(self.fibres, states, stresses, strict=True)
+        return tuple(x.law.reached(state, x.strains(planes), stress) for x, state, stress in each)
 
     def deform(self, u: Array) -> tuple[Array, Array]:
         """The deformations, and their slopes by the displacements."""
@@ -105,23 +108,24 @@ class BeamColumns(NamedTuple):
         eps0, phi = planes * self.weights
         return jnp.stack([total(eps0), total((self.places - 1) * phi), total(self.places * phi)])
 
-    def _sections(self, states: tuple[Any, ...], planes: Array) -> Array:
-        """N, M, EA, ES and EI of every section."""
-        summed = jnp.zeros((5, *self.places.shape))
+    def _sections(self, states: tuple[Any, ...], planes: Array) -> tuple[Array, tuple[Array, ...]]:
+        """N, M, EA, ES and EI of every section, and the stresses of each set of fibres."""
+        summed, stresses = jnp.zeros((5, *self.places.shape)), []
         for fibres, state in zip(self.fibres, states, strict=True):
             stress, modulus = computed_once(fibres.law.trial(state, fibres.strains(planes)))
+            stresses.append(stress)
             area, y = fibres.area[:, None], fibres.y[:, None]
             force, stiffness = stress * area, modulus * area
             terms = force, force * y, stiffness, stiffness * y, stiffness * y**2
             own = jnp.stack([total(x) for x in terms])
             summed += jnp.pad(own, ((0, 0), (0, 0), (0, summed.shape[-1] - own.shape[-1])))
-        return computed_once(summed)
+        return computed_once(summed), tuple(stresses)
 
     def tangent(
         self, states: tuple[Any, ...], planes: Array, forces: Array, deformations: Array
     ) -> Tangent:
         """At trial strains, forces and deformations, which need not agree yet."""
-        sections = self._sections(states, planes)
+        sections, stresses = self._sections(states, planes)
         resisting, (EA, ES, EI) = sections[:2], sections[2:]
         flexibility = jnp.stack([EI, -ES, EA]) / (EA * EI - ES**2)
         unbalanced = self.along(forces) - resisting
@@ -136,7 +140,7 @@ class BeamColumns(NamedTuple):
         error = (
             total(total((unbalanced / self.strengths[:, None]) ** 2)) + misfit / _STRAIN**2
         ).sum()
-        return Tangent(k, computed_once(due), flexibility, lag, error)
+        return Tangent(k, computed_once(due), flexibility, lag, error, stresses)
 
     def changes(self, tangent: Tangent, deformations: Array) -> tuple[Array, Array]:
         """Of the forces and of the strains, for a change of the deformations."""

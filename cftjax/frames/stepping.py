@@ -31,6 +31,7 @@ class Run(NamedTuple):
     state: State
     tally: Any
     trend: Unknowns  # the change over the last step, per tick
+    bend: Unknowns  # how much the trend grew in that step, if it was a whole one
     tick: Array
     stride: Array
     failed: Array
@@ -39,7 +40,7 @@ class Run(NamedTuple):
     def at(cls, state: State, tally: Any, sound: Array) -> "Run":
         """The start. One that is not sound takes no step."""
         trend = jax.tree.map(jnp.zeros_like, state.x)
-        return cls(state, tally, trend, jnp.int32(0), jnp.int32(_TICKS), ~sound)
+        return cls(state, tally, trend, trend, jnp.int32(0), jnp.int32(_TICKS), ~sound)
 
     @property
     def steps(self) -> Array:
@@ -65,7 +66,9 @@ class Course(NamedTuple):
     def _attempt(self, run: Run) -> Run:
         ticks = run.stride.astype(float)
         step = self.step(run.steps + ticks / _TICKS, ticks / _TICKS)
-        guess = jax.tree.map(lambda x, dx: x + ticks * dx, run.state.x, run.trend)
+        guess = jax.tree.map(
+            lambda x, dx, ddx: x + ticks * (dx + ddx), run.state.x, run.trend, run.bend
+        )
         state, found = equilibrium(self.structure, run.state, step, guess)
         trend = jax.tree.map(lambda new, old: (new - old) / ticks, state.x, run.state.x)
         tick = run.tick + run.stride
@@ -73,10 +76,20 @@ class Course(NamedTuple):
             jnp.where((tick % (2 * run.stride) == 0) & (run.stride < _TICKS), 2, 1) * run.stride
         )
         tally = self.add(run.tally, step, run.state, state)
-        onward = committed(self.structure, state), tally, jax.lax.stop_gradient(trend), tick, stride
+        whole = (run.stride == _TICKS) & (run.tick > 0)
+        bend = jax.tree.map(lambda new, old: jnp.where(whole, new - old, 0.0), trend, run.trend)
+        onward = (
+            committed(self.structure, state),
+            tally,
+            *jax.lax.stop_gradient((trend, bend)),
+            tick,
+            stride,
+        )
         # The trend may be what led astray, so a second attempt starts without it.
         still = jax.tree.map(jnp.zeros_like, trend)
-        again = run._replace(trend=still, stride=run.stride // 2, failed=run.stride == 1)
+        again = run._replace(
+            trend=still, bend=still, stride=run.stride // 2, failed=run.stride == 1
+        )
         return choose(found, Run(*onward, run.failed), again)
 
     def advance(self, run: Run, steps: Array) -> Run:

@@ -84,6 +84,7 @@ class State(NamedTuple):
     x: Unknowns
     fibres: tuple[Any, ...]
     joints: tuple[Any, Any]
+    stresses: tuple[Array, ...]
     spring_forces: Array
     moved: Triple
     rates: Triple
@@ -127,7 +128,8 @@ def at_rest(structure: Structure) -> State:
     zero = Triple(*map(jnp.zeros_like, (structure.mass, members.linear[:, 0], springs.linear[0])))
     x = Unknowns(zero.freedoms, zero.members, planes, jnp.zeros(()))
     memories = members.unstrained(), springs.unstrained()
-    return State(x, *memories, zero.springs, zero, zero, zero, zero.freedoms)
+    stresses = tuple(jnp.zeros_like(fibres.strains(planes)) for fibres in members.fibres)
+    return State(x, *memories, stresses, zero.springs, zero, zero, zero, zero.freedoms)
 
 
 def _nodal(structure: Structure, slopes: Array, members: Array, springs: Array) -> Array:
@@ -142,7 +144,7 @@ def linearise(structure: Structure, last: State, step: Step, x: Unknowns) -> Lin
     moved = Triple(x.u, deformations, computed_once(total(structure.springs.linear * of_springs)))
     members = structure.members.tangent(last.fibres, x.planes, x.forces, deformations)
     forces, spring_slopes = structure.springs.trial(last.joints, moved.springs)
-    state = last._replace(x=x, spring_forces=forces, moved=moved)
+    state = last._replace(x=x, stresses=members.stresses, spring_forces=forces, moved=moved)
     if step.dashpots is not None and step.time is not None:
         c, (of_freedoms, of_members, of_springs) = 2 / step.time, step.dashpots
         rates = jax.tree.map(lambda a, b, rate: c * (a - b) - rate, moved, last.moved, last.rates)
@@ -197,6 +199,6 @@ def correction(structure: Structure, step: Step, about: Linearised) -> Unknowns:
 def committed(structure: Structure, state: State) -> State:
     """A converged state, whose materials now remember it."""
     return state._replace(
-        fibres=structure.members.remember(state.fibres, state.x.planes),
+        fibres=structure.members.remember(state.fibres, state.x.planes, state.stresses),
         joints=structure.springs.remember(state.joints, state.moved.springs),
     )

@@ -42,12 +42,23 @@ class FafitisShah(Law):
         return self.Ec * self.peak_strain / self.fc
 
     def stress(self, strain: Real) -> Array:
-        rising = self.fc * (1 - power(1 - strain / self.peak_strain, self.exponent))
+        rising = self.fc * (1 - power(1 - strain * (1 / self.peak_strain), self.exponent))
         return jnp.where(strain < 0, 0.0, rising)
 
     def strain_at(self, stress: Real) -> Array:
         """The strain at which the rising branch reaches ``stress``."""
         return self.peak_strain * (1 - power(1 - stress / self.fc, 1 / self.exponent))
+
+    def integrals(self, strain: Real) -> tuple[Array, Array]:
+        a, x = self.exponent, strain * (1 / self.peak_strain)
+        u, energy = 1 - x, self.fc * self.peak_strain
+        left = power(u, a) * u
+        short, shorter = (1 - left) * (1 / (a + 1)), (1 - left * u) * (1 / (a + 2))
+        first, second = (
+            energy * (x - short),
+            energy * self.peak_strain * (x * x / 2 - short + shorter),
+        )
+        return jnp.where(strain < 0, 0.0, first), jnp.where(strain < 0, 0.0, second)
 
     def breakpoints(self) -> tuple[Real, ...]:
         return 0.0, self.peak_strain

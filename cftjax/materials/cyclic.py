@@ -31,6 +31,10 @@ class CyclicLaw(Pytree):
         """The stress of that step, and its slope by the strain."""
         return jax.jvp(lambda x: self.step(state, x)[0], (strain,), (jnp.ones_like(strain),))
 
+    def reached(self, state: Any, strain: Array, stress: Array) -> Any:
+        """The state after that step. A law may save work by using its stress, which is known."""
+        return self.step(state, strain)[1]
+
     def drive(self, strains: ArrayLike) -> Array:
         """The stresses along a history of strains, which starts from unstrained material."""
         path = jnp.asarray(strains, float)

@@ -108,6 +108,9 @@ class MenegottoPinto(CyclicLaw):
         extremes = minimum(state.least, strain), maximum(state.most, strain)
         return stress, _PintoState(strain, stress, *extremes, branch, bound, opposite)
 
+    def reached(self, state: _PintoState, strain: Array, stress: Array) -> _PintoState:
+        return self.step(state, strain)[1]._replace(stress=stress)
+
 
 class _Point(NamedTuple):
     strain: Array
@@ -183,4 +186,8 @@ class OhiAkiyamaType(CyclicLaw):
         now = _Point(strain, jnp.where(on_skeleton, sign * skeleton, curve))
         plastic = jnp.where(on_skeleton, beyond - (skeleton - height) / self.E, 0.0)
         behind = behind._replace(strain=behind.strain + sign * self.shift * plastic)
-        return now.stress, _OhiState(now, sign, start, choose(on_skeleton, now, ahead), behind)
+        ahead = choose(on_skeleton, _Point(strain, sign * skeleton), ahead)
+        return now.stress, _OhiState(now, sign, start, ahead, behind)
+
+    def reached(self, state: _OhiState, strain: Array, stress: Array) -> _OhiState:
+        return self.step(state, strain)[1]._replace(now=_Point(strain, stress))

@@ -46,6 +46,11 @@ class ElasticPlastic(Law):
     def stress(self, strain: Real) -> Array:
         return clamp(self.Es * strain, -self.fy, self.fy)
 
+    def integrals(self, strain: Real) -> tuple[Array, Array]:
+        stress = self.stress(strain)
+        elastic = stress * (1 / self.Es)
+        return stress * (strain - elastic / 2), stress * (strain**2 / 2 - elastic**2 * (1 / 6))
+
     def breakpoints(self) -> tuple[Real, ...]:
         return -self.yield_strain, self.yield_strain
 

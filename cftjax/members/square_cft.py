@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -13,9 +14,11 @@ from cftjax._pytree import Pytree, Real
 from cftjax.codes import aij_allowable
 from cftjax.materials import Elastic, ElasticPlastic, FafitisShah
 from cftjax.sections import Rectangle, Resultants, Section, filled_box
+from cftjax.sections.antiderivatives import by_antiderivatives
+from cftjax.sections.resultants import total
 from cftjax.sections.shapes import clip
 from cftjax.solvers import Solution, bracketed_root, newton
-from cftjax.solvers.implicit import Vector, default_tolerance, solve_linear
+from cftjax.solvers.implicit import Vector, as_float, default_tolerance, solve_linear
 
 
 class SquareCFT(Pytree):
@@ -90,6 +93,32 @@ def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     return Resultants(EA * eps0 + ES * phi, ES * eps0 + EI * phi, EA, ES, EI)
 
 
+def _bent_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
+    """The real section at half the cost, for guesses: it loses digits as phi nears zero."""
+    whole, core = Rectangle(stub.D, stub.D), Rectangle(stub.d, stub.d)
+    parts = (whole, stub.steel), (Rectangle(-stub.d, stub.d), stub.steel), (core, stub.concrete)
+    return total(by_antiderivatives(shape, law, eps0, phi) for shape, law in parts)
+
+
+@jax.jit
+def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
+    """Unguarded Newton steps, after which the solver has little to do but check the residual."""
+
+    def cracked(_: Array, plane: Vector) -> Vector:
+        k = _secant_resultants(stub, *plane)
+        return solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N, M))
+
+    def improved(_: Array, plane: Vector) -> Vector:
+        (eps0, phi), k = plane, _bent_resultants(stub, *plane)
+        change = solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N - k.N, M - k.M))
+        bent = (phi * stub.D > least * eps0) & jnp.isfinite(change[0] + change[1])
+        return jnp.where(bent, eps0 + change[0], eps0), jnp.where(bent, phi + change[1], phi)
+
+    uniform = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
+    least = float(jnp.finfo(uniform[0].dtype).eps) ** 0.25
+    return jax.lax.fori_loop(0, 4, improved, jax.lax.fori_loop(0, 3, cracked, uniform))
+
+
 def strain_state(stub: SquareCFT, N: Real, M: Real) -> Solution:
     """The (eps0, phi) in equilibrium with N and M (Eq. 19)."""
     section = stub.section
@@ -105,10 +134,7 @@ def strain_state(stub: SquareCFT, N: Real, M: Real) -> Solution:
             (coupling, k.EI * (curvature * per_moment)),
         )
 
-    eps0, phi = strain, 0.0 * curvature
-    for _ in range(3):
-        k = _secant_resultants(stub, eps0, phi)
-        eps0, phi = solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N, M))
+    eps0, phi = _near_state(*jax.lax.stop_gradient((stub, N, M)))
     solution = newton(residual, (eps0 / strain, phi / curvature), has_jacobian=True)
     eps0, phi = solution.value
     return dataclasses.replace(solution, value=(eps0 * strain, phi * curvature))

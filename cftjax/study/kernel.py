@@ -101,7 +101,7 @@ class Kernel:
         for each in itertools.islice(itertools.cycle(compiled.values()), self.lanes):
             self._free.put(each)
 
-    @property
+    @functools.cached_property
     def memory(self) -> int:
         """The bytes that one call needs on its device."""
         used: Any = self._first.memory_analysis()
