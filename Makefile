@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-slow lint bench
+.PHONY: run test test-slow lint bench reference
 
 run: $(VENV)/.installed
 	$(BIN)/python sweeps/liu_square_cft.py
@@ -21,13 +21,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 bench: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks.section_sweep
-	$(BIN)/python -m benchmarks.girder_sweep
-	$(BIN)/python -m benchmarks.girder_fit
-	$(BIN)/python -m benchmarks.cft_members
-	$(BIN)/python -m benchmarks.pier_sweep
-	$(BIN)/python -m benchmarks.frame_histories
-	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks
+
+reference: $(VENV)/.installed
+	$(BIN)/python -m cftjax.cli.reference > docs/reference.md
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit("cftjax needs Python 3.11 or later: try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

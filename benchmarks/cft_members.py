@@ -1,16 +1,13 @@
-"""Moment-curvature curves and column strengths per second, beside one OpenSeesPy process.
+"""Moment-curvature curves and column strengths per second, beside one OpenSeesPy process."""
 
-Usage: python -m benchmarks.cft_members
-"""
-
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 
 import cftjax
 from benchmarks.opensees_cft import CFTPeer, Specimen
-from benchmarks.timing import in_turn, spread
+from benchmarks.timing import Ratio, in_turn, note
 
 SHARED, POINTS = 100, 51
 CURVE_PEERS = [(20, 12, POINTS - 1), (40, 24, 300)]  # strips, segments, steps
@@ -41,19 +38,22 @@ def specimens(cases: pd.DataFrame) -> list[Specimen]:
 
 
 def _compare(
-    name: str, theirs: Callable[[], object], ours: Callable[[], object], count: int, gap: np.ndarray
-) -> None:
+    work: str,
+    name: str,
+    theirs: Callable[[], object],
+    ours: Callable[[], object],
+    count: int,
+    gap: np.ndarray,
+) -> Ratio:
     peer_times, times = in_turn(theirs, ours)
-    rates = SHARED / np.median(peer_times), count / np.median(times)
-    print(f"  {name}: {rates[0]:,.0f}/s; cftjax {rates[1]:,.0f}/s")
-    print(f"    ratio {spread(count / times * peer_times / SHARED)}")
     worst = np.abs(gap).reshape(SHARED, -1).max(axis=1)
     middle, most, largest = np.nanquantile(worst, [0.5, 0.95, 1])
-    print(f"    differences: median {middle:.2%}, 95 % within {most:.2%}, largest {largest:.2%}")
-    print(f"    {np.isnan(worst).sum()} of its {SHARED} cases did not reach their end")
+    note(f"    differences: median {middle:.2%}, 95 % within {most:.2%}, largest {largest:.2%}")
+    note(f"    {np.isnan(worst).sum()} of its {SHARED} cases did not reach their end")
+    return Ratio(work, name, SHARED / peer_times, count / times)
 
 
-def curves(count: int = 20_000) -> None:
+def curves(count: int = 20_000) -> Iterator[Ratio]:
     """The peer is told where each curve ends, which cftjax has to find."""
     cases = random_members(count).drop(columns=["L", "e_top", "e_bot"])
     limits = ["M_yield", "phi_yield", "M_peak", "phi_ultimate"]
@@ -65,7 +65,7 @@ def curves(count: int = 20_000) -> None:
         )
 
     table = ours()[POINTS - 1 :: POINTS]
-    print(f"{count:,} curves of {POINTS} points, {(table.status == 'ok').sum():,} ok")
+    note(f"{count:,} curves of {POINTS} points, {(table.status == 'ok').sum():,} ok")
     shared = table[:SHARED]
     given = list(zip(specimens(shared), shared.N, 1.05 * shared.phi_ultimate, strict=True))
     for strips, segments, steps in CURVE_PEERS:
@@ -74,7 +74,8 @@ def curves(count: int = 20_000) -> None:
         def theirs(peer: CFTPeer = peer, steps: int = steps) -> np.ndarray:
             return np.array([peer.limit_points(*case, steps) for case in given])
 
-        _compare(
+        yield _compare(
+            "moment-curvature curves",
             f"OpenSeesPy, {steps} steps",
             theirs,
             ours,
@@ -83,7 +84,7 @@ def curves(count: int = 20_000) -> None:
         )
 
 
-def columns(count: int = 8000) -> None:
+def columns(count: int = 8000) -> Iterator[Ratio]:
     """Peak loads."""
     cases = random_members(count).drop(columns="N")
 
@@ -91,7 +92,7 @@ def columns(count: int = 8000) -> None:
         return cftjax.sweep("cft_column", cases=cases)
 
     table = ours()
-    print(f"{count:,} columns, {(table.status == 'ok').sum():,} ok")
+    note(f"{count:,} columns, {(table.status == 'ok').sum():,} ok")
     shared = table[:SHARED]
     given = list(zip(specimens(shared), shared.L, shared.e_top, shared.e_bot, strict=True))
     for strips, segments, elements, step in COLUMN_PEERS:
@@ -100,7 +101,8 @@ def columns(count: int = 8000) -> None:
         def theirs(peer: CFTPeer = peer, mesh: tuple[int, float] = (elements, step)) -> np.ndarray:
             return np.array([peer.peak_load(*case, *mesh) for case in given])
 
-        _compare(
+        yield _compare(
+            "column strengths",
             f"OpenSeesPy, {elements} elements",
             theirs,
             ours,
@@ -109,6 +111,7 @@ def columns(count: int = 8000) -> None:
         )
 
 
-if __name__ == "__main__":
-    curves()
-    columns()
+def ratios() -> Iterator[Ratio]:
+    """Each against a coarse peer and an accurate one."""
+    yield from curves()
+    yield from columns()

@@ -1,29 +1,33 @@
 """Earthquake histories per second: cftjax.sweep beside OpenSeesPy, and how the cost grows.
 
-Usage: python -m benchmarks.frame_histories [RECORD]
-
 The frames have 6 storeys and 3 bays, and take 3,000 steps at a PGV of 100 kine. Without a record's
-file, they meet the artificial motion.
+file, they meet the artificial motion. For the growth: python -m benchmarks.frame_histories [RECORD]
 """
 
 import functools
 import sys
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 import cftjax
 from benchmarks.opensees_frame import LAWS, FramePeer, storeys_of
-from benchmarks.timing import in_turn, seconds, spread
-from cftjax.study.kernel import AnalysisCase, compile_kernel, working_dtype
+from benchmarks.timing import Ratio, in_turn, note, seconds
+from cftjax.study.kernel import AnalysisCase, Signature, compile_kernel, working_dtype
 
 GRID = {"span": [6000, 8000, 10000, 12000], "alpha": [0.8, 1.0, 1.2, 1.3, 1.5, 2.0]}
 SHARED = [0, 9, 23]  # the frames that the peer runs
 DT, STEPS = 0.01, 3000
 
 
-def against_opensees(record: cftjax.Record) -> None:
-    """Print the two rates, their ratio, and how far the results differ."""
+def _motion(file: str | None) -> cftjax.Record:
+    return (cftjax.read_record(file) if file else cftjax.artificial_record()).scaled(pgv=1000)
+
+
+def ratios(file: str | None) -> Iterator[Ratio]:
+    """With the same laws on both sides."""
+    record = _motion(file)
     designs = cftjax.sweep("frame_design", **LAWS, **GRID).iloc[SHARED]
     ours = functools.partial(cftjax.sweep, "frame_response", record=record, duration=DT * STEPS)
     compiling = seconds(lambda: ours(**LAWS, alpha=np.nan))
@@ -42,10 +46,10 @@ def against_opensees(record: cftjax.Record) -> None:
     table, count = found["ours"], len(found["ours"])
     gap = np.abs(table.filter(regex=r"^drift_\d").iloc[SHARED] / found["theirs"] - 1).to_numpy()
     each = np.median(times, axis=1) / [len(SHARED), count, count]
-    print(f"{count} frames: {table.status.value_counts().to_dict()}; {compiling:.0f} s to compile")
-    print(f"OpenSeesPy {each[0]:.1f} s a history, with peak drifts within {gap.max():.2%}")
-    print(f"cftjax, the same laws, {each[1]:.2f} s; with its default laws {each[2]:.2f} s")
-    print(f"  ratio {spread(times[0] / len(SHARED) * count / times[1], 1)}")
+    note(f"{count} frames: {table.status.value_counts().to_dict()}; {compiling:.0f} s to compile")
+    note(f"OpenSeesPy {each[0]:.1f} s a history, with peak drifts within {gap.max():.2%}")
+    note(f"cftjax, the same laws, {each[1]:.2f} s; with its default laws {each[2]:.2f} s")
+    yield Ratio("frame histories", "OpenSeesPy", len(SHARED) / times[0], count / times[1])
 
 
 def growth(record: cftjax.Record) -> None:
@@ -55,21 +59,20 @@ def growth(record: cftjax.Record) -> None:
     runs |= {f"{k * STEPS:,} steps": functools.partial(one, dt=DT / k) for k in (2, 4)}
     runs["two derivatives"] = functools.partial(one, wrt=["alpha", "fy"])
     for name, run in runs.items():
-        print(f"{name}: the first run takes {seconds(run):.0f} s")
+        note(f"{name}: the first run takes {seconds(run):.0f} s")
     times = np.median(in_turn(*runs.values(), rounds=3), axis=1)
     for name, time in zip(runs, times, strict=True):
-        print(f"{name}: {time:.2f} s, {time / times[0]:.1f} times the first")
+        note(f"{name}: {time:.2f} s, {time / times[0]:.1f} times the first")
 
     analysis = cftjax.frame_analysis("frame_response", records=record)
     names = tuple(analysis.with_defaults({"duration": 1}))
     outputs = tuple(x.name for x in analysis.outputs if x.name not in names)
     for wrt in ((), ("alpha", "fy")):
-        kernel = compile_kernel(AnalysisCase(analysis), names, outputs, wrt, 1, working_dtype())
-        working = kernel.call.memory_analysis().temp_size_in_bytes
-        print(f"working memory with {len(wrt)} derivatives, for any steps: {working / 1e6:.1f} MB")
+        kernel = compile_kernel(
+            Signature(AnalysisCase(analysis), names, outputs, wrt, 1, working_dtype())
+        )
+        note(f"memory with {len(wrt)} derivatives, for any steps: {kernel.memory / 1e6:.1f} MB")
 
 
 if __name__ == "__main__":
-    motion = cftjax.read_record(sys.argv[1]) if sys.argv[1:] else cftjax.artificial_record()
-    against_opensees(motion := motion.scaled(pgv=1000))
-    growth(motion)
+    growth(_motion(sys.argv[1] if sys.argv[1:] else None))

@@ -1,18 +1,16 @@
 """A fit through the solver: cftjax.fit beside SciPy's least squares with finite differences.
 
-Both use the same compiled girder, so that only the optimiser and its derivatives differ.
-
-Usage: python -m benchmarks.girder_fit
-"""
+Both use the same compiled girder, so that only the optimiser and its derivatives differ."""
 
 import functools
+from collections.abc import Iterator
 
 import jax
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
 import cftjax
-from benchmarks.timing import ROUNDS, in_turn, seconds, spread
+from benchmarks.timing import Ratio, in_turn, note, seconds
 
 TRUTH = {"fc": 30.0, "fy": 235.0, "YR": 0.65, "est_ey": 6.0}
 START = {"fc": 24.0, "fy": 300.0, "YR": 0.8, "est_ey": 10.0}
@@ -21,7 +19,7 @@ SIZES = {"slab_b": (1000, 4000), "d": (500, 1500), "b_top": (100, 500), "b_bot":
 FIXED = {"slab_t": 200.0, "tw": 16.0, "tf": 28.0}
 
 
-def compare(rows: int, starts: int) -> None:
+def compare(rows: int, starts: int) -> Ratio:
     """Recover four material parameters from moments with 1 % noise."""
     girder, generator = cftjax.get_analysis("girder_strength"), np.random.default_rng(0)
     sizes = {name: cftjax.Uniform(*ends) for name, ends in SIZES.items()}
@@ -54,16 +52,15 @@ def compare(rows: int, starts: int) -> None:
     evaluations, found = len(calls), ours().intervals()
     gap = (np.abs(found.value - theirs().x) / found.stderr).max()
     own, peer, profiled = in_turn(ours, theirs, lambda: ours("profile"))
-    print(
-        f"{rows:7,} rows, {starts:2} starts: cftjax {np.median(own):.3f} s "
-        f"({np.median(profiled):.3f} s with profile intervals), "
-        f"SciPy {np.median(peer):.3f} s ({evaluations} evaluations); "
-        f"ratio {spread(peer / own, 1)}; {gap:.0e} standard errors apart; "
-        f"first calls {first[0]:.1f} s and {first[1]:.1f} s"
+    note(
+        f"{rows:,} rows, {starts} starts: {np.median(profiled / own):.1f} times as long with "
+        f"profile intervals; SciPy took {evaluations} evaluations, and is {gap:.0e} standard "
+        f"errors away; first calls {first[0]:.1f} s and {first[1]:.1f} s"
     )
+    work = f"fits of {rows:,} rows" + f", from {starts} starts" * (starts > 1)
+    return Ratio(work, "SciPy", 1 / peer, 1 / own)
 
 
-if __name__ == "__main__":
-    print(f"medians of {ROUNDS} rounds")
-    for size in ((60, 1), (60, 32), (2000, 1), (100_000, 1)):
-        compare(*size)
+def ratios() -> Iterator[Ratio]:
+    """For a few sizes of problem."""
+    return (compare(*size) for size in ((60, 1), (60, 32), (2000, 1), (100_000, 1)))

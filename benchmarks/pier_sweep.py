@@ -1,16 +1,16 @@
 """Piers per second: cftjax.sweep beside NumPy fibres with SciPy's root finders.
 
-Usage: python -m benchmarks.pier_sweep
-
 No library has this method, so the peer is what a researcher would write. It finds only t0.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq, fsolve
 
 import cftjax
-from benchmarks.timing import in_turn, seconds, spread
+from benchmarks.timing import Ratio, in_turn, note, seconds
 
 RANGES = {"R": (150, 1500), "t": (1 / 120, 1 / 15), "fy": (235, 590), "fc": (10, 100)}
 RANGES |= {"L": (5, 20), "n": (0, 0.7), "fill": (0, 1)}
@@ -49,8 +49,8 @@ def equivalent_thickness(
     )
 
 
-def main(count: int = 100_000) -> None:
-    """Print the rates and their ratio."""
+def ratios(count: int = 100_000) -> Iterator[Ratio]:
+    """Over piers far beyond the paper's range."""
     cases = random_piers(count)
     compiling = seconds(lambda: cftjax.sweep("pier_strength", cases=cases[:1]))
     table = cftjax.sweep("pier_strength", cases=cases)
@@ -60,13 +60,6 @@ def main(count: int = 100_000) -> None:
         lambda: [equivalent_thickness(*x) for x in shared],
         lambda: cftjax.sweep("pier_strength", cases=cases),
     )
-    print(f"{count:,} piers: {table.status.value_counts().to_dict()}")
-    print(
-        f"cftjax.sweep {count / np.median(ours):,.0f} cases/s, after {compiling:.1f} s to compile"
-    )
-    print(f"NumPy and SciPy {SHARED / np.median(theirs):,.0f} cases/s, with t0 within {gap:.1e}")
-    print(f"  ratio {spread(count / ours * theirs / SHARED)}")
-
-
-if __name__ == "__main__":
-    main()
+    note(f"{count:,} piers: {table.status.value_counts().to_dict()}; {compiling:.1f} s to compile")
+    note(f"  the peer's t0 is within {gap:.2%}")
+    yield Ratio("piers", "NumPy and SciPy", SHARED / theirs, count / ours)

@@ -1,23 +1,20 @@
 """Time and memory to read a table at two lengths: cftjax.read_table beside pandas.
 
-pandas is told the file's form, and converts no units.
-
-Usage: python -m benchmarks.reading [csv] [parquet] [xlsx]
-"""
+pandas is told the file's form, and converts no units."""
 
 import concurrent.futures
 import functools
 import multiprocessing
 import re
-import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import cftjax
-from benchmarks.timing import seconds
+from benchmarks.timing import Ratio, note, seconds
 
 LENGTHS = (100_000, 1_000_000)
 FORM = {"sep": ";", "decimal": ",", "encoding": "cp932"}
@@ -34,7 +31,7 @@ def write(path: Path, rows: int) -> None:
     if path.suffix == ".csv":
         table.to_csv(path, index=False, **FORM)
     else:
-        (table.to_parquet if path.suffix == ".parquet" else table.to_excel)(path, index=False)
+        table.to_parquet(path, index=False)
 
 
 def megabytes(field: str) -> float:
@@ -46,28 +43,23 @@ def measure(path: Path, small: Path, peer: bool) -> tuple[float, float]:
     """Seconds and added peak memory, in a process that has already read a small file."""
     theirs = {".csv": functools.partial(pd.read_csv, **FORM), ".parquet": pd.read_parquet}
     ours = functools.partial(cftjax.read_table, columns=["D", "t", "fc", "fy"])
-    read = theirs.get(path.suffix, pd.read_excel) if peer else ours
+    read = theirs[path.suffix] if peer else ours
     read(small)
     before = megabytes("VmRSS")
     return seconds(lambda: read(path)), megabytes("VmHWM") - before
 
 
-def main(kinds: list[str]) -> None:
-    """Print a line for each kind of file and each length."""
+def ratios() -> Iterator[Ratio]:
+    """For each kind of file, at the greater length."""
     spawn = multiprocessing.get_context("spawn")
     pool = concurrent.futures.ProcessPoolExecutor(1, spawn, max_tasks_per_child=1)
     with pool, tempfile.TemporaryDirectory() as folder:
-        for kind in kinds:
+        for kind in ("csv", "parquet"):
             small, path = Path(folder, f"small.{kind}"), Path(folder, f"table.{kind}")
             write(small, 100)
             for rows in LENGTHS:
                 write(path, rows)
-                own, peer = (pool.submit(measure, path, small, x).result() for x in (False, True))
-                print(
-                    f"{kind:8}{rows:10,} rows: cftjax {own[0]:.2f} s, {own[1]:.0f} MB; "
-                    f"{own[0] / peer[0]:.1f} and {own[1] / peer[1]:.1f} times pandas"
-                )
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:] or ["csv", "parquet"])
+                runs = [pool.submit(measure, path, small, x).result() for x in (False, True) * 3]
+                own, peer = np.transpose(runs[::2]), np.transpose(runs[1::2])
+                note(f"{kind}, {rows:,} rows: {np.median(own[0]):.2f} s, {own[1].max():.0f} MB")
+            yield Ratio(f"rows read from `.{kind}`", "pandas", rows / peer[0], rows / own[0])

@@ -23,7 +23,7 @@ jax.config.update("jax_traceback_in_locations_limit", 0)
 
 def pytest_collection_modifyitems(items):
     """Start the slowest files first, so that both workers end together."""
-    slow = ("test_examples.py", "test_cft_sections.py", "test_responses.py")
+    slow = ("test_examples.py", "test_export.py", "test_cft_sections.py", "test_responses.py")
     slow += ("test_optimisers.py", "test_against_opensees.py", "test_package.py")
     items.sort(key=lambda item: slow.index(item.path.name) if item.path.name in slow else len(slow))
 

@@ -65,8 +65,14 @@ def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path
     for config in (starter, starter.replace("D = 250", "D = [200, 250]")):
         (tmp_path / "a.toml").write_text(config, encoding="utf-8")
         logs.append(python("-m", "cftjax", "run", "a.toml", "--strict", **place).stderr)
-    assert ["compilation cache hit" in log for log in logs] == [False, True]
-    assert any((tmp_path / "cache" / "cftjax").rglob("*-cache"))
+    assert ["jit(_chunk)" in log for log in logs] == [True, False]
+
+    # What is kept is passed over once the code has changed, though JAX's cache still serves.
+    (kept,) = (tmp_path / "cache" / "cftjax").rglob("*.kernel")
+    with (tmp_path / "site" / "cftjax" / "errors.py").open("a") as source:
+        source.write("# changed")
+    assert "compilation cache hit" in python("-m", "cftjax", "run", "a.toml", **place).stderr
+    assert len(list(kept.parent.glob("*.kernel"))) == 2
 
 
 def test_a_console_that_cannot_print_a_unit():

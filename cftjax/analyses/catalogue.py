@@ -67,6 +67,16 @@ def enter_built_in(analysis: Analysis) -> None:
     _loaded[analysis.name] = analysis
 
 
+def _built_in(name: str) -> Analysis:
+    importlib.import_module(_BUILT_IN[name])
+    return _loaded[name]
+
+
+def built_in_analyses() -> list[Analysis]:
+    """All of them, even those that a user's own hide, in the order of their names."""
+    return list(map(_built_in, sorted(_BUILT_IN)))
+
+
 def is_built_in(analysis: Analysis) -> bool:
     """Whether it is one of the catalogue's own, or one of those made for a frame of the user's."""
     return _loaded.get(analysis.name) is analysis or "frame" in (analysis.subject or {})
@@ -95,5 +105,4 @@ def get_analysis(analysis: str | Analysis) -> Analysis:
         )
     if analysis not in _BUILT_IN:
         raise InputError(unknown("analysis", analysis, list_analyses()))
-    importlib.import_module(_BUILT_IN[analysis])
-    return _loaded[analysis]
+    return _built_in(analysis)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import cftjax
-from cftjax.cli.session import plain_errors, say, use_compilation_cache
+from cftjax.cli.session import computing, plain_errors, say
 
 app = typer.Typer(
     help="Differentiable sweeps of steel-concrete composite members.",
@@ -90,10 +90,9 @@ def run(
     started = time.perf_counter()
     if device == "cpu" or scheduler:  # JAX would reserve most of a GPU's memory
         os.environ.setdefault("JAX_PLATFORMS", "cpu")
-    with plain_errors(load):
+    with computing(load):
         from cftjax.cli.text import status_report
 
-        use_compilation_cache()
         result = cftjax.run(
             config,
             output,
@@ -114,10 +113,9 @@ def fit(
 ) -> None:
     """Fit a formula, or an analysis's inputs, to a table."""
     started = time.perf_counter()
-    with plain_errors(load):
+    with computing(load):
         from cftjax.study.fitting.configured import run_fit
 
-        use_compilation_cache()
         result, summary, files = run_fit(config, output)
     typer.echo(summary)
     _finish(files, started, strict and bool(result.problems))
@@ -129,10 +127,9 @@ def sensitivity(
 ) -> None:
     """Find which inputs an output depends on."""
     started = time.perf_counter()
-    with plain_errors(load):
+    with computing(load):
         from cftjax.study.sensitivities.configured import run_sensitivity
 
-        use_compilation_cache()
         result, files = run_sensitivity(config, output)
     typer.echo(result)
     _finish(files, started, strict and bool(result.problems))
@@ -158,10 +155,9 @@ def report(
 @app.command()
 def doctor(device: _Device = "auto") -> None:
     """Show the devices, precision and cache, and run a short self-check."""
-    with plain_errors(None):
+    with computing(None):
         from cftjax.cli.doctor import examine
 
-        use_compilation_cache()
         if not examine(device, typer.echo):
             raise typer.Exit(1)
 

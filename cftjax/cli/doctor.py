@@ -13,7 +13,7 @@ from jax import Array
 import cftjax
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.errors import counted, naming
-from cftjax.io.provenance import provenance
+from cftjax.io.provenance import versions
 from cftjax.materials import ElasticPlastic
 from cftjax.sections import Part, Rectangle, Section
 from cftjax.solvers import Check, bracketed_root
@@ -55,7 +55,7 @@ def _gpu() -> str:
 
 def examine(kind: str, show: Callable[[str], Any]) -> bool:
     """Show the set-up line by line, and tell whether every device passed the check."""
-    libraries, dask = provenance(None, None)["libraries"], importlib.util.find_spec("distributed")
+    libraries, dask = versions(), importlib.util.find_spec("distributed")
     facts = {
         "versions": ", ".join(f"{name} {number}" for name, number in libraries.items()),
         "precision": working_dtype().name,

@@ -1,6 +1,8 @@
 """What every command sets up: messages, users' own analyses, and the compilation cache."""
 
+import atexit
 import contextlib
+import gc
 import io
 import os
 import runpy
@@ -60,18 +62,36 @@ def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
             raise SystemExit(2) from None
 
 
-def use_compilation_cache() -> None:
-    """Keep compiled analyses in the user's own cache folder, unless JAX was given another."""
+def _cache_folder() -> Path | None:
+    """Have JAX keep compilations in the user's own cache folder, unless it was given another."""
     import jax
     import platformdirs
 
-    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
-        return
+    if (given := os.environ.get("JAX_COMPILATION_CACHE_DIR")) is not None:
+        return Path(given) if given and "://" not in given else None
     folder = platformdirs.user_cache_path("cftjax", appauthor=False) / "jax"
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     except OSError as error:
         say(f"warning: compiling without a cache, as {folder} cannot be made: {error.strerror}")
-        return
+        return None
     jax.config.update("jax_compilation_cache_dir", str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+    return folder
+
+
+@contextlib.contextmanager
+def computing(load: Sequence[Path] | None) -> Iterator[None]:
+    """As ``plain_errors``, for a command that compiles."""
+    # Imports and tracing make millions of objects that last, which the collector would only visit.
+    gc.set_threshold(100_000, 20, 100)
+    atexit.register(gc.freeze)
+    with plain_errors(load):
+        import jax
+
+        from cftjax.study.kernel_cache import keeping_kernels
+
+        jax.config.update("jax_traceback_in_locations_limit", 0)
+        folder = _cache_folder()
+        with keeping_kernels(folder) if folder and not load else contextlib.nullcontext():
+            yield

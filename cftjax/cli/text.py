@@ -40,10 +40,15 @@ def _output_notes(output: Output) -> str:
     )
 
 
+def described(item: Input | Output) -> tuple[str, str, str, str]:
+    """Its name, unit, meaning and notes."""
+    notes = _input_notes(item) if isinstance(item, Input) else _output_notes(item)
+    return item.name, item.unit or "-", item.meaning, notes
+
+
 def description(analysis: Analysis) -> str:
     """The page that ``cftjax describe`` shows."""
-    inputs = [(i.name, i.unit or "-", i.meaning, _input_notes(i)) for i in analysis.inputs]
-    outputs = [(o.name, o.unit or "-", o.meaning, _output_notes(o)) for o in analysis.outputs]
+    inputs, outputs = (list(map(described, x)) for x in (analysis.inputs, analysis.outputs))
     heading = [f"{analysis.name}: {analysis.description}".rstrip(": "), ""]
     for reference in analysis.references:
         heading += [textwrap.fill(reference, 96), ""]

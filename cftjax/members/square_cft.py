@@ -80,6 +80,10 @@ class SquareCFT(Pytree):
         return filled_box(self.D, self.D, self.t, self.steel, self.concrete)
 
 
+_resultants = jax.jit(Section.resultants)  # each solve asks several times, and traces it once
+
+
+@jax.jit
 def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     """A cheap stand-in for the section, for first guesses with ``phi >= 0``.
 
@@ -127,7 +131,7 @@ def strain_state(stub: SquareCFT, N: Real, M: Real) -> Solution:
     per_force, per_moment = 1 / stub.N0, 1 / (stub.N0 * stub.D)
 
     def residual(x: Vector) -> tuple[Any, Any]:
-        k = section.resultants(x[0] * strain, x[1] * curvature)
+        k = _resultants(section, x[0] * strain, x[1] * curvature)
         coupling = k.ES * (strain * per_moment)
         return ((k.N - N) * per_force, (k.M - M) * per_moment), (
             (k.EA * (strain * per_force), coupling),
@@ -147,6 +151,7 @@ def first_yield(stub: SquareCFT, N: Real) -> Solution:
     """
     # No steel has yielded yet, so the cheaper elastic law is exact.
     section = filled_box(stub.D, stub.D, stub.t, Elastic(stub.steel.Es), stub.concrete)
+    exact = partial(_resultants, section)
     eps_a, eps_y = stub.allowable_strain, stub.steel.yield_strain
     uniform = minimum(eps_a, eps_y)
     per_force, per_core, per_tube = 1 / stub.N0, 2 / stub.d, 2 / stub.D
@@ -172,9 +177,9 @@ def first_yield(stub: SquareCFT, N: Real) -> Solution:
         value, slope = residual(partial(_secant_resultants, stub), guess)
         guess = minimum(guess - value / slope, uniform * (1 + force / uniform_force) / 2)
     solution = bracketed_root(
-        partial(residual, section.resultants), -eps_y, uniform, guess=guess, has_slope=True
+        partial(residual, exact), -eps_y, uniform, guess=guess, has_slope=True
     )
-    moment = section.resultants(solution.value, limit(solution.value)[0]).M
+    moment = exact(solution.value, limit(solution.value)[0]).M
     return dataclasses.replace(solution, value=jnp.where(yields_unbent, 0.0, moment))
 
 

@@ -12,6 +12,10 @@ from cftjax._xla import computed_once
 from cftjax.sections.round_shapes import Moments, Outline
 
 
+def _steel_and_core(whole: Moments, core: Moments) -> tuple[Moments, Moments]:
+    return (whole[0] - core[0], whole[1] - core[1], whole[2] - core[2]), core
+
+
 class Tube(NamedTuple):
     """The geometry of either shape. A circular one has B = D and a radius of D/2."""
 
@@ -47,14 +51,12 @@ class Tube(NamedTuple):
 
     def above(self, y: Real) -> tuple[Moments, Moments]:
         """Of the steel and of the core above a height."""
-        whole, core = (outline.above(y) for outline in self.outlines())
-        return (whole[0] - core[0], whole[1] - core[1], whole[2] - core[2]), core
+        return _steel_and_core(*(outline.above(y) for outline in self.outlines()))
 
     @jax.jit
     def half(self) -> tuple[Moments, Moments]:
         """Of the steel and of the core above the centre."""
-        whole, core = (outline.half() for outline in self.outlines())
-        return computed_once(((whole[0] - core[0], whole[1] - core[1], whole[2] - core[2]), core))
+        return computed_once(_steel_and_core(*(outline.half() for outline in self.outlines())))
 
     def properties(self) -> tuple[Array, Array, Array, Array]:
         """As, Ac, Is and Ic."""

@@ -16,9 +16,11 @@ import numpy as np
 from jax import Array
 
 from cftjax._xla import computed_once
+from cftjax.analyses.catalogue import is_built_in
 from cftjax.analyses.declaration import Analysis
 from cftjax.analyses.evaluation import Causes, Outcome, evaluate
 from cftjax.errors import InputError
+from cftjax.study.kernel_cache import compiled_once
 
 Case: TypeAlias = Callable[[dict[str, Array]], Outcome]
 """Computes one case. Equal ones share a compilation, and ``str`` names it in messages."""
@@ -121,15 +123,15 @@ class Kernel:
 
 
 def _differentiated(
-    batch: Callable[[dict[str, Array]], Outcome], point: dict[str, Array]
+    batch: Callable[[dict[str, Array]], Outcome], point: dict[str, Array], slow: bool
 ) -> tuple[Outcome, dict[str, dict[str, Array]]]:
     """The outcome, and its values' slopes by each input."""
-    if len(next(iter(point.values()))) > _FEW_CASES:
+    if not slow:
         outcome, linear = jax.linearize(batch, point)
         units = {name: {k: jnp.full_like(x, k == name) for k, x in point.items()} for name in point}
         return outcome, {name: linear(unit).values for name, unit in units.items()}
 
-    # So few cases are slow ones. Linearised, a long loop would be compiled and run for each input.
+    # Linearised, a slow case's long loop would be compiled and run once for each input.
     def along(unit: Array) -> tuple[Outcome, dict[str, Array]]:
         changes = {k: jnp.full_like(x, unit[i]) for i, (k, x) in enumerate(point.items())}
         outcome, change = jax.jvp(batch, (point,), (changes,))
@@ -161,7 +163,12 @@ def _chunk(
 
     if not wrt:
         return batch({})
-    outcome, by_input = _differentiated(batch, {name: inputs[name] for name in wrt})
+    size = len(inputs[wrt[0]])
+    slow = (
+        min(size, case.analysis.chunk_size if isinstance(case, AnalysisCase) else size)
+        <= _FEW_CASES
+    )
+    outcome, by_input = _differentiated(batch, {name: inputs[name] for name in wrt}, slow)
     numbers = [name for name in outputs if outcome.values[name].dtype.kind == "f"]
     derivatives, failed = {}, computed_once(outcome.cause != 0)
     for name, slopes in by_input.items():
@@ -195,29 +202,41 @@ class Signature(NamedTuple):
     precision: np.dtype[Any]
     curve: Curve | None = None
 
-    def function(self) -> tuple[Any, dict[str, jax.ShapeDtypeStruct]]:
-        """The jitted function of a chunk, and the shapes of its argument."""
-        columns = dict.fromkeys(self.inputs, jax.ShapeDtypeStruct((self.size,), self.precision))
-        if self.curve:
-            shape = self.size, self.curve.points
-            columns[self.curve.input] = jax.ShapeDtypeStruct(shape, self.precision)
-        chunk = functools.partial(_chunk, self.case, self.outputs, self.wrt, self.curve)
-        return jax.jit(chunk), columns
-
-    def lowered(self, devices: Sequence[Any]) -> list[jax.stages.Lowered]:
-        """For each device, from one trace."""
-        function, columns = self.function()
+    def lowered(self, device: Any) -> jax.stages.Lowered:
+        """The program for one device. All devices share one trace."""
+        function, columns = chunk_function(self)
         with tracing(self.case), working_in(self.precision):
-            traced, lowered = function.trace(columns), []
-            for device in devices:
-                with jax.default_device(device):
-                    lowered.append(traced.lower())
-        return lowered
+            traced = function.trace(columns)
+            with jax.default_device(device):
+                return traced.lower()
+
+    @property
+    def description(self) -> str | None:
+        """Words that fix the program, if it has no code but cftjax's own."""
+        if not isinstance(self.case, AnalysisCase):
+            return None
+        of = self.case.analysis
+        if not is_built_in(of) and of.parts is None:
+            return None
+        return repr((of.name, of.inputs, of.parts, of.subject, self[1:]))
+
+
+@functools.lru_cache(maxsize=1)
+def chunk_function(signature: Signature) -> tuple[Any, dict[str, jax.ShapeDtypeStruct]]:
+    """The jitted function of a chunk, and the shapes of its argument."""
+    case, inputs, outputs, wrt, size, precision, curve = signature
+    columns = dict.fromkeys(inputs, jax.ShapeDtypeStruct((size,), precision))
+    if curve:
+        columns[curve.input] = jax.ShapeDtypeStruct((size, curve.points), precision)
+    return jax.jit(functools.partial(_chunk, case, outputs, wrt, curve)), columns
 
 
 @functools.lru_cache(maxsize=32)
 def _compiled(signature: Signature, devices: tuple[Any, ...]) -> Kernel:
-    compiled = dict(zip(devices, (x.compile() for x in signature.lowered(devices)), strict=True))
+    compiled = {
+        x: compiled_once(signature.description, x, functools.partial(signature.lowered, x))
+        for x in devices
+    }
     return Kernel(compiled, signature.size, signature.precision, signature.curve)
 
 

@@ -10,8 +10,8 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
-import cftjax
 from cftjax.errors import InputError, warn
+from cftjax.io.provenance import release
 from cftjax.study.running.jobs import Batch, Job
 from cftjax.study.running.pipeline import in_order
 
@@ -38,8 +38,8 @@ def _try_precision(packed: bytes) -> None:
 
 
 def _batch(packed: bytes, version: str, rows: int, span: tuple[int, int], encode: bool) -> Batch:
-    if version != cftjax.__version__:
-        raise InputError(f"a worker has cftjax {cftjax.__version__}, and this machine {version}")
+    if version != release():
+        raise InputError(f"a worker has cftjax {release()}, and the client {version}")
     job = _job(packed)
     return job.batch(job.kernel(rows), span, encode)
 
@@ -70,7 +70,7 @@ class _Cluster:
 
     def batches(self, start: int, encode: bool) -> Generator[Batch]:
         def submit(span: tuple[int, int]) -> Any:
-            arguments = self.packed, cftjax.__version__, self.batch_rows, span, encode
+            arguments = self.packed, release(), self.batch_rows, span, encode
             return self.client.submit(_batch, *arguments, key=f"{self.name}-{span[0]}")
 
         return in_order(submit, self.job.spans(start, self.batch_rows), self._window)

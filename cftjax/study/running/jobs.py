@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import naming, one_of
+from cftjax.errors import InputError, naming, one_of
 from cftjax.io.parquet import encoded
 from cftjax.study.kernel import AnalysisCase, Kernel, Signature, compile_kernel, working_dtype
 from cftjax.study.planning import Plan
@@ -61,9 +61,8 @@ class Job:
         if chunk_size is not None:
             with naming("chunk_size"):
                 chunk_size = whole_number(chunk_size, least=1)
-        if precision is not None:
-            with naming("precision"):
-                check_precision(precision, plan)
+        with naming("precision"):
+            check_precision(working_dtype().name if precision is None else precision, plan)
         dtype = np.dtype(precision or working_dtype())
         return cls(plan, reduction, device, dtype, chunk_size, precision == "float32")
 
@@ -92,10 +91,14 @@ class Job:
         inputs = pd.concat([plan.inputs(i, i + 1) for i in numbers.tolist()]).set_axis(numbers)
         with naming("device"):
             devices = local_devices(self.device)
-        alone, tables = self.signature._replace(curve=None), []
-        for signature in (alone, alone._replace(precision=np.dtype(np.float64))):
-            tables.append(plan.solve(compile_kernel(signature, devices), inputs, None)[0])
+        alone = self.signature._replace(curve=None)
+        double = compile_kernel(alone._replace(precision=np.dtype(np.float64)), devices)
         with naming("precision"):
+            try:
+                single = compile_kernel(alone, devices)
+            except TypeError as error:
+                raise InputError(f"JAX cannot trace {alone.case} in float32: {error}") from None
+            tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]
             check_loss(tables[0], tables[1], plan.record["outputs"])
 
     def batch_rows(self, size: int) -> int:

@@ -7,12 +7,17 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import is_built_in
 from cftjax.errors import InputError, one_of
+from cftjax.study.kernel import working_dtype
 from cftjax.study.planning import Plan
 
 PRECISIONS = ("float64", "float32")
 MOST_ERROR, MOST_SHARE = 1e-3, 0.01
 """float32 is accurate if in each column at most this share of the cases errs by more than this."""
-UNFIT: frozenset[str] = frozenset()
+UNFIT = {
+    *("cft_capacity_ratio", "cft_column", "cft_interaction", "cft_moment_curvature"),
+    *("cft_strain_state", "joint_cruciform"),
+    *("frame_design", "frame_history", "frame_pushover", "frame_response"),
+}
 """The analyses that miss it over their usual inputs, as ``benchmarks/precision.py`` measures."""
 
 
@@ -42,7 +47,7 @@ def _errors(single: pd.Series, double: pd.Series) -> pd.Series:
 
 def loss_of(single: pd.DataFrame, double: pd.DataFrame, columns: list[str]) -> Loss:
     """Compare the same cases in both precisions."""
-    losses = [Loss(name, _errors(single[name], double[name])) for name in ["status", *columns]]
+    losses = [Loss(name, _errors(single[name], double[name])) for name in columns]
     return max(losses, key=lambda x: (x.share, x.errors[np.isfinite(x.errors)].max()))
 
 
@@ -50,12 +55,13 @@ def check_precision(precision: str, plan: Plan) -> None:
     """Refuse an unknown precision, and float32 for an analysis that is known to need more."""
     single = one_of("precision", precision, PRECISIONS) == "float32"
     if single and is_built_in(plan.analysis) and plan.analysis.name in UNFIT:
-        raise InputError(f"{plan.analysis.name} is not accurate in float32; use float64")
+        cause = "" if working_dtype() == np.float64 else ", and unset JAX_ENABLE_X64"
+        raise InputError(f"{plan.analysis.name} is not accurate in float32; use float64{cause}")
 
 
 def check_loss(single: pd.DataFrame, double: pd.DataFrame, columns: list[str]) -> None:
     """Refuse float32 for a sweep, of which these are some cases."""
-    if (loss := loss_of(single, double, columns)).share > MOST_SHARE:
+    if (loss := loss_of(single, double, ["status", *columns])).share > MOST_SHARE:
         case: Any = loss.errors.idxmax()
         found, right = single[loss.column][case], double[loss.column][case]
         advice = "" if loss.column == "status" else ", or leave that output out"

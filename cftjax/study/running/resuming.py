@@ -12,6 +12,7 @@ from cftjax.analyses.catalogue import is_built_in
 from cftjax.errors import InputError, listed, warn
 from cftjax.io.checkpoints import Checkpoint, attempts, checkpoint_folder
 from cftjax.io.config import SweepConfig
+from cftjax.io.provenance import release
 from cftjax.study.running.jobs import Job
 
 _NO_MATTER = {"version", "output", "plots", "cases", "records"}  # files count by their content
@@ -34,10 +35,10 @@ def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
     }
     study = {"same": {k: _digest(json.dumps(x, default=str)) for k, x in same.items()}}
     if not is_built_in(plan.analysis) and plan.analysis.parts is None:
-        (program,) = job.signature._replace(size=1).lowered(jax.local_devices()[:1])
+        program = job.signature._replace(size=1).lowered(jax.local_devices(backend="cpu")[0])
         about = repr((plan.analysis.inputs, plan.analysis.outputs))
         study["code"] = {"digest": _digest(about + program.as_text())}
-    return study | {"libraries": {name: made["libraries"][name] for name in ("cftjax", "jax")}}
+    return study | {"libraries": {"cftjax": release(), "jax": made["libraries"]["jax"]}}
 
 
 def _differences(saved: dict[str, Any], study: dict[str, Any]) -> Iterator[str]:

@@ -1,8 +1,10 @@
 """Several devices, their memory, and float32."""
 
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -12,8 +14,10 @@ import pytest
 
 import cftjax
 from cftjax import Input, InputError, Output, Uniform, sweep
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.study.kernel import Kernel
 from cftjax.study.running.devices import fitted_size
+from cftjax.study.running.precision import UNFIT
 
 ON_THREE = """
 import runpy, cftjax
@@ -103,3 +107,17 @@ def test_float32_is_refused_where_this_sweep_loses_by_it():
         sweep(versine, x=Uniform(0, 1e-3), samples=9999, precision="float32")
     with pytest.raises(InputError, match="precision: unknown precision 'single'"):
         sweep(versine, x=1, precision="single")
+
+
+@pytest.mark.parametrize("name", sorted(UNFIT))
+def test_float32_is_refused_for_an_analysis_that_needs_more(cli, name, tmp_path):
+    (tmp_path / "a.toml").write_text(cli("init", name).stdout, encoding="utf-8")
+    result = cli("run", str(tmp_path / "a.toml"), "--precision", "float32")
+    assert (result.exit_code, f"{name} is not accurate in float32" in result.stderr) == (2, True)
+
+
+def test_the_manual_refuses_the_same_analyses():
+    page = (Path(__file__).parents[3] / "docs" / "scale.md").read_text("utf-8")
+    rows = dict(re.findall(r"^\| `(\w+)` \| [\d,]+ \|.* (\S+) % \| \S+ % \|$", page, re.M))
+    assert rows.keys() == {analysis.name for analysis in built_in_analyses()}
+    assert {name for name, share in rows.items() if float(share) > 1} == UNFIT

@@ -1,0 +1,78 @@
+"""What float32 loses in each built-in analysis, over random cases of usual sizes.
+
+Usage: python -m benchmarks.precision [ANALYSIS ...]
+
+It prints the rows of the table in docs/scale.md.
+"""
+
+import sys
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+import cftjax
+from benchmarks import cft_members, girder_sweep, pier_sweep, section_sweep
+from cftjax.io.config import Keeping
+from cftjax.study.cases import gather_cases
+from cftjax.study.planning import plan_sweep
+from cftjax.study.running.in_memory import table_of
+from cftjax.study.running.jobs import Job
+from cftjax.study.running.precision import loss_of
+from cftjax.study.running.reduction import plan_reduction
+
+
+def _near_examples(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:
+    """Each input that has an example, anywhere in its range, or within a fifth of its value."""
+    generator, columns = np.random.default_rng(0), dict[str, Any]()
+    for item in (item for item in analysis.inputs if item.example is not None):
+        values = item.example
+        if item.choices:
+            columns[item.name] = generator.choice(item.choices, count)
+        elif isinstance(values, dict):
+            columns[item.name] = generator.uniform(values["start"], values["stop"], count)
+        else:
+            low, high = np.min(values), np.max(values)
+            columns[item.name] = generator.uniform(0.8 * low, 1.2 * high, count)
+    return pd.DataFrame(columns)
+
+
+def usual_cases(analysis: cftjax.Analysis) -> pd.DataFrame:
+    """Those of the benchmarks, where there is one."""
+    count = {1: 12, 8: 96}.get(analysis.chunk_size, 8000)
+    uniform, name = np.random.default_rng(1).uniform, analysis.name
+    if name == "pier_strength":
+        return pier_sweep.random_piers(count)
+    if name in ("cft_superposed_strain", "girder_strength"):
+        own = girder_sweep if name == "girder_strength" else section_sweep
+        ranges = {k: uniform(*ends, count) for k, ends in own.RANGES.items()}
+        return pd.DataFrame(ranges | getattr(own, "FIXED", {}))
+    cases = _near_examples(analysis, count)
+    if not name.startswith("cft_"):
+        return cases
+    tubes = cft_members.random_members(count)
+    tubes["M"] = uniform(0, 1.5, count) * tubes.fy * tubes.t * tubes.D**2
+    return cases.assign(**{x.name: tubes[x.name] for x in analysis.inputs if x.name in tubes})
+
+
+def row_of(name: str) -> str:
+    """The errors of the column that loses most."""
+    analysis, tables = cftjax.get_analysis(name), []
+    cases = gather_cases(analysis, {}, usual_cases(analysis), None, "random", 0)
+    plan = plan_sweep(analysis, cases, None, None)
+    for precision in (np.float32, np.float64):
+        jax.config.update("jax_enable_x64", precision == np.float64)
+        job = Job(plan, plan_reduction(plan, Keeping()), "auto", np.dtype(precision), None, False)
+        tables.append(table_of(job))
+    numbers = [name for name in plan.record["outputs"] if plan.result_columns[name]]
+    words = [name for name in plan.result_columns if name not in (*numbers, "message")]
+    loss, other = loss_of(*tables, numbers), loss_of(*tables, words).share
+    median, most = (loss.errors.quantile(x, interpolation="higher") for x in (0.5, 0.99))
+    figures = f"{median:.0e} | {most:.0e} | {100 * loss.share:.2g} % | {100 * other:.2g} %"
+    return f"| `{name}` | {cases.count:,} | `{loss.column}` | {figures} |"
+
+
+if __name__ == "__main__":
+    for each in sys.argv[1:] or cftjax.list_analyses():
+        print(row_of(each), flush=True)

@@ -1,0 +1,57 @@
+"""Every analysis, with its derivatives, lowers for CUDA and never calls back to the host."""
+
+import re
+import tomllib
+
+import jax
+import pytest
+
+import cftjax
+from cftjax.analyses.catalogue import built_in_analyses
+from cftjax.cli.text import starter_config
+from cftjax.io.config import Keeping
+from cftjax.study.cases import gather_cases
+from cftjax.study.kernel import chunk_function, working_in
+from cftjax.study.planning import plan_sweep
+from cftjax.study.running.jobs import Job
+from cftjax.study.running.reduction import plan_reduction
+
+
+def lowered_for_cuda(analysis, inputs):
+    """The kernel that a sweep would run there, with a chunk of many cases even for a frame."""
+    cases = gather_cases(analysis, inputs, None, None, "random", 0)
+    wrt = next(name for name in ("fc", "fy", *cases.inputs[::-1]) if name in cases.inputs)
+    plan = plan_sweep(analysis, cases, None, wrt)
+    job = Job.of(plan, plan_reduction(plan, Keeping()), chunk_size=16)
+    function, columns = chunk_function(job.signature)
+    with working_in(job.precision):
+        exported = jax.export.export(function, platforms=["cuda"])(columns)
+    assert exported.platforms == ("cuda",)
+    assert len(exported.out_avals) == len(plan.record["outputs"]) + 1 > len(plan.outputs) + 1
+    return exported.mlir_module()
+
+
+@pytest.mark.parametrize("analysis", built_in_analyses(), ids=lambda x: x.name)
+def test_built_in(analysis):
+    program = lowered_for_cuda(analysis, tomllib.loads(starter_config(analysis))["inputs"])
+    assert set(re.findall(r"custom_call @(\w+)", program)) <= {"cusolver_syevd_ffi"}
+    assert not re.search(r"callback|stablehlo\.(send|recv|infeed|outfeed)", program)
+
+
+def test_a_section_of_parts_and_a_cyclic_law():
+    shape = {"kind": "rectangle", "width": 10, "height": 20}
+    law = {"kind": "elastic_plastic", "fy": "fy", "Es": 2e5}
+    section = cftjax.section_analysis("interaction", [{"shape": shape, "law": law}])
+    cyclic = cftjax.cyclic_analysis("menegotto_pinto", [0.01, -0.01])
+    assert "custom_call" not in lowered_for_cuda(section, {"fy": 300, "along": [0, 0.5]})
+    assert "custom_call" not in lowered_for_cuda(cyclic, {"fy": 300, "E": 2e5, "step": [0, 1]})
+
+
+def test_a_callback_would_be_noticed():
+    @cftjax.declare(inputs=[cftjax.Input("x")], outputs=[cftjax.Output("y")])
+    def chatty(x):
+        jax.debug.callback(print, x)
+        return {"y": x}
+
+    with pytest.raises((ValueError, NotImplementedError), match=r"callback|lowering platform"):
+        lowered_for_cuda(chatty, {"x": 1})

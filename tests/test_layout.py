@@ -1,0 +1,68 @@
+"""The tree follows what the manual says of it."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+from cftjax.cli.reference import reference
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+LAYERS = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
+OF_FILES_AND_PLOTS = {"matplotlib", "openpyxl", "pandas", "pathlib", "pint", "pyarrow", "pydantic"}
+
+
+def imported_by(source):
+    """The layers and the libraries, with lazy imports too."""
+    for node in ast.walk(ast.parse(source)):
+        names = (
+            [x.name for x in node.names] if isinstance(node, ast.Import | ast.ImportFrom) else []
+        )
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            names = [f"{node.module}.{name}" for name in names]
+        yield from (re.match(r"(cftjax\.)?\w+", name)[0] for name in names)
+
+
+def forbidden_in(layer):
+    """Modules beside the layers, such as errors, are below them all."""
+    above = LAYERS[: LAYERS.index(layer)] if layer in LAYERS else LAYERS
+    libraries = OF_FILES_AND_PLOTS | {"cftjax"} if "io" in above else set()
+    return libraries | {f"cftjax.{name}" for name in above}
+
+
+def test_imports_point_down_the_table_of_layers():
+    package = ROOT / "cftjax"
+    assert {*LAYERS} == {path.parent.name for path in package.glob("*/__init__.py")}
+    files = set(package.rglob("*.py")) - {package / "__init__.py", package / "__main__.py"}
+    faults = {
+        (file.name, name)
+        for file in files
+        for name in imported_by(file.read_text("utf-8"))
+        if name in forbidden_in(file.relative_to(package).parts[0])
+    }
+    assert not faults
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["def f(): from cftjax.study.cases import Cases", "from cftjax import io", "import pandas"],
+)
+def test_an_import_that_points_up_would_be_noticed(line):
+    assert set(imported_by(line)) & forbidden_in("sections")
+
+
+def test_the_reference_is_up_to_date():
+    assert (ROOT / "docs/reference.md").read_text("utf-8") == reference(), "run make reference"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
