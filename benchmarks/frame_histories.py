@@ -14,7 +14,8 @@ import pandas as pd
 import cftjax
 from benchmarks.opensees_frame import LAWS, FramePeer, storeys_of
 from benchmarks.timing import Ratio, in_turn, note, seconds
-from cftjax.study.kernel import AnalysisCase, Signature, compile_kernel, working_dtype
+from cftjax.study.kernels.chunks import AnalysisCase
+from cftjax.study.kernels.compiling import Signature, compile_kernel, working_dtype
 
 GRID = {"span": [6000, 8000, 10000, 12000], "alpha": [0.8, 1.0, 1.2, 1.3, 1.5, 2.0]}
 SHARED = [0, 9, 23]  # the frames that the peer runs

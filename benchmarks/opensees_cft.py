@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from benchmarks.opensees_peer import load_opensees
+from benchmarks.opensees_peer import add_section_element, load_opensees
 
 ES = 205000.0
 
@@ -119,11 +119,7 @@ class CFTPeer:
         They are NaN once a step has failed.
         """
         ops = self._section(x)
-        ops.node(1, 0.0, 0.0)
-        ops.node(2, 0.0, 0.0)
-        ops.fix(1, 1, 1, 1)
-        ops.fix(2, 0, 1, 0)
-        ops.element("zeroLengthSection", 1, 1, 2, 1)
+        add_section_element(ops)
         ops.timeSeries("Constant", 1)
         ops.pattern("Plain", 1, 1)
         ops.load(2, -N, 0.0, 0.0)

@@ -21,6 +21,15 @@ def load_opensees() -> Any:
     return importlib.import_module("openseespy.opensees")
 
 
+def add_section_element(ops: Any) -> None:
+    """A zero-length element of section 1, whose node 2 is free to shorten and to turn."""
+    ops.node(1, 0.0, 0.0)
+    ops.node(2, 0.0, 0.0)
+    ops.fix(1, 1, 1, 1)
+    ops.fix(2, 0, 1, 0)
+    ops.element("zeroLengthSection", 1, 1, 2, 1)
+
+
 class SquareCFTPeer:
     """A zero-length fibre section under N and M, rebuilt for each case.
 
@@ -64,11 +73,7 @@ class SquareCFTPeer:
         ops.patch("rect", 2, self.strips, 1, -core, -t, core, t)
         ops.patch("rect", 2, self.flange_strips, 1, core, -half, half, half)
         ops.patch("rect", 2, self.flange_strips, 1, -half, -half, -core, half)
-        ops.node(1, 0.0, 0.0)
-        ops.node(2, 0.0, 0.0)
-        ops.fix(1, 1, 1, 1)
-        ops.fix(2, 0, 1, 0)
-        ops.element("zeroLengthSection", 1, 1, 2, 1)
+        add_section_element(ops)
         ops.timeSeries("Linear", 1)
         ops.pattern("Plain", 1, 1)
         ops.load(2, -N, 0.0, M)

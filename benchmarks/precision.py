@@ -5,10 +5,12 @@ Usage: python -m benchmarks.precision [ANALYSIS ...]
 It prints the rows of the table in docs/scale.md.
 """
 
+import multiprocessing
+import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
@@ -56,21 +58,30 @@ def usual_cases(analysis: cftjax.Analysis) -> pd.DataFrame:
     return cases.assign(**{x.name: tubes[x.name] for x in analysis.inputs if x.name in tubes})
 
 
-def row_of(name: str) -> str:
-    """The errors of the column that loses most."""
-    analysis, tables = cftjax.get_analysis(name), []
+def table_in(precision: str, name: str) -> pd.DataFrame:
+    """The usual cases, computed where a sweep would refuse to."""
+    analysis = cftjax.get_analysis(name)
     cases = gather_cases(analysis, {}, usual_cases(analysis), None, "random", 0)
     plan = plan_sweep(analysis, cases, None, None)
-    for precision in (np.float32, np.float64):
-        jax.config.update("jax_enable_x64", precision == np.float64)
-        job = Job(plan, plan_reduction(plan, Keeping()), "auto", np.dtype(precision), None, False)
-        tables.append(table_of(job))
-    numbers = [name for name in plan.record["outputs"] if plan.result_columns[name]]
-    words = [name for name in plan.result_columns if name not in (*numbers, "message")]
+    job = Job(plan, plan_reduction(plan, Keeping()), "auto", np.dtype(precision), None, False)
+    return table_of(job)
+
+
+def row_of(name: str) -> str:
+    """The errors of the column that loses most."""
+    # A frame can be traced in float32 only by a JAX that was imported so.
+    os.environ["JAX_ENABLE_X64"] = "0"
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        single = pool.submit(table_in, "float32", name)
+        double = table_in("float64", name)
+        tables = single.result(), double
+    outputs = double.attrs["cftjax"]["outputs"]
+    numbers = [name for name in outputs if double[name].dtype == float]
+    words = [name for name in (*outputs, "status") if name not in numbers]
     loss, other = loss_of(*tables, numbers), loss_of(*tables, words).share
     median, most = (loss.errors.quantile(x, interpolation="higher") for x in (0.5, 0.99))
     figures = f"{median:.0e} | {most:.0e} | {100 * loss.share:.2g} % | {100 * other:.2g} %"
-    return f"| `{name}` | {cases.count:,} | `{loss.column}` | {figures} |"
+    return f"| `{name}` | {len(double):,} | `{loss.column}` | {figures} |"
 
 
 if __name__ == "__main__":

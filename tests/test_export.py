@@ -11,7 +11,7 @@ from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli.text import starter_config
 from cftjax.io.config import Keeping
 from cftjax.study.cases import gather_cases
-from cftjax.study.kernel import chunk_function, working_in
+from cftjax.study.kernels.compiling import chunk_function, working_in
 from cftjax.study.planning import plan_sweep
 from cftjax.study.running.jobs import Job
 from cftjax.study.running.reduction import plan_reduction

@@ -65,7 +65,7 @@ def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path
     for config in (starter, starter.replace("D = 250", "D = [200, 250]")):
         (tmp_path / "a.toml").write_text(config, encoding="utf-8")
         logs.append(python("-m", "cftjax", "run", "a.toml", "--strict", **place).stderr)
-    assert ["jit(_chunk)" in log for log in logs] == [True, False]
+    assert ["jit(chunk_of)" in log for log in logs] == [True, False]
 
     # What is kept is passed over once the code has changed, though JAX's cache still serves.
     (kept,) = (tmp_path / "cache" / "cftjax").rglob("*.kernel")

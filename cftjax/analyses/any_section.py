@@ -2,21 +2,20 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.sections import bending, capacity
 from cftjax.sections.loading import Pair, Point
 from cftjax.sections.scaled import STRAIN, ScaledSection
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
 from cftjax.solvers.crossing import event_tolerance
-
-Result: TypeAlias = tuple[dict[str, Any], list[Check]]
 
 CHUNK_SIZE = 128  # a chunk waits for its slowest case
 _N = Input("N", "N", "axial force", default=0, example=1e6)

@@ -9,9 +9,10 @@ from jax import Array
 
 from cftjax._extremes import maximum
 from cftjax.analyses import typical
-from cftjax.analyses.any_section import CHUNK_SIZE, KINDS, Kind, Result, limit_strains
+from cftjax.analyses.any_section import CHUNK_SIZE, KINDS, Kind, limit_strains
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.tube_inputs import ECCENTRICITIES, TUBE, tube_of
 from cftjax.members import cft
 from cftjax.members.column import column_peak

@@ -12,10 +12,11 @@ from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.tube_inputs import ECCENTRICITIES, TUBE, tube_of
 from cftjax.codes.cft import aij, aisc, eurocode
 from cftjax.codes.cft.common import CLASSES, Member, Strength
-from cftjax.solvers import Check, bracketed_root
+from cftjax.solvers import bracketed_root
 
 _CODES = ("aij", "aisc", "ec4")
 _LENGTHS = {"start": 900, "stop": 15000, "num": 48}
@@ -115,7 +116,7 @@ def _strengths(
     ],
     chunk_size=1000,
 )
-def cft_code_strength(code: Choice, **given: Any) -> tuple[dict[str, Any], list[Check]]:
+def cft_code_strength(code: Choice, **given: Any) -> Result:
     """Filled tube: compression, bending and their interaction, by AIJ, AISC 360-22 or EC4.
 
     Nominal values have no safety factors. For the interaction curve, sweep N and plot M_nN.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.errors import InputError, naming, one_of
 from cftjax.materials import (
     CrackingConcrete,
@@ -103,7 +104,7 @@ def cyclic_analysis(law: str, strains: ArrayLike) -> Analysis:
             f"strains: step {place} is {history[place]:g}; give plain numbers below 1, not %"
         )
 
-    def along(step: Any, **given: Any) -> tuple[dict[str, Any], list[Check]]:
+    def along(step: Any, **given: Any) -> Result:
         (made, checks), index = build(**given), step.astype(int)
         values = {"stress": made.drive(history)[index], "strain": jnp.asarray(history)[index]}
         return values, [*checks, Check(step == index, "step must be a whole number")]

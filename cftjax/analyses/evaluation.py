@@ -19,6 +19,8 @@ from cftjax.errors import InputError, listed
 from cftjax.solvers import Check, Status
 from cftjax.solvers.implicit import as_float
 
+Result: TypeAlias = tuple[dict[str, Any], list[Check]]
+"""What the function of a built-in analysis returns."""
 Causes: TypeAlias = tuple[tuple[Status, str], ...]
 
 _COMPARISONS = {

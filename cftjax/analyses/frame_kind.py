@@ -8,13 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.frames.measures import Gauges
 from cftjax.frames.stepping import Run, between
 from cftjax.members.joint import ULTIMATE_OPENING
 from cftjax.motions.record import Record
-from cftjax.solvers import Check
 
-Result: TypeAlias = tuple[dict[str, Any], list[Check]]
 Records: TypeAlias = Mapping[str, Record] | None
 """By name. ``None`` stands for the artificial motion, which is made only when it is needed."""
 

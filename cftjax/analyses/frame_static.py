@@ -7,8 +7,9 @@ import jax.numpy as jnp
 from cftjax._extremes import largest
 from cftjax.analyses import frame_outputs as reported
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.frame_inputs import FLOOR, Description
-from cftjax.analyses.frame_kind import Kind, Records, Result, between_instants, instant
+from cftjax.analyses.frame_kind import Kind, Records, between_instants, instant
 from cftjax.analyses.joint_inputs import all_hold, equilibrium_found
 from cftjax.frames import loading, sizing
 from cftjax.solvers import Check

@@ -1,12 +1,11 @@
 """The study of Egashira, Nakamura and Takahashi as an analysis."""
 
-from typing import Any
-
 from jax import Array
 
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.codes import girder_bending as rules
 from cftjax.materials import JSCEConcrete, JSCESteel
 from cftjax.members import girder as mechanics
@@ -96,7 +95,7 @@ def girder_strength(
     Es: Array,
     tf_bot: Array,
     haunch: Array,
-) -> tuple[dict[str, Any], list[Check]]:
+) -> Result:
     """Positive bending strength of a steel I-girder with a concrete slab.
 
     Mu is the moment at which the slab's top reaches a strain of 0.0035, with hardening steel and

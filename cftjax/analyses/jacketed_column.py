@@ -8,6 +8,7 @@ from cftjax._extremes import maximum, minimum
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.codes.aij_shear import method_b
 from cftjax.members.jacketed_column import diagonal_shear, ultimate_moment
 from cftjax.solvers import Check
@@ -74,7 +75,7 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
         "in a square steel tube (in Japanese)."
     ],
 )
-def jacketed_column(**given: Any) -> tuple[dict[str, Any], list[Check]]:
+def jacketed_column(**given: Any) -> Result:
     """Flexural and shear strength of a short concrete column with X-shaped bars or a steel jacket.
 
     There is no axial force. The jacket stops short of the ends, so it adds no flexural strength.

@@ -1,7 +1,7 @@
 """The joints of Ikeda and Kawano as analyses."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import Array
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.joint_inputs import (
     DIAPHRAGM,
     MATERIALS,
@@ -28,8 +29,6 @@ from cftjax.frames.profiles import Plates, Tubes
 from cftjax.frames.stepping import between
 from cftjax.members.joint import LocalJoint, Panel
 from cftjax.solvers import Check
-
-_Result: TypeAlias = tuple[dict[str, Any], list[Check]]
 
 _WIDTH = size("D", "column width", typical.TUBE, example=200)
 _WALL = size("tc", "tube wall", typical.PLATE, example=4.5)
@@ -87,7 +86,7 @@ def _size_of(given: Mapping[str, Any], through: Array) -> tuple[Array, list[Chec
     outputs=[*_STRENGTHS, Output("alpha", "", "P_max · lever / Mp_beam", optional=True)],
     references=REFERENCES,
 )
-def joint_local(**given: Any) -> _Result:
+def joint_local(**given: Any) -> Result:
     """Stiffness and strength of the joint between a beam's flange and a square CFT column.
 
     They are Eqs. 1 to 16, for a flange in tension. With Mp_beam and lever, alpha is Eq. 29.
@@ -109,7 +108,7 @@ def joint_local(**given: Any) -> _Result:
     outputs=[*(Output(k, "mm", x, optional=True) for k, x in _SIZES.items()), *_STRENGTHS],
     references=REFERENCES,
 )
-def joint_diaphragm(**given: Any) -> _Result:
+def joint_diaphragm(**given: Any) -> Result:
     """The width of an outer diaphragm, or the hole of a through one, that gives a wanted alpha."""
     joint = _joint_of(given)
     found = joint.size_for(given["alpha"] * given["Mp_beam"] / given["lever"])
@@ -145,7 +144,7 @@ def joint_diaphragm(**given: Any) -> _Result:
 )
 def joint_panel(
     D: Array, tc: Array, lever: Array, fy: Array, fc: Array, Es: Array, n: Array
-) -> _Result:
+) -> Result:
     """Yield point and strength in shear of the panel of a square CFT column: tube plus core."""
     panel = Panel(D, tc, lever, n, fy, fc, Es)
     spring = panel.spring()
@@ -191,7 +190,7 @@ def joint_panel(
     references=REFERENCES,
     chunk_size=8,
 )
-def joint_cruciform(**given: Any) -> _Result:
+def joint_cruciform(**given: Any) -> Result:
     """Hysteresis of a cruciform of a square CFT column and H beams, under four growing cycles."""
     tube, beam = (
         Tubes(given["D"], given["tc"]),

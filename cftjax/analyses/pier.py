@@ -9,6 +9,7 @@ from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.members import pier as mechanics
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
@@ -97,7 +98,7 @@ def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Ch
     ],
     chunk_size=2000,
 )
-def pier_strength(**given: Any) -> tuple[dict[str, Any], list[Check]]:
+def pier_strength(**given: Any) -> Result:
     """Peak lateral load and optimum fill of a partly filled circular steel pier.
 
     The tube buckles just above the fill, or at the filled base as a thicker hollow tube would.

@@ -1,6 +1,6 @@
 """The study of Liu, Nishimura and Kido (2023) as an analysis."""
 
-from typing import Any, cast
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,7 @@ from jax import Array
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.codes import aij_allowable
 from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.members import square_cft
@@ -89,7 +90,7 @@ def cft_superposed_strain(
     n: Array | None,
     n_rel: Array | None,
     Es: Array,
-) -> tuple[dict[str, Any], list[Check]]:
+) -> Result:
     """Strains in a square CFT section at its simple superposed allowable strength.
 
     The AIJ short-term strength adds those of the tube and the core. This finds the plane of

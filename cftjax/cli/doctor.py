@@ -12,16 +12,17 @@ from jax import Array
 
 import cftjax
 from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.errors import counted, naming
 from cftjax.io.provenance import versions
 from cftjax.materials import ElasticPlastic
 from cftjax.sections import Part, Rectangle, Section
-from cftjax.solvers import Check, bracketed_root
-from cftjax.study.kernel import cores, working_dtype
+from cftjax.solvers import bracketed_root
+from cftjax.study.kernels.compiling import cores, working_dtype
 from cftjax.study.running.devices import local_devices, memory_of
 
 
-def _bending(m: Array) -> tuple[dict[str, Any], list[Check]]:
+def _bending(m: Array) -> Result:
     """The curvature of a steel bar under a moment, each over that at yield."""
     bar = Section((Part(Rectangle(3.0, 2.0), ElasticPlastic(0.5, 0.5)),))
     root = bracketed_root(lambda k: bar.resultants(0.0, k).M - m, 0.0, 10.0)

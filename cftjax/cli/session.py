@@ -89,7 +89,7 @@ def computing(load: Sequence[Path] | None) -> Iterator[None]:
     with plain_errors(load):
         import jax
 
-        from cftjax.study.kernel_cache import keeping_kernels
+        from cftjax.study.kernels.cache import keeping_kernels
 
         jax.config.update("jax_traceback_in_locations_limit", 0)
         folder = _cache_folder()

@@ -18,6 +18,7 @@ from cftjax.io.records import read_record
 from cftjax.motions.artificial import artificial_record
 from cftjax.motions.record import Record
 
+_USUAL = Laws()._asdict()
 _LISTED = {item.name: item for item in (SPAN, *BY_STOREY)}
 
 
@@ -26,9 +27,9 @@ class FrameShape(Table):
 
     storeys: Annotated[int, pydantic.Field(ge=1, le=200)] | None = None
     bays: Annotated[int, pydantic.Field(ge=1, le=50)] | None = None
-    steel: Literal["ohi_akiyama", "menegotto_pinto"] = "ohi_akiyama"
-    concrete: Literal["sakino", "popovics"] = "sakino"
-    memory: bool = True
+    steel: Literal["ohi_akiyama", "menegotto_pinto"] = _USUAL["steel"]
+    concrete: Literal["sakino", "popovics"] = _USUAL["concrete"]
+    memory: bool = _USUAL["memory"]
 
 
 def plain(value: Any) -> Any:

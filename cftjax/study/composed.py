@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from cftjax.analyses.any_section import CHUNK_SIZE, KINDS, Result, limit_strains
+from cftjax.analyses.any_section import CHUNK_SIZE, KINDS, limit_strains
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input
+from cftjax.analyses.evaluation import Result
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.config import Config
 from cftjax.io.parts import parse_parts

@@ -13,7 +13,8 @@ from cftjax.io.checkpoints import sole_writer
 from cftjax.io.config import Keeping, PlotConfig, SamplingConfig, SweepConfig
 from cftjax.io.config_files import read_config
 from cftjax.io.files import check_writable
-from cftjax.io.results import read_table_of_results, result_files
+from cftjax.io.result_reading import read_table_of_results
+from cftjax.io.results import result_files
 from cftjax.study.cases import gather_cases
 from cftjax.study.composed import configured_analysis, with_shortcuts
 from cftjax.study.figures import check_figure_name, save_figure
@@ -23,6 +24,7 @@ from cftjax.study.running.jobs import BATCH_CELLS, Job
 from cftjax.study.running.reduction import Reduction, plan_reduction
 from cftjax.study.running.resuming import study_of
 from cftjax.study.running.to_file import write_job
+from cftjax.study.statuses import counts_in
 
 
 @dataclasses.dataclass(frozen=True)
@@ -137,5 +139,5 @@ def run(
                         needed = [*columns_of(spec), *plan.record["inputs"]]
                         table = read_table_of_results(target, needed)
                     save_figure(draw_plot(spec, table), file)
-    about = plan.record["columns"]
-    return Run([*tables, *figures], done.counts, done.rows, done.resumed, about, done.table)
+    about = counts_in(done.record), done.rows, done.resumed, done.record["columns"]
+    return Run([*tables, *figures], *about, done.table)

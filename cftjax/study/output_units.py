@@ -1,10 +1,14 @@
-"""The units that a user chooses for results."""
+"""The units of a result's columns, which a user may choose."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.units import factor, is_unit, measures_same
+from cftjax.study.cases import Cases
+from cftjax.study.kernels.chunks import derivative_name
 
 Units: TypeAlias = Mapping[str, str] | Sequence[str] | None
 
@@ -40,3 +44,46 @@ def choose_units(units: Units, native: Mapping[str, str]) -> dict[str, str]:
                 raise InputError(f"{chosen[names[0]]} and {unit} measure the same; choose by name")
             chosen |= dict.fromkeys(names, unit)
         return chosen
+
+
+def _derivative(output: Output, wrt: Input) -> Output:
+    per = f"({wrt.unit})" if set(wrt.unit) & set("/·* ") else wrt.unit
+    unit = f"{output.unit or 1}/{per}" if per else output.unit
+    return Output(derivative_name(output.name, wrt.name), unit, f"∂{output.name}/∂{wrt.name}")
+
+
+def describe_columns(
+    analysis: Analysis,
+    cases: Cases,
+    renamed: Mapping[str, str],
+    outputs: Sequence[Output],
+    wrt: Sequence[str],
+    units: Units,
+) -> tuple[dict[str, dict[str, Any]], dict[str, float]]:
+    """The unit and meaning of each column, and the factor of any whose unit is chosen."""
+    own = cases.rows.columns if cases.rows else {}
+    columns = {renamed.get(name, name): dict(about) for name, about in own.items()}
+    # Quantities that came with the cases, such as a measured load, follow the chosen units too.
+    native = {
+        renamed.get(name, name): about["unit"]
+        for name, about in own.items()
+        if name not in cases.inputs and cases.own_rows[name].dtype == float and about["unit"]
+    }
+    native |= {output.name: output.unit for output in outputs if output.is_number}
+    chosen = choose_units(units, native)
+    scales = {name: factor(native[name], unit) for name, unit in chosen.items()}
+
+    shown = [dataclasses.replace(x, unit=chosen.get(x.name, x.unit)) for x in outputs]
+    slopes = [
+        (o.name, _derivative(o, analysis.input(x))) for o in shown if o.is_number for x in wrt
+    ]
+    scales |= {slope.name: scales[name] for name, slope in slopes if name in scales}
+    described: list[Input | Output] = [*map(analysis.input, cases.inputs), *shown]
+    for item in (*described, *(slope for _, slope in slopes)):
+        about = {"unit": item.unit, "meaning": item.meaning}
+        columns[item.name] = columns.pop(item.name, {}) | about
+    for name in scales:
+        columns[name] |= {"unit": chosen.get(name, columns[name]["unit"]), "chosen": True}
+    for name in cases.inputs:
+        columns[name].pop("chosen", None)
+    return columns, scales

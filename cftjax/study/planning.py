@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 import cftjax
-from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.analyses.declaration import Analysis, Output
 from cftjax.errors import InputError, naming, some_of, warn
 from cftjax.io.cells import as_numbers, spare_name
 from cftjax.io.provenance import provenance
 from cftjax.io.results import RESULT_VERSION
-from cftjax.io.units import factor
 from cftjax.study.cases import Cases
-from cftjax.study.executor import execute
-from cftjax.study.kernel import Curve, Kernel, derivative_name, most_points
-from cftjax.study.output_units import Units, choose_units
+from cftjax.study.kernels.chunks import Curve, derivative_name, most_points
+from cftjax.study.kernels.compiling import Kernel
+from cftjax.study.kernels.executor import execute
+from cftjax.study.output_units import Units, describe_columns
 from cftjax.study.sources import check_plausible
 from cftjax.study.statuses import Tally, categories, status_columns
 
@@ -105,12 +105,6 @@ class Plan:
         return table, tally
 
 
-def _derivative(output: Output, wrt: Input) -> Output:
-    per = f"({wrt.unit})" if set(wrt.unit) & set("/·* ") else wrt.unit
-    unit = f"{output.unit or 1}/{per}" if per else output.unit
-    return Output(derivative_name(output.name, wrt.name), unit, f"∂{output.name}/∂{wrt.name}")
-
-
 def _new_names(columns: Sequence[Any], results: Iterable[str]) -> dict[str, str]:
     """What the columns of cases that are named like results are kept as."""
     names = {name: spare_name(name, columns) for name in results if name in columns}
@@ -172,11 +166,8 @@ def plan_sweep(
             if name in analysis.choices:
                 raise InputError(f"{name} is a choice, so there is no derivative by it")
     kept = tuple(declared[name] for name in names if name not in cases.inputs)
-    pairs = [(output, analysis.input(x)) for output in kept if output.is_number for x in wrt]
-    results = [
-        *(output.name for output in kept),
-        *(derivative_name(o.name, x.name) for o, x in pairs),
-    ]
+    results = [output.name for output in kept]
+    results += [derivative_name(o.name, x) for o in kept if o.is_number for x in wrt]
     if len({*results, *cases.inputs}) < len(results) + len(cases.inputs):
         raise InputError("wrt: a derivative's column would be named like another; rename that one")
     if cases.count > MOST_CASES:
@@ -187,39 +178,7 @@ def plan_sweep(
     check_plausible(analysis, cases.typical_values())
 
     renamed = _new_names(headings, [*results, "status", "message"])
-    table = cases.own_rows.rename(columns=renamed)
-    columns = {
-        renamed.get(k, k): dict(x) for k, x in (cases.rows.columns if cases.rows else {}).items()
-    }
-    # Quantities that came with the cases, such as a measured load, follow the chosen units too.
-    extra = {
-        k: x["unit"]
-        for k, x in columns.items()
-        if k not in cases.inputs and table[k].dtype == float and x["unit"]
-    }
-    chosen = choose_units(units, extra | {x.name: x.unit for x in kept if x.is_number})
-    for name in chosen.keys() & extra.keys():
-        columns[name]["unit"] = chosen[name]
-
-    shown = {x.name: dataclasses.replace(x, unit=chosen.get(x.name, x.unit)) for x in kept}
-    scales = {x.name: factor(x.unit, chosen[x.name]) for x in kept if x.name in chosen}
-    slopes = [(o.name, _derivative(shown[o.name], x)) for o, x in pairs]
-    scales |= {slope.name: scales[name] for name, slope in slopes if name in scales}
-    described: list[Input | Output] = [
-        *map(analysis.input, cases.inputs),
-        *shown.values(),
-        *(x for _, x in slopes),
-    ]
-    for item in described:
-        columns[item.name] = columns.pop(item.name, {}) | {
-            "unit": item.unit,
-            "meaning": item.meaning,
-        }
-    for name in (*chosen, *scales):
-        columns[name]["chosen"] = True
-    for name in cases.inputs:
-        columns[name].pop("chosen", None)
-    scales |= {name: factor(extra[name], chosen[name]) for name in chosen.keys() & extra.keys()}
+    columns, scales = describe_columns(analysis, cases, renamed, kept, wrt, units)
     record = _record(analysis, cases, columns, results)
     layout = cases.faults(), *_curve_of(analysis, cases)
     return Plan(analysis, cases, kept, wrt, record, renamed, scales, *layout)

@@ -1,7 +1,7 @@
 """The status and message columns of a result."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,6 +21,7 @@ class Ending(NamedTuple):
 
 
 Tally: TypeAlias = Counter[Ending]
+_MOST_CAUSES = 100  # every faulty row of a table has its own
 
 
 def categories(codes: NDArray[Any], labels: Iterable[str]) -> Any:
@@ -65,11 +66,18 @@ def with_all_labels(table: pd.DataFrame, tally: Tally) -> pd.DataFrame:
     return table
 
 
-def counts_of(tally: Tally) -> pd.DataFrame:
-    """The status, message and count of each way in which cases ended."""
-    rows = [(ending.status, ending.message, tally[ending]) for ending in sorted(tally)]
-    counts = pd.DataFrame(rows, columns=["status", "message", "count"])
-    return counts.groupby(["status", "message"], sort=False, as_index=False).sum()
+def counts_of(tally: Tally) -> list[list[Any]]:
+    """The status, message and count of each way in which cases ended, as a record holds them."""
+    counts, common = Counter[tuple[str, str]](), dict(tally.most_common(_MOST_CAUSES))
+    for ending in sorted(tally):
+        named = ending in common or not ending.message
+        counts[ending.status, ending.message if named else "other causes"] += tally[ending]
+    return [[*key, count] for key, count in counts.items()]
+
+
+def counts_in(record: Mapping[str, Any]) -> pd.DataFrame:
+    """Those of a record, as a table."""
+    return pd.DataFrame(record["counts"], columns=["status", "message", "count"])
 
 
 def failures_among(counts: pd.DataFrame) -> pd.DataFrame:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cftjax.errors import naming
 from cftjax.io.documents import read_json
-from cftjax.io.results import read_table_of_results
+from cftjax.io.result_reading import read_table_of_results
 from cftjax.study.fitting.result import Fit, load_fit
 from cftjax.study.sensitivities.result import Sensitivity, load_sensitivity
 

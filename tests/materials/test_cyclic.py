@@ -154,3 +154,15 @@ def test_a_fit_recovers_a_law_and_needs_its_history_once_saved(law, true, tmp_pa
 def test_bad_histories(law, strains, message):
     with pytest.raises(cftjax.InputError, match=message):
         cftjax.cyclic_analysis(law, strains)
+
+
+@pytest.mark.parametrize("name", ["pinto", "ohi"])
+def test_a_known_stress_leads_to_the_same_state(name):
+    law, strains = LAWS[name], wandering(0)
+
+    def step(state, strain):
+        stress, _ = law.step(state, strain)
+        return law.reached(state, strain, stress), stress
+
+    stresses = jax.lax.scan(step, law.start(np.zeros(())), strains)[1]
+    np.testing.assert_allclose(stresses, drive(law, strains), atol=1e-8)

@@ -60,3 +60,12 @@ def test_three_integrators_agree(law, eps0, phi):
     exact = jax.tree.leaves(by_antiderivatives(*given))
     np.testing.assert_allclose(jax.tree.leaves(Piecewise()(*given)), exact, rtol=1e-8)
     np.testing.assert_allclose(jax.tree.leaves(Fibres(20000)(*given))[:2], exact[:2], rtol=1e-5)
+
+
+@pytest.mark.parametrize("law", [FafitisShah.from_strength(36.0), ElasticPlastic(235.0, 2e5)])
+@pytest.mark.parametrize("strain", [-0.004, -0.0005, 0.0005, 0.004])
+def test_integrals_against_the_trapezoidal_rule(law, strain):
+    path = np.linspace(0, strain, 20001)
+    stress = np.asarray(law.stress(path))
+    summed = np.trapezoid([stress, stress * path], path)
+    np.testing.assert_allclose(law.integrals(strain), summed, rtol=1e-6)

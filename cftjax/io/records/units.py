@@ -2,15 +2,15 @@
 
 import re
 
+from cftjax.codes.building_law import GRAVITY
 from cftjax.errors import InputError
 from cftjax.io.units import factor, unit_text
 
-_GRAVITY = 9806.65  # mm/s²
 _NAMED = {
-    **dict.fromkeys(("g", "g's"), _GRAVITY),
-    **dict.fromkeys(("mg", "milli-g"), _GRAVITY / 1000),
+    **dict.fromkeys(("g", "g's"), GRAVITY),
+    **dict.fromkeys(("mg", "milli-g"), GRAVITY / 1000),
     **dict.fromkeys(("gal", "gals", "ガル"), 10.0),
-    **{"%g": _GRAVITY / 100, "mgal": 0.01},
+    **{"%g": GRAVITY / 100, "mgal": 0.01},
 }
 _POWER = re.compile(r"[x×*]? ?10\^(-?\d\d?) *(.*)")
 

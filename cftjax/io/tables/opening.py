@@ -15,7 +15,7 @@ from cftjax.io.config import FileOptions
 from cftjax.io.files import read_bytes
 from cftjax.io.parquet import read_parquet
 from cftjax.io.result_csv import is_unedited
-from cftjax.io.results import read_table_of_results
+from cftjax.io.result_reading import read_table_of_results
 from cftjax.io.tables.delimited import read_delimited
 from cftjax.io.tables.sheet import Sheet, TableSource
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from cftjax.study.fitting.problem import Point
-from cftjax.study.kernel import working_dtype
+from cftjax.study.kernels.compiling import working_dtype
 from cftjax.study.sampling import Floats
 
 _Result = TypeVar("_Result")

@@ -14,7 +14,7 @@ from cftjax.errors import InputError, unknown
 from cftjax.io.formulas import Formula
 from cftjax.solvers import Status
 from cftjax.solvers.implicit import as_float
-from cftjax.study.kernel import tracing
+from cftjax.study.kernels.chunks import tracing
 
 # A parameter and a column may share a name, so each kind of value has its prefix.
 PARAMETER, COLUMN, CONSTANT = "parameter ", "column ", "constant "

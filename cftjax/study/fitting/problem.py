@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from cftjax.errors import naming
 from cftjax.io.cells import as_choices, as_numbers
-from cftjax.study.executor import Evaluation, evaluate_output
 from cftjax.study.fitting.models import (
     COLUMN,
     CONSTANT,
@@ -22,7 +21,8 @@ from cftjax.study.fitting.models import (
 )
 from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in
 from cftjax.study.fitting.settings import Settings
-from cftjax.study.kernel import Curve, most_points
+from cftjax.study.kernels.chunks import Curve, most_points
+from cftjax.study.kernels.executor import Evaluation, evaluate_output
 from cftjax.study.sampling import Floats
 
 Rows = NDArray[np.intp]

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from cftjax.study.fitting.descent import Box, column_norms
 from cftjax.study.fitting.problem import Point
 from cftjax.study.fitting.robust import threshold
-from cftjax.study.kernel import working_dtype
+from cftjax.study.kernels.compiling import working_dtype
 from cftjax.study.sampling import Floats
 
 # How many times larger a variance may be than if the other parameters were known.

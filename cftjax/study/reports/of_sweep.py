@@ -11,7 +11,7 @@ from cftjax.io.config_files import validate
 from cftjax.study.plots import draw_plot
 from cftjax.study.reports import common
 from cftjax.study.reports.page import Page
-from cftjax.study.statuses import failure_counts, failures_among
+from cftjax.study.statuses import counts_in, failure_counts, failures_among
 
 _MOST_POINTS, _FIRST_ROWS, _FIRST_GROUPS = 20_000, 20, 200
 
@@ -51,7 +51,7 @@ def _counts(table: pd.DataFrame, record: dict[str, Any]) -> tuple[int, pd.DataFr
     """How many cases were run, and how many failed in each way. The table may not hold them all."""
     if "where" not in record and "summary" not in record:
         return len(table), failure_counts(table)
-    counts = pd.DataFrame(record["counts"], columns=["status", "message", "count"])
+    counts = counts_in(record)
     return int(counts["count"].sum()), failures_among(counts)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 
 from cftjax.errors import InputError, one_of
-from cftjax.study.kernel import Kernel, Signature, compile_kernel
+from cftjax.study.kernels.compiling import Kernel, Signature, compile_kernel
 
 DEVICES = ("auto", "cpu", "gpu")
 _SHARE = 0.5  # of a device's memory, for the chunks that run on it

@@ -10,7 +10,6 @@ from cftjax.errors import InputError
 from cftjax.io.parquet import MAX_CELLS
 from cftjax.study.running.jobs import Job
 from cftjax.study.running.pipeline import Executor, InProcess, executor_for, progress_bar
-from cftjax.study.statuses import Tally
 
 
 def _check_fits(rows: int, width: int) -> None:
@@ -21,8 +20,8 @@ def _check_fits(rows: int, width: int) -> None:
         )
 
 
-def gathered(job: Job, executor: Executor, progress: bool) -> tuple[pd.DataFrame, Tally]:
-    """The table with its record, and how all the cases ended."""
+def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
+    """The table, with its record."""
     count, reduction = job.plan.cases.count, job.reduction
     whole = not (reduction.keep or reduction.where or reduction.summary)
     with progress_bar(count, 0, progress) as bar:
@@ -43,7 +42,7 @@ def gathered(job: Job, executor: Executor, progress: bool) -> tuple[pd.DataFrame
                     bar.update(batch.tally.total())
             table = reduction.joined(pieces, tally)
     table.attrs = {"cftjax": job.record(tally, devices)}
-    return table, tally
+    return table
 
 
 def table_of(job: Job, client: Any = None, progress: bool = False) -> pd.DataFrame:
@@ -52,4 +51,4 @@ def table_of(job: Job, client: Any = None, progress: bool = False) -> pd.DataFra
         width = len({*(job.reduction.keep or job.plan.columns)} - {"status", "message"})
         _check_fits(job.plan.cases.count, width)
     with executor_for(job, client) as executor:
-        return gathered(job, executor, progress)[0]
+        return gathered(job, executor, progress)

@@ -11,12 +11,13 @@ import pandas as pd
 
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.parquet import encoded
-from cftjax.study.kernel import AnalysisCase, Kernel, Signature, compile_kernel, working_dtype
+from cftjax.study.kernels.chunks import AnalysisCase
+from cftjax.study.kernels.compiling import Kernel, Signature, compile_kernel, working_dtype
 from cftjax.study.planning import Plan
 from cftjax.study.running.devices import DEVICES, fitted_kernel, local_devices
 from cftjax.study.running.precision import check_loss, check_precision
 from cftjax.study.running.reduction import Reduction
-from cftjax.study.statuses import Tally
+from cftjax.study.statuses import Tally, counts_of
 from cftjax.study.values import whole_number
 
 BATCH_CELLS = 4_200_000
@@ -140,4 +141,4 @@ class Job:
         """What the result says of itself."""
         used = {"precision": self.precision.name, "device": ", ".join(sorted(devices))}
         whole = self.plan.record | {"provenance": self.plan.record["provenance"] | used}
-        return self.reduction.record(whole, tally)
+        return self.reduction.record(whole) | {"counts": counts_of(tally)}

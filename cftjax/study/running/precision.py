@@ -7,7 +7,7 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import is_built_in
 from cftjax.errors import InputError, one_of
-from cftjax.study.kernel import working_dtype
+from cftjax.study.kernels.compiling import working_dtype
 from cftjax.study.planning import Plan
 
 PRECISIONS = ("float64", "float32")

@@ -1,6 +1,7 @@
 """Keeping less than a sweep computes: some columns, some rows, or a summary."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -9,13 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax.errors import InputError, naming, one_of, some_of
-from cftjax.io.cells import having, spare_name, to_floats
+from cftjax.io.cells import having, to_floats
 from cftjax.io.config import Keeping
 from cftjax.io.formulas import parse_formula
 from cftjax.study.planning import Plan
 from cftjax.study.running.columns import labels_of, numeric_column
 from cftjax.study.running.summaries import Summary, plan_summary
-from cftjax.study.statuses import Tally, counts_of, with_all_labels
+from cftjax.study.statuses import Tally, with_all_labels
 
 _Condition = str | Mapping[str, Any]
 
@@ -56,11 +57,9 @@ class Reduction:
         table, keys = self.summary.finished(pieces), self.summary.keys
         return table.sort_values(keys, key=_sortable, ignore_index=True) if keys else table
 
-    def record(self, whole: dict[str, Any], tally: Tally) -> dict[str, Any]:
+    def record(self, whole: dict[str, Any]) -> dict[str, Any]:
         """The record of what is kept, from that of the whole result."""
         record = dict(whole)
-        if self.where or self.summary:
-            record["counts"] = counts_of(tally).to_numpy().tolist()
         if self.where:
             record["where"] = list(self.where)
         if self.summary:
@@ -116,4 +115,5 @@ def plan_reduction(plan: Plan, settings: Keeping) -> Reduction:
     with naming("keep"):
         chosen = None if settings.keep is None else [*settings.keep, "status", "message"]
         keep = None if chosen is None else some_of("column", chosen, plan.columns)
-    return Reduction(keep, where, number=spare_name("case", plan.columns) if where else None)
+    number = next(name for n in itertools.count() if (name := "case" + "_" * n) not in plan.columns)
+    return Reduction(keep, where, number=number if where else None)

@@ -12,12 +12,13 @@ import pandas as pd
 from cftjax.errors import InputError
 from cftjax.io.checkpoints import Checkpoint, attempts
 from cftjax.io.parquet import schema_of
-from cftjax.io.results import prepared, result_files, stored_record, write_in_pieces, write_table
+from cftjax.io.result_reading import record_in
+from cftjax.io.results import prepared, result_files, write_in_pieces, write_table
 from cftjax.study.running.in_memory import gathered
 from cftjax.study.running.jobs import BATCH_CELLS, Job
 from cftjax.study.running.pipeline import Executor, executor_for, progress_bar
 from cftjax.study.running.resuming import is_same, set_aside, to_resume
-from cftjax.study.statuses import Ending, Tally, counts_of, with_all_labels
+from cftjax.study.statuses import Ending, Tally, with_all_labels
 
 _FULL_GROUP = 5000  # rows; smaller batches are merged, as a Parquet file reads slowly otherwise
 
@@ -27,8 +28,8 @@ class Written:
     """A result's file is whole."""
 
     table: pd.DataFrame | None  # if it is small enough to have been held
+    record: dict[str, Any]
     rows: int
-    counts: pd.DataFrame  # of all the cases, by status and message
     resumed: int  # the cases that an earlier run computed
 
 
@@ -52,7 +53,7 @@ def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]
         start, rows = start + len(piece), pd.RangeIndex(start, start + len(piece))
         piece = piece.set_index(number) if number else piece.set_axis(rows)
         for name in (name for name in mixed if name in piece):
-            cells = own[name].take(piece.index // (cases.count // len(own)))
+            cells = own[name].take(piece.index.to_numpy() // (cases.count // len(own)))
             piece[name] = cells.set_axis(piece.index)
         yield with_all_labels(piece, tally)
 
@@ -62,9 +63,8 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
     tally: Tally = Counter()
     for *ending, count in (each for entry in saved.entries for each in entry.endings):
         tally[Ending(*ending)] += count  # type: ignore[arg-type]
-    counts, rows = counts_of(tally), sum(entry.rows for entry in saved.entries)
-    record = job.record(tally, {entry.device for entry in saved.entries})
-    record |= {"counts": counts.to_numpy().tolist(), "study": study}
+    rows = sum(entry.rows for entry in saved.entries)
+    record = job.record(tally, {entry.device for entry in saved.entries}) | {"study": study}
     first, suffix = next(_pieces(job, saved, tally)), result.suffix.lower()
 
     result_files(result, 0 if job.reduction.summary else rows)
@@ -72,7 +72,7 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
         table = job.reduction.joined(_pieces(job, saved, tally), tally)
         table.attrs = {"cftjax": record}
         write_table(table, record, result)
-        return Written(table, len(table), counts, resumed)
+        return Written(table, record, len(table), resumed)
     flat, record = prepared(first, record, rows)
     if suffix == ".parquet" and rows >= _FULL_GROUP * len(saved.entries):
         saved.become(result, schema_of(flat, record))
@@ -81,15 +81,14 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
         write_in_pieces(
             lambda: (x.reset_index(drop=drop) for x in _pieces(job, saved, tally)), record, result
         )
-    return Written(None, rows, counts, resumed)
+    return Written(None, record, rows, resumed)
 
 
 def _finished_already(job: Job, result: Path, study: dict[str, Any]) -> Written | None:
-    record = stored_record(result)
+    record = record_in(result)
     if record is None or not is_same(record.get("study"), study):
         return None
-    counts = pd.DataFrame(record["counts"], columns=["status", "message", "count"])
-    return Written(None, record["storage"]["rows"], counts, job.plan.cases.count)
+    return Written(None, record, record["storage"]["rows"], job.plan.cases.count)
 
 
 def _write(
@@ -100,11 +99,10 @@ def _write(
         if saved is None or saved.cases < count:
             with executor_for(job, client) as executor:
                 if saved is None and executor.batch_rows >= count:
-                    table, tally = gathered(job, executor, progress)
-                    counts = counts_of(tally)
-                    table.attrs["cftjax"] |= {"counts": counts.to_numpy().tolist(), "study": study}
+                    table = gathered(job, executor, progress)
+                    table.attrs["cftjax"]["study"] = study
                     write_table(table, table.attrs["cftjax"], result)
-                    return Written(table, len(table), counts, 0)
+                    return Written(table, table.attrs["cftjax"], len(table), 0)
                 saved = saved or Checkpoint.begin(result, study)
                 _save_batches(job, executor, saved, progress)
         return _finish(job, saved, result, study, resumed)

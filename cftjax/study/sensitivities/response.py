@@ -10,8 +10,8 @@ from jax import Array
 from cftjax.analyses.declaration import Analysis
 from cftjax.analyses.evaluation import Outcome, evaluate
 from cftjax.solvers import Status
-from cftjax.study.executor import Evaluation, evaluate_output
-from cftjax.study.kernel import AnalysisCase
+from cftjax.study.kernels.chunks import AnalysisCase
+from cftjax.study.kernels.executor import Evaluation, evaluate_output
 from cftjax.study.sampling import Floats
 
 _CHUNK_SIZE = 2048

@@ -15,14 +15,14 @@ import pytest
 import cftjax
 from cftjax import Input, InputError, Output, Uniform, sweep
 from cftjax.analyses.catalogue import built_in_analyses
-from cftjax.study.kernel import Kernel
+from cftjax.study.kernels.compiling import Kernel
 from cftjax.study.running.devices import fitted_size
 from cftjax.study.running.precision import UNFIT
 
 ON_THREE = """
 import runpy, cftjax
 from cftjax.cli import app
-from cftjax.study.kernel import Kernel
+from cftjax.study.kernels.compiling import Kernel
 
 used, call = set(), Kernel.__call__
 def noted(kernel, inputs):

@@ -51,8 +51,8 @@ def compiled_once(
     with contextlib.suppress(Exception):  # whatever is wrong with a file, compiling mends it
         content = file.read_bytes()
         if hashlib.sha256(content[32:]).digest() == content[:32]:
-            parts = pickle.loads(content[32:])
-            return serialize_executable.deserialize_and_load(*parts, execution_devices=[device])
+            code, taken, given = pickle.loads(content[32:])
+            return serialize_executable.deserialize_and_load(code, taken, given, "cpu", [device])
     lowered = lower()
     compiled = lowered.compile()
     if "custom_call" not in lowered.as_text():  # only tracing would load the library that it calls

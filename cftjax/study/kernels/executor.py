@@ -9,15 +9,8 @@ from numpy.typing import NDArray
 
 from cftjax.analyses.evaluation import Causes
 from cftjax.solvers import Status
-from cftjax.study.kernel import (
-    Case,
-    Curve,
-    Kernel,
-    Signature,
-    compile_kernel,
-    derivative_name,
-    working_dtype,
-)
+from cftjax.study.kernels.chunks import Case, Curve, derivative_name
+from cftjax.study.kernels.compiling import Kernel, Signature, compile_kernel, working_dtype
 
 
 def _filled(column: NDArray[Any], size: int) -> NDArray[Any]:
