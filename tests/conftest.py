@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 from pathlib import Path
@@ -36,6 +37,8 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
         jax.config.update("jax_compilation_cache_dir", folder)
+        # Commands that run in this process then share their compilations with the other tests.
+        patch.setattr("cftjax.study.kernels.cache.keeping_kernels", contextlib.nullcontext)
         yield
 
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import cftjax
+from cftjax.cli.text import starter_config
 
 ROOT = Path(__file__).parent.parent
 
@@ -67,12 +69,24 @@ def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path
         logs.append(python("-m", "cftjax", "run", "a.toml", "--strict", **place).stderr)
     assert ["jit(chunk_of)" in log for log in logs] == [True, False]
 
-    # What is kept is passed over once the code has changed, though JAX's cache still serves.
-    (kept,) = (tmp_path / "cache" / "cftjax").rglob("*.kernel")
-    with (tmp_path / "site" / "cftjax" / "errors.py").open("a") as source:
-        source.write("# changed")
-    assert "compilation cache hit" in python("-m", "cftjax", "run", "a.toml", **place).stderr
-    assert len(list(kept.parent.glob("*.kernel"))) == 2
+
+def test_a_kept_kernel_is_whole_and_serves_only_the_same_code(tmp_path):
+    shutil.copytree(ROOT / "cftjax", tmp_path / "cftjax")
+    (tmp_path / "a.toml").write_text(starter_config(cftjax.get_analysis("joint_panel")), "utf-8")
+    place = {"cwd": tmp_path, "JAX_COMPILATION_CACHE_DIR": tmp_path / "cache"}
+    place |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0, "JAX_LOG_COMPILES": 1}
+    twice = (
+        "from cftjax.cli import app; from cftjax.study.kernels import compiling\n"
+        "for _ in range(2):\n"
+        "    app(['run', 'a.toml', '--strict'], standalone_mode=False)\n"
+        "    compiling._compiled.cache_clear()"
+    )
+    python("-c", "import cftjax; cftjax.run('a.toml')", **place)  # into JAX's own cache
+    for count in (1, 2):
+        assert python("-c", twice, **place).stderr.count("XLA compilation of jit(chunk_of)") == 1
+        assert len(list((tmp_path / "cache").glob("*.kernel"))) == count
+        with (tmp_path / "cftjax" / "errors.py").open("a") as source:
+            source.write("# changed\n")
 
 
 def test_a_console_that_cannot_print_a_unit():

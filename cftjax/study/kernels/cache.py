@@ -16,6 +16,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
+from jax.experimental.compilation_cache import compilation_cache
 
 from cftjax.errors import InputError
 from cftjax.io.files import replacing
@@ -41,6 +42,18 @@ def _file(description: str) -> Path:
     return _folders[-1] / f"{hashlib.sha256(key.encode()).hexdigest()}.kernel"
 
 
+def _compiled_afresh(lowered: jax.stages.Lowered) -> jax.stages.Compiled:
+    """Not from JAX's cache: a program that was loaded is saved again without its machine code."""
+    enabled = jax.config.values["jax_enable_compilation_cache"]
+    try:
+        jax.config.update("jax_enable_compilation_cache", False)
+        compilation_cache.reset_cache()
+        return lowered.compile()
+    finally:
+        jax.config.update("jax_enable_compilation_cache", enabled)
+        compilation_cache.reset_cache()
+
+
 def compiled_once(
     description: str | None, device: Any, lower: Callable[[], jax.stages.Lowered]
 ) -> jax.stages.Compiled:
@@ -54,9 +67,10 @@ def compiled_once(
             code, taken, given = pickle.loads(content[32:])
             return serialize_executable.deserialize_and_load(code, taken, given, "cpu", [device])
     lowered = lower()
-    compiled = lowered.compile()
-    if "custom_call" not in lowered.as_text():  # only tracing would load the library that it calls
-        content = pickle.dumps(serialize_executable.serialize(compiled))
-        with contextlib.suppress(InputError), replacing(file) as scratch:
-            scratch.write_bytes(hashlib.sha256(content).digest() + content)
+    if "custom_call" in lowered.as_text():  # only tracing would load the library that it calls
+        return lowered.compile()
+    compiled = _compiled_afresh(lowered)
+    content = pickle.dumps(serialize_executable.serialize(compiled))
+    with contextlib.suppress(InputError), replacing(file) as scratch:
+        scratch.write_bytes(hashlib.sha256(content).digest() + content)
     return compiled
