@@ -106,7 +106,7 @@ def _bent_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
 
 @jax.jit
 def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
-    """Unguarded Newton steps, after which the solver has little to do but check the residual."""
+    """Cheap Newton steps, after which the solver has little to do but check the residual."""
 
     def cracked(_: Array, plane: Vector) -> Vector:
         k = _secant_resultants(stub, *plane)
@@ -115,8 +115,10 @@ def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
     def improved(_: Array, plane: Vector) -> Vector:
         (eps0, phi), k = plane, _bent_resultants(stub, *plane)
         change = solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N - k.N, M - k.M))
-        bent = (phi * stub.D > least * eps0) & jnp.isfinite(change[0] + change[1])
-        return jnp.where(bent, eps0 + change[0], eps0), jnp.where(bent, phi + change[1], phi)
+        # A long step, or one that would undo the bending, is left to the solver's guards.
+        short = jnp.abs(change[0]) + jnp.abs(change[1]) * stub.D < jnp.abs(eps0) + phi * stub.D
+        sure = short & (phi * stub.D > least * eps0) & (phi + change[1] > 0)
+        return jnp.where(sure, eps0 + change[0], eps0), jnp.where(sure, phi + change[1], phi)
 
     uniform = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
     least = float(jnp.finfo(uniform[0].dtype).eps) ** 0.25

@@ -244,3 +244,15 @@ def test_far_outside_the_usual_ranges_every_case_still_solves():
     cases = pd.DataFrame({k: np.geomspace(a or 1e-6, b, 50_000) for k, (a, b) in wide.items()})
     table = cftjax.sweep(NAME, cases=cases.apply(rng.permutation))
     assert table.message.value_counts().to_dict() == {"": 50_000}
+
+
+@pytest.mark.filterwarnings("ignore:.* is outside the usual")
+def test_the_first_guess_does_not_lead_an_almost_solid_tube_astray():
+    cases = pd.DataFrame(
+        [
+            (2.99291, 37.117, 31.938, 67750.6, 0.977199),
+            (2.731564, 34.551, 96.024, 155152.5, 0.997836),
+        ],
+        columns=["D_t", "fc", "fy", "Es", "n_rel"],
+    )
+    assert (cftjax.sweep("cft_superposed_strain", cases=cases, D=500).status == "ok").all()
