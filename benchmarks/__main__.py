@@ -22,6 +22,7 @@ def main() -> None:
         os.environ["JAX_PLATFORMS"] = "cpu"
 
     from cftjax import InputError
+    from cftjax.study.kernels.compiling import cores
     from cftjax.study.running.devices import local_devices
 
     try:
@@ -34,7 +35,7 @@ def main() -> None:
         for ratio in importlib.import_module(f"benchmarks.{name}").ratios(*arguments):
             rows.append(str(ratio))
             print(ratio, file=sys.stderr, flush=True)
-    print(f"On {len(devices)} {devices[0].device_kind}:\n")
+    print(f"Devices: {len(devices)} ({devices[0].device_kind}); cores: {cores()}\n")
     print("| work | peer | peer, per s | cftjax, per s | ratio |\n|---|---|---|---|---|")
     print("\n".join(rows))
 

@@ -31,7 +31,8 @@ def measure(config: str, cases: int, folder: Path) -> str:
     rows, size = pyarrow.parquet.read_metadata(result).num_rows, result.stat().st_size
     result.unlink()
     memory = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return f"| {cases:,} | {rows:,} | {seconds:.0f} s | {memory / 1e6:,.0f} MB | {size / 1e6:,.1f} MB |"
+    took = f"{seconds:.0f} s | {memory / 1e6:,.0f} MB"
+    return f"| {cases:,} | {rows:,} | {took} | {size / 1e6:,.1f} MB |"
 
 
 def main(arguments: list[str]) -> None:

@@ -24,7 +24,11 @@ def to_floats(column: pd.Series, flags: bool = False) -> NDArray[np.float64]:
     """A column as floats, with NaN for each cell that is not a plain number or a wanted flag."""
     if column.dtype.kind in ("fiub" if flags else "fiu"):
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    return np.fromiter(map(_cell_to_float, column.tolist()), np.float64, len(column))
+    values = np.fromiter(map(_cell_to_float, column.tolist()), np.float64, len(column))
+    if flags and np.isnan(values).any():
+        words = column.astype(str).str.strip().str.lower()
+        values[(words == "true").to_numpy()], values[(words == "false").to_numpy()] = 1, 0
+    return values
 
 
 def as_choices(column: pd.Series, choices: Sequence[str]) -> Any:
@@ -50,6 +54,7 @@ def having(column: pd.Series, wanted: Any) -> NDArray[np.bool_]:
             keep |= column.astype(str).str.lower().isin([str(value).lower()]).to_numpy()
         elif isinstance(value, int | float):
             close = 1e-6 if column.dtype == np.float32 else 1e-9
+            close = min(close, 0.1 / max(abs(value), 1)) if isinstance(value, int) else close
             keep |= np.isclose(to_floats(column), value, rtol=close, atol=0)
             if column.dtype.kind == "O":
                 keep |= column.isin([f"{value:g}".replace(".", ",")]).to_numpy()

@@ -11,6 +11,7 @@ import itertools
 import json
 import os
 import shutil
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -19,9 +20,9 @@ import filelock
 import pandas as pd
 import pydantic
 
-from cftjax.errors import InputError, naming
+from cftjax.errors import InputError, naming, warn
 from cftjax.io.documents import read_json
-from cftjax.io.files import replacing, writing
+from cftjax.io.files import remove_scratch, replacing, writing
 from cftjax.io.parquet import read_parquet
 from cftjax.io.parquet_joining import joint_footer
 
@@ -34,6 +35,7 @@ class Entry(pydantic.BaseModel):
 
     cases: int  # how many are done, with this batch
     end: int  # of its bytes
+    crc32: int
     rows: int
     endings: list[tuple[int, str, str, int]]  # rank, status, message and count
     device: str
@@ -57,6 +59,8 @@ def sole_writer(result: Path) -> Iterator[None]:
                 f"{result} is being written by another run; wait for that, or choose another output"
             ) from None
     try:
+        with writing(result):
+            remove_scratch(result)
         yield
     finally:
         with contextlib.suppress(OSError):  # Windows cannot delete an open file
@@ -81,7 +85,7 @@ class Checkpoint:
     folder: Path
     study: dict[str, Any]
     entries: list[Entry] = dataclasses.field(default_factory=list)
-    journal_end: int = 0
+    line_ends: list[int] = dataclasses.field(default_factory=lambda: [0])  # in the journal
 
     @classmethod
     def begin(cls, result: Path, study: dict[str, Any]) -> Self:
@@ -116,7 +120,7 @@ class Checkpoint:
                 if (entry := Entry.model_validate_json(line)).end > size:
                     break
                 saved.entries.append(entry)
-                saved.journal_end += len(line) + 1
+                saved.line_ends.append(saved.line_ends[-1] + len(line) + 1)
         return saved
 
     @property
@@ -130,22 +134,35 @@ class Checkpoint:
 
     def add(self, piece: bytes, **about: Any) -> None:
         """Save the next batch. Anything that a kill left after the last one is written over."""
-        entry = Entry(end=self._end + len(piece), **about)
+        entry = Entry(end=self._end + len(piece), crc32=zlib.crc32(piece), **about)
         line = entry.model_dump_json().encode() + b"\n"
         with writing(self.folder):
             _put(self.folder / "rows", self._end, piece)
-            _put(self.folder / "journal", self.journal_end, line)
+            _put(self.folder / "journal", self.line_ends[-1], line)
         self.entries.append(entry)
-        self.journal_end += len(line)
+        self.line_ends.append(self.line_ends[-1] + len(line))
 
     def _spans(self) -> Iterator[tuple[int, int]]:
         return itertools.pairwise([0, *(entry.end for entry in self.entries)])
 
+    def _contents(self) -> Iterator[bytes]:
+        with (self.folder / "rows").open("rb") as file:
+            yield from (file.read(end - start) for start, end in self._spans())
+
+    def verify(self) -> None:
+        """Give up the batches from the first whose bytes are not as they were written."""
+        for place, content in enumerate(self._contents()):
+            if zlib.crc32(content) != self.entries[place].crc32:
+                del self.entries[place:], self.line_ends[place + 1 :]
+                warn(
+                    f"{self.folder} is damaged after {self.cases:,} cases, so the rest is run again"
+                )
+                return
+
     def pieces(self) -> Iterator[pd.DataFrame]:
         """The table of each batch in turn."""
-        with (self.folder / "rows").open("rb") as file, naming(self.folder):
-            for start, end in self._spans():
-                yield read_parquet(file.read(end - start))
+        with naming(self.folder):
+            yield from map(read_parquet, self._contents())
 
     def become(self, result: Path, schema: Any) -> None:
         """Turn the rows into a Parquet file where they lie, which needs no second copy of them."""

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -51,10 +52,20 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
 
 
+def _scratch_prefix(path: Path) -> str:
+    return f".cftjax-{zlib.crc32(os.fsencode(path.name.removesuffix('.json'))):08x}-"
+
+
+def remove_scratch(path: Path) -> None:
+    """Delete what a killed process left while it was replacing this file, or its record."""
+    for scratch in path.parent.glob(f"{_scratch_prefix(path)}*"):
+        scratch.unlink(missing_ok=True)
+
+
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch file that takes the place of ``path`` only once it is whole."""
-    scratch = path.with_name(f".cftjax-{uuid.uuid4().hex[:12]}{path.suffix.lower()}")
+    scratch = path.with_name(f"{_scratch_prefix(path)}{uuid.uuid4().hex[:12]}{path.suffix.lower()}")
     with writing(path):
         try:
             yield scratch

@@ -51,9 +51,7 @@ def numbers_in(table: pd.DataFrame, name: str) -> Floats:
     column = table[one_of("column", name, table.columns)]
     values = to_floats(column)
     if np.isnan(values).all():
-        values = to_floats(
-            column.astype(str).str.strip().str.lower().map({"true": 1.0, "false": 0.0})
-        )
+        values = to_floats(column, flags=True)
     if np.isnan(values).all():
         raise InputError(f"the column {name!r} has no numbers")
     return values

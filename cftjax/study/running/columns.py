@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from cftjax.errors import InputError
 from cftjax.io.cells import to_floats
 from cftjax.solvers import Status
 from cftjax.study.planning import Plan
+from cftjax.study.sampling import Floats
 
 
 def labels_of(plan: Plan, name: str) -> Sequence[str]:
@@ -16,6 +18,21 @@ def labels_of(plan: Plan, name: str) -> Sequence[str]:
         return [status.name.lower() for status in Status]
     labels = {x.name: ("true", "false") if x.flag else x.labels for x in plan.outputs}
     return labels.get(name) or plan.analysis.choices.get(name, ())
+
+
+def label_types(plan: Plan) -> dict[str, pd.CategoricalDtype]:
+    """Of each column of labels, but for status and message, whose labels are those that occur."""
+    kinds = plan.inputs(0, 1).dtypes.to_dict()
+    kinds |= {x.name: pd.CategoricalDtype(list(x.labels)) for x in plan.outputs if x.labels}
+    return {str(name): x for name, x in kinds.items() if isinstance(x, pd.CategoricalDtype)}
+
+
+def compared(values: Floats) -> Floats:
+    """Numbers to compare with typed ones: the 0.30000000000000004 of a range is 0.3."""
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.clip(11 - np.floor(np.log10(np.abs(values))), 0, 22)
+        short = np.round(values * scale) / scale
+        return np.where(np.abs(short - values) <= 1e-14 * np.abs(values), short, values)
 
 
 def numeric_column(plan: Plan, name: str) -> str:

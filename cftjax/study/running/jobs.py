@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cftjax.errors import InputError, naming, one_of
-from cftjax.io.parquet import encoded
+from cftjax.io.parquet import MAX_CELLS, encoded
 from cftjax.study.kernels.chunks import AnalysisCase
 from cftjax.study.kernels.compiling import Kernel, Signature, compile_kernel, working_dtype
 from cftjax.study.planning import Plan
@@ -64,6 +64,11 @@ class Job:
                 chunk_size = whole_number(chunk_size, least=1)
         with naming("precision"):
             check_precision(working_dtype().name if precision is None else precision, plan)
+        if plan.curve and plan.block * len(plan.columns) > MAX_CELLS:
+            raise InputError(
+                f"inputs: give {plan.curve.input} last; with the lists after it, whole curves "
+                f"take {plan.block:,} rows, which pass the limit of {MAX_CELLS:,} values in memory"
+            )
         dtype = np.dtype(precision or working_dtype())
         return cls(plan, reduction, device, dtype, chunk_size, precision == "float32")
 

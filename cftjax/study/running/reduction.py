@@ -14,7 +14,7 @@ from cftjax.io.cells import having, to_floats
 from cftjax.io.config import Keeping
 from cftjax.io.formulas import parse_formula
 from cftjax.study.planning import Plan
-from cftjax.study.running.columns import labels_of, numeric_column
+from cftjax.study.running.columns import compared, labels_of, numeric_column
 from cftjax.study.running.summaries import Summary, plan_summary
 from cftjax.study.statuses import Tally, with_all_labels
 
@@ -25,7 +25,7 @@ def _meeting(table: pd.DataFrame, condition: _Condition) -> NDArray[np.bool_]:
     if not isinstance(condition, str):
         return np.logical_and.reduce([having(table[k], x) for k, x in condition.items()])
     formula = parse_formula(condition)
-    truth = formula({name: to_floats(table[name], flags=True) for name in formula.names})
+    truth = formula({name: compared(to_floats(table[name], flags=True)) for name in formula.names})
     return np.broadcast_to(np.nan_to_num(np.asarray(truth, float)) != 0, len(table))
 
 
@@ -36,7 +36,7 @@ class Reduction:
     keep: tuple[str, ...] | None = None
     where: tuple[_Condition, ...] = ()
     summary: Summary | None = None
-    number: str | None = None  # the name for each row's number in the sweep, if rows are left out
+    number: str | None = None  # the name for each row's number in the sweep, if it needs one
 
     def of_batch(self, table: pd.DataFrame, start: int) -> pd.DataFrame:
         """What is kept of the cases from ``start`` on."""
@@ -55,7 +55,7 @@ class Reduction:
         if not self.summary:
             return pd.concat(pieces)
         table, keys = self.summary.finished(pieces), self.summary.keys
-        return table.sort_values(keys, key=_sortable, ignore_index=True) if keys else table
+        return table.sort_values(keys, ignore_index=True) if keys else table
 
     def record(self, whole: dict[str, Any]) -> dict[str, Any]:
         """The record of what is kept, from that of the whole result."""
@@ -66,10 +66,6 @@ class Reduction:
             record["summary"] = {"by": self.summary.headings, "of": list(self.summary.of)}
             record["columns"] = whole["columns"] | dict(self.summary.described(whole["columns"]))
         return record
-
-
-def _sortable(column: pd.Series) -> pd.Series:
-    return column.astype(str) if column.dtype == object else column
 
 
 def _checked(plan: Plan, condition: Any) -> _Condition:
@@ -87,7 +83,9 @@ def _checked(plan: Plan, condition: Any) -> _Condition:
     values = {}
     for name, given in condition.items():
         labels = labels_of(plan, one_of("column", name, plan.columns))
-        values[name] = np.ravel(np.array(given, object)).tolist()
+        values[name] = [
+            x.item() if isinstance(x, np.generic) else x for x in np.ravel(np.array(given, object))
+        ]
         with naming(name):
             for value in values[name]:
                 if labels:
@@ -116,4 +114,6 @@ def plan_reduction(plan: Plan, settings: Keeping) -> Reduction:
         chosen = None if settings.keep is None else [*settings.keep, "status", "message"]
         keep = None if chosen is None else some_of("column", chosen, plan.columns)
     number = next(name for n in itertools.count() if (name := "case" + "_" * n) not in plan.columns)
-    return Reduction(keep, where, number=number if where else None)
+    rows = plan.cases.own_rows
+    plain = len(rows) < plan.cases.count or rows.index.identical(pd.RangeIndex(len(rows)))
+    return Reduction(keep, where, number=number if where and plain else None)

@@ -1,6 +1,8 @@
 """Deciding whether a checkpoint is of the study in hand."""
 
+import contextlib
 import hashlib
+import inspect
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,6 +24,25 @@ def _digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def _code_of(job: Job) -> dict[str, str]:
+    """Digests of a user's analysis: of the file that defines it, and of what that computes."""
+    analysis, source = job.plan.analysis, ""
+    with contextlib.suppress(OSError, TypeError):
+        source = Path(inspect.getfile(analysis.function)).read_text("utf-8", "replace")
+    device = jax.local_devices()[0]
+    with contextlib.suppress(RuntimeError):  # the same program, whichever device resumes
+        device = jax.local_devices(backend="cpu")[0]
+    program = job.signature._replace(size=1).lowered(device)
+    text = program.as_text()
+    about = (
+        analysis.inputs,
+        analysis.outputs,
+        program.out_info.causes,
+        source * ("callback" in text),
+    )
+    return {"file": _digest(source), "program": _digest(repr(about) + text)}
+
+
 def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
     """All that the result depends on, which comments, plots, devices and chunk sizes are not."""
     plan, made = job.plan, job.plan.record["provenance"]
@@ -29,23 +50,25 @@ def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
     config = {f"inputs.{name}": x for name, x in keys.pop("inputs", {}).items()} | keys
     same = {f"the config's {key}": x for key, x in config.items()} | {
         "the order of the inputs": list(plan.cases.grid),
+        "the order of the bins": list(settings.summary.bins if settings.summary else ()),
         "the table of cases": (made["table"] or {}).get("sha256"),
         "an earthquake record": list((plan.analysis.subject or {}).get("records", {}).items()),
         "the precision": job.precision.name,
     }
-    study = {"same": {k: _digest(json.dumps(x, default=str)) for k, x in same.items()}}
+    study = {
+        "same": {k: _digest(json.dumps(x, sort_keys=True, default=str)) for k, x in same.items()}
+    }
     if not is_built_in(plan.analysis) and plan.analysis.parts is None:
-        program = job.signature._replace(size=1).lowered(jax.local_devices(backend="cpu")[0])
-        about = repr((plan.analysis.inputs, plan.analysis.outputs))
-        study["code"] = {"digest": _digest(about + program.as_text())}
+        study["code"] = _code_of(job)
     return study | {"libraries": {"cftjax": release(), "jax": made["libraries"]["jax"]}}
 
 
 def _differences(saved: dict[str, Any], study: dict[str, Any]) -> Iterator[str]:
     old, new = saved.get("same", {}), study["same"]
     yield from (name for name in {**new, **old} if old.get(name) != new.get(name))
-    # Other versions write the same function down differently.
-    if saved.get("libraries") == study["libraries"] and saved.get("code") != study.get("code"):
+    # Other versions write the same program down differently, so then only the file can tell.
+    part = "program" if saved.get("libraries") == study["libraries"] else "file"
+    if saved.get("code", {}).get(part) != study.get("code", {}).get(part):
         yield "the code of the analysis"
 
 
@@ -58,6 +81,7 @@ def to_resume(result: Path, study: dict[str, Any]) -> Checkpoint | None:
     """The attempt at this study that came furthest. One at another study is refused."""
     found = [saved for saved in attempts(result) if saved.cases]
     for saved in (saved for saved in found if is_same(saved.study, study)):
+        saved.verify()
         if (old := saved.study["libraries"]) != study["libraries"]:
             versions = listed([f"{name} {number}" for name, number in old.items()])
             warn(f"the first {saved.cases:,} cases were computed by {versions}")

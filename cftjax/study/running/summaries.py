@@ -19,7 +19,7 @@ from cftjax.io.cells import to_floats
 from cftjax.io.config import SummaryConfig
 from cftjax.solvers import Status
 from cftjax.study.planning import Plan
-from cftjax.study.running.columns import labels_of, numeric_column
+from cftjax.study.running.columns import compared, labels_of, numeric_column
 from cftjax.study.sampling import Floats
 from cftjax.study.values import Axis, parse_values
 
@@ -62,6 +62,13 @@ class Summary:
         """The columns that name a group."""
         return [key for keys in self.headings.values() for key in keys]
 
+    @property
+    def sources(self) -> dict[str, str]:
+        """For each column that is noted at an extreme, the one that it is taken from."""
+        return {
+            k: x for name in self.of for end in _ENDS for k, x in self._places(name, end).items()
+        }
+
     def _places(self, name: str, end: str) -> dict[str, str]:
         return {f"{name}_{end}_at_{column}": column for column in self.at}
 
@@ -91,9 +98,15 @@ class Summary:
 
     def of_cases(self, table: pd.DataFrame, numbers: NDArray[np.int64]) -> pd.DataFrame:
         """The partial summary of some cases, which have these numbers in the sweep."""
-        columns: dict[str, Any] = {name: table[name] for name in self.by if name not in self.bins}
+        # A mixed column is text, as it would be once saved.
+        shown = {
+            x: table[x].astype("str") if table[x].dtype == object else table[x]
+            for x in (*self.by, *self.at)
+        }
+        columns: dict[str, Any] = {name: shown[name] for name in self.by if name not in self.bins}
+        columns |= {name: shown[source] for name, source in self.sources.items()}
         for name, edges in self.bins.items():
-            values = to_floats(table[name])
+            values = compared(to_floats(table[name], flags=True))
             place = np.searchsorted(edges, values, "right") - (values == edges[-1])
             sides = np.r_[-np.inf, edges, np.inf]
             for key, side in ((f"{name}_from", sides[place]), (f"{name}_to", sides[place + 1])):
@@ -106,7 +119,6 @@ class Summary:
             columns |= {f"{name}_count": ~np.isnan(values), f"{name}_sd": 0.0}
             for end in _ENDS:
                 columns[f"{name}_{end}_case"] = pd.Series(numbers, dtype="Int64")
-                columns |= {k: table[source] for k, source in self._places(name, end).items()}
         return self._merged(columns)
 
     def _merged(self, parts: Any) -> pd.DataFrame:
@@ -167,9 +179,9 @@ def _edges(plan: Plan, name: str, given: Any) -> Floats:
     axis = parse_values(given, Input("edges", unit))
     if not isinstance(axis, Axis) or not 2 <= axis.count <= MOST_GROUPS:
         raise InputError(f"expected from 2 to {MOST_GROUPS:,} edges, as a list or a range")
-    if not (np.diff(axis.values()) > 0).all():
+    if not (np.diff(edges := compared(axis.values())) > 0).all():
         raise InputError("the edges must rise")
-    return axis.values()
+    return edges
 
 
 def plan_summary(plan: Plan, config: SummaryConfig) -> Summary:

@@ -9,11 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from cftjax.errors import InputError
+from cftjax.errors import InputError, warn
 from cftjax.io.checkpoints import Checkpoint, attempts
 from cftjax.io.parquet import schema_of
 from cftjax.io.result_reading import record_in
 from cftjax.io.results import prepared, result_files, write_in_pieces, write_table
+from cftjax.study.running.columns import label_types
 from cftjax.study.running.in_memory import gathered
 from cftjax.study.running.jobs import BATCH_CELLS, Job
 from cftjax.study.running.pipeline import Executor, executor_for, progress_bar
@@ -45,11 +46,21 @@ def _save_batches(job: Job, executor: Executor, saved: Checkpoint, progress: boo
 
 
 def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]:
-    """The saved batches as they were computed: Parquet has turned mixed columns into text."""
+    """The saved batches as they were computed.
+
+    Parquet has turned mixed columns into text, and has dropped the labels of an empty batch.
+    """
     cases, number, start = job.plan.cases, job.reduction.number, 0
     own = cases.own_rows.rename(columns=job.plan.renamed)
     mixed = [name for name in own if own[name].dtype == object and not job.reduction.summary]
+    sources = job.reduction.summary.sources if job.reduction.summary else {}
+    labelled = label_types(job.plan)
     for piece in saved.pieces():
+        for name in piece.columns:
+            if (kind := labelled.get(sources.get(name, name))) is not None:
+                piece[name] = (
+                    piece[name].astype("category").cat.set_categories(kind.categories, kind.ordered)
+                )
         start, rows = start + len(piece), pd.RangeIndex(start, start + len(piece))
         piece = piece.set_index(number) if number else piece.set_axis(rows)
         for name in (name for name in mixed if name in piece):
@@ -87,6 +98,9 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
 def _finished_already(job: Job, result: Path, study: dict[str, Any]) -> Written | None:
     record = record_in(result)
     if record is None or not is_same(record.get("study"), study):
+        return None
+    if record["study"]["libraries"] != study["libraries"]:
+        warn(f"{result} was made by another cftjax or JAX, so it is computed again")
         return None
     return Written(None, record, record["storage"]["rows"], job.plan.cases.count)
 

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from concurrent.futures import Future
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import cftjax
 from cftjax import Input, Output, Uniform
 from cftjax.study.cases import gather_cases
 from cftjax.study.draws import Draws
+from cftjax.study.running.pipeline import in_order
 from cftjax.study.values import parse_values
 
 CONFIG = """analysis = "strut"
@@ -108,13 +110,11 @@ def test_batches_hold_whole_curves(order):
     table = cftjax.sweep(line, **dict(zip(order, map(range, (7, 3, 5)), strict=True)), where="1")
     assert (table.y == table.a + table.b * table.x).all()
     assert table.index.tolist() == list(range(105))
+    with pytest.raises(cftjax.InputError, match="give x last"):
+        cftjax.sweep(line, x=range(1000), a=range(1000), b=range(1000), summary={})
 
 
 def test_only_a_few_batches_are_under_way():
-    from concurrent.futures import Future
-
-    from cftjax.study.running.pipeline import in_order
-
     started = []
 
     def submit(task):

@@ -56,6 +56,42 @@ def test_a_filtered_run_still_counts_every_case(strut, cli, suffix, large, monke
     assert "900 cases, of which" in cftjax.report(f"r.{suffix}").read_text("utf-8")
 
 
+@pytest.mark.parametrize(("suffix", "group"), [("csv", 0), ("parquet", 0), ("parquet", 5000)])
+@pytest.mark.parametrize("where", ["I < 3", "I > 398", "I < 0"])
+def test_batches_that_keep_no_row(strut, where, suffix, group, monkeypatch):
+    monkeypatch.setattr("cftjax.study.running.to_file.BATCH_CELLS", 0)
+    monkeypatch.setattr("cftjax.study.running.to_file._FULL_GROUP", group)
+    inputs = {"I": {"start": 1, "stop": 400, "num": 400}, "L": 3000}
+    config = f"analysis = 'strut'\nwhere = '{where}'\n[inputs]\nL = 3000\n"
+    config += "I = { start = 1, stop = 400, num = 400 }\n"
+    for summary in (None, {"by": "kind", "of": "P", "at": "kind"}):
+        Path("a.toml").write_text(
+            config + "[summary]\nby='kind'\nof='P'\nat='kind'" * bool(summary)
+        )
+        cftjax.run("a.toml", f"r.{suffix}")
+        found = cftjax.read_results(f"r.{suffix}")
+        expected = sweep(strut, **inputs, where=where, summary=summary)
+        pd.testing.assert_frame_equal(found, expected, check_like=True, check_index_type=False)
+
+
+def test_round_values_of_a_range_are_as_typed(strut):
+    tenths = {"start": 0, "stop": 1, "num": 11}
+    for I in (tenths, [x / 10 for x in range(11)]):  # noqa: E741
+        assert len(sweep(strut, I=I, L=1, where="I <= 0.3")) == 4
+        assert len(sweep(strut, I=I, L=1, where="I == 0.7")) == 1
+        binned = sweep(strut, I=I, L=1, summary={"bins": {"I": tenths}})
+        assert (binned.cases.tolist(), binned.I_from[3]) == ([1] * 9 + [2], 0.3)
+
+
+def test_the_columns_and_index_of_a_dataframe(strut):
+    own = {"serial": 10**9 + np.arange(3), "good": [True, None, False], "tags": [[1], [2], [1]]}
+    cases = pd.DataFrame(own | {"L": [1, 2, 3000]}, pd.Index(list("abc"), name="specimen"))
+    for where, kept in (({"serial": np.int64(10**9 + 1)}, "b"), ("good", "a")):
+        assert sweep(strut, cases=cases, I=1, where=where).index.tolist() == [kept]
+    for summary in ({"by": "tags"}, {"bins": {"long": [0, 0.5, 1]}}):
+        assert sweep(strut, cases=cases, I=1, summary=summary).cases.tolist() == [2, 1]
+
+
 @pytest.mark.parametrize("chunk_size", [None, 11])
 def test_a_summary(strut, chunk_size):
     settings = {"summary": {"by": ["L", "Es"], "of": ["P", "long"]}, "chunk_size": chunk_size}

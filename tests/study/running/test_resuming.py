@@ -17,6 +17,7 @@ import pytest
 import cftjax
 from cftjax import InputError, InputWarning
 from cftjax.io import checkpoints
+from cftjax.io.files import replacing
 
 CONFIG = """analysis = "strut"
 output = "r.parquet"
@@ -146,6 +147,7 @@ def test_rows_that_did_not_reach_the_disk_are_computed_again():
         ("a.toml", "[inputs]", "keep = 'P'\n[inputs]", "the config's keep changed"),
         ("rows.csv", "2e6", "3e6", "the table of cases changed"),
         ("mine.py", "L < 3900", "L < 3901", "the code of the analysis changed"),
+        ("mine.py", "cannot stand", "falls", "the code of the analysis changed"),
         ("r.parquet.checkpoint/1/study.json", 'version": 1', 'version": 9', "a newer cftjax"),
     ],
 )
@@ -156,8 +158,48 @@ def test_another_study_is_refused_and_nothing_is_lost(cli, file, old, new, words
     refused = cli("run", "a.toml", "--resume", "--load", "mine.py")
     assert (refused.exit_code, words in refused.stderr) == (2, True)
     Path(file).write_text(before)
-    Path("a.toml").write_text(f"# A note does not matter.\n{CONFIG}")
+    Path("a.toml").write_text(
+        "# Neither a note nor the keys' order matters.\n"
+        + CONFIG.replace("low = -100, high = 4000", "high = 4000, low = -100")
+    )
     assert "resumed after 200" in cli("run", "a.toml", "--resume", "--load", "mine.py").stderr
+
+
+def test_damaged_rows_are_computed_again():
+    assert killed_at(8)
+    with JOURNAL.with_name("rows").open("rb+") as rows:
+        rows.seek(json.loads(JOURNAL.read_text().split("\n")[0])["end"] + 500)
+        rows.write(bytes(64))
+    with pytest.warns(InputWarning, match="damaged after 100 cases"):
+        assert cftjax.run("a.toml", resume=True).resumed == 100
+    assert_as_unbroken()
+
+
+def test_a_changed_callback_is_refused(cli):
+    source = Path("mine.py").read_text().replace("jnp.pi**2", "scaled(L)")
+    source += "import jax\ndef scaled(x):\n"
+    source += "    return jax.pure_callback(lambda v: 2 * v, x, x, vmap_method='expand_dims')\n"
+    Path("mine.py").write_text(source)
+    assert cli("run", "a.toml", "--load", "mine.py").exit_code == 0
+    Path("mine.py").write_text(source.replace("2 * v", "3 * v"))
+    assert "resumed" not in cli("run", "a.toml", "--load", "mine.py", "--resume").stderr
+
+
+def test_after_an_upgrade(cli, monkeypatch):
+    cftjax.run("a.toml", "done.csv")
+    assert killed_at(4)
+    monkeypatch.setattr("cftjax.study.running.resuming.release", lambda: "9.0")
+    with pytest.warns(InputWarning, match="so it is computed again"):
+        assert cftjax.run("a.toml", "done.csv", resume=True).resumed == 0
+    Path("mine.py").write_text(Path("mine.py").read_text().replace("3900", "3901"))
+    assert "code of the analysis" in cli("run", "a.toml", "--resume", "--load", "mine.py").stderr
+
+
+def test_a_half_written_result_is_cleared_away():
+    killed = replacing(Path("r.csv"))
+    killed.__enter__().write_text("half")
+    cftjax.run("a.toml", "r.csv", resume=True)
+    assert_as_unbroken("r.csv")
 
 
 def test_another_precision_is_refused():
@@ -187,9 +229,6 @@ def test_resuming_a_finished_run_computes_nothing(result):
 @pytest.mark.filterwarnings("ignore:the first 200 cases were computed by")
 def test_a_checkpoint_of_version_1_resumes():
     shutil.copytree(Path(__file__).parents[2] / "stored" / "checkpoint-1", JOURNAL.parent)
-    study = json.loads(JOURNAL.with_name("study.json").read_text())
-    study["study"]["libraries"]["cftjax"] = "0.0.1"
-    JOURNAL.with_name("study.json").write_text(json.dumps(study))
     assert cftjax.run("a.toml", resume=True).resumed == 200
     expected = cftjax.run("a.toml", "unbroken.parquet").table
     pd.testing.assert_frame_equal(cftjax.read_results("r.parquet"), expected, rtol=1e-14)
