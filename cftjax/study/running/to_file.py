@@ -52,7 +52,9 @@ def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]
     """
     cases, number, start = job.plan.cases, job.reduction.number, 0
     own = cases.own_rows.rename(columns=job.plan.renamed)
-    mixed = [name for name in own if own[name].dtype == object and not job.reduction.summary]
+    mixed = [
+        name for name in own.columns if own[name].dtype == object and not job.reduction.summary
+    ]
     sources = job.reduction.summary.sources if job.reduction.summary else {}
     labelled = label_types(job.plan)
     for piece in saved.pieces():
