@@ -62,7 +62,7 @@ def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
             raise SystemExit(2) from None
 
 
-def _cache_folder() -> Path | None:
+def use_compilation_cache() -> Path | None:
     """Have JAX keep compilations in the user's own cache folder, unless it was given another."""
     import jax
     import platformdirs
@@ -92,6 +92,6 @@ def computing(load: Sequence[Path] | None) -> Iterator[None]:
         from cftjax.study.kernels.cache import keeping_kernels
 
         jax.config.update("jax_traceback_in_locations_limit", 0)
-        folder = _cache_folder()
+        folder = use_compilation_cache()
         with keeping_kernels(folder) if folder and not load else contextlib.nullcontext():
             yield

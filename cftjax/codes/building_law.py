@@ -9,7 +9,6 @@ from jax import Array
 from cftjax._extremes import maximum
 from cftjax._pytree import Real
 
-GRAVITY = 9806.65  # mm/s²
 CORNER_PERIODS = {1: 0.4, 2: 0.6, 3: 0.8}  # s, by class of soil
 
 

@@ -106,7 +106,7 @@ def _bent_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
 
 @jax.jit
 def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
-    """Cheap Newton steps, after which the solver has little to do but check the residual."""
+    """Cheap Newton steps, after which the solver needs only one."""
 
     def cracked(_: Array, plane: Vector) -> Vector:
         k = _secant_resultants(stub, *plane)
@@ -122,7 +122,9 @@ def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
 
     uniform = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
     least = float(jnp.finfo(uniform[0].dtype).eps) ** 0.25
-    return jax.lax.fori_loop(0, 4, improved, jax.lax.fori_loop(0, 3, cracked, uniform))
+    eps0, phi = jax.lax.fori_loop(0, 4, improved, jax.lax.fori_loop(0, 3, cracked, uniform))
+    # Just off the root, so that the solver takes one exact step and their rounding is not kept.
+    return eps0 * (1 - least**2), phi * (1 - least**2)
 
 
 def strain_state(stub: SquareCFT, N: Real, M: Real) -> Solution:

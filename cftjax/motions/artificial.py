@@ -7,7 +7,8 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cftjax.codes.building_law import CORNER_PERIODS, GRAVITY, vibration_factor
+from cftjax._constants import GRAVITY
+from cftjax.codes.building_law import CORNER_PERIODS, vibration_factor
 from cftjax.errors import InputError, listed
 from cftjax.motions.baseline import integral
 from cftjax.motions.record import Record, finite_number

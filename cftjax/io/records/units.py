@@ -2,7 +2,7 @@
 
 import re
 
-from cftjax.codes.building_law import GRAVITY
+from cftjax._constants import GRAVITY
 from cftjax.errors import InputError
 from cftjax.io.units import factor, unit_text
 

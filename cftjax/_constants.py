@@ -1,0 +1,3 @@
+"""Constants that code without JAX needs too."""
+
+GRAVITY = 9806.65  # mm/s²
