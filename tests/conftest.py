@@ -3,11 +3,12 @@ import gc
 import os
 from pathlib import Path
 
-# The tests spend their time compiling, so they skip LLVM's optimiser.
+# The tests spend their time compiling, so they skip LLVM's optimiser, and one pass of XLA's.
 os.environ.setdefault(
     "XLA_FLAGS",
     "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false "
-    "--xla_cpu_parallel_codegen_split_count=1",
+    "--xla_cpu_parallel_codegen_split_count=1 "
+    "--xla_disable_hlo_passes=while-loop-invariant-code-motion",
 )
 
 import jax
