@@ -16,6 +16,7 @@ import pandas as pd
 
 import cftjax
 from benchmarks import cft_members, girder_sweep, pier_sweep, section_sweep
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.io.config import Keeping
 from cftjax.study.cases import gather_cases
 from cftjax.study.planning import plan_sweep
@@ -85,5 +86,5 @@ def row_of(name: str) -> str:
 
 
 if __name__ == "__main__":
-    for each in sys.argv[1:] or cftjax.list_analyses():
+    for each in sys.argv[1:] or [analysis.name for analysis in built_in_analyses()]:
         print(row_of(each), flush=True)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from cftjax._constants import GRAVITY
 from cftjax.codes import building_law
 from cftjax.frames import loading, modes
 from cftjax.frames.building import Laws, Materials
@@ -62,7 +63,7 @@ def test_a_cantilever_with_p_delta():
 
 
 def test_a_single_oscillator():
-    omega = np.sqrt(3 * EI / TOTAL**3 * building_law.GRAVITY / 10.0)
+    omega = np.sqrt(3 * EI / TOTAL**3 * GRAVITY / 10.0)
     periods, _, sway = elastic(on_top(10.0), 1.0, float(4 * np.pi / omega))
     t, root = np.linspace(0, 4 * np.pi, STEPS + 1), np.sqrt(1 - 0.05**2)
     exact = np.exp(-0.05 * t) * (np.cos(root * t) + 0.05 / root * np.sin(root * t)) - 1
@@ -71,7 +72,7 @@ def test_a_single_oscillator():
 
 
 def test_the_periods_of_a_shear_building():
-    k, mass = 12 * EI / HEIGHT**3, 10.0 / building_law.GRAVITY
+    k, mass = 12 * EI / HEIGHT**3, 10.0 / GRAVITY
     omega = 2 * np.sqrt(k / mass) * np.sin(np.array([1, 3, 5]) * np.pi / (4 * N + 2))
     np.testing.assert_allclose(
         elastic(np.full(N, 10.0), 1e11, 1.0)[0], 2 * np.pi / omega, rtol=3e-3

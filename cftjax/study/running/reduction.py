@@ -88,6 +88,8 @@ def _checked(plan: Plan, condition: Any) -> _Condition:
         ]
         with naming(name):
             for value in values[name]:
+                if not isinstance(value, str | int | float):
+                    raise InputError(f"expected a number, text, true or false, not {value!r}")
                 if labels:
                     one_of(
                         "value", str(value).lower() if isinstance(value, bool) else value, labels

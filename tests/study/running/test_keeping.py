@@ -155,6 +155,7 @@ def test_a_summary_is_saved_plotted_and_reported(strut, suffix):
         ({"where": "kind > 1"}, "'kind' holds words"),
         ({"where": {"kind": "slendr"}}, "did you mean 'slender'"),
         ({"where": {"L": "1 m"}}, "expected a plain number"),
+        ({"where": {"message": None}}, "expected a number, text, true or false"),
         ({"where": 3}, "expected a formula"),
         ({"summary": {"by": "I"}}, "I differs in every case; give the edges"),
         ({"summary": {"by": "P"}}, "P differs in every case"),
