@@ -23,6 +23,7 @@ from cftjax.analyses.joint_inputs import (
     size,
     strength,
 )
+from cftjax.analyses.tube_inputs import cylinder_strength
 from cftjax.frames.building import Laws
 from cftjax.frames.cruciform import CYCLES, STEPS_PER_CYCLE, Cruciform
 from cftjax.frames.profiles import Plates, Tubes
@@ -124,14 +125,7 @@ def joint_diaphragm(**given: Any) -> Result:
         _WALL,
         size("lever", "between the beam's flange centres", typical.DEPTH, example=191),
         strength("fy", "yield stress of the tube", example=245),
-        Input(
-            "fc",
-            "MPa",
-            "cylinder strength",
-            above=0,
-            typical=typical.CONCRETE_STRENGTH,
-            example=37.7,
-        ),
+        cylinder_strength(example=37.7),
         MODULUS,
         Input("n", default=0, example=[0, 0.3, 0.6], **_AXIAL),  # type: ignore[arg-type]
     ],

@@ -8,6 +8,7 @@ from jax import Array
 
 from cftjax.analyses import typical
 from cftjax.analyses.declaration import Input
+from cftjax.analyses.tube_inputs import cylinder_strength
 from cftjax.frames.building import Materials
 from cftjax.frames.profiles import END_LENGTH, Plates, Tubes
 from cftjax.solvers import Check, Status
@@ -37,7 +38,7 @@ MATERIALS = (
     strength("fu", "their tensile strength", default=490),
     strength("fy_tube", "yield stress of the tubes", default_from="fy"),
     strength("fu_tube", "their tensile strength", default_from="fu"),
-    Input("fc", "MPa", "cylinder strength", above=0, typical=typical.CONCRETE_STRENGTH, default=36),
+    cylinder_strength(default=36),
     MODULUS,
     Input(
         "hardening", "", "steel's slope after yield / Es", at_least=1e-4, below=0.5, default=0.01

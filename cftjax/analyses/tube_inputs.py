@@ -9,6 +9,14 @@ from cftjax.analyses.declaration import Input
 from cftjax.sections.tube import Tube
 from cftjax.solvers import Check
 
+
+def cylinder_strength(**more: Any) -> Input:
+    """The fc of a tube's core."""
+    return Input(
+        "fc", "MPa", "cylinder strength", above=0, typical=typical.CONCRETE_STRENGTH, **more
+    )
+
+
 TUBE = (
     Input("shape", "", "of the tube", choices=("circular", "rectangular")),
     Input(
@@ -25,14 +33,7 @@ TUBE = (
     Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=9),
     Input("D_t", "", "D / t", above=2, instead_of="t"),
     Input("radius", "mm", "outer radius of the corners", at_least=0, default=0),
-    Input(
-        "fc",
-        "MPa",
-        "cylinder strength",
-        above=0,
-        typical=typical.CONCRETE_STRENGTH,
-        example=[30, 60],
-    ),
+    cylinder_strength(example=[30, 60]),
     Input("fy", "MPa", "steel yield stress", above=0, typical=typical.STEEL_STRENGTH, example=325),
 )
 ECCENTRICITIES = (

@@ -83,10 +83,10 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
 
 def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
     """As far as can be told before the run. Its cases are laid out only if they are few."""
-    summary = reduction.summary and [name for name, _ in reduction.summary.described({})]
+    summary = reduction.summary and reduction.summary.columns
     check_columns(spec, summary or reduction.keep or plan.columns)
     few = plan.cases.count * len(plan.cases.inputs) <= BATCH_CELLS
-    if few and not (summary or reduction.where):
+    if few and reduction.keeps_every_row:
         inputs = plan.inputs(0, plan.cases.count)
         check_plot(spec, inputs, plan.record["inputs"], plan.result_columns)
 
@@ -119,8 +119,7 @@ def run(
         reduction = plan_reduction(plan, settings)
         job = Job.of(plan, reduction, device, precision, chunk_size)
         target = Path(output or path.parent / (settings.output or f"{path.stem}-results.csv"))
-        known = not (reduction.where or reduction.summary)
-        tables, figures = result_files(target, plan.cases.count * known), []
+        tables, figures = result_files(target, plan.cases.count * reduction.keeps_every_row), []
         for number, spec in enumerate(settings.plots, start=1):
             with naming(f"plots[{number}]"):
                 _check_plot(spec, plan, reduction)

@@ -49,15 +49,24 @@ class Plan:
         return {name: kinds.get(name, True) for name in added} | {"status": False, "message": False}
 
     @property
+    def own_rows(self) -> pd.DataFrame:
+        """The user's table, with its columns named as in the result."""
+        return self.cases.own_rows.rename(columns=self.renamed)
+
+    @property
     def columns(self) -> list[str]:
         """Those of the whole result."""
-        own = (self.renamed.get(name, name) for name in self.cases.own_rows.columns)
-        return [*own, *self.cases.random, *self.cases.grid, *self.result_columns]
+        return [*self.own_rows.columns, *self.cases.random, *self.cases.grid, *self.result_columns]
+
+    @property
+    def points(self) -> int:
+        """The rows that each place in a chunk makes."""
+        return self.curve.points if self.curve else 1
 
     @property
     def block(self) -> int:
         """The fewest neighbouring rows that hold whole curves."""
-        return self.stride * (self.curve.points if self.curve else 1)
+        return self.stride * self.points
 
     def inputs(self, start: int, stop: int) -> pd.DataFrame:
         """Some of the cases, as the result shows them."""

@@ -57,7 +57,8 @@ class _Cluster:
             raise InputError(f"the analysis cannot be sent to the workers: {error}") from None
         # As a task, and not as scattered data, it outlives the worker that holds it.
         self.packed = client.submit(bytes, packed, key=f"{self.name}-job")
-        if self._window() and not self._threads:
+        self._window()
+        if not self._threads:
             warn("the cluster has no workers yet, so the run waits for one")
         if job.doubted:
             client.submit(_try_precision, self.packed, key=f"{self.name}-precision").result()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError
+from cftjax.errors import InputError, one_of
 from cftjax.io.cells import to_floats
 from cftjax.solvers import Status
 from cftjax.study.planning import Plan
@@ -36,8 +36,9 @@ def compared(values: Floats) -> Floats:
 
 
 def numeric_column(plan: Plan, name: str) -> str:
-    """``name``, if that column holds numbers or flags."""
-    own = plan.cases.own_rows.rename(columns=plan.renamed)
+    """``name``, if there is such a column and it holds numbers or flags."""
+    one_of("column", name, plan.columns)
+    own = plan.own_rows
     flag = any(output.flag and output.name == name for output in plan.outputs)
     words = (labels_of(plan, name) and not flag) or name == "message"
     if words or (name in own and np.isnan(to_floats(own[name], flags=True)).all()):

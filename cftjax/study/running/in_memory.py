@@ -23,7 +23,7 @@ def _check_fits(rows: int, width: int) -> None:
 def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
     """The table, with its record."""
     count, reduction = job.plan.cases.count, job.reduction
-    whole = not (reduction.keep or reduction.where or reduction.summary)
+    whole = reduction.keeps_every_row and not reduction.keep
     with progress_bar(count, 0, progress) as bar:
         if isinstance(executor, InProcess) and whole:  # in one piece, nothing is copied
             table, _, _, tally, device = job.batch(executor.kernel, (0, count), advance=bar.update)
@@ -47,7 +47,7 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
 
 def table_of(job: Job, client: Any = None, progress: bool = False) -> pd.DataFrame:
     """Run a job whose result fits in memory."""
-    if not (job.reduction.where or job.reduction.summary):
+    if job.reduction.keeps_every_row:
         width = len({*(job.reduction.keep or job.plan.columns)} - {"status", "message"})
         _check_fits(job.plan.cases.count, width)
     with executor_for(job, client) as executor:

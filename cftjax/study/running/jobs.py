@@ -85,7 +85,7 @@ class Job:
             devices = local_devices(self.device)
         if self.chunk_size:
             return compile_kernel(self.signature, devices)
-        return fitted_kernel(self.signature, devices, count * self.plan.stride // self.plan.block)
+        return fitted_kernel(self.signature, devices, count // self.plan.points)
 
     def try_precision(self) -> None:
         """If float32 was asked for, run cases from all over the sweep in both precisions."""
@@ -110,7 +110,7 @@ class Job:
     def batch_rows(self, size: int) -> int:
         """The cases in a batch, for chunks of this size. Slow analyses have short batches."""
         plan = self.plan
-        chunk = size * plan.block // plan.stride
+        chunk = size * plan.points
         chunks = min(max(plan.cases.count // chunk // 200, size // 500), _MOST_CHUNKS)
         chunks = max(min(chunks, BATCH_CELLS // (chunk * len(plan.columns))), 1)
         return -(-chunks * chunk // plan.block) * plan.block

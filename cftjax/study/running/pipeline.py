@@ -69,7 +69,7 @@ class InProcess:
     def batches(self, start: int, encode: bool) -> Generator[Batch]:
         """Some are laid out or encoded while others keep the devices busy."""
         job, kernel = self.job, self.kernel
-        chunks = max(self.batch_rows * job.plan.stride // job.plan.block // kernel.size, 1)
+        chunks = max(self.batch_rows // job.plan.points // kernel.size, 1)
         window = 2 * kernel.lanes // chunks + 3
         with ThreadPoolExecutor(window) as pool:
             yield from in_order(

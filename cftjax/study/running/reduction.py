@@ -38,6 +38,11 @@ class Reduction:
     summary: Summary | None = None
     number: str | None = None  # the name for each row's number in the sweep, if it needs one
 
+    @property
+    def keeps_every_row(self) -> bool:
+        """Whether the result has a row for each case."""
+        return not (self.where or self.summary)
+
     def of_batch(self, table: pd.DataFrame, start: int) -> pd.DataFrame:
         """What is kept of the cases from ``start`` on."""
         numbers = pd.Index(range(start, start + len(table)), name=self.number)
@@ -73,7 +78,7 @@ def _checked(plan: Plan, condition: Any) -> _Condition:
         if {'"', "'"} & set(condition.split("`")[0]):
             raise InputError('a formula holds no words; choose those as by { status = "ok" }')
         for name in parse_formula(condition, plan.columns).names:
-            numeric_column(plan, one_of("column", name, plan.columns))
+            numeric_column(plan, name)
         return condition
     if not isinstance(condition, Mapping) or not condition:
         raise InputError(

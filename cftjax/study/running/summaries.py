@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax.analyses.declaration import Input
-from cftjax.errors import InputError, naming, one_of, some_of
+from cftjax.errors import InputError, naming, some_of
 from cftjax.io.cells import to_floats
 from cftjax.io.config import SummaryConfig
 from cftjax.solvers import Status
@@ -61,6 +61,11 @@ class Summary:
     def keys(self) -> list[str]:
         """The columns that name a group."""
         return [key for keys in self.headings.values() for key in keys]
+
+    @property
+    def columns(self) -> list[str]:
+        """Those of the finished summary."""
+        return [name for name, _ in self.described({})]
 
     @property
     def sources(self) -> dict[str, str]:
@@ -171,7 +176,7 @@ class Summary:
         for name in self.of:
             count = table[f"{name}_count"]
             table[f"{name}_sd"] = np.sqrt(table[f"{name}_sd"] / (count - 1).where(count > 1))
-        return table[[name for name, _ in self.described({})]]
+        return table[self.columns]
 
 
 def _edges(plan: Plan, name: str, given: Any) -> Floats:
@@ -191,9 +196,7 @@ def plan_summary(plan: Plan, config: SummaryConfig) -> Summary:
         by = some_of("column", config.by, plan.columns)
     for name, given in config.bins.items():
         with naming(f"summary.bins.{name}"):
-            bins[numeric_column(plan, one_of("column", name, plan.columns))] = _edges(
-                plan, name, given
-            )
+            bins[numeric_column(plan, name)] = _edges(plan, name, given)
     by = tuple(dict.fromkeys([*by, *bins]))
     for name in by:
         smooth = name in cases.random or (
@@ -212,7 +215,7 @@ def plan_summary(plan: Plan, config: SummaryConfig) -> Summary:
     with naming("summary.at"):
         at = some_of("column", varying if config.at is None else config.at, plan.columns)
     summary = Summary(by, bins, of, at)
-    names = pd.Index([name for name, _ in summary.described({})])
+    names = pd.Index(summary.columns)
     if names.has_duplicates:
         raise InputError(f"summary: two columns would be named {names[names.duplicated()][0]!r}")
     return summary

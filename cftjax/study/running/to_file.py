@@ -51,7 +51,7 @@ def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]
     Parquet has turned mixed columns into text, and has dropped the labels of an empty batch.
     """
     cases, number, start = job.plan.cases, job.reduction.number, 0
-    own = cases.own_rows.rename(columns=job.plan.renamed)
+    own = job.plan.own_rows
     mixed = [
         name for name in own.columns if own[name].dtype == object and not job.reduction.summary
     ]
