@@ -3,6 +3,7 @@
 JAX differentiates a maximum by testing which operand equals the result. XLA may compute an
 operand twice, rounded differently, so that neither does and the derivative silently vanishes.
 These compare the operands with each other instead. At a tie, each gives half of its slope.
+Each is jitted, so that it is traced only once.
 """
 
 from typing import Any
@@ -25,16 +26,19 @@ def _larger_jvp(values: tuple[Array, Array], changes: tuple[Array, Array]) -> An
     return _larger(a, b), jnp.where(a > b, da, jnp.where(a < b, db, (da + db) / 2))
 
 
+@jax.jit
 def maximum(a: Real, b: Real) -> Array:
     """``jnp.maximum``, as floats."""
     return _larger(jnp.asarray(a, float), jnp.asarray(b, float))
 
 
+@jax.jit
 def minimum(a: Real, b: Real) -> Array:
     """``jnp.minimum``, as floats."""
     return -maximum(-a, -b)
 
 
+@jax.jit
 def clamp(x: Real, lower: Real, upper: Real) -> Array:
     """``jnp.clip``, as floats."""
     return minimum(maximum(x, lower), upper)

@@ -3,15 +3,15 @@
 import functools
 import math
 import operator
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._repeating import in_turn
+
 _Tree = TypeVar("_Tree")
-_Result = TypeVar("_Result")
 
 
 def computed_once(tree: _Tree) -> _Tree:
@@ -28,7 +28,7 @@ def computed_once(tree: _Tree) -> _Tree:
             return stored(x * 1.0) > 0
         return x / jnp.where(jnp.isnan(x), 2.0, 1.0)
 
-    return jax.tree.map(stored, tree)
+    return tree if in_turn.value else jax.tree.map(stored, tree)
 
 
 @jax.custom_jvp
@@ -53,28 +53,6 @@ def positive_log(x: Array) -> Array:
 
 
 positive_log.defjvps(lambda tangent, _, x: tangent * (1 / x))
-
-
-def batch_last(function: Callable[[_Tree], _Result]) -> Callable[[_Tree], _Result]:
-    """Under ``vmap``, call a function just once, with the batch as the last axis of every array.
-
-    ``vmap`` puts the batch first, and loops over a short last axis are not vectorised. The function
-    must broadcast, and is not differentiated.
-    """
-    wrapped = jax.custom_batching.custom_vmap(function)
-
-    @wrapped.def_vmap
-    def rule(size: int, batched: list[Any], tree: _Tree) -> tuple[_Result, Any]:
-        def moved(x: Array, has_batch: bool) -> Array:
-            if has_batch:
-                return jnp.moveaxis(x, 0, -1)
-            return jnp.broadcast_to(x[..., None], (*x.shape, size))
-
-        result = wrapped(jax.tree.map(moved, tree, batched[0]))
-        first = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), result)
-        return first, jax.tree.map(lambda _: True, result)
-
-    return lambda tree: wrapped(jax.lax.stop_gradient(tree))
 
 
 def inverse(matrix: Array) -> Array:

@@ -1,5 +1,6 @@
 """Analyses by name: the built-in ones, imported on first use, and those that users declare."""
 
+import dataclasses
 import importlib
 import inspect
 from collections.abc import Callable, Sequence
@@ -55,8 +56,8 @@ def declare(
         cited = (references,) if isinstance(references, str) else tuple(references)
         declared = tuple(inputs), tuple(outputs), description, cited, chunk_size
         analysis = Analysis(name or function.__name__, function, *declared)
-        built_in = _BUILT_IN.get(analysis.name) == function.__module__
-        (_loaded if built_in else _users)[analysis.name] = analysis
+        own = _BUILT_IN.get(analysis.name) == function.__module__
+        (_loaded if own else _users)[analysis.name] = analysis
         return analysis
 
     return decorate
@@ -67,19 +68,36 @@ def enter_built_in(analysis: Analysis) -> None:
     _loaded[analysis.name] = analysis
 
 
-def _built_in(name: str) -> Analysis:
+def built_in(name: str) -> Analysis:
+    """The catalogue's own of this name, even if a user's hides it."""
     importlib.import_module(_BUILT_IN[name])
     return _loaded[name]
 
 
+def names_built_in(name: object) -> bool:
+    """Whether this is the name of a built-in analysis that no user's hides."""
+    return isinstance(name, str) and name in _BUILT_IN and name not in _users
+
+
+@dataclasses.dataclass(frozen=True)
+class BuiltInFunction:
+    """Stands for a built-in analysis's function, which it imports when it is first called."""
+
+    name: str
+
+    def __call__(self, **inputs: Any) -> Any:
+        return built_in(self.name).function(**inputs)
+
+
 def built_in_analyses() -> list[Analysis]:
     """All of them, even those that a user's own hide, in the order of their names."""
-    return list(map(_built_in, sorted(_BUILT_IN)))
+    return list(map(built_in, sorted(_BUILT_IN)))
 
 
 def is_built_in(analysis: Analysis) -> bool:
     """Whether it is one of the catalogue's own, or one of those made for a frame of the user's."""
-    return _loaded.get(analysis.name) is analysis or "frame" in (analysis.subject or {})
+    own = _loaded.get(analysis.name) is analysis or isinstance(analysis.function, BuiltInFunction)
+    return own or "frame" in (analysis.subject or {})
 
 
 def list_analyses() -> list[str]:
@@ -105,4 +123,4 @@ def get_analysis(analysis: str | Analysis) -> Analysis:
         )
     if analysis not in _BUILT_IN:
         raise InputError(unknown("analysis", analysis, list_analyses()))
-    return _built_in(analysis)
+    return built_in(analysis)

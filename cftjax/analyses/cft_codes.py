@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._extremes import maximum, minimum
-from cftjax._xla import computed_once
+from cftjax._repeating import for_each
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.choice import Choice
@@ -18,7 +18,7 @@ from cftjax.codes.cft import aij, aisc, eurocode
 from cftjax.codes.cft.common import CLASSES, Member, Strength
 from cftjax.solvers import bracketed_root
 
-_CODES = ("aij", "aisc", "ec4")
+_CODES = {"aij": aij, "aisc": aisc, "ec4": eurocode}
 _LENGTHS = {"start": 900, "stop": 15000, "num": 48}
 
 
@@ -26,17 +26,16 @@ def _strengths(
     code: Choice, m: Member, N: Array, e: Array, design: Array
 ) -> tuple[Strength, Array, Array]:
     """With the end moment that may act with N, and the load that may act at the eccentricity e."""
-    own = code.pick(
-        aij=aij.strength(m, design), aisc=aisc.strength(m, design), ec4=eurocode.strength(m, design)
-    )
-    own = own._replace(P=computed_once(own.P), M=computed_once(own.M))
+    own = code.compute(lambda word: _CODES[word].strength(m, design))
 
+    @jax.jit
     def end_moment(N: Array, e: Array, amplified: Array) -> Array:
-        return code.pick(
-            aij=aij.end_moment(m, design, N),
-            aisc=aisc.end_moment(m, own, N),
-            ec4=eurocode.end_moment(m, own, design, N, e, amplified),
-        )
+        rules = {
+            "aij": lambda: aij.end_moment(m, design, N),
+            "aisc": lambda: aisc.end_moment(m, own, N),
+            "ec4": lambda: eurocode.end_moment(m, own, design, N, e, amplified),
+        }
+        return code.compute(lambda word: rules[word]())
 
     def eccentric(amplified: Array) -> Array:
         def reserve(share: Array) -> Array:
@@ -48,7 +47,7 @@ def _strengths(
         return own.P * bracketed_root(reserve, 0.0, 1.0).value
 
     limit = eurocode.first_order_limit(m)
-    first_order, second_order = jax.vmap(eccentric)(jnp.array([False, True]))
+    first_order, second_order = for_each(eccentric, jnp.array([False, True]))
     P_e = jnp.where(code == "ec4", maximum(minimum(first_order, limit), second_order), second_order)
     M_N = maximum(end_moment(minimum(N, own.P), jnp.asarray(m.tube.D), N > limit), 0)
     return own, jnp.where(N <= own.P, M_N, jnp.nan), jnp.where(e == 0, own.P, P_e)
@@ -56,7 +55,7 @@ def _strengths(
 
 @declare(
     inputs=[
-        Input("code", "", "design code", choices=_CODES, example=list(_CODES)),
+        Input("code", "", "design code", choices=tuple(_CODES), example=list(_CODES)),
         *TUBE,
         Input(
             "Es",
@@ -127,9 +126,10 @@ def cft_code_strength(code: Choice, **given: Any) -> Result:
     )
     end_ratio = jnp.where(larger == 0, 1.0, smaller / jnp.where(larger == 0, 1.0, larger))
     m = Member(tube, *(given[name] for name in ("fc", "fy", "Es", "Ec", "L", "L_out")), end_ratio)  # type: ignore[call-arg]
-    both, M_N, P_e = jax.vmap(
-        lambda design: _strengths(code, m, given["N"], jnp.abs(larger), design)
-    )(jnp.array([False, True]))
+    both, M_N, P_e = for_each(
+        lambda design: _strengths(code, m, given["N"], jnp.abs(larger), design),
+        jnp.array([False, True]),
+    )
     # In AIJ's long columns, a weaker core can leave more to the tube. That gain is not taken.
     M_N, P_e = (jnp.where(x > x[0], x[0], x) for x in (M_N, P_e))
     values: dict[str, Any] = {}

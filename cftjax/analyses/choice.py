@@ -1,6 +1,7 @@
 """What an analysis's function gets for an input that is one of several words."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -22,6 +23,8 @@ class Choice:
 
     index: Array
     words: tuple[str, ...]
+    fixed: str | None = None
+    """The word, if every case of the batch is known to have it."""
 
     def __eq__(self, word: object) -> Array:  # type: ignore[override]
         return self.index == self.words.index(one_of("choice", word, self.words))
@@ -40,3 +43,9 @@ class Choice:
             return picked
 
         return jax.tree.map(among, *(values[word] for word in self.words))
+
+    def compute(self, function: Callable[[str], Any]) -> Any:
+        """``function(word)`` for this case's word. It is called only for words that may occur."""
+        if self.fixed is not None:
+            return self.pick(**dict.fromkeys(self.words, function(self.fixed)))
+        return self.pick(**{word: function(word) for word in self.words})

@@ -120,6 +120,8 @@ class Analysis:
         chunk_size: How many cases one compiled call takes, unless a sweep says otherwise.
         parts: The ``[[parts]]`` of the section that it was made for, if any.
         subject: The frame, records or history that it was made for, in words that results store.
+        vectorised: Whether a CPU should run several cases in one vector. A case of long arrays,
+            such as a frame, fills a core by itself, and is left to XLA.
     """
 
     name: str
@@ -131,6 +133,7 @@ class Analysis:
     chunk_size: int = CHUNK_SIZE
     parts: Sequence[Mapping[str, Any]] | None = None
     subject: Mapping[str, Any] | None = None
+    vectorised: bool = True
 
     def __post_init__(self) -> None:
         for problem in self._problems():

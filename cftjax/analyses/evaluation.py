@@ -12,6 +12,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from cftjax._pytree import Pytree, static
+from cftjax._status import Causes
 from cftjax._xla import computed_once
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Analysis, Input, Output
@@ -21,7 +22,7 @@ from cftjax.solvers.implicit import as_float
 
 Result: TypeAlias = tuple[dict[str, Any], list[Check]]
 """What the function of a built-in analysis returns."""
-Causes: TypeAlias = tuple[tuple[Status, str], ...]
+_Words: TypeAlias = tuple[tuple[str, str], ...]  # the choices that were given as words
 
 _COMPARISONS = {
     ">": (operator.gt, "greater than"),
@@ -47,23 +48,22 @@ class Outcome(Pytree):
 def evaluate(analysis: Analysis, inputs: Mapping[str, Any], reversible: bool = False) -> Outcome:
     """Run one case. ``inputs`` is complete, as from ``Analysis.with_defaults``.
 
+    A choice is its place among the choices; or its word, which fixes it while tracing.
+
     If it may be differentiated in reverse, it gives its slopes input by input in forward mode. XLA
     takes minutes to compile some analyses backward.
     """
-    scalars = {
-        name: as_float(
-            analysis.input(name).index_of(value) if _is_word(analysis, name, value) else value
-        )
+    places = {
+        name: analysis.input(name).index_of(value)
         for name, value in inputs.items()
+        if name in analysis.choices and isinstance(value, str)
     }
+    scalars = {name: as_float(places.get(name, value)) for name, value in inputs.items()}
     for name, value in scalars.items():
         if value.ndim:
             raise InputError(f"{name} must be one number; use cftjax.sweep or jax.vmap for many")
-    return _isolated(analysis, reversible, scalars)
-
-
-def _is_word(analysis: Analysis, name: str, value: Any) -> bool:
-    return name in analysis.choices and isinstance(value, str)
+    words = tuple((name, analysis.choices[name][place]) for name, place in places.items())
+    return _isolated(analysis, words, reversible, scalars)
 
 
 def _input_checks(item: Input, value: Array) -> Iterator[Check]:
@@ -94,12 +94,15 @@ def _scalar(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Ar
     return value
 
 
-def _call(analysis: Analysis, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], list[Check]]:
+def _call(
+    analysis: Analysis, words: _Words, inputs: Mapping[str, Array]
+) -> tuple[dict[str, Array], list[Check]]:
     absent = {item.name: inputs.get(item.default_from or "") for item in analysis.inputs}
     given: dict[str, Any] = {**absent, **inputs}
-    for name, words in analysis.choices.items():
+    for name, choices in analysis.choices.items():
         if given[name] is not None:
-            given[name] = Choice(jax.lax.stop_gradient(given[name]), tuple(words))
+            index = jax.lax.stop_gradient(given[name])
+            given[name] = Choice(index, tuple(choices), dict(words).get(name))
     returned = analysis.function(**given)
     values, checks = (
         returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, [])
@@ -112,7 +115,7 @@ def _call(analysis: Analysis, inputs: Mapping[str, Array]) -> tuple[dict[str, Ar
     return {out.name: _scalar(analysis, out, values) for out in analysis.outputs}, list(checks)
 
 
-def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
+def _run(analysis: Analysis, words: _Words, inputs: dict[str, Array]) -> Outcome:
     given = [item for item in analysis.inputs if item.name in inputs]
     of_inputs = {item.name: list(_input_checks(item, inputs[item.name])) for item in given}
     checks = [check for each in of_inputs.values() for check in each]
@@ -125,7 +128,8 @@ def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
     # NaN stops the solvers at once, so that an invalid case does not hold up its batch. The place
     # on a curve is screened apart, so that the other inputs do not come to depend on it.
     shared, own_point = ([x.name for x in given if x.curve == kind] for kind in (False, True))
-    values, own = _call(analysis, screened(shared) | screened(own_point))
+    fixed = {name: inputs[name] for name, _ in words}
+    values, own = _call(analysis, words, screened(shared) | screened(own_point) | fixed)
     checks += own
     for output in analysis.outputs:
         value = values[output.name]
@@ -150,13 +154,14 @@ def _run(analysis: Analysis, inputs: dict[str, Array]) -> Outcome:
 
 
 _isolated = jax.custom_jvp(
-    lambda analysis, _, inputs: _run(analysis, inputs), nondiff_argnums=(0, 1)
+    lambda analysis, words, _, inputs: _run(analysis, words, inputs), nondiff_argnums=(0, 1, 2)
 )
 
 
 @functools.partial(_isolated.defjvp, symbolic_zeros=True)
 def _isolated_jvp(
     analysis: Analysis,
+    words: _Words,
     reversible: bool,
     primals: tuple[dict[str, Array]],
     tangents: tuple[dict[str, Array]],
@@ -171,9 +176,9 @@ def _isolated_jvp(
     varied = {name: t for name, t in tangents[0].items() if not isinstance(t, SymbolicZero)}
     point = {name: inputs[name] for name in varied}
     if not reversible:
-        return jax.jvp(lambda moved: _run(analysis, inputs | moved), (point,), (varied,))
+        return jax.jvp(lambda moved: _run(analysis, words, inputs | moved), (point,), (varied,))
 
-    outcome, linear = jax.linearize(lambda moved: _run(analysis, inputs | moved), point)
+    outcome, linear = jax.linearize(lambda moved: _run(analysis, words, inputs | moved), point)
     units = dict(zip(varied, as_float(jnp.eye(len(varied))), strict=True))
     numbers = [output.name for output in analysis.outputs if output.is_number]
     slopes = jax.vmap(lambda unit: [linear(unit).values[name] for name in numbers])(units)

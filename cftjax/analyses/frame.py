@@ -44,6 +44,7 @@ def analysis_of(
         REFERENCES,
         _CHUNK_SIZE,
         subject=subject,
+        vectorised=False,
     )
 
 

@@ -33,6 +33,12 @@ _Strict = Annotated[bool, typer.Option("--strict", help="Exit 1 if a problem is 
 _Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu", help="Use every local device of this kind.")
 ]
+_Backend = Annotated[
+    str,
+    typer.Option(
+        metavar="auto|llvm|xla", help="llvm is the quick one for a CPU; auto takes it where it can."
+    ),
+]
 
 
 def _finish(files: list[Path], started: float, failed: bool) -> None:
@@ -85,6 +91,7 @@ def run(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     load: _Load = None,
+    backend: _Backend = "auto",
 ) -> None:
     """Run the sweep in a config, and write its table and plots."""
     started = time.perf_counter()
@@ -102,6 +109,7 @@ def run(
             precision=precision,
             chunk_size=chunk_size,
             client=scheduler,
+            backend=backend,
         )
     say(status_report(result))
     _finish(result.files, started, strict and bool((result.counts["status"] != "ok").any()))
@@ -109,28 +117,36 @@ def run(
 
 @app.command()
 def fit(
-    config: _Config, output: _Document = None, strict: _Strict = False, load: _Load = None
+    config: _Config,
+    output: _Document = None,
+    strict: _Strict = False,
+    load: _Load = None,
+    backend: _Backend = "auto",
 ) -> None:
     """Fit a formula, or an analysis's inputs, to a table."""
     started = time.perf_counter()
     with computing(load):
         from cftjax.study.fitting.configured import run_fit
 
-        result, summary, files = run_fit(config, output)
+        result, summary, files = run_fit(config, output, backend)
     typer.echo(summary)
     _finish(files, started, strict and bool(result.problems))
 
 
 @app.command()
 def sensitivity(
-    config: _Config, output: _Document = None, strict: _Strict = False, load: _Load = None
+    config: _Config,
+    output: _Document = None,
+    strict: _Strict = False,
+    load: _Load = None,
+    backend: _Backend = "auto",
 ) -> None:
     """Find which inputs an output depends on."""
     started = time.perf_counter()
     with computing(load):
         from cftjax.study.sensitivities.configured import run_sensitivity
 
-        result, files = run_sensitivity(config, output)
+        result, files = run_sensitivity(config, output, backend)
     typer.echo(result)
     _finish(files, started, strict and bool(result.problems))
 
@@ -153,12 +169,12 @@ def report(
 
 
 @app.command()
-def doctor(device: _Device = "auto") -> None:
-    """Show the devices, precision and cache, and run a short self-check."""
+def doctor(device: _Device = "auto", backend: _Backend = "auto") -> None:
+    """Show the devices, back ends, precision and cache, and run a short self-check."""
     with computing(None):
         from cftjax.cli.doctor import examine
 
-        if not examine(device, typer.echo):
+        if not examine(device, backend, typer.echo):
             raise typer.Exit(1)
 
 

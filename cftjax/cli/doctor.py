@@ -3,7 +3,6 @@
 import importlib.util
 import shutil
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -13,13 +12,18 @@ from jax import Array
 import cftjax
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.analyses.evaluation import Result
+from cftjax.engine import cache
+from cftjax.engine.compiler import Compiler
+from cftjax.engine.devices import is_cpu, local_devices, memory_of
+from cftjax.engine.kernel import cores
+from cftjax.engine.llvm import machine
+from cftjax.engine.llvm.graph import Untranslatable
+from cftjax.engine.release import versions
+from cftjax.engine.signature import working_dtype
 from cftjax.errors import counted, naming
-from cftjax.io.provenance import versions
 from cftjax.materials import ElasticPlastic
 from cftjax.sections import Part, Rectangle, Section
 from cftjax.solvers import bracketed_root
-from cftjax.study.kernels.compiling import cores, working_dtype
-from cftjax.study.running.devices import local_devices, memory_of
 
 
 def _bending(m: Array) -> Result:
@@ -29,21 +33,37 @@ def _bending(m: Array) -> Result:
     return {"k": root.value}, root.checks("the curvature")
 
 
-def _largest_error(device: Any) -> float:
-    """Of that curvature and its derivative, against k = 1 / sqrt(3 - 2 m)."""
+def _self_check(backend: str) -> tuple[bool, str]:
+    """That curvature and its derivative, against k = 1 / sqrt(3 - 2 m); and the verdict."""
     analysis = Analysis("self_check", _bending, (Input("m"),), (Output("k"),), chunk_size=100)
     m = np.linspace(1.01, 1.4, 100)
-    with jax.default_device(device):
-        table = cftjax.sweep(analysis, m=m, wrt="m")
+    table = cftjax.sweep(analysis, m=m, wrt="m", backend=backend)
     exact = (3 - 2 * m)[:, None] ** [-0.5, -1.5]
-    return float(np.abs(table[["k", "dk_dm"]].to_numpy() / exact - 1).max())
+    error = float(np.abs(table[["k", "dk_dm"]].to_numpy() / exact - 1).max())
+    good = bool(error < np.finfo(working_dtype()).eps ** 0.5)
+    ran = table.attrs["cftjax"]["provenance"]["backend"]
+    return (
+        good,
+        f"self-check {'passed' if good else 'FAILED'} on {ran}, with an error of {error:.0e}",
+    )
 
 
 def _cache() -> str:
-    if not (folder := jax.config.values["jax_compilation_cache_dir"]):
-        return "none"
-    sizes = [file.stat().st_size for file in Path(folder).rglob("*") if file.is_file()]
-    return f"{folder}, with {counted(len(sizes), 'file')} of {sum(sizes) / 1e6:,.0f} MB in all"
+    if (folder := cache.folder()) is None:
+        return "off"
+    sizes = [size for _, size in cache.contents()]
+    held = f"{sum(sizes) / 1e6:,.0f} MB, of at most {cache.MOST_BYTES / 1e6:,.0f}"
+    return f"{folder}, with {counted(len(sizes), 'file')} of {held}"
+
+
+def _vector_back_end(backend: str) -> tuple[bool, str]:
+    """Whether it passed, and what to say of it. Under auto it is no fault that it cannot load."""
+    try:
+        processor = machine.host()
+    except Untranslatable as error:
+        return backend == "auto", f"xla, as {error}"
+    good, verdict = _self_check(backend)
+    return good, f"llvm, for {processor.name} with {processor.lanes} cases in a vector; {verdict}"
 
 
 def _gpu() -> str:
@@ -54,8 +74,9 @@ def _gpu() -> str:
     return "none found"
 
 
-def examine(kind: str, show: Callable[[str], Any]) -> bool:
-    """Show the set-up line by line, and tell whether every device passed the check."""
+def examine(kind: str, backend: str, show: Callable[[str], Any]) -> bool:
+    """Show the set-up line by line, and tell whether each back end passed on each device."""
+    Compiler(backend=backend, device=kind)  # refuses a wrong word
     libraries, dask = versions(), importlib.util.find_spec("distributed")
     facts = {
         "versions": ", ".join(f"{name} {number}" for name, number in libraries.items()),
@@ -69,11 +90,16 @@ def examine(kind: str, show: Callable[[str], Any]) -> bool:
         show(f"{name:10} {fact}")
     with naming("--device"):
         devices, passed = local_devices(kind), True
-    for device in devices:
-        memory, error = memory_of(device), _largest_error(device)
-        good = error < np.finfo(working_dtype()).eps ** 0.5
+    if backend == "llvm" or (backend == "auto" and is_cpu(kind)):
+        passed, verdict = _vector_back_end(backend)
+        show(f"{'backend':10} {verdict}")
+    else:
+        show(f"{'backend':10} xla")
+    for device in devices if backend != "llvm" else ():
+        with jax.default_device(device):
+            good, verdict = _self_check("xla")
+        memory = memory_of(device)
         about = device.device_kind + (f", {memory / 1e9:.0f} GB" if memory else "")
-        verdict = f"self-check {'passed' if good else 'FAILED'}, with an error of {error:.0e}"
         show(f"{f'{device.platform}:{device.id}':10} {about}; {verdict}")
-        passed &= bool(good)
+        passed &= good
     return passed

@@ -1,4 +1,4 @@
-"""What every command sets up: messages, users' own analyses, and the compilation cache."""
+"""What every command sets up: messages, and users' own analyses."""
 
 import atexit
 import contextlib
@@ -62,36 +62,12 @@ def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
             raise SystemExit(2) from None
 
 
-def use_compilation_cache() -> Path | None:
-    """Have JAX keep compilations in the user's own cache folder, unless it was given another."""
-    import jax
-    import platformdirs
-
-    if (given := os.environ.get("JAX_COMPILATION_CACHE_DIR")) is not None:
-        return Path(given) if given and "://" not in given else None
-    folder = platformdirs.user_cache_path("cftjax", appauthor=False) / "jax"
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        say(f"warning: compiling without a cache, as {folder} cannot be made: {error.strerror}")
-        return None
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-    return folder
-
-
 @contextlib.contextmanager
 def computing(load: Sequence[Path] | None) -> Iterator[None]:
     """As ``plain_errors``, for a command that compiles."""
     # Imports and tracing make millions of objects that last, which the collector would only visit.
     gc.set_threshold(100_000, 20, 100)
     atexit.register(gc.freeze)
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
     with plain_errors(load):
-        import jax
-
-        from cftjax.study.kernels.cache import keeping_kernels
-
-        jax.config.update("jax_traceback_in_locations_limit", 0)
-        folder = use_compilation_cache()
-        with keeping_kernels(folder) if folder and not load else contextlib.nullcontext():
-            yield
+        yield

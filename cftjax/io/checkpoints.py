@@ -39,6 +39,8 @@ class Entry(pydantic.BaseModel):
     rows: int
     endings: list[tuple[int, str, str, int]]  # rank, status, message and count
     device: str
+    backend: str = "xla"  # the only one, for a line that names none
+    fallback: str = ""
 
 
 def checkpoint_folder(result: Path) -> Path:

@@ -77,6 +77,7 @@ class Law(Pytree):
         raise NotImplementedError(f"{type(self).__name__} does not define integrals(strain)")
 
 
+@jax.jit
 def power(base: Real, exponent: Real) -> Array:
     """``base ** exponent``, or zero with zero derivatives where the base is not positive."""
     vanishes = base <= 0

@@ -14,7 +14,7 @@ from jax import Array
 
 from cftjax._extremes import largest, maximum, minimum
 from cftjax._pytree import Pytree, Real
-from cftjax._xla import batch_last, computed_once
+from cftjax._repeating import for_each
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
 from cftjax.solvers.batches import choose
 from cftjax.solvers.crossing import event_tolerance
@@ -57,7 +57,7 @@ def _tridiagonal(diagonal: list[Array], *rights: list[Array]) -> tuple[list[Arra
         values = [jnp.zeros_like(swept[0])]
         for entry, inverse in zip(swept[::-1], inverses[::-1], strict=True):
             values.append((entry + values[-1]) * inverse)
-        solutions.append(computed_once(jnp.stack([values[0], *values[::-1]])))
+        solutions.append(jnp.stack([values[0], *values[::-1]]))
     return solutions, least
 
 
@@ -65,6 +65,10 @@ class _Column(Pytree):
     section: ScaledSection
     offset: Array  # of the load from each section of the unloaded column
     weight: Real  # of a curvature in Numerov's rule
+
+    def forces_at(self, state: _Shape) -> Forces:
+        """Of every section."""
+        return for_each(lambda plane: self.section.forces(*plane), (state.e, state.k))
 
     def _imbalance(self, state: _Shape, forces: Forces) -> tuple[Array, Array]:
         return forces.n - state.p, forces.m - state.p * (self.offset + state.w)
@@ -97,7 +101,7 @@ class _Column(Pytree):
 
     def correct(self, attempt: tuple[_Shape, Array, Array], control: Array) -> Trial:
         guess, de, dk = attempt
-        forces = computed_once(self.section.forces(guess.e, guess.k, unrolled=True))
+        forces = self.forces_at(guess)
         balancing, loading, pivot = self._changes(guess, forces)
         by_balancing, by_loading = (sum(de * x.e + dk * x.k) for x in (balancing, loading))
         load = -by_balancing / by_loading
@@ -129,12 +133,11 @@ class _Column(Pytree):
 def _at_end(given: tuple[_Column, Array], unknowns: Array) -> Array:
     column, peaked = given
     state = column.state_of(unknowns)
-    forces = jax.vmap(column.section.forces)(state.e, state.k)
+    forces = column.forces_at(state)
     end = jnp.where(peaked, *column._events(state, forces, column._changes(state, forces)[2]))
     return jnp.concatenate([*column._imbalance(state, forces), end[None]])
 
 
-@batch_last
 def _search(column: _Column) -> Followed:
     still = jnp.zeros_like(column.offset)
     # The first step stops short of yield, of the concrete's peak, and of Euler's strain.
@@ -176,7 +179,7 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     slenderness = (L / section.half) ** 2 * STRAIN
     column = _Column(section, offset, slenderness / (12 * SEGMENTS**2))
 
-    found = _search(column)
+    found = _search(jax.lax.stop_gradient(column))
     end = found.peak.state
     unknowns = jnp.concatenate([end.e, end.k, end.p[None]])
     state = column.state_of(rooted(_at_end, (column, found.peak.hit), unknowns))

@@ -7,14 +7,16 @@ import dataclasses
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from cftjax._extremes import maximum
 from cftjax._pytree import Pytree, Real
 from cftjax.materials import JSCEConcrete, JSCESteel
-from cftjax.sections import Part, Rectangle, Resultants, Section
+from cftjax.sections import Rectangle, Resultants
 from cftjax.sections.antiderivatives import by_antiderivatives
+from cftjax.sections.resultants import total
 from cftjax.sections.shapes import clip
 from cftjax.solvers import Solution, bracketed_root
 
@@ -57,11 +59,16 @@ class Girder(Pytree):
         """The area of the three plates."""
         return sum(plate.width * plate.height for plate in self.plates)
 
+    @jax.jit
     def at_crushing(self, phi: Real) -> Resultants:
         """The forces at this curvature, with the top of the slab at its crushing strain."""
-        plates = (Part(plate, self.steel) for plate in self.plates)
-        section = Section((Part(self.slab, self.concrete), *plates))
-        return section.resultants(CRUSHING_STRAIN, phi, by_antiderivatives)
+        slab = [0.0, -self.slab.height], [self.slab.width]
+        edges = [self.plates[0].extent()[1], *(plate.extent()[0] for plate in self.plates)]
+        plates = edges, [plate.width for plate in self.plates]
+        return total(
+            by_antiderivatives(law, *stack, CRUSHING_STRAIN, phi)
+            for law, stack in ((self.concrete, slab), (self.steel, plates))
+        )
 
 
 class PlasticState(NamedTuple):
@@ -101,7 +108,9 @@ def crushing_axis(girder: Girder, guess: Real) -> Solution:
         forces = girder.at_crushing(phi)
         return forces.N * scale, -forces.ES * phi / share * scale
 
-    axis = bracketed_root(imbalance, 1e-6, 1.0, guess=guess / girder.depth, has_slope=True)
+    axis = bracketed_root(
+        imbalance, 1e-6, 1.0, guess=guess / girder.depth, has_slope=True, rises=True
+    )
     return dataclasses.replace(axis, value=axis.value * girder.depth)
 
 

@@ -99,9 +99,10 @@ def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
 
 def _bent_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     """The real section at half the cost, for guesses: it loses digits as phi nears zero."""
-    whole, core = Rectangle(stub.D, stub.D), Rectangle(stub.d, stub.d)
-    parts = (whole, stub.steel), (Rectangle(-stub.d, stub.d), stub.steel), (core, stub.concrete)
-    return total(by_antiderivatives(shape, law, eps0, phi) for shape, law in parts)
+    outer, inner = stub.D / 2, stub.d / 2
+    tube = [outer, inner, -inner, -outer], [stub.D, 2 * stub.t, stub.D]
+    parts = (stub.steel, *tube), (stub.concrete, [inner, -inner], [stub.d])
+    return total(by_antiderivatives(*part, eps0, phi) for part in parts)
 
 
 @jax.jit
@@ -181,7 +182,7 @@ def first_yield(stub: SquareCFT, N: Real) -> Solution:
         value, slope = residual(partial(_secant_resultants, stub), guess)
         guess = minimum(guess - value / slope, uniform * (1 + force / uniform_force) / 2)
     solution = bracketed_root(
-        partial(residual, exact), -eps_y, uniform, guess=guess, has_slope=True
+        partial(residual, exact), -eps_y, uniform, guess=guess, has_slope=True, rises=True
     )
     moment = exact(solution.value, limit(solution.value)[0]).M
     return dataclasses.replace(solution, value=jnp.where(yields_unbent, 0.0, moment))

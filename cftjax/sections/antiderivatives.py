@@ -1,39 +1,33 @@
-"""Exact integration over a rectangle that is well bent."""
+"""Exact integration over a stack of rectangles that is well bent."""
 
-from typing import cast
+from collections.abc import Sequence
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
 from cftjax.materials import Law
 from cftjax.sections.resultants import Resultants
-from cftjax.sections.shapes import Rectangle, Shape
 
 
-def _at_edge(law: Law, strain: Real) -> tuple[tuple[Array, Array], Array]:
-    """The integrals and the stress, which as their slope shares any power with them."""
-    integrals, slopes = jax.jvp(law.integrals, (strain,), (jnp.ones_like(strain),))
-    return integrals, slopes[0]
+@jax.jit
+def _at_edge(law: Law, y: Real, step: Real, strain: Real) -> list[Array]:
+    """What an edge adds to each sum, where the width falls by ``step`` on the way up."""
+    (first, second), stress = law.integrals(strain), step * law.stress(strain)
+    return [step * first, step * second, stress, stress * y, stress * y * y]
 
 
-def by_antiderivatives(shape: Shape, law: Law, eps0: Real, phi: Real) -> Resultants:
-    """Integrate a rectangle by the law's ``integrals`` at its two edges.
+def by_antiderivatives(
+    law: Law, edges: Sequence[Real], widths: Sequence[Real], eps0: Real, phi: Real
+) -> Resultants:
+    """Integrate rectangles, listed from the top down, by the law's ``integrals`` at their edges.
 
-    This is the cheapest integrator by far, to run and to compile. It divides by the curvature,
-    so it suits only states in which that cannot come near zero, as at an ultimate moment.
+    This is the cheapest way by far, to run and to compile. It divides by the curvature, so it suits
+    only states in which that cannot come near zero, as at an ultimate moment.
     """
-    bottom, top = shape.extent()
-    low, high, radius = eps0 + phi * bottom, eps0 + phi * top, 1 / phi
-    (at_low, below), (at_high, above) = _at_edge(law, low), _at_edge(law, high)
-    first, second = (a - b for a, b in zip(at_high, at_low, strict=True))
-    force, moment = first * radius, (second - eps0 * first) * radius * radius
-    width = cast(Rectangle, shape).width
-    return Resultants(
-        width * force,
-        width * moment,
-        width * radius * (above - below),
-        width * radius * (above * top - below * bottom - force),
-        width * radius * (above * top * top - below * bottom * bottom - 2 * moment),
-    )
+    steps = [below - above for above, below in zip([0.0, *widths], [*widths, 0.0], strict=True)]
+    terms = [_at_edge(law, y, step, eps0 + phi * y) for y, step in zip(edges, steps, strict=True)]
+    first, second, stress, turning, bending = (sum(x[1:], x[0]) for x in zip(*terms, strict=True))
+    radius = 1 / phi
+    N, M = first * radius, (second - eps0 * first) * radius * radius
+    return Resultants(N, M, stress * radius, (turning - N) * radius, (bending - 2 * M) * radius)

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax._xla import computed_once
 from cftjax.sections.loading import (
     Condition,
     Line,
@@ -123,7 +122,7 @@ def point_at(curve: Curve, k: Array) -> tuple[Point, Check]:
 
     def advance(state: tuple[Guarded, Array, Array, Array]) -> tuple[Guarded, Array, Array, Array]:
         e, _, _, steps = state
-        forces = computed_once(held.line.section.forces(e.value, fixed, unrolled=True))
+        forces = held.line.section.forces(e.value, fixed)
         residual = forces.n - held.line.target
         better = e.improved(residual, forces.ee, (residual > 0) | (forces.ee < 0))
         return (

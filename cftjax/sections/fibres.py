@@ -2,12 +2,9 @@
 
 import dataclasses
 
-import jax
-import jax.numpy as jnp
-
 from cftjax._pytree import Real
 from cftjax.materials import Law
-from cftjax.sections.resultants import Resultants, at_point
+from cftjax.sections.resultants import Resultants, at_points
 from cftjax.sections.shapes import Shape
 
 
@@ -22,4 +19,4 @@ class Fibres:
 
     def __call__(self, shape: Shape, law: Law, eps0: Real, phi: Real) -> Resultants:
         y, area = shape.strips(self.count)
-        return jax.tree.map(jnp.sum, at_point(law, eps0 + phi * y, y, area))
+        return at_points(law, eps0, phi, y, area)

@@ -1,6 +1,5 @@
 """A quick integrator for one kind of section: a tube of straight-line steel with a Sakino core."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -11,7 +10,6 @@ from jax import Array
 
 from cftjax._pytree import Pytree, Real
 from cftjax._trigonometry import sine_cosine
-from cftjax._xla import computed_once
 from cftjax.materials import SakinoSun, Tabulated
 from cftjax.materials.sakino import sakino_curve
 from cftjax.sections.resultants import Resultants, total
@@ -25,9 +23,7 @@ _POINTS = [
 ]
 
 
-def _summed(share: Callable[[Any], Resultants], items: list[Any], unrolled: bool) -> Resultants:
-    if unrolled:
-        return total(map(share, items))
+def _summed(share: Callable[[Any], Resultants], items: list[Any]) -> Resultants:
     stacked = jax.tree.map(lambda *leaves: jnp.array(leaves), *items)
     return jax.tree.map(jnp.sum, jax.vmap(share)(stacked))
 
@@ -64,9 +60,9 @@ class FilledTube(Pytree):
             outer, inner, tension, ramps, core.strength, peak, 1 / peak, spent * peak, (V, W)
         )
 
-    @functools.partial(jax.jit, static_argnames="unrolled")
-    def resultants(self, eps0: Real, phi: Real, unrolled: bool = False) -> Resultants:
-        """As ``Section.resultants``. Unrolled, it runs twice as fast and compiles more slowly."""
+    @jax.jit
+    def resultants(self, eps0: Real, phi: Real) -> Resultants:
+        """As ``Section.resultants``."""
         side = jnp.where(phi < 0, -1.0, 1.0)
         bend = side * phi
         flat = bend < jnp.finfo(bend.dtype).eps ** 2
@@ -91,7 +87,6 @@ class FilledTube(Pytree):
         # the meeting would race across the section, and take the quadrature's error with it.
         drawn = depth**4 / (depth**4 + 16)
         peak = drawn * peak + (1 - drawn) * (cracked + spent) / 2
-        cracked, peak, spent = computed_once((cracked, peak, spent))
 
         @jax.jit
         def concrete(point: tuple[Real, Real, Real]) -> Resultants:
@@ -109,5 +104,5 @@ class FilledTube(Pytree):
 
         cuts = [(self.outer, x, E) for x, E in self.ramps]
         cuts += [(self.inner, x, -E) for x, E in self.ramps]
-        sums = total([_summed(steel, cuts, unrolled), _summed(concrete, _POINTS, unrolled)])
+        sums = total([_summed(steel, cuts), _summed(concrete, _POINTS)])
         return Resultants(self.tension + sums.N, side * sums.M, sums.EA, side * sums.ES, sums.EI)

@@ -115,7 +115,7 @@ class Line(Pytree):
             return start[0] + by * self.across[0], start[1] + by * self.across[1]
 
         plane = moved(predicted, shift.value)
-        forces = self.section.forces(*plane, unrolled=True)
+        forces = self.section.forces(*plane)
         residual, load = dot(forces[:2], self.held) - self.target, dot(forces[:2], self.rising)
         sideways = self._stiffness(forces, self.held, self.across)
         turn = clamp(-self._stiffness(forces, self.held, self.ahead) / sideways, -20, 20)

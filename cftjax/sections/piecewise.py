@@ -13,7 +13,7 @@ from cftjax.materials import Law, LinearPiece, PowerPiece
 from cftjax.materials.law import Piece
 from cftjax.sections.fibres import Fibres
 from cftjax.sections.power_band import power_means
-from cftjax.sections.resultants import Resultants, at_point, total
+from cftjax.sections.resultants import Resultants, at_points, total
 from cftjax.sections.shapes import Rectangle, Shape, clip
 
 
@@ -116,4 +116,4 @@ class Piecewise:
     def _gauss(self, law: Law, shape: Shape, band: _Band, eps0: Real, phi: Real) -> Resultants:
         nodes, weights = np.polynomial.legendre.leggauss(self.points)
         y, area = shape.quadrature(*band, jnp.asarray((nodes + 1) / 2), jnp.asarray(weights / 2))
-        return jax.tree.map(jnp.sum, at_point(law, eps0 + phi * y, y, area))
+        return at_points(law, eps0, phi, y, area)

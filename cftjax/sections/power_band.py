@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax._xla import computed_once
 from cftjax.materials.law import power
 
 
@@ -59,4 +58,4 @@ def power_means(start: Real, end: Real, a: Real) -> PowerMeans:
         slope * (c[1] * (1 / 12) + rr * (c[3] * (3 / 80) + rr * c[5] * (5 / 448))),
     )
     means = (jnp.where(uniform, *pair) for pair in zip(series, closed, strict=True))
-    return computed_once(PowerMeans(*means))
+    return PowerMeans(*means)

@@ -6,8 +6,11 @@ from collections.abc import Iterable
 from typing import Protocol
 
 import jax
+import jax.numpy as jnp
+from jax import Array
 
 from cftjax._pytree import Pytree, Real
+from cftjax._repeating import for_each
 from cftjax.materials import Law
 from cftjax.sections.shapes import Shape
 
@@ -41,7 +44,13 @@ def total(shares: Iterable[Resultants]) -> Resultants:
     return jax.tree.map(lambda *terms: functools.reduce(operator.add, terms), *shares)
 
 
-def at_point(law: Law, strain: Real, y: Real, area: Real) -> Resultants:
-    """The resultants of an area lumped at ``y``."""
-    force, stiffness = law.stress(strain) * area, law.tangent(strain) * area
-    return Resultants(force, force * y, stiffness, stiffness * y, stiffness * y * y)
+def at_points(law: Law, eps0: Real, phi: Real, heights: Array, areas: Array) -> Resultants:
+    """The resultants of areas that are lumped at these heights."""
+
+    def lumped(point: tuple[Array, Array]) -> Resultants:
+        y, area = point
+        strain = eps0 + phi * y
+        force, stiffness = law.stress(strain) * area, law.tangent(strain) * area
+        return Resultants(force, force * y, stiffness, stiffness * y, stiffness * y * y)
+
+    return jax.tree.map(jnp.sum, for_each(lumped, (heights, areas)))

@@ -9,7 +9,6 @@ from jax import Array
 from cftjax._extremes import minimum
 from cftjax._pytree import Real
 from cftjax._trigonometry import arc, sine_cosine
-from cftjax._xla import computed_once
 from cftjax.sections.shapes import Compound, Rectangle, Shape, clip
 
 Moments = tuple[Array, Array, Array]
@@ -73,7 +72,7 @@ class Outline(NamedTuple):
 
     def band(self, start: Real, end: Real, y: Real) -> tuple[Real, Real, Real]:
         """As ``Shape.band``, with the centre moved to ``y``."""
-        ends = computed_once((self.above(start - y), self.above(end - y)))
+        ends = (self.above(start - y), self.above(end - y))
         area, first, second = (lower - upper for lower, upper in zip(*ends, strict=True))
         return area, first + y * area, second + y * (2 * first + y * area)
 
@@ -94,10 +93,10 @@ class Circle(Shape):
         # By angle, the width is smooth right up to the rim.
         radius = self.diameter / 2
         size = jnp.where(radius > 0, radius, 1.0)
-        first, last = computed_once([elevation((y - self.y) / size) for y in (start, end)])
+        first, last = [elevation((y - self.y) / size) for y in (start, end)]
         sine, cosine = sine_cosine(first + (last - first) * node)
         area = 2 * (radius * cosine) ** 2 * (last - first) * weight
-        return computed_once((self.y + radius * sine, area))
+        return (self.y + radius * sine, area)
 
 
 class RoundedRectangle(Shape):

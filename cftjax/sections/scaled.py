@@ -4,6 +4,7 @@ import functools
 from collections.abc import Iterable
 from typing import NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -109,14 +110,11 @@ class ScaledSection(Pytree):
         """N and M, in the section's own coordinates."""
         return n * self.force, (m * self.half + n * self.middle) * self.force
 
-    def forces(self, e: Real, k: Real, unrolled: bool = False) -> Forces:
-        """Integrate one plane. ``unrolled`` is for a solver's inner loop."""
+    @jax.jit
+    def forces(self, e: Real, k: Real) -> Forces:
+        """Integrate one plane."""
         plane, y = self.plane(e, k), self.middle
-        x = (
-            self.quick.resultants(*plane, unrolled)
-            if self.quick
-            else self.section.resultants(*plane)
-        )
+        x = (self.quick or self.section).resultants(*plane)
         ES, unit, per_half = x.ES - y * x.EA, STRAIN / self.force, 1 / self.half
         tangents = x.EA * unit, ES * unit * per_half, (x.EI - y * (x.ES + ES)) * unit * per_half**2
         return Forces(*map(jnp.asarray, (*self.scale(x.N, x.M), *tangents)))

@@ -2,6 +2,7 @@
 
 import functools
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -9,6 +10,7 @@ from cftjax._extremes import maximum, minimum
 from cftjax._pytree import Pytree, Real
 
 
+@jax.jit
 def clip(x: Real, lower: Real, upper: Real) -> Array:
     """Like ``jnp.clip``, but with a one-sided derivative, not half of one, at the bounds."""
     return jnp.where(x < lower, lower, jnp.where(x > upper, upper, x))

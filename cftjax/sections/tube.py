@@ -8,7 +8,6 @@ from jax import Array
 
 from cftjax._extremes import maximum
 from cftjax._pytree import Real
-from cftjax._xla import computed_once
 from cftjax.sections.round_shapes import Moments, Outline
 
 
@@ -49,6 +48,7 @@ class Tube(NamedTuple):
         outer, inner = self.sizes()
         return Outline.of(*outer), Outline.of(*inner)
 
+    @jax.jit
     def above(self, y: Real) -> tuple[Moments, Moments]:
         """Of the steel and of the core above a height."""
         return _steel_and_core(*(outline.above(y) for outline in self.outlines()))
@@ -56,8 +56,9 @@ class Tube(NamedTuple):
     @jax.jit
     def half(self) -> tuple[Moments, Moments]:
         """Of the steel and of the core above the centre."""
-        return computed_once(_steel_and_core(*(outline.half() for outline in self.outlines())))
+        return _steel_and_core(*(outline.half() for outline in self.outlines()))
 
+    @jax.jit
     def properties(self) -> tuple[Array, Array, Array, Array]:
         """As, Ac, Is and Ic."""
         steel, core = self.half()

@@ -1,6 +1,7 @@
 """Newton's method kept inside a shrinking bracket, for one unknown."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,8 +10,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax._xla import computed_once
-from cftjax.solvers.implicit import Vector, as_float, default_tolerance, implicit_root
+from cftjax._repeating import for_each
+from cftjax.solvers.implicit import (
+    Residual,
+    Searched,
+    Vector,
+    as_float,
+    default_tolerance,
+    implicit_root,
+)
 from cftjax.solvers.status import Solution, Status
 
 
@@ -22,6 +30,34 @@ class _State(NamedTuple):
     steps: Array
 
 
+def _inside(guess: Array | None, lower: Array, upper: Array) -> Array:
+    middle = (lower + upper) / 2
+    if guess is None:
+        return middle
+    return jnp.where((guess - lower) * (guess - upper) < 0, guess, middle)
+
+
+def _judged_by_ends(
+    residual: Residual, lower: Array, upper: Array, guess: Array | None, accepted: float
+) -> tuple[_State, Array]:
+    """The first state, and the size of the residual at the better end."""
+    at_lower, at_upper = for_each(lambda x: residual((x,))[0][0], jnp.stack([lower, upper]))
+    least = jnp.minimum(jnp.abs(at_lower), jnp.abs(at_upper))
+    crosses = jnp.sign(at_lower) * jnp.sign(at_upper) < 0
+    chord = lower + (upper - lower) * at_lower / (at_lower - at_upper)
+    inside = _inside(chord if guess is None else guess, lower, upper)
+    end = jnp.where(jnp.abs(at_lower) <= accepted, lower, upper)
+    # A size of zero ends the loop at once for the cases that need no search.
+    first = _State(
+        point=jnp.where(least <= accepted, end, inside),
+        negative=jnp.where(at_lower < 0, lower, upper),
+        positive=jnp.where(at_lower < 0, upper, lower),
+        size=as_float(jnp.where(crosses & (least > accepted), jnp.inf, 0.0)),
+        steps=as_float(0),
+    )
+    return first, least
+
+
 def bracketed_root(
     residual: Callable[[Array], Any],
     lower: Real,
@@ -29,6 +65,7 @@ def bracketed_root(
     *,
     guess: Real | None = None,
     has_slope: bool = False,
+    rises: bool = False,
     tolerance: float | None = None,
     max_steps: int = 120,
 ) -> Solution:
@@ -45,6 +82,8 @@ def bracketed_root(
         guess: The first point to try; by default, where the chord crosses zero.
         has_slope: Whether ``residual`` returns ``(value, slope)``, which can be cheaper than
             autodiff. The slope only steers the iteration.
+        rises: Whether the residual is known to be negative at ``lower`` and positive at ``upper``.
+            The ends are then not evaluated, and the first point is by default their middle.
         tolerance: The size of residual accepted as zero: 1e-11, or 1e-5 in float32.
         max_steps: How many points to try.
 
@@ -58,19 +97,21 @@ def bracketed_root(
         1.570796
     """
     accepted = default_tolerance() if tolerance is None else tolerance
-    lower, upper = as_float(lower), as_float(upper)
+    low, high, near = jax.lax.stop_gradient(jax.tree.map(as_float, (lower, upper, guess)))
 
-    def equation(x: Array) -> Array:
-        return as_float(residual(x)[0] if has_slope else residual(x))
+    def with_slope(x: Vector) -> tuple[Vector, Array | None]:
+        value, slope = residual(x[0]) if has_slope else (residual(x[0]), None)
+        return (as_float(value),), slope
 
     def unfinished(state: _State) -> Array:
         return (state.size > accepted) & (state.steps < max_steps)
 
-    def advance(state: _State) -> _State:
+    def advance(of_point: Residual, state: _State) -> _State:
         x = state.point
-        value, rate = computed_once(
-            residual(x) if has_slope else jax.jvp(equation, (x,), (jnp.ones_like(x),))
-        )
+        if has_slope:
+            (value,), rate = of_point((x,))
+        else:
+            value, rate = jax.jvp(lambda x: of_point((x,))[0][0], (x,), (jnp.ones_like(x),))
         negative = jnp.where(value < 0, x, state.negative)
         positive = jnp.where(value < 0, state.positive, x)
         size, ahead = jnp.abs(value), x - value / rate
@@ -81,28 +122,22 @@ def bracketed_root(
         point = jnp.where(size <= accepted, x, ahead)
         return _State(point, negative, positive, size, state.steps + 1)
 
-    def search(_: Vector) -> tuple[Vector, tuple[Array, Array, Array]]:
-        at_lower, at_upper = computed_once((equation(lower), equation(upper)))
-        end_size = jnp.minimum(jnp.abs(at_lower), jnp.abs(at_upper))
-        at_end = end_size <= accepted
-        crosses = jnp.sign(at_lower) * jnp.sign(at_upper) < 0
-        chord = lower + (upper - lower) * at_lower / (at_lower - at_upper)
-        first = chord if guess is None else as_float(guess)
-        first = jnp.where((first - lower) * (first - upper) < 0, first, (lower + upper) / 2)
-        first = jnp.where(at_end, jnp.where(jnp.abs(at_lower) <= accepted, lower, upper), first)
-        # A size of zero ends the loop at once for the cases that need no search.
-        start = _State(
-            first,
-            jnp.where(at_lower < 0, lower, upper),
-            jnp.where(at_lower < 0, upper, lower),
-            as_float(jnp.where(crosses & ~at_end, jnp.inf, 0.0)),
-            as_float(0),
-        )
-        end = jax.lax.while_loop(unfinished, advance, start)
-        size = jnp.where(end.steps > 0, end.size, end_size)
-        failure = jnp.where(jnp.isnan(end_size), Status.INVALID_INPUT, Status.NO_SOLUTION)
-        failure = jnp.where(crosses, Status.NOT_CONVERGED, failure)
-        return (end.point,), (jnp.where(size <= accepted, Status.OK, failure), size, end.steps)
+    def search(of_point: Residual) -> Searched:
+        if rises:
+            unknown = as_float(jnp.inf)
+            first, at_ends = (
+                _State(_inside(near, low, high), low, high, unknown, as_float(0)),
+                unknown,
+            )
+        else:
+            first, at_ends = _judged_by_ends(of_point, low, high, near, accepted)
+        end = jax.lax.while_loop(unfinished, functools.partial(advance, of_point), first)
+        size = jnp.where(end.steps > 0, end.size, at_ends)
+        failure = jnp.where(first.size > 0, Status.NOT_CONVERGED, Status.NO_SOLUTION)
+        never_finite = jnp.isnan(end.size) & (end.steps == 1) if rises else jnp.isnan(at_ends)
+        failure = jnp.where(never_finite, Status.INVALID_INPUT, failure)
+        status = jnp.where(size <= accepted, Status.OK, failure)
+        return Searched((end.point,), status, size, end.steps)
 
-    solution = implicit_root(lambda x: (equation(x[0]),), (lower,), search)
+    solution = implicit_root(with_slope, (low,), search)
     return dataclasses.replace(solution, value=solution.value[0])

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._xla import computed_once
 from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import Vector, as_float, default_tolerance
 
@@ -28,7 +27,6 @@ def first_crossing(base: Station, beyond: Station, former: Station) -> Array:
     for each in zip(base.events, beyond.events, former.events, strict=True):
         share = jnp.where(each[1] > event_tolerance(), each[0] / (each[0] - each[1]), jnp.inf)
         chord, values = choose(share < chord, (share, each), (chord, values))
-    values = computed_once(values)
     ends = (base.control, values[0]), (beyond.control, values[1])
     (x1, f1), (x2, f2) = choose(former.control <= base.control, ends, ends[::-1])
     x3, f3 = former.control, values[2]

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -10,13 +10,25 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from cftjax._pytree import Real
-from cftjax._xla import computed_once, inverse
+from cftjax._repeating import for_each
+from cftjax._xla import inverse
 from cftjax.solvers.status import Solution, Status
 
 # Vectors are tuples of scalars, so that under vmap the batch is the only array axis.
 Vector: TypeAlias = tuple[Array, ...]
 Matrix: TypeAlias = Sequence[Sequence[Real]]
-Search: TypeAlias = Callable[[Vector], tuple[Vector, tuple[Array, Array, Array]]]
+Residual: TypeAlias = Callable[[Vector], tuple[Vector, Any]]
+"""Gives the equations at a point, and anything else that a search can use."""
+_LARGEST_CLOSED_FORM = 2
+
+
+class Searched(NamedTuple):
+    """How a search for a root ended."""
+
+    point: Vector
+    status: Array
+    size: Array  # of the residual
+    steps: Array
 
 
 def as_float(x: Real) -> Array:
@@ -29,55 +41,54 @@ def default_tolerance() -> float:
     return 1e-11 if jnp.result_type(float) == jnp.float64 else 1e-5
 
 
-def solve_linear(matrix: Matrix, right: Sequence[Real]) -> Vector:
+def solve_linear(matrix: Matrix | Array, right: Sequence[Real] | Array) -> Vector:
     """Solve a small system, in closed form up to 2 x 2. A singular one gives inf or NaN."""
+    if len(right) > _LARGEST_CLOSED_FORM:
+        return tuple(inverse(as_float(jnp.array(matrix))) @ jnp.array(right))
     if len(right) == 1:
         return (jnp.divide(right[0], matrix[0][0]),)
-    if len(right) == 2:
-        (a, b), (c, d) = matrix
-        (p, q), determinant = right, a * d - b * c
-        # Ending in a division makes XLA store the result; see computed_once.
-        return jnp.divide(d * p - b * q, determinant), jnp.divide(a * q - c * p, determinant)
-    return tuple(inverse(as_float(jnp.array(matrix))) @ jnp.array(right))
+    (a, b), (c, d) = matrix
+    (p, q), determinant = right, a * d - b * c
+    return jnp.divide(d * p - b * q, determinant), jnp.divide(a * q - c * p, determinant)
 
 
-def matrix_of(linear: Callable[[Vector], Vector], like: Vector) -> Matrix:
-    """The rows of the matrix that a linear function applies."""
-    columns = [
-        linear(tuple(jnp.full_like(x, i == j) for j, x in enumerate(like)))
-        for i in range(len(like))
-    ]
-    return list(zip(*columns, strict=True))
+def jacobian(equations: Callable[[Array], Array], point: Array) -> Array:
+    """Of a vector by a vector, column by column in forward mode."""
+    units = jnp.eye(len(point), dtype=point.dtype)
+    if len(point) == 1:
+        return jax.jvp(equations, (point,), (units[0],))[1][:, None]
+    return for_each(lambda unit: jax.jvp(equations, (point,), (unit,))[1], units).T
 
 
-def implicit_root(residual: Callable[[Vector], Vector], guess: Vector, search: Search) -> Solution:
-    """Run ``search`` and give its root the derivatives that ``residual(root) = 0`` implies.
+def implicit_root(
+    residual: Residual, like: Vector, search: Callable[[Residual], Searched]
+) -> Solution:
+    """Run ``search``, and give its root the derivatives that ``residual(root) = 0`` implies.
 
-    ``search`` returns its last point with (status, residual size, steps). It is never
-    differentiated, so the iterations cost nothing in either mode.
+    The residual is traced only once. The search gets a copy that has no derivatives by the values
+    that it closes over, so the iterations cost nothing in either mode.
     """
+    traced, shapes = jax.make_jaxpr(jax.jit(residual), return_shape=True)(like)
 
-    def run(_: Any, start: Vector) -> tuple[Vector, Vector]:
-        root, report = search(start)
-        # custom_root gives its auxiliary values float tangents, so they must be floats.
-        return root, tuple(as_float(item) for item in report)
+    def at(given: Sequence[Any], point: Sequence[Array] | Array) -> tuple[Vector, Any]:
+        leaves = jax.core.eval_jaxpr(traced.jaxpr, given, *point)
+        return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
 
-    def solve_tangent(linear: Callable[[Vector], Vector], right: Vector) -> Vector:
-        return solve_linear(computed_once(matrix_of(linear, right)), right)
-
-    root, (status, size, steps) = jax.lax.custom_root(
-        residual, guess, run, solve_tangent, has_aux=True
+    held = jax.lax.stop_gradient(traced.consts)
+    found = search(functools.partial(at, held))
+    root = rooted(lambda *both: jnp.stack(at(*both)[0]), traced.consts, jnp.stack(found.point))
+    value = tuple(jnp.where(found.status == Status.OK, root, jnp.nan))
+    return Solution(
+        value, found.status.astype(jnp.int32), found.size, found.steps.astype(jnp.int32)
     )
-    value = tuple(jnp.where(status == Status.OK, x, jnp.nan) for x in root)
-    return Solution(value, status.astype(jnp.int32), size, steps.astype(jnp.int32))
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
 def rooted(equations: Callable[[Any, Array], Array], given: Any, root: Array) -> Array:
     """An array that was found to solve ``equations(given, root) = 0``, with its derivatives.
 
-    ``equations`` must take all that varies through ``given``. Unlike ``implicit_root``, this
-    traces nothing unless a derivative is asked for.
+    ``equations`` must take all that varies through ``given``. It is traced only if a derivative is
+    asked for.
     """
     return root
 
@@ -90,13 +101,12 @@ def _rooted_jvp(
     (leaves, tree), changes = jax.tree.flatten(primals[0]), jax.tree.leaves(tangents[0])
     varied = {i: x for i, x in enumerate(changes) if not isinstance(x, SymbolicZero)}
 
+    @jax.jit
     def residual(moved: dict[int, Array], point: Array) -> Array:
         given = jax.tree.unflatten(tree, [moved.get(i, leaf) for i, leaf in enumerate(leaves)])
         return equations(given, point.reshape(root.shape)).ravel()
 
-    moved = {i: leaves[i] for i in varied}
-    _, linear = jax.linearize(residual, moved, root.ravel())
-    still = jax.tree.map(jnp.zeros_like, moved)
-    matrix = jax.vmap(lambda x: linear(still, x), out_axes=1)(jnp.eye(root.size))
-    change = inverse(matrix) @ linear(varied, jnp.zeros(root.size))
-    return root, -change.reshape(root.shape)
+    moved, point = {i: leaves[i] for i in varied}, root.ravel()
+    matrix = jacobian(functools.partial(residual, moved), point)
+    imbalance = jax.jvp(lambda moved: residual(moved, point), (moved,), (varied,))[1]
+    return root, -jnp.stack(solve_linear(matrix, imbalance)).reshape(root.shape)

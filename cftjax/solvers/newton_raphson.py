@@ -9,14 +9,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._pytree import Real
-from cftjax._xla import computed_once
 from cftjax.solvers.implicit import (
     Matrix,
+    Residual,
+    Searched,
     Vector,
     as_float,
     default_tolerance,
     implicit_root,
-    matrix_of,
+    jacobian,
     solve_linear,
 )
 from cftjax.solvers.status import Solution, Status
@@ -70,14 +71,11 @@ def newton(
     """
     accepted = (default_tolerance() if tolerance is None else tolerance) ** 2
 
-    def equations(x: Vector) -> Vector:
-        return tuple(as_float(r) for r in (residual(x)[0] if has_jacobian else residual(x)))
+    start = jax.lax.stop_gradient(tuple(map(as_float, guess)))
 
-    def linearised(x: Vector) -> tuple[Vector, Matrix]:
-        if has_jacobian:
-            return jax.tree.map(as_float, residual(x))
-        value, linear = jax.linearize(equations, x)
-        return value, matrix_of(linear, x)
+    def with_rows(x: Vector) -> tuple[Vector, Matrix | None]:
+        equations, rows = residual(x) if has_jacobian else (residual(x), None)
+        return tuple(map(as_float, equations)), jax.tree.map(as_float, rows)
 
     def never_finite(state: _State) -> Array:
         return (state.steps > 0) & jnp.isinf(state.to_beat)
@@ -85,8 +83,10 @@ def newton(
     def unfinished(state: _State) -> Array:
         return ~(state.squared <= accepted) & ~never_finite(state) & (state.steps < max_steps)
 
-    def advance(state: _State) -> _State:
-        value, matrix = computed_once(linearised(state.point))
+    def advance(of_point: Residual, state: _State) -> _State:
+        value, matrix = of_point(state.point)
+        if not has_jacobian:
+            matrix = jacobian(lambda x: jnp.stack(of_point(tuple(x))[0]), jnp.stack(state.point))
         squared = functools.reduce(jnp.add, [r * r for r in value])
         better = squared < state.to_beat
         full = solve_linear(matrix, value)
@@ -107,13 +107,18 @@ def newton(
             point, step, jnp.where(better, to_beat, state.to_beat), squared, state.steps + 1
         )
 
-    def search(start: Vector) -> tuple[Vector, tuple[Array, Array, Array]]:
-        still, infinite = tuple(map(jnp.zeros_like, start)), as_float(jnp.inf)
-        end = jax.lax.while_loop(
-            unfinished, advance, _State(start, still, infinite, infinite, as_float(0))
+    def search(of_point: Residual) -> Searched:
+        infinite = as_float(jnp.inf)
+        first = _State(
+            point=start,
+            step=tuple(map(jnp.zeros_like, start)),
+            to_beat=infinite,
+            squared=infinite,
+            steps=as_float(0),
         )
+        end = jax.lax.while_loop(unfinished, functools.partial(advance, of_point), first)
         failure = jnp.where(never_finite(end), Status.INVALID_INPUT, Status.NOT_CONVERGED)
         status = jnp.where(end.squared <= accepted, Status.OK, failure)
-        return end.point, (status, jnp.sqrt(end.squared), end.steps)
+        return Searched(end.point, status, jnp.sqrt(end.squared), end.steps)
 
-    return implicit_root(equations, tuple(map(as_float, guess)), search)
+    return implicit_root(with_rows, start, search)

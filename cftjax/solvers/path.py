@@ -10,7 +10,7 @@ from jax import Array
 
 from cftjax._pytree import Pytree, Real, static
 from cftjax._xla import computed_once
-from cftjax.solvers.batches import choose, until
+from cftjax.solvers.batches import choose
 from cftjax.solvers.crossing import Station, event_tolerance, first_crossing
 from cftjax.solvers.implicit import Vector, as_float
 
@@ -223,7 +223,7 @@ def follow(
     Args:
         path: The equations.
         start: The state at a control of zero.
-        first_step: Of the control. If it is an array, so many paths are followed at once.
+        first_step: Of the control.
         growth: A later step is at most this share of the control.
         patience: How many corrections may fail to halve the residual, before the step is halved.
         drop: The path also ends where the load falls to this share of its highest.
@@ -235,4 +235,4 @@ def follow(
     follower = _Follower(path, start, as_float(first_step), share, growth, patience, exact_end)
     shapes = jax.eval_shape(path.correct, follower.initial(0, 0.0).guess, first_step)
     initial = follower.initial(len(shapes.ends) + 2 + (shapes.mark is not None), _ROUGH)
-    return until(lambda s: s.stopped, _Follower.advance, follower, initial).found
+    return jax.lax.while_loop(lambda s: ~s.stopped, follower.advance, initial).found

@@ -1,20 +1,11 @@
 """Failure as data: how a case ended, and why."""
 
-import enum
 from typing import Any
 
 from jax import Array
 
 from cftjax._pytree import Pytree, static
-
-
-class Status(enum.IntEnum):
-    """How one case ended. Tables hold the lower-case name."""
-
-    OK = 0
-    INVALID_INPUT = 1
-    NO_SOLUTION = 2
-    NOT_CONVERGED = 3
+from cftjax._status import Status as Status
 
 
 class Check(Pytree):

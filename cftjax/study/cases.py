@@ -104,6 +104,15 @@ class Cases:
         """The inputs that come from the table."""
         return [name for name in self.inputs if name not in self.grid and name not in self.random]
 
+    @functools.cached_property
+    def fixed_choices(self) -> dict[str, str]:
+        """The inputs that are one and the same word in every case."""
+        words = {name: axis.given for name, axis in self.grid.items() if axis.choices}
+        for name in self.in_rows:
+            if isinstance((column := self.own_rows[name]).dtype, pd.CategoricalDtype):
+                words[name] = [None] if column.hasnans else column.unique().tolist()
+        return {name: each[0] for name, each in words.items() if len(set(each)) == 1 and each[0]}
+
     def faults(self) -> pd.Series:
         """By the position of a row of the table, the first of its cells that could not be read."""
         if self.rows is None:
@@ -123,6 +132,8 @@ def _named(name: str, axis: Axis, start: int, stop: int) -> dict[str, Floats]:
 
 def _spread(between: _Stretch, count: int, each: int, start: int, stop: int) -> dict[str, Any]:
     """The columns of an axis whose ``count`` values come in a cycle, for ``each`` rows in turn."""
+    if count == 1:
+        return {name: np.full(stop - start, x[0]) for name, x in between(0, 1).items()}
     first = start // each
     place, wanted = first % count, (stop - 1) // each - first + 1
     stretches = [between(place, min(place + wanted, count))]

@@ -3,15 +3,12 @@
 import inspect
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from cftjax.analyses.any_section import CHUNK_SIZE, KINDS, limit_strains
-from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input
 from cftjax.analyses.evaluation import Result
 from cftjax.errors import InputError, naming, one_of
-from cftjax.io.config import Config
 from cftjax.io.parts import parse_parts
 from cftjax.sections import Part, Section
 from cftjax.sections.scaled import ScaledSection
@@ -90,27 +87,3 @@ def section_analysis(
     description, stored = inspect.getdoc(function) or "", section if names else None
     everything = (*declared.values(), *shared)
     return Analysis(kind, analysis, everything, outputs, description, (), CHUNK_SIZE, stored)  # type: ignore[arg-type]
-
-
-def configured_analysis(name: str, config: Config, folder: Path) -> Analysis:
-    """The analysis that a config names, made for its own parts, frame or records if it has any."""
-    if config.frame is None and config.records is None:
-        return get_analysis(name) if config.parts is None else section_analysis(name, config.parts)
-    if config.parts is not None:
-        raise InputError("give parts, for a section, or frame and records, but not both")
-    from cftjax.io.frames import parse_records
-    from cftjax.study.framed import frame_analysis
-
-    records = None if config.records is None else parse_records(config.records, folder)
-    return frame_analysis(name, config.frame, records)
-
-
-def with_shortcuts(
-    analysis: Analysis, inputs: dict[str, Any], has_cases: bool
-) -> tuple[Analysis, dict[str, Any]]:
-    """A sweep's analysis and inputs, once a frame has taken from those what describes it."""
-    if "frame" not in (analysis.subject or {}):
-        return analysis, inputs
-    from cftjax.study.framed import framed
-
-    return framed(analysis, inputs, has_cases)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import InputError, naming, noting_warnings
 from cftjax.io.checkpoints import sole_writer
 from cftjax.io.config import Keeping, PlotConfig, SamplingConfig, SweepConfig
@@ -16,7 +17,6 @@ from cftjax.io.files import check_writable
 from cftjax.io.result_reading import read_table_of_results
 from cftjax.io.results import result_files
 from cftjax.study.cases import gather_cases
-from cftjax.study.composed import configured_analysis, with_shortcuts
 from cftjax.study.figures import check_figure_name, save_figure
 from cftjax.study.planning import Plan, plan_sweep
 from cftjax.study.plots import check_columns, check_plot, columns_of, draw_plot
@@ -25,6 +25,7 @@ from cftjax.study.running.reduction import Reduction, plan_reduction
 from cftjax.study.running.resuming import study_of
 from cftjax.study.running.to_file import write_job
 from cftjax.study.statuses import counts_in
+from cftjax.study.subjects import configured_analysis, with_shortcuts
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Run:
 def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     """A sweep's config, its plan, and the files that it reads. The caller names the config."""
     settings = read_config(path, SweepConfig)
-    analysis = configured_analysis(settings.analysis, settings, path.parent)
+    analysis = configured_analysis(settings.analysis, settings, path.parent, analysis_to_sweep)
     for key in (Keeping.model_fields.keys() - {x.name for x in analysis.inputs}) & {
         *settings.inputs
     }:
@@ -101,6 +102,7 @@ def run(
     precision: str | None = None,
     chunk_size: int | None = None,
     client: Any = None,
+    backend: str = "auto",
 ) -> Run:
     """Do what ``cftjax run`` does: check a config, sweep it, and write its table and plots.
 
@@ -111,13 +113,13 @@ def run(
         output: The result's file, in place of the config's ``output``.
         progress: Whether a run of more than a second shows a bar on standard error.
         resume: Whether to continue from what an earlier run of the same study saved.
-        device, precision, chunk_size, client: As for ``sweep``.
+        device, precision, chunk_size, client, backend: As for ``sweep``.
     """
     path = Path(config)
     with naming(path):
         settings, plan, sources = plan_config(path)
         reduction = plan_reduction(plan, settings)
-        job = Job.of(plan, reduction, device, precision, chunk_size)
+        job = Job.of(plan, reduction, device, precision, chunk_size, backend)
         target = Path(output or path.parent / (settings.output or f"{path.stem}-results.csv"))
         tables, figures = result_files(target, plan.cases.count * reduction.keeps_every_row), []
         for number, spec in enumerate(settings.plots, start=1):

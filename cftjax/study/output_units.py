@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.engine.signature import derivative_name
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.units import factor, is_unit, measures_same
 from cftjax.study.cases import Cases
-from cftjax.study.kernels.chunks import derivative_name
 
 Units: TypeAlias = Mapping[str, str] | Sequence[str] | None
 

@@ -11,14 +11,13 @@ import pandas as pd
 
 import cftjax
 from cftjax.analyses.declaration import Analysis, Output
+from cftjax.engine.kernel import Kernel
+from cftjax.engine.signature import Curve, derivative_name, most_points
 from cftjax.errors import InputError, naming, some_of, warn
 from cftjax.io.cells import as_numbers, spare_name
 from cftjax.io.provenance import provenance
 from cftjax.io.results import RESULT_VERSION
 from cftjax.study.cases import Cases
-from cftjax.study.kernels.chunks import Curve, derivative_name, most_points
-from cftjax.study.kernels.compiling import Kernel
-from cftjax.study.kernels.executor import execute
 from cftjax.study.output_units import Units, describe_columns
 from cftjax.study.sources import check_plausible
 from cftjax.study.statuses import Tally, categories, status_columns
@@ -84,15 +83,16 @@ class Plan:
         advance: Callable[[int], Any] | None = None,
     ) -> tuple[pd.DataFrame, Tally]:
         """Add the results to whole blocks of cases from ``start`` on, or to scattered cases."""
-        given = {name: as_numbers(inputs[name], kernel.precision) for name in self.cases.inputs}
+        signature, dtypes = kernel.signature, kernel.dtypes
+        given = {name: as_numbers(inputs[name], signature.precision) for name in signature.inputs}
 
         # Neighbouring columns of one type share an array. pandas warns of a fragmented table
         # if a hundred stand apart, and joining them afterwards would copy them all.
         added = self.record["outputs"]
-        runs = [list(run) for _, run in itertools.groupby(added, kernel.dtypes.get)]
-        blocks = [np.empty((len(run), len(inputs)), kernel.dtypes[run[0]]) for run in runs]
+        runs = [list(run) for _, run in itertools.groupby(added, dtypes.get)]
+        blocks = [np.empty((len(run), len(inputs)), dtypes[run[0]]) for run in runs]
         computed = dict(zip(added, itertools.chain(*blocks), strict=True))
-        cause = execute(kernel, given, computed, stride=self.stride, advance=advance)
+        cause = kernel.fill(given, computed, len(inputs), stride=self.stride, advance=advance)
         for name in self.scales.keys() & computed.keys():
             computed[name] *= self.scales[name]
 
@@ -137,7 +137,7 @@ def _record(
         "outputs": outputs,
         "values": given | {name: x.as_table() for name, x in cases.random.items()},
         "columns": columns,
-        "provenance": provenance(cases.seed, cases.rows.about if cases.rows else None),
+        "provenance": provenance(cases.seed, cases.rows.about if cases.rows else None, {}),
     }
     if analysis.subject:
         record["subject"] = analysis.subject

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cftjax.analyses.evaluation import Causes
-from cftjax.solvers import Status
+from cftjax._status import Causes, Status
 
 
 class Ending(NamedTuple):
@@ -54,7 +53,9 @@ def status_columns(
         places, labels = pd.factorize(pd.Series([getattr(ending, name) for ending in endings]))
         codes = np.full(len(causes), -1, np.int8 if len(labels) < 127 else np.int32)
         codes[occurring] = places
-        columns[name] = categories(codes.take(cause), labels)
+        same = len(labels) == 1
+        column = np.zeros(len(cause), codes.dtype) if same else codes[cause]
+        columns[name] = categories(column, labels)
     return columns, Counter(dict(zip(endings, counts[occurring].tolist(), strict=True)))
 
 

@@ -5,21 +5,23 @@ from typing import Any
 
 import pandas as pd
 
-from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis
+from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import noting_warnings
 from cftjax.io.config import Keeping
 from cftjax.io.config_files import validate
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.cases import gather_cases
-from cftjax.study.composed import with_shortcuts
 from cftjax.study.output_units import Units
 from cftjax.study.planning import plan_sweep
 from cftjax.study.running.in_memory import table_of
 from cftjax.study.running.jobs import Job
 from cftjax.study.running.reduction import plan_reduction
+from cftjax.study.shadowing import inputs_restored, sparing_inputs_named_backend
+from cftjax.study.subjects import with_shortcuts
 
 
+@sparing_inputs_named_backend
 @noting_warnings()
 def sweep(
     analysis: str | Analysis,
@@ -39,6 +41,7 @@ def sweep(
     device: str = "auto",
     precision: str | None = None,
     client: Any = None,
+    backend: str = "auto",
     **inputs: Any,
 ) -> pd.DataFrame:
     """Run an analysis over rows of cases, crossed with samples, crossed with a grid.
@@ -62,6 +65,8 @@ def sweep(
         device: ``"cpu"``, ``"gpu"`` or ``"auto"``. Every local device of that kind is used.
         precision: ``"float64"``, or ``"float32"``, which is refused where it is not accurate.
         client: A Dask ``Client``, or its scheduler's address, whose workers then do the work.
+        backend: ``"llvm"``, the vector back end for a CPU; ``"xla"``; or ``"auto"``, which takes
+            the first wherever it can.
         **inputs: For each input a number, text such as ``"50 ksi"``, a word among its choices,
             a list or a distribution. Lists form a full grid, in which the last varies fastest.
             A frame's analysis also takes ``storeys``, ``bays`` and its laws, and ``record`` may
@@ -81,11 +86,13 @@ def sweep(
         >>> table.status.tolist(), round(float(table.steel_c_ratio[0]), 4)
         (['ok', 'no_solution'], 1.2288)
     """
-    declared, inputs = with_shortcuts(get_analysis(analysis), inputs, cases is not None)
+    inputs = inputs_restored(inputs)
+    declared, inputs = with_shortcuts(analysis_to_sweep(analysis), inputs, cases is not None)
     # These are not named arguments, because an analysis may have inputs of the same names.
     keys = Keeping.model_fields.keys() - {item.name for item in declared.inputs}
     keeping = {key: inputs.pop(key) for key in keys & inputs.keys()}
     gathered = gather_cases(declared, inputs, cases, samples, method, seed, columns, options)
     plan = plan_sweep(declared, gathered, outputs, wrt, units)
     reduction = plan_reduction(plan, validate(Keeping, keeping))
-    return table_of(Job.of(plan, reduction, device, precision, chunk_size), client, progress)
+    job = Job.of(plan, reduction, device, precision, chunk_size, backend)
+    return table_of(job, client, progress)

@@ -1,11 +1,11 @@
 """AISC 360-22, Chapter I, for filled members without bars. Design values are by LRFD."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from cftjax._extremes import clamp, maximum, minimum
 from cftjax._pytree import Real
+from cftjax._repeating import for_each
 from cftjax.codes.cft.common import (
     Member,
     Ranges,
@@ -102,7 +102,8 @@ def bending_strength(m: Member) -> tuple[Array, Array, Array]:
         plastic_moment(m.tube, m.fy, _block(m)),
         jnp.array([m.fy, _critical_stress(m, m.tube.B)]),
     )
-    My, Mcr = jax.vmap(_first_yield_moment, (None, 0, 0))(m, tops, jnp.array([True, False]))
+    kinds = tops, jnp.array([True, False])
+    My, Mcr = for_each(lambda kind: _first_yield_moment(m, *kind), kinds)
     return jnp.where(grade == 2, Mcr, Mp - (Mp - My) * share), grade, flange[2] & web[2]
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from cftjax.analyses.catalogue import get_analysis, list_analyses
 from cftjax.analyses.declaration import Analysis
+from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
 from cftjax.io.cells import spare_name
 from cftjax.io.formulas import parse_formula
@@ -85,6 +86,7 @@ def fit(
     groups: str | None = None,
     folds: int | None = None,
     tolerance: float | None = None,
+    backend: str = "auto",
 ) -> Fit:
     """Fit a model's parameters to a table, with derivatives by autodiff.
 
@@ -118,6 +120,7 @@ def fit(
         folds: The number of folds for that; with no ``groups``, rows are dealt at random.
         tolerance: Stop this many standard errors from the minimum, such as 0.3. It suits a slow
             model, or one with small jumps. By default, the search goes as far as it can.
+        backend: ``"auto"``, ``"llvm"`` or ``"xla"``, as for ``sweep``.
 
     Returns:
         A ``Fit``. Each of its ``problems`` is also given as an ``InputWarning``.
@@ -131,7 +134,7 @@ def fit(
         >>> round(line.params["a"], 3), round(line.stderr["a"], 3)
         (2.004, 0.022)
     """
-    error = choose_loss(loss, error, method)
+    error, compiler = choose_loss(loss, error, method), Compiler(backend)
     counts = {"starts": starts, "seed": seed, "max_steps": max_steps}
     if max_steps is None:
         counts["max_steps"] = _MAX_STEPS[method]
@@ -199,12 +202,13 @@ def fit(
         intervals=one_of("kind of intervals", intervals, ("profile", "linear")),
         **counts,  # type: ignore[arg-type]
     )
-    problem = Problem.of(function, settings, table)
+    problem = Problem.of(function, settings, table, compiler)
     if analysis:
         _check_sizes(analysis, problem)
     values, predicted, reasons = estimate(problem)
-    reasons, made = explained(reasons, found, kept), provenance(settings.seed, found.about)
-    result = Fit(settings, table, predicted, reasons, values, function, made)
+    reasons = explained(reasons, found, kept)
+    made = provenance(settings.seed, found.about, compiler.used)
+    result = Fit(settings, table, predicted, reasons, values, function, made, _compiler=compiler)
     if validated:
         held_out = result._cross_validate(groups, folds, seed)
         result = dataclasses.replace(result, cross_validation=held_out)

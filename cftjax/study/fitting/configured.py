@@ -13,7 +13,6 @@ from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
 from cftjax.io.results import write_results
 from cftjax.io.tables.sheet import TableSource
-from cftjax.study.composed import configured_analysis
 from cftjax.study.configured import plan_config
 from cftjax.study.figures import save_figure
 from cftjax.study.fitting.calibrate import fit
@@ -22,19 +21,20 @@ from cftjax.study.fitting.result import Fit
 from cftjax.study.running.in_memory import table_of
 from cftjax.study.running.jobs import Job
 from cftjax.study.running.reduction import plan_reduction
+from cftjax.study.subjects import configured_analysis
 
 _OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots"}
 _OWN_KEYS |= {"parts", "frame", "records"}  # which go into the analysis
 
 
-def _data(path: Path, outputs: list[Path], config: Path) -> TableSource:
+def _data(path: Path, outputs: list[Path], config: Path, backend: str) -> TableSource:
     """A table's file, or the result of a sweep's config."""
     if path.suffix.lower() != ".toml":
         check_writable(outputs, [config, path])
         return path
     with naming("data"), naming(path):
         settings, plan, sources = plan_config(path)
-        job = Job.of(plan, plan_reduction(plan, settings))
+        job = Job.of(plan, plan_reduction(plan, settings), backend=backend)
     check_writable(outputs, [config, *sources])
     table = table_of(job, progress=True)
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
@@ -49,7 +49,9 @@ def _summary(result: Fit, share: float) -> str:
     return "\n\n".join(parts)
 
 
-def run_fit(config: Path, output: Path | None) -> tuple[Fit, str, list[Path]]:
+def run_fit(
+    config: Path, output: Path | None, backend: str = "auto"
+) -> tuple[Fit, str, list[Path]]:
     """Do what ``cftjax fit`` does. Returns the fit, a summary, and the files written."""
     with naming(config):
         settings = read_config(config, FitConfig)
@@ -60,7 +62,7 @@ def run_fit(config: Path, output: Path | None) -> tuple[Fit, str, list[Path]]:
         if (settings.frame or settings.records) and settings.formula:
             raise InputError("frame and records are for an analysis, and not for a formula")
         files = document_files(config, settings.result, output, ["parity", "residuals"])
-        data = _data(config.parent / settings.data, files, config)
+        data = _data(config.parent / settings.data, files, config, backend)
         # A space keeps a formula of one name from being taken for an analysis.
         model = (
             configured_analysis(settings.analysis, settings, config.parent)
@@ -68,7 +70,8 @@ def run_fit(config: Path, output: Path | None) -> tuple[Fit, str, list[Path]]:
             else f"{settings.formula} "
         )
         check_writable(files, settings.record_files(config.parent))
-        result = fit(model, data, **settings.model_dump(exclude=_OWN_KEYS, exclude_none=True))
+        keys = settings.model_dump(exclude=_OWN_KEYS, exclude_none=True)
+        result = fit(model, data, backend=backend, **keys)
 
         document, rows, _, parity, residuals = files
         plots = settings.plots

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from cftjax.engine.signature import working_dtype
 from cftjax.study.fitting.problem import Point
-from cftjax.study.kernels.compiling import working_dtype
 from cftjax.study.sampling import Floats
 
 _Result = TypeVar("_Result")

@@ -10,11 +10,11 @@ from jax import Array
 
 from cftjax.analyses.declaration import Analysis
 from cftjax.analyses.evaluation import Outcome, evaluate
+from cftjax.engine.tracing import tracing
 from cftjax.errors import InputError, unknown
 from cftjax.io.formulas import Formula
 from cftjax.solvers import Status
 from cftjax.solvers.implicit import as_float
-from cftjax.study.kernels.chunks import tracing
 
 # A parameter and a column may share a name, so each kind of value has its prefix.
 PARAMETER, COLUMN, CONSTANT = "parameter ", "column ", "constant "
@@ -42,9 +42,13 @@ class FormulaModel:
     """Typed arithmetic on columns and parameters."""
 
     formula: Formula
+    analysis = None
 
-    def __call__(self, values: dict[str, Array]) -> Outcome:
+    def __call__(self, values: Mapping[str, Any]) -> Outcome:
         return _outcome(self.formula(_scope(values)))
+
+    def __str__(self) -> str:
+        return "the formula"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -55,7 +59,7 @@ class AnalysisModel:
     output: str
     formulas: tuple[tuple[str, Formula], ...]
 
-    def __call__(self, values: dict[str, Array]) -> Outcome:
+    def __call__(self, values: Mapping[str, Any]) -> Outcome:
         scope = _scope(values)
         inputs = _named(values, CONSTANT) | {name: f(scope) for name, f in self.formulas}
         outcome = evaluate(self.analysis, inputs)
@@ -108,9 +112,10 @@ class FunctionModel:
 
     function: Callable[..., Any]
     names: tuple[str, ...]
+    analysis = None
 
     def _predict(
-        self, values: dict[str, Array], exists: _Exists = None
+        self, values: Mapping[str, Array], exists: _Exists = None
     ) -> tuple[Outcome, list[str]]:
         params = _Lookup("parameter", {name: values[PARAMETER + name] for name in self.names})
         row = _Lookup("column", _named(values, COLUMN), exists)
@@ -121,7 +126,7 @@ class FunctionModel:
             raise InputError(f"{self} must return one number for its row, not {kind}")
         return _outcome(prediction), list(row._read)
 
-    def __call__(self, values: dict[str, Array]) -> Outcome:
+    def __call__(self, values: Mapping[str, Any]) -> Outcome:
         return self._predict(values)[0]
 
     def __str__(self) -> str:

@@ -1,6 +1,7 @@
 """A model with its data: predictions and residuals, for many sets of parameters at once."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
@@ -8,6 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cftjax.engine.compiler import Compiler
+from cftjax.engine.signature import Curve, Signature, most_points, working_dtype
+from cftjax.engine.single_output import Evaluation, evaluate_output
 from cftjax.errors import naming
 from cftjax.io.cells import as_choices, as_numbers
 from cftjax.study.fitting.models import (
@@ -21,8 +25,6 @@ from cftjax.study.fitting.models import (
 )
 from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in
 from cftjax.study.fitting.settings import Settings
-from cftjax.study.kernels.chunks import Curve, most_points
-from cftjax.study.kernels.executor import Evaluation, evaluate_output
 from cftjax.study.sampling import Floats
 
 Rows = NDArray[np.intp]
@@ -60,9 +62,17 @@ class Predictor:
     columns: Mapping[str, Floats]
     count: int
     size: int
+    compiler: Compiler
 
     @classmethod
-    def of(cls, model: Model, settings: Settings, table: pd.DataFrame, fitted_to: int) -> Self:
+    def of(
+        cls,
+        model: Model,
+        settings: Settings,
+        table: pd.DataFrame,
+        fitted_to: int,
+        compiler: Compiler,
+    ) -> Self:
         """A new table shares the compilation of a fit to so many rows, unless it is far longer."""
         choices = choices_of(model)
         columns = {
@@ -75,17 +85,17 @@ class Predictor:
         size = next((size for size in (64, 512) if count <= size), 2000)
         if isinstance(model, AnalysisModel):
             size = min(size, model.analysis.chunk_size)
-        return cls(model, settings, columns, len(table), size)
+        return cls(model, settings, columns, len(table), size, compiler)
 
     def __call__(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
         """Evaluate each set of parameters on its own rows, all in one batch."""
-        if (curve := self._curve) is None:
-            return self._evaluate(points, rows, None)
-        whole = self._evaluate(points, [np.arange(self.count)] * len(points), curve)
+        if self._curve is None:
+            return self._evaluate(points, rows)
+        whole = self._evaluate(points, [np.arange(self.count)] * len(points))
         index = np.concatenate([each + i * self.count for i, each in enumerate(rows)])
         return Evaluation(whole.value[index], whole.slopes[index], whole.cause[index], whole.causes)
 
-    @property
+    @functools.cached_property
     def _curve(self) -> Curve | None:
         """If the rows are the points of one curve, it is computed once for all of them."""
         if not isinstance(self.model, AnalysisModel) or len(self.columns) != 1:
@@ -95,22 +105,41 @@ class Predictor:
         shared = all(x.curve for x in fed) and 1 < self.count <= most_points(analysis)
         return Curve(COLUMN + column, self.count) if shared else None
 
-    def _evaluate(
-        self, points: Sequence[Floats], rows: Sequence[Rows], curve: Curve | None
-    ) -> Evaluation:
-        index, counts = np.concatenate(rows), [len(each) for each in rows]
-        fitted = tuple(PARAMETER + name for name in self.settings.fitted)
-        held = {
-            CONSTANT + name: choices_of(self.model)[name].index(x) if isinstance(x, str) else x
-            for name, x in self.settings.model.constants.items()
+    @functools.cached_property
+    def _held(self) -> dict[str, float | str]:
+        """The constants and the fixed parameters. A choice is its word."""
+        constants, parameters = self.settings.model.constants, self.settings.parameters
+        return {CONSTANT + name: value for name, value in constants.items()} | {
+            PARAMETER + name: given.start for name, given in parameters.items() if given.fixed
         }
-        held |= {PARAMETER + k: x.start for k, x in self.settings.parameters.items() if x.fixed}
-        inputs = {name: np.full(len(index), value) for name, value in held.items()}
-        inputs |= {COLUMN + name: column[index] for name, column in self.columns.items()}
-        inputs |= dict(zip(fitted, np.repeat(np.array(points).T, counts, axis=1), strict=True))
-        return evaluate_output(
-            self.model, inputs, PREDICTION, fitted, 1 if curve else self.size, curve
+
+    @functools.cached_property
+    def _signature(self) -> Signature:
+        fitted = tuple(PARAMETER + name for name in self.settings.fitted)
+        words = {name: value for name, value in self._held.items() if isinstance(value, str)}
+        names = {*self._held, *fitted, *(COLUMN + name for name in self.columns)} - words.keys()
+        return Signature(
+            case=self.model,
+            inputs=tuple(sorted(names)),
+            outputs=(PREDICTION,),
+            wrt=fitted,
+            size=1 if self._curve else self.size,
+            precision=working_dtype(),
+            curve=self._curve,
+            fixed=tuple(sorted(words.items())),
         )
+
+    def _evaluate(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
+        index, counts = np.concatenate(rows), [len(each) for each in rows]
+        signature, held = self._signature, self._held
+        inputs = {
+            name: np.full(len(index), held[name]) for name in signature.inputs if name in held
+        }
+        inputs |= {COLUMN + name: column[index] for name, column in self.columns.items()}
+        repeated = np.repeat(np.array(points).T, counts, axis=1)
+        inputs |= dict(zip(signature.wrt, repeated, strict=True))
+        usual = self.settings.starts * (1 if signature.curve else self.count)
+        return evaluate_output(self.compiler, signature, inputs, usual)
 
     def everywhere(self, x: Floats) -> tuple[Evaluation, Reasons]:
         """The prediction for every row, and why it is NaN where it is."""
@@ -133,14 +162,15 @@ class Problem:
     undecided: NDArray[np.bool_]  # rows for which the condition in ``where`` has no value
 
     @classmethod
-    def of(cls, model: Model, settings: Settings, table: pd.DataFrame) -> Self:
+    def of(cls, model: Model, settings: Settings, table: pd.DataFrame, compiler: Compiler) -> Self:
         """Take the numbers out of the table."""
         with naming("target"):
             observed = computed(table, settings.target)
         with naming("weights"):
             weights = computed(table, settings.weights or "1")
         undecided = np.isnan(computed(table, settings.where or "1"))
-        return cls(Predictor.of(model, settings, table, len(table)), observed, weights, undecided)
+        predictor = Predictor.of(model, settings, table, len(table), compiler)
+        return cls(predictor, observed, weights, undecided)
 
     @property
     def settings(self) -> Settings:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cftjax.analyses.declaration import Analysis
+from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.documents import Document, Stored, StoredTable, load_document, save_document
 from cftjax.io.tables.quantities import Reader, conversions
@@ -70,6 +71,7 @@ class Fit(Comparison):
     _given_model: Model | None
     _provenance: dict[str, Any]
     cross_validation: CrossValidation | None = None
+    _compiler: Compiler = dataclasses.field(default_factory=Compiler)
 
     @functools.cached_property
     def _model(self) -> Model:
@@ -81,7 +83,7 @@ class Fit(Comparison):
         return model
 
     def _reproduced_by(self, model: Model) -> bool:
-        predictor = Predictor.of(model, self._settings, self._data, len(self._data))
+        predictor = Predictor.of(model, self._settings, self._data, len(self._data), self._compiler)
         again = predictor.everywhere(np.array(self._estimate.values))[0].value
         slack = 1e-9 * np.nanmax(np.abs(self._predicted))
         return np.allclose(again, self._predicted, rtol=1e-6, atol=slack, equal_nan=True)
@@ -129,7 +131,7 @@ class Fit(Comparison):
         if level != LEVEL:
             ends = linear_intervals(value, stderr, estimate.freedom, level)
             if self._settings.intervals == "profile" and np.isfinite(ends).any():
-                problem = Problem.of(self._model, self._settings, self._data)
+                problem = Problem.of(self._model, self._settings, self._data, self._compiler)
                 rows = np.flatnonzero(self._reasons == "")
                 if point := problem.points([value], [rows])[0]:
                     ends, lower = profile(problem, point, rows, level)
@@ -159,7 +161,9 @@ class Fit(Comparison):
                     f"the fit's data were in {min(converted)}"
                 )
         table = rows_of(found)
-        predictor = Predictor.of(self._model, self._settings, table, len(self._data))
+        predictor = Predictor.of(
+            self._model, self._settings, table, len(self._data), self._compiler
+        )
         result, reasons = predictor.everywhere(np.array(self._estimate.values))
         failed = pd.Series(reasons[reasons != ""]).value_counts()
         _warn([f"{counted(count, 'row')} not predicted: {why}" for why, count in failed.items()])
@@ -183,7 +187,7 @@ class Fit(Comparison):
     def _cross_validate(self, by: str | None, folds: int | None, seed: int) -> CrossValidation:
         used, fold = self._reasons == "", np.zeros(len(self._data), np.intp)
         fold[used] = deal_folds(self._data[used], by, folds, seed)
-        problem = Problem.of(self._model, self._settings, self._data)
+        problem = Problem.of(self._model, self._settings, self._data, self._compiler)
         values, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
         record = Folds(by=by, seed=seed, fold=fold.tolist(), values=values)
         return CrossValidation(self._settings, self._data, predicted, reasons, record)

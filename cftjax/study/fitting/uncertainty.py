@@ -6,10 +6,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
+from cftjax.engine.signature import working_dtype
 from cftjax.study.fitting.descent import Box, column_norms
 from cftjax.study.fitting.problem import Point
 from cftjax.study.fitting.robust import threshold
-from cftjax.study.kernels.compiling import working_dtype
 from cftjax.study.sampling import Floats
 
 # How many times larger a variance may be than if the other parameters were known.

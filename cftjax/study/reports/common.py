@@ -54,7 +54,10 @@ def ending(page: Page, references: Iterable[str], made: Mapping[str, Any]) -> No
     page.facts(
         {
             "versions": ", ".join(f"{name} {number}" for name, number in libraries.items()),
-            **{name: made.get(name) for name in ("precision", "device", "seed")},
+            **{
+                name: made.get(name)
+                for name in ("precision", "device", "backend", "fallback", "seed")
+            },
             "table": table or None,
         }
     )

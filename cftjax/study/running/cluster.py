@@ -10,8 +10,8 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
+from cftjax.engine.release import release
 from cftjax.errors import InputError, warn
-from cftjax.io.provenance import release
 from cftjax.study.running.jobs import Batch, Job
 from cftjax.study.running.pipeline import in_order
 

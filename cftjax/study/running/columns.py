@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from cftjax._status import Status
 from cftjax.errors import InputError, one_of
 from cftjax.io.cells import to_floats
-from cftjax.solvers import Status
 from cftjax.study.planning import Plan
 from cftjax.study.sampling import Floats
 

@@ -26,14 +26,14 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
     whole = reduction.keeps_every_row and not reduction.keep
     with progress_bar(count, 0, progress) as bar:
         if isinstance(executor, InProcess) and whole:  # in one piece, nothing is copied
-            table, _, _, tally, device = job.batch(executor.kernel, (0, count), advance=bar.update)
-            devices = {device}
+            table, _, _, tally, used = job.batch(executor.kernel, (0, count), advance=bar.update)
+            kernels = [used]
         else:
-            tally, devices, pieces, rows = Counter(), set(), [], 0
+            tally, kernels, pieces, rows = Counter(), [], [], 0
             with contextlib.closing(executor.batches(0, encode=False)) as batches:
                 for batch in batches:
                     tally.update(batch.tally)
-                    devices.add(batch.device)
+                    kernels += [batch.used] * (batch.used not in kernels)
                     pieces.append(batch.content)
                     if reduction.summary:
                         pieces = reduction.summary.fewer(pieces)
@@ -41,7 +41,7 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
                         _check_fits(rows := rows + batch.rows, batch.content.shape[1])
                     bar.update(batch.tally.total())
             table = reduction.joined(pieces, tally)
-    table.attrs = {"cftjax": job.record(tally, devices)}
+    table.attrs = {"cftjax": job.record(tally, kernels)}
     return table
 
 

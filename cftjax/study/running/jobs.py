@@ -3,18 +3,18 @@
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, naming, one_of
+from cftjax.engine.compiler import Compiler, what_ran
+from cftjax.engine.kernel import Kernel
+from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
+from cftjax.errors import InputError, naming
 from cftjax.io.parquet import MAX_CELLS, encoded
-from cftjax.study.kernels.chunks import AnalysisCase
-from cftjax.study.kernels.compiling import Kernel, Signature, compile_kernel, working_dtype
 from cftjax.study.planning import Plan
-from cftjax.study.running.devices import DEVICES, fitted_kernel, local_devices
 from cftjax.study.running.precision import check_loss, check_precision
 from cftjax.study.running.reduction import Reduction
 from cftjax.study.statuses import Tally, counts_of
@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     rows: int
     stop: int
     tally: Tally
-    device: str
+    used: dict[str, str]  # the device and the back end
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Job:
 
     plan: Plan
     reduction: Reduction
-    device: str
+    compiler: Compiler
     precision: np.dtype[Any]
     chunk_size: int | None
     doubted: bool  # whether its precision is still to be tried
@@ -55,10 +55,10 @@ class Job:
         device: str = "auto",
         precision: str | None = None,
         chunk_size: int | None = None,
+        backend: str = "auto",
     ) -> "Job":
         """Check the settings."""
-        with naming("device"):
-            one_of("device", device, DEVICES)
+        compiler = Compiler(backend=backend, device=device)
         if chunk_size is not None:
             with naming("chunk_size"):
                 chunk_size = whole_number(chunk_size, least=1)
@@ -70,22 +70,27 @@ class Job:
                 f"take {plan.block:,} rows, which pass the limit of {MAX_CELLS:,} values in memory"
             )
         dtype = np.dtype(precision or working_dtype())
-        return cls(plan, reduction, device, dtype, chunk_size, precision == "float32")
+        return cls(plan, reduction, compiler, dtype, chunk_size, precision == "float32")
 
     @property
     def signature(self) -> Signature:
         """Of its kernel, before the size is fitted to any device."""
-        plan, size = self.plan, self.chunk_size or self.plan.analysis.chunk_size
-        names = plan.cases.inputs, tuple(output.name for output in plan.outputs), plan.wrt
-        return Signature(AnalysisCase(plan.analysis), *names, size, self.precision, plan.curve)
+        plan, fixed = self.plan, self.plan.cases.fixed_choices
+        return Signature(
+            case=AnalysisCase(plan.analysis),
+            inputs=tuple(name for name in plan.cases.inputs if name not in fixed),
+            outputs=tuple(output.name for output in plan.outputs),
+            wrt=plan.wrt,
+            size=self.chunk_size or plan.analysis.chunk_size,
+            precision=self.precision,
+            curve=plan.curve,
+            fixed=tuple(sorted(fixed.items())),
+        )
 
     def kernel(self, count: int) -> Kernel:
         """Compiled for this machine's devices, to run so many cases at a time."""
-        with naming("device"):
-            devices = local_devices(self.device)
-        if self.chunk_size:
-            return compile_kernel(self.signature, devices)
-        return fitted_kernel(self.signature, devices, count // self.plan.points)
+        units = None if self.chunk_size else count // self.plan.points
+        return self.compiler.kernel(self.signature, units)
 
     def try_precision(self) -> None:
         """If float32 was asked for, run cases from all over the sweep in both precisions."""
@@ -95,13 +100,11 @@ class Job:
         count, generator = plan.cases.count, np.random.default_rng(0)
         numbers = np.sort(generator.choice(count, min(count, _TRIED, 16 * size), replace=False))
         inputs = pd.concat([plan.inputs(i, i + 1) for i in numbers.tolist()]).set_axis(numbers)
-        with naming("device"):
-            devices = local_devices(self.device)
         alone = self.signature._replace(curve=None)
-        double = compile_kernel(alone._replace(precision=np.dtype(np.float64)), devices)
+        double = self.compiler.kernel(alone._replace(precision=np.dtype(np.float64)))
         with naming("precision"):
             try:
-                single = compile_kernel(alone, devices)
+                single = self.compiler.kernel(alone)
             except TypeError as error:
                 raise InputError(f"JAX cannot trace {alone.case} in float32: {error}") from None
             tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]
@@ -133,7 +136,7 @@ class Job:
         content: Any = table
         if encode:
             content = encoded(table.reset_index() if self.reduction.number else table, self._plain)
-        return Batch(content, len(table), span[1], tally, kernel.devices[0].device_kind)
+        return Batch(content, len(table), span[1], tally, kernel.used)
 
     @functools.cached_property
     def _plain(self) -> list[str]:
@@ -142,8 +145,8 @@ class Job:
         once = cases.count == cases.samples
         return [*self.plan.record["outputs"], *(cases.random if once else ())]
 
-    def record(self, tally: Tally, devices: set[str]) -> dict[str, Any]:
-        """What the result says of itself."""
-        used = {"precision": self.precision.name, "device": ", ".join(sorted(devices))}
+    def record(self, tally: Tally, kernels: Iterable[Mapping[str, str]]) -> dict[str, Any]:
+        """What the result says of itself, given what it would say of each batch's kernel."""
+        used = {"precision": self.precision.name, **what_ran(kernels)}
         whole = self.plan.record | {"provenance": self.plan.record["provenance"] | used}
         return self.reduction.record(whole) | {"counts": counts_of(tally)}

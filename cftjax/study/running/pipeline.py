@@ -64,13 +64,13 @@ class InProcess:
     def __post_init__(self) -> None:
         self.job.try_precision()
         self.kernel = self.job.kernel(self.job.plan.cases.count)
-        self.batch_rows = self.job.batch_rows(self.kernel.size)
+        self.batch_rows = self.job.batch_rows(self.kernel.signature.size)
 
     def batches(self, start: int, encode: bool) -> Generator[Batch]:
         """Some are laid out or encoded while others keep the devices busy."""
         job, kernel = self.job, self.kernel
-        chunks = max(self.batch_rows // job.plan.points // kernel.size, 1)
-        window = 2 * kernel.lanes // chunks + 3
+        chunks = max(self.batch_rows // job.plan.points // kernel.signature.size, 1)
+        window = 2 * kernel.program.threads // chunks + 3
         with ThreadPoolExecutor(window) as pool:
             yield from in_order(
                 lambda span: pool.submit(job.batch, kernel, span, encode),

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cftjax.analyses.catalogue import is_built_in
+from cftjax.engine.signature import working_dtype
 from cftjax.errors import InputError, one_of
-from cftjax.study.kernels.compiling import working_dtype
 from cftjax.study.planning import Plan
 
 PRECISIONS = ("float64", "float32")

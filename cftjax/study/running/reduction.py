@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from cftjax.errors import InputError, naming, one_of, some_of
 from cftjax.io.cells import having, to_floats
 from cftjax.io.config import Keeping
-from cftjax.io.formulas import parse_formula
 from cftjax.study.planning import Plan
 from cftjax.study.running.columns import compared, labels_of, numeric_column
 from cftjax.study.running.summaries import Summary, plan_summary
@@ -24,6 +23,8 @@ _Condition = str | Mapping[str, Any]
 def _meeting(table: pd.DataFrame, condition: _Condition) -> NDArray[np.bool_]:
     if not isinstance(condition, str):
         return np.logical_and.reduce([having(table[k], x) for k, x in condition.items()])
+    from cftjax.io.formulas import parse_formula  # which imports JAX
+
     formula = parse_formula(condition)
     truth = formula({name: compared(to_floats(table[name], flags=True)) for name in formula.names})
     return np.broadcast_to(np.nan_to_num(np.asarray(truth, float)) != 0, len(table))
@@ -77,6 +78,8 @@ def _checked(plan: Plan, condition: Any) -> _Condition:
     if isinstance(condition, str):
         if {'"', "'"} & set(condition.split("`")[0]):
             raise InputError('a formula holds no words; choose those as by { status = "ok" }')
+        from cftjax.io.formulas import parse_formula
+
         for name in parse_formula(condition, plan.columns).names:
             numeric_column(plan, name)
         return condition

@@ -8,13 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jax
-
 from cftjax.analyses.catalogue import is_built_in
+from cftjax.engine.release import release
 from cftjax.errors import InputError, listed, warn
 from cftjax.io.checkpoints import Checkpoint, attempts, checkpoint_folder
 from cftjax.io.config import SweepConfig
-from cftjax.io.provenance import release
 from cftjax.study.running.jobs import Job
 
 _NO_MATTER = {"version", "output", "plots", "cases", "records"}  # files count by their content
@@ -26,20 +24,13 @@ def _digest(text: str) -> str:
 
 def _code_of(job: Job) -> dict[str, str]:
     """Digests of a user's analysis: of the file that defines it, and of what that computes."""
+    from cftjax.engine.xla import program_text
+
     analysis, source = job.plan.analysis, ""
     with contextlib.suppress(OSError, TypeError):
         source = Path(inspect.getfile(analysis.function)).read_text("utf-8", "replace")
-    device = jax.local_devices()[0]
-    with contextlib.suppress(RuntimeError):  # the same program, whichever device resumes
-        device = jax.local_devices(backend="cpu")[0]
-    program = job.signature._replace(size=1).lowered(device)
-    text = program.as_text()
-    about = (
-        analysis.inputs,
-        analysis.outputs,
-        program.out_info.causes,
-        source * ("callback" in text),
-    )
+    text = program_text(job.signature._replace(size=1))
+    about = analysis.inputs, analysis.outputs, source * ("callback" in text)
     return {"file": _digest(source), "program": _digest(repr(about) + text)}
 
 

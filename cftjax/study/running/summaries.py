@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cftjax._status import Status
 from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, naming, some_of
 from cftjax.io.cells import to_floats
 from cftjax.io.config import SummaryConfig
-from cftjax.solvers import Status
 from cftjax.study.planning import Plan
 from cftjax.study.running.columns import compared, labels_of, numeric_column
 from cftjax.study.sampling import Floats

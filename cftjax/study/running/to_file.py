@@ -39,9 +39,9 @@ def _save_batches(job: Job, executor: Executor, saved: Checkpoint, progress: boo
         progress_bar(job.plan.cases.count, saved.cases, progress) as bar,
         contextlib.closing(executor.batches(saved.cases, encode=True)) as batches,
     ):
-        for piece, rows, stop, tally, device in batches:
+        for piece, rows, stop, tally, used in batches:
             endings = [(*ending, count) for ending, count in tally.items()]
-            saved.add(piece, cases=stop, rows=rows, endings=endings, device=device)
+            saved.add(piece, cases=stop, rows=rows, endings=endings, **used)
             bar.update(tally.total())
 
 
@@ -77,7 +77,7 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
     for *ending, count in (each for entry in saved.entries for each in entry.endings):
         tally[Ending(*ending)] += count  # type: ignore[arg-type]
     rows = sum(entry.rows for entry in saved.entries)
-    record = job.record(tally, {entry.device for entry in saved.entries}) | {"study": study}
+    record = job.record(tally, map(dict, saved.entries)) | {"study": study}
     first, suffix = next(_pieces(job, saved, tally)), result.suffix.lower()
 
     result_files(result, 0 if job.reduction.summary else rows)

@@ -2,21 +2,24 @@
 
 from pathlib import Path
 
+from cftjax.engine.compiler import Compiler
 from cftjax.errors import naming, noting_warnings
 from cftjax.io.config import SensitivityConfig
 from cftjax.io.config_files import read_config
 from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
 from cftjax.io.results import write_results
-from cftjax.study.composed import configured_analysis
 from cftjax.study.figures import save_figure
 from cftjax.study.sensitivities.result import Sensitivity
 from cftjax.study.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity
 from cftjax.study.sources import with_row
+from cftjax.study.subjects import configured_analysis
 
 
 @noting_warnings()
-def run_sensitivity(config: Path, output: Path | None) -> tuple[Sensitivity, list[Path]]:
+def run_sensitivity(
+    config: Path, output: Path | None, backend: str = "auto"
+) -> tuple[Sensitivity, list[Path]]:
     """Do what ``cftjax sensitivity`` does. Returns the study and the files written."""
     with naming(config):
         given = read_config(config, SensitivityConfig)
@@ -30,7 +33,7 @@ def run_sensitivity(config: Path, output: Path | None) -> tuple[Sensitivity, lis
         files = document_files(config, given.result, output, plan.methods)
         check_writable(files, [config, *filter(None, [cases]), *given.record_files(config.parent)])
 
-        result = plan.compute(given.quantiles or PROBABILITIES)
+        result = plan.compute(Compiler(backend), given.quantiles or PROBABILITIES)
         document, table, _, *figures = files
         saved = result._document
         saved.provenance["config"] = given.source

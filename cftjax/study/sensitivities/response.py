@@ -3,15 +3,16 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from jax import Array
 
 from cftjax.analyses.declaration import Analysis
 from cftjax.analyses.evaluation import Outcome, evaluate
+from cftjax.engine.compiler import Compiler
+from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
+from cftjax.engine.single_output import Evaluation, evaluate_output
 from cftjax.solvers import Status
-from cftjax.study.kernels.chunks import AnalysisCase
-from cftjax.study.kernels.executor import Evaluation, evaluate_output
 from cftjax.study.sampling import Floats
 
 _CHUNK_SIZE = 2048
@@ -22,7 +23,7 @@ _STEP, _DIRECTION = " step", " direction of "  # no input can be named so
 class _Directed(AnalysisCase):
     """The inputs moved a step along a direction: one compilation differentiates by any input."""
 
-    def __call__(self, inputs: dict[str, Array]) -> Outcome:
+    def __call__(self, inputs: Mapping[str, Any]) -> Outcome:
         names = [name for name in inputs if _DIRECTION + name in inputs]
         moved = {name: inputs[name] + inputs[_STEP] * inputs[_DIRECTION + name] for name in names}
         held = {name: inputs[name] for name in self.analysis.choices if name in inputs}
@@ -36,9 +37,11 @@ class Response:
     analysis: Analysis
     output: str
     centre: Mapping[str, float]
-    held: Mapping[str, int]  # each choice, as its place
+    words: Mapping[str, str]  # of the inputs that are choices
     differentiable: bool
     scale: float  # to the unit that the output is wanted in
+    compiler: Compiler
+    usual_count: int  # of the cases that are evaluated together
     cases: int = 0
     failures: Counter[tuple[str, str]] = dataclasses.field(default_factory=Counter)
 
@@ -46,14 +49,22 @@ class Response:
         self, varied: Mapping[str, Floats], by: str | None, alone: bool = False
     ) -> Evaluation:
         count = max(map(len, varied.values()), default=1)
-        inputs = {k: np.broadcast_to(x, count) for k, x in {**self.held, **self.centre}.items()}
-        inputs, size = inputs | dict(varied), min(_CHUNK_SIZE, self.analysis.chunk_size)
-        if alone or not self.differentiable:
-            case, wrt = AnalysisCase(self.analysis), (by,) if by else ()
-            return evaluate_output(case, inputs, self.output, wrt, size)
-        inputs |= {_DIRECTION + k: np.broadcast_to(float(k == by), count) for k in self.centre}
-        inputs[_STEP] = np.zeros(count)
-        return evaluate_output(_Directed(self.analysis), inputs, self.output, (_STEP,), size)
+        inputs = {name: np.broadcast_to(x, count) for name, x in self.centre.items()} | dict(varied)
+        case, wrt = AnalysisCase(self.analysis), (by,) if by else ()
+        if self.differentiable and not alone:
+            inputs |= {_DIRECTION + k: np.broadcast_to(float(k == by), count) for k in self.centre}
+            inputs[_STEP] = np.zeros(count)
+            case, wrt = _Directed(self.analysis), (_STEP,)
+        signature = Signature(
+            case=case,
+            inputs=tuple(sorted(inputs)),
+            outputs=(self.output,),
+            wrt=wrt,
+            size=min(_CHUNK_SIZE, self.analysis.chunk_size),
+            precision=working_dtype(),
+            fixed=tuple(sorted(self.words.items())),
+        )
+        return evaluate_output(self.compiler, signature, inputs, self.usual_count)
 
     def values(self, varied: Mapping[str, Floats]) -> Floats:
         """The output, or NaN for a case that fails. These cases are counted."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
 from cftjax.io.documents import StoredTable
 from cftjax.io.provenance import provenance
@@ -20,6 +21,7 @@ from cftjax.study.sampling import Distribution
 from cftjax.study.sensitivities import measures
 from cftjax.study.sensitivities.response import Response
 from cftjax.study.sensitivities.result import METHODS, Sensitivity, SensitivityDocument
+from cftjax.study.shadowing import inputs_restored, sparing_inputs_named_backend
 from cftjax.study.sources import (
     check_plausible,
     with_row,
@@ -46,11 +48,21 @@ class Plan:
     scale: float  # from the output's declared unit to the one chosen
     read: Quantities | None
 
-    def compute(self, probabilities: Sequence[float] = PROBABILITIES) -> Sensitivity:
+    def compute(
+        self, compiler: Compiler, probabilities: Sequence[float] = PROBABILITIES
+    ) -> Sensitivity:
         """Run every method, and warn of each problem."""
         slopes = "local" in self.methods or "dgsm" in self.methods
-        held = {name: self.analysis.input(name).index_of(x) for name, x in self.words.items()}
-        response = Response(self.analysis, self.output.name, self.centre, held, slopes, self.scale)
+        response = Response(
+            analysis=self.analysis,
+            output=self.output.name,
+            centre=self.centre,
+            words=self.words,
+            differentiable=slopes,
+            scale=self.scale,
+            compiler=compiler,
+            usual_count=self.samples if self.random else 1,
+        )
         problems: list[str] = []
         found: dict[str, Any] = {}
         tables = [pd.DataFrame(index=pd.Index(list(self.random)))]
@@ -75,7 +87,7 @@ class Plan:
         ]
         about = self.read.columns if self.read else {}
         document = SensitivityDocument(
-            provenance=provenance(self.seed, self.read.about if self.read else None),
+            provenance=provenance(self.seed, self.read.about if self.read else None, compiler.used),
             references=list(self.analysis.references),
             analysis=self.analysis.name,
             output=self.output.name,
@@ -196,6 +208,7 @@ def plan_sensitivity(
     return Plan(analysis, shown, centre, words, random, methods, samples, seed, scale, read)
 
 
+@sparing_inputs_named_backend
 @noting_warnings()
 def sensitivity(
     analysis: str | Analysis,
@@ -209,6 +222,7 @@ def sensitivity(
     columns: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
     units: Units = None,
+    backend: str = "auto",
     **inputs: Any,
 ) -> Sensitivity:
     """Find which inputs an output depends on, and how it is distributed.
@@ -227,6 +241,7 @@ def sensitivity(
         columns: Inputs whose columns have other names, as in ``read_table``.
         options: How to read the file, as in ``read_table``.
         units: The output's unit, such as ``"kN·m"``.
+        backend: ``"auto"``, ``"llvm"`` or ``"xla"``, as for ``sweep``.
         **inputs: For each input one value, or a ``Uniform``, ``Normal`` or ``LogNormal``. They
             are independent.
 
@@ -238,5 +253,6 @@ def sensitivity(
         InputError: If the request is at fault, or nearly every case fails.
     """
     declared = get_analysis(analysis)
-    inputs, read = with_row(declared, inputs, cases, columns, options)
-    return plan_sensitivity(declared, output, inputs, method, samples, seed, units, read).compute()
+    inputs, read = with_row(declared, inputs_restored(inputs), cases, columns, options)
+    plan = plan_sensitivity(declared, output, inputs, method, samples, seed, units, read)
+    return plan.compute(Compiler(backend))

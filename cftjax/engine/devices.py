@@ -1,21 +1,23 @@
 """Which devices run a sweep, and how many cases each takes at once."""
 
+import importlib.util
 import os
-from collections.abc import Sequence
+import sys
 from typing import Any
 
-import jax
-
 from cftjax.errors import InputError, one_of
-from cftjax.study.kernels.compiling import Kernel, Signature, compile_kernel
 
 DEVICES = ("auto", "cpu", "gpu")
-_SHARE = 0.5  # of a device's memory, for the chunks that run on it
+MEMORY_SHARE = 0.5
+"""Of a device's memory, for the chunks that run on it."""
 _MOST_GROWTH = 128  # of a chunk on an accelerator, over the size that suits a CPU's cache
+_ACCELERATOR_PACKAGES = ("jax_plugins", "libtpu")
 
 
 def local_devices(kind: str) -> list[Any]:
     """All of this machine's of one kind. ``auto`` is the kind that JAX prefers, or was told to."""
+    import jax
+
     if one_of("device", kind, DEVICES) == "auto":
         chosen = jax.config.values["jax_default_device"]
         return jax.local_devices(backend=chosen) if isinstance(chosen, str | None) else [chosen]
@@ -28,6 +30,18 @@ def local_devices(kind: str) -> list[Any]:
             "JAX finds no GPU here. It needs an NVIDIA card, its driver, and cftjax installed with "
             "the extra [cuda]; 'cftjax doctor' shows what there is"
         ) from None
+
+
+def is_cpu(kind: str) -> bool:
+    """Whether devices of this kind are the CPU. JAX is asked only if it could say otherwise."""
+    if kind != "auto":
+        return kind == "cpu"
+    if "jax" not in sys.modules:
+        named = os.environ.get("JAX_PLATFORMS")
+        plugged_in = any(map(importlib.util.find_spec, _ACCELERATOR_PACKAGES))
+        if named == "cpu" or not (named or plugged_in):
+            return True
+    return bool(local_devices(kind)[0].platform == "cpu")
 
 
 def memory_of(device: Any) -> int | None:
@@ -47,17 +61,3 @@ def fitted_size(usual: int, per_case: float, room: float, wanted: int) -> int:
     while size > 1 and size * per_case > room:
         size //= 2
     return size
-
-
-def fitted_kernel(signature: Signature, devices: Sequence[Any], count: int) -> Kernel:
-    """A kernel for so many cases or curves, whose chunks fit the memory of every device."""
-    usual = compile_kernel(signature, devices)
-    memory = [x for x in map(memory_of, devices) if x]
-    if not memory:
-        return usual
-    # A CPU's lanes share one memory, and gain nothing from a chunk that overflows their caches.
-    on_cpu = devices[0].platform == "cpu"
-    room = _SHARE * min(memory) / usual.lanes * (1 if on_cpu else len(devices))
-    wanted = usual.size if on_cpu else count // len(devices)
-    size = fitted_size(usual.size, usual.memory / usual.size, room, wanted)
-    return compile_kernel(signature._replace(size=size), devices)

@@ -1,0 +1,87 @@
+"""Five usual studies, as a user would write them. They use only what every release has.
+
+``python studies.py NAME`` runs one at its usual size. ``python studies.py NAME COUNT`` runs it
+once, and then again for each line that it reads, printing the seconds that this took.
+"""
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cftjax
+
+CURVE_POINTS = 51
+USUAL_COUNTS = {
+    "sections": 5000,
+    "girders": 5000,
+    "checks": 5000,
+    "mixed_checks": 5000,
+    "columns": 1000,
+    "curves": 100,
+}
+SECTIONS = {"D": (100, 1500), "D_t": (10, 100), "fc": (18, 150), "fy": (235, 800), "n_rel": (0, 1)}
+GIRDERS = {"b_top": (100, 1000), "b_bot": (100, 1000), "YR": (0.55, 0.85), "est_ey": (1, 12)}
+GIRDER = {"slab_b": 3000, "slab_t": 200, "d": 900, "tw": 16, "tf": 28, "fc": 30, "fy": 235}
+
+
+def uniform_cases(ranges: dict[str, Any], count: int) -> pd.DataFrame:
+    """Each input drawn evenly between its two ends."""
+    generator = np.random.default_rng(0)
+    return pd.DataFrame({name: generator.uniform(*ends, count) for name, ends in ranges.items()})
+
+
+def random_members(count: int, seed: int = 0) -> pd.DataFrame:
+    """Circular and square tubes, with an axial force for a curve, and a length for a column."""
+    uniform = np.random.default_rng(seed).uniform
+    D, circular = uniform(150, 600, count), uniform(size=count) < 0.5
+    t, fc, fy = D / uniform(20, 80, count), uniform(25, 90, count), uniform(235, 590, count)
+    squash = np.where(circular, np.pi / 4, 1) * (fc * (D - 2 * t) ** 2 + fy * 4 * t * (D - t))
+    e_top = D * uniform(0, 0.6, count) * (uniform(size=count) < 0.7)
+    tube = {
+        "shape": np.where(circular, "circular", "rectangular"),
+        "D": D,
+        "t": t,
+        "fc": fc,
+        "fy": fy,
+    }
+    loads = {"N": squash * uniform(0, 0.5, count), "L": D * uniform(4, 35, count), "e_top": e_top}
+    return pd.DataFrame(tube | loads | {"e_bot": e_top * uniform(-1, 1, count)})
+
+
+def study(name: str, count: int) -> Callable[[], pd.DataFrame]:
+    """The sweep of so many cases, whose table of cases is made already."""
+    inputs: dict[str, Any] = {}
+    if name == "sections":
+        analysis, cases = "cft_superposed_strain", uniform_cases(SECTIONS, count)
+    elif name == "girders":
+        analysis, cases, inputs = "girder_strength", uniform_cases(GIRDERS, count), GIRDER
+    elif name == "checks":
+        analysis, cases, inputs = "cft_code_strength", random_members(count), {"code": "aisc"}
+    elif name == "mixed_checks":
+        codes = np.resize(["aij", "aisc", "ec4"], count)
+        analysis, cases = "cft_code_strength", random_members(count).assign(code=codes)
+    elif name == "columns":
+        analysis, cases = "cft_column", random_members(count).drop(columns="N")
+    else:
+        analysis, inputs = "cft_moment_curvature", {"along": np.linspace(0, 1, CURVE_POINTS)}
+        cases = random_members(count).drop(columns=["L", "e_top", "e_bot"])
+    return lambda: cftjax.sweep(analysis, cases=cases, **inputs)
+
+
+def main(name: str, count: str | None = None) -> None:
+    """Fails unless nearly every case is ok."""
+    work = study(name, int(count or USUAL_COUNTS[name]))
+    if (work().status == "ok").mean() < 0.99:
+        sys.exit(f"too many of the {name} failed")
+    for _ in sys.stdin if count else ():
+        start = time.perf_counter()
+        work()
+        print(time.perf_counter() - start, flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,279 @@
+"""A digest of all the code and data that an object can reach, found without running any of it.
+
+It follows functions to their closures and to the globals that they name, and objects to their
+fields and classes. Where it meets what could change unseen, such as a file, there is no digest.
+"""
+
+import collections
+import contextvars
+import dataclasses
+import dis
+import enum
+import functools
+import hashlib
+import importlib
+import os
+import re
+import sys
+import types
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cftjax.engine.release import PACKAGE
+
+_PLAIN = frozenset(
+    {bool, int, float, complex, str, bytes, range, types.NoneType, types.EllipsisType}
+)
+_LIBRARIES = frozenset(
+    {
+        *("jax", "jaxlib", "numpy", "math", "builtins", "abc", "collections", "_collections"),
+        *("contextlib", "dataclasses", "enum", "functools", "_functools", "itertools"),
+        *("operator", "_operator", "typing", "types"),
+    }
+)
+"""Their functions are known by name and version."""
+_IMPURE_NAMES = frozenset(
+    {
+        *("open", "input", "eval", "exec", "globals", "vars", "getattr", "__import__", "random"),
+        *("load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "datetime64"),
+    }
+)
+"""Those by which a user's code could reach beyond itself, even through the libraries."""
+_WRAPPED_AS = {
+    functools.partial: ("func", "args", "keywords"),
+    functools.cached_property: ("func",),
+    property: ("fget",),
+    classmethod: ("__func__",),
+    staticmethod: ("__func__",),
+    types.MethodType: ("__func__", "__self__"),
+    slice: ("start", "stop", "step"),
+    re.Pattern: ("pattern", "flags"),
+    contextvars.ContextVar: ("name",),
+    types.MemberDescriptorType: (),
+}
+_BOOKKEEPING = frozenset({"__repr__", "__annotate__", "__annotate_func__", "_abc_impl"})
+_INERT_TYPES = frozenset(
+    {"_tuplegetter", "UserConfig", "_MISSING_TYPE", "_HAS_DEFAULT_FACTORY_CLASS"}
+)
+_OWN_FOLDER = f"{PACKAGE}{os.sep}"
+_MOST_OBJECTS = 200_000
+
+
+class Fingerprint(NamedTuple):
+    """The digest, and whether all the code in it is cftjax's own."""
+
+    digest: str
+    is_own: bool
+
+
+class _Opaque(Exception):
+    """An object could change in a way that is not seen here."""
+
+
+class _Code(NamedTuple):
+    digest: str
+    names: tuple[str, ...]  # of globals and of attributes
+    imports: tuple[str, ...]
+
+
+@functools.lru_cache(maxsize=4096)
+def _read(code: types.CodeType) -> _Code:
+    """What a function's code says, with that of the functions inside it."""
+    inner = [_read(x) for x in code.co_consts if isinstance(x, types.CodeType)]
+    constants = [
+        sorted(map(repr, x)) if isinstance(x, frozenset) else x
+        for x in code.co_consts
+        if not isinstance(x, types.CodeType)
+    ]
+    imports = [name for each in inner for name in each.imports]
+    if dis.opmap["IMPORT_NAME"] in code.co_code[::2]:
+        imports += [x.argval for x in dis.get_instructions(code) if x.opname == "IMPORT_NAME"]
+    content = code.co_code, constants, code.co_names, code.co_varnames, [x.digest for x in inner]
+    names = dict.fromkeys([*code.co_names, *(name for each in inner for name in each.names)])
+    return _Code(hashlib.sha256(repr(content).encode()).hexdigest(), tuple(names), tuple(imports))
+
+
+def _package(module: object) -> str:
+    return str(module).partition(".")[0]
+
+
+def _library_name(thing: Any) -> str | None:
+    """The name by which a library offers this, if one does."""
+    name = getattr(thing, "__name__", None)
+    for module in (getattr(thing, "__module__", None), "jax.numpy", "numpy"):
+        if _package(module) in _LIBRARIES and isinstance(name, str):
+            offered = getattr(sys.modules.get(str(module)), "__dict__", {})
+            if offered.get(name) is thing:
+                return f"{module}.{name}"
+    return None
+
+
+def _is_generated(method: types.FunctionType) -> bool:
+    """Whether Python wrote it for a record. All but its defaults then follow from the fields."""
+    module = str(method.__globals__.get("__name__"))
+    by_dataclass = method.__code__.co_qualname.startswith("__create_fn__")
+    return by_dataclass or module.startswith("namedtuple_") or module == "collections"
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.words: list[object] = []
+        self.is_own = True
+        self._seen: dict[int, tuple[int, Any]] = {}  # which also keeps each id in use
+        self._names: dict[str, None] = {}
+        self._modules: list[types.ModuleType] = []
+
+    def run(self, root: Any) -> None:
+        waiting = collections.deque([root])
+        while waiting:
+            thing = waiting.popleft()
+            if type(thing) in _PLAIN:
+                self.words.append(thing)
+            elif id(thing) in self._seen:
+                self.words.append(("again", self._seen[id(thing)][0]))
+            else:
+                if type(thing) is not tuple:  # equal ones are shared or not, as it happens
+                    self._seen[id(thing)] = len(self._seen), thing
+                parts = list(self._parts(thing))
+                self.words.append((type(thing).__name__, len(parts)))
+                waiting += parts
+            if len(self.words) > _MOST_OBJECTS:
+                raise _Opaque
+
+    def _parts(self, thing: Any) -> Iterable[Any]:
+        kind = type(thing)
+        if kind in (tuple, list):
+            return thing
+        if kind is types.FunctionType:
+            return self._function(thing)
+        if kind in (dict, types.MappingProxyType):
+            return [*thing.keys(), *thing.values()]
+        if kind in _WRAPPED_AS:
+            return [getattr(thing, name) for name in _WRAPPED_AS[kind]]
+        if kind in (set, frozenset):
+            return sorted(thing, key=repr)
+        if isinstance(thing, types.ModuleType):
+            return self._module(thing)
+        if isinstance(thing, type):
+            return self._class(thing)
+        if isinstance(thing, enum.Enum):
+            return [kind, thing.value]
+        if _package(kind.__module__) in _LIBRARIES:
+            return self._of_library(thing)
+        return self._instance(thing)
+
+    def _function(self, function: types.FunctionType) -> Iterator[Any]:
+        code, file = _read(function.__code__), function.__code__.co_filename
+        own = file.startswith(_OWN_FOLDER)
+        if not own and (name := _library_name(function)):
+            yield name
+            return
+        yield from (code.digest, function.__defaults__, function.__kwdefaults__)
+        yield from (cell.cell_contents for cell in function.__closure__ or ())
+        if not own:
+            if _package(function.__globals__.get("__name__")) in _LIBRARIES:
+                return  # it wraps what its closure holds
+            if _IMPURE_NAMES.intersection(code.names):
+                raise _Opaque
+            self.is_own = False
+            yield vars(function)
+        yield from self._named(function.__globals__, code.names, own)
+        for module in code.imports:
+            if _package(module) == "cftjax":
+                yield importlib.import_module(module)
+            elif not own:
+                yield sys.modules[module]
+        new = [name for name in code.names if name not in self._names]
+        self._names.update(dict.fromkeys(new))
+        for known in self._modules:
+            yield from self._named(vars(known), new, _package(known.__name__) == "cftjax")
+
+    def _named(self, scope: Mapping[str, Any], names: Iterable[str], own: bool) -> Iterator[Any]:
+        """What these names stand for. cftjax's own code uses other modules only in pure ways."""
+        for name in names:
+            if name in scope and not name.startswith("__"):
+                value = scope[name]
+                foreign = isinstance(value, types.ModuleType) and (
+                    _package(value.__name__) != "cftjax"
+                )
+                yield from (name, value.__name__ if own and foreign else value)
+
+    def _module(self, module: types.ModuleType) -> Iterator[Any]:
+        """Any attribute of it that any of the code names."""
+        yield module.__name__
+        if _package(module.__name__) not in _LIBRARIES:
+            self._modules.append(module)
+            own = _package(module.__name__) == "cftjax"
+            self.is_own &= own
+            yield from self._named(vars(module), self._names, own)
+
+    def _class(self, kind: type) -> Iterator[Any]:
+        yield from (kind.__module__, kind.__qualname__)
+        if _package(kind.__module__) in _LIBRARIES:
+            return
+        self.is_own &= _package(kind.__module__) == "cftjax"
+        if issubclass(kind, enum.Enum):
+            yield from ((name, member.value) for name, member in kind.__members__.items())
+            yield from (x for x in vars(kind).values() if isinstance(x, property))
+            return
+        yield from kind.__bases__
+        if dataclasses.is_dataclass(kind):
+            yield from (field.default_factory for field in dataclasses.fields(kind))
+        for name, value in vars(kind).items():
+            function = getattr(value, "__func__", value)
+            if not isinstance(function, types.FunctionType):
+                if not name.startswith("__") and name not in _BOOKKEEPING:
+                    yield from (name, value)
+            elif _is_generated(function):
+                yield from (function.__defaults__, function.__kwdefaults__)
+            elif name not in _BOOKKEEPING:
+                yield from (name, value)
+
+    def _of_library(self, thing: Any) -> Iterable[Any]:
+        kind = type(thing).__name__
+        if isinstance(thing, np.dtype):
+            return [str(thing)]
+        if isinstance(thing, np.ndarray | np.generic) or kind == "ArrayImpl":
+            array = np.asarray(thing)
+            if array.dtype == object or np.ma.isMaskedArray(thing):
+                raise _Opaque
+            content = hashlib.sha256(array.tobytes()).hexdigest()
+            return [str(array.dtype), array.shape, content, getattr(thing, "weak_type", None)]
+        if name := _library_name(thing):
+            return [name]
+        if kind in ("PjitFunction", "_lru_cache_wrapper"):
+            return [thing.__wrapped__]
+        if kind == "custom_jvp":
+            return [thing.fun, thing.jvp, thing.nondiff_argnums]
+        # A tracer is left over from an earlier trace, and no other can use it.
+        inert = kind in _INERT_TYPES or kind.endswith("Tracer")
+        annotation = isinstance(thing, types.GenericAlias | types.UnionType)
+        if inert or annotation or type(thing).__module__ == "typing":
+            return []
+        raise _Opaque
+
+    def _instance(self, thing: Any) -> Iterable[Any]:
+        kind = type(thing)
+        if isinstance(thing, tuple):
+            return [kind, *thing, getattr(thing, "__dict__", None)]
+        if dataclasses.is_dataclass(thing) and _package(kind.__module__) == "cftjax":
+            return [kind, *(getattr(thing, field.name) for field in dataclasses.fields(thing))]
+        # Slots, or a base that is written in C, would hold state that is not among the attributes.
+        if (
+            any(getattr(base, "__slots__", ()) for base in kind.__mro__)
+            or kind.__new__ is not object.__new__
+        ):
+            raise _Opaque
+        return [kind, vars(thing)]
+
+
+def fingerprint_of(root: Any) -> Fingerprint | None:
+    """``None`` if the object reaches anything that is not understood."""
+    walk = _Walk()
+    try:
+        walk.run(root)
+    except Exception:  # a user's object may fail in any way when it is looked at
+        return None
+    return Fingerprint(hashlib.sha256(repr(walk.words).encode()).hexdigest(), walk.is_own)

@@ -1,0 +1,240 @@
+"""Writing a graph as the text of an LLVM module. Only what a result needs is written."""
+
+import collections
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cftjax.engine.llvm import runtime
+from cftjax.engine.llvm.graph import BOOL, INT64, DType, Loop, Value
+from cftjax.engine.llvm.operations import OPERATIONS
+
+_CASTS = {"ff": "fpext", "fi": "fptosi", "fu": "fptoui", "if": "sitofp", "uf": "uitofp"}
+_WRITTEN_BY_LOOP = ("carried", "collected", "last", "constant")
+
+
+class Module(NamedTuple):
+    """The text of a kernel, and what running it needs."""
+
+    text: str
+    scratch: int  # bytes
+    c_functions: tuple[str, ...]
+
+
+def _scalar(dtype: DType) -> str:
+    if dtype.kind == "f":
+        return "double" if dtype.itemsize == 8 else "float"
+    return "i1" if dtype.kind == "b" else f"i{8 * dtype.itemsize}"
+
+
+def _literal(number: np.generic) -> str:
+    """With its type. Floats of either size are written as the bits of a double."""
+    if number.dtype.kind == "f":
+        return f"{_scalar(number.dtype)} 0x{struct.pack('>d', number).hex()}"
+    return f"{_scalar(number.dtype)} {int(number.view(f'i{number.itemsize}'))}"
+
+
+def _cast(source: DType, target: DType) -> str:
+    kinds = source.kind.replace("b", "u") + target.kind
+    if kinds == "ff" and source.itemsize > target.itemsize:
+        return "fptrunc"
+    if kinds in _CASTS:
+        return _CASTS[kinds]
+    if _scalar(source) == _scalar(target):
+        return "bitcast"
+    if source.itemsize > target.itemsize:
+        return "trunc"
+    return "sext" if source.kind == "i" else "zext"
+
+
+def _needed(results: Sequence[Value]) -> list[Value]:
+    found, waiting = set(results), list(results)
+    while waiting:
+        for operand in waiting.pop().operands:
+            if operand not in found:
+                found.add(operand)
+                waiting.append(operand)
+    return sorted(found, key=lambda value: value.serial)
+
+
+class _Writer:
+    def __init__(self, results: Sequence[Value], lanes: int) -> None:
+        self.lanes, self.scratch = lanes, 0
+        self.lines: list[str] = []
+        self.definitions: dict[str, str] = {}
+        self.c_functions: set[str] = set()
+        # Each value is computed in the innermost of the loops that it varies in.
+        self.in_loop = collections.defaultdict[int, list[Value]](list)
+        self.collected = collections.defaultdict[Loop, list[Value]](list)
+        for value in _needed(results):
+            self.in_loop[value.loops.bit_length()].append(value)
+            if value.operation == "collected":
+                self.collected[value.operands[0].detail].append(value)
+
+    def vector(self, dtype: DType) -> str:
+        return f"<{self.lanes} x {_scalar(dtype)}>"
+
+    def name(self, value: Value) -> str:
+        if value.known is not None:
+            return f"splat ({_literal(value.known)})"
+        if value.operation == "last":
+            return self.name(value.operands[1])
+        return f"{'@' if value.operation == 'constants' else '%'}v{value.serial}"
+
+    def typed(self, *values: Value) -> str:
+        return ", ".join(f"{self.vector(value.dtype)} {self.name(value)}" for value in values)
+
+    def body(self, bit: int) -> list[str]:
+        """The lines of the loop that has this bit, or with 0 those outside of every loop."""
+        outer, self.lines = self.lines, []
+        for value in self.in_loop[bit.bit_length()]:
+            if value.operation in OPERATIONS:
+                self.lines.append(f"{self.name(value)} = {self._arithmetic(value)}")
+            elif value.operation not in _WRITTEN_BY_LOOP:
+                getattr(self, f"_{value.operation}")(value, self.name(value))
+        inner, self.lines = self.lines, outer
+        return inner
+
+    def column(self, access: str, dtype: DType) -> str:
+        """The function that reads or writes a vector's rows of a column of this type."""
+        scalar = _scalar(dtype)
+        self.definitions[scalar] = runtime.column_access(self.lanes, scalar)
+        return f"@{access}.{scalar}"
+
+    def _arithmetic(self, value: Value) -> str:
+        first, *others = value.operands
+        instruction = OPERATIONS[value.operation].instruction(first.dtype)
+        if not instruction.startswith("@"):
+            return ", ".join([f"{instruction} {self.typed(first)}", *map(self.name, others)])
+        return f"call {self.vector(value.dtype)} {instruction}({self.typed(*value.operands)})"
+
+    def _select(self, value: Value, name: str) -> None:
+        self.lines.append(f"{name} = select {self.typed(*value.operands)}")
+
+    def _cast(self, value: Value, name: str) -> None:
+        (source,), target = value.operands, self.vector(value.dtype)
+        self.lines.append(
+            f"{name} = {_cast(source.dtype, value.dtype)} {self.typed(source)} to {target}"
+        )
+
+    def _bitcast(self, value: Value, name: str) -> None:
+        target = self.vector(value.dtype)
+        self.lines.append(f"{name} = bitcast {self.typed(*value.operands)} to {target}")
+
+    def _input(self, value: Value, name: str) -> None:
+        rows = f"{self.vector(INT64)} {'%rows' if value.loops else '%first_rows'}"
+        self.lines.append(
+            f"{name} = call {self.vector(value.dtype)} {self.column('get', value.dtype)}"
+            f"(ptr %columns, i64 {value.detail}, {rows}, i1 %adjacent)"
+        )
+
+    def _c_library(self, value: Value, name: str) -> None:
+        function, count = value.detail, len(value.operands) - 1
+        self.c_functions.add(function)
+        self.definitions[function] = runtime.lane_by_lane(self.lanes, function, count)
+        self.lines.append(
+            f"{name} = call {self.vector(value.dtype)} @each.{function}"
+            f"({self.typed(*value.operands)})"
+        )
+
+    def _reserve(self, name: str, dtype: DType, count: int) -> None:
+        self.lines.append(f"{name} = getelementptr i8, ptr %scratch, i64 {self.scratch}")
+        size = count * self.lanes * dtype.itemsize
+        self.scratch += -(-size // runtime.ALIGNMENT) * runtime.ALIGNMENT
+
+    def _store(self, value: Value, table: str, place: int | str, pointer: str) -> None:
+        self.lines += [
+            f"{pointer} = getelementptr {self.vector(value.dtype)}, ptr {table}, i64 {place}",
+            f"store {self.typed(value)}, ptr {pointer}",
+        ]
+
+    def _constants(self, value: Value, name: str) -> None:
+        numbers = np.frombuffer(value.detail, value.dtype)
+        kind, content = f"[{len(numbers)} x {_scalar(value.dtype)}]", map(_literal, numbers)
+        self.definitions[name] = f"{name} = private constant {kind} [{', '.join(content)}]"
+
+    def _table(self, value: Value, name: str) -> None:
+        self._reserve(name, value.dtype, len(value.operands))
+        for place, item in enumerate(value.operands):
+            self._store(item, name, place, f"{name}.{place}")
+
+    def _splat(self, name: str, dtype: DType, number: str) -> None:
+        self.lines.append(runtime.splat(name, self.lanes, _scalar(dtype), number))
+
+    def _counter(self, value: Value, name: str) -> None:
+        self._splat(name, INT64, f"%turn{value.detail.bit.bit_length()}")
+
+    def _read(self, value: Value, name: str) -> None:
+        """A table holds a vector at each place, but a table of constants holds one number."""
+        (table, index), scalar = value.operands, _scalar(value.dtype)
+        shared = table.operation == "constants"
+        item = scalar if shared else self.vector(value.dtype)
+        address = f"{name}.at = getelementptr {item}, ptr {self.name(table)}"
+        if index.known is None and index.operation != "counter":
+            lane = "" if shared else f", {runtime.lane_numbers(self.lanes)}"
+            self.lines += [
+                f"{address}, {self.typed(index)}{lane}",
+                f"{name} = {runtime.gather(self.lanes, scalar, f'{name}.at')}",
+            ]
+            return
+        place = f"%turn{index.detail.bit.bit_length()}" if index.known is None else index.known
+        loaded = f"{name}.one" if shared else name
+        self.lines += [f"{address}, i64 {place}", f"{loaded} = load {item}, ptr {name}.at"]
+        if shared:
+            self._splat(name, value.dtype, loaded)
+
+    def _loop(self, value: Value, name: str) -> None:
+        loop: Loop = value.detail
+        label, turn = name[1:], f"%turn{loop.bit.bit_length()}"
+        for table in self.collected[loop]:
+            self._reserve(self.name(table), table.dtype, loop.count or 0)
+        self.lines += [f"br label {name}.enter", f"{label}.enter:", f"br label {name}", f"{label}:"]
+        for carried in self.in_loop[loop.bit.bit_length()]:
+            if carried.operation == "carried":
+                first, following = map(self.name, carried.operands)
+                self.lines.append(
+                    f"{self.name(carried)} = phi {self.vector(carried.dtype)} "
+                    f"[{first}, {name}.enter], [{following}, {name}.again]"
+                )
+        if loop.count is None:
+            live = self.typed(*value.operands)
+            self.lines.append(f"{name}.going = call i1 @llvm.vector.reduce.or({live})")
+        else:
+            start, stop = (loop.count - 1, -1) if loop.reverse else (0, loop.count)
+            self.lines += [
+                f"{turn} = phi i64 [{start}, {name}.enter], [{turn}.next, {name}.again]",
+                f"{turn}.next = add i64 {turn}, {-1 if loop.reverse else 1}",
+                f"{name}.going = icmp ne i64 {turn}, {stop}",
+            ]
+        self.lines += [f"br i1 {name}.going, label {name}.body, label {name}.end", f"{label}.body:"]
+        self.lines += self.body(loop.bit)
+        for table in self.collected[loop]:
+            self._store(table.operands[1], self.name(table), turn, f"{self.name(table)}.place")
+        self.lines += [f"br label {name}.again", f"{label}.again:", f"br label {name}"]
+        self.lines.append(f"{label}.end:")
+
+
+def assemble(results: Sequence[Value], nest: runtime.Nest) -> Module:
+    """A kernel that writes these results to the columns after those of its inputs."""
+    graph = results[0].graph
+    stored = [x.cast(np.dtype("uint8")) if x.dtype == BOOL else x for x in results]
+    writer, plain = _Writer(stored, nest.lanes), len(stored) - nest.directed
+    per_case, per_direction, per_point = map(
+        writer.body, (0, graph.directions.bit, graph.points.bit)
+    )
+    for number, value in enumerate(stored):
+        place, lines, rows = str(nest.inputs + number), per_point, "%rows"
+        if number >= plain:
+            first, place = nest.inputs + plain + (number - plain) * nest.directions, f"%to{number}"
+            lines.append(f"{place} = add i64 %turn1, {first}")
+        elif not nest.has_curve:
+            lines, rows = per_case, "%first_rows"
+        lines.append(
+            f"call void {writer.column('put', value.dtype)}(ptr %columns, i64 {place}, "
+            f"{writer.vector(INT64)} {rows}, i1 %adjacent, {writer.typed(value)})"
+        )
+    kernel = runtime.kernel(nest, *map("\n".join, (per_case, per_direction, per_point)))
+    text = "\n".join([*writer.definitions.values(), kernel])
+    return Module(text, writer.scratch, tuple(sorted(writer.c_functions)))

@@ -1,0 +1,247 @@
+"""A program as a graph of scalar values, each of which stands for a vector of cases.
+
+Equal values are made once, and constants are folded as they appear. Each value knows the loops
+that it varies in, so it is computed outside of all others. That takes the place of LLVM's passes.
+"""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from cftjax.engine.llvm.operations import COMPARISONS, OPERATIONS
+
+DType: TypeAlias = np.dtype[Any]
+Operand: TypeAlias = "Value | float"
+BOOL, INT32, INT64, FLOAT64 = map(np.dtype, ("bool", "int32", "int64", "float64"))
+
+MOST_VALUES = 250_000
+"""A larger program has long arrays, which XLA compiles sooner."""
+_MOST_SELECTS = 8  # a longer list is indexed in memory
+_COMMUTING = frozenset({"add", "multiply", "and", "or", "equal", "unequal"})
+
+
+class Untranslatable(Exception):
+    """The program is one for XLA. The message says why."""
+
+
+@dataclasses.dataclass(eq=False, slots=True, repr=False)
+class Value:
+    """One number of a case. ``==`` tells whether two are the same value of the graph."""
+
+    graph: "Graph"
+    operation: str
+    dtype: DType
+    operands: tuple["Value", ...]
+    detail: Any
+    loops: int  # a bit for each loop that it varies in
+    serial: int
+    known: Any = None  # a constant's NumPy scalar
+
+    def apply(self, operation: str, *others: Operand) -> "Value":
+        """One of ``OPERATIONS``, with this as its first operand."""
+        return self.graph.apply(operation, (self, *map(self.like, others)))
+
+    def like(self, other: Operand) -> "Value":
+        """A number as a constant of this value's type."""
+        return other if isinstance(other, Value) else self.graph.constant(other, self.dtype)
+
+    def __add__(self, other: Operand) -> "Value":
+        return self.apply("add", other)
+
+    def __sub__(self, other: Operand) -> "Value":
+        return self.apply("subtract", other)
+
+    def __mul__(self, other: Operand) -> "Value":
+        return self.apply("multiply", other)
+
+    def __and__(self, other: Operand) -> "Value":
+        return self.apply("and", other)
+
+    def __or__(self, other: Operand) -> "Value":
+        return self.apply("or", other)
+
+    def __lt__(self, other: Operand) -> "Value":
+        return self.apply("less", other)
+
+    def __le__(self, other: Operand) -> "Value":
+        return self.apply("at_most", other)
+
+    def __gt__(self, other: Operand) -> "Value":
+        return self.like(other) < self
+
+    def __ge__(self, other: Operand) -> "Value":
+        return self.like(other) <= self
+
+    def __neg__(self) -> "Value":
+        return self.apply("negate") if self.dtype.kind == "f" else self.like(0) - self
+
+    def __invert__(self) -> "Value":
+        return self.apply("xor", ~self.dtype.type(0))
+
+    def equals(self, other: Operand) -> "Value":
+        """Whether the two numbers are equal."""
+        return self.apply("equal", other)
+
+    def cast(self, dtype: DType) -> "Value":
+        """As another type. A float must lie within the range of an integer type."""
+        if dtype == self.dtype:
+            return self
+        if dtype == BOOL:
+            return self.apply("unequal", 0)
+        if self.known is not None:
+            return self.graph.constant(self.known.astype(dtype), dtype)
+        return self.graph.value("cast", dtype, (self,))
+
+    def bits_as(self, dtype: DType) -> "Value":
+        """The same bits, read as another type of their size."""
+        if self.known is not None:
+            return self.graph.constant(self.known.view(dtype), dtype)
+        return self.graph.value("bitcast", dtype, (self,))
+
+
+def select(condition: Value, if_true: Operand, if_false: Value) -> Value:
+    """``where``, case by case."""
+    if_true = if_false.like(if_true)
+    if condition.known is not None or if_true is if_false:
+        return if_true if condition.known else if_false
+    return condition.graph.value("select", if_false.dtype, (condition, if_true, if_false))
+
+
+def take(values: Sequence[Value], index: Value) -> Value:
+    """``values[index]``, where the index lies within the list."""
+    graph, dtype = index.graph, values[0].dtype
+    if index.known is not None or len(set(values)) == 1:
+        return values[index.known or 0]
+    if len(values) <= _MOST_SELECTS and index.operation != "counter":
+        chosen = values[0]
+        for place, value in enumerate(values[1:], start=1):
+            chosen = select(index.equals(place), value, chosen)
+        return chosen
+    if dtype == BOOL:
+        return take([value.cast(INT32) for value in values], index).cast(BOOL)
+    return graph.value("read", dtype, (_table_of(values), index.cast(INT64)))
+
+
+def _table_of(values: Sequence[Value]) -> Value:
+    """Memory that holds these values in order."""
+    graph, first = values[0].graph, values[0]
+    if all(value.known is not None for value in values):
+        numbers = np.array([value.known for value in values])
+        return graph.value("constants", first.dtype, (), numbers.tobytes())
+    if all(
+        value.operation == "read"
+        and value.operands == (first.operands[0], graph.constant(place, INT64))
+        for place, value in enumerate(values)
+    ):
+        return first.operands[0]
+    return graph.value("table", first.dtype, tuple(values))
+
+
+@dataclasses.dataclass(eq=False)
+class Loop:
+    """Turns ``count`` times; or, with no count, while any lane of its first carried value holds."""
+
+    graph: "Graph"
+    bit: int
+    count: int | None = None
+    reverse: bool = False
+    carried: list[Value] = dataclasses.field(default_factory=list)
+
+    def counter(self) -> Value:
+        """The number of the turn, which falls in a reversed loop."""
+        return self.graph.value("counter", INT64, (), self, self.bit)
+
+    def carry(self, first: Value) -> Value:
+        """A value that each turn hands to the next."""
+        self.carried.append(self.graph.value("carried", first.dtype, (first,), object(), self.bit))
+        return self.carried[-1]
+
+    def close(
+        self, following: Sequence[Value], collected: Sequence[Value] = ()
+    ) -> tuple[list[Value], list[list[Value]]]:
+        """Given what a turn makes: the carried values at the end, and those of every turn."""
+        graph = self.graph
+        for carried, value in zip(self.carried, following, strict=True):
+            carried.operands += (value,)
+        used = [*(x for carried in self.carried for x in carried.operands), *collected]
+        outer = functools.reduce(operator.or_, (x.loops for x in used), 0) & ~self.bit
+        running = (self.carried[0],) if self.count is None else ()
+        whole = graph.value("loop", BOOL, running, self, outer)
+
+        def of_every_turn(value: Value) -> list[Value]:
+            if not value.loops & self.bit:
+                return [value] * (self.count or 0)
+            if value.dtype == BOOL:
+                return [x.cast(BOOL) for x in of_every_turn(value.cast(INT32))]
+            table = graph.value("collected", value.dtype, (whole, value), loops=outer)
+            places = (graph.constant(place, INT64) for place in range(self.count or 0))
+            return [graph.value("read", value.dtype, (table, place)) for place in places]
+
+        last = [graph.value("last", x.dtype, (whole, x), loops=outer) for x in self.carried]
+        return last, list(map(of_every_turn, collected))
+
+
+class Graph:
+    """All the values of one program, in the order of their making."""
+
+    def __init__(self) -> None:
+        self._values: dict[Any, Value] = {}
+        self._loops = 0
+        # The two loops that a kernel puts around its case, the outer one first.
+        self.directions, self.points = self.loop(), self.loop()
+
+    def loop(self, count: int | None = None, reverse: bool = False) -> Loop:
+        """Begin a loop. An inner one has a higher bit than those around it."""
+        self._loops += 1
+        return Loop(self, 1 << (self._loops - 1), count, reverse)
+
+    def value(
+        self,
+        operation: str,
+        dtype: DType,
+        operands: tuple[Value, ...],
+        detail: Any = None,
+        loops: int | None = None,
+    ) -> Value:
+        """The one value of this description. It varies in its operands' loops, unless told."""
+        key = operation, dtype, operands, detail
+        if (found := self._values.get(key)) is not None:
+            return found
+        if loops is None:
+            loops = 0
+            for operand in operands:
+                loops |= operand.loops
+        if (serial := len(self._values)) > MOST_VALUES:
+            raise Untranslatable(f"one case takes more than {MOST_VALUES:,} operations")
+        self._values[key] = made = Value(self, operation, dtype, operands, detail, loops, serial)
+        return made
+
+    def constant(self, number: Any, dtype: DType) -> Value:
+        """The same number in every case."""
+        known = dtype.type(number)
+        made = self.value("constant", dtype, (), known.tobytes())
+        made.known = known
+        return made
+
+    def apply(self, operation: str, operands: tuple[Value, ...]) -> Value:
+        """One of ``OPERATIONS``, simplified only where that changes no bit of any result."""
+        first, last = operands[0], operands[-1]
+        dtype = BOOL if operation in COMPARISONS else first.dtype
+        if first.known is not None:
+            fold = OPERATIONS[operation].fold
+            if fold and all(operand.known is not None for operand in operands):
+                return self.constant(fold(*(operand.known for operand in operands)), dtype)
+            if operation in _COMMUTING:
+                first, last = operands = last, first
+        if last.known is not None:
+            if operation in ("multiply", "divide") and last.known == 1:
+                return first
+            if operation in ("and", "or") and dtype == BOOL:
+                return first if last.known == (operation == "and") else last
+        elif operation == "negate" == first.operation:
+            return first.operands[0]
+        return self.value(operation, dtype, operands)

@@ -1,0 +1,76 @@
+"""Machine code: making it from LLVM text, and loading it. Only this file uses llvmlite."""
+
+import ctypes
+import functools
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from cftjax.engine.llvm.graph import Untranslatable
+from cftjax.engine.llvm.runtime import KERNEL_NAME
+
+_KERNEL_TYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 4)
+_CODE_LEVEL = 1  # level 0 gives code up to 3 times slower; levels 2 and 3 give none faster
+
+
+class Processor(NamedTuple):
+    """What machine code is made for, in LLVM's words. It runs on no other."""
+
+    triple: str
+    name: str
+    features: str
+
+    @property
+    def lanes(self) -> int:
+        """The cases in a vector. Twice as many compile twice as slowly, and run no faster."""
+        return 8 if "+avx512f" in self.features.split(",") else 4
+
+
+@functools.cache
+def _llvm() -> Any:
+    try:
+        from llvmlite import binding
+
+        binding.initialize_all_targets()
+        binding.initialize_all_asmprinters()
+    except Exception as error:  # its library may be missing, damaged or forbidden
+        raise Untranslatable(f"llvmlite cannot be loaded: {error}") from error
+    return binding
+
+
+@functools.cache
+def host() -> Processor:
+    """The processor that this runs on."""
+    llvm = _llvm()
+    features = llvm.get_host_cpu_features().flatten()
+    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+
+
+def _target_machine(processor: Processor) -> Any:
+    target = _llvm().Target.from_triple(processor.triple)
+    return target.create_target_machine(
+        processor.name, processor.features, opt=_CODE_LEVEL, jit=True
+    )
+
+
+def machine_code(text: str, processor: Processor) -> bytes:
+    """Compile a module to an object file. LLVM's optimising passes are not run."""
+    llvm, machine = _llvm(), _target_machine(processor)
+    module = llvm.parse_assembly(text, llvm.create_context())
+    module.triple, module.data_layout = processor.triple, str(machine.target_data)
+    module.verify()
+    return bytes(machine.emit_object(module))
+
+
+def loaded(code: bytes, c_functions: Sequence[str]) -> Any:
+    """The kernel in an object file, as a function that frees the interpreter's lock."""
+    llvm = _llvm()
+    llvm.check_jit_execution()
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine(host()))
+    for name in c_functions:
+        if not llvm.address_of_symbol(name):  # LLVM would end the process
+            raise Untranslatable(f"the C library's {name!r} is not found")
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    function: Any = _KERNEL_TYPE(engine.get_function_address(KERNEL_NAME))
+    function.owner = engine, code
+    return function

@@ -1,0 +1,127 @@
+"""The vector back end as the compiler sees it: a signature in, and a program out."""
+
+import ctypes
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cftjax.engine.kernel import Columns, Layout, cores
+from cftjax.engine.llvm import machine, runtime
+from cftjax.engine.llvm.graph import Untranslatable
+from cftjax.engine.signature import Curve, Signature
+from cftjax.engine.storing import Source
+
+_SHORTEST_SHARE = 32  # a chunk is cut to no less than 1 / this, or waking a thread would cost more
+_CHUNKS_PER_THREAD = 4  # so that the threads end together
+
+
+class MachineCode(NamedTuple):
+    """A kernel as the cache holds it."""
+
+    code: bytes
+    layout: Layout
+    scratch: int  # bytes
+    c_functions: tuple[str, ...]
+
+
+class Refusal(NamedTuple):
+    """Why a signature has no kernel. The cache holds that too, as finding it takes a trace."""
+
+    reason: str
+
+
+@dataclasses.dataclass(frozen=True)
+class VectorProgram:
+    """Machine code that is loaded. One serves chunks and curves of any length."""
+
+    function: Callable[..., None]
+    layout: Layout
+    scratch: int
+    lanes: int
+    backend = "llvm"
+    device_kind = "cpu"
+
+    @property
+    def threads(self) -> int:
+        return cores()
+
+    def chunk_length(self, size: int, count: int) -> int:
+        even = max(count // (_CHUNKS_PER_THREAD * self.threads), size // _SHORTEST_SHARE)
+        return min(size, (even // self.lanes + 1) * self.lanes)
+
+    def bind(self, columns: Columns) -> Callable[[int, int], None]:
+        arrays = [*columns.inputs, *columns.results]
+        addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+
+        def compute(start: int, stop: int) -> None:
+            scratch = np.empty(self.scratch + runtime.ALIGNMENT, np.uint8)
+            aligned = scratch.ctypes.data + -scratch.ctypes.data % runtime.ALIGNMENT
+            self.function(addresses, aligned, start, stop, columns.points, columns.stride)
+
+        return compute
+
+
+@dataclasses.dataclass(frozen=True)
+class VectorBuilder:
+    """Makes the machine code of one signature, for one processor."""
+
+    signature: Signature
+    processor: machine.Processor
+
+    @property
+    def target(self) -> Any:
+        return "llvm", self.processor
+
+    @property
+    def essentials(self) -> Signature:
+        curve = self.signature.curve
+        return self.signature._replace(size=0, curve=curve and Curve(curve.input, 0))
+
+    def source(self, edition: str) -> Source:
+        import jax
+
+        from cftjax._repeating import in_turn
+        from cftjax.engine.llvm.assembly import assemble
+        from cftjax.engine.llvm.translation import translate
+        from cftjax.engine.tracing import OneCase, tracing, working_in
+
+        signature, case = self.signature, OneCase(self.signature)
+        numbers = [jax.ShapeDtypeStruct((), signature.precision)] * len(signature.inputs)
+        with tracing(signature.case, edition), working_in(signature.precision), in_turn(True):
+            traced = jax.jit(case.__call__).trace(numbers, jax.ShapeDtypeStruct((), np.int32))
+            # Later JAX first traces to primitives that stand for several of the plain ones.
+            jaxpr = getattr(traced, "lojax", traced).jaxpr
+        along = signature.inputs.index(signature.curve.input) if signature.curve else None
+        try:
+            results = translate(jaxpr, along)
+        except Untranslatable as error:
+            refusal = Refusal(str(error))
+            return Source(text=None, compile=lambda: refusal)
+        nest = runtime.Nest(
+            lanes=self.processor.lanes,
+            inputs=len(signature.inputs),
+            has_curve=along is not None,
+            directions=len(signature.wrt),
+            directed=len(results) - len(case.layout.values) - 1,
+        )
+        module = assemble(results, nest)
+
+        def compiled() -> MachineCode | Refusal:
+            try:
+                code = machine.machine_code(module.text, self.processor)
+            except RuntimeError as error:  # another LLVM may read the text differently
+                return Refusal(f"LLVM refuses its text: {str(error)[:200]}")
+            return MachineCode(code, case.layout, module.scratch, module.c_functions)
+
+        return Source(text=f"{case.layout}\n{module.text}", compile=compiled)
+
+    def stored(self, compiled: MachineCode | Refusal) -> MachineCode | Refusal:
+        return compiled
+
+    def loaded(self, stored: MachineCode | Refusal) -> VectorProgram | Refusal:
+        if isinstance(stored, Refusal):
+            return stored
+        function = machine.loaded(stored.code, stored.c_functions)
+        return VectorProgram(function, stored.layout, stored.scratch, self.processor.lanes)

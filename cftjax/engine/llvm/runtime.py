@@ -1,0 +1,158 @@
+"""The LLVM text that every kernel shares: its loop over the cases, and its access to columns."""
+
+from typing import NamedTuple
+
+ALIGNMENT = 64
+"""Of the scratch memory and of each table in it: the size of the widest vector."""
+KERNEL_NAME = "kernel"
+
+
+class Nest(NamedTuple):
+    """The loops that a kernel puts around one case: over cases, directions and points."""
+
+    lanes: int
+    inputs: int  # how many columns it reads
+    has_curve: bool
+    directions: int
+    directed: int  # so many of the last results have a column for each direction
+
+
+def lane_numbers(lanes: int) -> str:
+    """The constant 0, 1, 2 and so on, with its type."""
+    return f"<{lanes} x i64> <{', '.join(f'i64 {lane}' for lane in range(lanes))}>"
+
+
+def splat(name: str, lanes: int, scalar: str, number: str) -> str:
+    """The lines that put one number in every lane."""
+    vector = f"<{lanes} x {scalar}>"
+    return f"""{name}.lane = insertelement {vector} poison, {scalar} {number}, i64 0
+{name} = shufflevector {vector} {name}.lane, {vector} poison, <{lanes} x i32> zeroinitializer"""
+
+
+def gather(lanes: int, scalar: str, pointers: str) -> str:
+    """The call that loads a number from each of a vector of pointers."""
+    vector, every = f"<{lanes} x {scalar}>", f"<{lanes} x i1> splat (i1 true)"
+    return (
+        f"call {vector} @llvm.masked.gather(<{lanes} x ptr> {pointers}, {every}, {vector} poison)"
+    )
+
+
+def column_access(lanes: int, scalar: str) -> str:
+    """``get`` and ``put``, which move one whole vector if its rows are adjacent."""
+    vector, rows = f"<{lanes} x {scalar}>", f"<{lanes} x i64> %rows"
+    arguments = f"ptr %columns, i64 %place, {rows}, i1 %adjacent"
+    locate = f"""%entry = getelementptr ptr, ptr %columns, i64 %place
+%column = load ptr, ptr %entry
+%row = extractelement {rows}, i64 0
+%first = getelementptr {scalar}, ptr %column, i64 %row
+br i1 %adjacent, label %together, label %apart"""
+    return f"""define internal {vector} @get.{scalar}({arguments}) nounwind {{
+{locate}
+together:
+%whole = load {vector}, ptr %first, align 1
+ret {vector} %whole
+apart:
+%pointers = getelementptr {scalar}, ptr %column, {rows}
+%gathered = {gather(lanes, scalar, "%pointers")}
+ret {vector} %gathered
+}}
+define internal void @put.{scalar}({arguments}, {vector} %value) nounwind {{
+{locate}
+together:
+store {vector} %value, ptr %first, align 1
+ret void
+apart:
+%pointers = getelementptr {scalar}, ptr %column, {rows}
+call void @llvm.masked.scatter({vector} %value, <{lanes} x ptr> %pointers,
+  <{lanes} x i1> splat (i1 true))
+ret void
+}}"""
+
+
+def lane_by_lane(lanes: int, function: str, count: int) -> str:
+    """A function of the C library, of so many doubles, for each lane that is wanted."""
+    vector, mask = f"<{lanes} x double>", f"<{lanes} x i64> %wanted"
+    vectors = ", ".join(f"{vector} %x{i}" for i in range(count))
+    extracted = "\n".join(f"%y{i} = extractelement {vector} %x{i}, i64 %lane" for i in range(count))
+    return f"""declare double @{function}({", ".join(["double"] * count)}) nounwind nobuiltin
+define internal {vector} @each.{function}({mask}, {vectors}) nounwind {{
+entry:
+%some = call i64 @llvm.vector.reduce.or({mask})
+%none = icmp eq i64 %some, 0
+br i1 %none, label %unwanted, label %lanes
+lanes:
+%lane = phi i64 [0, %entry], [%next, %lanes]
+%before = phi {vector} [zeroinitializer, %entry], [%after, %lanes]
+{extracted}
+%result = call double @{function}({", ".join(f"double %y{i}" for i in range(count))})
+%after = insertelement {vector} %before, double %result, i64 %lane
+%next = add i64 %lane, 1
+%more = icmp ult i64 %next, {lanes}
+br i1 %more, label %lanes, label %done
+done:
+ret {vector} %after
+unwanted:
+ret {vector} zeroinitializer
+}}"""
+
+
+def kernel(nest: Nest, per_case: str, per_direction: str, per_point: str) -> str:
+    """The function that computes the cases from ``start`` up to ``stop``, which is greater.
+
+    Lanes beyond the last case repeat that case, so they end when it does, and write what it writes.
+    With a curve, each case makes so many ``points``, whose rows lie ``stride`` apart.
+    """
+    lanes, indices = nest.lanes, f"<{nest.lanes} x i64>"
+    first_rows = f"""%adjacent = icmp ule i64 %next_case, %stop
+%first_rows = add {indices} %cases, zeroinitializer"""
+    if nest.has_curve:
+        first_rows = f"""%adjacent = and i1 false, false
+%within = urem {indices} %cases, %strides
+%blocks = sub {indices} %cases, %within
+%block_rows = mul {indices} %blocks, %lengths
+%first_rows = add {indices} %block_rows, %within"""
+    return f"""define void @{KERNEL_NAME}(ptr noalias %columns, ptr noalias %scratch,
+  i64 %start, i64 %stop, i64 %points, i64 %stride) nounwind {{
+entry:
+%last = sub i64 %stop, 1
+{splat("%lasts", lanes, "i64", "%last")}
+{splat("%strides", lanes, "i64", "%stride")}
+{splat("%lengths", lanes, "i64", "%points")}
+br label %each_case
+each_case:
+%case = phi i64 [%start, %entry], [%next_case, %case_done]
+%next_case = add i64 %case, {lanes}
+{splat("%firsts", lanes, "i64", "%case")}
+%numbers = add {lane_numbers(lanes)}, %firsts
+%cases = call {indices} @llvm.smin({indices} %numbers, {indices} %lasts)
+{first_rows}
+{per_case}
+br label %first_direction
+first_direction:
+br label %each_direction
+each_direction:
+%turn1 = phi i64 [0, %first_direction], [%next_direction, %direction_done]
+{per_direction}
+br label %first_point
+first_point:
+br label %each_point
+each_point:
+%point = phi i64 [0, %first_point], [%next_point, %point_done]
+%rows = phi {indices} [%first_rows, %first_point], [%next_rows, %point_done]
+{per_point}
+br label %point_done
+point_done:
+%next_point = add i64 %point, 1
+%next_rows = add {indices} %rows, %strides
+%more_points = icmp ult i64 %next_point, {"%points" if nest.has_curve else "0"}
+br i1 %more_points, label %each_point, label %direction_done
+direction_done:
+%next_direction = add i64 %turn1, 1
+%more_directions = icmp ult i64 %next_direction, {nest.directions}
+br i1 %more_directions, label %each_direction, label %case_done
+case_done:
+%more_cases = icmp ult i64 %next_case, %stop
+br i1 %more_cases, label %each_case, label %done
+done:
+ret void
+}}"""

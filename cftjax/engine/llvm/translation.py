@@ -1,0 +1,266 @@
+"""Turning a jaxpr into a graph, equation by equation. What is not known here is refused."""
+
+import functools
+import inspect
+import itertools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cftjax.engine.llvm.arrays import ARRAYS, Values, array_of
+from cftjax.engine.llvm.contraction import fused_products, multiply_add
+from cftjax.engine.llvm.elementwise import ELEMENTWISE
+from cftjax.engine.llvm.graph import BOOL, MOST_VALUES, Graph, Untranslatable, Value, select, take
+from cftjax.engine.llvm.indexing import INDEXING
+
+_TYPES = frozenset(map(np.dtype, "? i1 i2 i4 i8 u1 u2 u4 u8 f4 f8".split()))  # noqa: SIM905
+# Parameters that say where or how to compute, or how to differentiate, and never what.
+_HINTS = frozenset(
+    {
+        *("sharding", "in_shardings", "out_sharding", "out_shardings", "in_layouts", "out_layouts"),
+        *("donated_invars", "ctx_mesh", "name", "keep_unused", "inline", "compiler_options_kvs"),
+        *("weak_type", "precision", "unique_indices", "indices_are_sorted", "unroll"),
+        *("jvp_jaxpr_fun", "fwd_jaxpr_thunk", "bwd", "out_trees", "symbolic_zeros"),
+        *("prevent_cse", "differentiated", "policy", "branches_platforms"),
+    }
+)
+_HARMLESS_IF_NONE = frozenset({"accuracy", "out_dtype"})
+_OF_ARRAYS = ARRAYS | INDEXING
+
+
+class _Refusal(Untranslatable):
+    """One that names its primitive already."""
+
+
+def _flat(arrays: Sequence[Values]) -> list[Value]:
+    return [value for array in arrays for value in array.flat]
+
+
+def _shaped(values: Sequence[Value], shapes: Sequence[Sequence[int]]) -> list[Values]:
+    rest = iter(values)
+    return [array_of([*itertools.islice(rest, math.prod(shape))], shape) for shape in shapes]
+
+
+def _each(rule: Callable[..., Value], operands: Sequence[Values]) -> Values:
+    """Apply a rule element by element."""
+    if any(operand.ndim for operand in operands):
+        return np.frompyfunc(rule, len(operands), 1)(*operands)
+    return np.asarray(rule(*(operand.item() for operand in operands)))
+
+
+def _where(condition: Values, if_true: Values, if_false: Values) -> Values:
+    """The condition spans the first axes, as in a loop that was batched within one case."""
+    spread = condition.reshape(condition.shape + (1,) * (if_true.ndim - condition.ndim))
+    return _each(select, [spread, if_true, if_false])
+
+
+@functools.cache
+def _keywords(rule: Callable[..., Any]) -> set[str]:
+    parameters = inspect.signature(rule).parameters.values()
+    return {parameter.name for parameter in parameters if parameter.kind == parameter.KEYWORD_ONLY}
+
+
+def _parameters(equation: Any, rule: Callable[..., Any]) -> dict[str, Any]:
+    """Those that the rule takes. Any other that might matter is refused."""
+    taken = {}
+    for name, value in equation.params.items():
+        if name in _keywords(rule):
+            taken[name] = value
+        elif name not in _HINTS and not (value is None and name in _HARMLESS_IF_NONE):
+            raise Untranslatable(f"its parameter {name!r} is not known")
+    return taken
+
+
+class Translator:
+    """Adds the values of jaxprs to one graph.
+
+    ``active`` marks the lanes whose results will be used. The others run along, but an inner loop
+    does not wait for them, as it might never end on what they hold.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self._called: dict[Any, list[Values]] = {}
+        self._fused = functools.cache(fused_products)
+
+    def run(self, jaxpr: Any, operands: Sequence[Values], active: Value) -> list[Values]:
+        """The results of a jaxpr. A repeated call is not translated again."""
+        key = jaxpr, active, *_flat(operands)
+        if key not in self._called:
+            self._called[key] = self._inline(jaxpr, operands, active)
+        return self._called[key]
+
+    def _inline(self, closed: Any, operands: Sequence[Values], active: Value) -> list[Values]:
+        jaxpr, consts = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
+        known = dict(zip(jaxpr.invars, operands, strict=True))
+        for variable, const in zip(jaxpr.constvars, consts, strict=True):
+            known[variable] = self._checked(const, variable.aval)
+
+        def read(atom: Any) -> Values:
+            return self._checked(atom.val, atom.aval) if hasattr(atom, "val") else known[atom]
+
+        def fused_sum(equation: Any, place: int, product: Any) -> Any:
+            rule = functools.partial(multiply_add, equation.primitive.name == "sub", place)
+            return _each(rule, list(map(read, [*product.invars, equation.invars[1 - place]])))
+
+        fused = self._fused(jaxpr)
+        for equation in jaxpr.eqns:
+            try:
+                if (
+                    equation.outvars
+                    and (fusion := fused.get(equation.outvars[0]))
+                    and not equation.params
+                ):
+                    results: Sequence[Any] = [fused_sum(equation, *fusion)]
+                else:
+                    results = self._results(equation, list(map(read, equation.invars)), active)
+                for variable, result in zip(equation.outvars, results, strict=True):
+                    known[variable] = self._checked(result, variable.aval)
+            except _Refusal:
+                raise
+            except Exception as error:  # a rule that a new JAX has outdated may fail in any way
+                name = equation.primitive.name
+                raise _Refusal(f"the primitive {name!r} cannot be translated: {error}") from error
+        return list(map(read, jaxpr.outvars))
+
+    def _checked(self, result: Any, expected: Any) -> Values:
+        """As an array of values, which must have the shape and type that JAX says."""
+        if expected.dtype not in _TYPES:
+            raise Untranslatable(f"it works on {expected.dtype}")
+        array, dtype = np.asarray(result), expected.dtype
+        if array.dtype != object:
+            numbers = array.astype(dtype).ravel()
+            array = array_of([self.graph.constant(x, dtype) for x in numbers], array.shape)
+        if array.shape != expected.shape or (array.size and array.flat[0].dtype != dtype):
+            raise Untranslatable(f"its result is not the {expected} that JAX expects")
+        return array
+
+    def _results(self, equation: Any, operands: list[Values], active: Value) -> Sequence[Any]:
+        name = equation.primitive.name
+        if any(variable.aval.size > MOST_VALUES for variable in equation.outvars):
+            raise Untranslatable("its result is too long an array")
+        if rule := ELEMENTWISE.get(name):
+            if equation.params:
+                rule = functools.partial(rule, **_parameters(equation, rule))
+            return [_each(rule, operands)]
+        if of_arrays := _OF_ARRAYS.get(name):
+            result = of_arrays(*operands, **_parameters(equation, of_arrays))
+            return result if equation.primitive.multiple_results else [result]
+        if control := CONTROL.get(name):
+            return control(self, operands, active, **_parameters(equation, control))
+        raise Untranslatable("it has no rule")
+
+
+def _call(
+    translator: Translator,
+    operands: list[Values],
+    active: Value,
+    *,
+    jaxpr: Any = None,
+    call_jaxpr: Any = None,
+    num_consts: int = 0,
+) -> list[Values]:
+    """The constants of a custom derivative's function are its first operands."""
+    return translator.run(call_jaxpr if jaxpr is None else jaxpr, operands, active)
+
+
+def _cond(
+    translator: Translator, operands: list[Values], active: Value, *, branches: Sequence[Any]
+) -> list[Values]:
+    """Every branch that some case may take is computed, and each case keeps its own."""
+    index, chosen = operands[0].item(), None
+    for place in range(len(branches)) if index.known is None else [index.known]:
+        taken = index.equals(place)
+        results = translator.run(branches[place], operands[1:], active & taken)
+        mask = itertools.repeat(np.asarray(taken))
+        chosen = results if chosen is None else list(map(_where, mask, results, chosen))
+    return chosen or []
+
+
+def _while(
+    translator: Translator,
+    operands: list[Values],
+    active: Value,
+    *,
+    cond_jaxpr: Any,
+    cond_nconsts: int,
+    body_jaxpr: Any,
+    body_nconsts: int,
+) -> list[Values]:
+    """It turns while any lane is live. A lane that has finished keeps its state."""
+    held = cond_nconsts + body_nconsts
+    of_cond, of_body, first = operands[:cond_nconsts], operands[cond_nconsts:held], operands[held:]
+
+    def with_conditions(state: list[Values], active: Value) -> list[Values]:
+        (going,) = translator.run(cond_jaxpr, [*of_cond, *state], active)
+        going = array_of([x & active for x in going.flat], going.shape)
+        return [np.asarray(functools.reduce(operator.or_, going.flat)), going, *state]
+
+    start = with_conditions(first, active)
+    shapes, loop = [array.shape for array in start], translator.graph.loop()
+    live, going, *state = _shaped(list(map(loop.carry, _flat(start))), shapes)
+    advanced = translator.run(body_jaxpr, [*of_body, *state], live.item())
+    following = list(map(_where, itertools.repeat(going), advanced, state))
+    last, _ = loop.close(_flat(with_conditions(following, live.item())))
+    return _shaped(last, shapes)[2:]
+
+
+def _scan(
+    translator: Translator,
+    operands: list[Values],
+    active: Value,
+    *,
+    jaxpr: Any,
+    length: int,
+    reverse: bool,
+    num_consts: int | None = None,
+    num_carry: int | None = None,
+    ft_in: Any = None,
+    ft_out: Any = None,
+) -> list[Values]:
+    """A counted loop, which reads its lists from memory and writes its results there."""
+    if num_consts is None or num_carry is None:  # later JAX gives the operands' groups instead
+        num_consts, num_carry, _ = (len([*group]) for group in ft_in.update(operands).unpack())
+    if not length:
+        raise Untranslatable("it has no turns")
+    consts, first = operands[:num_consts], operands[num_consts:][:num_carry]
+    shapes, loop = [array.shape for array in first], translator.graph.loop(length, reverse)
+    state = _shaped(list(map(loop.carry, _flat(first))), shapes)
+    items = [
+        array_of([take(x, loop.counter()) for x in xs.reshape(length, -1).T.tolist()], xs.shape[1:])
+        for xs in operands[num_consts + num_carry :]
+    ]
+    results = translator.run(jaxpr, [*consts, *state, *items], active)
+    following, collected = results[:num_carry], results[num_carry:]
+    last, lists = loop.close(_flat(following), _flat(collected))
+    stacked = _shaped([x for each in lists for x in each], [(*y.shape, length) for y in collected])
+    return _shaped(last, shapes) + [np.moveaxis(array, -1, 0) for array in stacked]
+
+
+CONTROL: dict[str, Callable[..., list[Values]]] = {
+    **dict.fromkeys(("jit", "closed_call", "eval_jaxpr", "remat2"), _call),
+    **dict.fromkeys(("custom_jvp_call", "custom_vjp_call"), _call),
+    "cond": _cond,
+    "while": _while,
+    "scan": _scan,
+}
+
+
+def translate(jaxpr: Any, along: int | None) -> list[Value]:
+    """The results of a jaxpr of scalars.
+
+    Its last input is the number of a direction. The others are read from columns, and the one at
+    the place ``along`` differs from point to point of a curve.
+    """
+    graph = Graph()
+    inputs = [
+        graph.value("input", aval.dtype, (), place, graph.points.bit if place == along else 0)
+        for place, aval in enumerate(jaxpr.in_avals[:-1])
+    ]
+    inputs.append(graph.directions.counter().cast(jaxpr.in_avals[-1].dtype))
+    with np.errstate(all="ignore"):
+        operands, every_lane = list(map(np.asarray, inputs)), graph.constant(True, BOOL)
+        return _flat(Translator(graph).run(jaxpr, operands, every_lane))

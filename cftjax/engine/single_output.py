@@ -1,0 +1,43 @@
+"""One output of a case, with its derivatives, as plain arrays: what fits and studies ask for."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cftjax._status import Causes, Status
+from cftjax.analyses.declaration import CHUNK_SIZE
+from cftjax.engine.compiler import Compiler
+from cftjax.engine.signature import Signature, derivative_name
+
+_ABSENT = Status.NO_SOLUTION, "the output does not exist for this case"
+
+
+class Evaluation(NamedTuple):
+    """One output over many cases, which is NaN where ``cause`` is not 0."""
+
+    value: NDArray[np.float64]
+    slopes: NDArray[np.float64]  # a row per case, and a column per input differentiated by
+    cause: NDArray[np.int16]
+    causes: Causes
+
+
+def evaluate_output(
+    compiler: Compiler, signature: Signature, inputs: Mapping[str, NDArray[Any]], usual_count: int
+) -> Evaluation:
+    """Compute the one output of a signature. A GPU's chunks grow to suit ``usual_count`` cases."""
+    kernel = compiler.kernel(signature, usual_count)
+    if kernel.program.backend == "llvm":  # it pads no chunk, so a short one would save nothing
+        analysis = signature.case.analysis
+        longest = signature._replace(size=analysis.chunk_size if analysis else CHUNK_SIZE)
+        kernel = dataclasses.replace(kernel, signature=longest)
+    (output,), count = signature.outputs, len(next(iter(inputs.values())))
+    names = [output, *(derivative_name(output, name) for name in signature.wrt)]
+    block: NDArray[Any] = np.empty((len(names), count), signature.precision)
+    cause = kernel.fill(inputs, dict(zip(names, block, strict=True)), count)
+    block = block.astype(np.float64, copy=False)
+    cause[(cause == 0) & np.isnan(block[0])] = len(kernel.causes)
+    block[0, cause != 0] = np.nan
+    return Evaluation(block[0], block[1:].T, cause, (*kernel.causes, _ABSENT))
