@@ -22,8 +22,8 @@ def main() -> None:
         os.environ["JAX_PLATFORMS"] = "cpu"
 
     from cftjax import InputError
-    from cftjax.study.kernels.compiling import cores
-    from cftjax.study.running.devices import local_devices
+    from cftjax.engine.devices import local_devices
+    from cftjax.engine.kernel import cores
 
     try:
         devices = local_devices(given.device)

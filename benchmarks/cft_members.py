@@ -7,29 +7,13 @@ import pandas as pd
 
 import cftjax
 from benchmarks.opensees_cft import CFTPeer, Specimen
+from benchmarks.studies import CURVE_POINTS as POINTS
+from benchmarks.studies import random_members
 from benchmarks.timing import Ratio, in_turn, note
 
-SHARED, POINTS = 100, 51
+SHARED = 100
 CURVE_PEERS = [(20, 12, POINTS - 1), (40, 24, 300)]  # strips, segments, steps
 COLUMN_PEERS = [(16, 10, 6, 0.15), (24, 16, 12, 0.1)]  # strips, segments, elements, step
-
-
-def random_members(count: int, seed: int = 0) -> pd.DataFrame:
-    """Circular and square tubes, with an axial force for a curve, and a length for a column."""
-    uniform = np.random.default_rng(seed).uniform
-    D, circular = uniform(150, 600, count), uniform(size=count) < 0.5
-    t, fc, fy = D / uniform(20, 80, count), uniform(25, 90, count), uniform(235, 590, count)
-    squash = np.where(circular, np.pi / 4, 1) * (fc * (D - 2 * t) ** 2 + fy * 4 * t * (D - t))
-    e_top = D * uniform(0, 0.6, count) * (uniform(size=count) < 0.7)
-    tube = {
-        "shape": np.where(circular, "circular", "rectangular"),
-        "D": D,
-        "t": t,
-        "fc": fc,
-        "fy": fy,
-    }
-    loads = {"N": squash * uniform(0, 0.5, count), "L": D * uniform(4, 35, count), "e_top": e_top}
-    return pd.DataFrame(tube | loads | {"e_bot": e_top * uniform(-1, 1, count)})
 
 
 def specimens(cases: pd.DataFrame) -> list[Specimen]:

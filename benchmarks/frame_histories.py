@@ -14,8 +14,8 @@ import pandas as pd
 import cftjax
 from benchmarks.opensees_frame import LAWS, FramePeer, storeys_of
 from benchmarks.timing import Ratio, in_turn, note, seconds
-from cftjax.study.kernels.chunks import AnalysisCase
-from cftjax.study.kernels.compiling import Signature, compile_kernel, working_dtype
+from cftjax.engine.compiler import Compiler
+from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
 
 GRID = {"span": [6000, 8000, 10000, 12000], "alpha": [0.8, 1.0, 1.2, 1.3, 1.5, 2.0]}
 SHARED = [0, 9, 23]  # the frames that the peer runs
@@ -69,10 +69,12 @@ def growth(record: cftjax.Record) -> None:
     names = tuple(analysis.with_defaults({"duration": 1}))
     outputs = tuple(x.name for x in analysis.outputs if x.name not in names)
     for wrt in ((), ("alpha", "fy")):
-        kernel = compile_kernel(
+        kernel = Compiler().kernel(
             Signature(AnalysisCase(analysis), names, outputs, wrt, 1, working_dtype())
         )
-        note(f"memory with {len(wrt)} derivatives, for any steps: {kernel.memory / 1e6:.1f} MB")
+        note(
+            f"memory with {len(wrt)} derivatives, for any steps: {kernel.program.memory / 1e6:.1f} MB"
+        )
 
 
 if __name__ == "__main__":

@@ -4,22 +4,19 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import pandas as pd
 
 import cftjax
 from benchmarks.structuralcodes_peer import GirderPeer
+from benchmarks.studies import GIRDER, GIRDERS, uniform_cases
 from benchmarks.timing import Ratio, in_turn, note, seconds
 
-FIXED = {"slab_b": 3000, "slab_t": 200, "d": 900, "tw": 16, "tf": 28, "fc": 30, "fy": 235}
-RANGES = {"b_top": (100, 1000), "b_bot": (100, 1000), "YR": (0.55, 0.85), "est_ey": (1, 12)}
 PEER_CASES = 60
 
 
 def ratios(count: int = 1_000_000) -> Iterator[Ratio]:
     """For each way of using the peer."""
-    generator = np.random.default_rng(0)
-    cases = pd.DataFrame({k: generator.uniform(*ends, count) for k, ends in RANGES.items()})
-    sweep = functools.partial(cftjax.sweep, cftjax.get_analysis("girder_strength"), **FIXED)
+    cases = uniform_cases(GIRDERS, count)
+    sweep = functools.partial(cftjax.sweep, cftjax.get_analysis("girder_strength"), **GIRDER)
     compiling = seconds(lambda: sweep(cases=cases[:1]))
     table = sweep(cases=cases)
     ok, columns = int((table.status == "ok").sum()), table.shape[1]

@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 import cftjax
-from benchmarks import cft_members, girder_sweep, pier_sweep, section_sweep
+from benchmarks import pier_sweep, studies
 from cftjax.analyses.catalogue import built_in_analyses
+from cftjax.engine.compiler import Compiler
 from cftjax.io.config import Keeping
 from cftjax.study.cases import gather_cases
 from cftjax.study.planning import plan_sweep
@@ -41,20 +42,19 @@ def _near_examples(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def usual_cases(analysis: cftjax.Analysis) -> pd.DataFrame:
+def usual_cases(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:
     """Those of the benchmarks, where there is one."""
-    count = {1: 12, 8: 96}.get(analysis.chunk_size, 8000)
     uniform, name = np.random.default_rng(1).uniform, analysis.name
     if name == "pier_strength":
         return pier_sweep.random_piers(count)
     if name in ("cft_superposed_strain", "girder_strength"):
-        own = girder_sweep if name == "girder_strength" else section_sweep
-        ranges = {k: uniform(*ends, count) for k, ends in own.RANGES.items()}
-        return pd.DataFrame(ranges | getattr(own, "FIXED", {}))
+        girder = name == "girder_strength"
+        cases = studies.uniform_cases(studies.GIRDERS if girder else studies.SECTIONS, count)
+        return cases.assign(**studies.GIRDER) if girder else cases
     cases = _near_examples(analysis, count)
     if not name.startswith("cft_"):
         return cases
-    tubes = cft_members.random_members(count)
+    tubes = studies.random_members(count)
     tubes["M"] = uniform(0, 1.5, count) * tubes.fy * tubes.t * tubes.D**2
     return cases.assign(**{x.name: tubes[x.name] for x in analysis.inputs if x.name in tubes})
 
@@ -62,9 +62,10 @@ def usual_cases(analysis: cftjax.Analysis) -> pd.DataFrame:
 def table_in(precision: str, name: str) -> pd.DataFrame:
     """The usual cases, computed where a sweep would refuse to."""
     analysis = cftjax.get_analysis(name)
-    cases = gather_cases(analysis, {}, usual_cases(analysis), None, "random", 0)
+    count = {1: 12, 8: 96}.get(analysis.chunk_size, 8000)
+    cases = gather_cases(analysis, {}, usual_cases(analysis, count), None, "random", 0)
     plan = plan_sweep(analysis, cases, None, None)
-    job = Job(plan, plan_reduction(plan, Keeping()), "auto", np.dtype(precision), None, False)
+    job = Job(plan, plan_reduction(plan, Keeping()), Compiler(), np.dtype(precision), None, False)
     return table_of(job)
 
 

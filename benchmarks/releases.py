@@ -51,7 +51,7 @@ class Release:
 
     @contextlib.contextmanager
     def repeating(self, *arguments: object) -> Iterator[Callable[[], float]]:
-        """Start a script that does its work, and prints the seconds, for each line that it reads."""
+        """Start a script that works, and prints the seconds, for each line that it reads."""
         with subprocess.Popen(
             [sys.executable, *map(str, arguments)],
             cwd=self.scratch,

@@ -9,11 +9,11 @@ import pandas as pd
 
 import cftjax
 from benchmarks.opensees_peer import SquareCFTPeer
+from benchmarks.studies import SECTIONS, uniform_cases
 from benchmarks.timing import Ratio, in_turn, note, seconds
 from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.members.square_cft import SquareCFT, strain_state
 
-RANGES = {"D": (100, 1500), "D_t": (10, 100), "fc": (18, 150), "fy": (235, 800), "n_rel": (0, 1)}
 LOADS = ["D", "t", "fc", "fy", "N", "M"]
 WRT = ["D", "D_t", "fc", "fy"]
 
@@ -31,8 +31,7 @@ def strain_state_alone(D: Any, t: Any, fc: Any, fy: Any, N: Any, M: Any) -> Any:
 
 def ratios(count: int = 1_000_000) -> Iterator[Ratio]:
     """For the whole analysis, and for the one solve that the peer does."""
-    generator = np.random.default_rng(0)
-    cases = pd.DataFrame({k: generator.uniform(*ends, count) for k, ends in RANGES.items()})
+    cases = uniform_cases(SECTIONS, count)
 
     def sweep(rows: pd.DataFrame, wrt: list[str]) -> pd.DataFrame:
         return cftjax.sweep("cft_superposed_strain", cases=rows, wrt=wrt)

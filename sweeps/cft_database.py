@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cftjax
-from cftjax.cli.session import plain_errors, use_compilation_cache
+from cftjax.cli.session import plain_errors
 
 SHAPES = {"CCFT": "circular", "RCFT": "rectangular"}
 MEASURED = {
@@ -242,5 +242,4 @@ if __name__ == "__main__":
     parser.add_argument("--folds", type=int, default=10, help="0 skips the calibration")
     arguments = parser.parse_args()
     with plain_errors(load=None):
-        use_compilation_cache()
         main(**vars(arguments))

@@ -12,7 +12,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cftjax
-from cftjax.cli.session import plain_errors, use_compilation_cache
+from cftjax.cli.session import plain_errors
 from cftjax.codes.girder_bending import egashira
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -112,5 +112,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     with plain_errors(load=None):
-        use_compilation_cache()
         main(Path(sys.argv[1]) if sys.argv[1:] else ROOT / "results")

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cftjax
-from cftjax.cli.session import plain_errors, use_compilation_cache
+from cftjax.cli.session import plain_errors
 from cftjax.materials import JSCESteel
 
 INCH, KSI = 25.4, 6.894757
@@ -96,5 +96,4 @@ if __name__ == "__main__":
     if len(sys.argv) not in (3, 4):
         sys.exit(__doc__)
     with plain_errors(load=None):
-        use_compilation_cache()
         main(*map(Path, sys.argv[1:]))

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cftjax
-from cftjax.cli.session import plain_errors, use_compilation_cache
+from cftjax.cli.session import plain_errors
 from cftjax.members.joint import LocalJoint, Panel
 
 CONFIGS = Path(__file__).resolve().parent.parent / "configs"
@@ -191,5 +191,4 @@ if __name__ == "__main__":
     parser.add_argument("--storeys", type=int, nargs="+", choices=FLOORS, default=list(FLOORS))
     parser.add_argument("--duration", type=float, default=30, help="seconds of it to use (30)")
     with plain_errors(load=None):
-        use_compilation_cache()
         main(*vars(parser.parse_args()).values())

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import cftjax
-from cftjax.cli.session import plain_errors, use_compilation_cache
+from cftjax.cli.session import plain_errors
 from cftjax.members.pier import INTERCEPT, SLOPE
 
 # These two heights were in a figure. They give all of Table 1.
@@ -113,5 +113,4 @@ if __name__ == "__main__":
     if len(sys.argv) > 2 or any(x.startswith("-") for x in sys.argv[1:]):
         sys.exit(__doc__)
     with plain_errors(load=None):
-        use_compilation_cache()
         main(*map(Path, sys.argv[1:]))

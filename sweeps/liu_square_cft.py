@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cftjax
-from cftjax.cli.session import plain_errors, use_compilation_cache
+from cftjax.cli.session import plain_errors
 from cftjax.data import liu2023 as paper
 from cftjax.materials import ElasticPlastic, FafitisShah
 
@@ -179,5 +179,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     with plain_errors(load=None):
-        use_compilation_cache()
         main(Path(sys.argv[1]) if sys.argv[1:] else ROOT / "results")

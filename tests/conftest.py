@@ -1,14 +1,12 @@
-import contextlib
 import gc
 import os
 from pathlib import Path
 
-# The tests spend their time compiling, so they skip LLVM's optimiser, and one pass of XLA's.
+# XLA spends the tests' time compiling, so it skips its optimiser, and one other pass. It ends the
+# process in silence on a flag that it does not know, so use only flags that every release has.
 os.environ.setdefault(
     "XLA_FLAGS",
-    "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false "
-    "--xla_cpu_parallel_codegen_split_count=1 "
-    "--xla_disable_hlo_passes=while-loop-invariant-code-motion",
+    "--xla_backend_optimization_level=0 --xla_disable_hlo_passes=while-loop-invariant-code-motion",
 )
 
 import jax
@@ -38,8 +36,9 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("JAX_COMPILATION_CACHE_DIR", folder)
         jax.config.update("jax_compilation_cache_dir", folder)
-        # Commands that run in this process then share their compilations with the other tests.
-        patch.setattr("cftjax.study.kernels.cache.keeping_kernels", contextlib.nullcontext)
+        patch.setenv("CFTJAX_CACHE", folder)
+        # How long a compilation takes must not decide what a command prints.
+        patch.setattr("cftjax.engine.waiting.NOTICE_AFTER", 3600)
         yield
 
 

@@ -1,4 +1,4 @@
-"""Every analysis, with its derivatives, lowers for CUDA and never calls back to the host."""
+"""Every analysis, with its derivatives, lowers for CUDA, fills the GPU and never calls back."""
 
 import re
 import tomllib
@@ -9,12 +9,22 @@ import pytest
 import cftjax
 from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli.text import starter_config
+from cftjax.engine.tracing import OneCase, working_in
+from cftjax.engine.xla import chunk_function
 from cftjax.io.config import Keeping
 from cftjax.study.cases import gather_cases
-from cftjax.study.kernels.compiling import chunk_function, working_in
 from cftjax.study.planning import plan_sweep
 from cftjax.study.running.jobs import Job
 from cftjax.study.running.reduction import plan_reduction
+
+CHUNK = 211  # a prime, which no other array has for a length
+
+
+def loops_in(program):
+    """For each loop, whether its state spans the whole chunk."""
+    states = re.findall(r"stablehlo\.while\(.*?\) : (.*)", program)
+    assert len(states) == program.count("stablehlo.while")
+    return [bool(re.search(rf"[<x]{CHUNK}x", state)) for state in states]
 
 
 def lowered_for_cuda(analysis, inputs):
@@ -22,8 +32,8 @@ def lowered_for_cuda(analysis, inputs):
     cases = gather_cases(analysis, inputs, None, None, "random", 0)
     wrt = next(name for name in ("fc", "fy", *cases.inputs[::-1]) if name in cases.inputs)
     plan = plan_sweep(analysis, cases, None, wrt)
-    job = Job.of(plan, plan_reduction(plan, Keeping()), chunk_size=16)
-    function, columns = chunk_function(job.signature)
+    job = Job.of(plan, plan_reduction(plan, Keeping()), chunk_size=CHUNK)
+    function, columns = chunk_function(OneCase(job.signature))
     with working_in(job.precision):
         exported = jax.export.export(function, platforms=["cuda"])(columns)
     assert exported.platforms == ("cuda",)
@@ -36,6 +46,13 @@ def test_built_in(analysis):
     program = lowered_for_cuda(analysis, tomllib.loads(starter_config(analysis))["inputs"])
     assert set(re.findall(r"custom_call @(\w+)", program)) <= {"cusolver_syevd_ffi"}
     assert not re.search(r"callback|stablehlo\.(send|recv|infeed|outfeed)", program)
+    assert all(loops_in(program))
+    assert loops_in(program) or analysis.name in (
+        "jacketed_column",
+        "joint_diaphragm",
+        "joint_local",
+        "joint_panel",
+    )
 
 
 def test_a_section_of_parts_and_a_cyclic_law():
@@ -45,6 +62,17 @@ def test_a_section_of_parts_and_a_cyclic_law():
     cyclic = cftjax.cyclic_analysis("menegotto_pinto", [0.01, -0.01])
     assert "custom_call" not in lowered_for_cuda(section, {"fy": 300, "along": [0, 0.5]})
     assert "custom_call" not in lowered_for_cuda(cyclic, {"fy": 300, "E": 2e5, "step": [0, 1]})
+
+
+def test_a_loop_over_a_part_of_the_chunk_would_be_noticed():
+    @cftjax.declare(inputs=[cftjax.Input("x")], outputs=[cftjax.Output("y")])
+    def piecemeal(x):
+        one_by_one = jax.custom_batching.sequential_vmap(
+            lambda x: jax.lax.while_loop(lambda y: y > 1, lambda y: y / 2, x)
+        )
+        return {"y": x * one_by_one(jax.lax.stop_gradient(x))}
+
+    assert not all(loops_in(lowered_for_cuda(piecemeal, {"x": 1})))
 
 
 def test_a_callback_would_be_noticed():

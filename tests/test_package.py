@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 import zipfile
@@ -11,7 +10,6 @@ from pathlib import Path
 import pytest
 
 import cftjax
-from cftjax.cli.text import starter_config
 
 ROOT = Path(__file__).parent.parent
 
@@ -57,7 +55,7 @@ def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path
         "PYTHONPATH": tmp_path / "site",
         "XDG_CACHE_HOME": tmp_path / "cache",
         "JAX_COMPILATION_CACHE_DIR": None,
-        "JAX_LOG_COMPILES": "1",
+        "CFTJAX_CACHE": None,
         "XLA_FLAGS": None,
     }
     assert str(tmp_path) in python("-c", "import cftjax; print(cftjax.__file__)", **place).stdout
@@ -66,27 +64,10 @@ def test_the_wheel_runs_outside_the_checkout_and_reuses_its_compilation(tmp_path
     logs = []
     for config in (starter, starter.replace("D = 250", "D = [200, 250]")):
         (tmp_path / "a.toml").write_text(config, encoding="utf-8")
-        logs.append(python("-m", "cftjax", "run", "a.toml", "--strict", **place).stderr)
-    assert ["jit(chunk_of)" in log for log in logs] == [True, False]
-
-
-def test_a_kept_kernel_is_whole_and_serves_only_the_same_code(tmp_path):
-    shutil.copytree(ROOT / "cftjax", tmp_path / "cftjax")
-    (tmp_path / "a.toml").write_text(starter_config(cftjax.get_analysis("joint_panel")), "utf-8")
-    place = {"cwd": tmp_path, "JAX_COMPILATION_CACHE_DIR": tmp_path / "cache"}
-    place |= {"JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": 0, "JAX_LOG_COMPILES": 1}
-    twice = (
-        "from cftjax.cli import app; from cftjax.study.kernels import compiling\n"
-        "for _ in range(2):\n"
-        "    app(['run', 'a.toml', '--strict'], standalone_mode=False)\n"
-        "    compiling._compiled.cache_clear()"
-    )
-    python("-c", "import cftjax; cftjax.run('a.toml')", **place)  # into JAX's own cache
-    for count in (1, 2):
-        assert python("-c", twice, **place).stderr.count("XLA compilation of jit(chunk_of)") == 1
-        assert len(list((tmp_path / "cache").glob("*.kernel"))) == count
-        with (tmp_path / "cftjax" / "errors.py").open("a") as source:
-            source.write("# changed\n")
+        command = "-X", "importtime", "-m", "cftjax", "run", "a.toml", "--strict"
+        logs.append(python(*command, **place).stderr)
+    assert [bool(re.search(r"\| +jax$", log, re.M)) for log in logs] == [True, False]
+    assert list((tmp_path / "cache" / "cftjax" / "kernels").glob("*.kernel"))
 
 
 def test_a_console_that_cannot_print_a_unit():

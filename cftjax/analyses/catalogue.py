@@ -33,11 +33,13 @@ def declare(
     name: str | None = None,
     references: Sequence[str] = (),
     chunk_size: int = CHUNK_SIZE,
+    vectorised: bool = True,
 ) -> Callable[[Callable[..., Any]], Analysis]:
     """Turn a JAX function of one case into an analysis, and enter it in the catalogue.
 
     The function's docstring becomes its description, and reports cite ``references``. It hides
     any earlier or built-in analysis of the same name. Give a slow one a smaller ``chunk_size``.
+    One that works on long arrays, as a frame does, goes straight to XLA if not ``vectorised``.
 
     Example:
         >>> import cftjax
@@ -55,7 +57,7 @@ def declare(
         description = inspect.getdoc(function) or ""
         cited = (references,) if isinstance(references, str) else tuple(references)
         declared = tuple(inputs), tuple(outputs), description, cited, chunk_size
-        analysis = Analysis(name or function.__name__, function, *declared)
+        analysis = Analysis(name or function.__name__, function, *declared, vectorised=vectorised)
         own = _BUILT_IN.get(analysis.name) == function.__module__
         (_loaded if own else _users)[analysis.name] = analysis
         return analysis

@@ -143,10 +143,12 @@ def _run(analysis: Analysis, words: _Words, inputs: dict[str, Array]) -> Outcome
         elif output.flag:
             values[output.name] = value.astype(bool)
 
-    cause = jnp.int32(0)
+    # Counted in floats, whose vectors are as wide as those of the conditions.
+    first_failed = as_float(0)
     for index, check in reversed(list(enumerate(checks, start=1))):
-        cause = jnp.where(check.holds, cause, index)
-    ok = computed_once(cause == 0)
+        first_failed = jnp.where(check.holds, first_failed, index)
+    cause = first_failed.astype(jnp.int32)
+    ok = computed_once(first_failed == 0)
     for output in (output for output in analysis.outputs if not output.kept):
         blank = False if output.flag else -1 if output.labels else jnp.nan
         values[output.name] = jnp.where(ok, values[output.name], blank)

@@ -4,7 +4,6 @@ It follows functions to their closures and to the globals that they name, and ob
 fields and classes. Where it meets what could change unseen, such as a file, there is no digest.
 """
 
-import collections
 import contextvars
 import dataclasses
 import dis
@@ -95,6 +94,7 @@ def _read(code: types.CodeType) -> _Code:
     return _Code(hashlib.sha256(repr(content).encode()).hexdigest(), tuple(names), tuple(imports))
 
 
+@functools.lru_cache(maxsize=1024)
 def _package(module: object) -> str:
     return str(module).partition(".")[0]
 
@@ -121,26 +121,24 @@ class _Walk:
     def __init__(self) -> None:
         self.words: list[object] = []
         self.is_own = True
-        self._seen: dict[int, tuple[int, Any]] = {}  # which also keeps each id in use
+        self._seen: dict[int, int] = {}  # the number of each object, by its id
         self._names: dict[str, None] = {}
         self._modules: list[types.ModuleType] = []
 
     def run(self, root: Any) -> None:
-        waiting = collections.deque([root])
-        while waiting:
-            thing = waiting.popleft()
+        waiting, words, seen = [root], self.words, self._seen
+        for thing in waiting:  # which grows meanwhile
             if type(thing) in _PLAIN:
-                self.words.append(thing)
-            elif id(thing) in self._seen:
-                self.words.append(("again", self._seen[id(thing)][0]))
+                words.append(thing)
+            elif id(thing) in seen:
+                words.append([seen[id(thing)]])
             else:
                 if type(thing) is not tuple:  # equal ones are shared or not, as it happens
-                    self._seen[id(thing)] = len(self._seen), thing
-                parts = list(self._parts(thing))
-                self.words.append((type(thing).__name__, len(parts)))
-                waiting += parts
-            if len(self.words) > _MOST_OBJECTS:
-                raise _Opaque
+                    seen[id(thing)] = len(seen)
+                waiting += self._parts(thing)
+                words.append((type(thing).__name__, len(waiting)))
+                if len(waiting) > _MOST_OBJECTS:
+                    raise _Opaque
 
     def _parts(self, thing: Any) -> Iterable[Any]:
         kind = type(thing)

@@ -58,6 +58,10 @@ class Program(Protocol):
     def threads(self) -> int:
         """How many may run it at once."""
 
+    @property
+    def fits_any_stack(self) -> bool:
+        """Whether it may run on the caller's own thread."""
+
     def chunk_length(self, size: int, count: int) -> int:
         """How many of so many cases to run at a time, where a chunk holds up to ``size``."""
 
@@ -152,6 +156,9 @@ class Kernel:
             compute(start, stop := min(start + length, units))
             return (stop - start) * points
 
+        if 0 < units <= length and program.fits_any_stack:
+            run(0)
+            return cause
         pool = _pool(program.threads)
         chunks = [pool.submit(run, start) for start in range(0, units, length)]
         try:

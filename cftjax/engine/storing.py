@@ -65,11 +65,6 @@ class _Entry(NamedTuple):
     warnings: list[str]  # those that tracing gave, to be given again
 
 
-def forget_loaded() -> None:
-    """Drop the programs that this process holds."""
-    _loaded.clear()
-
-
 def _held(key: str, program: Any) -> Any:
     _loaded[key] = program
     _loaded.move_to_end(key)

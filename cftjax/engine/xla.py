@@ -155,6 +155,7 @@ class XlaProgram:
     """The executables of some devices. Each thread runs its chunk on the device that is free."""
 
     backend = "xla"
+    fits_any_stack = True
 
     def __init__(
         self, signature: Signature, devices: Sequence[Any], executables: Sequence[Executable]

@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array
 
 from cftjax._extremes import largest
+from cftjax._repeating import for_each
 from cftjax.materials.law import Law
 
 NEVER = 1.0
@@ -29,4 +30,4 @@ def yield_strains(law: Law) -> tuple[Array, Array]:
 def peak_stress(law: Law) -> Array:
     """The highest stress at any breakpoint, or at any strain up to 0.4 %."""
     strains = jnp.array([*(law.breakpoints() or ()), 0.0])
-    return largest(law.stress(jnp.concatenate([strains, np.linspace(0, 0.004, 81)])))
+    return largest(for_each(law.stress, jnp.concatenate([strains, np.linspace(0, 0.004, 81)])))

@@ -12,9 +12,8 @@ from jax import Array
 from cftjax._extremes import minimum
 from cftjax._pytree import Pytree, Real
 from cftjax.codes import aij_allowable
-from cftjax.materials import Elastic, ElasticPlastic, FafitisShah
-from cftjax.sections import Rectangle, Resultants, Section, filled_box
-from cftjax.sections.antiderivatives import by_antiderivatives
+from cftjax.materials import ElasticPlastic, FafitisShah
+from cftjax.sections import Part, Rectangle, Resultants, Section, filled_box
 from cftjax.sections.resultants import total
 from cftjax.sections.shapes import clip
 from cftjax.solvers import Solution, bracketed_root, newton
@@ -80,9 +79,6 @@ class SquareCFT(Pytree):
         return filled_box(self.D, self.D, self.t, self.steel, self.concrete)
 
 
-_resultants = jax.jit(Section.resultants)  # each solve asks several times, and traces it once
-
-
 @jax.jit
 def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     """A cheap stand-in for the section, for first guesses with ``phi >= 0``.
@@ -97,46 +93,31 @@ def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     return Resultants(EA * eps0 + ES * phi, ES * eps0 + EI * phi, EA, ES, EI)
 
 
-def _bent_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
-    """The real section at half the cost, for guesses: it loses digits as phi nears zero."""
-    outer, inner = stub.D / 2, stub.d / 2
-    tube = [outer, inner, -inner, -outer], [stub.D, 2 * stub.t, stub.D]
-    parts = (stub.steel, *tube), (stub.concrete, [inner, -inner], [stub.d])
-    return total(by_antiderivatives(*part, eps0, phi) for part in parts)
-
-
 @jax.jit
+def _unyielded_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
+    """The section's own, as long as no steel has yielded."""
+    core = Section((Part(Rectangle(stub.d, stub.d), stub.concrete),)).resultants(eps0, phi)
+    EA, EI = stub.steel.Es * stub.As, stub.steel.Es * stub.Is
+    return total([core, Resultants(EA * eps0, EI * phi, EA, 0.0, EI)])
+
+
 def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
-    """Cheap Newton steps, after which the solver needs only one."""
-
-    def cracked(_: Array, plane: Vector) -> Vector:
+    """The plane of strain of the stand-in, found by moving its crack a few times."""
+    plane = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
+    for _ in range(3):
         k = _secant_resultants(stub, *plane)
-        return solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N, M))
-
-    def improved(_: Array, plane: Vector) -> Vector:
-        (eps0, phi), k = plane, _bent_resultants(stub, *plane)
-        change = solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N - k.N, M - k.M))
-        # A long step, or one that would undo the bending, is left to the solver's guards.
-        short = jnp.abs(change[0]) + jnp.abs(change[1]) * stub.D < jnp.abs(eps0) + phi * stub.D
-        sure = short & (phi * stub.D > least * eps0) & (phi + change[1] > 0)
-        return jnp.where(sure, eps0 + change[0], eps0), jnp.where(sure, phi + change[1], phi)
-
-    uniform = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
-    least = float(jnp.finfo(uniform[0].dtype).eps) ** 0.25
-    eps0, phi = jax.lax.fori_loop(0, 4, improved, jax.lax.fori_loop(0, 3, cracked, uniform))
-    # Just off the root, so that the solver takes one exact step and their rounding is not kept.
-    return eps0 * (1 - least**2), phi * (1 - least**2)
+        plane = solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N, M))
+    return plane
 
 
 def strain_state(stub: SquareCFT, N: Real, M: Real) -> Solution:
     """The (eps0, phi) in equilibrium with N and M (Eq. 19)."""
-    section = stub.section
     # The unknowns are the dimensionless strain and curvature of Eqs. 15 and 16.
     strain, curvature = stub.concrete.peak_strain, stub.concrete.peak_strain / stub.D
     per_force, per_moment = 1 / stub.N0, 1 / (stub.N0 * stub.D)
 
     def residual(x: Vector) -> tuple[Any, Any]:
-        k = _resultants(section, x[0] * strain, x[1] * curvature)
+        k = stub.section.resultants(x[0] * strain, x[1] * curvature)
         coupling = k.ES * (strain * per_moment)
         return ((k.N - N) * per_force, (k.M - M) * per_moment), (
             (k.EA * (strain * per_force), coupling),
@@ -154,9 +135,7 @@ def first_yield(stub: SquareCFT, N: Real) -> Solution:
 
     The moment is zero if N alone takes an edge that far.
     """
-    # No steel has yielded yet, so the cheaper elastic law is exact.
-    section = filled_box(stub.D, stub.D, stub.t, Elastic(stub.steel.Es), stub.concrete)
-    exact = partial(_resultants, section)
+    exact = partial(_unyielded_resultants, stub)
     eps_a, eps_y = stub.allowable_strain, stub.steel.yield_strain
     uniform = minimum(eps_a, eps_y)
     per_force, per_core, per_tube = 1 / stub.N0, 2 / stub.d, 2 / stub.D
@@ -178,7 +157,7 @@ def first_yield(stub: SquareCFT, N: Real) -> Solution:
         return (k.N - force) * per_force, (k.EA + k.ES * rate) * per_force
 
     guess = uniform * force / uniform_force
-    for _ in range(3):
+    for _ in range(2):
         value, slope = residual(partial(_secant_resultants, stub), guess)
         guess = minimum(guess - value / slope, uniform * (1 + force / uniform_force) / 2)
     solution = bracketed_root(

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from cftjax._pytree import Pytree, Real
+from cftjax._repeating import for_each
 from cftjax._trigonometry import sine_cosine
 from cftjax.materials import SakinoSun, Tabulated
 from cftjax.materials.sakino import sakino_curve
@@ -25,7 +26,7 @@ _POINTS = [
 
 def _summed(share: Callable[[Any], Resultants], items: list[Any]) -> Resultants:
     stacked = jax.tree.map(lambda *leaves: jnp.array(leaves), *items)
-    return jax.tree.map(jnp.sum, jax.vmap(share)(stacked))
+    return jax.tree.map(jnp.sum, for_each(share, stacked))
 
 
 class FilledTube(Pytree):

@@ -119,7 +119,7 @@ class Cases:
             return pd.Series([], dtype=object)
         faults = {name: self.rows.faults[name] for name in self.in_rows}
         if not self.rows.about:  # a DataFrame has no empty cells, but NaN
-            for name, each in faults.items():
+            for name, each in [item for item in faults.items() if len(item[1])]:
                 numeric = self.rows.table[name].dtype == float
                 missing = f": {name} is missing" + " or not a finite number" * numeric
                 faults[name] = each.str.replace(_NAN, missing, regex=True)

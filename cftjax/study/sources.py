@@ -138,6 +138,8 @@ def check_plausible(analysis: Analysis, values: Mapping[str, Any]) -> None:
             continue
         given = np.atleast_1d(given)
         low, high = item.typical
+        if len(given) and low <= given.min() and given.max() <= high:
+            continue
         odd = given[(given > 0) & ((given < low) | (given > high)) & np.isfinite(given)]
         if len(odd):
             value, unit = float(odd[0]), f" {item.unit}".rstrip()

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 import cftjax
-from benchmarks.cft_members import random_members
+from benchmarks.studies import random_members
 from cftjax.codes.cft.common import plastic_forces
 from cftjax.sections.tube import Tube
 

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import cftjax
-from benchmarks.cft_members import random_members, specimens
+from benchmarks.cft_members import specimens
+from benchmarks.studies import random_members
 from benchmarks.opensees_cft import CFTPeer
 from cftjax import materials, sections
 

@@ -57,7 +57,7 @@ def test_jsce_steel_against_equation_5(E_Est, YR):
 @pytest.mark.parametrize(("eps0", "phi"), [(-0.004, 9e-5), (0.002, -2e-4), (0.001, 1e-6)])
 def test_three_integrators_agree(law, eps0, phi):
     given = Rectangle(16.0, 300.0, 40.0), law, eps0, phi
-    exact = jax.tree.leaves(by_antiderivatives(*given))
+    exact = jax.tree.leaves(by_antiderivatives(law, [190.0, -110.0], [16.0], eps0, phi))
     np.testing.assert_allclose(jax.tree.leaves(Piecewise()(*given)), exact, rtol=1e-8)
     np.testing.assert_allclose(jax.tree.leaves(Fibres(20000)(*given))[:2], exact[:2], rtol=1e-5)
 

@@ -8,10 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cftjax.engine.llvm import runtime
-from cftjax.engine.llvm.graph import BOOL, INT64, DType, Loop, Value
+from cftjax.engine.llvm.graph import BOOL, INT64, DType, Loop, Untranslatable, Value
 from cftjax.engine.llvm.operations import OPERATIONS
+from cftjax.engine.llvm.runtime import Needs
 
 _CASTS = {"ff": "fpext", "fi": "fptosi", "fu": "fptoui", "if": "sitofp", "uf": "uitofp"}
+# Vectors of two registers run a tenth faster in a program of fewer values, and compile twice as
+# slowly. A larger program gains nothing by them.
+_SMALL_PROGRAM = 3000
+_LARGEST_PROGRAM = 80_000  # LLVM takes about 20 s over it, and its time grows faster than the size
 _WRITTEN_BY_LOOP = ("carried", "collected", "last", "constant")
 
 
@@ -19,8 +24,7 @@ class Module(NamedTuple):
     """The text of a kernel, and what running it needs."""
 
     text: str
-    scratch: int  # bytes
-    c_functions: tuple[str, ...]
+    needs: Needs
 
 
 def _scalar(dtype: DType) -> str:
@@ -60,7 +64,7 @@ def _needed(results: Sequence[Value]) -> list[Value]:
 
 
 class _Writer:
-    def __init__(self, results: Sequence[Value], lanes: int) -> None:
+    def __init__(self, values: Sequence[Value], lanes: int) -> None:
         self.lanes, self.scratch = lanes, 0
         self.lines: list[str] = []
         self.definitions: dict[str, str] = {}
@@ -68,7 +72,7 @@ class _Writer:
         # Each value is computed in the innermost of the loops that it varies in.
         self.in_loop = collections.defaultdict[int, list[Value]](list)
         self.collected = collections.defaultdict[Loop, list[Value]](list)
-        for value in _needed(results):
+        for value in values:
             self.in_loop[value.loops.bit_length()].append(value)
             if value.operation == "collected":
                 self.collected[value.operands[0].detail].append(value)
@@ -220,7 +224,12 @@ def assemble(results: Sequence[Value], nest: runtime.Nest) -> Module:
     """A kernel that writes these results to the columns after those of its inputs."""
     graph = results[0].graph
     stored = [x.cast(np.dtype("uint8")) if x.dtype == BOOL else x for x in results]
-    writer, plain = _Writer(stored, nest.lanes), len(stored) - nest.directed
+    values = _needed(stored)
+    if len(values) > _LARGEST_PROGRAM:
+        raise Untranslatable(f"one case takes more than {_LARGEST_PROGRAM:,} operations")
+    if len(values) < _SMALL_PROGRAM:
+        nest = nest._replace(lanes=2 * nest.lanes)
+    writer, plain = _Writer(values, nest.lanes), len(stored) - nest.directed
     per_case, per_direction, per_point = map(
         writer.body, (0, graph.directions.bit, graph.points.bit)
     )
@@ -229,7 +238,7 @@ def assemble(results: Sequence[Value], nest: runtime.Nest) -> Module:
         if number >= plain:
             first, place = nest.inputs + plain + (number - plain) * nest.directions, f"%to{number}"
             lines.append(f"{place} = add i64 %turn1, {first}")
-        elif not nest.has_curve:
+        elif not nest.has_curve and not value.loops:
             lines, rows = per_case, "%first_rows"
         lines.append(
             f"call void {writer.column('put', value.dtype)}(ptr %columns, i64 {place}, "
@@ -237,4 +246,12 @@ def assemble(results: Sequence[Value], nest: runtime.Nest) -> Module:
         )
     kernel = runtime.kernel(nest, *map("\n".join, (per_case, per_direction, per_point)))
     text = "\n".join([*writer.definitions.values(), kernel])
-    return Module(text, writer.scratch, tuple(sorted(writer.c_functions)))
+    return Module(
+        text=text,
+        needs=Needs(
+            lanes=nest.lanes,
+            scratch=writer.scratch,
+            stack=nest.lanes * sum(value.dtype.itemsize for value in values),
+            c_functions=tuple(sorted(writer.c_functions)),
+        ),
+    )

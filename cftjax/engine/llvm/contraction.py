@@ -5,47 +5,61 @@ Chosen by the jaxpr alone, a case has the same bits in any sweep.
 """
 
 import collections
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from cftjax.engine.llvm.graph import Value
 
 _SUMS = ("add", "add_any", "sub")
 
 
-def fused_products(jaxpr: Any) -> dict[Any, tuple[int, Any]]:
-    """By the result of each such sum: the product's place in it, and that product's equation.
+class Fusion(NamedTuple):
+    """What takes the place of a sum: a rule of the two factors and of the other term."""
 
-    A product that has any other use, even by being written twice, is left rounded. So
-    ``a * b - a * b`` is zero.
-    """
-    numbers: dict[Any, int] = {}  # equal for variables that may hold the same value
-    forms: dict[Any, int] = {}
-    uses, products, sums = collections.Counter[Any](), {}, []
-
-    def number(atom: Any) -> Any:
-        return numbers.get(atom, atom) if not hasattr(atom, "val") else str(atom.val)
-
-    for equation in jaxpr.eqns:
-        name, operands = equation.primitive.name, tuple(map(number, equation.invars))
-        form = (name, frozenset(operands) if name == "mul" else operands)
-        if form not in forms or name not in ("mul", *_SUMS):
-            uses.update(operands)
-        numbers |= dict.fromkeys(equation.outvars, forms.setdefault(form, len(forms)))
-        if name == "mul" and equation.outvars[0].aval.dtype.kind == "f":
-            products[equation.outvars[0]] = equation
-        elif name in _SUMS:
-            sums.append(equation)
-    uses.update(map(number, jaxpr.outvars))
-    return {
-        equation.outvars[0]: (place, products[atom])
-        for equation in sums
-        for place, atom in enumerate(equation.invars)
-        if not hasattr(atom, "val") and atom in products and uses[number(atom)] == 1
-    }
+    rule: Callable[..., Value]
+    operands: list[Any]
 
 
-def multiply_add(subtracts: bool, place: int, a: Value, b: Value, other: Value) -> Value:
+def _multiply_add(subtracts: bool, place: int, a: Value, b: Value, other: Value) -> Value:
     """A sum or a difference, in which ``a * b`` stands at this place."""
     if subtracts:
         a, other = (a, -other) if place == 0 else (-a, other)
     return a.apply("multiply_add", b, other)
+
+
+def _products_used_once(jaxpr: Any) -> dict[Any, list[Any]]:
+    """Their factors, by their variable. One that is written twice counts as used twice."""
+    numbers: dict[Any, int] = {}  # equal for variables that may hold the same value
+    forms: dict[Any, int] = {}
+    uses, products = collections.Counter[Any](), {}
+
+    def number(atom: Any) -> Any:
+        return str(atom.val) if hasattr(atom, "val") else numbers.get(atom, atom)
+
+    for equation in jaxpr.eqns:
+        name, operands = equation.primitive.name, tuple(map(number, equation.invars))
+        form = name, frozenset(operands) if name == "mul" else operands
+        if form not in forms or name not in ("mul", *_SUMS):
+            uses.update(operands)
+        numbers |= dict.fromkeys(equation.outvars, forms.setdefault(form, len(forms)))
+        if name == "mul" and equation.outvars[0].aval.dtype.kind == "f":
+            products[equation.outvars[0]] = equation.invars
+    uses.update(map(number, jaxpr.outvars))
+    return {result: factors for result, factors in products.items() if uses[numbers[result]] == 1}
+
+
+def fusions_in(jaxpr: Any) -> dict[int, Fusion]:
+    """By the id of each sum's equation.
+
+    A product that has any other use is left rounded, so ``a * b - a * b`` is zero.
+    """
+    products, fusions = _products_used_once(jaxpr), {}
+    for equation in jaxpr.eqns:
+        if (name := equation.primitive.name) in _SUMS and not equation.params:
+            for place, term in enumerate(equation.invars):
+                if not hasattr(term, "val") and term in products:
+                    rule = functools.partial(_multiply_add, name == "sub", place)
+                    other = equation.invars[1 - place]
+                    fusions[id(equation)] = Fusion(rule, [*products[term], other])
+    return fusions

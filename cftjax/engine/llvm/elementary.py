@@ -53,32 +53,33 @@ def _polynomial(coefficients: Sequence[float], x: Value) -> Value:
     return terms[0]
 
 
-def _reduced(x: Value, period: Sequence[float]) -> tuple[Value, Value]:
-    """The nearest whole number of periods, and what is left."""
-    count = (x * (1 / sum(period))).apply("round_to_even")
+def _reduced(x: Value, period: Sequence[float], offset: int) -> tuple[Value, Value]:
+    """Bits that end in ``offset`` plus the nearest count of periods; and what is left."""
+    shift = 1.5 * _WHOLE + offset
+    shifted = x.apply("multiply_add", 1 / sum(period), shift)
     for piece in period:
-        x = count.apply("multiply_add", -piece, x)
-    return count, x
-
-
-def _power_of_two(exponent: Value) -> Value:
-    biased = (exponent + (_WHOLE + _EXPONENT_BIAS)).bits_as(INT64)
-    return biased.apply("shift_left", _MANTISSA_BITS).bits_as(FLOAT64)
+        x = (shifted - shift).apply("multiply_add", -piece, x)
+    return shifted.bits_as(INT64), x
 
 
 def _exponential(x: Value) -> tuple[Value, Value, Value]:
-    """Three numbers, such that ``exp(x) = (1 + first) * second * third``."""
+    """Three numbers, such that ``exp(x) = (1 + first) * second * third``.
+
+    The last two are powers of two, each with half of the exponent, so that neither overflows.
+    """
     lowest, highest = _EXP_DOMAIN
-    count, rest = _reduced(select(x < lowest, lowest, select(x > highest, highest, x)), _LN_2)
-    half = (count * 0.5).apply("floor")
+    x = select(x < lowest, lowest, x)
+    count, rest = _reduced(select(x > highest, highest, x), _LN_2, 2 * _EXPONENT_BIAS)
+    half = count.apply("shift_right_logical", 1).apply("shift_left", _MANTISSA_BITS)
+    other = count.apply("shift_left", _MANTISSA_BITS) - half
     excess = (rest * rest).apply("multiply_add", _polynomial(_EXP_SERIES, rest), rest)
-    return excess, _power_of_two(half), _power_of_two(count - half)
+    return excess, half.bits_as(FLOAT64), other.bits_as(FLOAT64)
 
 
 def exp(x: Value) -> Value:
     """e to the power x."""
     excess, scale, further = _exponential(x)
-    return (excess + 1) * scale * further
+    return excess.apply("multiply_add", scale, scale) * further
 
 
 def expm1(x: Value) -> Value:
@@ -106,8 +107,8 @@ def log(x: Value) -> Value:
 
 def _sine(x: Value, quarter_turns: int, name: str) -> Value:
     """Of x and so many right angles."""
-    count, rest = _reduced(x, _HALF_PI)
-    square, quadrant = rest * rest, (count + (1.5 * _WHOLE + quarter_turns)).bits_as(INT64)
+    quadrant, rest = _reduced(x, _HALF_PI, quarter_turns)
+    square = rest * rest
     sine = (rest * square).apply("multiply_add", _polynomial(_SINE_SERIES, square), rest)
     value = select((quadrant & 1).equals(0), sine, _polynomial(_COSINE_SERIES, square))
     value = select((quadrant & 2).equals(0), value, -value)

@@ -17,7 +17,7 @@ from cftjax.engine.llvm.graph import FLOAT64, DType, Untranslatable, Value, sele
 _Rule = Callable[..., Value]
 _C_FUNCTIONS = (
     *("acos", "acosh", "asin", "asinh", "atan", "atan2", "atanh", "cbrt", "cosh", "erf", "erfc"),
-    *("exp2", "lgamma", "log1p", "log2", "pow", "sinh", "tan", "tanh"),
+    *("exp2", "log1p", "log2", "pow", "sinh", "tan", "tanh"),
 )
 
 

@@ -19,7 +19,7 @@ Operand: TypeAlias = "Value | float"
 BOOL, INT32, INT64, FLOAT64 = map(np.dtype, ("bool", "int32", "int64", "float64"))
 
 MOST_VALUES = 250_000
-"""A larger program has long arrays, which XLA compiles sooner."""
+"""Translation stops here, to bound its time and memory."""
 _MOST_SELECTS = 8  # a longer list is indexed in memory
 _COMMUTING = frozenset({"add", "multiply", "and", "or", "equal", "unequal"})
 
@@ -193,6 +193,11 @@ class Graph:
         self._loops = 0
         # The two loops that a kernel puts around its case, the outer one first.
         self.directions, self.points = self.loop(), self.loop()
+
+    @property
+    def size(self) -> int:
+        """How many values it has."""
+        return len(self._values)
 
     def loop(self, count: int | None = None, reverse: bool = False) -> Loop:
         """Begin a loop. An inner one has a higher bit than those around it."""

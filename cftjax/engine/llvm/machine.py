@@ -21,7 +21,7 @@ class Processor(NamedTuple):
 
     @property
     def lanes(self) -> int:
-        """The cases in a vector. Twice as many compile twice as slowly, and run no faster."""
+        """The cases in a register of AVX-512; or in one of AVX2, or in two of NEON or SSE."""
         return 8 if "+avx512f" in self.features.split(",") else 4
 
 

@@ -29,11 +29,11 @@ class Operation(NamedTuple):
 
 def _maximum(a: Any, b: Any) -> Any:
     """IEEE's, which counts -0 as less than 0."""
-    return a + b if a == b == 0 else np.maximum(a, b)
+    return a + b if a.dtype.kind == "f" and a == b == 0 else np.maximum(a, b)
 
 
 def _minimum(a: Any, b: Any) -> Any:
-    return -(-a - b) if a == b == 0 else np.minimum(a, b)
+    return -(-a - b) if a.dtype.kind == "f" and a == b == 0 else np.minimum(a, b)
 
 
 def _multiply_add(a: Any, b: Any, c: Any) -> Any:

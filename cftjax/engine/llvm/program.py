@@ -14,6 +14,7 @@ from cftjax.engine.signature import Curve, Signature
 from cftjax.engine.storing import Source
 
 _SHORTEST_SHARE = 32  # a chunk is cut to no less than 1 / this, or waking a thread would cost more
+_SMALL_STACK = 256 * 2**10  # bytes, which every system gives a thread
 _CHUNKS_PER_THREAD = 4  # so that the threads end together
 
 
@@ -22,8 +23,7 @@ class MachineCode(NamedTuple):
 
     code: bytes
     layout: Layout
-    scratch: int  # bytes
-    c_functions: tuple[str, ...]
+    needs: runtime.Needs
 
 
 class Refusal(NamedTuple):
@@ -38,8 +38,7 @@ class VectorProgram:
 
     function: Callable[..., None]
     layout: Layout
-    scratch: int
-    lanes: int
+    needs: runtime.Needs
     backend = "llvm"
     device_kind = "cpu"
 
@@ -47,16 +46,20 @@ class VectorProgram:
     def threads(self) -> int:
         return cores()
 
+    @property
+    def fits_any_stack(self) -> bool:
+        return self.needs.stack <= _SMALL_STACK
+
     def chunk_length(self, size: int, count: int) -> int:
         even = max(count // (_CHUNKS_PER_THREAD * self.threads), size // _SHORTEST_SHARE)
-        return min(size, (even // self.lanes + 1) * self.lanes)
+        return min(size, (even // self.needs.lanes + 1) * self.needs.lanes)
 
     def bind(self, columns: Columns) -> Callable[[int, int], None]:
         arrays = [*columns.inputs, *columns.results]
         addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
 
         def compute(start: int, stop: int) -> None:
-            scratch = np.empty(self.scratch + runtime.ALIGNMENT, np.uint8)
+            scratch = np.empty(self.needs.scratch + runtime.ALIGNMENT, np.uint8)
             aligned = scratch.ctypes.data + -scratch.ctypes.data % runtime.ALIGNMENT
             self.function(addresses, aligned, start, stop, columns.points, columns.stride)
 
@@ -96,24 +99,24 @@ class VectorBuilder:
         along = signature.inputs.index(signature.curve.input) if signature.curve else None
         try:
             results = translate(jaxpr, along)
+            nest = runtime.Nest(
+                lanes=self.processor.lanes,
+                inputs=len(signature.inputs),
+                has_curve=along is not None,
+                directions=len(signature.wrt),
+                directed=len(results) - len(case.layout.values) - 1,
+            )
+            module = assemble(results, nest)
         except Untranslatable as error:
             refusal = Refusal(str(error))
             return Source(text=None, compile=lambda: refusal)
-        nest = runtime.Nest(
-            lanes=self.processor.lanes,
-            inputs=len(signature.inputs),
-            has_curve=along is not None,
-            directions=len(signature.wrt),
-            directed=len(results) - len(case.layout.values) - 1,
-        )
-        module = assemble(results, nest)
 
         def compiled() -> MachineCode | Refusal:
             try:
                 code = machine.machine_code(module.text, self.processor)
             except RuntimeError as error:  # another LLVM may read the text differently
                 return Refusal(f"LLVM refuses its text: {str(error)[:200]}")
-            return MachineCode(code, case.layout, module.scratch, module.c_functions)
+            return MachineCode(code, case.layout, module.needs)
 
         return Source(text=f"{case.layout}\n{module.text}", compile=compiled)
 
@@ -123,5 +126,5 @@ class VectorBuilder:
     def loaded(self, stored: MachineCode | Refusal) -> VectorProgram | Refusal:
         if isinstance(stored, Refusal):
             return stored
-        function = machine.loaded(stored.code, stored.c_functions)
-        return VectorProgram(function, stored.layout, stored.scratch, self.processor.lanes)
+        function = machine.loaded(stored.code, stored.needs.c_functions)
+        return VectorProgram(function, stored.layout, stored.needs)

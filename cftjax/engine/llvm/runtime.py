@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-ALIGNMENT = 64
+ALIGNMENT = 128
 """Of the scratch memory and of each table in it: the size of the widest vector."""
 KERNEL_NAME = "kernel"
+_VECTORS_AHEAD = 4  # a processor does not foresee the next rows of so many columns by itself
 
 
 class Nest(NamedTuple):
@@ -15,6 +16,15 @@ class Nest(NamedTuple):
     has_curve: bool
     directions: int
     directed: int  # so many of the last results have a column for each direction
+
+
+class Needs(NamedTuple):
+    """What running a kernel takes."""
+
+    lanes: int
+    scratch: int  # bytes
+    stack: int  # bytes, if every value were spilled
+    c_functions: tuple[str, ...]
 
 
 def lane_numbers(lanes: int) -> str:
@@ -45,6 +55,8 @@ def column_access(lanes: int, scalar: str) -> str:
 %column = load ptr, ptr %entry
 %row = extractelement {rows}, i64 0
 %first = getelementptr {scalar}, ptr %column, i64 %row
+%ahead = getelementptr {vector}, ptr %first, i64 {_VECTORS_AHEAD}
+call void @llvm.prefetch(ptr %ahead, i32 0, i32 3, i32 1)
 br i1 %adjacent, label %together, label %apart"""
     return f"""define internal {vector} @get.{scalar}({arguments}) nounwind {{
 {locate}

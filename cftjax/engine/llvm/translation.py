@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cftjax.engine.llvm.arrays import ARRAYS, Values, array_of
-from cftjax.engine.llvm.contraction import fused_products, multiply_add
+from cftjax.engine.llvm.contraction import fusions_in
 from cftjax.engine.llvm.elementwise import ELEMENTWISE
 from cftjax.engine.llvm.graph import BOOL, MOST_VALUES, Graph, Untranslatable, Value, select, take
 from cftjax.engine.llvm.indexing import INDEXING
@@ -28,6 +28,8 @@ _HINTS = frozenset(
     }
 )
 _HARMLESS_IF_NONE = frozenset({"accuracy", "out_dtype"})
+# XLA compiles an operation on an array once, and here it is written out for every element.
+_LONG_ARRAY, _MOST_UNROLLED = 64, 25_000
 _OF_ARRAYS = ARRAYS | INDEXING
 
 
@@ -84,7 +86,8 @@ class Translator:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self._called: dict[Any, list[Values]] = {}
-        self._fused = functools.cache(fused_products)
+        self._fused = functools.cache(fusions_in)
+        self._unrolled = 0  # the values that long arrays have made
 
     def run(self, jaxpr: Any, operands: Sequence[Values], active: Value) -> list[Values]:
         """The results of a jaxpr. A repeated call is not translated again."""
@@ -102,19 +105,12 @@ class Translator:
         def read(atom: Any) -> Values:
             return self._checked(atom.val, atom.aval) if hasattr(atom, "val") else known[atom]
 
-        def fused_sum(equation: Any, place: int, product: Any) -> Any:
-            rule = functools.partial(multiply_add, equation.primitive.name == "sub", place)
-            return _each(rule, list(map(read, [*product.invars, equation.invars[1 - place]])))
-
         fused = self._fused(jaxpr)
         for equation in jaxpr.eqns:
             try:
-                if (
-                    equation.outvars
-                    and (fusion := fused.get(equation.outvars[0]))
-                    and not equation.params
-                ):
-                    results: Sequence[Any] = [fused_sum(equation, *fusion)]
+                results: Sequence[Any]
+                if fusion := fused.get(id(equation)):
+                    results = [self._elementwise(fusion.rule, list(map(read, fusion.operands)))]
                 else:
                     results = self._results(equation, list(map(read, equation.invars)), active)
                 for variable, result in zip(equation.outvars, results, strict=True):
@@ -138,6 +134,14 @@ class Translator:
             raise Untranslatable(f"its result is not the {expected} that JAX expects")
         return array
 
+    def _elementwise(self, rule: Callable[..., Value], operands: list[Values]) -> Values:
+        before, result = self.graph.size, _each(rule, operands)
+        if result.size > _LONG_ARRAY:
+            self._unrolled += self.graph.size - before
+            if self._unrolled > _MOST_UNROLLED:
+                raise Untranslatable(f"it works on a long array, of {result.size:,} numbers")
+        return result
+
     def _results(self, equation: Any, operands: list[Values], active: Value) -> Sequence[Any]:
         name = equation.primitive.name
         if any(variable.aval.size > MOST_VALUES for variable in equation.outvars):
@@ -145,7 +149,7 @@ class Translator:
         if rule := ELEMENTWISE.get(name):
             if equation.params:
                 rule = functools.partial(rule, **_parameters(equation, rule))
-            return [_each(rule, operands)]
+            return [self._elementwise(rule, operands)]
         if of_arrays := _OF_ARRAYS.get(name):
             result = of_arrays(*operands, **_parameters(equation, of_arrays))
             return result if equation.primitive.multiple_results else [result]

@@ -45,13 +45,13 @@ class Converter:
     sheet: Sheet
     options: FileOptions
     used: Mapping[str, ColumnConfig]
-    _numerals: dict[str, Numerals] = dataclasses.field(default_factory=dict)
+    _numerals: dict[str, Numerals | None] = dataclasses.field(default_factory=dict)
 
     def _parts(self, heading: str) -> Numerals | None:
-        column = self.sheet.cells[heading]
-        if heading not in self._numerals and column.dtype.kind not in "fiu":
-            self._numerals[heading] = Numerals.of(column)
-        return self._numerals.get(heading)
+        if heading not in self._numerals:
+            column = self.sheet.cells[heading]
+            self._numerals[heading] = None if column.dtype.kind in "fiu" else Numerals.of(column)
+        return self._numerals[heading]
 
     @functools.cached_property
     def _marks(self) -> tuple[set[str], set[str]]:
@@ -88,9 +88,9 @@ class Converter:
             values = self.sheet.cells[heading].to_numpy(np.float64, copy=True, na_value=np.nan)
         else:
             values = parts.values(self._mark(heading, parts))
-        faults = pd.Series(EMPTY, np.flatnonzero(~np.isfinite(values)), dtype=object)
-        if len(faults):
-            faults[np.isinf(values[faults.index])] = "is not finite"
+        rows = np.flatnonzero(~np.isfinite(values))
+        causes = np.array([EMPTY, "is not finite"], object)[np.isinf(values[rows]).astype(int)]
+        faults = pd.Series(causes, rows, dtype=object, copy=False)
         if parts is None:
             return values, faults, None
         typed = parts.text[faults.index]
@@ -189,7 +189,8 @@ class Converter:
             raise InputError(f"column {heading!r}: {error}; to settle it, set {key}{row}") from None
         self._refuse_stray_units(heading, faults, whole or wanted)
         if own is None and units_column is None and not _MULTIPLE.fullmatch(whole):
-            values *= factor(whole, wanted or "") if whole else 1.0
+            if whole:
+                values *= factor(whole, wanted or "")
             return Converted(values, faults, wanted or "", [whole] * bool(whole), None)
 
         units = pd.Series(whole, range(len(values)), dtype="str")

@@ -1,5 +1,6 @@
 """Which column holds a name, when its heading may add a unit or differ in case."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
@@ -13,11 +14,13 @@ _JOINT = re.compile(r", ?| in | / |[ _/]")
 _PLAINLY_UNIT = re.compile(r"(?i:[cm]m|[kmg]pa|[kp]si|kn|kips?|kgf|lbf|tf|ft)|(in|m|%)$|N[/·m-]")
 
 
+@functools.lru_cache(maxsize=4096)
 def spelling(heading: str) -> str:
     """A heading in plain characters."""
     return " ".join(unicodedata.normalize("NFKC", plain_text(heading)).split())
 
 
+@functools.lru_cache(maxsize=4096)
 def split_heading(heading: str) -> tuple[str, str | None]:
     """The name, and the unit in brackets after it if there is one: ``fy (MPa)``."""
     match = _BRACKETED.fullmatch(spelling(heading)[:200])

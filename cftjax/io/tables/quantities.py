@@ -40,7 +40,7 @@ class Quantities:
     def unreadable(self, name: str) -> pd.Series:
         """The faults of a quantity's cells that held something, in the order of their rows."""
         faults = self.faults[name]
-        return faults[~faults.str.endswith(EMPTY)].sort_index()
+        return faults[~faults.str.endswith(EMPTY)].sort_index() if len(faults) else faults
 
     def warn_of_faults(self, names: Collection[str]) -> None:
         """Warn of the cells of these quantities that held something, and are NaN."""
@@ -146,7 +146,10 @@ class Reader:
 
         self._doubt_shared_units(found, headings)
         table = self._table(found, headings)
-        faults = {k: f"column {headings[k]!r}: " + x.faults for k, x in found.items()}
+        faults = {
+            name: f"column {headings[name]!r}: " + x.faults if len(x.faults) else x.faults
+            for name, x in found.items()
+        }
         stated = {name for name, column in found.items() if column.stated}
         described = self._described(table, found, headings)
         return Quantities(table, faults, described, stated, self.sheet.about)

@@ -152,7 +152,9 @@ class Comparison:
 
     def _left_out(self) -> list[str]:
         """A sentence for each reason that rows were not used, naming the first few."""
-        lines = []
+        lines: list[str] = []
+        if not (self._reasons != "").any():
+            return lines
         for reason, rows in self._rows[self._reasons != ""].groupby("reason", sort=False):
             names = [*map(str, rows.index[:5]), *[f"{len(rows) - 5:,} more"] * (len(rows) > 5)]
             lines.append(f"{counted(len(rows), 'row')} not used ({listed(names)}): {reason}")

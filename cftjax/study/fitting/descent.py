@@ -8,6 +8,7 @@ from collections.abc import Callable, Generator
 from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import lsq_linear
 
 from cftjax.engine.signature import working_dtype
@@ -61,10 +62,11 @@ def column_norms(jacobian: Floats) -> Floats:
 def damped_step(point: Point, box: Box, scale: Floats, damping: float) -> Floats:
     """The step within the bounds that minimises ``|r + J step|² + damping |scale step|²``."""
     count, unit = len(point.x), np.sqrt(point.cost) or 1.0
-    joined = np.column_stack([point.jacobian / scale, -point.residuals / unit])
-    system = np.vstack(
-        [np.linalg.qr(joined, mode="r"), np.sqrt(damping) * np.eye(count, count + 1)]
-    )
+    # A triangle of the QR factors stands for all the rows.
+    joined = np.empty((len(point.residuals) + count, count + 1), order="F")
+    joined[:-count, :-1], joined[:-count, -1] = point.jacobian / scale, -point.residuals / unit
+    joined[-count:] = np.sqrt(damping) * np.eye(count, count + 1)
+    system = np.triu(lapack.dgeqrf(joined, overwrite_a=True)[0][: count + 1])
     step = np.linalg.lstsq(system[:, :-1], system[:, -1])[0]
     least, most = ((limit - point.x) * scale / unit for limit in box)
     if (step < least).any() or (step > most).any():
@@ -82,6 +84,11 @@ def scatter(point: Point) -> float:
     return float(np.sqrt(point.cost / max(len(point.residuals) - len(point.x), 1)))
 
 
+def negligible(point: Point, tolerance: float) -> float:
+    """The change in the residuals that a step of so many standard errors makes."""
+    return tolerance * scatter(point) + rounding(point)
+
+
 def within(point: Point, box: Box, tolerance: float) -> bool:
     """Whether a full Gauss-Newton step would move less than so many standard errors.
 
@@ -90,7 +97,7 @@ def within(point: Point, box: Box, tolerance: float) -> bool:
     """
     step = damped_step(point, box, column_norms(point.jacobian), 1e-16)
     remaining = np.linalg.norm(point.jacobian @ step)
-    return bool(remaining <= tolerance * scatter(point) + rounding(point))
+    return bool(remaining <= negligible(point, tolerance))
 
 
 def ending(point: Point, box: Box, steps: int, cause: str) -> End:

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.stats import qmc
 
 from cftjax.errors import InputError, counted, listed
 from cftjax.io.documents import Stored
@@ -42,6 +41,8 @@ def _starts(settings: Settings) -> list[Floats]:
     first = np.array([parameter.start for parameter in fitted])
     if settings.starts == 1 or not fitted:
         return [first]
+    from scipy.stats import qmc  # which takes as long to import as most fits take to run
+
     low, high = np.array([parameter.spread for parameter in fitted]).T
     unit = qmc.LatinHypercube(len(fitted), rng=settings.seed).random(settings.starts - 1)
     return [first, *(low + (high - low) * unit)]

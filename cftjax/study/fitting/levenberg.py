@@ -13,12 +13,14 @@ def levenberg_marquardt(
     """Gauss-Newton steps, damped as far as they have failed to do what they promised."""
     damping, growth, scale = 1e-3, 2.0, np.zeros_like(point.x)
     for steps in range(max_steps):
-        if descent.within(point, box, tolerance):
-            return End(point, steps, "")
         # Scales fall only slowly, so that a parameter whose effect fades does not run away.
         scale = np.maximum(scale * 0.95, descent.column_norms(point.jacobian))
         step = descent.damped_step(point, box, scale, damping)
         change = point.jacobian @ step
+        # The undamped step is longer still, so it need not be found while this one is long.
+        short = np.linalg.norm(change) <= 2 * descent.negligible(point, tolerance)
+        if short and descent.within(point, box, tolerance):
+            return End(point, steps, "")
         promised = float(-change @ (2 * point.residuals + change))
         if promised <= 1e-15 * point.cost and growth > 2:
             return descent.ending(point, box, steps, descent.STALLED)

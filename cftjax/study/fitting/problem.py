@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
@@ -23,7 +24,7 @@ from cftjax.study.fitting.models import (
     Model,
     choices_of,
 )
-from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in
+from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in, without_record
 from cftjax.study.fitting.settings import Settings
 from cftjax.study.sampling import Floats
 
@@ -74,7 +75,7 @@ class Predictor:
         compiler: Compiler,
     ) -> Self:
         """A new table shares the compilation of a fit to so many rows, unless it is far longer."""
-        choices = choices_of(model)
+        choices, table = choices_of(model), without_record(table)
         columns = {
             name: as_numbers(pd.Series(as_choices(table[name], choices[name])), float)
             if name in choices
@@ -164,6 +165,7 @@ class Problem:
     @classmethod
     def of(cls, model: Model, settings: Settings, table: pd.DataFrame, compiler: Compiler) -> Self:
         """Take the numbers out of the table."""
+        table = without_record(table)
         with naming("target"):
             observed = computed(table, settings.target)
         with naming("weights"):
@@ -206,12 +208,13 @@ class Problem:
         """
         result, index = self.predictor(xs, rows), np.concatenate(rows)
         error, slope = errors(self.settings.error, self.observed[index], result.value)
-        root, ends = np.sqrt(self.weights[index]), np.cumsum([len(each) for each in rows])[:-1]
+        root, ends = np.sqrt(self.weights[index]), itertools.accumulate(map(len, rows), initial=0)
         points: list[Point | None] = []
         with np.errstate(all="ignore"):
             terms = slope * root * result.value
             parts = (error * root, result.slopes * (slope * root)[:, None], terms)
-            for x, r, jacobian, own in zip(xs, *(np.split(a, ends) for a in parts), strict=True):
+            for x, (start, stop) in zip(xs, itertools.pairwise(ends), strict=True):
+                r, jacobian, own = (part[start:stop] for part in parts)
                 size = float(np.linalg.norm(np.abs(own) + np.abs(jacobian) @ np.abs(x)))
                 finite = np.isfinite(r @ r + size + np.square(jacobian).sum())
                 points.append(Point(x, r, jacobian, size) if finite else None)

@@ -35,6 +35,13 @@ def rows_of(found: Quantities) -> pd.DataFrame:
     return table
 
 
+def without_record(table: pd.DataFrame) -> pd.DataFrame:
+    """The same cells. pandas would copy the whole record with every column that is taken."""
+    cells = table.copy(deep=False)
+    cells.attrs = {}
+    return cells
+
+
 def explained(reasons: Reasons, found: Quantities, kept: NDArray[np.bool_]) -> Reasons:
     """The reasons of the rows ``kept``, saying what is wrong with each cell that was not empty."""
     reasons = reasons.copy()
@@ -48,7 +55,7 @@ def explained(reasons: Reasons, found: Quantities, kept: NDArray[np.bool_]) -> R
 
 def numbers_in(table: pd.DataFrame, name: str) -> Floats:
     """A column as floats. True and false are 1 and 0, and any other cell is NaN."""
-    column = table[one_of("column", name, table.columns)]
+    column = table[name if name in table else one_of("column", name, table.columns)]
     values = to_floats(column)
     if np.isnan(values).all():
         values = to_floats(column, flags=True)

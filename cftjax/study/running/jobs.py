@@ -75,7 +75,9 @@ class Job:
     @property
     def signature(self) -> Signature:
         """Of its kernel, before the size is fitted to any device."""
-        plan, fixed = self.plan, self.plan.cases.fixed_choices
+        plan = self.plan
+        # A frame would gain nothing by that, and would compile again for each record.
+        fixed = plan.cases.fixed_choices if plan.analysis.vectorised else {}
         return Signature(
             case=AnalysisCase(plan.analysis),
             inputs=tuple(name for name in plan.cases.inputs if name not in fixed),

@@ -15,23 +15,24 @@ import pytest
 import cftjax
 from cftjax import Input, InputError, Output, Uniform, sweep
 from cftjax.analyses.catalogue import built_in_analyses
-from cftjax.study.kernels.compiling import Kernel
-from cftjax.study.running.devices import fitted_size
+from cftjax.engine.devices import fitted_size
+from cftjax.engine.xla import XlaProgram
 from cftjax.study.running.precision import UNFIT
 
 ON_THREE = """
 import runpy, cftjax
 from cftjax.cli import app
-from cftjax.study.kernels.compiling import Kernel
+from cftjax.engine.xla import XlaProgram
 
-used, call = set(), Kernel.__call__
-def noted(kernel, inputs):
-    outcome = call(kernel, inputs)
-    used.add(outcome.cause.device.id)
-    return outcome
-Kernel.__call__ = noted
+used, call = set(), XlaProgram.call
+def noted(program, chunk):
+    results = call(program, chunk)
+    used.add(results[0].device.id)
+    return results
+XlaProgram.call = noted
 strut = runpy.run_path("mine.py")["strut"]
-table = cftjax.sweep(strut, I=cftjax.Uniform(-1, 9), L=[1, 2], samples=999, wrt="L", device="cpu")
+inputs = {"I": cftjax.Uniform(-1, 9), "L": [1, 2], "samples": 999, "wrt": "L"}
+table = cftjax.sweep(strut, **inputs, device="cpu", backend="xla")
 cftjax.write_results(table, "three.parquet")
 print(sorted(used))
 app(["doctor"])
@@ -44,9 +45,10 @@ def test_every_device_is_used_and_the_table_is_the_same(strut):
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
     done = subprocess.run([sys.executable, "-c", ON_THREE], env=env, capture_output=True, text=True)
     assert (done.returncode, done.stdout[:10]) == (0, "[0, 1, 2]\n"), done.stderr
-    alone = sweep(strut, I=Uniform(-1, 9), L=[1, 2], samples=999, wrt="L")
+    alone = sweep(strut, I=Uniform(-1, 9), L=[1, 2], samples=999, wrt="L", backend="xla")
     pd.testing.assert_frame_equal(cftjax.read_results("three.parquet"), alone, check_exact=True)
-    assert done.stdout.count("self-check passed") == 3
+    assert done.stdout.count("self-check passed on xla") == 3
+    assert done.stdout.count("self-check passed on llvm") == 1
     assert "precision  float64" in done.stdout
 
 
@@ -81,12 +83,14 @@ def test_a_chunk_grows_or_shrinks_to_the_room(room, wanted, size):
 
 
 def test_chunks_fit_a_small_memory(strut, monkeypatch):
-    whole, used, call = sweep(strut, I=1, L=range(1, 300)), [], Kernel.__call__
-    monkeypatch.setattr("cftjax.study.running.devices.memory_of", lambda _: 5000)
-    monkeypatch.setattr(Kernel, "__call__", lambda k, x: used.append(k) or call(k, x))
-    pd.testing.assert_frame_equal(sweep(strut, I=1, L=range(1, 300)), whole, rtol=1e-14)
-    assert used[0].size < 100
-    assert used[0].size == 1 or used[0].memory * used[0].lanes < 5000
+    whole, used, call = sweep(strut, I=1, L=range(1, 300)), [], XlaProgram.call
+    monkeypatch.setattr("cftjax.engine.devices.memory_of", lambda _: 5000)
+    monkeypatch.setattr(XlaProgram, "call", lambda *both: used.append(both) or call(*both))
+    table = sweep(strut, I=1, L=range(1, 300), backend="xla")
+    pd.testing.assert_frame_equal(table, whole, rtol=1e-14)
+    program, (column, *_) = used[0]
+    assert len(column) < 100
+    assert len(column) == 1 or program.memory * program.threads < 5000
 
 
 def test_float32_leaves_the_samples_and_the_process_alone(strut):

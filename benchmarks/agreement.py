@@ -1,0 +1,116 @@
+"""How far the two back ends differ, with derivatives, on wide random and invalid cases.
+
+Usage: python -m benchmarks.agreement [ANALYSIS ...]
+
+It prints the rows of the table in docs/engine.md.
+"""
+
+import sys
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import cftjax
+from benchmarks.precision import usual_cases
+from cftjax.analyses.catalogue import built_in_analyses
+
+TOLERANCE = 1e-9
+SPREAD = 0.4  # the standard deviation of the logarithm of the factor on each usual value
+SPOILT_SHARE = 0.05
+INVALID = [np.nan, np.inf, -np.inf, 0.0, -1.0]
+NUDGES, NUDGE = 16, 1e-15
+
+
+class Agreement(NamedTuple):
+    """Of one analysis. A case is on a tie if rounding its inputs differently moves it as far."""
+
+    analysis: str
+    cases: int
+    ok: int
+    median: float  # of each case's largest difference
+    differing: int  # by more than the tolerance, or in a status, flag or label
+    other_status: int
+    on_a_tie: int
+    largest: float  # of the finite differences
+
+    def __str__(self) -> str:
+        counts = f"{self.differing} | {self.other_status} | {self.on_a_tie} | {self.largest:.0e}"
+        return (
+            f"| `{self.analysis}` | {self.cases:,} | {self.ok:,} | {self.median:.0e} | {counts} |"
+        )
+
+
+def wide_cases(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:
+    """Usual cases, with every number scattered, and with one spoilt in some rows."""
+    generator = np.random.default_rng(0)
+    cases = usual_cases(analysis, count)
+    numbers = [item.name for item in analysis.inputs if item.name in cases and not item.choices]
+    values = cases[numbers].to_numpy(float) * generator.lognormal(0, SPREAD, (count, len(numbers)))
+    spoilt = np.flatnonzero(generator.random(count) < SPOILT_SHARE)
+    values[spoilt, generator.integers(len(numbers), size=len(spoilt))] = generator.choice(
+        INVALID, len(spoilt)
+    )
+    return cases.assign(**dict(zip(numbers, values.T, strict=True)))
+
+
+def _scales(table: pd.DataFrame, wrt: list[str]) -> pd.DataFrame:
+    """A value's own size or its column's median; for a slope, at least that over the input."""
+    sizes = table[table.attrs["cftjax"]["outputs"]].select_dtypes(float).abs()
+    scales = sizes.clip(lower=sizes.median(), axis=1)
+    for output in scales.columns:
+        for name in (name for name in wrt if f"d{output}_d{name}" in scales):
+            slope = f"d{output}_d{name}"
+            scales[slope] = np.fmax(scales[slope], scales[output] / table[name].abs())
+    return scales
+
+
+def differences(one: pd.DataFrame, other: pd.DataFrame, scales: pd.DataFrame) -> np.ndarray:
+    """Each case's largest. It is infinite where a word differs, or only one has a value."""
+    a, b = one[scales.columns].to_numpy(), other[scales.columns].to_numpy()
+    with np.errstate(all="ignore"):
+        gaps = np.nan_to_num(np.abs(a - b) / scales.to_numpy(), nan=np.inf, posinf=np.inf)
+    gaps[(a == b) | (np.isnan(a) & np.isnan(b))] = 0
+    words = [*(x for x in one.attrs["cftjax"]["outputs"] if x not in scales), "status", "message"]
+    texts = (table[words].astype(object).fillna("").to_numpy() for table in (one, other))
+    return np.where(np.equal(*texts).all(axis=1), gaps.max(axis=1), np.inf)
+
+
+def agreement(analysis: cftjax.Analysis, count: int) -> Agreement:
+    """Run the same cases on both back ends."""
+    cases = wide_cases(analysis, count)
+    numbers = [item.name for item in analysis.inputs if item.name in cases and not item.choices]
+    wrt = [*dict.fromkeys([*(name for name in ("fc", "fy") if name in numbers), *numbers])][:2]
+
+    def sweep(rows: pd.DataFrame, backend: str) -> pd.DataFrame:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cftjax.InputWarning)
+            return cftjax.sweep(analysis, cases=rows, wrt=wrt, backend=backend)
+
+    ours, theirs = sweep(cases, "llvm"), sweep(cases, "xla")
+    scales = _scales(theirs, wrt)
+    gaps = differences(ours, theirs, scales)
+    differing, generator = gaps > TOLERANCE, np.random.default_rng(1)
+    moved = np.zeros(count)
+    for _ in range(NUDGES * differing.any()):
+        nudged = cases[numbers] * (1 + NUDGE * generator.standard_normal((count, len(numbers))))
+        again = sweep(cases.assign(**nudged), "llvm")
+        moved = np.maximum(moved, differences(ours, again, scales))
+    ok = (ours.status == "ok").to_numpy()
+    return Agreement(
+        analysis=analysis.name,
+        cases=count,
+        ok=int(ok.sum()),
+        median=float(np.median(gaps[ok])),
+        differing=int(differing.sum()),
+        other_status=int((ours.status.astype(str) != theirs.status.astype(str)).sum()),
+        on_a_tie=int((differing & (10 * moved >= gaps)).sum()),
+        largest=float(gaps[np.isfinite(gaps)].max()),
+    )
+
+
+if __name__ == "__main__":
+    for each in built_in_analyses():
+        if each.name in sys.argv[1:] or (each.vectorised and not sys.argv[1:]):
+            print(agreement(each, 8000), flush=True)
