@@ -1,4 +1,4 @@
-"""Five usual studies, as a user would write them. They use only what every release has.
+"""Usual studies, as a user would write them. They use only what every release has.
 
 ``python studies.py NAME`` runs one at its usual size. ``python studies.py NAME COUNT`` runs it
 once, and then again for each line that it reads, printing the seconds that this took.
@@ -14,7 +14,7 @@ import pandas as pd
 
 import cftjax
 
-CURVE_POINTS = 51
+CURVE_POINTS, TESTS = 51, 60
 USUAL_COUNTS = {
     "sections": 5000,
     "girders": 5000,
@@ -22,6 +22,11 @@ USUAL_COUNTS = {
     "mixed_checks": 5000,
     "columns": 1000,
     "curves": 100,
+    "frame": 1,
+}
+FITS = {
+    "girder_fit": ("girder_strength", "Mu", {"fc": 24, "fy": 300}),
+    "column_fit": ("cft_column", "P_max", {"size_factor": 1.1, "confinement": 3.0}),
 }
 SECTIONS = {"D": (100, 1500), "D_t": (10, 100), "fc": (18, 150), "fy": (235, 800), "n_rel": (0, 1)}
 GIRDERS = {"b_top": (100, 1000), "b_bot": (100, 1000), "YR": (0.55, 0.85), "est_ey": (1, 12)}
@@ -64,6 +69,9 @@ def study(name: str, count: int) -> Callable[[], pd.DataFrame]:
     elif name == "mixed_checks":
         codes = np.resize(["aij", "aisc", "ec4"], count)
         analysis, cases = "cft_code_strength", random_members(count).assign(code=codes)
+    elif name == "frame":
+        analysis, cases = "frame_response", uniform_cases({"alpha": (0.8, 2.0)}, count)
+        inputs = {"pgv": 500}
     elif name == "columns":
         analysis, cases = "cft_column", random_members(count).drop(columns="N")
     else:
@@ -72,8 +80,28 @@ def study(name: str, count: int) -> Callable[[], pd.DataFrame]:
     return lambda: cftjax.sweep(analysis, cases=cases, **inputs)
 
 
+def save_tests() -> None:
+    """Tests to fit: computed strengths with 3 % of noise."""
+    noise = np.random.default_rng(1).lognormal(0, 0.03, TESTS)
+    girders = uniform_cases({"slab_b": (1000, 4000), "d": (500, 1500)} | GIRDERS, len(noise))
+    girders = girders.assign(slab_t=200, tw=16, tf=28)
+    columns = random_members(len(noise)).drop(columns="N")
+    Mu = cftjax.sweep("girder_strength", cases=girders, fc=30, fy=235).Mu
+    girders.assign(Mu=Mu * noise).to_csv("girder_fit.csv", index=False)
+    P_max = cftjax.sweep("cft_column", cases=columns).P_max
+    columns.assign(P_max=P_max * noise).to_csv("column_fit.csv", index=False)
+
+
+def fitted(name: str) -> "cftjax.Fit":
+    """A fit through a solver, with its default profile intervals."""
+    analysis, target, start = FITS[name]
+    return cftjax.fit(analysis, pd.read_csv(f"{name}.csv"), target, start, loss="log")
+
+
 def main(name: str, count: str | None = None) -> None:
     """Fails unless nearly every case is ok."""
+    if name in FITS:
+        sys.exit(0 if fitted(name).converged else "the fit did not converge")
     work = study(name, int(count or USUAL_COUNTS[name]))
     if (work().status == "ok").mean() < 0.99:
         sys.exit(f"too many of the {name} failed")

@@ -32,6 +32,14 @@ def _rounded(value: float, digits: int) -> str:
     return f"{float(f'{value:.{digits}g}'):,.10g}"
 
 
+def median_and_range(ratios: NDArray[np.float64]) -> str:
+    """Of the rounds' ratios."""
+    middle, least, most = (
+        _rounded(x, 3 if x >= 10 else 2) for x in np.quantile(ratios, [0.5, 0, 1])
+    )
+    return f"{middle} ({least} to {most})"
+
+
 class Ratio(NamedTuple):
     """A row of the table: the rates of a peer and of cftjax, in each round."""
 
@@ -43,6 +51,5 @@ class Ratio(NamedTuple):
     def __str__(self) -> str:
         """Medians, and the range of the rounds' ratios."""
         rates = " | ".join(_rounded(np.median(x), 2) for x in (self.theirs, self.ours))
-        ratios = np.quantile(self.ours / self.theirs, [0.5, 0, 1])
-        middle, least, most = (_rounded(x, 3 if x >= 10 else 2) for x in ratios)
-        return f"| {self.work} | {self.peer} | {rates} | {middle} ({least} to {most}) |"
+        ratio = median_and_range(self.ours / self.theirs)
+        return f"| {self.work} | {self.peer} | {rates} | {ratio} |"

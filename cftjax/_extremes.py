@@ -46,8 +46,8 @@ def clamp(x: Real, lower: Real, upper: Real) -> Array:
 
 @jax.custom_jvp
 def largest(values: Array) -> Array:
-    """Along the first axis."""
-    return values.max(axis=0)
+    """Along the first axis. In a large batch, XLA's own may overlook a NaN."""
+    return jnp.where(jnp.isnan(values).any(axis=0), jnp.nan, values.max(axis=0))
 
 
 @largest.defjvp

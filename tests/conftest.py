@@ -1,13 +1,19 @@
 import gc
+import importlib.metadata
 import os
 from pathlib import Path
 
 # XLA spends the tests' time compiling, so it skips its optimiser, and one other pass. It ends the
-# process in silence on a flag that it does not know, so use only flags that every release has.
-os.environ.setdefault(
-    "XLA_FLAGS",
-    "--xla_backend_optimization_level=0 --xla_disable_hlo_passes=while-loop-invariant-code-motion",
-)
+# process in silence on a flag that it does not know, so those are only for a JAX that has them.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+if (
+    importlib.metadata.version("jaxlib").startswith("0.10.")
+    and "cpu" not in os.environ["XLA_FLAGS"]
+):
+    os.environ["XLA_FLAGS"] += (
+        " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+        " --xla_disable_hlo_passes=while-loop-invariant-code-motion"
+    )
 
 import jax
 import jax.numpy as jnp
@@ -23,8 +29,8 @@ jax.config.update("jax_traceback_in_locations_limit", 0)
 
 def pytest_collection_modifyitems(items):
     """Start the slowest files first, so that both workers end together."""
-    slow = ("test_examples.py", "test_export.py", "test_cft_sections.py", "test_responses.py")
-    slow += ("test_optimisers.py", "test_against_opensees.py", "test_package.py")
+    slow = ("test_examples.py", "test_backends.py", "test_export.py", "test_responses.py")
+    slow += ("test_against_opensees.py", "test_cache.py", "test_optimisers.py")
     items.sort(key=lambda item: slow.index(item.path.name) if item.path.name in slow else len(slow))
 
 

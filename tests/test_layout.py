@@ -29,7 +29,7 @@ def imported_by(source):
 def forbidden_in(layer):
     """Modules beside the layers, such as errors, are below them all."""
     above = LAYERS[: LAYERS.index(layer)] if layer in LAYERS else LAYERS
-    libraries = OF_FILES_AND_PLOTS | {"cftjax"} if "io" in above else set()
+    libraries = OF_FILES_AND_PLOTS | {"cftjax"} if "engine" in above else set()
     return libraries | {f"cftjax.{name}" for name in above}
 
 

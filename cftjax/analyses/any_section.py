@@ -96,7 +96,7 @@ def moment_curvature(
     for name in ("M_yield", "phi_yield", "ductility"):
         values[name] = jnp.where(curve.yields, values[name], jnp.nan)
     tension, compression = section.yielding(first.e, first.k)
-    unbent = jnp.where(section.past_yield(curve.start.e, 0.0) > -event_tolerance(), 2, 3)
+    unbent = jnp.where(bending.yields_unbent(section, curve.start.e), 2, 3)
     values["first_yield"] = jnp.where(curve.yields, tension < compression, unbent)
     concrete, steel = section.failing(last.e, last.k)
     values["ultimate_by"] = jnp.where(curve.ending == 0, concrete < steel, curve.ending + 1)

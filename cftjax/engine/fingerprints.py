@@ -253,7 +253,7 @@ class _Walk:
         raise _Opaque
 
     def _instance(self, thing: Any) -> Iterable[Any]:
-        kind = type(thing)
+        kind: Any = type(thing)
         if isinstance(thing, tuple):
             return [kind, *thing, getattr(thing, "__dict__", None)]
         if dataclasses.is_dataclass(thing) and _package(kind.__module__) == "cftjax":

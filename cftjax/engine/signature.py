@@ -33,7 +33,7 @@ class Case(Protocol):
     def analysis(self) -> Analysis | None:
         """The one that it runs, if any."""
 
-    def __call__(self, inputs: Mapping[str, Any]) -> "Outcome":
+    def __call__(self, inputs: Mapping[str, Any], /) -> "Outcome":
         """Each input is one number; or a word, if it is a choice that is fixed."""
 
 

@@ -27,6 +27,10 @@ from cftjax.engine.signature import Signature
 from cftjax.engine.storing import Source, edition_of
 from cftjax.engine.tracing import OneCase, tracing, working_in
 
+# JAX 0.10 hands the maximum of a large array to this library, which overlooks NaN. A case would
+# then depend on the size of its chunk, and could pass for converged.
+_WITHOUT_YNNPACK: dict[str, str | bool] = {"xla_cpu_experimental_ynn_fusion_type": ""}
+
 
 def chunk_function(case: OneCase) -> tuple[Any, list[jax.ShapeDtypeStruct]]:
     """The jitted function of a chunk's columns, and their shapes."""
@@ -116,7 +120,10 @@ class XlaBuilder:
 
         def compiled() -> Executable:
             with _without_jax_cache():
-                return Executable(lowered.compile(), layout)
+                try:
+                    return Executable(lowered.compile(_WITHOUT_YNNPACK), layout)
+                except jax.errors.JaxRuntimeError:  # a later XLA may not know the option
+                    return Executable(lowered.compile(), layout)
 
         # The text does not show a callback, and only tracing loads a library that it calls.
         if "custom_call" in text:

@@ -109,10 +109,10 @@ class _Column(Pytree):
         # A soft section can be far from its place at a small residual, so the step counts too.
         moves = ((better.e - guess.e) / 100, (better.k - guess.k) / 100)
         moves = choose(control > 0, moves, (0.0, 0.0))
-        size = jnp.max(sum(map(jnp.abs, (*self._imbalance(guess, forces), *moves))), axis=0)
+        size = largest(sum(map(jnp.abs, (*self._imbalance(guess, forces), *moves))))
         # A long step can land on another branch, which is bent against the bow.
         size = jnp.where((guess.w.sum(axis=0) < -1e-6) & (size < 1e-6), jnp.inf, size)
-        slope = 1 / (jnp.abs(loading.e) + jnp.abs(loading.k)).max(axis=0)
+        slope = 1 / largest(jnp.abs(loading.e) + jnp.abs(loading.k))
         peak, strained = self._events(guess, forces, pivot)
         slope = jnp.where((peak > -event_tolerance()) & (by_loading < 0), -slope, slope)
         rate = jax.tree.map(lambda x: x * slope, loading)

@@ -103,7 +103,7 @@ def _unyielded_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
 
 def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
     """The plane of strain of the stand-in, found by moving its crack a few times."""
-    plane = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
+    plane: Vector = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
     for _ in range(3):
         k = _secant_resultants(stub, *plane)
         plane = solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N, M))

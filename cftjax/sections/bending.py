@@ -82,6 +82,11 @@ def _of_limit_points(given: tuple[Line, Array, Array, Array], points: Array) -> 
     return jax.vmap(line.equations)(points, conditions, levels)
 
 
+def yields_unbent(section: ScaledSection, e: Array) -> Array:
+    """Whether some steel has yielded at this uniform strain."""
+    return section.past_yield(e, 0.0) >= -event_tolerance()
+
+
 def moment_curvature(
     section: ScaledSection, n: Real, sense: Real, drop: Real
 ) -> tuple[Curve, list[Check]]:
@@ -91,7 +96,7 @@ def moment_curvature(
     found = line.followed((e0, 0.0), drop, exact_end=True)
     at_end = jnp.array([Condition.LIMIT, Condition.FOLD, Condition.LOAD])[found.ending]
     at_peak, level = peak_condition(line, found, at_end)
-    yields = found.mark.hit & (jnp.abs(found.mark.state[1]) > 0)
+    yields = found.mark.hit & ~yields_unbent(section, e0)
     records = choose(yields, found.mark, found.end), found.peak, found.end
     conditions = jnp.array([jnp.where(yields, Condition.YIELD, at_end), at_peak, at_end])
     points = jnp.array([as_array(record) for record in records])

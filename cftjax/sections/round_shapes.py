@@ -13,6 +13,9 @@ from cftjax.sections.shapes import Compound, Rectangle, Shape, clip
 
 Moments = tuple[Array, Array, Array]
 """The integrals of 1, y and y² over an area."""
+# A cut at first yield lies on the rim, where the width grows as a square root. Were rounding to
+# move it inside, the slopes would change in their eighth digit. The area beyond this is 1e-18.
+_RIM = 1 - 1e-12
 
 
 def elevation(share: Real) -> Array:
@@ -66,7 +69,7 @@ class Outline(NamedTuple):
         side, half = jnp.where(y < 0, -1.0, 1.0), self.half()
         cut = clip(side * y, 0.0, self.top)
         share = clip((cut - (self.top - self.radius)) * self.per_radius, 0.0, 1.0)
-        share = jnp.where(side * y >= self.top, 1.0, share)
+        share = jnp.where(side * y >= _RIM * self.top, 1.0, share)
         area, first, second = self._beyond(cut, share, *arc(share))
         return (1 - side) * half[0] + side * area, first, (1 - side) * half[2] + side * second
 

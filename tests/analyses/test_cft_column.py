@@ -8,8 +8,8 @@ import pytest
 
 import cftjax
 from benchmarks.cft_members import specimens
-from benchmarks.studies import random_members
 from benchmarks.opensees_cft import CFTPeer
+from benchmarks.studies import random_members
 
 WRT = ["t", "L", "e_top"]
 TUBE = {"shape": ["circular", "rectangular"], "D": 200.0, "t": 8.0, "fc": 40.0, "fy": 325.0}

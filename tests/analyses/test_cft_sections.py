@@ -7,8 +7,8 @@ import pytest
 
 import cftjax
 from benchmarks.cft_members import specimens
-from benchmarks.studies import random_members
 from benchmarks.opensees_cft import CFTPeer
+from benchmarks.studies import random_members
 from cftjax import materials, sections
 
 TUBE = ["shape", "D", "t", "fc", "fy"]
@@ -152,3 +152,13 @@ def test_derivatives(cases, ends):
     # Without a moment, the peak is often at a kink of a law.
     for N, M in ((cases.N, ends.M_peak), (cases.N, 0.0), (-cases.N, 0.0)):
         assert_derivatives(ratios, cases.assign(N=N, M=M), ["ratio"])
+
+
+def test_steel_that_yields_under_n_alone_has_no_ductility():
+    """Rounding once made a few such sections yield at a curvature of 1e-15."""
+    cases = random_members(2000).drop(columns=["L", "e_top", "e_bot"])
+    table = cftjax.sweep("cft_moment_curvature", cases=cases.assign(N=2.2 * cases.N))
+    unbent = table.first_yield == "under_N"
+    assert unbent.sum() > 50
+    assert table.ductility[unbent].isna().all()
+    assert table.ductility.dropna().between(1, 1e6).all()

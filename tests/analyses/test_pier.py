@@ -95,10 +95,7 @@ def test_random_piers_all_solve_and_both_sites_tie_at_the_optimum():
 
 def test_derivatives_of_the_optimum_fill():
     cases, names = random_piers(200), ["R", "t", "fy", "fc", "L", "n"]
-    # In chunks so short, one compilation serves the derivatives by all six.
-    table = cftjax.sweep(
-        "pier_strength", cases=cases, wrt=names, outputs="fill_optimum", chunk_size=8
-    )
+    table = cftjax.sweep("pier_strength", cases=cases, wrt=names, outputs="fill_optimum")
     for name in names:
         up, down = (piers(cases.assign(**{name: cases[name] * x})) for x in (1 + 1e-5, 1 - 1e-5))
         difference = (up.fill_optimum - down.fill_optimum) / 2e-5

@@ -59,7 +59,7 @@ def test_a_row_has_the_same_bits_among_any_others(name):
     """A short sweep may have a choice that is fixed, and so another kernel."""
     cases = wide_cases(cftjax.get_analysis(name), 203)
     whole = sweep(name, cases=cases, backend="llvm")
-    outputs = [*whole.attrs["cftjax"]["outputs"], "status"]
+    outputs = whole.attrs["cftjax"]["outputs"]
     shuffled = np.random.default_rng(0).permutation(len(cases))
     for rows, chunk_size in (
         (shuffled, None),
@@ -69,9 +69,8 @@ def test_a_row_has_the_same_bits_among_any_others(name):
         ([5, 9], 1),
     ):
         some = sweep(name, cases=cases.iloc[rows], chunk_size=chunk_size, backend="llvm")
-        pd.testing.assert_frame_equal(
-            some[outputs], whole[outputs].iloc[rows], check_exact=True, check_categorical=False
-        )
+        pd.testing.assert_frame_equal(some[outputs], whole[outputs].iloc[rows], check_exact=True)
+        assert some.status.tolist() == whole.status.iloc[rows].tolist()
 
 
 def test_a_curve_has_the_bits_of_its_points_in_any_order_of_the_grid():
@@ -131,6 +130,12 @@ def test_a_users_own_law_section_and_history_are_vectorised():
         for backend in ("llvm", "xla")
     )
     pd.testing.assert_frame_equal(ours, theirs, rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("backend", ["llvm", "xla"])
+def test_a_maximum_passes_nan_on_in_a_chunk_of_any_size(backend):
+    top = analysis_of(lambda x: {"y": jnp.sqrt(x - jnp.arange(9.0)).max()})
+    assert sweep(top, x=[4, 9], backend=backend).status.tolist() == ["no_solution", "ok"]
 
 
 def test_an_unknown_primitive_falls_back_or_is_named(median):

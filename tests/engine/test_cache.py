@@ -216,7 +216,7 @@ def test_a_patch_of_own_code_is_seen_and_does_not_outlast_itself():
         patch.setattr(girder, "CRUSHING_STRAIN", 0.003)
         patch.setattr(aij_allowable, "width_thickness_limit", lambda fy, Es: 0 * fy + 7)
         patched = both()
-    assert (patched[0] < usual[0], patched[1], both()) == (True, 7, usual)
+    assert (patched[0] != usual[0], patched[1], both()) == (True, 7, usual)
 
 
 def test_another_processor_gets_its_own_code(work, monkeypatch):

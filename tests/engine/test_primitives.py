@@ -127,7 +127,7 @@ def test_constants_fold_to_what_the_machine_computes(dtype):
     folded = np.reshape(translate(jaxpr, None), (-1, len(columns[0])))
     computed = by_llvm(function, *columns)
     known = [place for place, row in enumerate(folded) if all(x.known is not None for x in row)]
-    assert len(known) >= len(computed) - 2  # NumPy is not asked for fmod, nor to round away
+    assert len(known) >= len(computed) - 4  # all but fmod, rounding away, and two searches
     ours = [np.array([value.known for value in folded[place]]) for place in known]
     assert_same(ours, [computed[place] for place in known])
 
@@ -237,9 +237,8 @@ def control(x, i):
         (halvings(x[0, 0]), jax.vmap(halvings)(x[0]), lax.fori_loop(0, i % 5, lambda _, y: -y, x)),
         [lax.scan(running, x[0, :1], pairs, reverse=reverse) for reverse in (False, True)],
         lax.map(jnp.negative, x.ravel())[i],
-        jax.grad(lambda y: lax.scan(lambda s, z: (s + jax.nn.relu(y) * z, None), y, np.ones(3))[0])(
-            x[0, 0]
-        ),
+        jax.grad(lambda y: lax.cond(i > 0, jnp.square, jnp.negative, y))(x[0, 0]),
+        lax.custom_root(lambda y: y - x[0, 0], 0.0, lambda _, y: x[0, 0], lambda _, y: y),
         (lax.cond(i > 0, jnp.negative, jnp.abs, x), lax.switch(i, [jnp.abs, doubled, jnp.sign], x)),
         (jax.checkpoint(jnp.abs)(x), jax.nn.relu(x + 1), jax.grad(lambda y: y - y)(x[0, 0])),
     ]
@@ -275,7 +274,7 @@ def test_no_rule_is_left_untested():
         tested |= primitives_in(jaxpr_of(function, pairs("float64")))
     for function in OF_MATRICES:
         tested |= primitives_in(jaxpr_of(of_a_matrix(function), matrices()))
-    only_in_later_jax = {"log2", "empty"} if jax.__version_info__ < (0, 12) else set()
+    only_in_later_jax = {"log2", "empty", "eval_jaxpr"} if jax.__version_info__ < (0, 12) else set()
     assert {*ELEMENTWISE, *ARRAYS, *INDEXING, *CONTROL} - tested == only_in_later_jax
 
 

@@ -151,6 +151,8 @@ def test_extremes_have_the_values_and_slopes_of_jaxs_own():
         np.testing.assert_array_equal, ours, slopes(jnp.maximum, jnp.minimum, jnp.clip, jnp.max)
     )
     assert np.isnan(_extremes.maximum(np.nan, 1.0))
+    batch = np.where(np.arange(9) == 3, np.nan, np.ones((8000, 9)))
+    assert np.isnan(jax.jit(jax.vmap(_extremes.largest))(batch)).all()
 
 
 class Parabola(NamedTuple):

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from cftjax.engine.llvm.elementwise import ELEMENTWISE, convert
 from cftjax.engine.llvm.graph import DType, Untranslatable, Value, select
 
-Values: TypeAlias = NDArray[np.object_]
+Values: TypeAlias = NDArray[Any]
 Shape: TypeAlias = Sequence[int]
 _Join: TypeAlias = Callable[[Value, Value], Value]
 
@@ -36,7 +36,8 @@ def _broadcast(x: Values, *, shape: Shape, broadcast_dimensions: Shape) -> Value
 def _slice(
     x: Values, *, start_indices: Shape, limit_indices: Shape, strides: Shape | None
 ) -> Values:
-    return x[*map(slice, start_indices, limit_indices, strides or [1] * x.ndim), ...]
+    stretches = map(slice, start_indices, limit_indices, strides or [1] * x.ndim)
+    return np.asarray(x[tuple(stretches)])
 
 
 def _pad(x: Values, filling: Values, *, padding_config: Sequence[Shape]) -> Values:
@@ -121,6 +122,7 @@ ARRAYS: dict[str, Callable[..., Any]] = {
     "stop_gradient": lambda x: x,
     "optimization_barrier": lambda *xs: xs,
     "empty": lambda *, shape, dtype: np.zeros(shape, dtype),
+    "empty2": lambda *, dtype, memory_space: np.zeros((), dtype),
     "iota": lambda *, dtype, shape, dimension: np.indices(shape)[dimension].astype(dtype),
     "platform_index": _platform_index,
     "broadcast_in_dim": _broadcast,

@@ -55,7 +55,7 @@ class _Window(NamedTuple):
             here = functools.reduce(Value.__and__, map(Value.equals, self.starts, corner), wanted)
             for offset in np.ndindex(*self.sizes):
                 place = tuple(np.add(corner, offset))
-                x[place] = select(here, join(x[place], update[offset]), x[place])
+                x[place] = select(here, join(x[place], update.item(offset)), x[place])
 
 
 def _replaced(old: Value, new: Value) -> Value:

@@ -245,7 +245,7 @@ def _scan(
 
 
 CONTROL: dict[str, Callable[..., list[Values]]] = {
-    **dict.fromkeys(("jit", "closed_call", "eval_jaxpr", "remat2"), _call),
+    **dict.fromkeys(("jit", "eval_jaxpr", "remat2"), _call),
     **dict.fromkeys(("custom_jvp_call", "custom_vjp_call"), _call),
     "cond": _cond,
     "while": _while,
