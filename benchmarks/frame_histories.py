@@ -72,9 +72,8 @@ def growth(record: cftjax.Record) -> None:
         kernel = Compiler().kernel(
             Signature(AnalysisCase(analysis), names, outputs, wrt, 1, working_dtype())
         )
-        note(
-            f"memory with {len(wrt)} derivatives, for any steps: {kernel.program.memory / 1e6:.1f} MB"
-        )
+        megabytes = kernel.program.memory / 1e6
+        note(f"memory with {len(wrt)} derivatives, for any steps: {megabytes:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Detours around slow spots of XLA's CPU backend, all found by profiling."""
+"""What XLA still needs: frames run on it, and it may round one comparison in two ways."""
 
 import functools
 import math
@@ -18,9 +18,9 @@ def computed_once(tree: _Tree) -> _Tree:
     """The same floats or flags, bit for bit, but stored for their users and not recomputed by each.
 
     On the CPU, XLA emits one loop per result and copies all the cheap arithmetic upstream into
-    every loop: a Newton step would integrate its section six times. It never copies a division,
-    so this divides by a one that it cannot foresee. ``lax.optimization_barrier`` would say so
-    directly, but JAX 0.10 removes it before fusing.
+    every loop. That slows a frame, and near a tie the copies of a condition may disagree. XLA never
+    copies a division, so this divides by a one that it cannot foresee. ``lax.optimization_barrier``
+    would say so directly, but JAX 0.10 removes it before fusing. The vector back end needs none.
     """
 
     def stored(x: Array) -> Array:

@@ -15,11 +15,12 @@ import os
 import re
 import sys
 import types
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import cftjax
 from cftjax.engine.release import PACKAGE
 
 _PLAIN = frozenset(
@@ -33,12 +34,12 @@ _LIBRARIES = frozenset(
     }
 )
 """Their functions are known by name and version."""
-_IMPURE_NAMES = frozenset(
-    {
-        *("open", "input", "eval", "exec", "globals", "vars", "getattr", "__import__", "random"),
-        *("load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "datetime64"),
-    }
-)
+_READING_NAMES = frozenset({"open", "read_bytes", "read_text"})
+_IMPURE_NAMES = _READING_NAMES | {
+    *("load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "input"),
+    *("eval", "exec", "globals", "vars", "getattr", "attrgetter", "methodcaller", "random"),
+    *("datetime64", "__dict__", "__getattribute__", "__globals__", "__import__"),
+}
 """Those by which a user's code could reach beyond itself, even through the libraries."""
 _WRAPPED_AS = {
     functools.partial: ("func", "args", "keywords"),
@@ -49,7 +50,6 @@ _WRAPPED_AS = {
     types.MethodType: ("__func__", "__self__"),
     slice: ("start", "stop", "step"),
     re.Pattern: ("pattern", "flags"),
-    contextvars.ContextVar: ("name",),
     types.MemberDescriptorType: (),
 }
 _BOOKKEEPING = frozenset({"__repr__", "__annotate__", "__annotate_func__", "_abc_impl"})
@@ -106,6 +106,8 @@ def _library_name(thing: Any) -> str | None:
         if _package(module) in _LIBRARIES and isinstance(name, str):
             offered = getattr(sys.modules.get(str(module)), "__dict__", {})
             if offered.get(name) is thing:
+                if name in _IMPURE_NAMES or "random" in str(module):
+                    raise _Opaque
                 return f"{module}.{name}"
     return None
 
@@ -170,6 +172,8 @@ class _Walk:
             return
         yield from (code.digest, function.__defaults__, function.__kwdefaults__)
         yield from (cell.cell_contents for cell in function.__closure__ or ())
+        if _READING_NAMES.intersection(code.names):
+            raise _Opaque
         if not own:
             if _package(function.__globals__.get("__name__")) in _LIBRARIES:
                 return  # it wraps what its closure holds
@@ -186,26 +190,35 @@ class _Walk:
         new = [name for name in code.names if name not in self._names]
         self._names.update(dict.fromkeys(new))
         for known in self._modules:
-            yield from self._named(vars(known), new, _package(known.__name__) == "cftjax")
+            yield from self._attributes(known, new)
 
     def _named(self, scope: Mapping[str, Any], names: Iterable[str], own: bool) -> Iterator[Any]:
-        """What these names stand for. cftjax's own code uses other modules only in pure ways."""
+        """What these names stand for. cftjax's own code computes by no outside state."""
         for name in names:
-            if name in scope and not name.startswith("__"):
+            if name in scope and not (name.startswith("__") and name.endswith("__")):
                 value = scope[name]
                 foreign = isinstance(value, types.ModuleType) and (
                     _package(value.__name__) != "cftjax"
                 )
-                yield from (name, value.__name__ if own and foreign else value)
+                if own and (foreign or isinstance(value, contextvars.ContextVar)):
+                    value = getattr(value, "__name__", None)
+                yield from (name, value)
 
     def _module(self, module: types.ModuleType) -> Iterator[Any]:
         """Any attribute of it that any of the code names."""
         yield module.__name__
         if _package(module.__name__) not in _LIBRARIES:
             self._modules.append(module)
-            own = _package(module.__name__) == "cftjax"
-            self.is_own &= own
-            yield from self._named(vars(module), self._names, own)
+            self.is_own &= _package(module.__name__) == "cftjax"
+            yield from self._attributes(module, self._names)
+
+    def _attributes(self, module: types.ModuleType, names: Collection[str]) -> Iterator[Any]:
+        scope = vars(module)
+        if module is cftjax:  # which imports its names when they are first used
+            scope = {name: getattr(cftjax, name) for name in dir(cftjax) if name in names} | scope
+        elif "__getattr__" in scope:
+            raise _Opaque
+        return self._named(scope, names, _package(module.__name__) == "cftjax")
 
     def _class(self, kind: type) -> Iterator[Any]:
         yield from (kind.__module__, kind.__qualname__)
@@ -213,10 +226,11 @@ class _Walk:
             return
         self.is_own &= _package(kind.__module__) == "cftjax"
         if issubclass(kind, enum.Enum):
+            if _package(kind.__module__) != "cftjax":  # a member may hide any state
+                raise _Opaque
             yield from ((name, member.value) for name, member in kind.__members__.items())
-            yield from (x for x in vars(kind).values() if isinstance(x, property))
             return
-        yield from kind.__bases__
+        yield from (type(kind), *kind.__bases__)
         if dataclasses.is_dataclass(kind):
             yield from (field.default_factory for field in dataclasses.fields(kind))
         for name, value in vars(kind).items():

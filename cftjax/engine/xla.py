@@ -47,7 +47,7 @@ def chunk_function(case: OneCase) -> tuple[Any, list[jax.ShapeDtypeStruct]]:
     def chunk_of(columns: list[Array]) -> list[Array]:
         if signature.size == 1:  # a batched loop would copy its state in each turn
             return [result[None] for result in row([column[0] for column in columns])]
-        return jax.vmap(row)(columns)
+        return jax.vmap(row, axis_size=signature.size)(columns)
 
     shapes = [
         (signature.size, curve.points) if curve and x else (signature.size,) for x in on_curve

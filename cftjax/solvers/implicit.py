@@ -60,6 +60,42 @@ def jacobian(equations: Callable[[Array], Array], point: Array) -> Array:
     return for_each(lambda unit: jax.jvp(equations, (point,), (unit,))[1], units).T
 
 
+def _has_closed_rule(jaxpr: Any) -> bool:
+    """Whether it calls a function with its own derivative that closes over a traced value.
+
+    That derivative can be taken only while the function is being traced, and not from a copy.
+    """
+    equations = getattr(jaxpr, "jaxpr", jaxpr).eqns
+    inner = {
+        x
+        for each in equations
+        for x in jax.tree.leaves([*each.params.values()])
+        if hasattr(x, "eqns")
+    }
+    return any(
+        each.primitive.name.startswith("custom_") and each.params.get("num_consts")
+        for each in equations
+    ) or any(map(_has_closed_rule, inner))
+
+
+def _by_custom_root(
+    residual: Residual, like: Vector, search: Callable[[Residual], Searched]
+) -> tuple[Array, Searched]:
+    """JAX's own way, which traces the residual anew for each of its uses."""
+
+    def run(*_: Any) -> tuple[Array, Searched]:
+        found = search(residual)
+        return jnp.stack(found.point), jax.tree.map(as_float, found)  # it takes floats only
+
+    def solve_tangent(linear: Callable[[Array], Array], right: Array) -> Array:
+        return jnp.stack(solve_linear(jacobian(linear, jnp.zeros_like(right)), right))
+
+    def equations(point: Array) -> Array:
+        return jnp.stack(residual(tuple(point))[0])
+
+    return jax.lax.custom_root(equations, jnp.stack(like), run, solve_tangent, has_aux=True)
+
+
 def implicit_root(
     residual: Residual, like: Vector, search: Callable[[Residual], Searched]
 ) -> Solution:
@@ -69,14 +105,16 @@ def implicit_root(
     that it closes over, so the iterations cost nothing in either mode.
     """
     traced, shapes = jax.make_jaxpr(jax.jit(residual), return_shape=True)(like)
+    jaxpr, tree = traced.jaxpr, jax.tree.structure(shapes)
 
     def at(given: Sequence[Any], point: Sequence[Array] | Array) -> tuple[Vector, Any]:
-        leaves = jax.core.eval_jaxpr(traced.jaxpr, given, *point)
-        return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+        return jax.tree.unflatten(tree, jax.core.eval_jaxpr(jaxpr, given, *point))
 
-    held = jax.lax.stop_gradient(traced.consts)
-    found = search(functools.partial(at, held))
-    root = rooted(lambda *both: jnp.stack(at(*both)[0]), traced.consts, jnp.stack(found.point))
+    if _has_closed_rule(jaxpr):
+        root, found = _by_custom_root(residual, like, search)
+    else:
+        found = search(functools.partial(at, jax.lax.stop_gradient(traced.consts)))
+        root = rooted(lambda *both: jnp.stack(at(*both)[0]), traced.consts, jnp.stack(found.point))
     value = tuple(jnp.where(found.status == Status.OK, root, jnp.nan))
     return Solution(
         value, found.status.astype(jnp.int32), found.size, found.steps.astype(jnp.int32)

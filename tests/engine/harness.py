@@ -1,7 +1,6 @@
 """Running any function of scalars through the vector back end, and through XLA."""
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from cftjax.engine.kernel import Columns
@@ -9,11 +8,6 @@ from cftjax.engine.llvm import machine, runtime
 from cftjax.engine.llvm.assembly import assemble
 from cftjax.engine.llvm.program import VectorProgram
 from cftjax.engine.llvm.translation import translate
-
-
-def flattened(function):
-    """The function, giving every number of its result in one list."""
-    return lambda *xs: [y for leaf in jax.tree.leaves(function(*xs)) for y in jnp.ravel(leaf)]
 
 
 def jaxpr_of(function, columns):
@@ -52,7 +46,7 @@ def primitives_in(jaxpr):
 
 
 def assert_same(ours, theirs, ulps=0, note=""):
-    """Of one type; equal, with the signs of zeros, or else within so many units in the last place."""
+    """Of one type, with the same signs of zeros, and within so many units in the last place."""
     assert len(ours) == len(theirs) > 0
     for place, (a, b) in enumerate(zip(ours, theirs, strict=True)):
         where = f"{note}, result {place}"

@@ -98,6 +98,15 @@ def test_a_fixed_choice_traces_only_its_own_branch():
     assert sweep(analysis, ends=["pinned", "fixed"], x=2).y.tolist() == [2, 1]
 
 
+@pytest.mark.parametrize("backend", ["llvm", "xla"])
+def test_a_case_that_is_nothing_but_a_fixed_choice(backend):
+    ends = (Input("ends", choices=("pinned", "fixed")),)
+    factor = cftjax.Analysis(
+        "k", lambda ends: {"k": ends.pick(pinned=1, fixed=0.5)}, ends, (Output("k"),)
+    )
+    assert sweep(factor, ends=["fixed"] * 3, backend=backend).k.tolist() == [0.5] * 3
+
+
 def test_every_kind_of_study_says_which_back_end_ran(euler, tmp_path):
     tests = pd.DataFrame({"I": 1e6, "L": [1e3, 2e3, 3e3, 4e3, 5e3], "P": [2e6, 5e5, 2e5, 1e5, 8e4]})
     for asked, backend in (("auto", "llvm"), ("llvm", "llvm"), ("xla", "xla")):

@@ -1,6 +1,8 @@
 """The cache of kernels: it saves the work, is never stale, and can do no harm."""
 
+import contextvars
 import dataclasses
+import enum
 import os
 import shutil
 import subprocess
@@ -137,6 +139,21 @@ def step(x, _):
     return FACTOR * x, None
 
 
+class Grade(enum.Enum):
+    MILD = 1
+
+    def factor(self):
+        return FACTOR
+
+
+class Graded(type):
+    factor = 2.0
+
+
+class Steel(metaclass=Graded):
+    pass
+
+
 def ways_to_change(tmp_path, patch):
     """Functions that double, each with what makes it treble."""
     table, array, slotted, plain = {"factor": 2.0}, np.array([2.0]), Slotted(2.0), Settings()
@@ -144,6 +161,10 @@ def ways_to_change(tmp_path, patch):
     module.scaled = lambda x: 2 * x
     file.write_text("2")
     patch.setenv("FACTOR", "2")
+
+    variable, read = contextvars.ContextVar("factor", default=2.0), np.loadtxt
+    patch.setattr("cftjax.analyses.catalogue._users", {"inner": analysis_of(lambda x: FACTOR * x)})
+    (csv := tmp_path / "factor.csv").write_text("k\n2\n")
 
     def hold():
         nonlocal held
@@ -156,6 +177,18 @@ def ways_to_change(tmp_path, patch):
         "global": (lambda x: FACTOR * x, set_global),
         "global of a jitted function": (jitted, set_global),
         "global of a loop's body": (lambda x: jax.lax.scan(step, x, length=1)[0], set_global),
+        "enumeration": (lambda x: Grade.MILD.factor() * x, set_global),
+        "another analysis": (lambda x: cftjax.get_analysis("inner").function(x)["y"], set_global),
+        "metaclass": (lambda x: Steel.factor * x, lambda: patch.setattr(Graded, "factor", 3.0)),
+        "context": (lambda x: variable.get() * x, lambda: variable.set(3.0)),
+        "file by an alias": (
+            lambda x, name=str(file): read(name) * x,
+            lambda: file.write_text("3"),
+        ),
+        "table": (
+            lambda x, name=str(csv): cftjax.read_table(name, "k").k[0] * x,
+            lambda: csv.write_text("k\n3\n"),
+        ),
         "closure": (lambda x: held * x, hold),
         "mapping": (lambda x: table["factor"] * x, lambda: table.update(factor=3.0)),
         "array": (lambda x: array[0] * x, lambda: array.fill(3)),

@@ -158,12 +158,12 @@ def test_vector_functions_over_their_whole_domain(name):
 def test_a_product_is_fused_only_where_that_cannot_spoil_a_zero():
     a, b = np.random.default_rng(0).uniform(1, 2, (2, 100))
 
-    def sums(a, b):
-        twice = (a + 1) * b
-        return (a + 1) * b - twice, a * a - jnp.maximum(a * a, b - 9), a * b - lax.mul(a + 0, b + 0)
+    def sums(a, b, copy_of_b):
+        twice = (a + 1) * b - (a + 1) * b
+        clipped = a * a - jnp.maximum(a * a, b - 9)
+        return twice, clipped, b * b - copy_of_b * copy_of_b, a * b - jnp.abs(a * copy_of_b)
 
-    same, clipped, fused = by_llvm(sums, a, b)
-    assert (same.any(), clipped.any(), fused.any()) == (False, False, True)
+    assert [column.any() for column in by_llvm(sums, a, b, b)] == [False, False, False, True]
 
 
 def shapes(x, _):
@@ -185,7 +185,7 @@ def reductions(x, _):
     finite = jnp.round(jnp.nan_to_num(jnp.clip(x, -9, 9)))  # so that no order of summing matters
     return [
         (finite.sum(0) + 1, finite.prod(1) + 1, x.max(0), x.min((0, 1)), (x > 0).all(1)),
-        ((x > 0).any(0), x.argmax(1), x.argmin(0), (x > 1).argmax(1)),
+        ((x > 0) @ (x < 3).T, (x > 0).any(0), x.argmax(1), x.argmin(0), (x > 1).argmax(1)),
         (finite.cumsum(1) + 1, lax.cumprod(finite, 0, reverse=True) + 1),
         (lax.cummax(x, 1), lax.cummin(x, 0), finite @ finite.T + 1, finite[0] @ finite[1] + 1),
         lax.dot_general(finite.reshape(2, 3, 2), finite.reshape(3, 2, 2), (([1], [0]), ([2], [1])))
@@ -301,6 +301,7 @@ def test_an_inner_loop_does_not_wait_for_a_lane_that_has_no_use_for_it():
         (lambda x: lax.exp(x, accuracy=lax.AccuracyMode.HIGHEST), "'exp'.*'accuracy' is not known"),
         (lambda x: jnp.array([x, x]).at[0].apply(jnp.abs), "'scatter'"),
         (lambda x: (x * jnp.ones(10**6)).sum(), "too long"),
+        (lambda x: x * (jnp.ones((99, 99)) @ jnp.ones((99, 99)))[0, 0], "too large"),
     ],
 )
 def test_what_is_not_known_is_refused(function, cause):

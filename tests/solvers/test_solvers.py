@@ -109,6 +109,33 @@ def test_systems(size):
     check_grads(root, (b,), order=2)
 
 
+@both
+def test_a_residual_whose_own_derivative_closes_over_an_input(solve):
+    def root(modulus, stress):
+        law = jax.custom_jvp(lambda strain: modulus * strain)
+        law.defjvp(lambda at, change: (law(at[0]), modulus * change[0]))
+        return solve(lambda strain: law(strain) - stress)[0]
+
+    both_ways = jax.jit(jax.vmap(jax.value_and_grad(root, 1), (0, None)))
+    np.testing.assert_allclose(both_ways(jnp.array([2.0, 4]), 2.0), [[1, 0.5], [0.5, 0.25]])
+
+
+@both
+def test_no_tracer_is_leaked(solve):
+    with jax.checking_leaks():
+        slope = jax.jit(jax.grad(lambda a: solve(lambda x: x**3 - a)[0]))(8.0)
+    assert slope == pytest.approx(1 / 12)
+
+
+def test_a_residual_that_is_known_to_rise_is_not_tried_at_its_ends():
+    def root(level):
+        return bracketed_root(lambda x: jnp.log(x) / jnp.sign(x) - level, 0, 9, rises=True)
+
+    found = jax.vmap(root)(jnp.array([1.0, 5, np.nan]))
+    assert found.status.tolist() == [Status.OK, Status.NOT_CONVERGED, Status.INVALID_INPUT]
+    assert found.value[0] == pytest.approx(np.e)
+
+
 def test_an_approximate_jacobian_changes_neither_root_nor_derivative():
     def root(a):
         return newton(lambda x: ((x[0] ** 2 - a,), ((5.0,),)), (1.0,), has_jacobian=True).value[0]

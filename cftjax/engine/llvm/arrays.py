@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cftjax.engine.llvm.elementwise import ELEMENTWISE, convert
-from cftjax.engine.llvm.graph import DType, Untranslatable, Value, select
+from cftjax.engine.llvm.graph import MOST_REQUESTS, DType, Untranslatable, Value, select
 
 Values: TypeAlias = NDArray[Any]
 Shape: TypeAlias = Sequence[int]
@@ -105,6 +105,8 @@ def _dot(a: Values, b: Values, *, dimension_numbers: Any, preferred_element_type
 
     summed, batched = dimension_numbers
     (left, rows), (right, columns) = map(arranged, (a, b), summed, batched)
+    if left.size * right.shape[1] > MOST_REQUESTS // 10:
+        raise Untranslatable("its matrices are too large")
     batch = [a.shape[axis] for axis in batched[0]]
     return np.matmul(left, right.swapaxes(1, 2)).reshape([*batch, *rows, *columns])
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from cftjax.engine.llvm.graph import Value
 
 _SUMS = ("add", "add_any", "sub")
+_MULTIPLES = ("mul", "square", "integer_pow")
 
 
 class Fusion(NamedTuple):
@@ -52,14 +53,17 @@ def _products_used_once(jaxpr: Any) -> dict[Any, list[Any]]:
 def fusions_in(jaxpr: Any) -> dict[int, Fusion]:
     """By the id of each sum's equation.
 
-    A product that has any other use is left rounded, so ``a * b - a * b`` is zero.
+    A product that has any other use is left rounded, and so are two that are subtracted. Otherwise
+    ``a * a - b * b`` could be negative where ``a == b``.
     """
     products, fusions = _products_used_once(jaxpr), {}
+    multiples = {id(x.outvars[0]) for x in jaxpr.eqns if x.primitive.name in _MULTIPLES}
     for equation in jaxpr.eqns:
         if (name := equation.primitive.name) in _SUMS and not equation.params:
-            for place, term in enumerate(equation.invars):
-                if not hasattr(term, "val") and term in products:
-                    rule = functools.partial(_multiply_add, name == "sub", place)
-                    other = equation.invars[1 - place]
-                    fusions[id(equation)] = Fusion(rule, [*products[term], other])
+            terms = equation.invars
+            places = [i for i, x in enumerate(terms) if not hasattr(x, "val") and x in products]
+            if places and not (name == "sub" and all(id(term) in multiples for term in terms)):
+                rule = functools.partial(_multiply_add, name == "sub", places[0])
+                operands = [*products[terms[places[0]]], terms[1 - places[0]]]
+                fusions[id(equation)] = Fusion(rule, operands)
     return fusions

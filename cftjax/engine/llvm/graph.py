@@ -18,9 +18,10 @@ DType: TypeAlias = np.dtype[Any]
 Operand: TypeAlias = "Value | float"
 BOOL, INT32, INT64, FLOAT64 = map(np.dtype, ("bool", "int32", "int64", "float64"))
 
-MOST_VALUES = 250_000
-"""Translation stops here, to bound its time and memory."""
+MOST_REQUESTS = 400_000
+"""Of values, whether new, known or folded. Translation stops here, to bound its time."""
 _MOST_SELECTS = 8  # a longer list is indexed in memory
+_OF_FLAGS = {"add": "or", "multiply": "and"}
 _COMMUTING = frozenset({"add", "multiply", "and", "or", "equal", "unequal"})
 
 
@@ -190,7 +191,7 @@ class Graph:
 
     def __init__(self) -> None:
         self._values: dict[Any, Value] = {}
-        self._loops = 0
+        self._loops = self._requests = 0
         # The two loops that a kernel puts around its case, the outer one first.
         self.directions, self.points = self.loop(), self.loop()
 
@@ -213,6 +214,9 @@ class Graph:
         loops: int | None = None,
     ) -> Value:
         """The one value of this description. It varies in its operands' loops, unless told."""
+        self._requests += 1
+        if self._requests > MOST_REQUESTS:
+            raise Untranslatable(f"one case takes more than {MOST_REQUESTS:,} steps to translate")
         key = operation, dtype, operands, detail
         if (found := self._values.get(key)) is not None:
             return found
@@ -220,8 +224,7 @@ class Graph:
             loops = 0
             for operand in operands:
                 loops |= operand.loops
-        if (serial := len(self._values)) > MOST_VALUES:
-            raise Untranslatable(f"one case takes more than {MOST_VALUES:,} operations")
+        serial = len(self._values)
         self._values[key] = made = Value(self, operation, dtype, operands, detail, loops, serial)
         return made
 
@@ -236,6 +239,8 @@ class Graph:
         """One of ``OPERATIONS``, simplified only where that changes no bit of any result."""
         first, last = operands[0], operands[-1]
         dtype = BOOL if operation in COMPARISONS else first.dtype
+        if dtype == BOOL:
+            operation = _OF_FLAGS.get(operation, operation)
         if first.known is not None:
             fold = OPERATIONS[operation].fold
             if fold and all(operand.known is not None for operand in operands):

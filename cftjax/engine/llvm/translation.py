@@ -13,7 +13,7 @@ import numpy as np
 from cftjax.engine.llvm.arrays import ARRAYS, Values, array_of
 from cftjax.engine.llvm.contraction import fusions_in
 from cftjax.engine.llvm.elementwise import ELEMENTWISE
-from cftjax.engine.llvm.graph import BOOL, MOST_VALUES, Graph, Untranslatable, Value, select, take
+from cftjax.engine.llvm.graph import BOOL, MOST_REQUESTS, Graph, Untranslatable, Value, select, take
 from cftjax.engine.llvm.indexing import INDEXING
 
 _TYPES = frozenset(map(np.dtype, "? i1 i2 i4 i8 u1 u2 u4 u8 f4 f8".split()))  # noqa: SIM905
@@ -144,7 +144,7 @@ class Translator:
 
     def _results(self, equation: Any, operands: list[Values], active: Value) -> Sequence[Any]:
         name = equation.primitive.name
-        if any(variable.aval.size > MOST_VALUES for variable in equation.outvars):
+        if any(variable.aval.size > MOST_REQUESTS for variable in equation.outvars):
             raise Untranslatable("its result is too long an array")
         if rule := ELEMENTWISE.get(name):
             if equation.params:
