@@ -25,7 +25,19 @@ from cftjax.engine.llvm.program import VectorBuilder
 from cftjax.engine.signature import AnalysisCase, Signature
 from cftjax.sections import Part, Rectangle, Section
 
-VECTORISED = [analysis for analysis in built_in_analyses() if analysis.vectorised]
+# XLA takes about a minute over each of these.
+SLOW = (
+    "cft_capacity_ratio",
+    "cft_code_strength",
+    "cft_interaction",
+    "cft_moment_curvature",
+    "pier_strength",
+)
+VECTORISED = [
+    pytest.param(analysis, marks=[pytest.mark.slow] * (analysis.name in SLOW))
+    for analysis in built_in_analyses()
+    if analysis.vectorised
+]
 pytestmark = pytest.mark.filterwarnings("ignore::cftjax.InputWarning")
 
 
