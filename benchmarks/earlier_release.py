@@ -16,7 +16,7 @@ SWEEPS = {
     "mixed_checks": ("code checks by all three", 100_000),
     "columns": ("column strengths", 8000),
     "curves": ("moment-curvature curves", 8000),
-    "frame": ("frame histories", 4),
+    "frame": ("frame histories", 2),
 }
 
 

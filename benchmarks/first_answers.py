@@ -24,7 +24,6 @@ TITLES = {
     "curves": "100 moment-curvature curves",
     "girder_fit": "a fit of two inputs to 60 girders",
     "column_fit": "a fit of two inputs to 60 columns",
-    "frame": "one frame's history",
 }
 # The peer is handed N and M, and finds only the strain states.
 OPENSEES_SCRIPT = """

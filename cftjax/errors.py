@@ -34,7 +34,8 @@ def warn(message: str) -> None:
 @contextlib.contextmanager
 def noting_warnings() -> Iterator[None]:
     """Keep the warnings of one study, so that its result can record them."""
-    token = _warned.set(_warned.get() or [])
+    outer = _warned.get()
+    token = _warned.set([] if outer is None else outer)
     try:
         yield
     finally:

@@ -105,10 +105,12 @@ def implicit_root(
     that it closes over, so the iterations cost nothing in either mode.
     """
     traced, shapes = jax.make_jaxpr(jax.jit(residual), return_shape=True)(like)
-    jaxpr, tree = traced.jaxpr, jax.tree.structure(shapes)
+    # As its arguments, the values that it closed over do not outlive their trace.
+    opened = jax.make_jaxpr(functools.partial(jax.core.eval_jaxpr, traced.jaxpr))
+    jaxpr, tree = opened(traced.consts, *like).jaxpr, jax.tree.structure(shapes)
 
     def at(given: Sequence[Any], point: Sequence[Array] | Array) -> tuple[Vector, Any]:
-        return jax.tree.unflatten(tree, jax.core.eval_jaxpr(jaxpr, given, *point))
+        return jax.tree.unflatten(tree, jax.core.eval_jaxpr(jaxpr, (), *given, *point))
 
     if _has_closed_rule(jaxpr):
         root, found = _by_custom_root(residual, like, search)

@@ -72,10 +72,11 @@ def test_a_single_oscillator():
 
 
 def test_the_periods_of_a_shear_building():
+    """Beams ten times softer add 1 % by bending; ten times stiffer, up to 0.5 % by rounding."""
     k, mass = 12 * EI / HEIGHT**3, 10.0 / GRAVITY
     omega = 2 * np.sqrt(k / mass) * np.sin(np.array([1, 3, 5]) * np.pi / (4 * N + 2))
     np.testing.assert_allclose(
-        elastic(np.full(N, 10.0), 1e11, 1.0)[0], 2 * np.pi / omega, rtol=3e-3
+        elastic(np.full(N, 10.0), 1e10, 1.0)[0], 2 * np.pi / omega, rtol=3e-3
     )
 
 

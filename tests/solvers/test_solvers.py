@@ -116,8 +116,12 @@ def test_a_residual_whose_own_derivative_closes_over_an_input(solve):
         law.defjvp(lambda at, change: (law(at[0]), modulus * change[0]))
         return solve(lambda strain: law(strain) - stress)[0]
 
-    both_ways = jax.jit(jax.vmap(jax.value_and_grad(root, 1), (0, None)))
-    np.testing.assert_allclose(both_ways(jnp.array([2.0, 4]), 2.0), [[1, 0.5], [0.5, 0.25]])
+    def over_moduli(function):
+        return jax.jit(jax.vmap(function, (0, None)))(jnp.array([2.0, 4]), 2.0)
+
+    np.testing.assert_allclose(over_moduli(root), [1, 0.5])
+    if jax.__version_info__ < (0, 12):  # from then on, JAX's own custom_root cannot take the slope
+        np.testing.assert_allclose(over_moduli(jax.grad(root, 1)), [0.5, 0.25])
 
 
 @both
