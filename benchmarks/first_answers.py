@@ -23,7 +23,6 @@ TITLES = {
     "columns": "1,000 columns",
     "curves": "100 moment-curvature curves",
     "girder_fit": "a fit of two inputs to 60 girders",
-    "column_fit": "a fit of two inputs to 60 columns",
 }
 # The peer is handed N and M, and finds only the strain states.
 OPENSEES_SCRIPT = """

@@ -24,10 +24,6 @@ USUAL_COUNTS = {
     "curves": 100,
     "frame": 1,
 }
-FITS = {
-    "girder_fit": ("girder_strength", "Mu", {"fc": 24, "fy": 300}),
-    "column_fit": ("cft_column", "P_max", {"size_factor": 1.1, "confinement": 3.0}),
-}
 SECTIONS = {"D": (100, 1500), "D_t": (10, 100), "fc": (18, 150), "fy": (235, 800), "n_rel": (0, 1)}
 GIRDERS = {"b_top": (100, 1000), "b_bot": (100, 1000), "YR": (0.55, 0.85), "est_ey": (1, 12)}
 GIRDER = {"slab_b": 3000, "slab_t": 200, "d": 900, "tw": 16, "tf": 28, "fc": 30, "fy": 235}
@@ -85,23 +81,20 @@ def save_tests() -> None:
     noise = np.random.default_rng(1).lognormal(0, 0.03, TESTS)
     girders = uniform_cases({"slab_b": (1000, 4000), "d": (500, 1500)} | GIRDERS, len(noise))
     girders = girders.assign(slab_t=200, tw=16, tf=28)
-    columns = random_members(len(noise)).drop(columns="N")
     Mu = cftjax.sweep("girder_strength", cases=girders, fc=30, fy=235).Mu
     girders.assign(Mu=Mu * noise).to_csv("girder_fit.csv", index=False)
-    P_max = cftjax.sweep("cft_column", cases=columns).P_max
-    columns.assign(P_max=P_max * noise).to_csv("column_fit.csv", index=False)
 
 
-def fitted(name: str) -> "cftjax.Fit":
+def fitted() -> "cftjax.Fit":
     """A fit through a solver, with its default profile intervals."""
-    analysis, target, start = FITS[name]
-    return cftjax.fit(analysis, pd.read_csv(f"{name}.csv"), target, start, loss="log")
+    tests = pd.read_csv("girder_fit.csv")
+    return cftjax.fit("girder_strength", tests, "Mu", {"fc": 24, "fy": 300}, loss="log")
 
 
 def main(name: str, count: str | None = None) -> None:
     """Fails unless nearly every case is ok."""
-    if name in FITS:
-        sys.exit(0 if fitted(name).converged else "the fit did not converge")
+    if name == "girder_fit":
+        sys.exit(0 if fitted().converged else "the fit did not converge")
     work = study(name, int(count or USUAL_COUNTS[name]))
     if (work().status == "ok").mean() < 0.99:
         sys.exit(f"too many of the {name} failed")

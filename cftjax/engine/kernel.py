@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Mapping
@@ -159,8 +160,10 @@ class Kernel:
         if 0 < units <= length and program.fits_any_stack:
             run(0)
             return cause
-        pool = _pool(program.threads)
-        chunks = [pool.submit(run, start) for start in range(0, units, length)]
+        # The threads work far apart, or all would wait for the same fresh pages of memory.
+        starts, pool = range(0, units, length), _pool(program.threads)
+        apart = math.ceil(len(starts) / program.threads) * length
+        chunks = [pool.submit(run, x) for x in sorted(starts, key=lambda start: start % apart)]
         try:
             for chunk in chunks:
                 rows = chunk.result()
