@@ -65,7 +65,9 @@ def table_in(precision: str, name: str) -> pd.DataFrame:
     count = {1: 12, 8: 96}.get(analysis.chunk_size, 8000)
     cases = gather_cases(analysis, {}, usual_cases(analysis, count), None, "random", 0)
     plan = plan_sweep(analysis, cases, None, None)
-    job = Job(plan, plan_reduction(plan, Keeping()), Compiler("xla"), np.dtype(precision), None, False)
+    job = Job(
+        plan, plan_reduction(plan, Keeping()), Compiler("xla"), np.dtype(precision), None, False
+    )
     return table_of(job)
 
 
