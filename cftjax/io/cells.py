@@ -75,6 +75,13 @@ def matching(table: pd.DataFrame, where: Mapping[str, Any]) -> NDArray[np.bool_]
     return shown
 
 
+def without_record(table: pd.DataFrame) -> pd.DataFrame:
+    """The same cells. pandas would copy the whole record with every column that is taken."""
+    cells = table.copy(deep=False)
+    cells.attrs = {}
+    return cells
+
+
 def spare_name(name: str, taken: Collection[str]) -> str:
     """``name`` if it is free, and else what a user's column of that name is kept as."""
     spare = f"{name}_given" if name in taken else name

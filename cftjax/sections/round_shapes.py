@@ -75,7 +75,7 @@ class Outline(NamedTuple):
 
     def band(self, start: Real, end: Real, y: Real) -> tuple[Real, Real, Real]:
         """As ``Shape.band``, with the centre moved to ``y``."""
-        ends = (self.above(start - y), self.above(end - y))
+        ends = self.above(start - y), self.above(end - y)
         area, first, second = (lower - upper for lower, upper in zip(*ends, strict=True))
         return area, first + y * area, second + y * (2 * first + y * area)
 
@@ -99,7 +99,7 @@ class Circle(Shape):
         first, last = [elevation((y - self.y) / size) for y in (start, end)]
         sine, cosine = sine_cosine(first + (last - first) * node)
         area = 2 * (radius * cosine) ** 2 * (last - first) * weight
-        return (self.y + radius * sine, area)
+        return self.y + radius * sine, area
 
 
 class RoundedRectangle(Shape):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from cftjax.errors import InputError, naming, one_of
-from cftjax.io.cells import matching
+from cftjax.io.cells import matching, without_record
 from cftjax.io.config import FileOptions
 from cftjax.io.files import read_bytes
 from cftjax.io.parquet import read_parquet
@@ -27,11 +27,9 @@ def _of_frame(table: pd.DataFrame) -> Sheet:
     for name, count in Counter(table.columns).items():
         if count > 1:
             raise InputError(f"the column {name!r} appears {count} times")
-    # pandas would copy the record with every column that is taken.
-    record, cells = table.attrs.get("cftjax", {}), table.copy(deep=False)
-    cells.attrs = {}
+    record = table.attrs.get("cftjax", {})
     units = {k: x["unit"] for k, x in record.get("columns", {}).items() if k in table and x["unit"]}
-    return Sheet(cells, units, record=record)
+    return Sheet(without_record(table), units, record=record)
 
 
 def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:

@@ -14,7 +14,7 @@ from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import Curve, Signature, most_points, working_dtype
 from cftjax.engine.single_output import Evaluation, evaluate_output
 from cftjax.errors import naming
-from cftjax.io.cells import as_choices, as_numbers
+from cftjax.io.cells import as_choices, as_numbers, without_record
 from cftjax.study.fitting.models import (
     COLUMN,
     CONSTANT,
@@ -24,7 +24,7 @@ from cftjax.study.fitting.models import (
     Model,
     choices_of,
 )
-from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in, without_record
+from cftjax.study.fitting.rows import Reasons, computed, missing, note, numbers_in
 from cftjax.study.fitting.settings import Settings
 from cftjax.study.sampling import Floats
 

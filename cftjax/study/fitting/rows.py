@@ -35,13 +35,6 @@ def rows_of(found: Quantities) -> pd.DataFrame:
     return table
 
 
-def without_record(table: pd.DataFrame) -> pd.DataFrame:
-    """The same cells. pandas would copy the whole record with every column that is taken."""
-    cells = table.copy(deep=False)
-    cells.attrs = {}
-    return cells
-
-
 def explained(reasons: Reasons, found: Quantities, kept: NDArray[np.bool_]) -> Reasons:
     """The reasons of the rows ``kept``, saying what is wrong with each cell that was not empty."""
     reasons = reasons.copy()
