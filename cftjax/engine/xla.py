@@ -60,6 +60,7 @@ class Executable(NamedTuple):
 
     code: Any
     layout: Layout
+    memory: int  # the bytes that one call needs on its device; a frame takes 0.2 s to tell
 
 
 @contextlib.contextmanager
@@ -73,6 +74,11 @@ def _without_jax_cache() -> Iterator[None]:
     finally:
         jax.config.update("jax_enable_compilation_cache", enabled)
         compilation_cache.reset_cache()
+
+
+def _memory_of(code: jax.stages.Compiled) -> int:
+    used = code.memory_analysis()
+    return int(used.temp_size_in_bytes + used.argument_size_in_bytes + used.output_size_in_bytes)
 
 
 def _host() -> object:
@@ -121,9 +127,10 @@ class XlaBuilder:
         def compiled() -> Executable:
             with _without_jax_cache():
                 try:
-                    return Executable(lowered.compile(_WITHOUT_YNNPACK), layout)
+                    code = lowered.compile(_WITHOUT_YNNPACK)
                 except jax.errors.JaxRuntimeError:  # a later XLA may not know the option
-                    return Executable(lowered.compile(), layout)
+                    code = lowered.compile()
+            return Executable(code=code, layout=layout, memory=_memory_of(code))
 
         # The text does not show a callback, and only tracing loads a library that it calls.
         if "custom_call" in text:
@@ -167,7 +174,7 @@ class XlaProgram:
     def __init__(
         self, signature: Signature, devices: Sequence[Any], executables: Sequence[Executable]
     ) -> None:
-        self._signature, self._first = signature, executables[0].code
+        self._signature, self.memory = signature, executables[0].memory
         self.layout, self.device_kind = executables[0].layout, devices[0].device_kind
         # A second thread keeps a GPU busy while the first one's results are copied.
         on_cpu = devices[0].platform == "cpu"
@@ -175,14 +182,6 @@ class XlaProgram:
         self._free = queue.SimpleQueue[jax.stages.Compiled]()
         for executable in itertools.islice(itertools.cycle(executables), self.threads):
             self._free.put(executable.code)
-
-    @property
-    def memory(self) -> int:
-        """The bytes that one call needs on its device."""
-        used = self._first.memory_analysis()
-        return int(
-            used.temp_size_in_bytes + used.argument_size_in_bytes + used.output_size_in_bytes
-        )
 
     def chunk_length(self, size: int, count: int) -> int:
         return size

@@ -22,6 +22,8 @@ def _cell_to_float(cell: object) -> float:
 
 def to_floats(column: pd.Series, flags: bool = False) -> NDArray[np.float64]:
     """A column as floats, with NaN for each cell that is not a plain number or a wanted flag."""
+    if column.dtype == np.float64:
+        return column.to_numpy()
     if column.dtype.kind in ("fiub" if flags else "fiu"):
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
     values = np.fromiter(map(_cell_to_float, column.tolist()), np.float64, len(column))

@@ -96,21 +96,22 @@ class Plan:
         for name in self.scales.keys() & computed.keys():
             computed[name] *= self.scales[name]
 
+        each = self.cases.count // self.cases.shape[0]
+        faults = self.faults[:0] if start is None else self.faults
+        ended, tally = status_columns(cause, kernel.causes, faults, each, start or 0)
+        worded: dict[str, Any] = dict(ended)
+        for output in self.outputs:
+            if output.flag:
+                worded[output.name] = pd.arrays.BooleanArray(computed[output.name], cause != 0)
+            elif output.labels:
+                worded[output.name] = categories(computed[output.name], output.labels)
         frames = [
             pd.DataFrame(block.T, inputs.index, pd.Index(run), copy=False)
             for run, block in zip(runs, blocks, strict=True)
         ]
         table = pd.concat([inputs, *frames], axis=1)
-        for output in self.outputs:
-            if output.flag:
-                table[output.name] = pd.arrays.BooleanArray(computed[output.name], cause != 0)
-            elif output.labels:
-                table[output.name] = categories(computed[output.name], output.labels)
-        each = self.cases.count // self.cases.shape[0]
-        faults = self.faults[:0] if start is None else self.faults
-        ended, tally = status_columns(cause, kernel.causes, faults, each, start or 0)
-        for name, column in ended.items():
-            table[name] = column
+        for name, column in worded.items():  # pandas would copy an array that is not in a Series
+            table[name] = pd.Series(column, table.index, copy=False)
         return table, tally
 
 

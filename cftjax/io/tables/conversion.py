@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax.errors import InputError, warn
+from cftjax.io.cells import to_floats
 from cftjax.io.config import ColumnConfig, FileOptions
 from cftjax.io.tables.headings import spelling, split_heading, unit_within
 from cftjax.io.tables.numerals import Numerals, decimal_mark
@@ -26,7 +27,7 @@ _MULTIPLE = re.compile(r"(?:ratio_|[x×*] ?)([^\W\d]\w*)")
 class Converted(NamedTuple):
     """A column in ``unit``. Where a value is NaN, its fault says why."""
 
-    values: Any  # floats, or the words of a choice
+    values: Any  # floats, which may be the sheet's own; or the words of a choice
     faults: pd.Series  # text, by position
     unit: str
     stated: list[str]  # the units that the table gave, if any
@@ -85,7 +86,7 @@ class Converter:
         """The numbers, the faults, and the unit after each number if any has one."""
         parts = self._parts(heading)
         if parts is None:
-            values = self.sheet.cells[heading].to_numpy(np.float64, copy=True, na_value=np.nan)
+            values = to_floats(self.sheet.cells[heading])
         else:
             values = parts.values(self._mark(heading, parts))
         rows = np.flatnonzero(~np.isfinite(values))
@@ -190,10 +191,10 @@ class Converter:
         self._refuse_stray_units(heading, faults, whole or wanted)
         if own is None and units_column is None and not _MULTIPLE.fullmatch(whole):
             if whole:
-                values *= factor(whole, wanted or "")
+                values = values * factor(whole, wanted or "")
             return Converted(values, faults, wanted or "", [whole] * bool(whole), None)
 
-        units = pd.Series(whole, range(len(values)), dtype="str")
+        values, units = values.copy(), pd.Series(whole, range(len(values)), dtype="str")
         by_row = None if units_column is None else self.sheet.cells[units_column]
         for nearer in (by_row, own):
             if nearer is not None:

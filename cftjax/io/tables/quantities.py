@@ -181,7 +181,8 @@ class Reader:
         unstated = [name for name, column in found.items() if column.unit and not column.stated]
         columns: dict[Any, Any] = {}
         for heading, typed in cells.items():
-            columns |= {k: x.values for k, x in found.items() if headings[k] == heading}
+            for name in (name for name in found if headings[name] == heading):
+                columns[name] = _shared_if_unchanged(typed, found[name].values)
             if heading in consumed:
                 continue
             columns[spare_name(str(heading), [*cells, *found]) if heading in found else heading] = (
@@ -208,6 +209,13 @@ class Reader:
         return described
 
 
+def _shared_if_unchanged(typed: pd.Series, values: Any) -> Any:
+    """Floats that needed no conversion stay a Series, which pandas copies only when it is edited."""
+    if isinstance(values, np.ndarray) and np.may_share_memory(values, np.asarray(typed)):
+        return typed if typed.dtype == np.float64 else values.copy()
+    return values
+
+
 def conversions(columns: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """A line for each column that was renamed or converted."""
     lines = []
@@ -226,6 +234,7 @@ def conversions(columns: Mapping[str, Mapping[str, Any]]) -> list[str]:
 def _filled(column: Converted, empty: float | str, others: Mapping[str, Converted]) -> Converted:
     """Give the empty cells a value, or those of another quantity."""
     rows = column.faults.index[column.faults == EMPTY]
+    column = column._replace(values=column.values.copy())
     if isinstance(empty, str) and empty in others:
         other = others[empty]
         unit = column.unit if len(rows) < len(column.values) else column.unit or other.unit
