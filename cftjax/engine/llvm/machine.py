@@ -9,7 +9,7 @@ from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.llvm.runtime import KERNEL_NAME
 
 _KERNEL_TYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 4)
-_CODE_LEVEL = 1  # level 0 gives code up to 3 times slower; levels 2 and 3 give none faster
+_CODE_LEVEL = 1  # level 2 gives no faster code
 
 
 class Processor(NamedTuple):
