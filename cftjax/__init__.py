@@ -47,7 +47,7 @@ _MODULES = {
     "sweep": "study.sweeps",
     "read_record": "io.records",
     "read_results": "study.stored",
-    "read_table": "io.tables.quantities",
+    "read_table": "io.tables.reader",
     "report": "study.reports.writing",
     "write_results": "io.results",
 }
@@ -62,7 +62,7 @@ if TYPE_CHECKING:
     from cftjax.io.records import read_record
     from cftjax.io.results import write_results
     from cftjax.io.specimens import specimens
-    from cftjax.io.tables.quantities import read_table
+    from cftjax.io.tables.reader import read_table
     from cftjax.motions.artificial import artificial_record
     from cftjax.motions.record import Record
     from cftjax.solvers import Check, Status

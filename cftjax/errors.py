@@ -17,10 +17,13 @@ class InputWarning(UserWarning):
 
 
 _warned: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("warned", default=None)
+_unheard = contextvars.ContextVar("unheard", default=False)
 
 
 def warn(message: str) -> None:
     """Give an ``InputWarning``, at the line of the user's code that called cftjax."""
+    if _unheard.get():
+        return
     if (said := _warned.get()) is not None:
         said.append(message)
     level, frame = 2, sys._getframe(1)
@@ -42,6 +45,16 @@ def noting_warnings() -> Iterator[None]:
         _warned.reset(token)
 
 
+@contextlib.contextmanager
+def unheard_warnings() -> Iterator[None]:
+    """Drop the warnings of a trial, whose work is done again if it is kept."""
+    token = _unheard.set(True)
+    try:
+        yield
+    finally:
+        _unheard.reset(token)
+
+
 def warnings_so_far() -> list[str]:
     """Those of the study in progress."""
     return list(_warned.get() or [])
@@ -60,6 +73,17 @@ def naming(place: object) -> Iterator[None]:
         for note in getattr(error, "__notes__", ()):
             named.add_note(note)
         raise named from error.__cause__
+
+
+@contextlib.contextmanager
+def damaged_as(fault: str) -> Iterator[None]:
+    """Each library that reads a file has its own errors for a damaged one. Give them one form."""
+    try:
+        yield
+    except (InputError, Warning, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{fault}: {error}") from None
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax.analyses import spellings
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
@@ -18,7 +19,7 @@ from cftjax.solvers.batches import choose
 from cftjax.solvers.crossing import event_tolerance
 
 CHUNK_SIZE = 128  # a chunk waits for its slowest case
-_N = Input("N", "N", "axial force", default=0, example=1e6)
+_N = Input("N", "N", "axial force", default=0, example=1e6, **spellings.AXIAL_FORCE)
 _M = Input("M", "N·mm", "moment", example={"start": 0, "stop": 2e8, "num": 21})
 _BASIS = (
     Input(

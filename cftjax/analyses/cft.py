@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._extremes import maximum
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.any_section import CHUNK_SIZE, KINDS, Kind, limit_strains
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
@@ -21,7 +21,15 @@ from cftjax.solvers import Check, Status
 
 _MODEL = (
     *TUBE,
-    Input("Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=205000),
+    Input(
+        "Es",
+        "MPa",
+        "steel modulus",
+        above=0,
+        typical=typical.STEEL_MODULUS,
+        default=205000,
+        **spellings.STEEL_MODULUS,
+    ),
     Input(
         "parameters",
         "",
@@ -107,6 +115,7 @@ for _name, _kind in KINDS.items():
             above=0,
             typical=typical.LENGTH,
             example={"start": 900, "stop": 15000, "num": 48},
+            **spellings.BUCKLING_LENGTH,
         ),
     ],
     outputs=[

@@ -8,7 +8,7 @@ from jax import Array
 
 from cftjax._extremes import maximum, minimum
 from cftjax._repeating import for_each
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
@@ -64,6 +64,7 @@ def _strengths(
             above=0,
             typical=typical.STEEL_MODULUS,
             optional=True,
+            **spellings.STEEL_MODULUS,
         ),
         Input(
             "Ec",
@@ -72,9 +73,17 @@ def _strengths(
             above=0,
             typical=typical.CONCRETE_MODULUS,
             optional=True,
+            **spellings.CONCRETE_MODULUS,
         ),
         *ECCENTRICITIES,
-        Input("N", "N", "axial force that acts with M_nN and M_dN", at_least=0, default=0),
+        Input(
+            "N",
+            "N",
+            "axial force that acts with M_nN and M_dN",
+            at_least=0,
+            default=0,
+            **spellings.AXIAL_FORCE,
+        ),
         Input(
             "L_out",
             "mm",
@@ -82,7 +91,15 @@ def _strengths(
             at_least=0,
             default_from="L",
         ),
-        Input("L", "mm", "buckling length", at_least=0, typical=typical.LENGTH, example=_LENGTHS),
+        Input(
+            "L",
+            "mm",
+            "buckling length",
+            at_least=0,
+            typical=typical.LENGTH,
+            example=_LENGTHS,
+            **spellings.BUCKLING_LENGTH,
+        ),
     ],
     outputs=[
         Output("P_n", "N", "nominal strength in compression"),

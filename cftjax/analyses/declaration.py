@@ -41,6 +41,8 @@ class Input:
         optional: Whether it may be left out with no default. The function then gets ``None``.
         curve: Whether it places a point on a curve. When it is swept, all that does not depend
             on it is computed once for each curve.
+        aliases: Other names under which a table's column is surely this input, such as ``f'c``.
+        lookalikes: Names under which it may be. Such a column is pointed out, and not read.
     """
 
     name: str
@@ -59,6 +61,13 @@ class Input:
     choices: Sequence[str] = ()
     optional: bool = False
     curve: bool = False
+    aliases: Sequence[str] = dataclasses.field(default=(), repr=False)
+    lookalikes: Sequence[str] = dataclasses.field(default=(), repr=False)
+
+    @property
+    def has_default(self) -> bool:
+        """Whether it may be left out."""
+        return self.default is not None or self.default_from is not None or self.optional
 
     def index_of(self, word: object) -> int:
         """The place of a word among the choices, whatever its case."""
@@ -217,6 +226,9 @@ class Analysis:
         for item in self.inputs:
             if item.instead_of and item.instead_of not in (g[0].name for g in self.alternatives()):
                 yield f"{item.name!r} is instead_of {item.instead_of!r}, which is no plain input"
+            for each in (item.aliases, item.lookalikes):
+                if isinstance(each, str) or not all(isinstance(x, str) and x for x in each):
+                    yield f"the aliases and lookalikes of {item.name!r} must be lists of names"
             words = [word.casefold() for word in item.choices if isinstance(word, str)]
             if isinstance(item.choices, str) or len(set(words)) < len(item.choices):
                 yield f"the choices of {item.name!r} must be a list of different words"

@@ -2,7 +2,7 @@
 
 from jax import Array
 
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
@@ -17,25 +17,112 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
 
 @declare(
     inputs=[
-        Input("slab_b", "mm", "effective slab width", above=0, typical=typical.WIDTH, example=3000),
-        Input("slab_t", "mm", "slab thickness", above=0, typical=typical.DEPTH, example=200),
-        Input("d", "mm", "steel depth, with flanges", above=0, typical=typical.DEPTH, example=900),
-        Input("tw", "mm", "web thickness", above=0, typical=typical.PLATE, example=16),
-        Input("tf", "mm", "flange thickness", above=0, typical=typical.PLATE, example=28),
-        Input("b_top", "mm", "top flange width", above=0, typical=typical.WIDTH, example=300),
         Input(
-            "b_bot", "mm", "bottom flange width", above=0, typical=typical.WIDTH, example=_WIDTHS
+            "slab_b",
+            "mm",
+            "effective slab width",
+            above=0,
+            typical=typical.WIDTH,
+            example=3000,
+            aliases=("b_eff", "slab width", "deck width"),
         ),
         Input(
-            "fc", "MPa", "concrete strength", above=0, typical=typical.CONCRETE_STRENGTH, example=30
+            "slab_t",
+            "mm",
+            "slab thickness",
+            above=0,
+            typical=typical.DEPTH,
+            example=200,
+            aliases=("slab thickness", "deck thickness"),
+            lookalikes=("hc", "ts", "tc"),
         ),
         Input(
-            "fy", "MPa", "steel yield stress", above=0, typical=typical.STEEL_STRENGTH, example=235
+            "d",
+            "mm",
+            "steel depth, with flanges",
+            above=0,
+            typical=typical.DEPTH,
+            example=900,
+            aliases=("steel depth",),
+            lookalikes=("h", "H", "ha"),
         ),
-        Input("YR", "", "yield ratio", at_least=0.1, at_most=1, example=0.706),
+        Input(
+            "tw",
+            "mm",
+            "web thickness",
+            above=0,
+            typical=typical.PLATE,
+            example=16,
+            aliases=("web thickness",),
+        ),
+        Input(
+            "tf",
+            "mm",
+            "flange thickness",
+            above=0,
+            typical=typical.PLATE,
+            example=28,
+            aliases=("flange thickness",),
+            lookalikes=("tft",),
+        ),
+        Input(
+            "b_top",
+            "mm",
+            "top flange width",
+            above=0,
+            typical=typical.WIDTH,
+            example=300,
+            aliases=("bf_top",),
+            lookalikes=("bf", "bft"),
+        ),
+        Input(
+            "b_bot",
+            "mm",
+            "bottom flange width",
+            above=0,
+            typical=typical.WIDTH,
+            example=_WIDTHS,
+            aliases=("bf_bot", "b_bottom"),
+            lookalikes=("bf", "bfb"),
+        ),
+        Input(
+            "fc",
+            "MPa",
+            "concrete strength",
+            above=0,
+            typical=typical.CONCRETE_STRENGTH,
+            example=30,
+            **spellings.CONCRETE_STRENGTH,
+        ),
+        Input(
+            "fy",
+            "MPa",
+            "steel yield stress",
+            above=0,
+            typical=typical.STEEL_STRENGTH,
+            example=235,
+            **spellings.YIELD_STRESS,
+        ),
+        Input(
+            "YR",
+            "",
+            "yield ratio",
+            at_least=0.1,
+            at_most=1,
+            example=0.706,
+            aliases=("yield ratio", "降伏比"),
+        ),
         Input("est_ey", "", "hardening strain / yield strain", at_least=1, example=10),
         Input("E_Est", "", "modulus / hardening modulus", at_least=1, at_most=1e6, default=100),
-        Input("Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=200000),
+        Input(
+            "Es",
+            "MPa",
+            "steel modulus",
+            above=0,
+            typical=typical.STEEL_MODULUS,
+            default=200000,
+            **spellings.STEEL_MODULUS,
+        ),
         Input(
             "tf_bot",
             "mm",
@@ -43,6 +130,8 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
             above=0,
             typical=typical.PLATE,
             default_from="tf",
+            aliases=("tf_bottom",),
+            lookalikes=("tfb", "tf2"),
         ),
         Input("haunch", "mm", "gap between slab and steel", at_least=0, default=0),
     ],

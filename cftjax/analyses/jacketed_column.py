@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from cftjax._extremes import maximum, minimum
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
@@ -22,7 +22,13 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
         Input("D", "mm", "depth, with any jacket", above=0, typical=typical.DEPTH, example=200),
         Input("h", "mm", "clear height", above=0, typical=typical.LENGTH, example=600),
         Input(
-            "fc", "MPa", "concrete strength", above=0, typical=typical.CONCRETE_STRENGTH, example=25
+            "fc",
+            "MPa",
+            "concrete strength",
+            above=0,
+            typical=typical.CONCRETE_STRENGTH,
+            example=25,
+            **spellings.CONCRETE_STRENGTH,
         ),
         Input(
             "layout",
@@ -33,7 +39,15 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
             example=["parallel", "x"],
         ),
         Input("bar_area", "mm²", "of the bars on the tension side", above=0, example=794),
-        Input("bar_fy", "MPa", "their yield stress", above=0, typical=_STEEL, example=407),
+        Input(
+            "bar_fy",
+            "MPa",
+            "their yield stress",
+            above=0,
+            typical=_STEEL,
+            example=407,
+            lookalikes=("fy", "σy", "fyl"),
+        ),
         Input(
             "bar_distance",
             "mm",
@@ -42,7 +56,16 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
             typical=typical.DEPTH,
             example=150,
         ),
-        Input("pw", "", "hoop ratio", at_least=0, at_most=0.1, default=0, example=0.0014),
+        Input(
+            "pw",
+            "",
+            "hoop ratio",
+            at_least=0,
+            at_most=0.1,
+            default=0,
+            example=0.0014,
+            aliases=("ρw",),
+        ),
         Input(
             "hoop_fy",
             "MPa",
@@ -51,6 +74,7 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
             typical=_STEEL,
             default=0,
             example=249,
+            aliases=("fyt", "fyh", "fyw", "σwy", "wσy"),
         ),
         Input("jacket_t", "mm", "the jacket's wall", at_least=0, typical=typical.PLATE, default=0),
         Input("jacket_fy", "MPa", "its yield stress", at_least=0, typical=_STEEL, default=0),

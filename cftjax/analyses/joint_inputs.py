@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.declaration import Input
 from cftjax.analyses.tube_inputs import cylinder_strength
 from cftjax.frames.building import Materials
@@ -31,11 +31,19 @@ def strength(name: str, meaning: str, **more: Any) -> Input:
 
 DIAPHRAGM = Input("diaphragm", "", "its kind", choices=("outer", "through"), default="outer")
 MODULUS = Input(
-    "Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=205000
+    "Es",
+    "MPa",
+    "steel modulus",
+    above=0,
+    typical=typical.STEEL_MODULUS,
+    default=205000,
+    **spellings.STEEL_MODULUS,
 )
 MATERIALS = (
-    strength("fy", "yield stress of the beams and diaphragms", default=325),
-    strength("fu", "their tensile strength", default=490),
+    strength(
+        "fy", "yield stress of the beams and diaphragms", default=325, **spellings.YIELD_STRESS
+    ),
+    strength("fu", "their tensile strength", default=490, **spellings.TENSILE_STRENGTH),
     strength("fy_tube", "yield stress of the tubes", default_from="fy"),
     strength("fu_tube", "their tensile strength", default_from="fu"),
     cylinder_strength(default=36),

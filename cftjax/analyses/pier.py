@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
@@ -28,11 +28,33 @@ def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Ch
 @declare(
     inputs=[
         Input("R", "mm", "outer radius", above=0, typical=typical.TUBE, example=250),
-        Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=5.8),
         Input(
-            "fy", "MPa", "steel yield stress", above=0, typical=typical.STEEL_STRENGTH, example=290
+            "t",
+            "mm",
+            "wall thickness",
+            above=0,
+            typical=typical.PLATE,
+            example=5.8,
+            **spellings.WALL,
         ),
-        Input("Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=200000),
+        Input(
+            "fy",
+            "MPa",
+            "steel yield stress",
+            above=0,
+            typical=typical.STEEL_STRENGTH,
+            example=290,
+            **spellings.YIELD_STRESS,
+        ),
+        Input(
+            "Es",
+            "MPa",
+            "steel modulus",
+            above=0,
+            typical=typical.STEEL_MODULUS,
+            default=200000,
+            **spellings.STEEL_MODULUS,
+        ),
         Input(
             "fc",
             "MPa",
@@ -40,11 +62,20 @@ def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Ch
             at_least=0,
             typical=typical.CONCRETE_STRENGTH,
             example=[15, 30],
+            **spellings.CONCRETE_STRENGTH,
         ),
         Input(
             "L", "mm", "height of the lateral load", above=0, typical=typical.LENGTH, example=1750
         ),
-        Input("n", "", "axial force / the tube's yield force", at_least=0, below=1, example=0.15),
+        Input(
+            "n",
+            "",
+            "axial force / the tube's yield force",
+            at_least=0,
+            below=1,
+            example=0.15,
+            **spellings.AXIAL_RATIO,
+        ),
         Input(
             "reading",
             "",
@@ -70,6 +101,7 @@ def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Ch
             above=0,
             typical=typical.CONCRETE_MODULUS,
             default=29400,
+            **spellings.CONCRETE_MODULUS,
         ),
         Input("arm", "mm", "from the load to the section in Eq. 3", above=0, default_from="L"),
         Input("P", "N", "a measured peak load, for Eqs. 3 and 4", above=0, optional=True),

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
@@ -15,17 +15,35 @@ from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.members import square_cft
 from cftjax.solvers import Check, Status
 
-_WALL = Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=12)
-_SLENDERNESS = Input("D_t", "", "width-thickness ratio D/t", above=2, instead_of="t")
+_WALL = Input(
+    "t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=12, **spellings.WALL
+)
+_SLENDERNESS = Input(
+    "D_t", "", "width-thickness ratio D/t", above=2, instead_of="t", aliases=("B/t",)
+)
 _AXIAL = Input(
-    "n", "", "axial force ratio N/N0", at_least=0, example={"start": 0, "stop": 0.75, "num": 76}
+    "n",
+    "",
+    "axial force ratio N/N0",
+    at_least=0,
+    example={"start": 0, "stop": 0.75, "num": 76},
+    **spellings.AXIAL_RATIO,
 )
 _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_of="n")
 
 
 @declare(
     inputs=[
-        Input("D", "mm", "outer depth and width", above=0, typical=typical.DEPTH, example=250),
+        Input(
+            "D",
+            "mm",
+            "outer depth and width",
+            above=0,
+            typical=typical.DEPTH,
+            example=250,
+            aliases=("width",),
+            lookalikes=("B", "H", "depth"),
+        ),
         _WALL,
         _SLENDERNESS,
         Input(
@@ -35,6 +53,7 @@ _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_o
             above=0,
             typical=typical.CONCRETE_STRENGTH,
             example=[36, 60, 90, 120],
+            **spellings.CONCRETE_STRENGTH,
         ),
         Input(
             "fy",
@@ -43,10 +62,19 @@ _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_o
             above=0,
             typical=typical.STEEL_STRENGTH,
             example=[235, 325],
+            **spellings.YIELD_STRESS,
         ),
         _AXIAL,
         _RELATIVE,
-        Input("Es", "MPa", "steel modulus", above=0, typical=typical.STEEL_MODULUS, default=205000),
+        Input(
+            "Es",
+            "MPa",
+            "steel modulus",
+            above=0,
+            typical=typical.STEEL_MODULUS,
+            default=205000,
+            **spellings.STEEL_MODULUS,
+        ),
     ],
     outputs=[
         Output("M", "N·mm", "superposed allowable moment"),

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cftjax._extremes import minimum
-from cftjax.analyses import typical
+from cftjax.analyses import spellings, typical
 from cftjax.analyses.declaration import Input
 from cftjax.sections.tube import Tube
 from cftjax.solvers import Check
@@ -13,7 +13,13 @@ from cftjax.solvers import Check
 def cylinder_strength(**more: Any) -> Input:
     """The fc of a tube's core."""
     return Input(
-        "fc", "MPa", "cylinder strength", above=0, typical=typical.CONCRETE_STRENGTH, **more
+        "fc",
+        "MPa",
+        "cylinder strength",
+        above=0,
+        typical=typical.CONCRETE_STRENGTH,
+        **more,
+        **spellings.CONCRETE_STRENGTH,
     )
 
 
@@ -26,20 +32,46 @@ TUBE = (
         above=0,
         typical=typical.TUBE,
         example=300,
+        **spellings.TUBE_SIZE,
     ),
     Input(
-        "B", "mm", "width of a rectangular tube", above=0, typical=typical.TUBE, default_from="D"
+        "B",
+        "mm",
+        "width of a rectangular tube",
+        above=0,
+        typical=typical.TUBE,
+        default_from="D",
+        **spellings.TUBE_WIDTH,
     ),
-    Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=9),
+    Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=9, **spellings.WALL),
     Input("D_t", "", "D / t", above=2, instead_of="t"),
-    Input("radius", "mm", "outer radius of the corners", at_least=0, default=0),
+    Input(
+        "radius",
+        "mm",
+        "outer radius of the corners",
+        at_least=0,
+        default=0,
+        **spellings.CORNER_RADIUS,
+    ),
     cylinder_strength(example=[30, 60]),
-    Input("fy", "MPa", "steel yield stress", above=0, typical=typical.STEEL_STRENGTH, example=325),
+    Input(
+        "fy",
+        "MPa",
+        "steel yield stress",
+        above=0,
+        typical=typical.STEEL_STRENGTH,
+        example=325,
+        **spellings.YIELD_STRESS,
+    ),
 )
 ECCENTRICITIES = (
-    Input("e_top", "mm", "eccentricity at the top", default=0),
+    Input("e_top", "mm", "eccentricity at the top", default=0, **spellings.TOP_ECCENTRICITY),
     Input(
-        "e_bot", "mm", "at the bottom; of the other sign for double curvature", default_from="e_top"
+        "e_bot",
+        "mm",
+        "at the bottom; of the other sign for double curvature",
+        default_from="e_top",
+        **spellings.BOTTOM_ECCENTRICITY,
     ),
 )
 

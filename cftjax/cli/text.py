@@ -52,9 +52,10 @@ def description(analysis: Analysis) -> str:
     heading = [f"{analysis.name}: {analysis.description}".rstrip(": "), ""]
     for reference in analysis.references:
         heading += [textwrap.fill(reference, 96), ""]
-    return "\n".join(
-        [*heading, "Inputs", *_aligned(inputs, "  "), "", "Outputs", *_aligned(outputs, "  ")]
-    )
+    lines = [*heading, "Inputs", *_aligned(inputs, "  "), "", "Outputs", *_aligned(outputs, "  ")]
+    if aliases := [(x.name, ", ".join(x.aliases)) for x in analysis.inputs if x.aliases]:
+        lines += ["", "Other headings that a table may give the inputs", *_aligned(aliases, "  ")]
+    return "\n".join(lines)
 
 
 def _toml(value: Any) -> str:
@@ -121,10 +122,11 @@ def status_report(run: "Run") -> str:
     """The count of cases by status, and of failed ones by cause."""
     from cftjax.io.tables.quantities import conversions
     from cftjax.study.statuses import failures_among
+    from cftjax.study.unread import unread_lines
 
     counts = run.counts.groupby("status", sort=False)["count"].sum()
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    lines = conversions(run._columns)
+    lines = conversions(run._columns) + unread_lines(run._provenance)
     if run.resumed:
         lines.append(f"resumed after {counted(run.resumed, 'case')}")
     lines.append(f"{counted(int(counts.sum()), 'case')}: {summary}")

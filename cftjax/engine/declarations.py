@@ -38,7 +38,7 @@ def analysis_to_sweep(analysis: Any) -> Analysis:
 def identified(case: Case) -> Fingerprint | None:
     """The fingerprint of a case, which is the same for a recalled analysis as for the real one."""
     if type(case) is AnalysisCase and isinstance(function := case.analysis.function, _Recalled):
-        if "jax" not in sys.modules:
+        if "jax" not in sys.modules and not case.left_blank:
             return function.fresh
-        case = AnalysisCase(built_in(function.name))
+        case = AnalysisCase(built_in(function.name), case.left_blank)
     return fingerprint_of(case)

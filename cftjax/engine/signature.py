@@ -39,14 +39,15 @@ class Case(Protocol):
 
 @dataclasses.dataclass(frozen=True)
 class AnalysisCase:
-    """An analysis as it was declared."""
+    """An analysis as it was declared. An input in ``left_blank`` is not given where it is NaN."""
 
     analysis: Analysis
+    left_blank: tuple[str, ...] = ()
 
     def __call__(self, inputs: Mapping[str, Any]) -> "Outcome":
-        from cftjax.analyses.evaluation import evaluate
+        from cftjax.analyses.blanks import evaluate_with_blanks
 
-        return evaluate(self.analysis, inputs)
+        return evaluate_with_blanks(self.analysis, inputs, self.left_blank)
 
     def __str__(self) -> str:
         return f"analysis {self.analysis.name!r}"

@@ -77,7 +77,7 @@ def _without_jax_cache() -> Iterator[None]:
 
 
 def _memory_of(code: jax.stages.Compiled) -> int:
-    used = code.memory_analysis()
+    used: Any = code.memory_analysis()
     return int(used.temp_size_in_bytes + used.argument_size_in_bytes + used.output_size_in_bytes)
 
 

@@ -1,7 +1,7 @@
 """The keys of each kind of config."""
 
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
 
@@ -94,6 +94,7 @@ class FileOptions(Table):
     keep_all_rows: bool = False
     unit_names: dict[str, str] = {}
     rows: dict[str, Any] = {}
+    empty: Literal["default"] | None = None
 
 
 class ColumnConfig(Table):
@@ -103,6 +104,20 @@ class ColumnConfig(Table):
     unit: str | None = None
     units_column: str | None = None
     empty: Annotated[Any, pydantic.AfterValidator(_name_or_number)] = None
+    type: str | None = None
+    type_column: str | None = None
+    factors: dict[str, Annotated[float, pydantic.Field(gt=0, allow_inf_nan=False)]] = {}
+
+    @pydantic.model_validator(mode="after")
+    def _factors_have_types(self) -> Self:
+        if self.factors and not self.has_types:
+            raise ValueError("factors needs a type or a type_column")
+        return self
+
+    @property
+    def has_types(self) -> bool:
+        """Whether it is a strength to be converted to that of a cylinder."""
+        return self.type is not None or self.type_column is not None
 
     @pydantic.model_validator(mode="before")
     @classmethod

@@ -6,7 +6,7 @@ import pandas as pd
 
 from cftjax.errors import one_of
 from cftjax.io.tables.headings import split_heading
-from cftjax.io.tables.quantities import read_table
+from cftjax.io.tables.reader import read_table
 
 _FOLDER = Path(__file__).resolve().parent.parent / "data"
 

@@ -4,6 +4,7 @@ import functools
 import numbers
 import re
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
 
 from cftjax.errors import InputError
@@ -33,6 +34,15 @@ _SPELLINGS = {
 }
 _EXACT_SPELLINGS = {"MM": "mm", "Nm": "(N*m)", "MNm": "(MN*m)", "k": "kip", "mPa": "mPa"}
 _BASE_NAMES = {(1, -2, 0): "MPa", (0, 0, 0): ""}
+# Almost any short word is one of Pint's units, so where none is expected only these are looked for.
+_PLAIN_UNIT = re.compile(
+    r"(?i:[cm]m|[kmg]pa|[kp]si|kn|kips?|kgf|lbf|tf|ft|inch|feet|(milli|centi)?met(er|re))"
+    r"|(in|m|%|‰|N|MN|Pa)$|M?N[/·m-]|[x×]? ?10\^"
+)
+SHORT_UNITS = frozenset({"N", "t", "tf", "ft", "in", "m", "M"})
+"""These are symbols or words as often as they are units."""
+_WEIGHTS = {"kg": "kgf", "lb": "lbf", "lbs": "lbf"}
+_WEIGHTS |= dict.fromkeys(("t", "ton", "tons", "tonf", "tonne", "tonnes"), "tf")
 
 
 def plain_text(text: str) -> str:
@@ -82,6 +92,8 @@ def _parse(text: str) -> Any:
         unit = _registry().parse_units(f"1{spelt}" if spelt.startswith("/") else spelt)
         return scale * _registry().Quantity(1.0, unit)
     except (pint.PintError, ValueError, TypeError, KeyError, AssertionError) as error:
+        if re.search("tonf", spelt, re.I):
+            raise InputError(f"{text!r} may mean metric, short or long tons-force") from None
         raise InputError(f"{text!r} is not a known unit") from error
 
 
@@ -92,6 +104,22 @@ def is_unit(text: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def is_plain_unit(text: str) -> bool:
+    """Whether this is one of the units that engineers use every day."""
+    return _PLAIN_UNIT.match(unit_text(text)) is not None and is_unit(text)
+
+
+def renamed_unit(text: str, names: Mapping[str, str]) -> str:
+    """A unit, with each of these names in it replaced."""
+    text = unit_text(text)
+    return names.get(text) or re.sub(_NAME, lambda word: names.get(word[0], word[0]), text)
+
+
+def as_force(text: str) -> str:
+    """With each mass read as a weight. That tells the unit's kind, but not which ton is meant."""
+    return renamed_unit(text, _WEIGHTS)
 
 
 def measures_same(one: str, other: str) -> bool:

@@ -14,12 +14,21 @@ import pandas as pd
 from cftjax.analyses.declaration import Analysis
 from cftjax.errors import InputError, naming, warn
 from cftjax.io.cells import as_numbers
-from cftjax.io.tables.quantities import Quantities, Reader, first_of
+from cftjax.io.tables.conversion import EMPTY
+from cftjax.io.tables.quantities import Quantities, first_of
+from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.draws import Draws
 from cftjax.study.sampling import Distribution, Floats
-from cftjax.study.sources import complete_inputs, declared_names, inputs_in, refuse_reading
+from cftjax.study.sources import (
+    DEFAULT_ADVICE,
+    declared_names,
+    header_names,
+    inputs_in,
+    refuse_reading,
+)
 from cftjax.study.statuses import categories
+from cftjax.study.unread import complete_inputs, unread
 from cftjax.study.values import Axis, parse_values, whole_number
 
 _NAN = re.compile(": is (empty|not finite)$")
@@ -42,6 +51,10 @@ class Cases:
     method: str
     seed: int
     draws: Draws | None
+    with_default: frozenset[str]  # the inputs that need not be given
+    left_blank: tuple[str, ...]  # inputs in the rows, which are not given where they are NaN
+    by_alias: frozenset[str]  # the headings that give inputs which would else keep their defaults
+    unread: dict[str, Any]  # what a provenance says that the table did not supply, or held in vain
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -118,11 +131,17 @@ class Cases:
         if self.rows is None:
             return pd.Series([], dtype=object)
         faults = {name: self.rows.faults[name] for name in self.in_rows}
+        advice = {
+            name: np.where(each.str.endswith(EMPTY), f"; {DEFAULT_ADVICE}", "")
+            for name, each in faults.items()
+            if len(each) and name in self.with_default
+        }
         if not self.rows.about:  # a DataFrame has no empty cells, but NaN
             for name, each in [item for item in faults.items() if len(item[1])]:
                 numeric = self.rows.table[name].dtype == float
                 missing = f": {name} is missing" + " or not a finite number" * numeric
                 faults[name] = each.str.replace(_NAN, missing, regex=True)
+        faults |= {name: faults[name] + words for name, words in advice.items()}
         return self.rows.placed(first_of(faults.values()))
 
 
@@ -149,19 +168,21 @@ def _spread(between: _Stretch, count: int, each: int, start: int, stop: int) -> 
 
 
 def _rows_of(
-    analysis: Analysis, given: Collection[str], table: TableSource, columns: Any, options: Any
+    analysis: Analysis, given: Collection[str], reader: Reader
 ) -> tuple[Quantities, list[str]]:
     """The table, and the inputs that it supplies."""
-    reader = Reader.open(table, [item.name for item in analysis.inputs], columns, options)
+    known = declared_names(analysis)
     for name in given:
         if name in reader.entries or name in reader.sheet.headings:
             raise InputError(f"{name} is given both as an input and as a column of cases")
+        item, free = analysis.input(name), reader.free_headings(name, known)
         with contextlib.suppress(InputError):  # several could be meant, and none is needed
-            heading = reader.find(name, analysis.input(name).unit, declared_names(analysis))
-            if heading and (len(name) > 1 or heading.startswith(name)):
+            heading = reader.find_plainly(name, item.unit, known)
+            plain = [heading] if heading and (len(name) > 1 or heading.startswith(name)) else []
+            for heading in plain or reader.headings_like([name, *item.aliases], item.unit, free):
                 warn(f"{name} is given as an input, so the column {heading!r} is not used")
     wanted = inputs_in(reader, analysis, given)
-    found = reader.convert(wanted, declared_names(analysis), analysis.choices)
+    found = reader.convert(wanted, known, analysis.choices)
     found.warn_of_faults([name for name in found.faults if name not in wanted])
     return found, list(wanted)
 
@@ -180,14 +201,18 @@ def gather_cases(
     with naming("inputs"):
         for name in inputs:
             analysis.input(name)
-    rows, in_rows = None, list[str]()
-    if table is not None:
-        with naming("cases"):
-            rows, in_rows = _rows_of(analysis, inputs, table, columns, options)
-    else:
+    if table is None:
         refuse_reading(columns, options)
-    headings = [] if rows is None else list(rows.table.columns)
-    complete = complete_inputs(analysis, {**inputs, **dict.fromkeys(in_rows)}, headings)
+        complete, rows, in_rows = analysis.with_defaults(inputs), None, list[str]()
+        left_blank, by_alias, not_read = set[str](), set[str](), {}
+    else:
+        with naming("cases"):
+            reader = Reader.open(table, header_names(analysis), columns, options)
+            rows, in_rows = _rows_of(analysis, inputs, reader)
+        given, used = {**inputs, **dict.fromkeys(in_rows)}, rows.headings_of(in_rows)
+        complete = complete_inputs(analysis, given, reader, used)
+        left_blank, by_alias = reader.left_blank, reader.kept
+        not_read = unread(analysis, given, reader, rows, used)
     parsed = {}
     for name, value in {**inputs, **complete}.items():
         if name not in in_rows:
@@ -205,4 +230,17 @@ def gather_cases(
     with naming("seed"):
         seed = whole_number(seed, least=0)
     draws = Draws(random, samples, method, seed) if random else None
-    return Cases(rows, random, grid, tuple(complete), samples, method, seed, draws)
+    return Cases(
+        rows=rows,
+        random=random,
+        grid=grid,
+        inputs=tuple(complete),
+        samples=samples,
+        method=method,
+        seed=seed,
+        draws=draws,
+        with_default=frozenset(item.name for item in analysis.inputs if item.has_default),
+        left_blank=tuple(sorted(left_blank)),
+        by_alias=frozenset(by_alias),
+        unread=not_read,
+    )

@@ -45,6 +45,7 @@ class Run:
     resumed: int
     _columns: dict[str, Any]
     _table: pd.DataFrame | None
+    _provenance: dict[str, Any]
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
@@ -140,5 +141,12 @@ def run(
                         needed = [*columns_of(spec), *plan.record["inputs"]]
                         table = read_table_of_results(target, needed)
                     save_figure(draw_plot(spec, table), file)
-    about = counts_in(done.record), done.rows, done.resumed, done.record["columns"]
-    return Run([*tables, *figures], *about, done.table)
+    return Run(
+        files=[*tables, *figures],
+        counts=counts_in(done.record),
+        rows=done.rows,
+        resumed=done.resumed,
+        _columns=done.record["columns"],
+        _table=done.table,
+        _provenance=done.record["provenance"],
+    )

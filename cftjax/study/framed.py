@@ -12,7 +12,7 @@ from cftjax.analyses.frame import KINDS, analysis_of
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.frames import FrameShape, fingerprint, parse_frame, parse_records, plain
 from cftjax.motions.record import Record
-from cftjax.study.sources import check_plausible
+from cftjax.study.plausibility import check_plausible
 
 
 @functools.lru_cache(maxsize=16)

@@ -19,7 +19,7 @@ from cftjax.io.provenance import provenance
 from cftjax.io.results import RESULT_VERSION
 from cftjax.study.cases import Cases
 from cftjax.study.output_units import Units, describe_columns
-from cftjax.study.sources import check_plausible
+from cftjax.study.plausibility import check_plausible
 from cftjax.study.statuses import Tally, categories, status_columns
 
 MOST_CASES = 100_000_000_000
@@ -138,7 +138,9 @@ def _record(
         "outputs": outputs,
         "values": given | {name: x.as_table() for name, x in cases.random.items()},
         "columns": columns,
-        "provenance": provenance(cases.seed, cases.rows.about if cases.rows else None, {}),
+        "provenance": provenance(
+            cases.seed, cases.rows.about if cases.rows else None, cases.unread, {}
+        ),
     }
     if analysis.subject:
         record["subject"] = analysis.subject
@@ -173,6 +175,8 @@ def plan_sweep(
                 raise InputError(
                     f"{name} is not one of the given inputs, {', '.join(cases.inputs)}"
                 )
+            if name in cases.left_blank:
+                raise InputError(f"{name} is empty in some rows, so there is no derivative by it")
             if name in analysis.choices:
                 raise InputError(f"{name} is a choice, so there is no derivative by it")
     kept = tuple(declared[name] for name in names if name not in cases.inputs)

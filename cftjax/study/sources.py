@@ -1,24 +1,21 @@
-"""Taking an analysis's inputs from a table, and doubting what does not look meant."""
+"""Which columns of a table supply an analysis's inputs."""
 
-import contextlib
-import dataclasses
-import difflib
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from cftjax.analyses.declaration import Analysis, Input
-from cftjax.errors import InputError, counted, listed, naming, warn
+from cftjax.errors import InputError, counted, listed, unheard_warnings, warn
 from cftjax.io.cells import as_choices
-from cftjax.io.config import FileOptions
-from cftjax.io.tables.headings import mapping_advice, spelling, split_heading
-from cftjax.io.tables.quantities import Quantities, Reader, first_of
-from cftjax.io.tables.sheet import TableSource
-from cftjax.io.units import factor
+from cftjax.io.config import ColumnConfig, FileOptions
+from cftjax.io.tables.conversion import Converter
+from cftjax.io.tables.headings import only_heading, spelling
+from cftjax.io.tables.reader import Reader
 
-_LIKELY_UNITS = ("GPa", "ksi", "psi", "kgf/cm2", "tf/cm2", "kPa", "Pa", "m", "cm", "in", "ft", "%")
+DEFAULT_ADVICE = 'options.empty = "default" gives an empty cell the default'
+_MOST_LEFT_BLANK = 4  # each doubles the work
 
 
 def declared_names(analysis: Analysis) -> list[str]:
@@ -26,25 +23,106 @@ def declared_names(analysis: Analysis) -> list[str]:
     return [item.name for item in analysis.inputs] + [item.name for item in analysis.outputs]
 
 
+def header_names(analysis: Analysis) -> list[str]:
+    """The names by which the header of a table of its cases is found, the surest first."""
+    aliases = sorted((alias for item in analysis.inputs for alias in item.aliases), key=len)
+    return [item.name for item in analysis.inputs] + aliases
+
+
+def _looks_like(reader: Reader, item: Input, heading: str) -> bool:
+    """Whether a column's values are such as the input has. The column es holds strains, not Es."""
+    if item.choices:
+        return bool(as_choices(reader.sheet.cells[heading], item.choices).notna().any())
+    converter = Converter(reader.sheet, reader.options, {heading: ColumnConfig()})
+    try:
+        with unheard_warnings():
+            column = converter.convert(item.name, heading, ColumnConfig(), item.unit)
+    except InputError:
+        return False
+    return bool(pd.Series(column.values).between(*(item.typical or (-np.inf, np.inf))).any())
+
+
+def _is_ratio(reader: Reader, item: Input, heading: str) -> bool:
+    """Whether a column such as n is a share of something, and so not the force N."""
+    values = pd.to_numeric(reader.sheet.cells[heading], errors="coerce").abs()
+    return bool(item.unit) and len(heading) == 1 and 0 < values.max() <= 1
+
+
 def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
-    """Whether a column that is not named exactly like an input is meant for it."""
-    heading = reader.find(item.name, item.unit, others)
+    """Whether a column that has the input's name, but for a unit or its case, is meant for it."""
+    heading = reader.find_plainly(item.name, item.unit, others)
     needed = item.default is None and not item.optional
     if heading is None or needed or spelling(heading).startswith(item.name):
         return heading is not None
-    if item.choices:
-        return bool(as_choices(reader.sheet.cells[heading], item.choices).notna().any())
-    # A default gives way to a column in another case only if that looks like it: es is a strain.
-    values = (
-        dataclasses.replace(reader, entries={})
-        .convert({item.name: item.unit}, others)
-        .table[item.name]
+    return _looks_like(reader, item, heading) and not _is_ratio(reader, item, heading)
+
+
+def _entry_by_alias(reader: Reader, analysis: Analysis, item: Input) -> ColumnConfig | None:
+    """For the one column that has an alias of the input, or its name in other typography."""
+    others = {*declared_names(analysis)}
+    others |= {alias for other in analysis.inputs if other is not item for alias in other.aliases}
+    names = [item.name, *(alias for alias in item.aliases if alias not in others)]
+    for name in (name for name in names if name in reader.entries):
+        return reader.entries[name].model_copy(update={"column": reader.find(name, item.unit)})
+    headings = reader.headings_like(names, item.unit, reader.free_headings(item.name, others))
+    if item.has_default:
+        # What is not taken here is pointed out later, with the other columns that are not used.
+        headings = [x for x in headings if _looks_like(reader, item, x)]
+        headings = (
+            headings if len(headings) == 1 and headings[0] not in reader.sheet.repeated else []
+        )
+    heading = only_heading(
+        item.name, [*headings, *(f"{x}.2" for x in reader.sheet.repeated & {*headings})]
     )
-    return bool(values.between(*(item.typical or (-np.inf, np.inf))).any())
+    return ColumnConfig(column=heading) if heading else None
+
+
+def _take_by_alias(reader: Reader, analysis: Analysis, item: Input) -> bool:
+    """Add an entry for the input, if the table has it under another name."""
+    if (entry := _entry_by_alias(reader, analysis, item)) is None:
+        return False
+    reader.entries[item.name] = entry
+    if item.has_default:
+        # A table may have been run without this column, and a plot or a formula may still name it.
+        reader.kept.add(str(entry.column))
+    return True
+
+
+def _empty_cells(reader: Reader, item: Input, others: Collection[str]) -> int:
+    cells = reader.sheet.cells[reader.find(item.name, item.unit, others)]
+    empty = cells.isna()
+    if cells.dtype.kind == "O":
+        empty |= cells.astype("str").str.strip() == ""
+    return int(empty.sum())
+
+
+def _give_defaults(reader: Reader, analysis: Analysis, item: Input, read: Collection[str]) -> None:
+    """Have an input's empty cells take its default, where that was asked for."""
+    entry = reader.entries.get(item.name, ColumnConfig())
+    asked = entry.empty == "default" and "default" not in item.choices
+    if asked and not item.has_default:
+        raise InputError(f"columns.{item.name}.empty: {item.name} has no default")
+    by_alias = entry.column in reader.kept and item.name not in reader.named_by_user
+    unset = entry.empty is None and item.has_default and (reader.options.empty or by_alias)
+    if not (asked or unset):
+        return
+    count = _empty_cells(reader, item, declared_names(analysis))
+    if count and not (asked or reader.options.empty):
+        warn(
+            f"{item.name} takes its default in the {counted(count, 'row')} where the column "
+            f'{entry.column!r} is empty; options.empty = "default" confirms that'
+        )
+    default = item.default_from if item.default_from in read else item.default
+    reader.entries[item.name] = entry.model_copy(update={"empty": default if count else None})
+    if count and default is None:
+        reader.left_blank.add(item.name)
 
 
 def inputs_in(reader: Reader, analysis: Analysis, given: Collection[str]) -> dict[str, str]:
-    """The inputs that the table supplies and that are not given, with their units."""
+    """The inputs that the table supplies and that are not given, with their units.
+
+    The reader gets an entry for each that has another name there, or empty cells to fill.
+    """
     found: dict[str, str] = {}
     others = declared_names(analysis)
     for group in analysis.alternatives():
@@ -55,13 +133,24 @@ def inputs_in(reader: Reader, analysis: Analysis, given: Collection[str]) -> dic
         swept = [item for item in exact if item.name in reader.sheet.record.get("inputs", ())]
         chosen = [item for item in group if item.name in reader.entries] or swept or exact
         chosen = chosen or [item for item in group if _holds(reader, item, others)]
+        # An input that follows one which the user gave goes on following it.
+        if not chosen and group[0].default_from not in given:
+            chosen = [item for item in group if _take_by_alias(reader, analysis, item)]
         if len(chosen) > 1:
-            names, first = listed([item.name for item in chosen]), chosen[0].name
+            names, first = listed([item.name for item in chosen]), chosen[0]
+            heading = reader.find(first.name, first.unit, others)
             raise InputError(
                 f"give only one of {names}; the table has both, "
-                f'so choose by columns.{first} = "{first}"'
+                f'so choose by columns.{first.name} = "{heading}"'
             )
         found |= {item.name: item.unit for item in chosen}
+    for name in found:
+        _give_defaults(reader, analysis, analysis.input(name), found)
+    if len(reader.left_blank) > _MOST_LEFT_BLANK:
+        raise InputError(
+            f"{listed(sorted(reader.left_blank))} have empty cells and no fixed default; at most "
+            f"{_MOST_LEFT_BLANK} inputs may, so give the others a value as columns.NAME.empty"
+        )
     return found
 
 
@@ -69,113 +158,3 @@ def refuse_reading(columns: Any, options: Any) -> None:
     """Refuse the settings of a table, where there is no table."""
     if columns or options not in (None, {}, FileOptions()):
         raise InputError("columns and options say how to read cases, which is not given")
-
-
-def _resembles(heading: str, name: str) -> bool:
-    stem = re.split(r"[\s(\[_,-]", spelling(heading))[0]
-    wanted = re.sub(r"[\W_]", "", name).casefold()
-    for text in (heading, split_heading(heading)[0], stem):
-        typed = re.sub(r"[\W_]", "", spelling(text)).casefold()
-        begins = wanted.startswith(typed) and len(typed) >= min(3, max(len(wanted) - 1, 1))
-        if begins or sorted(typed) == sorted(wanted):
-            return True
-        if difflib.SequenceMatcher(None, typed, wanted).ratio() >= 0.8:
-            return True
-    return len(name) > 1 and stem.startswith(name)
-
-
-def complete_inputs(
-    analysis: Analysis, given: Mapping[str, Any], columns: Collection[Any]
-) -> dict[str, Any]:
-    """Add the defaults, and point out any column that seems meant for an input not given."""
-    known = declared_names(analysis)
-    spare = [column for column in map(str, columns) if column not in [*known, *given]]
-    groups = [group for group in analysis.alternatives() if not any(x.name in given for x in group)]
-    absent = [item for group in groups for item in group]
-    try:
-        complete = analysis.with_defaults(given)
-    except InputError as error:
-        hints = [
-            f"; if the column {x!r} is {item.name}, set {mapping_advice(item.name, x, item.unit)}"
-            for item in absent
-            for x in spare
-            if item.default is None
-            and not (item.default_from or item.optional)
-            and _resembles(x, item.name)
-        ]
-        shown = ", ".join(map(repr, list(columns)[:40]))
-        found = (
-            f" (the table's columns are {shown}; map them under columns)" if len(columns) else ""
-        )
-        raise InputError(f"{error}{''.join(hints) or found}") from None
-    for item in absent:
-        for column in (column for column in spare if _resembles(column, item.name)):
-            default = complete.get(item.name, item.default_from)
-            kept = "keeps its default" + f" of {default}" * (default is not None)
-            warn(
-                f"the column {column!r} is not the input {item.name}, which {kept}; "
-                f"to use it, set {mapping_advice(item.name, column, item.unit)}"
-            )
-    return complete
-
-
-def _likely_units(item: Input, value: float) -> list[str]:
-    """The common units in which the value would be typical, the most typical first."""
-    assert item.typical is not None
-    low, high = item.typical
-    distances = {}
-    for unit in _LIKELY_UNITS:
-        with contextlib.suppress(InputError):
-            if low <= (converted := value * factor(unit, item.unit)) <= high:
-                distances[unit] = abs(np.log(converted**2 / (low * high)))
-    return sorted(distances, key=distances.__getitem__)[:2]
-
-
-def check_plausible(analysis: Analysis, values: Mapping[str, Any]) -> None:
-    """Warn of positive values outside an input's typical range. Nothing is converted."""
-    for name, given in values.items():
-        if (item := analysis.input(name)).typical is None:
-            continue
-        given = np.atleast_1d(given)
-        low, high = item.typical
-        if len(given) and low <= given.min() and given.max() <= high:
-            continue
-        odd = given[(given > 0) & ((given < low) | (given > high)) & np.isfinite(given)]
-        if len(odd):
-            value, unit = float(odd[0]), f" {item.unit}".rstrip()
-            others = f", as are {counted(len(odd) - 1, 'other value')}" * (len(odd) > 1)
-            likely = _likely_units(item, value)
-            advice = (
-                f'is it in {listed(likely, "or")}? Then state that, as "{value:g} {likely[0]}"'
-                if likely
-                else "check its unit"
-            )
-            usual = f"the usual {low:g} to {high:g}{unit}"
-            warn(f"{name} = {value:g}{unit} is outside {usual}{others}; {advice}")
-
-
-def with_row(
-    analysis: Analysis,
-    inputs: Mapping[str, Any],
-    cases: TableSource | None,
-    columns: Any,
-    options: Any,
-) -> tuple[dict[str, Any], Quantities | None]:
-    """The inputs given, with the others taken from the one row of ``cases``."""
-    if cases is None:
-        refuse_reading(columns, options)
-        return dict(inputs), None
-    with naming("cases"):
-        reader = Reader.open(cases, [item.name for item in analysis.inputs], columns, options)
-        if (count := len(reader.sheet.cells)) > 1:
-            label = next(iter(reader.sheet.headings), "name")
-            raise InputError(
-                f"a study is of one case, and the table has {count:,}; choose one, as by "
-                f'options.rows = {{ "{label}" = "{reader.sheet.cells.iloc[0, 0]!s}" }}'
-            )
-        wanted = inputs_in(reader, analysis, inputs)
-        read = reader.convert(wanted, declared_names(analysis), analysis.choices)
-        for fault in read.placed(first_of(read.faults[name] for name in wanted)):
-            raise InputError(fault)
-        given = {**inputs, **{name: read.table[name].tolist()[0] for name in wanted}}
-        return complete_inputs(analysis, given, read.table.columns), read

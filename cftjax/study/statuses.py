@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax._status import Causes, Status
+from cftjax.io.tables.faults import by_cause
 
 
 class Ending(NamedTuple):
@@ -20,7 +21,7 @@ class Ending(NamedTuple):
 
 
 Tally: TypeAlias = Counter[Ending]
-_MOST_CAUSES = 100  # every faulty row of a table has its own
+_COUNT_COLUMNS = ["status", "message", "count"]
 
 
 def categories(codes: NDArray[Any], labels: Iterable[str]) -> Any:
@@ -69,16 +70,13 @@ def with_all_labels(table: pd.DataFrame, tally: Tally) -> pd.DataFrame:
 
 def counts_of(tally: Tally) -> list[list[Any]]:
     """The status, message and count of each way in which cases ended, as a record holds them."""
-    counts, common = Counter[tuple[str, str]](), dict(tally.most_common(_MOST_CAUSES))
-    for ending in sorted(tally):
-        named = ending in common or not ending.message
-        counts[ending.status, ending.message if named else "other causes"] += tally[ending]
-    return [[*key, count] for key, count in counts.items()]
+    counts = ((ending.status, ending.message, tally[ending]) for ending in sorted(tally))
+    return [list(each) for each in by_cause(counts)]
 
 
 def counts_in(record: Mapping[str, Any]) -> pd.DataFrame:
     """Those of a record, as a table."""
-    return pd.DataFrame(record["counts"], columns=["status", "message", "count"])
+    return pd.DataFrame(record["counts"], columns=_COUNT_COLUMNS)
 
 
 def failures_among(counts: pd.DataFrame) -> pd.DataFrame:
@@ -89,4 +87,6 @@ def failures_among(counts: pd.DataFrame) -> pd.DataFrame:
 def failure_counts(table: pd.DataFrame) -> pd.DataFrame:
     """The status, message and count of each kind of failed row, the commonest first."""
     failed = table.loc[table["status"] != "ok", ["status", "message"]].astype(str)
-    return failed.value_counts().reset_index()
+    counts = failed.groupby(["status", "message"], sort=False).size().reset_index()
+    causes = pd.DataFrame(by_cause(counts.itertuples(index=False)), columns=_COUNT_COLUMNS)
+    return failures_among(causes).reset_index(drop=True)

@@ -48,8 +48,8 @@ def sweep(
 
     Args:
         analysis: A name from ``list_analyses()``, or a function made with ``declare``.
-        cases: A DataFrame, or a CSV, TSV, xlsx or Parquet file, with a row per case. Columns
-            named like inputs are used, and the others pass through.
+        cases: A DataFrame, or a CSV, TSV, xlsx, xls, ods or Parquet file, with a row per case.
+            Columns named like inputs are used, and the others pass through.
         columns: Inputs whose columns have other names, as in ``read_table``.
         options: How to read the file, where that cannot be seen from it, as in ``read_table``.
         samples: How many times to draw the inputs that are distributions.

@@ -26,7 +26,7 @@ longton = "long_ton_force"
 """
 
 
-@pytest.mark.filterwarnings("ignore:.* is outside the usual")
+@pytest.mark.filterwarnings("ignore:.* is outside the usual", "ignore:.* names cubes or prisms")
 @pytest.mark.parametrize("shape", ["CCFT", "RCFT"])
 @pytest.mark.parametrize("kind", ["Beams", "C+PBC", "Other"])
 def test_every_quantity_is_converted(public_data, tmp_path, shape, kind):

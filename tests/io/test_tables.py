@@ -235,7 +235,7 @@ def test_what_is_doubtful_runs_with_a_warning(run, content, words, lengths):
         ("a.csv", b'x,I,L\n",1,2\n",1,3\n', "line 2 opens a quote .* ditto"),
         ("a.csv", bytes(range(256)), "is not a text file"),
         ("a.xlsx", b"L\n1\n", "not a readable .xlsx file"),
-        ("a.xls", b"\xd0\xcf\x11\xe0", "save it as a plain .xlsx"),
+        ("a.xls", b"\xd0\xcf\x11\xe0", "has a password, or is not a readable .xls file"),
         ("a.parquet", b"L\n1\n", "not a readable .parquet file"),
         ("a.doc", b"L\n1\n", "must end in"),
     ],
@@ -335,7 +335,7 @@ def test_workbooks(run, tmp_path):
     assert table[["name", "L", "n"]].to_numpy().tolist() == [["007", 5, 0.3], ["1-2", 5, 0.4]]
     for choice in ("More", 3):
         other = run(content.getvalue(), "a.xlsx", options={"sheet": choice})
-        assert other.message[0] == "row 2, column 'L': is empty"
+        assert "row 2, column 'L': is a formula that was never calculated" in other.message[0]
     with pytest.raises(
         InputError, match="options.sheet: unknown sheet 'data'; did you mean 'Data'"
     ):
@@ -365,7 +365,7 @@ def test_files_past_the_limits_are_refused_unread(run, euler, tmp_path, monkeypa
         sweep(euler, cases=tmp_path / "big.csv")
     with pytest.raises(InputError, match="past the limit of 16,384"):
         run("I,L," + "x," * 20_000)
-    monkeypatch.setattr("cftjax.io.tables.workbooks.MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr("cftjax.io.tables.workbooks.worksheet.MAX_FILE_BYTES", 100_000)
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 200_000)
     with pytest.raises(InputError, match="unpacks to more than"):

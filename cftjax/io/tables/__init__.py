@@ -1,1 +1,1 @@
-"""Users' tables as they come: ``open_table`` reads cells, and ``quantities`` makes numbers."""
+"""Users' tables as they come: ``open_table`` reads cells, and ``reader`` makes numbers."""

@@ -10,17 +10,21 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cftjax.errors import InputError, warn
+from cftjax.errors import InputError, listed, warn
 from cftjax.io.cells import to_floats
 from cftjax.io.config import ColumnConfig, FileOptions
-from cftjax.io.tables.headings import spelling, split_heading, unit_within
+from cftjax.io.tables.headings import UNITS_WORD, spelling, split_heading, unit_within
 from cftjax.io.tables.numerals import Numerals, decimal_mark
+from cftjax.io.tables.shared_units import Inherited, inherited_unit, is_same_unit
 from cftjax.io.tables.sheet import Sheet
-from cftjax.io.units import base_unit, factor, is_unit, measures_same, unit_text
+from cftjax.io.units import base_unit, factor, is_unit, measures_same, renamed_unit
 
 EMPTY = "is empty"
-_UNITS_WORD = r"(?:units?|einheit|単位)"
-_SAYS_UNITS = re.compile(_UNITS_WORD, re.I)
+_UNCALCULATED = (
+    "is a formula that was never calculated; open the file in a spreadsheet, and save it"
+)
+_NOT_INCHES = "is a fraction, which is read only where the unit is stated to be inches"
+_SAYS_UNITS = re.compile(UNITS_WORD, re.I)
 _MULTIPLE = re.compile(r"(?:ratio_|[x×*] ?)([^\W\d]\w*)")
 
 
@@ -36,7 +40,7 @@ class Converted(NamedTuple):
 
 def is_units_heading(heading: str) -> bool:
     """Whether a heading says only "unit"."""
-    return bool(re.fullmatch(rf"{_UNITS_WORD}(\.\d+)?", spelling(heading), re.I))
+    return bool(re.fullmatch(rf"{UNITS_WORD}(\.\d+)?", spelling(heading), re.I))
 
 
 @dataclasses.dataclass
@@ -47,6 +51,7 @@ class Converter:
     options: FileOptions
     used: Mapping[str, ColumnConfig]
     _numerals: dict[str, Numerals | None] = dataclasses.field(default_factory=dict)
+    _inherited: dict[Inherited, list[str]] = dataclasses.field(default_factory=dict)
 
     def _parts(self, heading: str) -> Numerals | None:
         if heading not in self._numerals:
@@ -95,14 +100,19 @@ class Converter:
         if parts is None:
             return values, faults, None
         typed = parts.text[faults.index]
-        faults.update(typed[typed != ""].map(lambda text: f"{text[:40]!r} is not a number"))
+        faults.update(typed[typed != ""].map(_fault_of))
+        if len(marked := np.flatnonzero(parts.footnotes & np.isfinite(values))):
+            others = f", and {len(marked) - 1:,} more" * (len(marked) > 1)
+            warn(
+                f"row {self.sheet.cells.index[marked[0]]}, column {heading!r}: the end of "
+                f"{parts.text[marked[0]]!r} is passed over as a footnote's mark{others}"
+            )
         units = parts.units.where(np.isfinite(values), "")
         return values, faults, units if (units != "").any() else None
 
     def _spelt(self, unit: str) -> str:
         """A unit, with the user's own names replaced."""
-        names, unit = self.options.unit_names, unit_text(unit)
-        return names.get(unit) or re.sub(r"[^\W\d]+", lambda x: names.get(x[0], x[0]), unit)
+        return renamed_unit(unit, self.options.unit_names)
 
     def _units_column(self, heading: str, entry: ColumnConfig, wanted: str | None) -> str | None:
         """The one named by the entry, or one such as fy_units, or a "unit" just to its right."""
@@ -111,7 +121,7 @@ class Converter:
         headings, stem = self.sheet.headings, re.escape(split_heading(heading)[0])
         named = [other for other in headings if _SAYS_UNITS.search(other)]
         for case in (stem, f"(?i:{stem})") if named else ():
-            pattern = re.compile(rf"{case}[ _.-]?\(?(?i:{_UNITS_WORD})\)?")
+            pattern = re.compile(rf"{case}[ _.-]?\(?(?i:{UNITS_WORD})\)?")
             for other in named:
                 owners = [
                     x
@@ -148,7 +158,33 @@ class Converter:
             return below
         if in_heading and below and factor(self._spelt(below), self._spelt(in_heading)) != 1:
             raise InputError(f"its heading says {in_heading}, but the row below says {below}")
+        if (in_heading or below) and heading in self.sheet.scaled:
+            raise InputError(
+                f"its numbers are shown in thousands, and {in_heading or below} may be the unit "
+                f"of what is shown or of what is stored, which is read"
+            )
         return in_heading or below or ""
+
+    def _unit_from_above(self, name: str, heading: str, wanted: str | None) -> str:
+        """That of the column's group or of the whole table; empty if there is none."""
+        found = inherited_unit(self.sheet.shared_units.get(heading, ()), wanted)
+        if found is None or heading in self.sheet.percent:
+            return ""
+        if heading in self.sheet.scaled:
+            found = found._replace(applied=False, doubtful=True)
+        if found.doubtful:
+            self._inherited.setdefault(found, []).append(name)
+        return found.unit if found.applied else ""
+
+    def warn_of_inherited_units(self) -> None:
+        """Say once for each text above the table which columns took its unit, or did not."""
+        for found, names in self._inherited.items():
+            taken = "taken to be in" if found.applied else "not converted from"
+            warn(
+                f"{listed(names)} {'is' if len(names) == 1 else 'are'} {taken} {found.unit}, which "
+                f"{found.text[:80]!r} names; to settle it, set "
+                f'columns.{names[0]} = {{ unit = "..." }}'
+            )
 
     def _refuse_stray_units(self, heading: str, faults: pd.Series, applied: str | None) -> None:
         """A unit among the numbers is a row of units that was missed, or a second table's."""
@@ -180,8 +216,13 @@ class Converter:
         """The column in the ``wanted`` unit, or in N, mm and s if that is ``None``."""
         values, faults, own = self._numbers(heading)
         units_column = self._units_column(heading, entry, wanted)
+        if heading in self.sheet.doubts and entry.unit is None:
+            warn(f"column {heading!r}: {self.sheet.doubts[heading]}")
+        bare = own is None or (np.isfinite(values) & (own == "")).any()
         try:
             whole = self._spelt(self._column_unit(name, heading, entry, wanted))
+            if not whole and units_column is None and bare:
+                whole = self._unit_from_above(name, heading, wanted)
             if whole and not _MULTIPLE.fullmatch(whole):
                 factor(whole, wanted := base_unit(whole) if wanted is None else wanted)
         except InputError as error:
@@ -189,7 +230,10 @@ class Converter:
             row = " or options.units_row = false" * (heading in self.sheet.units)
             raise InputError(f"column {heading!r}: {error}; to settle it, set {key}{row}") from None
         self._refuse_stray_units(heading, faults, whole or wanted)
-        if own is None and units_column is None and not _MULTIPLE.fullmatch(whole):
+        parts = self._parts(heading)
+        fractions = parts.fractions if parts and parts.fractions.any() else None
+        alike = own is None and units_column is None and fractions is None
+        if alike and not _MULTIPLE.fullmatch(whole):
             if whole:
                 values = values * factor(whole, wanted or "")
             return Converted(values, faults, wanted or "", [whole] * bool(whole), None)
@@ -200,6 +244,11 @@ class Converter:
             if nearer is not None:
                 texts = nearer.reset_index(drop=True).astype("str").fillna("").str.strip()
                 units = texts.where(texts != "", units)
+        if fractions is not None:
+            in_inches = units[fractions].map(lambda unit: is_same_unit(self._spelt(unit), "in"))
+            others = in_inches.index[~in_inches.astype(bool)]
+            values[others] = np.nan
+            faults = pd.concat([faults, pd.Series(_NOT_INCHES, others, dtype=object)])
         present = np.isfinite(values)
         counts = {str(k): self._spelt(str(k)) for k in units[present].value_counts().index}
         if wanted is None:
@@ -224,6 +273,10 @@ class Converter:
             )
         stated = [typed for typed in counts if typed]
         return Converted(values, pd.concat(problems), wanted, stated, units_column)
+
+
+def _fault_of(text: str) -> str:
+    return _UNCALCULATED if text.startswith("=") else f"{text[:40]!r} is not a number"
 
 
 def _commonest_base(units: list[str]) -> str:

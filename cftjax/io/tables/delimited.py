@@ -15,7 +15,8 @@ import pyarrow.compute
 from cftjax.errors import InputError, counted, warn
 from cftjax.io.config import FileOptions
 from cftjax.io.encodings import find_encoding
-from cftjax.io.tables.layout import HEAD_ROWS, MAX_COLUMNS, Head, find_header, names_in, tabulate
+from cftjax.io.tables.header import HEAD_ROWS, MAX_COLUMNS, Head, find_header, names_in
+from cftjax.io.tables.layout import tabulate
 from cftjax.io.tables.numerals import is_numeral
 from cftjax.io.tables.sheet import Sheet
 
@@ -109,7 +110,7 @@ def read_delimited(raw: bytes, names: Collection[str], options: FileOptions) -> 
         raise InputError(f"has {width:,} columns, past the limit of {MAX_COLUMNS:,}; remove some")
     records = itertools.islice(_records(raw, encoding, delimiter), header, None)
     grid, short = _grid(records, header + 1, width)
-    sheet = tabulate(grid, head, header, options)
+    sheet = tabulate(grid, head, header, options, names)
     if (short := sheet.cells.index.intersection(short).tolist()) and head[header][-1]:
         warn(
             f"{counted(len(short), 'line')}, from line {short[0]}, had fewer cells than the "

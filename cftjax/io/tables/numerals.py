@@ -5,11 +5,14 @@ import decimal
 import functools
 import numbers
 import re
+import unicodedata
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cftjax.io.tables.footnotes import without_footnote
 from cftjax.io.units import plain_text
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
@@ -17,6 +20,11 @@ _SPLIT = re.compile(
     rf"([-+]?[.,]?[0-9](?:[0-9.,']| (?=[0-9]{{3}}))*{_EXPONENT}) *((?:[^\W\d]|[%‰×\"(\[/]|1/).*)?"
 )
 _TIMES_TEN = re.compile(r"(?<=[0-9]) *[x×*·] *10\^(?=[-+]?[0-9])")
+_FRACTION_SIGN = re.compile("[¼½¾⅛⅜⅝⅞]")
+_FEET_OR_FRACTION = re.compile(
+    r"(?P<sign>-)?(?:(?P<feet>\d+)' ?-? ?)?(?P<whole>\d+(?![\d/]))?[ -]?"
+    r"(?:(?P<parts>\d+)/(?P<of>2|4|8|16|32|64))? ?(?P<unit>\"|''|in\.?|inch(?:es)?)?"
+)
 
 
 def _pattern(mark: str, other: str) -> str:
@@ -38,16 +46,45 @@ def is_numeral(cell: object) -> bool:
     """Whether a cell is a number, with or without a unit."""
     if not isinstance(cell, str):
         return _is_number(cell)
-    return _SPLIT.fullmatch(plain_text(cell[:200])) is not None
+    return bool(_split(cell).digits)
 
 
 def _is_number(cell: object) -> bool:
     return isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool)
 
 
-def _split(text: str) -> tuple[str, str]:
-    match = _SPLIT.fullmatch(_TIMES_TEN.sub("e", plain_text(text[:200])))
-    return (match[1], match[2] or "") if match else ("", "")
+class _Typed(NamedTuple):
+    """One cell of text."""
+
+    digits: str = ""
+    unit: str = ""
+    fraction: bool = False
+    footnote: bool = False
+
+
+def _inches(text: str) -> _Typed | None:
+    """Such as 3/8, 1-1/2", 1½ or 10'-6"."""
+    text = _FRACTION_SIGN.sub(lambda sign: " " + unicodedata.normalize("NFKC", sign[0]), text)
+    match = _FEET_OR_FRACTION.fullmatch(" ".join(text.replace("\u2044", "/").split()))
+    if not match or not (
+        match["parts"] or (match["feet"] and (match["unit"] or not match["whole"]))
+    ):
+        return None
+    share = int(match["parts"] or 0) / int(match["of"] or 1)
+    if share >= 1:
+        return None
+    inches = 12 * int(match["feet"] or 0) + int(match["whole"] or 0) + share
+    unit = "in" if match["unit"] or match["feet"] else ""
+    return _Typed(f"{match['sign'] or ''}{inches}", unit, fraction=True)
+
+
+def _split(cell: str) -> _Typed:
+    bare = without_footnote(cell := cell[:200])
+    text = plain_text(bare)
+    if inches := _inches(text):
+        return inches._replace(footnote=bare != cell)
+    match = _SPLIT.fullmatch(_TIMES_TEN.sub("e", text))
+    return _Typed(match[1], match[2] or "", footnote=bare != cell) if match else _Typed()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -59,12 +96,16 @@ class Numerals:
         text: The others' text; empty for those that hold nothing.
         digits: The number in that text; empty if there is none.
         units: What follows it.
+        fractions: The cells that are written as inches are, as 3/8. Their numbers are ``given``.
+        footnotes: The numbers that have a footnote's mark.
     """
 
     given: NDArray[np.float64]
     text: pd.Series
     digits: pd.Series
     units: pd.Series
+    fractions: NDArray[np.bool_]
+    footnotes: NDArray[np.bool_]
 
     @classmethod
     def of(cls, column: pd.Series) -> "Numerals":
@@ -77,10 +118,20 @@ class Numerals:
             column = pd.Series(np.where(numeric | pd.isna(cells), "", cells)).map(str)
         text = column.astype("str").fillna("").str.strip()
         digits, units = text.copy(), pd.Series("", text.index, dtype="str")
-        if (unusual := ~text.str.fullmatch(rf"[-+]?[0-9.,]*{_EXPONENT}")).any():
+        fractions, footnotes = np.zeros((2, len(text)), bool)
+        if (unusual := ~text.str.fullmatch(rf"[-+]?[0-9.,]*{_EXPONENT}").to_numpy(bool)).any():
             codes, kinds = pd.factorize(text[unusual])
-            digits[unusual], units[unusual] = np.array([*map(_split, kinds)], object)[codes].T
-        return cls(given, text, digits, units)
+            split = np.array([*map(_split, kinds)], object)[codes].T
+            digits[unusual], units[unusual], fractions[unusual], footnotes[unusual] = split
+            given[fractions], digits[fractions] = digits[fractions].astype(float), ""
+        return cls(
+            given=given,
+            text=text,
+            digits=digits,
+            units=units,
+            fractions=fractions,
+            footnotes=footnotes,
+        )
 
     @functools.cached_property
     def _valid(self) -> dict[str, NDArray[np.bool_]]:

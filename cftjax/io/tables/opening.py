@@ -18,9 +18,20 @@ from cftjax.io.result_csv import is_unedited
 from cftjax.io.result_reading import read_table_of_results
 from cftjax.io.tables.delimited import read_delimited
 from cftjax.io.tables.sheet import Sheet, TableSource
+from cftjax.io.tables.workbooks.reading import read_workbook
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".parquet")
-_OLD_OR_LOCKED = b"\xd0\xcf\x11\xe0"
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+_OLD_OR_LOCKED, _ZIP = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+_ODS_MARK = b"opendocument.spreadsheet"  # in the archive's first file, which is not compressed
+
+
+def _kind_of_workbook(raw: bytes, suffix: str) -> str | None:
+    """By its content first. Many programs call a text file .xls."""
+    if raw.startswith(_OLD_OR_LOCKED):
+        return "xls"
+    if suffix == ".ods" or (raw.startswith(_ZIP) and _ODS_MARK in raw[:200]):
+        return "ods"
+    return "xlsx" if raw.startswith(_ZIP) or suffix in (".xlsx", ".xlsm") else None
 
 
 def _of_frame(table: pd.DataFrame) -> Sheet:
@@ -34,15 +45,11 @@ def _of_frame(table: pd.DataFrame) -> Sheet:
 
 def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:
     suffix = path.suffix.lower()
-    if suffix not in (*_SUFFIXES, ".xls"):
+    if suffix not in _SUFFIXES:
         raise InputError(f"a table's name must end in {', '.join(_SUFFIXES)}")
     raw = read_bytes(path, advice="split it, or save it as Parquet")
-    if raw.startswith(_OLD_OR_LOCKED):
-        raise InputError("is an old .xls workbook, or has a password; save it as a plain .xlsx")
-    if suffix in (".xlsx", ".xlsm") or raw.startswith(b"PK\x03\x04"):
-        from cftjax.io.tables.workbooks import read_workbook
-
-        sheet = read_workbook(raw, names, options)
+    if kind := _kind_of_workbook(raw, suffix):
+        sheet = read_workbook(raw, kind, names, options)
     elif options.sheet is not None:
         raise InputError("options.sheet is for workbooks")
     elif suffix == ".parquet" or (options == FileOptions(rows=options.rows) and is_unedited(path)):

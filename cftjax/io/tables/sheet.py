@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from cftjax.io.tables.shared_units import SharedUnits
+
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
 
 
@@ -19,6 +21,11 @@ class Sheet:
         units: Those in a row below the header, or in the record of a result.
         repeated: Headings that occur more than once. The later ones have a number added.
         percent: Columns of a workbook that hold fractions, shown as percentages.
+        scaled: Columns of a workbook that are shown in thousands or millions, with no unit.
+        doubts: By heading, what to warn of if that column is used.
+        places: Of each column in the file, from 0.
+        groups: By heading, the text of the cells that stand over it.
+        shared_units: By heading, those that are stated above it, the nearest first.
         about: Where it came from and how it was read. It is empty for a DataFrame.
         record: That of the result that this is, if it is one.
     """
@@ -27,6 +34,11 @@ class Sheet:
     units: dict[str, str] = dataclasses.field(default_factory=dict)
     repeated: frozenset[str] = frozenset()
     percent: frozenset[str] = frozenset()
+    scaled: frozenset[str] = frozenset()
+    doubts: dict[str, str] = dataclasses.field(default_factory=dict)
+    places: dict[str, int] = dataclasses.field(default_factory=dict)
+    groups: dict[str, str] = dataclasses.field(default_factory=dict)
+    shared_units: dict[str, list[SharedUnits]] = dataclasses.field(default_factory=dict)
     about: dict[str, Any] = dataclasses.field(default_factory=dict)
     record: dict[str, Any] = dataclasses.field(default_factory=dict)
 

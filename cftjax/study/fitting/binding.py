@@ -11,11 +11,12 @@ from cftjax.errors import InputError, naming, one_of, unknown, warn
 from cftjax.io.config import ColumnConfig
 from cftjax.io.formulas import parse_formula
 from cftjax.io.tables.headings import split_heading, unit_within
-from cftjax.io.tables.quantities import Reader
+from cftjax.io.tables.reader import Reader
 from cftjax.io.units import is_unit
 from cftjax.study.fitting.models import FunctionModel, Model
 from cftjax.study.fitting.settings import ModelRecord, finite_number, named_values
-from cftjax.study.sources import complete_inputs, inputs_in
+from cftjax.study.sources import inputs_in
+from cftjax.study.unread import complete_inputs
 
 
 def likely_names(texts: Iterable[Any]) -> list[str]:
@@ -60,6 +61,7 @@ class Binding:
     parameters: Collection[str]
     other_names: Collection[str]
     wanted: dict[str, str | None] = dataclasses.field(default_factory=dict)
+    given: list[str] = dataclasses.field(default_factory=list)  # inputs not left at their defaults
 
     def _want(self, name: str, unit: str | None = None) -> bool:
         if not self.reader.find(name, unit, self.other_names):
@@ -136,13 +138,15 @@ class Binding:
             with naming("start or fixed"):
                 analysis.input(name)
             raise InputError(f"{name} is a parameter, but inputs sets it or its alternative")
+        self.given = list(sources)
         taken = self.reader.taken_by(self.wanted, self.other_names)
-        complete = complete_inputs(analysis, sources, [x for x in cells.columns if x not in taken])
+        complete = complete_inputs(analysis, sources, self.reader, taken)
         return ModelRecord(
             kind="analysis",
             text=analysis.name,
             columns=list(dict.fromkeys(columns)),
             output=output,
+            left_blank=sorted(self.reader.left_blank),
             formulas=formulas,
             constants={name: x for name, x in (complete | words).items() if name not in formulas},
             references=list(analysis.references),

@@ -15,7 +15,7 @@ from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
 from cftjax.io.cells import spare_name
 from cftjax.io.formulas import parse_formula
 from cftjax.io.provenance import provenance
-from cftjax.io.tables.quantities import Reader
+from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.fitting.binding import Binding, likely_names
 from cftjax.study.fitting.estimate import estimate
@@ -24,7 +24,9 @@ from cftjax.study.fitting.result import Fit
 from cftjax.study.fitting.rows import explained, rows_of, selected
 from cftjax.study.fitting.settings import Settings, choose_loss, choose_parameters, named_values
 from cftjax.study.fitting.validation import deal_folds
-from cftjax.study.sources import check_plausible, declared_names
+from cftjax.study.plausibility import check_plausible
+from cftjax.study.sources import declared_names, header_names
+from cftjax.study.unread import unread
 from cftjax.study.values import share_of, whole_number
 
 _MAX_STEPS = {"lm": 2000, "lbfgs": 2000, "adam": 20_000}
@@ -93,7 +95,7 @@ def fit(
     Args:
         model: A JAX function ``(params, row) -> prediction`` of two mappings; or a formula of
             columns and parameters, such as ``"a * x^b"``; or an analysis, or its name.
-        data: A DataFrame, or a CSV, TSV, xlsx or Parquet file, with a row per test.
+        data: A DataFrame, or a CSV, TSV, xlsx, xls, ods or Parquet file, with a row per test.
         target: The column to predict, or a formula of columns.
         start: The first guess of each parameter to fit. For an analysis, these are inputs, or
             names that ``inputs`` uses. With none, the model is only compared with the data.
@@ -159,7 +161,8 @@ def fit(
     texts = [model, target, where, weights, groups, *named_values("inputs", inputs).values()]
     names = likely_names(texts) + (declared_names(analysis) if analysis else [])
     with naming("data"):
-        reader = Reader.open(data, [x for x in names if x not in parameters], columns, options)
+        likely = [*names, *(header_names(analysis) if analysis else ())]
+        reader = Reader.open(data, [x for x in likely if x not in parameters], columns, options)
     if (
         isinstance(model, str)
         and model.isidentifier()
@@ -182,6 +185,12 @@ def fit(
     with naming("data"):
         found = reader.convert(binding.wanted, names, analysis.choices if analysis else None)
         table = rows_of(found)
+    used = {
+        *found.headings_of(binding.wanted),
+        groups,
+        *(where if isinstance(where, Mapping) else ()),
+    }
+    not_read = unread(analysis, binding.given, reader, found, used)
     with naming("where"):
         table = table[kept := selected(table, where)]
     if validated := groups is not None or folds is not None:
@@ -206,8 +215,8 @@ def fit(
     if analysis:
         _check_sizes(analysis, problem)
     values, predicted, reasons = estimate(problem)
-    reasons = explained(reasons, found, kept)
-    made = provenance(settings.seed, found.about, compiler.used)
+    reasons = explained(reasons, found, kept, analysis)
+    made = provenance(settings.seed, found.about, not_read, compiler.used)
     result = Fit(settings, table, predicted, reasons, values, function, made, _compiler=compiler)
     if validated:
         held_out = result._cross_validate(groups, folds, seed)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, counted, listed, naming, warn
+from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.cells import spare_name
+from cftjax.io.tables.faults import cause_of, some_of_many
 from cftjax.study.fitting.problem import errors
 from cftjax.study.fitting.rows import Reasons, computed
 from cftjax.study.fitting.settings import Settings
@@ -155,9 +156,10 @@ class Comparison:
         lines: list[str] = []
         if not (self._reasons != "").any():
             return lines
-        for reason, rows in self._rows[self._reasons != ""].groupby("reason", sort=False):
-            names = [*map(str, rows.index[:5]), *[f"{len(rows) - 5:,} more"] * (len(rows) > 5)]
-            lines.append(f"{counted(len(rows), 'row')} not used ({listed(names)}): {reason}")
+        reasons = self._rows.loc[self._reasons != "", "reason"]
+        for _, alike in reasons.groupby(reasons.map(cause_of).to_numpy(), sort=False):
+            rows = some_of_many([*map(str, alike.index)], 5)
+            lines.append(f"{counted(len(alike), 'row')} not used ({rows}): {alike.iloc[0]}")
             if len(lines) == 10:
                 return [*lines, f"in all, {len(self.unused):,} rows were not used; see unused"]
         return lines

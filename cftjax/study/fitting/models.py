@@ -8,8 +8,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax.analyses.blanks import evaluate_with_blanks
 from cftjax.analyses.declaration import Analysis
-from cftjax.analyses.evaluation import Outcome, evaluate
+from cftjax.analyses.evaluation import Outcome
 from cftjax.engine.tracing import tracing
 from cftjax.errors import InputError, unknown
 from cftjax.io.formulas import Formula
@@ -58,11 +59,12 @@ class AnalysisModel:
     analysis: Analysis
     output: str
     formulas: tuple[tuple[str, Formula], ...]
+    left_blank: tuple[str, ...]
 
     def __call__(self, values: Mapping[str, Any]) -> Outcome:
         scope = _scope(values)
         inputs = _named(values, CONSTANT) | {name: f(scope) for name, f in self.formulas}
-        outcome = evaluate(self.analysis, inputs)
+        outcome = evaluate_with_blanks(self.analysis, inputs, self.left_blank)
         return dataclasses.replace(outcome, values={PREDICTION: outcome.values[self.output]})
 
     def __str__(self) -> str:

@@ -14,7 +14,7 @@ from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import Curve, Signature, most_points, working_dtype
 from cftjax.engine.single_output import Evaluation, evaluate_output
 from cftjax.errors import naming
-from cftjax.io.cells import as_choices, as_numbers, without_record
+from cftjax.io.cells import as_choices, as_numbers, to_floats, without_record
 from cftjax.study.fitting.models import (
     COLUMN,
     CONSTANT,
@@ -79,6 +79,8 @@ class Predictor:
         columns = {
             name: as_numbers(pd.Series(as_choices(table[name], choices[name])), float)
             if name in choices
+            else to_floats(table[name])
+            if name in settings.model.left_blank
             else numbers_in(table, name)
             for name in settings.model.columns
         }
@@ -146,7 +148,8 @@ class Predictor:
         """The prediction for every row, and why it is NaN where it is."""
         result, reasons = self([x], [np.arange(self.count)]), np.full(self.count, "", object)
         for name, column in self.columns.items():
-            note(reasons, ~np.isfinite(column), missing(name))
+            may_be_blank = name in self.settings.model.left_blank
+            note(reasons, np.isinf(column) if may_be_blank else ~np.isfinite(column), missing(name))
         for cause in np.unique(result.cause[result.cause != 0]):
             note(reasons, result.cause == cause, result.causes[cause][1])
         result.value[reasons != ""] = np.nan

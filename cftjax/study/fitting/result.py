@@ -14,7 +14,8 @@ from cftjax.analyses.declaration import Analysis
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.documents import Document, Stored, StoredTable, load_document, save_document
-from cftjax.io.tables.quantities import Reader, conversions
+from cftjax.io.tables.quantities import conversions
+from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
 from cftjax.study.fitting.comparison import Comparison
 from cftjax.study.fitting.estimate import LEVEL, Estimate
@@ -26,6 +27,8 @@ from cftjax.study.fitting.settings import Settings
 from cftjax.study.fitting.uncertainty import linear_intervals
 from cftjax.study.fitting.validation import CrossValidation, Folds, cross_validate, deal_folds
 from cftjax.study.sampling import Floats
+from cftjax.study.sources import header_names, inputs_in
+from cftjax.study.unread import unread_lines
 from cftjax.study.values import share_of
 
 
@@ -151,7 +154,12 @@ class Fit(Comparison):
         """
         about = {name: self._columns.get(name, {}) for name in self._settings.model.columns}
         wanted = {name: x.get("unit") or None for name, x in about.items()}
-        reader = Reader.open(data, list(about), columns, options)
+        analysis = self._model.analysis
+        likely = [*about, *(header_names(analysis) if analysis else ())]
+        reader = Reader.open(data, likely, columns, options)
+        if analysis:
+            inputs_in(reader, analysis, [x.name for x in analysis.inputs if x.name not in about])
+            reader.left_blank.update(self._settings.model.left_blank)
         found = reader.convert(wanted, choices=choices_of(self._model))
         for name, unit in wanted.items():
             converted = set(about[name].get("given", ())) - {unit}
@@ -220,7 +228,8 @@ class Fit(Comparison):
             lines += ["", shown.to_string(float_format="{:.6g}".format, na_rep="-", col_space=11)]
         held = [f"{name} = {x.start:g}" for name, x in settings.parameters.items() if x.fixed]
         lines += [f"fixed: {', '.join(held)}"] * bool(held) + ["", *self._agreement()]
-        lines += [f"note: {line}" for line in (*conversions(self._columns), *estimate.notes)]
+        notes = *conversions(self._columns), *unread_lines(self._provenance), *estimate.notes
+        lines += [f"note: {line}" for line in notes]
         lines += [f"problem: {line}" for line in (*estimate.problems, *self._left_out())]
         return "\n".join(lines + ["", repr(self.cross_validation)] * bool(self.cross_validation))
 

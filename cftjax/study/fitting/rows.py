@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cftjax.analyses.declaration import Analysis
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.cells import matching, to_floats
 from cftjax.io.formulas import parse_formula
 from cftjax.io.tables.quantities import Quantities
 from cftjax.study.sampling import Floats
+from cftjax.study.sources import DEFAULT_ADVICE
 
 Reasons = NDArray[np.object_]
 """For each row, why it is not used; empty if it is."""
@@ -35,14 +37,19 @@ def rows_of(found: Quantities) -> pd.DataFrame:
     return table
 
 
-def explained(reasons: Reasons, found: Quantities, kept: NDArray[np.bool_]) -> Reasons:
-    """The reasons of the rows ``kept``, saying what is wrong with each cell that was not empty."""
+def explained(
+    reasons: Reasons, found: Quantities, kept: NDArray[np.bool_], analysis: Analysis | None
+) -> Reasons:
+    """The reasons of the rows ``kept``, saying what is wrong with each cell, or what cures it."""
     reasons = reasons.copy()
     for name in found.faults:
         if len(faults := found.unreadable(name)):
             causes = faults.reindex(np.flatnonzero(kept)).to_numpy(object)
             known = (reasons == missing(name)) & pd.notna(causes)
             reasons[known] = causes[known]
+    for item in analysis.inputs if analysis else ():
+        if item.has_default and item.name in found.faults:
+            reasons[reasons == missing(item.name)] += f"; {DEFAULT_ADVICE}"
     return reasons
 
 

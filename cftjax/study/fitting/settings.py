@@ -30,6 +30,7 @@ class ModelRecord(Stored):
     output: str = ""
     formulas: dict[str, str] = Field(default_factory=dict)
     constants: dict[str, float | str] = Field(default_factory=dict)
+    left_blank: list[str] = Field(default_factory=list)  # inputs not given where they are NaN
     references: list[str] = Field(default_factory=list)
     parts: list[dict[str, Any]] | None = None  # of the section that the analysis was made for
     subject: dict[str, Any] | None = None  # any frame, records or history that it was made for
@@ -51,7 +52,9 @@ class ModelRecord(Stored):
         if self.kind == "formula":
             return FormulaModel(parse_formula(self.text))
         formulas = tuple((name, parse_formula(text)) for name, text in self.formulas.items())
-        return AnalysisModel(analysis or self._analysis(), self.output, formulas)
+        return AnalysisModel(
+            analysis or self._analysis(), self.output, formulas, tuple(self.left_blank)
+        )
 
     def _analysis(self) -> Analysis:
         if self.parts is not None:

@@ -8,6 +8,7 @@ import pandas as pd
 from cftjax.errors import counted
 from cftjax.io.tables.quantities import conversions
 from cftjax.study.reports.page import Page
+from cftjax.study.unread import unread_lines
 
 
 def _short(value: Any) -> str:
@@ -24,13 +25,20 @@ def given_as(value: Any) -> str:
     return ", ".join(map(_short, value)) if isinstance(value, list) else _short(value)
 
 
-def inputs(page: Page, values: Mapping[str, str], columns: Mapping[str, Any]) -> None:
+def inputs(
+    page: Page, values: Mapping[str, str], columns: Mapping[str, Any], made: Mapping[str, Any]
+) -> None:
     """Each input with its meaning, unit and values, and how any was read from a table."""
     page.heading("Inputs")
     about = {name: columns.get(name, {}) for name in values}
     rows = [(k, about[k].get("meaning"), about[k].get("unit"), x) for k, x in values.items()]
     page.table(pd.DataFrame(rows, columns=["input", "meaning", "unit", "values"]))
-    page.items(conversions(columns))
+    reading(page, columns, made)
+
+
+def reading(page: Page, columns: Mapping[str, Any], made: Mapping[str, Any]) -> None:
+    """What was read from a table, and what was not."""
+    page.items([*conversions(columns), *unread_lines(made, whole=True)])
 
 
 def counts(page: Page, ok: int, failures: pd.DataFrame, word: str = "ok") -> None:

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from cftjax.io.tables.quantities import conversions
+from cftjax.io.tables.faults import by_cause
 from cftjax.study.fitting.result import Fit
 from cftjax.study.reports import common
 from cftjax.study.reports.page import Page
@@ -48,8 +48,9 @@ def fit_page(fit: Fit) -> Page:
     page.table(fit._worst_in_brief(10))
 
     reasons = fit._rows.loc[~fit._rows["used"], "reason"].value_counts()
-    failures = pd.DataFrame({"status": "not used", "message": reasons.index, "count": reasons})
-    common.counts(page, len(fit._used), failures.reset_index(drop=True), "used")
+    causes = by_cause(("not used", str(reason), count) for reason, count in reasons.items())
+    failures = pd.DataFrame(causes, columns=["status", "message", "count"])
+    common.counts(page, len(fit._used), failures, "used")
     page.heading("Inputs")
     rows = [(k, x.unit, x.start, x.lower, x.upper, x.fixed) for k, x in settings.parameters.items()]
     if rows:
@@ -62,7 +63,7 @@ def fit_page(fit: Fit) -> Page:
         {"columns read": ", ".join(model.columns), **settings.model_dump(include=set(options))}
     )
     page.facts({f"input {name}": common.given_as(x) for name, x in given.items()})
-    page.items(conversions(fit._columns))
+    common.reading(page, fit._columns, made)
 
     used = [settings.method, settings.loss, settings.intervals * (settings.loss != "minimax")]
     methods = [_SOURCES[name] for name in used if name in _SOURCES and settings.fitted]

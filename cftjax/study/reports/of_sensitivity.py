@@ -17,7 +17,12 @@ def sensitivity_page(study: Sensitivity) -> Page:
     saved = study._document
     page = Page(f"Sensitivity of {saved.output} of {saved.analysis}")
     page.items(dict.fromkeys([*saved.provenance.get("warnings", []), *study.problems]), doubt=True)
-    common.inputs(page, {k: common.given_as(x) for k, x in saved.inputs.items()}, saved.columns)
+    common.inputs(
+        page,
+        {k: common.given_as(x) for k, x in saved.inputs.items()},
+        saved.columns,
+        saved.provenance,
+    )
     common.counts(page, (study.cases or 1) - study.failed, study.failures)
     page.heading("Measures")
     page.figure(study.plot(), f"sensitivity of {saved.output} by each method")

@@ -81,7 +81,7 @@ def sweep_page(table: pd.DataFrame) -> Page:
 
     given = {k: common.given_as(x) for k, x in record.get("values", {}).items()}
     present = [name for name in record["inputs"] if name in table or name in given]
-    common.inputs(page, {k: given.get(k) or _range_of(table[k]) for k in present}, columns)
+    common.inputs(page, {k: given.get(k) or _range_of(table[k]) for k in present}, columns, made)
     if sampling := record.get("sampling"):
         page.paragraph(f"Sampling: {common.given_as(sampling)}.")
     common.counts(page, good, failures)

@@ -79,7 +79,7 @@ class Job:
         # A frame would gain nothing by that, and would compile again for each record.
         fixed = plan.cases.fixed_choices if plan.analysis.vectorised else {}
         return Signature(
-            case=AnalysisCase(plan.analysis),
+            case=AnalysisCase(plan.analysis, plan.cases.left_blank),
             inputs=tuple(name for name in plan.cases.inputs if name not in fixed),
             outputs=tuple(output.name for output in plan.outputs),
             wrt=plan.wrt,

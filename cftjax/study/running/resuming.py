@@ -46,6 +46,8 @@ def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
         "an earthquake record": list((plan.analysis.subject or {}).get("records", {}).items()),
         "the precision": job.precision.name,
     }
+    if kept := sorted(plan.cases.by_alias):
+        same["the columns that are read under other names"] = kept
     study = {
         "same": {k: _digest(json.dumps(x, sort_keys=True, default=str)) for k, x in same.items()}
     }

@@ -10,9 +10,9 @@ from cftjax.io.documents import document_files
 from cftjax.io.files import check_writable
 from cftjax.io.results import write_results
 from cftjax.study.figures import save_figure
+from cftjax.study.sensitivities.one_row import with_row
 from cftjax.study.sensitivities.result import Sensitivity
 from cftjax.study.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity
-from cftjax.study.sources import with_row
 from cftjax.study.subjects import configured_analysis
 
 

@@ -15,6 +15,7 @@ from cftjax.errors import InputError, naming, one_of
 from cftjax.io.documents import Document, StoredTable, load_document, save_document
 from cftjax.study.sampling import Floats
 from cftjax.study.sensitivities import measures
+from cftjax.study.unread import unread_lines
 from cftjax.study.values import share_of
 
 if TYPE_CHECKING:
@@ -142,6 +143,7 @@ class Sensitivity:
             mean, sd = self.values.mean(), self.values.std(ddof=1)
             lines += ["", f"mean {mean:.5g}{unit}, standard deviation {sd:.4g}{unit}; quantiles:"]
             lines += [text(self.quantiles().rename(index=lambda p: f"{100 * p:g} %"), "{:.5g}")]
+        lines += [f"note: {line}" for line in unread_lines(saved.provenance)]
         return "\n".join(lines + [f"problem: {line}" for line in saved.problems])
 
 

@@ -13,19 +13,16 @@ from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
 from cftjax.io.documents import StoredTable
 from cftjax.io.provenance import provenance
-from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import factor
 from cftjax.study.output_units import Units, choose_units
+from cftjax.study.plausibility import check_plausible
 from cftjax.study.sampling import Distribution
 from cftjax.study.sensitivities import measures
+from cftjax.study.sensitivities.one_row import Row, with_row
 from cftjax.study.sensitivities.response import Response
 from cftjax.study.sensitivities.result import METHODS, Sensitivity, SensitivityDocument
 from cftjax.study.shadowing import inputs_restored, sparing_inputs_named_backend
-from cftjax.study.sources import (
-    check_plausible,
-    with_row,
-)
 from cftjax.study.values import parse_values, whole_number
 
 SAMPLES = 8192
@@ -46,7 +43,7 @@ class Plan:
     samples: int
     seed: int
     scale: float  # from the output's declared unit to the one chosen
-    read: Quantities | None
+    read: Row | None
 
     def compute(
         self, compiler: Compiler, probabilities: Sequence[float] = PROBABILITIES
@@ -85,9 +82,12 @@ class Plan:
             *map(self.analysis.input, [*self.words, *self.centre]),
             self.output,
         ]
-        about = self.read.columns if self.read else {}
+        about, table_read = (
+            (self.read.found.columns, self.read.found.about) if self.read else ({}, None)
+        )
+        unread = self.read.unread if self.read else {}
         document = SensitivityDocument(
-            provenance=provenance(self.seed, self.read.about if self.read else None, compiler.used),
+            provenance=provenance(self.seed, table_read, unread, compiler.used),
             references=list(self.analysis.references),
             analysis=self.analysis.name,
             output=self.output.name,
@@ -166,7 +166,7 @@ def plan_sensitivity(
     samples: int,
     seed: int,
     units: Units,
-    read: Quantities | None,
+    read: Row | None,
 ) -> Plan:
     """Check a request against the declaration."""
     with naming("inputs"):

@@ -1,0 +1,120 @@
+"""Units that are stated once for several columns: in a group's heading, a title or a remark."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from cftjax.io.tables.headings import UNITS_WORD, spelling, split_heading
+from cftjax.io.units import (
+    SHORT_UNITS,
+    as_force,
+    base_unit,
+    factor,
+    is_plain_unit,
+    is_unit,
+    measures_same,
+    renamed_unit,
+)
+
+_ALL_UNITS = re.compile(rf"(?<![A-Za-z]){UNITS_WORD}(?: ?[:=]| (?:in|are)\b|\)|(?<![a-z]))", re.I)
+_FOR_A_KIND = re.compile(
+    r"\b(?:all|dimensions?|sizes|lengths|stresses|strengths|forces|loads|ma(?:ß|ss)e)\b|寸法|尺寸",
+    re.I,
+)
+_WORD = re.compile(r"(?:[x×]?10\^-?\d+ ?)?(?<![A-Za-z])[A-Za-z][A-Za-z0-9/^·.-]*")
+_OPENING = re.compile(r"(?:^|[(\[:=,;/]|\b(?:in|and|or)|[^\0-~]) ?$")
+_CLOSING = re.compile(r"\.? ?(?:$|[)\],;]|and\b|unless\b)")
+_LONGEST_TEXT = 500
+
+
+class SharedUnits(NamedTuple):
+    """The units in one text that may be meant for a column.
+
+    Attributes:
+        binding: Whether they are applied. Units that a text only mentions are not.
+        sure: Whether the text is a heading that is known to stand over the column.
+    """
+
+    text: str
+    units: tuple[str, ...]
+    binding: bool
+    sure: bool = False
+
+
+def states_all_units(text: str) -> bool:
+    """Whether a text is such as "(unit: cm)"."""
+    return _ALL_UNITS.search(spelling(text[:_LONGEST_TEXT])) is not None
+
+
+def _units_in(text: str, unit_names: Mapping[str, str]) -> Iterator[str]:
+    """Those that do not belong to a number, as the mm of "300 mm columns" does."""
+    text = spelling(text[:_LONGEST_TEXT])
+    for match in _WORD.finditer(text):
+        word, before = match[0].rstrip(".-"), text[: match.start()]
+        if not is_plain_unit(as_force(word)) and "/" in word:  # as in "Size/cm"
+            before, word = "/", word.partition("/")[2]
+        unit, after = renamed_unit(word, unit_names), text[match.start() + len(match[0]) :]
+        if re.search(r"\d ?-?$", before) or not is_plain_unit(as_force(unit)):
+            continue
+        if word not in SHORT_UNITS or (_OPENING.search(before) and _CLOSING.match(after)):
+            yield unit
+
+
+def of_group(text: str, sure: bool, unit_names: Mapping[str, str]) -> SharedUnits:
+    """The units in the heading of a group of columns."""
+    bracketed = renamed_unit(split_heading(f"x {text}")[1] or "", unit_names)
+    if bracketed and is_plain_unit(as_force(bracketed)):
+        return SharedUnits(text, (bracketed,), binding=True, sure=sure)
+    units = () if text in SHORT_UNITS else tuple(_units_in(text, unit_names))
+    return SharedUnits(text, units, binding=True, sure=sure)
+
+
+def of_titles(texts: Iterable[str], unit_names: Mapping[str, str]) -> list[SharedUnits]:
+    """Those that a title or a remark states for the table, and then those that it may imply."""
+    found = []
+    for text in texts:
+        units = tuple(_units_in(text, unit_names))
+        bracketed = split_heading(f"x {text}")[1] in units
+        general = states_all_units(text) or _FOR_A_KIND.search(text) is not None or bracketed
+        found.append(SharedUnits(text, units, binding=general))
+        forces = [x for x in units if measures_same(x, "N")]
+        lengths = [x for x in units if measures_same(x, "mm")]
+        if forces and lengths and not any(measures_same(x, "MPa") for x in units):
+            implied = f"{forces[0]}/{lengths[0]}2", f"{forces[0]}·{lengths[0]}"
+            found.append(SharedUnits(text, implied, binding=False))
+    return sorted((x for x in found if x.units), key=lambda x: not x.binding)
+
+
+class Inherited(NamedTuple):
+    """The unit that a column may have from a text above it."""
+
+    unit: str
+    text: str
+    applied: bool
+    doubtful: bool  # whether a wrong guess would change the numbers
+
+
+def inherited_unit(sources: Sequence[SharedUnits], wanted: str | None) -> Inherited | None:
+    """From the nearest of the texts that has a unit of the wanted kind, if that is known."""
+    for source in sources:
+        units = list(dict.fromkeys(source.units))
+        if wanted is not None:
+            units = [x for x in units if measures_same(as_force(x), wanted)]
+        if not units:
+            continue
+        alone = all(is_unit(x) and is_same_unit(x, units[0]) for x in units[1:])
+        # A column of an unknown kind takes only the unit of its own group.
+        applied = source.binding and alone and (wanted is not None or source.sure)
+        unusual = [x for x in map(as_force, units) if not is_same_unit(x, wanted or base_unit(x))]
+        return Inherited(
+            unit=units[0] if alone else " or ".join(units),
+            text=source.text,
+            applied=applied,
+            doubtful=bool(unusual) and not (applied and source.sure and wanted is not None),
+        )
+    return None
+
+
+def is_same_unit(one: str, other: str) -> bool:
+    """Whether they are two spellings of one unit."""
+    return measures_same(one, other) and factor(one, other) == 1
