@@ -18,7 +18,12 @@ def python(*arguments, cwd=None, **variables):
     env = {k: v for k, v in os.environ.items() if k != "JAX_ENABLE_X64"} | variables
     env = {k: str(v) for k, v in env.items() if v is not None}
     done = subprocess.run(
-        [sys.executable, *arguments], cwd=cwd, env=env, capture_output=True, text=True
+        [sys.executable, *arguments],
+        cwd=cwd,
+        env=env,
+        capture_output=True,
+        text=True,
+        errors="replace",
     )
     assert done.returncode == 0, done.stderr
     return done

@@ -126,7 +126,7 @@ def _words(text: str) -> list[str]:
 
 
 def _is_near(typed: str, name: str) -> bool:
-    if len(name) > 1 and typed.startswith(name) and len(typed) <= len(name) + 2:
+    if (len(name) > 1 and typed.startswith(name)) or (typed and typed == name[:-1]):
         return True
     typed, name = typed.casefold(), name.casefold()
     if min(len(typed), len(name)) < _SHORTEST_WORD:
@@ -150,7 +150,8 @@ def _by_name(stem: str, group: str, item: Input) -> Likeness:
     within = any(not name.isascii() and len(name) > 1 and name in stem for name in symbols)
     if parts & sure or within or (known and all(known)):
         return Likeness.IN_PART
-    return Likeness.NEAR if any(_is_near(symbol_of(stem), x) for x in sure) else Likeness.NONE
+    telling = {symbol_of(item.name), *(name for name in sure if len(name) > _SHORTEST_WORD)}
+    return Likeness.NEAR if any(_is_near(symbol_of(stem), x) for x in telling) else Likeness.NONE
 
 
 def likeliest_inputs(column: SpareColumn, inputs: Sequence[Input]) -> list[Input]:

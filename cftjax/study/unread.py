@@ -71,6 +71,11 @@ def _default_of(item: Input) -> str:
     )
 
 
+def _ending(item: Input) -> str:
+    default = item.default_from or item.default
+    return "" if default is None else f" of {default}"
+
+
 def _doubt_rivals(
     analysis: Analysis, reader: Reader, found: Quantities, spare: list[SpareColumn]
 ) -> None:
@@ -105,7 +110,7 @@ def unread(
         for item, column in _suspects(analysis, spare, [x for group in groups for x in group]):
             warn(
                 f"the column {column.heading!r} is not the input {item.name}, which keeps its "
-                f"default ({defaults[kept[item.name].name]}); to use it, set {column.advice(item)}"
+                f"default{_ending(kept[item.name])}; to use it, set {column.advice(item)}"
             )
         _doubt_rivals(analysis, reader, found, spare)
     return {"defaults": defaults, "unused_columns": [x.heading for x in spare if x.is_numeric]}

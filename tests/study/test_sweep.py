@@ -143,7 +143,7 @@ def test_missing_and_rival_inputs():
         sweep("cft_superposed")
 
 
-@pytest.mark.parametrize("column", ["Es (steel)", "Esteel", "E", "E_s", "E (GPa)"])
+@pytest.mark.parametrize("column", ["Es (steel)", "Esteel", "E", "Es2", "E (GPa)"])
 def test_a_default_is_not_used_by_accident(euler, column):
     with pytest.warns(InputWarning, match="keeps its default of 200000"):
         sweep(euler, cases=pd.DataFrame({column: [1.0]}), I=1, L=1)

@@ -31,7 +31,18 @@ def advice_in(message):
     [
         *(("fc", x) for x in ("f_c", "f'c", "f’c (MPa)", "fc′", "$f'_{c}$", "fck", "F_CK", "σB")),  # noqa: RUF001
         *(("fc", x) for x in ("fc*", "fc¹ (MPa)", "fcᵃ", "f_ck, N/mm²", "Concrete strength")),
-        *(("fy", x) for x in ("f_y", "σy", "σ_y [N/mm2]", r"\sigma_y", "sigma_y", "Yield stress")),
+        *(
+            ("fy", x)
+            for x in (
+                "f_y",
+                "σy",
+                "σ_y [N/mm2]",
+                r"\sigma_y",
+                "sigma_y",
+                "fy_N_mm2",
+                "Yield stress",
+            )
+        ),
         *(("D", "Diameter (mm)"), ("t", "Thickness"), ("L", "Le (mm)"), ("L", "KL")),
     ],
 )

@@ -12,6 +12,7 @@ from cftjax.io.units import is_plain_unit, is_unit, measures_same, plain_text, r
 UNITS_WORD = r"(?:units?|einheit(?:en)?|単位|单位|單位|단위)"
 _BRACKETED = re.compile(r"(.+?)[ _,]*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _JOINT = re.compile(r", ?| in | / |[ _/]")
+_FORCE_AND_LENGTH = re.compile(r"(n|[kM]?N|kgf|tf|kips?)_([cm]?m|in|ft)(2?)")  # kN_m, N_mm2
 _SEPARATORS = re.compile(r"[ _,./]")
 _PRIME = re.compile(r"\^?\\prime|[\u2032\u02b9\u02bc`]| ?\u0301")
 _TEX = re.compile(r"\\(?:mathrm|text|rm)|[\\${}]")
@@ -57,6 +58,9 @@ def unit_within(heading: str, unit: str | None) -> tuple[str, str, bool] | None:
         rest = text[joint.end() :]
         doubtful = joint[0] in " _/" and rest != "%" and (rest == "in" or len(rest) == 1)
         inner.append((joint.start(), rest, not doubtful))
+        if pair := _FORCE_AND_LENGTH.fullmatch(rest):
+            force, sign = "N" if pair[1] == "n" else pair[1], "/" if pair[3] else "·"
+            inner.append((joint.start(), f"{force}{sign}{pair[2]}{pair[3]}", True))
     for place, found, sure in inner:
         if unit is None:
             fits = is_plain_unit(found) and found != "N"
