@@ -1,6 +1,6 @@
 """The strength of a filled tube by AIJ, AISC 360-22 or Eurocode 4, as an analysis."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -18,30 +18,53 @@ from cftjax.codes.cft import aij, aisc, eurocode
 from cftjax.codes.cft.common import CLASSES, Member, Strength
 from cftjax.solvers import bracketed_root
 
-_CODES = {"aij": aij, "aisc": aisc, "ec4": eurocode}
+_CODES = ("aij", "aisc", "ec4")
 _LENGTHS = {"start": 900, "stop": 15000, "num": 48}
 
 
+class _Loading(NamedTuple):
+    """What acts on the member."""
+
+    N: Array  # acts with M_nN and M_dN
+    M_from_N: Array  # whether those moments come from N itself
+    e: Array  # the size of the larger end eccentricity
+
+
+def _own_strength(code: Choice, m: Member, loading: _Loading, design: Array) -> Strength:
+    """In compression alone, and in bending alone."""
+    bent = (loading.e > 0) | (loading.N > 0)
+    rules = {
+        "aij": lambda: aij.strength(m, design, bent),
+        "aisc": lambda: aisc.strength(m, design),
+        "ec4": lambda: eurocode.strength(m, design),
+    }
+    return code.compute(lambda word: rules[word]())
+
+
 def _strengths(
-    code: Choice, m: Member, N: Array, e: Array, design: Array
+    code: Choice, m: Member, loading: _Loading, design: Array
 ) -> tuple[Strength, Array, Array]:
     """With the end moment that may act with N, and the load that may act at the eccentricity e."""
-    own = code.compute(lambda word: _CODES[word].strength(m, design))
+    N, e = loading.N, loading.e
+    own = _own_strength(code, m, loading, design)
 
     @jax.jit
-    def end_moment(N: Array, e: Array, amplified: Array) -> Array:
+    def end_moment(N: Array, e: Array, amplified: Array, from_N: Array) -> Array:
         rules = {
             "aij": lambda: aij.end_moment(m, design, N),
-            "aisc": lambda: aisc.end_moment(m, own, N),
-            "ec4": lambda: eurocode.end_moment(m, own, design, N, e, amplified),
+            "aisc": lambda: aisc.end_moment(m, own, design, N),
+            "ec4": lambda: eurocode.end_moment(
+                m, own, design, N, e=e, amplified=amplified, from_N=from_N
+            ),
         }
         return code.compute(lambda word: rules[word]())
 
     def eccentric(amplified: Array) -> Array:
         def reserve(share: Array) -> Array:
-            spare = (end_moment(share * own.P, e, amplified) - share * own.P * e) / (
-                own.M + own.P * e
-            )
+            P = share * own.P
+            # The moment of an eccentric load comes from that load, whatever M_from_N says.
+            allowed = end_moment(P, e, amplified, from_N=jnp.array(True))
+            spare = (allowed - P * e) / (own.M + own.P * e)
             return jnp.where(spare < 1 - share, spare, 1 - share)
 
         return own.P * bracketed_root(reserve, 0.0, 1.0).value
@@ -49,8 +72,9 @@ def _strengths(
     limit = eurocode.first_order_limit(m)
     first_order, second_order = for_each(eccentric, jnp.array([False, True]))
     P_e = jnp.where(code == "ec4", maximum(minimum(first_order, limit), second_order), second_order)
-    M_N = maximum(end_moment(minimum(N, own.P), jnp.asarray(m.tube.D), N > limit), 0)
-    return own, jnp.where(N <= own.P, M_N, jnp.nan), jnp.where(e == 0, own.P, P_e)
+    unconfined = jnp.asarray(m.tube.D)  # an eccentricity that leaves no confinement
+    M_N = end_moment(minimum(N, own.P), unconfined, N > limit, from_N=loading.M_from_N)
+    return own, jnp.where(N <= own.P, maximum(M_N, 0), jnp.nan), jnp.where(e == 0, own.P, P_e)
 
 
 @declare(
@@ -100,6 +124,14 @@ def _strengths(
             example=_LENGTHS,
             **spellings.BUCKLING_LENGTH,
         ),
+        Input(
+            "M_from_N",
+            "",
+            "whether M_nN and M_dN come from N (no unless given), so that EC4's μd may exceed 1",
+            choices=("no", "yes"),
+            optional=True,
+            example="no",
+        ),
     ],
     outputs=[
         Output("P_n", "N", "nominal strength in compression"),
@@ -126,7 +158,7 @@ def _strengths(
         Output("in_range", "", "all five hold", flag=True),
     ],
     references=[
-        "AISC 360-22, Specification for Structural Steel Buildings, Chapter I.",
+        "AISC 360-22, Specification for Structural Steel Buildings, Chapters I and E.",
         "EN 1994-1-1:2004, 6.7.3, and the AIJ Recommendations for Design and Construction of "
         "Concrete Filled Steel Tubular Structures, from secondary sources.",
     ],
@@ -143,9 +175,10 @@ def cft_code_strength(code: Choice, **given: Any) -> Result:
     )
     end_ratio = jnp.where(larger == 0, 1.0, smaller / jnp.where(larger == 0, 1.0, larger))
     m = Member(tube, *(given[name] for name in ("fc", "fy", "Es", "Ec", "L", "L_out")), end_ratio)  # type: ignore[call-arg]
+    M_from_N = jnp.array(False) if given["M_from_N"] is None else given["M_from_N"] == "yes"
+    loading = _Loading(N=given["N"], M_from_N=M_from_N, e=jnp.abs(larger))
     both, M_N, P_e = for_each(
-        lambda design: _strengths(code, m, given["N"], jnp.abs(larger), design),
-        jnp.array([False, True]),
+        lambda design: _strengths(code, m, loading, design), jnp.array([False, True])
     )
     # In AIJ's long columns, a weaker core can leave more to the tube. That gain is not taken.
     M_N, P_e = (jnp.where(x > x[0], x[0], x) for x in (M_N, P_e))

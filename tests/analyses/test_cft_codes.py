@@ -21,6 +21,7 @@ def strengths(cases=None, **given):
     """Always the same inputs, so that one compilation serves."""
     cases = pd.DataFrame([given]) if cases is None else cases.assign(**given)
     usual = {"B": cases.D, "e_top": 0.0, "e_bot": cases.get("e_top", 0.0), "L_out": cases.L}
+    usual["M_from_N"] = "yes"  # so that Eurocode's polygon keeps its nose
     cases = cases.assign(**{k: x for k, x in usual.items() if k not in cases})
     return cftjax.sweep("cft_code_strength", cases=cases, wrt="t")
 

@@ -8,11 +8,13 @@ from jax import Array
 
 from cftjax._extremes import clamp, maximum, minimum
 from cftjax._pytree import Real
-from cftjax.codes.cft.common import Member, Ranges, Strength, between, per_buckling_load
+from cftjax.codes.cft.common import Member, Ranges, Strength, between, per_buckling_load, wall_class
 from cftjax.solvers import newton
 
 LENGTHS = ("short", "medium", "long")
 _SHORT, _LONG = 4, 12  # buckling length over depth
+_LONGEST_COLUMN, _LONGEST_BEAM_COLUMN = 50, 30  # likewise
+_SQUARE_WITHIN = 1e-6  # of D/B from 1, which allows for sides converted from other units
 
 
 def _modulus(m: Member) -> Real:
@@ -99,19 +101,45 @@ def section_moment(m: Member, design: Array, N: Array) -> Array:
     return jnp.where(m.tube.circular, round_, rectangular_moment(m, design, N))
 
 
-def strength(m: Member, design: Array) -> Strength:
-    """The compressive strength about the weaker axis, and the section's pure bending strength."""
-    both = m, m.turned()
-    P = minimum(*(column_strength(x, design) for x in both))
-    slenderness = maximum(*(_tube_buckling(x, x.L)[1] for x in both))
-    thinnest = 1.5 * jnp.where(m.tube.circular, 23500 / m.fy, 735 / jnp.sqrt(m.fy))
-    wall, length = (
-        between(m.tube.slenderness, 0, thinnest),
-        between(maximum(*(x.L / x.tube.D for x in both)), 0, 50),
+def _wall_in_range(m: Member) -> Array:
+    """The limit of D/t is 1.5 times that of a bare tube."""
+    bare = jnp.where(m.tube.circular, 23500 / m.fy, 735 / jnp.sqrt(m.fy))
+    return between(m.tube.slenderness, 0, 1.5 * bare)
+
+
+def _length_in_range(m: Member, bent: Array) -> Array:
+    """The limit of buckling length over depth, about both axes. It is lower under bending."""
+    longest = jnp.where(bent, _LONGEST_BEAM_COLUMN, _LONGEST_COLUMN)
+    return between(maximum(m.L / m.tube.D, m.L_out / m.tube.B), 0, longest)
+
+
+def ranges(m: Member, bent: Array) -> Ranges:
+    """The scope of the Recommendations, whose tubes are circular or square."""
+    return Ranges(
+        fc=between(m.fc, 0, 90),
+        fy=between(m.fy, 235, 440),
+        wall=_wall_in_range(m),
+        steel=jnp.abs(m.tube.D / m.tube.B - 1) <= _SQUARE_WITHIN,
+        length=_length_in_range(m, bent),
     )
-    ranges = Ranges(between(m.fc, 0, 90), between(m.fy, 0, 440), wall, jnp.bool_(True), length)
-    M, grade = section_moment(m, design, jnp.zeros(())), jnp.where(wall, 0, 2)
-    return Strength(section_strength(m, design), P, M, slenderness, grade, grade, ranges)
+
+
+def strength(m: Member, design: Array, bent: Array) -> Strength:
+    """The compressive strength about the weaker axis, and the section's pure bending strength.
+
+    ``bent`` says whether the member is a beam-column.
+    """
+    both = m, m.turned()
+    kept = ranges(m, bent)
+    return Strength(
+        P_section=section_strength(m, design),
+        P=minimum(*(column_strength(x, design) for x in both)),
+        M=section_moment(m, design, jnp.zeros(())),
+        slenderness=maximum(*(_tube_buckling(x, x.L)[1] for x in both)),
+        axial_class=wall_class(kept.wall),
+        bending_class=wall_class(kept.wall),
+        ranges=kept,
+    )
 
 
 def end_moment(m: Member, design: Array, N: Array) -> Array:

@@ -6,6 +6,7 @@ from jax import Array
 from cftjax._extremes import clamp, maximum, minimum
 from cftjax._pytree import Real
 from cftjax._repeating import for_each
+from cftjax.codes.cft import aisc_steel
 from cftjax.codes.cft.common import (
     Member,
     Ranges,
@@ -25,10 +26,6 @@ _FLANGE, _WEB = (2.26, 3.00, 5.00), (3.00, 5.70, 5.70)
 _ROUND_AXIAL, _ROUND_BENDING = (0.15, 0.19, 0.31), (0.09, 0.31, 0.31)
 
 
-def _modulus(m: Member) -> Real:
-    return 200000.0 if m.Es is None else m.Es
-
-
 def _block(m: Member) -> Array:
     """C2 fc."""
     return jnp.where(m.tube.circular, 0.95, 0.85) * m.fc
@@ -36,9 +33,9 @@ def _block(m: Member) -> Array:
 
 def _wall(m: Member, side: Real) -> Array:
     """λ over √(E/Fy), of the flat width between the corners; or over E/Fy for a round tube."""
-    tube, strain = m.tube, m.fy / _modulus(m)
-    flat = (side - 2 * maximum(tube.t, tube.radius)) * jnp.sqrt(strain)
-    return jnp.where(tube.circular, tube.D * strain, maximum(flat, 1e-9)) / tube.t
+    tube, strain = m.tube, m.fy / aisc_steel.modulus(m)
+    flat = aisc_steel.flat_width(tube, side) * jnp.sqrt(strain)
+    return jnp.where(tube.circular, tube.D * strain, flat) / tube.t
 
 
 def _graded(
@@ -69,7 +66,7 @@ def stiffness(m: Member) -> Array:
     """EIeff by Eqs. I2-12 and I2-13."""
     As, Ac, Is, Ic = m.tube.properties()
     Ec = 0.043 * _DENSITY**1.5 * jnp.sqrt(m.fc) if m.Ec is None else m.Ec
-    return _modulus(m) * Is + minimum(0.9, 0.45 + 3 * As / (As + Ac)) * Ec * Ic
+    return aisc_steel.modulus(m) * Is + minimum(0.9, 0.45 + 3 * As / (As + Ac)) * Ec * Ic
 
 
 def _first_yield_moment(m: Member, top: Real, tension_yields: Array) -> Array:
@@ -107,20 +104,48 @@ def bending_strength(m: Member) -> tuple[Array, Array, Array]:
     return jnp.where(grade == 2, Mcr, Mp - (Mp - My) * share), grade, flange[2] & web[2]
 
 
+def slenderness(m: Member, Pno: Array) -> Array:
+    """√(Pno/Pe) with Pe by Eq. I2-4, about the weaker axis."""
+    return maximum(*(x.L / jnp.pi * jnp.sqrt(Pno / stiffness(x)) for x in (m, m.turned())))
+
+
+def _composite_strength(Pno: Array, slender: Real, design: Array) -> Array:
+    """Pn by Eqs. I2-2 and I2-3, or φc Pn."""
+    return jnp.where(design, PHI_C, 1.0) * Pno * aisc_steel.column_curve(jnp.square(slender))
+
+
+def _bare_tube_floor(m: Member, Fn: Real, design: Array) -> Array:
+    """The least strength by Section I2.2b: the bare tube's, with the φc of Chapter E."""
+    return jnp.where(design, aisc_steel.PHI_C, 1.0) * aisc_steel.compressive_strength(m, Fn)
+
+
+def ranges(m: Member, walls_permitted: Array) -> Ranges:
+    """Sections I1.3 and I2.2a: concrete of 3 to 10 ksi, steel up to 75 ksi, and 1 % of steel."""
+    As, Ac, _, _ = m.tube.properties()
+    return Ranges(
+        fc=between(m.fc, 20.68, 69),
+        fy=between(m.fy, 0, 525),
+        wall=walls_permitted,
+        steel=As >= 0.01 * (As + Ac),
+        length=jnp.bool_(True),
+    )
+
+
 def strength(m: Member, design: Array) -> Strength:
-    """Pn by Eqs. I2-2 and I2-3, about the weaker axis, and Mn."""
+    """Pn by Section I2.2b, about the weaker axis, and Mn."""
     Pno, axial_class, axial_wall = section_strength(m)
     Mn, bending_class, bending_wall = bending_strength(m)
-    slenderness = maximum(*(x.L / jnp.pi * jnp.sqrt(Pno / stiffness(x)) for x in (m, m.turned())))
-    ratio = slenderness**2
-    Pn = Pno * jnp.where(ratio <= 2.25, 0.658**ratio, 0.877 / maximum(ratio, 1))
-    As, Ac, _, _ = m.tube.properties()
-    walls, steel = axial_wall & bending_wall, As >= 0.01 * (As + Ac)
-    # The limits are 3 and 10 ksi for concrete, and 75 ksi for steel.
-    ranges = Ranges(between(m.fc, 20.68, 69), between(m.fy, 0, 525), walls, steel, jnp.bool_(True))
-    phi_c, phi_b = choose(design, (PHI_C, PHI_B), (1.0, 1.0))
+    slender = slenderness(m, Pno)
+    bare_section = _bare_tube_floor(m, m.fy, design)
+    bare_member = _bare_tube_floor(m, aisc_steel.buckling_stress(m), design)
     return Strength(
-        phi_c * Pno, phi_c * Pn, phi_b * Mn, slenderness, axial_class, bending_class, ranges
+        P_section=maximum(_composite_strength(Pno, 0.0, design), bare_section),
+        P=maximum(_composite_strength(Pno, slender, design), bare_member),
+        M=jnp.where(design, PHI_B, 1.0) * Mn,
+        slenderness=slender,
+        axial_class=axial_class,
+        bending_class=bending_class,
+        ranges=ranges(m, axial_wall & bending_wall),
     )
 
 
@@ -133,15 +158,29 @@ def balance_point(m: Member) -> tuple[Array, Array]:
     return minimum(jnp.where(round_, 0.27, 0.17) / csr**0.4, 0.99), jnp.where(csr >= 0.5, high, low)
 
 
-def end_moment(m: Member, own: Strength, N: Array) -> Array:
-    """The largest first-order end moment that may act with N.
+def _point_C(m: Member, own: Strength, design: Array) -> Array:
+    """The axial force at C in the Commentary's Method 2, as a share of that at A.
 
-    A compact section follows the Commentary's simplified Method 2, and any other Eqs. I5-1. The
-    amplifier is B1 of Appendix 8, with the 0.64 EIeff of Section I1.5.
+    C is reduced for length as the composite column is. The bare tube's floor raises only A.
     """
-    point_C = _block(m) * m.tube.properties()[1] / section_strength(m)[0]
-    compact = (own.axial_class == 0) & (own.bending_class == 0)
-    (cp, cm), p = choose(compact, (point_C, 1.0), balance_point(m)), N / own.P
-    share = jnp.where(p < cp, 1 + (cm - 1) * p / cp, cm * (1 - p) / (1 - cp))
+    _, Ac, _, _ = m.tube.properties()
+    return _composite_strength(_block(m) * Ac, own.slenderness, design) / own.P
+
+
+def _over_amplifier(m: Member, N: Array) -> Array:
+    """1/B1 of Appendix 8, with the 0.64 EIeff of Section I1.5."""
     reserve = maximum(1 - N * per_buckling_load(m.L, 0.64 * stiffness(m)), 0)
-    return own.M * share * reserve / maximum(0.6 + 0.4 * m.end_ratio, reserve)
+    Cm = 0.6 + 0.4 * m.end_ratio
+    return reserve / maximum(Cm, reserve)
+
+
+def end_moment(m: Member, own: Strength, design: Array, N: Array) -> Array:
+    """The largest first-order end moment that may act with N, by Section I5.
+
+    A compact section follows the Commentary's simplified Method 2, and any other Eqs. I5-1.
+    """
+    compact = (own.axial_class == 0) & (own.bending_class == 0)
+    cp, cm = choose(compact, (_point_C(m, own, design), 1.0), balance_point(m))
+    p = N / own.P
+    share = jnp.where(p < cp, 1 + (cm - 1) * p / cp, cm * (1 - p) / (1 - cp))
+    return own.M * share * _over_amplifier(m, N)

@@ -57,6 +57,11 @@ def between(x: Real, least: Real, most: Real) -> Array:
     return jnp.asarray((x >= least * (1 - 1e-12)) & (x <= most * (1 + 1e-12)))
 
 
+def wall_class(in_range: Array) -> Array:
+    """For a code with one limit: a wall is called compact within it, and slender beyond."""
+    return jnp.where(in_range, CLASSES.index("compact"), CLASSES.index("slender"))
+
+
 def per_buckling_load(L: Real, EI: Real) -> Real:
     """The reciprocal of Euler's load, which is finite for a length of zero too."""
     return L**2 / (jnp.pi**2 * EI)
@@ -71,9 +76,9 @@ def pure_moment(tube: Tube, forces: Callable[[Array], tuple[Array, Array]], scal
 def plastic_forces(tube: Tube, fy: Real, block: Real, axis: Real) -> tuple[Array, Array]:
     """N and M with all the steel at yield, and the core above the axis at a uniform stress."""
     steel, core = tube.above(axis)
-    return fy * (2 * steel[0] - tube.properties()[0]) + block * core[0], 2 * fy * steel[
-        1
-    ] + block * core[1]
+    N = fy * (2 * steel[0] - tube.properties()[0]) + block * core[0]
+    M = 2 * fy * steel[1] + block * core[1]
+    return N, M
 
 
 def plastic_moment(tube: Tube, fy: Real, block: Real) -> Array:
