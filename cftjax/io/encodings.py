@@ -1,11 +1,11 @@
 """Finding the encoding of a text file."""
 
 import codecs
-import io
-import itertools
-import re
 
 from cftjax.errors import InputError, warn
+from cftjax.io.garbling import sign_of_garbling
+from cftjax.io.guessing import faulty_line, guess_code_page, warn_if_utf8_by_chance, with_examples
+from cftjax.io.readings import sample_of
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -14,75 +14,78 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_NAMES = {"cp932": "Shift-JIS", "cp1252": "Windows-1252"}
-_WORD = re.compile(r"\w{0,8}[^\0-~]+\w{0,8}")
-_KANJI, _HALF_KANA = "\u4e00-\u9fff", "\uff61-\uff9f"
-# What each code page's text seldom holds, but the other's bytes turn into.
-_ODD = {
-    "cp932": re.compile(
-        rf"[\x80-\x9f\ue000-\ufaff]|(?<=[a-z])[{_KANJI}](?![^\0-~])"
-        rf"|(?<![^\0-~])[{_KANJI}](?=[a-z])|(?<![{_HALF_KANA}])[{_HALF_KANA}](?![{_HALF_KANA}])"
-        rf"|(?<=[A-Za-z])[{_HALF_KANA}]"
-    ),
-    "cp1252": re.compile(
-        r"[\u201aƒ†‡\u02c6\u2039Œ\u02dc\u203aŸ¤¦¨¬¯\u00b8]|[^\0-~]{3}|[^\0-~][@\[\\^_`{|}~]"
-        r"|[ŠŽ•‰…\u2018\u2019“”\u2013—™„œšž][^\0-~]|(?<![A-Za-z])[ŠŽ‰™œšž]"
-    ),
-}
+_HEAD_BYTES = 4096
 
 
-def _fault(raw: bytes, encoding: str) -> int | None:
-    """The line on which the bytes stop being this encoding, if they do."""
+def _stated_codec(stated: str) -> str:
     try:
-        if not raw.isascii() or "-16" in encoding or "-32" in encoding:
-            raw.decode(encoding)
-    except UnicodeDecodeError as error:
-        return raw.count(b"\n", 0, error.start) + 1
-    return None
+        encoding = codecs.lookup(stated).name
+        b"a".decode(encoding, "replace")
+    except (LookupError, ValueError):
+        raise InputError(f"{stated!r} is not the name of an encoding") from None
+    return "cp932" if encoding == "shift_jis" else encoding  # as Windows writes it
 
 
-def _code_page(raw: bytes, advice: str) -> str:
-    """Shift-JIS or Windows-1252: whichever gives the more likely text."""
-    lines = (line[:2000] for line in io.BytesIO(raw) if not line.isascii())
-    sample = b"".join(itertools.islice(lines, 500))
-    as_utf8 = re.sub(r"[\0-~]", "", sample.decode("utf-8", "replace"))
-    texts = {page: sample.decode(page, "replace") for page in _ODD if not _fault(raw, page)}
-    if not texts or 3 * as_utf8.count("\ufffd") < len(as_utf8):
-        raise InputError(f"line {_fault(raw, 'utf-8')} is not UTF-8 text; {advice}")
-    oddness = {page: len(_ODD[page].findall(text)) for page, text in texts.items()}
-    words = {page: "".join(_WORD.findall(text)[:1])[:20] for page, text in texts.items()}
-    readings = {page: f"{_NAMES[page]} ({word!r})" for page, word in words.items()}
-    if len(set(oddness.values())) < len(oddness):
-        raise InputError(f"the text could be {' or '.join(readings.values())}; {advice}")
-    best = min(oddness, key=oddness.__getitem__)
-    if oddness[best] > sum(not x.isascii() for x in texts[best]) / 10:
-        warn(f"the text was read as {readings[best]}, but looks odd; if it is wrong, {advice}")
-    return best
+def _unmarked_utf16(head: bytes) -> str:
+    """Its ASCII characters have a zero in every other byte."""
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) < max(4 * min(even, odd), len(head) // 8):
+        raise InputError("is not a text file: it holds zero bytes")
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _codec(raw: bytes, stated: str | None, advice: str) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if stated and not encoding:
+        encoding = _stated_codec(stated)
+    elif not encoding and b"\0" in raw[:_HEAD_BYTES]:
+        encoding = _unmarked_utf16(raw[:_HEAD_BYTES])
+    if encoding:
+        if line := faulty_line(raw, encoding):
+            raise InputError(f"line {line} is not {encoding} text; {advice}")
+        return encoding
+    if faulty_line(raw, "utf-8"):
+        return guess_code_page(raw, advice).codec
+    if not raw.isascii():
+        warn_if_utf8_by_chance(raw, advice)
+    return "utf-8"
+
+
+def _as_utf8(raw: bytes, encoding: str) -> bytes:
+    """The text; or a sample of it, where that can be taken without decoding the whole."""
+    if encoding.startswith("utf-8"):
+        return raw.removeprefix(codecs.BOM_UTF8)
+    text = raw if encoding.startswith("utf") else sample_of(raw)
+    return text.decode(encoding, "replace").encode(errors="replace")
+
+
+def _warn_if_garbled(raw: bytes, encoding: str, advice: str) -> None:
+    utf8 = _as_utf8(raw, encoding)
+    if utf8.isascii() or not (sign := sign_of_garbling(utf8)):
+        return
+    if not encoding.startswith("utf") and not faulty_line(raw, "utf-8"):
+        warn(f"the text is not {encoding}: {sign}; {with_examples(advice, ['utf-8'])}")
+    else:
+        warn(
+            f"the text seems to have been garbled before it was saved: {sign}; no encoding "
+            f"mends that, so save the file again from its source, as UTF-8"
+        )
 
 
 def find_encoding(raw: bytes, stated: str | None, advice: str) -> str:
-    """The codec that reads these bytes. ``advice`` says how to settle it, if that is needed."""
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
-    if stated and not encoding:
-        try:
-            encoding = codecs.lookup(stated).name
-            b"a".decode(encoding, "replace")
-        except (LookupError, ValueError):
-            raise InputError(f"{stated!r} is not the name of an encoding") from None
-        encoding = "cp932" if encoding == "shift_jis" else encoding  # as Windows writes it
-    elif not encoding and b"\0" in raw[:4096]:
-        even, odd = raw[0:4096:2].count(0), raw[1:4096:2].count(0)
-        if max(even, odd) < max(4 * min(even, odd), min(len(raw), 4096) // 8):
-            raise InputError("is not a text file: it holds zero bytes")
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    if not encoding:
-        return _code_page(raw, advice) if _fault(raw, "utf-8") else "utf-8"
-    if line := _fault(raw, encoding):
-        raise InputError(f"line {line} is not {encoding} text; {advice}")
+    """The codec that reads these bytes, with a warning if the text may come out garbled.
+
+    ``advice`` says how to settle the encoding. If it has examples in double quotes, as in
+    ``give encoding, as "shift-jis" or "windows-1252"``, those that fit the file replace them.
+    """
+    encoding = _codec(raw, stated, advice)
+    _warn_if_garbled(raw, encoding, advice)
     return encoding
 
 
 def decode(raw: bytes) -> str:
     """The text of a config or a document, with its line ends as ``\\n``."""
-    text = raw.decode(find_encoding(raw, None, "save the file as UTF-8"))
+    # A saved result is JSON, and may quote garbled words in the warnings that it records.
+    find = _codec if raw.startswith(b"{") else find_encoding
+    text = raw.decode(find(raw, None, "save the file as UTF-8"))
     return text.replace("\r\n", "\n").replace("\r", "\n")
