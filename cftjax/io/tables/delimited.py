@@ -1,12 +1,11 @@
-"""CSV and TSV files."""
+"""Tables in text files: CSV, TSV, and columns separated by spaces."""
 
 import csv
 import dataclasses
 import io
 import itertools
 import re
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import pandas as pd
 import pyarrow as pa
@@ -15,6 +14,8 @@ import pyarrow.compute
 from cftjax.errors import InputError, counted, warn
 from cftjax.io.config import FileOptions
 from cftjax.io.encodings import find_encoding
+from cftjax.io.separators import SAMPLE_LINES, SPACES, NameCounter, find_separator
+from cftjax.io.tables import spaced
 from cftjax.io.tables.header import HEAD_ROWS, MAX_COLUMNS, Head, find_header, names_in
 from cftjax.io.tables.layout import tabulate
 from cftjax.io.tables.numerals import is_numeral
@@ -23,8 +24,12 @@ from cftjax.io.tables.sheet import Sheet
 _BATCH_CELLS = 200_000
 
 
+def _lines(raw: bytes, encoding: str) -> Iterator[str]:
+    return io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
+
+
 def _records(raw: bytes, encoding: str, delimiter: str) -> Iterator[list[str]]:
-    text = io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
+    text = _lines(raw, encoding)
     reader, line = csv.reader(text, delimiter=delimiter, skipinitialspace=True), 0
     try:
         for row in reader:
@@ -46,29 +51,19 @@ def _swallowed(cell: str, delimiter: str, width: int) -> bool:
     return "\n" in cell and len(pieces) > width and numerals >= max(2, len(pieces) / 4)
 
 
-def _head(raw: bytes, encoding: str, delimiter: str) -> Head:
-    numbered = enumerate(_records(raw, encoding, delimiter), start=1)
+def _head(records: Iterable[list[str]]) -> Head:
+    numbered = enumerate(records, start=1)
     rows = ((number, [cell.strip() for cell in row]) for number, row in numbered)
     return dict(itertools.islice(((number, row) for number, row in rows if any(row)), HEAD_ROWS))
 
 
-def _find_delimiter(raw: bytes, encoding: str, names: Collection[str]) -> str:
-    """The one that splits the most rows alike, of those that show the most names in one row."""
-    if stated := re.match(r'"?sep=(.)"?\s*$', raw[:64].decode(encoding, "ignore"), re.M):
-        return stated[1]
-
-    def merit(delimiter: str) -> tuple[int, int]:
-        try:
-            rows = _head(raw, encoding, delimiter).values()
-        except InputError:
-            return -1, -1
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        found = max((names_in(row, names) for row in rows if len(row) > 1), default=0)
-        return found, max(widths.values(), default=0)
-
-    merits = {delimiter: merit(delimiter) for delimiter in "\t;,"}
-    best = max(merits, key=merits.__getitem__)
-    return best if merits[best] > (0, 0) else ","
+def _find_delimiter(raw: bytes, encoding: str, count_names: NameCounter) -> str:
+    filled = (line for line in _lines(raw, encoding) if line.strip(' \t\n,;"'))
+    sample = list(itertools.islice(filled, SAMPLE_LINES))
+    separator = find_separator(sample, count_names)
+    if separator == SPACES and spaced.is_one_column(sample, count_names):
+        return ","
+    return separator
 
 
 def _grid(records: Iterator[list[str]], first: int, width: int) -> tuple[pd.DataFrame, list[int]]:
@@ -103,13 +98,24 @@ def read_delimited(raw: bytes, names: Collection[str], options: FileOptions) -> 
     """Every cell stays text, so that a specimen called 007 is still called that in the result."""
     advice = 'set options.encoding, as "shift-jis" or "windows-1252", or save the file as UTF-8'
     encoding = find_encoding(raw, options.encoding, advice)
-    delimiter = options.delimiter or _find_delimiter(raw, encoding, names)
-    head = _head(raw, encoding, delimiter)
-    header = find_header(head, names, options)
+
+    def count_names(row: Sequence[str]) -> int:
+        return names_in(row, names)
+
+    delimiter = options.delimiter or _find_delimiter(raw, encoding, count_names)
+    records: Iterable[list[str]]
+    if delimiter == SPACES:
+        lines = [line.rstrip() for line in _lines(raw, encoding)]
+        header = find_header(_head(spaced.rough_rows(lines, count_names)), names, options)
+        records = spaced.split_rows(lines, header, count_names, short_rows=bool(options.delimiter))
+        head = _head(records)
+    else:
+        head = _head(_records(raw, encoding, delimiter))
+        header = find_header(head, names, options)
+        records = _records(raw, encoding, delimiter)
     if (width := len(head[header])) > MAX_COLUMNS:
         raise InputError(f"has {width:,} columns, past the limit of {MAX_COLUMNS:,}; remove some")
-    records = itertools.islice(_records(raw, encoding, delimiter), header, None)
-    grid, short = _grid(records, header + 1, width)
+    grid, short = _grid(itertools.islice(records, header, None), header + 1, width)
     sheet = tabulate(grid, head, header, options, names)
     if (short := sheet.cells.index.intersection(short).tolist()) and head[header][-1]:
         warn(
