@@ -15,6 +15,7 @@ from cftjax.io.config import Table
 from cftjax.io.config_files import validate
 from cftjax.io.formulas import Formula, number_or_formula
 from cftjax.io.records import read_record
+from cftjax.io.records.plain import Layout
 from cftjax.motions.artificial import artificial_record
 from cftjax.motions.record import Record
 
@@ -91,6 +92,7 @@ class _RecordFile(Table):
     dt: float | None = None
     component: str | int | None = None
     encoding: str | None = None
+    layout: Layout | None = None
     start: float | None = None
     stop: float | None = None
 

@@ -200,6 +200,7 @@ def test_components_with_no_times(read):
     assert (record.acceleration, record.name) == (pytest.approx(G * VALUES), "quake-T")
 
 
+@pytest.mark.filterwarnings("ignore:.*its peak:cftjax.InputWarning")
 @pytest.mark.parametrize("seed", range(8))
 def test_any_record_survives_being_written(read, seed):
     random = np.random.default_rng(seed)
@@ -283,6 +284,7 @@ def test_no_file(tmp_path):
         read_record(None)
 
 
+@pytest.mark.filterwarnings("ignore:.*its peak:cftjax.InputWarning")
 @pytest.mark.parametrize("content", [PEER, KNET, JMA, PLAIN], ids=["peer", "knet", "jma", "plain"])
 def test_any_damage_is_read_or_refused(read, content):
     random, faults = np.random.default_rng(0), []

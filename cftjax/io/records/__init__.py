@@ -1,4 +1,4 @@
-"""Earthquake records as they are published: PEER, K-NET and KiK-net, JMA, and plain columns."""
+"""Earthquake records: PEER, K-NET and KiK-net, JMA, ESM, CSMIP, USGS SMC, and plain numbers."""
 
 from cftjax.io.records.reading import read_record
 from cftjax.io.records.units import acceleration_factor

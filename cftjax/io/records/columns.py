@@ -1,5 +1,6 @@
 """Plain columns: which holds the time, which the acceleration, and in what units."""
 
+import dataclasses
 import re
 import unicodedata
 from collections.abc import Callable
@@ -7,17 +8,18 @@ from collections.abc import Callable
 import numpy as np
 
 from cftjax.errors import InputError, listed, naming
-from cftjax.io.records.grid import Grid, read_grid
+from cftjax.io.records.grid import Grid
+from cftjax.io.records.kinds import OTHER_MOTION
+from cftjax.io.records.times import even_step, rises, rises_evenly
 from cftjax.io.records.trace import Component, Trace
 from cftjax.io.records.units import acceleration_factor, is_acceleration
 from cftjax.io.units import factor, is_unit, measures_same
-from cftjax.motions.spectra import Series
 
 _TIME = re.compile(r"(?:t|s|secs?|seconds|time|zeit|temps|tiempo)(?![a-z])|.*(?:時間|時刻)", re.I)
-_OTHER = re.compile(r"(?<![a-z])(?:vel|veloc[a-z]*|dis|disp[a-z]*)(?![a-z])|(?<!加)速度|変位", re.I)
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _JOINT = re.compile(r", ?| in | / |[ _:]")
 _MULTIPLIER = re.compile(r"[x×*] ?10|(?<![\w.])1e[-+]?\d|(?<![\w.])(?:0?\.0*1|10+)[ _*]*g", re.I)
+_SAME_STEP = 0.01  # the share by which the steps of two columns of times may differ
 _LONGEST_STEP = 1.0  # s; times that rise by this much, with no unit, are not taken for seconds
 
 
@@ -47,7 +49,7 @@ def _is_other_quantity(heading: str) -> bool:
     """Whether it is a velocity, a displacement or a time, by its name or its unit."""
     units = [x.lower() for x in _BRACKETS.findall(unicodedata.normalize("NFKC", heading))]
     other = any(measures_same(x, kind) for x in units for kind in ("mm", "mm/s"))
-    named = other or _OTHER.search(heading) is not None
+    named = other or OTHER_MOTION.search(heading) is not None
     return named and not _has_acceleration_unit(heading)
 
 
@@ -85,36 +87,13 @@ def choose(grid: Grid, places: list[int], component: Component) -> int:
     raise InputError(f"{fault}; give component as {listed(choices, 'or')}")
 
 
-def _even_step(time: Series, lines: list[int]) -> float:
-    """The shortest decimal that gives these times, to within how they were rounded."""
-    steps, counts = np.diff(time), np.arange(len(time))
-    step = (time[-1] - time[0]) / counts[-1]
-    exact = (k for k in range(12) if np.allclose(time.round(k), time, rtol=1e-13, atol=0))
-    rounding = max(10.0 ** -next(exact, 12), 1e-5 * np.abs(time).max())
-    allowed = np.clip(rounding, 0.01 * step, 0.2 * step)
-
-    def error(step: float) -> float:
-        return np.ptp(time - step * counts)
-
-    if steps.min() > 0 and error(step) <= 2 * allowed:
-        shorter = (float(f"{step:.{digits}g}") for digits in range(1, 18))
-        return next(x for x in shorter if error(x) <= error(step) + 1e-6 * step)
-    usual = np.median(steps)
-    at = int(np.argmax(np.abs(steps - usual) if usual > 0 else steps <= 0))
-    raise InputError(
-        f"line {lines[at + 1]}: the time goes from {time[at]:.10g} to {time[at + 1]:.10g}, but "
-        + (f"the usual step is {usual:.6g}" if usual > 0 else "it should rise")
-        + "; a record needs even time steps"
-    )
-
-
 def _time_step(grid: Grid, column: int) -> float:
-    step = _even_step(grid.values(column), grid.lines)
+    step = even_step(grid.values(column), grid.lines)
     unit = _split(grid.headings[column], _is_time)[1]
     if unit is None and step >= _LONGEST_STEP:
         raise InputError(
-            f"the times rise by {step:g}, which can hardly be seconds; put their unit in a "
-            f"heading, as time (ms)"
+            f"the times rise by {step:g}, which can hardly be seconds; if they are times, put "
+            f"their unit in a heading, and if they count the samples, remove them and give dt"
         )
     return step * factor((unit or "s").lower(), "s")
 
@@ -132,10 +111,6 @@ def _is_counter(grid: Grid, column: int) -> bool:
     return whole and bool(np.all(np.diff(grid.values(column)) == 1))
 
 
-def _rises(grid: Grid, column: int) -> bool:
-    return bool(np.mean(np.diff(grid.values(column)) > 0) > 0.9)
-
-
 def _time_column(grid: Grid, places: list[int]) -> int | None:
     """The one that is headed so, or else the first if it rises."""
     first = places[0]
@@ -143,18 +118,11 @@ def _time_column(grid: Grid, places: list[int]) -> int | None:
         heading = unicodedata.normalize("NFKC", grid.headings[place])
         named = _TIME.match(heading.lstrip("([")) and not _has_acceleration_unit(heading)
         # A later T may be the transverse component.
-        if named and (place == first or len(heading) > 1 or _rises(grid, place)):
+        if named and (place == first or len(heading) > 1 or rises(grid.values(place))):
             return place
     if len(places) == 1 or _has_acceleration_unit(grid.headings[first]):
         return None
-    if _rises(grid, first):
-        return first
-    if not grid.headings[first] and first == 0:
-        raise InputError(
-            f"has {len(places)} columns and no headings, so the first should be the time, but it "
-            f"does not rise; head each component, or write one value to a line with a decimal point"
-        )
-    return None
+    return first if rises(grid.values(first)) else None
 
 
 def _check_no_bare_header(grid: Grid) -> None:
@@ -168,23 +136,85 @@ def _check_no_bare_header(grid: Grid) -> None:
             )
 
 
-def read(lines: list[str], component: Component) -> Trace:
-    """One column of accelerations. A column that only counts the rows is passed over."""
-    grid = read_grid(lines)
+def _own_times(grid: Grid, column: int, time: int, others: list[int]) -> int:
+    """The times of this column, where ``others`` may hold more times, as in ``t, a, t, a``."""
+    first = grid.values(time)
+    step, own = first[1] - first[0], time
+    for place in others:
+        if not grid.is_numbers(place) or _is_counter(grid, place):
+            continue
+        values = grid.values(place)
+        is_ramp = _has_acceleration_unit(grid.headings[place]) and not np.array_equal(values, first)
+        if is_ramp or not rises_evenly(values):
+            continue
+        same_step = np.isclose(values[1] - values[0], step, rtol=_SAME_STEP)
+        if same_step and (first[0] < values[0] < first[1] or values[0] > first[-1]):
+            raise InputError(
+                f"column {place + 1} holds times that carry on those of column {time + 1}; "
+                f"write one time step to a line"
+            )
+        if place == column:
+            raise InputError(f"column {place + 1} holds times; give another component")
+        if place < column and (_TIME.match(grid.headings[place]) or not grid.headings[place]):
+            own = place
+    return own
+
+
+@dataclasses.dataclass(frozen=True)
+class Roles:
+    """What the columns of a grid hold, by their places.
+
+    Attributes:
+        time: That of the times, if there are any.
+        accelerations: Those among which ``component`` chooses.
+        others: Those of velocities and displacements.
+        counted: Whether the first column only numbers the rows.
+    """
+
+    time: int | None
+    accelerations: list[int]
+    others: list[int]
+    counted: bool
+
+
+def without_false_headings(grid: Grid) -> Grid:
+    """The grid with no headings, if a title passed for them and so gave the times a unit of g."""
+    if len(grid.headings) == 1 or not _has_acceleration_unit(grid.headings[0]):
+        return grid
+    if any(map(_TIME.match, grid.headings)) or not rises_evenly(grid.values(0)):
+        return grid
+    return dataclasses.replace(grid, headings=[""] * len(grid.headings))
+
+
+def find_roles(grid: Grid) -> Roles:
+    """Tell the columns apart, by their headings and their values."""
     places = list(range(len(grid.headings)))
     if len(grid.rows) < 2:
         grid.values(0)
         raise InputError(f"line {grid.lines[0]} is the only row, but a record needs at least 2")
     _check_no_bare_header(grid)
-    if len(places) > 1 and _is_counter(grid, 0):
+    is_counted = len(places) > 1 and _is_counter(grid, 0)
+    if is_counted:
         places.remove(0)
     time = _time_column(grid, places)
-    places = [k for k in places if k != time and not _is_other_quantity(grid.headings[k])]
+    others = [k for k in places if k != time and _is_other_quantity(grid.headings[k])]
+    places = [k for k in places if k != time and k not in others]
     places = [k for k in places if not grid.is_remarks(k)] or places
+    return Roles(time=time, accelerations=places, others=others, counted=is_counted)
+
+
+def read_column(grid: Grid, roles: Roles, component: Component) -> Trace:
+    """One column of accelerations, with what its heading and the times say of it."""
+    places, time = roles.accelerations, roles.time
     if not places:
-        raise InputError(f"has no acceleration, only {listed([*map(repr, grid.headings)])}")
+        raise InputError(
+            f"has no acceleration, only {listed([*map(repr, grid.headings)])}; a velocity or a "
+            f"displacement is not read"
+        )
     column = choose(grid, places, component)
-    heading = grid.headings[column]
-    label = (_name(heading) or str(places.index(column) + 1)) if len(places) > 1 else ""
+    heading, label = grid.headings[column], ""
+    if len(places) > 1:
+        label = _name(heading) or str(places.index(column) + 1)
+        time = None if time is None else _own_times(grid, column, time, places)
     dt = None if time is None else _time_step(grid, time)
-    return Trace(grid.values(column), _unit(heading), dt, label)
+    return Trace(values=grid.values(column), unit=_unit(heading), dt=dt, label=label)

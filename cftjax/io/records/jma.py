@@ -2,11 +2,11 @@
 
 import re
 
-from cftjax.errors import InputError, naming
+from cftjax.errors import InputError
 from cftjax.io.records import columns
-from cftjax.io.records.grid import read_grid
+from cftjax.io.records.grid import as_grid, read_rows
 from cftjax.io.records.trace import HEAD_LINES, Component, Trace, positive
-from cftjax.io.records.units import acceleration_factor
+from cftjax.io.records.units import stated_unit
 
 
 def _field(lines: list[str], label: str) -> tuple[str, int] | None:
@@ -33,12 +33,10 @@ def read(lines: list[str], component: Component) -> Trace:
     text, place = _needed(lines, "SAMPLING RATE")
     rate = positive(text.lower().removesuffix("hz").strip(), place, "SAMPLING RATE")
     text, place = _needed(lines, "UNIT")
-    unit = text.partition("(")[0].strip()
-    with naming(f"line {place}"):
-        acceleration_factor(unit)
-    grid = read_grid(lines)
+    unit = stated_unit(text.partition("(")[0].strip(), place)
+    grid = as_grid(read_rows(lines))
     if not any(grid.headings):
         raise InputError(f"line {grid.lines[0]}: the values should follow the headings NS,EW,UD")
     places = list(range(len(grid.headings)))
     column = columns.choose(grid, places, "NS" if component is None else component)
-    return Trace(grid.values(column), unit, 1 / rate, grid.headings[column])
+    return Trace(values=grid.values(column), unit=unit, dt=1 / rate, label=grid.headings[column])

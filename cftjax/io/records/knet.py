@@ -5,7 +5,8 @@ import re
 import numpy as np
 
 from cftjax.errors import InputError, naming
-from cftjax.io.records.trace import HEAD_LINES, NUMBER, Component, Trace, positive, running_values
+from cftjax.io.records.fortran import running_values
+from cftjax.io.records.trace import HEAD_LINES, NUMBER, Component, Trace, positive
 from cftjax.io.records.units import acceleration_factor
 
 _PEAK_SHARE, _PEAK_ROUNDING = 0.01, 0.001  # by which the header's peak, in gal, may differ
@@ -68,4 +69,4 @@ def read(lines: list[str], component: Component) -> Trace:
             f"the peak is {peak:.3f} gal, but Max. Acc. in the header is {stated:.3f}; "
             f"the counts or the Scale Factor have been changed"
         )
-    return Trace(values, "gal", 1 / rate)
+    return Trace(values=values, unit="gal", dt=1 / rate)

@@ -2,9 +2,20 @@
 
 import re
 
-from cftjax.errors import InputError, naming
-from cftjax.io.records.trace import HEAD_LINES, Component, Trace, positive, running_values
-from cftjax.io.records.units import acceleration_factor
+from cftjax.errors import InputError
+from cftjax.io.records.fortran import running_values
+from cftjax.io.records.kinds import check_kind
+from cftjax.io.records.titles import with_unit
+from cftjax.io.records.trace import (
+    HEAD_LINES,
+    Component,
+    Trace,
+    check_one_component,
+    positive,
+    whole,
+    wrong_kind,
+)
+from cftjax.io.records.units import stated_unit
 
 _SIZES = (
     re.compile(r"\bNPTS\s*=\s*([^\s,]*?)[\s,]*DT\s*=\s*(\S*?)(?=SEC|S\b|,(?!\d)|\s|$)", re.I),
@@ -23,10 +34,18 @@ def _sizes(lines: list[str]) -> tuple[int, str, str] | None:
     return None
 
 
+def _heads_columns(lines: list[str], end: int, count: str) -> bool:
+    """Whether NPTS counts lines of several values each, as it may above plain columns."""
+    rows = [line for line in lines[end:] if re.match(r"\s*[-+.]*[0-9]", line)]
+    return str(len(rows)) == count and all(re.search(r"[0-9][\s,;]+[-+.0-9]", x) for x in rows)
+
+
 def matches(lines: list[str]) -> bool:
     """Whether the file has this format's header, even a damaged one."""
-    titled = any(re.match(r"\s*ACCELERATION TIME \w+ IN UNITS", x) for x in lines[2:3])
-    return titled or _sizes(lines) is not None
+    if any(re.match(r"\s*ACCELERATION TIME \w+ IN UNITS", x) for x in lines[2:3]):
+        return True
+    sizes = _sizes(lines)
+    return sizes is not None and not _heads_columns(lines, *sizes[:2])
 
 
 def read(lines: list[str], component: Component) -> Trace:
@@ -34,19 +53,17 @@ def read(lines: list[str], component: Component) -> Trace:
     if (sizes := _sizes(lines)) is None:
         raise InputError("line 4 of a PEER file should give NPTS and DT")
     end, count, dt = sizes
-    unit = None
-    for place, line in enumerate(lines[:end], 1):
+    header, unit = list(enumerate(lines[:end], 1)), None
+    for place, line in header:
         if other := _QUANTITY.search(line):
-            raise InputError(
-                f"line {place}: this is a {other[1].lower()} record; use the acceleration (AT2)"
-            )
+            raise wrong_kind(other[1], place)
         if stated := _UNIT.search(line):
-            unit = stated[1].rstrip(".")
-            with naming(f"line {place}"):
-                acceleration_factor(unit)
-    if component not in (None, 1):
-        raise InputError(f"a PEER file holds one component, so leave out component = {component!r}")
-    if not (points := positive(count, end, "NPTS")).is_integer():
-        raise InputError(f"line {end}: NPTS must be a whole number, not {count!r}")
-    step = positive(dt, end, "DT")
-    return Trace(running_values(lines, end, int(points), f"NPTS on line {end}"), unit, step)
+            unit = stated_unit(stated[1].rstrip("."), place)
+    check_one_component(component, "PEER")
+    points, step = whole(count, end, "NPTS"), positive(dt, end, "DT")
+    values = running_values(lines, end, points, f"NPTS on line {end}")
+    trace = Trace(values=values, unit=unit, dt=step)
+    if unit is None:  # a header in PEER's manner, written by someone else
+        check_kind(header)
+        return with_unit(trace, header)
+    return trace

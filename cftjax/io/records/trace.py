@@ -2,21 +2,19 @@
 
 import math
 import re
+from collections.abc import Collection
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from cftjax.errors import InputError, counted
+from cftjax.errors import InputError
 from cftjax.motions.spectra import Series
 
 Component: TypeAlias = str | int | None
+NumberedLines: TypeAlias = list[tuple[int, str]]
 
+STEP_TOLERANCE = 1e-3  # by which two statements of one time step may differ
 HEAD_LINES = 30  # within which a format shows itself
 NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _NUMBER = re.compile(NUMBER)
-# Fortran drops the E from an exponent of three digits, and the space from a field that is full.
-_BARE_EXPONENT = re.compile(r"(\.[0-9]+)([-+][0-9]{3})(?![0-9.])")
-_JOINED = re.compile(r"(?<=[0-9.])(?=[-+])|(?<=[eEdD][-+][0-9]{2})(?=[0-9]?\.)")
 
 
 class Trace(NamedTuple):
@@ -26,12 +24,20 @@ class Trace(NamedTuple):
         values: The accelerations, in ``unit``.
         dt: The time step, s.
         label: Which one it is, if the file holds several.
+        peak: The largest magnitude that the header states, in mm/s².
+        doubts: What the user is to be warned of.
+        possible_units: Those that a title names, if it names several and so states none.
+        possible_step: A number in the header that may be the step, though it has no label.
     """
 
     values: Series
     unit: str | None
     dt: float | None
     label: str = ""
+    peak: float | None = None
+    doubts: tuple[str, ...] = ()
+    possible_units: tuple[str, ...] = ()
+    possible_step: float | None = None
 
 
 def is_number(text: str) -> bool:
@@ -56,37 +62,26 @@ def positive(text: str, line: int, field: str) -> float:
     return value
 
 
-def _fields(line: str) -> list[str]:
-    return _JOINED.sub(" ", _BARE_EXPONENT.sub(r"\1E\2", line)).split()
+def whole(text: str, line: int, field: str) -> int:
+    """The value of a header's field, which must be a count."""
+    if not (value := positive(text, line, field)).is_integer():
+        raise InputError(f"line {line}: {field} must be a whole number, not {text!r}")
+    return int(value)
 
 
-def _ends_within_a_field(lines: list[str]) -> bool:
-    """Whether fields of one width stop, with no line end, before the last of them is full."""
-    *full, last = lines
-    if not last.strip() or len({len(line.rstrip()) for line in full}) != 1 or len(full) < 2:
-        return False
-    length, count = len(full[0].rstrip()), len(_fields(full[0]))
-    missing = count - len(_fields(last))
-    return count > 0 and len(last.rstrip()) < length - missing * math.ceil(length / count)
+def wrong_kind(kind: str, line: int) -> InputError:
+    """The error for a file that holds a velocity, a displacement or a spectrum."""
+    kind = kind.lower()
+    held = "spectrum, not a record in time" if "spectr" in kind else f"{kind} record"
+    return InputError(f"line {line}: this is a {held}; use the file of the ground's acceleration")
 
 
-def running_values(lines: list[str], start: int, count: int, source: str) -> Series:
-    """The ``count`` numbers that follow ``start`` lines of header, any number to a line.
-
-    Zeros that fill up the last line are dropped. ``source`` is the field that gave the count.
-    """
-    rows = [
-        [number(text, place) for text in _fields(line)]
-        for place, line in enumerate(lines[start:], start + 1)
-        if line.strip()
-    ]
-    values = np.array([value for row in rows for value in row])
-    surplus = len(values) - count
-    if surplus < 0 or (surplus and (surplus >= len(rows[-1]) or values[count:].any())):
-        cause = "; the file may have been cut short" * (surplus < 0)
+def check_one_component(
+    component: Component, format_name: str, names: Collection[str] = ()
+) -> None:
+    """Refuse to choose in a file of one component, unless by one of that component's names."""
+    if component is not None and str(component).upper() not in ("1", *names):
         raise InputError(
-            f"holds {counted(len(values), 'point')}, but should hold {count:,} by {source}{cause}"
+            f"this {format_name} file holds one component, which may not be {component!r}; each "
+            f"has its own file, and needs no component"
         )
-    if _ends_within_a_field(lines[start:]):
-        raise InputError(f"line {len(lines)} ends within a number; the file was cut short")
-    return values[:count]

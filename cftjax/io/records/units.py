@@ -3,7 +3,7 @@
 import re
 
 from cftjax._constants import GRAVITY
-from cftjax.errors import InputError
+from cftjax.errors import InputError, naming
 from cftjax.io.units import factor, unit_text
 
 _NAMED = {
@@ -42,3 +42,10 @@ def is_acceleration(unit: str) -> bool:
     except InputError:
         return False
     return True
+
+
+def stated_unit(unit: str, line: int) -> str:
+    """The unit on this line of a header, which must be one of acceleration."""
+    with naming(f"line {line}"):
+        acceleration_factor(unit)
+    return unit
