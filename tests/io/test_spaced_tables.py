@@ -29,6 +29,7 @@ FORMS = {
     "aligned labels": "Specimen name     D   t    fc\nColumn A 1      250  12  36.5\n"
     "B               300   9    40\n",
     "labels on the right": "   name   D  t   fc\nCol A 1 250 12 36.5\n      B 300  9   40\n",
+    "remarks on the right": "  D  t   fc           note\n250 12 36.5\n300  9   40 local buckling\n",
     "wide gaps": "name  D  t  fc\nSmith et al. 2001  250  12  36.5\nB  300  9  40\n",
     "headings of several words": "D in cm   t    fc MPa\n25        12   36.5\n30        9    40\n",
     "kanji": "試験体  D    t   fc    e\n柱 一   250  12  36.5\n柱二    300  9   40    5\n",

@@ -32,7 +32,8 @@ _ACCELERATION = re.compile(r"(?<!from )(?<!from the )(?<![a-z])acc|加速度", r
 _ACCELERATION_UNIT = re.compile(r"(?<![a-z])(?:gal|g)(?![a-z])|/s(?:ec)?(?:/s|\^?2|\*\*2)", re.I)
 # A peak, the soil's velocity or a pulse is a fact about the record, and not what its numbers are.
 _ASIDE = re.compile(
-    r"(?:peak|max\w*|shear|\b[sp][- ]wave|initial|pg[vd]|\bvs(?:30)?\b|scaled|normali[sz]ed|最大|せん断波)[^,;]*"
+    r"(?:peak|max\w*|shear|\b[sp][- ]wave|initial|pg[vd]|\bvs(?:30)?\b"
+    r"|scaled|normali[sz]ed|最大|せん断波)[^,;]*"
     r"|(?:veloc|displ)\w*[ -]pulse|(?:veloc|displ|速度|変位)\w*\s*(?:of|[:=])?\s*[-+.]?\d+\.?\d*"
     r"\s*(?:[cm]?m|kine|in)\b",
     re.I,

@@ -14,7 +14,8 @@ _VALUE = rf"(?P<value>\d+,\d+(?![.\d])|{NUMBER})(?![\d.:/])"
 _SECONDS = r"(?:ms|msec|s|secs?|seconds?|秒)(?![a-z])"
 _STEP = re.compile(
     r"(?:(?<![a-z])(?:dt|delta[ _]?t|time[ _]?(?:step|increment|interval)|step(?=\s*[:=(])"
-    r"|sampl(?:e|ing)[ _](?:interval|period|time)|spaced at|spacing|intervals? of|interval(?=\s*[:=(]))"
+    r"|sampl(?:e|ing)[ _](?:interval|period|time)|spaced at|spacing"
+    r"|intervals? of|interval(?=\s*[:=(]))"
     r"|[Δ⊿∆]t|時間刻み幅?|刻み時間|時間間隔|サンプリング間隔|刻み)"
     rf"\s*(?:[(\[](?P<before>{_SECONDS})[)\]])?{_IS}{_VALUE}(?:\s*[(\[]?(?P<after>{_SECONDS}))?",
     re.I,

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cftjax.io.separators import looks_like_number
+from cftjax.io.units import is_unit
 
 _WORD = re.compile(
     r"""
@@ -81,6 +82,11 @@ def is_several_numbers(cell: Word) -> bool:
     return not cell.quoted and len(parts) > 1 and all(map(looks_like_number, parts))
 
 
+def _continues(cell: Word, word: Word) -> bool:
+    """Whether a word may belong to the cell before it. Only a unit may follow a number."""
+    return cell.adjoins(word) and (not looks_like_number(cell.text) or is_unit(word.text))
+
+
 def _cells_by_column(words: Sequence[Word], headings: Sequence[Word]) -> dict[int, Word] | None:
     """A word that is under no heading belongs to the label that it adjoins."""
     cells: dict[int, Word] = {}
@@ -91,7 +97,7 @@ def _cells_by_column(words: Sequence[Word], headings: Sequence[Word]) -> dict[in
         word, loose = loose.joined(word) if loose else word, None
         columns = [column for column, heading in enumerate(headings) if word.overlaps(heading)]
         last = max(cells, default=None)
-        if last is not None and cells[last].adjoins(word) and columns in ([], [last]):
+        if last is not None and _continues(cells[last], word) and columns in ([], [last]):
             cells[last] = cells[last].joined(word)
         elif not columns:
             loose = word
