@@ -22,6 +22,7 @@ MEASURED = {
     "Beams": {"M": "Mexp"},
     "Other": {"P": "Pexp", "M": "M2exp", "M1": "M1exp", "L": "KL"},
 }
+STRENGTH = {"type_column": "fc_type", "type": "cylinder", "factors": {"prism": 1}}
 UNITS = {"kgscm": "kgf/cm2", "tscm": "tf/cm2", "tonne": "tf", "longton": "long_ton_force"}
 TUBE = ["shape", "D", "B", "t", "fc", "fy"]
 COLUMN = [*TUBE, "L", "e_top", "e_bot"]
@@ -37,7 +38,7 @@ STARTS = {
 def read_file(folder: Path, prefix: str, name: str) -> pd.DataFrame:
     """One file in N and mm, with D in the plane of bending."""
     sizes = {"D": "D"} if prefix == "CCFT" else {"H": "H", "B": "B"}
-    columns = sizes | {"t": "t", "fy": "Fy", "fc": "fc"} | MEASURED[name]
+    columns = sizes | {"t": "t", "fy": "Fy", "fc": STRENGTH} | MEASURED[name]
     tests = cftjax.read_table(folder / f"{prefix}_{name}.csv", columns, {"unit_names": UNITS})
     if prefix == "CCFT":
         return tests.assign(shape="circular", B=tests.D, file=name)
@@ -51,8 +52,6 @@ def read_database(folder: Path) -> pd.DataFrame:
     tests = pd.concat(
         [read_file(folder, x, name) for x in SHAPES for name in MEASURED], ignore_index=True
     )
-    cube = tests.fc_type.str.lower().str.startswith("cube", na=False)
-    tests["fc"] = tests.fc.mask(cube, np.maximum(0.8 * tests.fc, tests.fc - 15))
     tests["team"] = tests.Author.str.split(r" *(?:&|et al)", regex=True).str[0]
     centred = (tests.e_top == 0) & (tests.e_bot == 0)
     kinds = [tests.file == "Beams", tests.file == "Other", centred]

@@ -70,8 +70,10 @@ class Input:
         return self.default is not None or self.default_from is not None or self.optional
 
     def index_of(self, word: object) -> int:
-        """The place of a word among the choices, whatever its case."""
+        """The place of a word among the choices, whatever its case. True stands for yes."""
         folded = [choice.casefold() for choice in self.choices]
+        if isinstance(word, bool) and folded == ["no", "yes"]:
+            return int(word)
         if not isinstance(word, str):
             raise InputError(f"expected {listed([*map(repr, self.choices)], 'or')}, not {word!r}")
         if word.strip().casefold() not in folded:

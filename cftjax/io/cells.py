@@ -37,7 +37,10 @@ def as_choices(column: pd.Series, choices: Sequence[str]) -> Any:
     """A column of words, whatever their case, and missing where a cell is not among the choices."""
     codes, typed = pd.factorize(column)
     folded = pd.Index([choice.casefold() for choice in choices])
-    places = folded.get_indexer(pd.Index([str(word).strip().casefold() for word in typed]))
+    words = [str(word).strip().casefold() for word in typed]
+    if list(folded) == ["no", "yes"]:
+        words = [{"false": "no", "true": "yes"}.get(word, word) for word in words]
+    places = folded.get_indexer(pd.Index(words))
     return pd.Categorical.from_codes(np.append(places, -1)[codes], pd.Index(list(choices)))
 
 
