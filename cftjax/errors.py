@@ -127,6 +127,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def in_bytes(size: float) -> str:
+    """Such as ``250 MB`` or ``5.7 GB``."""
+    for unit, scale in (("TB", 1e12), ("GB", 1e9)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size / 1e6:.0f} MB" if size >= 1e6 else f"{size / 1e3:.0f} kB"
+
+
 def listed(words: Sequence[str], joint: str = "and") -> str:
     """Such as ``a, b and c``."""
     return f" {joint} ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -18,9 +18,10 @@ from cftjax.engine.devices import is_cpu, local_devices, memory_of
 from cftjax.engine.kernel import cores
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.graph import Untranslatable
+from cftjax.engine.memory import tightest
 from cftjax.engine.release import versions
 from cftjax.engine.signature import working_dtype
-from cftjax.errors import counted, naming
+from cftjax.errors import counted, in_bytes, naming
 from cftjax.materials import ElasticPlastic
 from cftjax.sections import Part, Rectangle, Section
 from cftjax.solvers import bracketed_root
@@ -66,6 +67,12 @@ def _vector_back_end(backend: str) -> tuple[bool, str]:
     return good, f"llvm, for {processor.name} with {processor.lanes} cases in a vector; {verdict}"
 
 
+def _memory() -> str:
+    bound = tightest()
+    free, limit = in_bytes(max(bound.free, 0)), in_bytes(bound.limit)
+    return f"{free} is free of the {limit} that {bound.source} allows"
+
+
 def _gpu() -> str:
     if jax.default_backend() == "gpu":
         return "used by default"
@@ -82,6 +89,7 @@ def examine(kind: str, backend: str, show: Callable[[str], Any]) -> bool:
         "versions": ", ".join(f"{name} {number}" for name, number in libraries.items()),
         "precision": working_dtype().name,
         "cores": cores(),
+        "memory": _memory(),
         "gpu": _gpu(),
         "cluster": "Dask is installed" if dask else "needs the extra [cluster]",
         "cache": _cache(),

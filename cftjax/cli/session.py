@@ -14,6 +14,7 @@ from pathlib import Path
 
 import typer
 
+from cftjax.engine.memory import explaining_exhaustion
 from cftjax.errors import InputError, InputWarning
 
 
@@ -33,6 +34,14 @@ def _fault_in(files: Sequence[Path], error: Exception) -> str | None:
     return None
 
 
+def _run_files(files: Sequence[Path]) -> None:
+    for file in files:
+        if not file.is_file():
+            raise InputError(f"--load: {file} is not a file")
+        sys.path.append(str(file.resolve().parent))
+        runpy.run_path(str(file), run_name=file.stem)
+
+
 @contextlib.contextmanager
 def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
     """Run the files in ``load``, and turn any fault of the user's into a message and exit 2."""
@@ -42,12 +51,9 @@ def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         try:
-            for file in load or ():
-                if not file.is_file():
-                    raise InputError(f"--load: {file} is not a file")
-                sys.path.append(str(file.resolve().parent))
-                runpy.run_path(str(file), run_name=file.stem)
-            yield
+            with explaining_exhaustion("make the study smaller, or give it more memory"):
+                _run_files(load or ())
+                yield
         except KeyboardInterrupt as error:
             say("\n".join(["interrupted", *getattr(error, "__notes__", ())]))
             raise SystemExit(130) from None

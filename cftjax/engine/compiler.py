@@ -9,9 +9,10 @@ from cftjax.engine.kernel import Kernel
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.llvm.program import Refusal, VectorBuilder
+from cftjax.engine.memory import check_memory
 from cftjax.engine.signature import Signature
 from cftjax.engine.storing import program_of
-from cftjax.errors import InputError, naming, one_of
+from cftjax.errors import InputError, counted, naming, one_of
 
 if TYPE_CHECKING:
     from cftjax.engine.xla import XlaProgram
@@ -46,6 +47,16 @@ def _xla_kernel(signature: Signature, each: Sequence[Any], count: int | None) ->
         return Kernel(usual, signature)
     fitted = signature._replace(size=size)
     return Kernel(_xla_program(fitted, each), fitted)
+
+
+def check_working_memory(kernel: Kernel, calls: int = 1) -> None:
+    """Refuse a kernel that a CPU has no room to run so many times at once."""
+    if kernel.program.device_kind != "cpu":
+        return
+    signature = kernel.signature
+    cure = "lower chunk_size" if signature.size > 1 else "make the model smaller, or shorten wrt"
+    subject = f"{signature.case}, in {counted(calls, 'chunk')} of {signature.size:,} at a time,"
+    check_memory(calls * kernel.program.memory, subject, cure)
 
 
 def what_ran(used: Iterable[Mapping[str, str]]) -> dict[str, str | None]:
@@ -86,7 +97,9 @@ class Compiler:
         """Given a ``count`` of cases or curves, XLA's chunks fit that and the memory."""
         key = signature, count
         if key not in self._kernels:
-            self._kernels[key] = self._chosen(signature, count)
+            kernel = self._chosen(signature, count)
+            check_working_memory(kernel)
+            self._kernels[key] = kernel
         return self._kernels[key]
 
     def _chosen(self, signature: Signature, count: int | None) -> Kernel:

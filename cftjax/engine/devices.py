@@ -5,6 +5,7 @@ import os
 import sys
 from typing import Any
 
+from cftjax.engine.memory import allowances, check_addresses
 from cftjax.errors import InputError, one_of
 
 DEVICES = ("auto", "cpu", "gpu")
@@ -12,10 +13,18 @@ MEMORY_SHARE = 0.5
 """Of a device's memory, for the chunks that run on it."""
 _MOST_GROWTH = 128  # of a chunk on an accelerator, over the size that suits a CPU's cache
 _ACCELERATOR_PACKAGES = ("jax_plugins", "libtpu")
+_LEAST_FOR_JAX = 500_000_000  # bytes of address space, for its libraries and its threads
+
+
+def unmapped_by_jax() -> int:
+    """The least address space that JAX will take, if it has not yet been imported."""
+    return 0 if "jax" in sys.modules else _LEAST_FOR_JAX
 
 
 def local_devices(kind: str) -> list[Any]:
     """All of this machine's of one kind. ``auto`` is the kind that JAX prefers, or was told to."""
+    if needed := unmapped_by_jax():
+        check_addresses(needed, "JAX")
     import jax
 
     if one_of("device", kind, DEVICES) == "auto":
@@ -45,11 +54,11 @@ def is_cpu(kind: str) -> bool:
 
 
 def memory_of(device: Any) -> int | None:
-    """The bytes that a device has, if that can be told."""
+    """The bytes that this process may have on a device, if that can be told."""
     if limit := (device.memory_stats() or {}).get("bytes_limit"):
         return int(limit)
-    if device.platform == "cpu" and hasattr(os, "sysconf"):
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if device.platform == "cpu":
+        return min((bound.limit for bound in allowances()), default=None)
     return None
 
 

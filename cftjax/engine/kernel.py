@@ -60,6 +60,10 @@ class Program(Protocol):
         """How many may run it at once."""
 
     @property
+    def memory(self) -> int:
+        """The bytes that one call needs on its device, besides the table."""
+
+    @property
     def fits_any_stack(self) -> bool:
         """Whether it may run on the caller's own thread."""
 
@@ -85,6 +89,11 @@ def _pool(threads: int) -> ThreadPoolExecutor:
         finally:
             threading.stack_size(usual)
     return pool
+
+
+def unmapped_stacks() -> int:
+    """The bytes of address space that the threads will take, if they have not yet started."""
+    return 0 if _pool.cache_info().currsize else cores() * _STACK_BYTES
 
 
 if hasattr(os, "register_at_fork"):

@@ -47,6 +47,10 @@ class VectorProgram:
         return cores()
 
     @property
+    def memory(self) -> int:
+        return self.needs.scratch
+
+    @property
     def fits_any_stack(self) -> bool:
         return self.needs.stack <= _SMALL_STACK
 
