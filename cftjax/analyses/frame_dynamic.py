@@ -1,7 +1,7 @@
 """Shaking a frame, as analyses."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -16,11 +16,23 @@ from cftjax.analyses.evaluation import Result
 from cftjax.analyses.frame_inputs import FLOOR, Description
 from cftjax.analyses.frame_kind import Kind, Records, between_instants, instant
 from cftjax.analyses.joint_inputs import all_hold, equilibrium_found
+from cftjax.errors import InputError
 from cftjax.frames import loading
 from cftjax.frames.stepping import Course, Run
 from cftjax.members.joint import ULTIMATE_OPENING
 from cftjax.motions.artificial import artificial_record
+from cftjax.motions.record import Record
 from cftjax.solvers import Check, Status
+
+
+def _check_some_can_end(records: Sequence[Record]) -> None:
+    """Refuse, before the frame is compiled, records of which every case would fail for length."""
+    points = min(len(record.acceleration) for record in records)
+    if points - 1 > loading.MOST_STEPS:
+        raise InputError(
+            f"records: {points:,} points pass the limit of {loading.MOST_STEPS:,} steps in a run; "
+            f"cut out the event by start and stop, or give the input duration"
+        )
 
 
 class _Shaking(NamedTuple):
@@ -36,8 +48,10 @@ class _Shaking(NamedTuple):
 
     @classmethod
     def of(cls, frame: Description, records: Records, given: Mapping[str, Any]) -> "_Shaking":
-        standing, _, _, checks = frame.sized(given)
         each = [artificial_record()] if records is None else list(records.values())
+        if given["duration"] is None:
+            _check_some_can_end(each)
+        standing, _, _, checks = frame.sized(given)
         table = np.zeros((len(each), max(len(x.acceleration) for x in each)))
         for row, record in zip(table, each, strict=True):
             row[: len(record.acceleration)] = record.acceleration

@@ -6,6 +6,7 @@ only with its two joints, and are condensed first.
 
 import dataclasses
 import functools
+import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -69,7 +70,8 @@ class Layout:
     def _place(self, row: int, column: int) -> int:
         """Where an entry is stored. One that symmetry implies goes to a spare place at the end."""
         blocks, beams = self._shapes
-        start, spare = int(np.prod(blocks)), int(np.prod(blocks) + np.prod(beams))
+        start = math.prod(blocks)
+        spare = start + math.prod(beams)
         if FIXED in (row, column) or row < self._outer <= column:
             return spare
         if row < self._outer:

@@ -14,6 +14,7 @@ from cftjax.frames.building import Laws
 from cftjax.io.config import Table
 from cftjax.io.config_files import validate
 from cftjax.io.formulas import Formula, number_or_formula
+from cftjax.io.frame_limits import check_frame_size, check_record_count, check_record_table
 from cftjax.io.records import read_record
 from cftjax.io.records.plain import Layout
 from cftjax.motions.artificial import artificial_record
@@ -83,6 +84,7 @@ def parse_frame(given: Mapping[str, Any]) -> Description:
     )
     storeys = _count("storey", shape.storeys, others, usual.storeys)
     bays = _count("bay", shape.bays, spans, usual.bays)
+    check_frame_size(storeys, bays)
     return Description(storeys, bays, Laws(shape.steel, shape.concrete, shape.memory), lists, names)
 
 
@@ -128,6 +130,7 @@ def parse_records(given: Any, folder: Path = Path()) -> dict[str, Record]:
         if named
         else dict(enumerate(given if isinstance(given, list | tuple) else [given], 1))
     )
+    check_record_count(len(entries))
     for key, entry in entries.items():
         with naming(f"records.{key}" if named else f"records[{key}]"):
             record = _record(entry, folder)
@@ -137,6 +140,7 @@ def parse_records(given: Any, folder: Path = Path()) -> dict[str, Record]:
             records[name] = record
     if not records:
         raise InputError("records: none is given")
+    check_record_table(records.values())
     return records
 
 

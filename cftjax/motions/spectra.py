@@ -10,10 +10,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from cftjax.errors import InputError
+
 Series: TypeAlias = NDArray[np.float64]
 
 _LOOKS_PER_PERIOD = 100  # which finds the peak of a sine within 0.05 %
 _FEWEST_LOOKS, _MOST_LOOKS = 4, 200  # in one time step
+_MOST_WORK = 30_000_000_000  # points times periods, which take about an hour
+_POINTS_PER_START = 1000  # starting on a period takes as long as so many points
 
 
 class Spectrum(NamedTuple):
@@ -85,5 +89,12 @@ def _peaks(acceleration: Series, dt: float, period: float, damping: float) -> li
 
 def response_spectrum(acceleration: Series, dt: float, periods: Series, damping: float) -> Spectrum:
     """Peaks up to the last sample, sought between the samples too. Each has the periods' shape."""
-    peaks = np.array([_peaks(acceleration, dt, T, damping) for T in periods.flat])
+    most_periods = _MOST_WORK // (len(acceleration) + _POINTS_PER_START)
+    if periods.size > most_periods:
+        raise InputError(
+            f"periods: {periods.size:,} would take over an hour, for a record of "
+            f"{len(acceleration):,} points; give at most {most_periods:,}, or cut the record"
+        )
+    each = (_peaks(acceleration, dt, T, damping) for T in periods.flat)
+    peaks = np.fromiter(each, dtype=(np.float64, 4), count=periods.size)
     return Spectrum(periods, *peaks.T.reshape(4, *periods.shape))
