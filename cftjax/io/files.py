@@ -1,15 +1,30 @@
 """Reading and replacing files, with the operating system's errors put into words."""
 
 import contextlib
+import errno
+import math
 import os
+import shutil
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
+from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
+_BLOCK_BYTES = 2**20
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
+
+
+def _read_stream(file: BinaryIO, limit: int) -> bytes:
+    """A pipe's content, to just past the limit. One read would allocate the whole limit."""
+    content = bytearray()
+    while len(content) <= limit and (block := file.read(_BLOCK_BYTES)):
+        content += block
+    return bytes(content)
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, advice: str = "split it") -> bytes:
@@ -17,13 +32,31 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, advice: str = "split it"
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            # A pipe has no size until it has been read.
-            content = b"" if size > limit else file.read(size or limit + 1)
+            content = b""
+            if not size:  # a pipe has no size until it has been read
+                content = _read_stream(file, limit)
+            elif size <= limit:
+                check_memory(size, "the file", advice)
+                content = file.read(size)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
     if max(size, len(content)) > limit:
         raise InputError(f"is larger than the limit of {limit / 1e6:,.0f} MB; {advice}")
     return content
+
+
+def _existing_folder(path: Path) -> Path:
+    """The nearest above a file that is still to be written."""
+    return next(parent for parent in path.absolute().parents if parent.exists())
+
+
+def free_bytes(path: Path) -> float:
+    """The room on the disk where this file will be, or infinity if the disk does not tell."""
+    try:
+        usage = shutil.disk_usage(_existing_folder(path))
+    except OSError:
+        return math.inf
+    return usage.free if usage.total else math.inf  # some network disks report only zeros
 
 
 def check_writable(targets: Iterable[Path], sources: Iterable[Path]) -> None:
@@ -37,7 +70,7 @@ def check_writable(targets: Iterable[Path], sources: Iterable[Path]) -> None:
             raise InputError(f"{path} is a folder, not a file to write")
         if path.exists() and any(x.exists() and path.samefile(x) for x in sources):
             raise InputError(f"{path} is an input of this run and would be overwritten")
-        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        folder = _existing_folder(path)
         if not folder.is_dir() or not os.access(folder, os.W_OK):
             raise InputError(f"{path} cannot be written: {folder} is not a writable folder")
 
@@ -49,7 +82,8 @@ def writing(path: Path) -> Iterator[None]:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
+        cure = "; free some space on that disk" if error.errno in _DISK_FULL else ""
+        raise InputError(f"{path} cannot be written: {error.strerror or error}{cure}") from None
 
 
 def _scratch_prefix(path: Path) -> str:

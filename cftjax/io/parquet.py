@@ -10,10 +10,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from cftjax.engine.memory import check_memory, explaining_exhaustion
 from cftjax.errors import InputError
 
 MAX_CELLS = 1_000_000_000
 """The most values that a table in memory may hold."""
+FULL_GROUP = 5000
+"""Rows. Smaller batches are merged, as a Parquet file reads slowly otherwise."""
+READ_A_PART = "read some of its columns or rows with pandas, Polars or DuckDB"
+_READING_COPIES = 2  # Arrow's table, and that of pandas
 
 
 def to_arrow(table: pd.DataFrame) -> Any:
@@ -73,18 +78,31 @@ def parquet_record(path: Path) -> Any:
     return json.loads(pyarrow.parquet.read_schema(path).metadata[b"cftjax"])
 
 
+def check_readable(rows: int, row_bytes: float) -> None:
+    """Refuse to read a table that the memory cannot hold."""
+    check_memory(_READING_COPIES * rows * row_bytes, f"reading its {rows:,} rows", READ_A_PART)
+
+
+def _cell_bytes(kind: Any) -> float:
+    """The least that a value of this Arrow type takes in memory."""
+    if pa.types.is_dictionary(kind):
+        return 1
+    return kind.bit_width / 8 if pa.types.is_primitive(kind) else 8
+
+
 def read_parquet(source: bytes | Path, columns: Collection[str] | None = None) -> pd.DataFrame:
     """A table, or those of these columns that it has, with any record in its ``attrs``."""
+    opened = io.BytesIO(source) if isinstance(source, bytes) else source
     try:
-        with pyarrow.parquet.ParquetFile(
-            io.BytesIO(source) if isinstance(source, bytes) else source
-        ) as file:
-            names = [x for x in file.schema_arrow.names if columns is None or x in columns]
+        with explaining_exhaustion(READ_A_PART), pyarrow.parquet.ParquetFile(opened) as file:
+            fields = [x for x in file.schema_arrow if columns is None or x.name in columns]
+            names = [field.name for field in fields]
             cells = file.metadata.num_rows * len(names)
             if cells > MAX_CELLS:
                 raise InputError(
                     f"holds {cells:,} values, past the limit of {MAX_CELLS:,}; read a part"
                 )
+            check_readable(file.metadata.num_rows, sum(_cell_bytes(x.type) for x in fields))
             table = file.read(None if columns is None else names).to_pandas()
             if record := (file.schema_arrow.metadata or {}).get(b"cftjax"):
                 table.attrs = {"cftjax": json.loads(record)}

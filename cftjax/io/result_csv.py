@@ -14,12 +14,13 @@ import pyarrow.csv
 from cftjax.errors import InputError, naming, warn
 from cftjax.io.documents import read_json
 from cftjax.io.files import replacing
-from cftjax.io.parquet import to_arrow
+from cftjax.io.parquet import check_readable, to_arrow
 
 # A spreadsheet would run such text as a formula, so it gets an apostrophe. Text that has one in
 # that place already gets another, so that reading can undo it.
 _FORMULA = r"'*[=+\-@\t\r]"
 _NUMBER = r"'*[-+][0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?"
+_CELL_BYTES = 8  # of a float, or the least of a text
 
 
 def sidecar(path: Path) -> Path:
@@ -64,6 +65,13 @@ def _guarded_table(table: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
             texts.append(column.astype("str"))
             table[name] = _guarded(texts[-1])
     return table, not any(text.str.contains("[^\\x00-\\x7f]").any() for text in texts)
+
+
+def text_bytes(table: pd.DataFrame) -> int:
+    """The size of a table's rows as CSV."""
+    counter = pa.MockOutputStream()
+    pyarrow.csv.write_csv(to_arrow(table), counter, pyarrow.csv.WriteOptions(include_header=False))
+    return int(counter.size())
 
 
 def write(pieces: Callable[[], Iterable[pd.DataFrame]], record: dict[str, Any], path: Path) -> None:
@@ -114,10 +122,13 @@ def read(path: Path) -> tuple[pd.DataFrame, Any]:
     try:
         if not (storage := record.get("storage")):
             return _version_1(path), record
+        check_readable(storage.get("rows", 0), _CELL_BYTES * len(storage["columns"]))
         if storage["sha256"] != _checksum(path):
             warn(f"{path} has been changed since it was written, so its record may not describe it")
         floats = [x.get("heading", x["name"]) for x in storage["columns"] if x["type"] == "float64"]
         cells = _cells(path, floats, [""])
+    except MemoryError:  # Arrow's is an ArrowException too
+        raise
     except (pa.ArrowException, OSError, AttributeError, KeyError, TypeError, UnicodeError) as error:
         raise InputError(f"is not as cftjax wrote it; use read_table ({error})") from None
     for name, column in cells.items():

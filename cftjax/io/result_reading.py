@@ -11,10 +11,11 @@ from typing import Any
 
 import pandas as pd
 
+from cftjax.engine.memory import explaining_exhaustion
 from cftjax.errors import InputError
 from cftjax.io import result_csv, result_xlsx
 from cftjax.io.documents import read_json
-from cftjax.io.parquet import parquet_record, read_parquet
+from cftjax.io.parquet import READ_A_PART, parquet_record, read_parquet
 from cftjax.io.results import RESULT_VERSION
 
 
@@ -72,6 +73,7 @@ def _restored(cells: pd.Series, stored: dict[str, Any]) -> pd.Series:
     return pd.Series(pd.Categorical.from_codes(codes, kinds, stored.get("ordered", False)))
 
 
+@explaining_exhaustion(READ_A_PART)
 def read_table_of_results(path: Path, columns: Collection[str] | None = None) -> pd.DataFrame:
     """A result of any version, with its record in ``attrs``. The caller names the file.
 

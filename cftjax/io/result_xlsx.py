@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
+from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError
 from cftjax.io.files import read_bytes, replacing
 
 MOST_ROWS = 1_048_575
 _MOST_COLUMNS, _MOST_CHARACTERS = 16_384, 32_767
+_CELL_BYTES = 48  # a Python float, and its places in two lists and a table
 
 
 class _Exact(float):
@@ -83,6 +85,9 @@ def read(path: Path) -> tuple[pd.DataFrame, Any]:
         if not {"cftjax", "results"} <= set(book.sheetnames):
             return pd.DataFrame(), None
         record = stored_record(book)
+        if isinstance(record, dict) and (storage := record.get("storage")):
+            needed = _CELL_BYTES * storage["rows"] * len(storage["columns"])
+            check_memory(needed, "reading its cells", "save large results as .parquet")
         header, *rows = (
             [unescape(x) if isinstance(x, str) else x for x in row]
             for row in book["results"].values

@@ -6,16 +6,21 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from cftjax.errors import InputError, unknown
+from cftjax.engine.memory import check_memory
+from cftjax.errors import InputError, in_bytes, unknown
+from cftjax.io.files import free_bytes
 from cftjax.study.sampling import Distribution, Floats
 
 Points: TypeAlias = Callable[[int, int], Sequence[Floats]]
 """The samples from one number up to another, in the unit cube, as a column for each input."""
 _SOBOL_BITS = 30
+_STRATUM_BYTES = 4
+_SPOOLED_BYTES = 8_000_000  # of strata; more go to a temporary file
 
 
 def _uniform(generator: np.random.Generator, skipped: int, count: int) -> Floats:
@@ -60,20 +65,37 @@ def _sobol(inputs: int, samples: int, generator: np.random.Generator) -> Points:
     return points
 
 
+def _no_room_for_strata(inputs: int, samples: int, cause: str | None) -> InputError:
+    return InputError(
+        f"the Latin hypercube needs {in_bytes(_STRATUM_BYTES * samples * inputs)} in "
+        f'{tempfile.gettempdir()} ({cause}); set TMPDIR, or use method = "sobol"'
+    )
+
+
+def _check_latin(inputs: int, samples: int) -> None:
+    """Refuse strata that cannot be shuffled in memory, or kept in the temporary folder."""
+    subject = f"samples: a Latin hypercube of {samples:,}"
+    check_memory(_STRATUM_BYTES * samples, subject, 'use method = "sobol"')
+    if (stored := _STRATUM_BYTES * samples * inputs) > _SPOOLED_BYTES:
+        free = free_bytes(Path(tempfile.gettempdir(), "strata"))
+        if stored > free:
+            raise _no_room_for_strata(inputs, samples, f"{in_bytes(free)} is free")
+
+
 def _latin(inputs: int, samples: int, generator: np.random.Generator) -> Points:
     """SciPy's Latin hypercube, with the shuffled strata in a temporary file unless they are few."""
     (jitter,) = generator.spawn(1)
     shuffler = copy.deepcopy(jitter)
     shuffler.bit_generator.advance(samples * inputs)  # type: ignore[attr-defined]
-    file, lock = tempfile.SpooledTemporaryFile(8_000_000), threading.Lock()  # noqa: SIM115
+    file, lock = tempfile.SpooledTemporaryFile(_SPOOLED_BYTES), threading.Lock()  # noqa: SIM115
 
     def points(start: int, stop: int) -> Sequence[Floats]:
         within = _uniform(jitter, start * inputs, (stop - start) * inputs).reshape(-1, inputs)
         columns = []
         for place in range(inputs):
             with lock:
-                file.seek(4 * (place * samples + start))
-                strata = np.frombuffer(file.read(4 * (stop - start)), np.uint32)
+                file.seek(_STRATUM_BYTES * (place * samples + start))
+                strata = np.frombuffer(file.read(_STRATUM_BYTES * (stop - start)), np.uint32)
             columns.append((strata - within[:, place]) / samples)
         return columns
 
@@ -86,10 +108,7 @@ def _latin(inputs: int, samples: int, generator: np.random.Generator) -> Points:
                 file.write(strata[start : start + 1_000_000].data)
             del strata
     except OSError as error:
-        raise InputError(
-            f"the Latin hypercube needs {4e-6 * samples * inputs:,.0f} MB in "
-            f'{tempfile.gettempdir()} ({error.strerror}); set TMPDIR, or use method = "sobol"'
-        ) from None
+        raise _no_room_for_strata(inputs, samples, error.strerror) from None
     return points
 
 
@@ -104,6 +123,8 @@ class Draws:
     ) -> None:
         if method not in _METHODS:
             raise InputError(unknown("sampling method", method, _METHODS))
+        if method == "lhs" and samples <= 2**_SOBOL_BITS:
+            _check_latin(len(distributions), samples)
         self._arguments = distributions, samples, method, seed
         self._points: Points | None = None
         self._lock = threading.Lock()

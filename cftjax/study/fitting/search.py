@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError
 from cftjax.study.fitting.descent import Asking, Box, End, Optimiser, ask, rounding, stopping_within
 from cftjax.study.fitting.kinks import finished
@@ -79,6 +80,10 @@ def search_all(
     problem: Problem, starts: Sequence[Floats], rows: Sequence[Rows]
 ) -> list[End | None]:
     """Minimise from each start on its own rows. ``None`` is a start at which some row fails."""
+    # The end of each search holds its residuals, and their derivative by each parameter.
+    row_bytes = problem.observed.itemsize * (1 + len(problem.settings.fitted))
+    subject = f"{len(starts):,} searches on {len(problem.observed):,} rows"
+    check_memory(row_bytes * sum(map(len, rows)), subject, "use fewer starts, folds or rows")
     return run_in_step(problem, [_search(problem.settings, start) for start in starts], rows)
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from cftjax.analyses.catalogue import get_analysis
 from cftjax.analyses.declaration import Analysis, Input, Output
 from cftjax.engine.compiler import Compiler
+from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
 from cftjax.io.documents import StoredTable
 from cftjax.io.provenance import provenance
@@ -158,6 +159,15 @@ def _require(count: int, response: Response) -> None:
         raise InputError(f"too few cases are ok for any estimate; {_failures(response)}")
 
 
+def _check_samples_fit(samples: int, methods: Sequence[str], inputs: int, random: int) -> None:
+    """Refuse samples that the memory cannot hold. The numbers held for each are as measured."""
+    held = {"local": 0, "quantiles": 4 + 3 * random, "sobol": 11 + 7 * random}
+    held["dgsm"] = 4 + 2 * inputs + random
+    needed = samples * max(held[method] for method in methods) * np.dtype(float).itemsize
+    with naming("samples"):
+        check_memory(needed, f"{samples:,} samples", "draw fewer")
+
+
 def plan_sensitivity(
     analysis: Analysis,
     output: str | None,
@@ -205,6 +215,7 @@ def plan_sensitivity(
     unit = choose_units(units, {chosen.name: chosen.unit}).get(chosen.name, chosen.unit)
     scale, shown = factor(chosen.unit, unit), dataclasses.replace(chosen, unit=unit)
     samples = 1 << (samples - 1).bit_length()
+    _check_samples_fit(samples, methods, inputs=len(centre), random=len(random))
     return Plan(analysis, shown, centre, words, random, methods, samples, seed, scale, read)
 
 
