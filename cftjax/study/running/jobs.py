@@ -8,13 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from cftjax.engine.compiler import Compiler, what_ran
-from cftjax.engine.kernel import Kernel
+from cftjax.engine.compiler import Compiler, check_working_memory, what_ran
+from cftjax.engine.devices import unmapped_by_jax
+from cftjax.engine.kernel import Kernel, unmapped_stacks
+from cftjax.engine.memory import check_memory
 from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
 from cftjax.errors import InputError, naming
 from cftjax.io.parquet import MAX_CELLS, encoded
 from cftjax.study.planning import Plan
+from cftjax.study.running.footprint import Footprint
 from cftjax.study.running.precision import check_loss, check_precision
 from cftjax.study.running.reduction import Reduction
 from cftjax.study.statuses import Tally, counts_of
@@ -24,6 +28,7 @@ BATCH_CELLS = 4_200_000
 """The most values in a batch, unless one chunk or one block of curves has more."""
 _MOST_CHUNKS = 16
 _TRIED = 500  # cases, in both precisions
+_BATCH_COPIES = 2  # its table, and what is kept or encoded of that
 
 
 class Batch(NamedTuple):
@@ -89,10 +94,53 @@ class Job:
             fixed=tuple(sorted(fixed.items())),
         )
 
+    @functools.cached_property
+    def footprint(self) -> Footprint:
+        """The memory of one row."""
+        return Footprint(self.plan, self.precision)
+
+    def still_to_map(self) -> int:
+        """The address space that running it will take besides its rows, as a ulimit counts it."""
+        pa.allocate_buffer(1)  # Arrow maps up to 1 GB at its first use, which now shows as taken
+        on_xla = self.compiler.backend == "xla" or not self.plan.analysis.vectorised
+        return unmapped_stacks() + (unmapped_by_jax() if on_xla else 0)
+
+    def batch_bytes(self, batch_rows: int) -> float:
+        """The memory of one batch while it is under way."""
+        rows = min(batch_rows, self.plan.cases.count)
+        return _BATCH_COPIES * rows * self.footprint.while_computed
+
+    def check_chunk(self) -> None:
+        """Refuse a ``chunk_size`` whose columns this machine cannot hold, on either back end."""
+        if self.chunk_size is None:
+            return
+        plan, rows = self.plan, self.chunk_size * self.plan.points
+        inputs = self.chunk_size * len(self.signature.inputs) * self.precision.itemsize
+        results = rows * self.footprint.of_columns(plan.result_columns)
+        cure = "lower it, or leave it out"
+        with naming("chunk_size"):
+            check_memory(inputs + results, f"a chunk of {rows:,} cases", cure, self.still_to_map())
+
+    def check_batch(self) -> None:
+        """Refuse batches of which this machine cannot hold one."""
+        plan, rows = self.plan, self.batch_rows(self.signature.size)
+        cure = "lower chunk_size, or ask for fewer outputs"
+        if plan.curve and plan.stride > self.signature.size:
+            cure = f"give {plan.curve.input} last among the inputs, since a batch has whole curves"
+        subject = f"a batch of {min(rows, plan.cases.count):,} cases"
+        check_memory(self.batch_bytes(rows), subject, cure, self.still_to_map())
+
     def kernel(self, count: int) -> Kernel:
         """Compiled for this machine's devices, to run so many cases at a time."""
         units = None if self.chunk_size else count // self.plan.points
         return self.compiler.kernel(self.signature, units)
+
+    def checked_kernel(self, count: int) -> Kernel:
+        """As ``kernel``, if this machine has the memory for the chunks that run at once."""
+        kernel = self.kernel(count)
+        chunks = -(-count // self.plan.points // kernel.signature.size)
+        check_working_memory(kernel, calls=min(chunks, kernel.program.threads))
+        return kernel
 
     def try_precision(self) -> None:
         """If float32 was asked for, run cases from all over the sweep in both precisions."""

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from tqdm import tqdm
 
+from cftjax.engine.memory import SMALL_BYTES, usable_bytes
 from cftjax.study.running.jobs import Batch, Job
 
 PROGRESS_DELAY = 1.0  # seconds before the bar appears
@@ -52,7 +53,7 @@ class Executor(Protocol):
     @property
     def batch_rows(self) -> int: ...
 
-    def batches(self, start: int, encode: bool) -> Generator[Batch]: ...
+    def batches(self, spans: Iterable[tuple[int, int]], encode: bool) -> Generator[Batch]: ...
 
 
 @dataclasses.dataclass
@@ -63,18 +64,27 @@ class InProcess:
 
     def __post_init__(self) -> None:
         self.job.try_precision()
-        self.kernel = self.job.kernel(self.job.plan.cases.count)
+        self.kernel = self.job.checked_kernel(self.job.plan.cases.count)
         self.batch_rows = self.job.batch_rows(self.kernel.signature.size)
 
-    def batches(self, start: int, encode: bool) -> Generator[Batch]:
-        """Some are laid out or encoded while others keep the devices busy."""
+    def _window(self) -> int:
+        """The batches under way at once: enough to keep the devices busy, if memory allows."""
         job, kernel = self.job, self.kernel
         chunks = max(self.batch_rows // job.plan.points // kernel.signature.size, 1)
         window = 2 * kernel.program.threads // chunks + 3
+        batch_bytes = job.batch_bytes(self.batch_rows)
+        if window * batch_bytes <= SMALL_BYTES:
+            return window
+        fitting = int(usable_bytes(job.still_to_map()) // batch_bytes)
+        return max(min(window, fitting), 1)
+
+    def batches(self, spans: Iterable[tuple[int, int]], encode: bool) -> Generator[Batch]:
+        """Some are laid out or encoded while others keep the devices busy."""
+        job, kernel, window = self.job, self.kernel, self._window()
         with ThreadPoolExecutor(window) as pool:
             yield from in_order(
                 lambda span: pool.submit(job.batch, kernel, span, encode),
-                job.spans(start, self.batch_rows),
+                spans,
                 lambda: window,
             )
 

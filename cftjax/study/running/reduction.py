@@ -52,7 +52,8 @@ class Reduction:
             table, numbers = table[met], numbers[met]
         if self.summary:
             return self.summary.of_cases(table, numbers.to_numpy())
-        table = table if self.keep is None else table[list(self.keep)]
+        if self.keep is not None:
+            table = table[list(self.keep)].copy()  # a view would hold on to the other columns
         return table.set_axis(numbers) if self.number else table
 
     def joined(self, pieces: Iterable[pd.DataFrame], tally: Tally) -> pd.DataFrame:

@@ -9,19 +9,21 @@ from typing import Any
 
 import pandas as pd
 
+from cftjax.engine.memory import check_memory, explaining_exhaustion
 from cftjax.errors import InputError, warn
 from cftjax.io.checkpoints import Checkpoint, attempts
-from cftjax.io.parquet import schema_of
+from cftjax.io.parquet import FULL_GROUP, schema_of
 from cftjax.io.result_reading import record_in
 from cftjax.io.results import prepared, result_files, write_in_pieces, write_table
 from cftjax.study.running.columns import label_types
+from cftjax.study.running.disk_space import check_disk
 from cftjax.study.running.in_memory import gathered
 from cftjax.study.running.jobs import BATCH_CELLS, Job
 from cftjax.study.running.pipeline import Executor, executor_for, progress_bar
 from cftjax.study.running.resuming import is_same, set_aside, to_resume
 from cftjax.study.statuses import Ending, Tally, with_all_labels
 
-_FULL_GROUP = 5000  # rows; smaller batches are merged, as a Parquet file reads slowly otherwise
+_WORKBOOK_COPIES = 2  # the saved batches, and the table that they make
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +37,10 @@ class Written:
 
 
 def _save_batches(job: Job, executor: Executor, saved: Checkpoint, progress: bool) -> None:
+    spans = job.spans(saved.cases, executor.batch_rows)
     with (
         progress_bar(job.plan.cases.count, saved.cases, progress) as bar,
-        contextlib.closing(executor.batches(saved.cases, encode=True)) as batches,
+        contextlib.closing(executor.batches(spans, encode=True)) as batches,
     ):
         for piece, rows, stop, tally, used in batches:
             endings = [(*ending, count) for ending, count in tally.items()]
@@ -87,7 +90,7 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
         write_table(table, record, result)
         return Written(table, record, len(table), resumed)
     flat, record = prepared(first, record, rows)
-    if suffix == ".parquet" and rows >= _FULL_GROUP * len(saved.entries):
+    if suffix == ".parquet" and rows >= FULL_GROUP * len(saved.entries):
         saved.become(result, schema_of(flat, record))
     else:
         drop = not job.reduction.number
@@ -107,21 +110,43 @@ def _finished_already(job: Job, result: Path, study: dict[str, Any]) -> Written 
     return Written(None, record, record["storage"]["rows"], job.plan.cases.count)
 
 
+def _write_at_once(
+    job: Job, executor: Executor, result: Path, study: Any, progress: bool
+) -> Written:
+    """A run of one batch needs no checkpoint."""
+    table = gathered(job, executor, progress)
+    record = table.attrs["cftjax"]
+    record["study"] = study
+    write_table(table, record, result)
+    return Written(table=table, record=record, rows=len(table), resumed=0)
+
+
+def _check_memory(job: Job, client: Any, result: Path) -> None:
+    """Refuse, before compiling, what this process has no room to compute or to write."""
+    if client is None:
+        job.check_chunk()
+        job.check_batch()
+    if result.suffix.lower() == ".xlsx" and job.reduction.keeps_every_row:
+        row_bytes = job.footprint.of_columns(job.reduction.keep or job.plan.columns)
+        needed = _WORKBOOK_COPIES * job.plan.cases.count * row_bytes
+        check_memory(needed, f"{result}, which is written whole,", "use .parquet or .csv")
+
+
 def _write(
     job: Job, client: Any, result: Path, study: Any, saved: Checkpoint | None, progress: bool
 ) -> Written:
     count, resumed = job.plan.cases.count, saved.cases if saved else 0
     try:
-        if saved is None or saved.cases < count:
-            with executor_for(job, client) as executor:
-                if saved is None and executor.batch_rows >= count:
-                    table = gathered(job, executor, progress)
-                    table.attrs["cftjax"]["study"] = study
-                    write_table(table, table.attrs["cftjax"], result)
-                    return Written(table, table.attrs["cftjax"], len(table), 0)
-                saved = saved or Checkpoint.begin(result, study)
-                _save_batches(job, executor, saved, progress)
-        return _finish(job, saved, result, study, resumed)
+        with explaining_exhaustion("lower chunk_size, or give the run more memory"):
+            if saved is None or saved.cases < count:
+                _check_memory(job, client, result)
+                with executor_for(job, client) as executor:
+                    if saved is None and executor.batch_rows >= count:
+                        return _write_at_once(job, executor, result, study, progress)
+                    check_disk(job, executor, result, done=resumed)
+                    saved = saved or Checkpoint.begin(result, study)
+                    _save_batches(job, executor, saved, progress)
+            return _finish(job, saved, result, study, resumed)
     except (InputError, KeyboardInterrupt) as error:
         if saved and saved.cases:
             error.add_note(f"{saved.cases:,} of {count:,} cases are saved; continue with --resume")

@@ -3,9 +3,11 @@
 import logging
 import os
 import signal
+import sys
 from pathlib import Path
 
 import distributed
+import jax
 import pandas as pd
 import pytest
 
@@ -74,3 +76,46 @@ def test_what_a_worker_refuses_is_an_input_error(strut, client):
         sweep(strut, **INPUTS, client=client, device="gpu")
     with pytest.raises(InputError, match="expected a Dask Client"):
         sweep(strut, **INPUTS, client=2)
+
+
+def test_a_worker_with_another_jax_is_refused(strut, client):
+    def claim(version):
+        import jax
+
+        jax.__version__ = version
+
+    address = min(client.nthreads())
+    client.run(claim, "0.4.1", workers=[address])
+    try:
+        with pytest.raises(InputError, match=f"{address} has jax 0.4.1, but the client has jax"):
+            sweep(strut, **INPUTS, client=client)
+    finally:
+        client.run(claim, jax.__version__, workers=[address])
+
+
+def test_a_worker_without_cftjax_is_refused(strut, client):
+    def hide():
+        sys.modules["hidden"] = sys.modules.get("cftjax.study.running.worker")
+        sys.modules["cftjax.study.running.worker"] = None
+
+    def restore():
+        del sys.modules["cftjax.study.running.worker"]
+        if module := sys.modules.pop("hidden"):
+            sys.modules[module.__name__] = module
+
+    client.run(hide)
+    try:
+        with pytest.raises(InputError, match="cannot load the client's cftjax"):
+            sweep(strut, **INPUTS, client=client)
+    finally:
+        client.run(restore)
+
+
+def test_a_workers_own_error_is_passed_on(client):
+    @cftjax.declare(inputs=[cftjax.Input("x")], outputs=[cftjax.Output("y")])
+    def reads_a_file(x):
+        raise FileNotFoundError("no curve.txt here")
+
+    words = r"the worker tcp://127.0.0.1:\d+: .*FileNotFoundError: no curve.txt here"
+    with pytest.raises(InputError, match=words):
+        sweep(reads_a_file, x=1, client=client)
