@@ -9,7 +9,7 @@ from cftjax.engine.kernel import Kernel
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.llvm.program import Refusal, VectorBuilder
-from cftjax.engine.memory import check_memory
+from cftjax.engine.memory import check_memory, save_addresses
 from cftjax.engine.signature import Signature
 from cftjax.engine.storing import program_of
 from cftjax.errors import InputError, counted, naming, one_of
@@ -83,6 +83,7 @@ class Compiler:
             one_of("backend", self.backend, BACKENDS)
             if (self.backend, self.device) == ("llvm", "gpu"):
                 raise InputError("llvm runs on a CPU only; for a GPU, choose auto or xla")
+        save_addresses()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another process makes its own kernels."""

@@ -1,6 +1,7 @@
 """How much memory this process may still use, and refusing work that needs more."""
 
 import contextlib
+import ctypes
 import errno
 import functools
 import sys
@@ -14,6 +15,7 @@ USABLE_SHARE = 0.8
 """Of the free memory. The rest is for libraries, and for what an estimate leaves out."""
 SMALL_BYTES = 16_000_000
 """Work of up to this size is not checked."""
+_M_ARENA_MAX, _MOST_ARENAS = -8, 2  # a setting of glibc's malloc, and its value under ulimit -v
 # How Python's threads, the loader of libraries and XLA say that they got no memory.
 _SIGNS_OF_EXHAUSTION = (
     "can't start new thread",
@@ -117,6 +119,17 @@ def check_addresses(needed: int, subject: str) -> None:
                 f"ulimit -v leaves {in_bytes(max(bound.free, 0))} of its {in_bytes(bound.limit)}; "
                 f"raise that limit"
             )
+
+
+@functools.cache
+def save_addresses() -> None:
+    """Under ``ulimit -v``, stop glibc from reserving 64 MB of addresses for each new thread."""
+    if sys.platform == "linux":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+            with contextlib.suppress(AttributeError, OSError):  # another C library
+                ctypes.CDLL(None).mallopt(_M_ARENA_MAX, _MOST_ARENAS)
 
 
 def is_out_of_memory(error: BaseException) -> bool:
