@@ -15,8 +15,6 @@ from cftjax.errors import InputError
 
 MAX_CELLS = 1_000_000_000
 """The most values that a table in memory may hold."""
-FULL_GROUP = 5000
-"""Rows. Smaller batches are merged, as a Parquet file reads slowly otherwise."""
 READ_A_PART = "read some of its columns or rows with pandas, Polars or DuckDB"
 _READING_COPIES = 2  # Arrow's table, and that of pandas
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cftjax.errors import InputError, in_bytes, warn
 from cftjax.io.files import free_bytes
-from cftjax.io.parquet import FULL_GROUP, encoded, read_parquet
+from cftjax.io.parquet import encoded, read_parquet
 from cftjax.io.result_csv import text_bytes
 from cftjax.study.running.jobs import Job
 from cftjax.study.running.pipeline import Executor
@@ -50,7 +50,7 @@ def _tried_spans(count: int, batch_rows: int) -> list[tuple[int, int]]:
     return [(start, min(start + batch_rows, count)) for start in starts.tolist()]
 
 
-def _measured_need(job: Job, executor: Executor, result: Path, done: int) -> _Need:
+def _measured_need(job: Job, executor: Executor, result: Path, done: int, full_group: int) -> _Need:
     """From the sizes of some batches, which failed cases, filters and compression all affect."""
     count, suffix = job.plan.cases.count, result.suffix.lower()
     spans = _tried_spans(count, executor.batch_rows)
@@ -62,7 +62,7 @@ def _measured_need(job: Job, executor: Executor, result: Path, done: int) -> _Ne
             heads.append(read_parquet(batch.content).head(_ROWS_CONVERTED).copy())
     tried_cases = sum(stop - start for start, stop in spans)
     checkpoint = saved_bytes * (count - done) / tried_cases
-    in_place = suffix == ".parquet" and kept_rows >= FULL_GROUP * len(spans)
+    in_place = suffix == ".parquet" and kept_rows >= full_group * len(spans)
     if in_place or job.reduction.summary or not kept_rows:
         return _Need(checkpoint=checkpoint, conversion=0)
     sample = pd.concat(heads)
@@ -72,12 +72,16 @@ def _measured_need(job: Job, executor: Executor, result: Path, done: int) -> _Ne
     return _Need(checkpoint=checkpoint, conversion=sample_bytes / len(sample) * all_rows)
 
 
-def check_disk(job: Job, executor: Executor, result: Path, done: int) -> None:
-    """Refuse a run that cannot be written, of which ``done`` cases are saved. Warn if in doubt."""
+def check_disk(job: Job, executor: Executor, result: Path, done: int, full_group: int) -> None:
+    """Refuse a run that cannot be written, or warn if that is in doubt.
+
+    ``done`` cases are saved already. Batches of at least ``full_group`` rows become a Parquet
+    result where they lie, and any other result is a second copy.
+    """
     free = free_bytes(result)
     if _generous_bytes(job, job.plan.cases.count // executor.batch_rows + 1) <= free:
         return
-    need = _measured_need(job, executor, result, done)
+    need = _measured_need(job, executor, result, done, full_group)
     total = need.checkpoint + need.conversion
     if total <= free:
         return

@@ -12,7 +12,7 @@ import pandas as pd
 from cftjax.engine.memory import check_memory, explaining_exhaustion
 from cftjax.errors import InputError, warn
 from cftjax.io.checkpoints import Checkpoint, attempts
-from cftjax.io.parquet import FULL_GROUP, schema_of
+from cftjax.io.parquet import schema_of
 from cftjax.io.result_reading import record_in
 from cftjax.io.results import prepared, result_files, write_in_pieces, write_table
 from cftjax.study.running.columns import label_types
@@ -23,6 +23,7 @@ from cftjax.study.running.pipeline import Executor, executor_for, progress_bar
 from cftjax.study.running.resuming import is_same, set_aside, to_resume
 from cftjax.study.statuses import Ending, Tally, with_all_labels
 
+_FULL_GROUP = 5000  # rows; smaller batches are merged, as a Parquet file reads slowly otherwise
 _WORKBOOK_COPIES = 2  # the saved batches, and the table that they make
 
 
@@ -90,7 +91,7 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
         write_table(table, record, result)
         return Written(table, record, len(table), resumed)
     flat, record = prepared(first, record, rows)
-    if suffix == ".parquet" and rows >= FULL_GROUP * len(saved.entries):
+    if suffix == ".parquet" and rows >= _FULL_GROUP * len(saved.entries):
         saved.become(result, schema_of(flat, record))
     else:
         drop = not job.reduction.number
@@ -143,7 +144,7 @@ def _write(
                 with executor_for(job, client) as executor:
                     if saved is None and executor.batch_rows >= count:
                         return _write_at_once(job, executor, result, study, progress)
-                    check_disk(job, executor, result, done=resumed)
+                    check_disk(job, executor, result, done=resumed, full_group=_FULL_GROUP)
                     saved = saved or Checkpoint.begin(result, study)
                     _save_batches(job, executor, saved, progress)
             return _finish(job, saved, result, study, resumed)
