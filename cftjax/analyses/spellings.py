@@ -11,7 +11,7 @@ class Spellings(TypedDict):
 
 
 _MODULI = ("E", "modulus", "Young's modulus", "E-Modul", "ヤング係数", "弹性模量")
-_EITHER_END = ("e1", "e2", "Exzentrizität")
+_EITHER_END = ("e1", "e2", "e", "ecc", "eccentricity", "Exzentrizität", "Ausmitte", "偏心")
 
 CONCRETE_STRENGTH = Spellings(
     aliases=(
@@ -20,7 +20,7 @@ CONCRETE_STRENGTH = Spellings(
     ),
     lookalikes=(
         *("fcu", "fcube", "cube strength", "prism strength", "fcd", "fco", "f'co", "σc"),
-        *("concrete", "Beton", "混凝土强度"),
+        *("concrete", "Beton", "コンクリート", "混凝土强度"),
     ),
 )
 YIELD_STRESS = Spellings(
@@ -28,7 +28,7 @@ YIELD_STRESS = Spellings(
         *("Fy", "σy", "sσy", "fyk", "fya", "fay", "fsy", "yield stress", "yield strength"),
         *("steel yield stress", "steel yield strength", "降伏点", "降伏応力", "屈服强度"),
     ),
-    lookalikes=("fyd", "fs", "fys", "Re", "ReH", "steel", "Stahl", "Streckgrenze"),
+    lookalikes=("fyd", "fs", "fys", "Re", "ReH", "steel", "Stahl", "鋼材", "钢材", "Streckgrenze"),
 )
 TENSILE_STRENGTH = Spellings(
     aliases=("Fu", "σu", "sσu", "fuk", "引張強さ"), lookalikes=("Rm", "tensile strength")
@@ -56,14 +56,30 @@ BUCKLING_LENGTH = Spellings(
 )
 TOP_ECCENTRICITY = Spellings(
     aliases=(
-        *("et", "e", "ecc", "eccentricity", "load eccentricity", "ecc_top", "top eccentricity"),
+        *(
+            "et",
+            "e",
+            "ecc",
+            "eccentricity",
+            "load eccentricity",
+            "ecc_top",
+            "top eccentricity",
+            "eccentricity top",
+        ),
         *("偏心量", "偏心距", "偏心距離"),
     ),
-    lookalikes=(*_EITHER_END, "e0", "eo", "ex", "ey", "eu", "偏心", "偏心率"),
+    lookalikes=(*_EITHER_END, "e0", "eo", "ex", "ey", "ea", "偏心率"),
 )
 BOTTOM_ECCENTRICITY = Spellings(
-    aliases=("eb", "e_bottom", "ecc_bot", "ecc_bottom", "bottom eccentricity"),
-    lookalikes=_EITHER_END,
+    aliases=(
+        "eb",
+        "e_bottom",
+        "ecc_bot",
+        "ecc_bottom",
+        "bottom eccentricity",
+        "eccentricity bottom",
+    ),
+    lookalikes=(*_EITHER_END, "e_unten", "下端偏心"),
 )
 AXIAL_FORCE = Spellings(aliases=("NEd",), lookalikes=("axial force", "axial load", "軸力", "轴力"))
 AXIAL_RATIO = Spellings(aliases=(), lookalikes=("N/N0", "P/Py", "N/Ny", "軸力比", "轴压比"))

@@ -36,9 +36,20 @@ _EXACT_SPELLINGS = {"MM": "mm", "Nm": "(N*m)", "MNm": "(MN*m)", "k": "kip", "mPa
 _BASE_NAMES = {(1, -2, 0): "MPa", (0, 0, 0): ""}
 # Almost any short word is one of Pint's units, so where none is expected only these are looked for.
 _PLAIN_UNIT = re.compile(
-    r"(?i:[cm]m|[kmg]pa|[kp]si|kn|kips?|kgf|lbf|tf|ft|inch|feet|(milli|centi)?met(er|re))"
+    r"(?i:[cm]m|[kmg]pa|[kp]si|kn|kips?|kgf|lbf|tf|ft|inch|feet)"
     r"|(in|m|%|‰|N|MN|Pa)$|M?N[/·m-]|[x×]? ?10\^"
 )
+_UNITS_IN_WORDS = {
+    "mm": r"(?<![a-z])milli(?:metres?|meters?|metern)(?![a-z])|毫米|ミリ(?:メートル)?",
+    "cm": r"(?<![a-z])(?:[cz]enti(?:metres?|meters?|metern)|cms)(?![a-z])"
+    r"|厘米|公分|センチ(?:メートル)?",
+    "m": r"(?<![a-z])(?:metres?|meters?|metern)(?![a-z])|メートル|(?<=[(:])米",
+    "inch": r"(?<![a-z])(?:inch(?:es)?|zoll)(?![a-z])|英寸|インチ",
+    "feet": r"(?<![a-z])feet(?![a-z])",
+    "kN": "千牛",
+    "MPa": "兆帕",
+}
+_INCH_MARKS = ('"', "''", "\u2032\u2032", "\u201d")
 SHORT_UNITS = frozenset({"N", "t", "tf", "ft", "in", "m", "M"})
 """These are symbols or words as often as they are units."""
 _WEIGHTS = {"kg": "kgf", "lb": "lbf", "lbs": "lbf"}
@@ -56,12 +67,20 @@ def plain_text(text: str) -> str:
     return text.strip()
 
 
+@functools.lru_cache(maxsize=4096)
+def with_symbols(text: str) -> str:
+    """With each unit that is spelt out, in any case and in some other languages, as its symbol."""
+    for symbol, words in _UNITS_IN_WORDS.items():
+        text = re.sub(words, symbol, text, flags=re.I)
+    return text
+
+
 def unit_text(text: str) -> str:
     """A unit without its brackets; ``-`` if it says that there is none."""
     text = " ".join(unicodedata.normalize("NFKC", plain_text(text)).split())
     text = text[1:-1].strip() if text[:1] + text[-1:] in ("()", "[]") else text
     text = re.sub(r"\b(in|ft|lbf?|kips?)\.(?![A-Za-z])", r"\1", text)
-    return {"1": "-", '"': "in"}.get(text, text)
+    return "-" if text == "1" else "in" if text in _INCH_MARKS else with_symbols(text)
 
 
 @functools.cache

@@ -10,9 +10,10 @@ from cftjax.analyses.declaration import Analysis, Input
 from cftjax.errors import InputError, counted, listed, unheard_warnings, warn
 from cftjax.io.cells import as_choices
 from cftjax.io.config import ColumnConfig, FileOptions
-from cftjax.io.tables.conversion import Converter
+from cftjax.io.tables.conversion import UNCALCULATED, Converter
 from cftjax.io.tables.headings import only_heading, spelling
 from cftjax.io.tables.reader import Reader
+from cftjax.study.likeness import suits_group
 
 DEFAULT_ADVICE = 'options.empty = "default" gives an empty cell the default'
 _MOST_LEFT_BLANK = 4  # each doubles the work
@@ -39,7 +40,8 @@ def _looks_like(reader: Reader, item: Input, heading: str) -> bool:
             column = converter.convert(item.name, heading, ColumnConfig(), item.unit)
     except InputError:
         return False
-    return bool(pd.Series(column.values).between(*(item.typical or (-np.inf, np.inf))).any())
+    usual = pd.Series(column.values).between(*(item.typical or (-np.inf, np.inf)))
+    return bool(usual.any() or (column.faults == UNCALCULATED).any())
 
 
 def _is_ratio(reader: Reader, item: Input, heading: str) -> bool:
@@ -65,8 +67,11 @@ def _entry_by_alias(reader: Reader, analysis: Analysis, item: Input) -> ColumnCo
     for name in (name for name in names if name in reader.entries):
         return reader.entries[name].model_copy(update={"column": reader.find(name, item.unit)})
     headings = reader.headings_like(names, item.unit, reader.free_headings(item.name, others))
+    # What is not taken here is pointed out later, with the other columns that are not used.
+    own_name = reader.headings_like([item.name], item.unit, headings)
+    groups = reader.sheet.groups
+    headings = [x for x in headings if x in own_name or suits_group(item, groups.get(x, ""))]
     if item.has_default:
-        # What is not taken here is pointed out later, with the other columns that are not used.
         headings = [x for x in headings if _looks_like(reader, item, x)]
         headings = (
             headings if len(headings) == 1 and headings[0] not in reader.sheet.repeated else []

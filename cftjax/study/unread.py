@@ -1,15 +1,17 @@
 """What a table did not supply, and what it held that was not used."""
 
+import dataclasses
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from cftjax.analyses.declaration import Analysis, Input
-from cftjax.errors import InputError, warn
+from cftjax.errors import InputError, unheard_warnings, warn
+from cftjax.io.cells import having
 from cftjax.io.tables.faults import some_of_many
 from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.reader import Reader
 from cftjax.study.likeness import SpareColumn, likeliest_inputs
-from cftjax.study.sources import declared_names
+from cftjax.study.sources import declared_names, inputs_in
 
 _MOST_EXAMINED = 500  # columns; any further ones are listed without a look at their names
 _NAMED_IN_BRIEF = 8
@@ -29,13 +31,13 @@ def _suspects(
 ) -> list[tuple[Input, SpareColumn]]:
     """Each of some inputs with each column that could be meant for it."""
     known = declared_names(analysis)
-    return [
-        (item, column)
-        for column in (columns[:_MOST_EXAMINED] if among else ())
-        if column.heading not in known
-        for item in likeliest_inputs(column, analysis.inputs)
-        if item in among
-    ]
+    suspects = []
+    for column in (x for x in columns[:_MOST_EXAMINED] if among and x.heading not in known):
+        items = [item for item in likeliest_inputs(column, analysis.inputs) if item in among]
+        names = [item.name for item in items]
+        # An input that follows another is offered once that one is settled.
+        suspects += [(item, column) for item in items if item.default_from not in names]
+    return suspects
 
 
 def complete_inputs(
@@ -53,7 +55,7 @@ def complete_inputs(
         groups = [x for x in _absent(analysis, given) if not any(y.has_default for y in x)]
         needed = [item for group in groups for item in group]
         hints = [
-            f"; if the column {column.heading!r} is {item.name}, set {column.advice(item)}"
+            f"; if the column {column.heading!r} is {item.name}, {column.advice(item)}"
             for item, column in _suspects(analysis, _spare_columns(reader, used), needed)
         ]
         shown = ", ".join(map(repr, list(reader.sheet.cells.columns)[:40]))
@@ -110,10 +112,38 @@ def unread(
         for item, column in _suspects(analysis, spare, [x for group in groups for x in group]):
             warn(
                 f"the column {column.heading!r} is not the input {item.name}, which keeps its "
-                f"default{_ending(kept[item.name])}; to use it, set {column.advice(item)}"
+                f"default{_ending(kept[item.name])}; to use it, {column.advice(item)}"
             )
         _doubt_rivals(analysis, reader, found, spare)
     return {"defaults": defaults, "unused_columns": [x.heading for x in spare if x.is_numeric]}
+
+
+def doubt_held_inputs(
+    analysis: Analysis,
+    reader: Reader,
+    formulas: Collection[str],
+    columns: Collection[str],
+    held: Mapping[str, float | str],
+) -> None:
+    """Warn of the columns that give an input for which a fit has none of its ``formulas``.
+
+    The fit reads some ``columns``, and has ``held`` other inputs at one value.
+    """
+    computed = [x for x in formulas if x not in columns]
+    entries = {name: reader.entries[name] for name in reader.named_by_user}
+    trial = dataclasses.replace(reader, entries=entries, kept=set(), left_blank=set())
+    with unheard_warnings():
+        offered = inputs_in(trial, analysis, computed)
+        found = trial.convert(offered, declared_names(analysis), analysis.choices)
+    for name in (name for name in offered if name not in formulas):
+        if name not in held or not having(found.table[name], held[name]).all():
+            warn(
+                f"the column {found.headings[name][0]!r} is not used, because the fit did not "
+                f"read {name} from its data; fit again with such a column"
+            )
+    chosen = [name for name, value in held.items() if value != analysis.input(name).default]
+    given = [*formulas, *offered, *chosen]
+    unread(analysis, given, reader, found, [*found.headings_of(found.headings), *columns])
 
 
 def unread_lines(provenance: Mapping[str, Any], whole: bool = False) -> list[str]:

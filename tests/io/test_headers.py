@@ -45,6 +45,7 @@ LAYOUTS = {
     "unit in words": (["No|Sizes in cm||Material||", "|D|t|fc|fy|Es", IN_CM], "B1:C1 D1:F1"),
     "unit alone": (["|[cm]||[MPa]||", "No|D|t|fc|fy|Es", IN_CM], "B1:C1 D1:F1"),
     "japanese": (["名称|寸法（cm）||材料||", "|D|t|σB|σy|Es", IN_CM], "B1:C1 D1:F1"),  # noqa: RUF001
+    "german": (["Nr|Abmessungen [Zentimeter]||Material||", "|D|t|fc|fy|Es", IN_CM], "B1:C1 D1:F1"),
     "group of two kinds": (["No|Tube (cm, MPa)||||", "|D|t|fc|fy|Es", IN_CM], "B1:F1"),
     "nearest unit": (["No|Size (m)||||", "|D (cm)|t (cm)|fc|fy|Es", IN_CM], "B1:C1"),
     "three rows": (
@@ -89,7 +90,14 @@ def test_a_group_in_text_says_how_far_it_was_taken_to_reach(tmp_path):
 @pytest.mark.parametrize(
     "title",
     [
-        *("Table 1 (unit: cm)", "Units: cm, MPa", "All dimensions in cm", "Specimens [cm]"),
+        *(
+            "Table 1 (unit: cm)",
+            "Units: cm, MPa",
+            "All dimensions in cm",
+            "Table 1|||||(cm)",
+            "DIMENSIONS IN CENTIMETRES",
+            "(单位:厘米)",
+        ),
         *("表1|||||(単位:cm)", "|||||单位：cm", "Einheit: cm", "Sizes are in centimetres"),  # noqa: RUF001
     ],
 )
@@ -99,6 +107,25 @@ def test_a_title_gives_its_unit_and_says_so(tmp_path, title, merged):
         assert read(saved(tmp_path, [title, "No|D|t|fc|fy|Es", IN_CM], merged)) == RIGHT
 
 
+def test_a_note_beside_the_table_gives_its_unit(tmp_path):
+    path = saved(tmp_path, ["No|D|t|fc|fy|Es", f"{IN_CM}||All dimensions in cm"], "")
+    with pytest.warns(InputWarning, match="D and t are taken to be in cm"):
+        assert read(path) == RIGHT
+
+
+def test_an_alias_under_another_part_is_asked_about(tmp_path):
+    lines = ["No|Tube|||Rebar|Es", "|D|t|fc|fyk|", IN_MM]
+    with pytest.raises(InputError, match="if the column 'fyk' is fy"):
+        read(saved(tmp_path, lines, "B1:D1 F1:F2"))
+    lines[0] = lines[0].replace("Rebar", "Steel tube")
+    assert read(saved(tmp_path, lines, "B1:D1 F1:F2")) == RIGHT
+
+
+def test_a_title_that_names_cubes(tmp_path):
+    with pytest.warns(InputWarning, match="'fc' seems to be of cubes"):
+        read(saved(tmp_path, ["Cube strengths at 28 days", "No|D|t|fc|fy|Es", IN_MM]))
+
+
 def test_a_remark_at_the_foot_gives_its_unit(tmp_path):
     path = saved(tmp_path, ["No|D|t|fc|fy|Es", IN_CM, "Note: all dimensions in cm.|||||"])
     with pytest.warns(InputWarning, match="remarks: row 3|taken to be in cm"):
@@ -106,7 +133,14 @@ def test_a_remark_at_the_foot_gives_its_unit(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "title", ["Tests in 2024", "Columns of 3 m and 30 cm", "(unit: mm, N/mm2)", "Series M, N and t"]
+    "title",
+    [
+        "Tests in 2024",
+        "Columns of 3 m and 30 cm",
+        "(unit: mm, N/mm2)",
+        "Series M, N and t",
+        "No (m)",
+    ],
 )
 def test_a_title_without_a_new_unit_changes_nothing(tmp_path, title):
     assert read(saved(tmp_path, [title, "No|D|t|fc|fy|Es", IN_MM])) == RIGHT
@@ -116,6 +150,9 @@ def test_a_title_without_a_new_unit_changes_nothing(tmp_path, title):
     ("title", "words"),
     [
         ("Heights in m", "D and t are not converted from m,"),
+        ("Specimens [cm]", "D and t are not converted from cm"),
+        ("Notes on t (cm)", "^t is not converted from cm"),
+        ("Units: kN-cm", "not converted from (cm|kN/cm2)"),
         ("Units: mm and m", "not converted from mm or m"),
         ("Units: kN, mm", "fc, fy and Es are not converted from kN/mm2"),
     ],

@@ -100,14 +100,47 @@ def test_a_column_that_could_be_a_defaulted_input_is_pointed_out(heading, value,
     assert check({heading: value}, columns=advice_in(caught[0].message))[name][0] == read
 
 
+@pytest.mark.parametrize(
+    "heading", ["偏心率", "eccentricity ratio", "e/r", "2e/D", "e/D (%)", "e (%)"]
+)
+def test_a_ratio_is_never_advised_as_a_length(heading):
+    with pytest.warns(InputWarning, match="work out e_top from this ratio"):
+        check({heading: 0.3})
+
+
+@pytest.mark.parametrize(
+    "ends", [("e (top)", "e (bottom)"), ("e_oben", "e_unten"), ("ecc A", "ecc B")]
+)
+def test_the_second_end_is_pointed_out_once_the_first_is_read(ends):
+    with pytest.warns(InputWarning, match="is not the input e_bot"):
+        check(
+            dict(zip(ends, (30, -30), strict=True)),
+            columns={"e_top": {"column": ends[0], "unit": "mm"}},
+        )
+
+
+def test_a_column_of_formulas_or_of_dashes_is_not_lost():
+    assert "never calculated" in check({"et": "=A2*0.1"}).message[0]
+    for cells in ("=A2*0.1", ["-", "50"]):
+        with pytest.warns(InputWarning, match="'e0' is not the input e_top"):
+            check({"e0": cells})
+
+
 def test_a_ratio_is_not_taken_for_a_force():
     with pytest.warns(InputWarning, match="'n' is not the input N"):
         assert check({"n": 0.3}).N[0] == 0
 
 
 def test_hints_weigh_the_unit_and_the_meaning():
-    unrelated = {"Pexp (kN)": 900, "Year": 1994, "fu (MPa)": 450, "d_at_Pexp (mm)": 9, "Et (%)": 2}
-    table = check(unrelated | {"steel ratio": 0.1, "Steel type": "cold", "ecc (mm)": 20})
+    unrelated = {
+        "Pexp (kN)": 900,
+        "Year": 1994,
+        "fu (MPa)": 450,
+        "d_at_Pexp (mm)": 9,
+        "Et (%)": 2,
+        "ec": 0.002,
+    }
+    table = check(unrelated | {"steel ratio": 0.1, "Form": "prismatic", "ecc (mm)": 20})
     made = table.attrs["cftjax"]["provenance"]
     assert made["unused_columns"] == [*unrelated, "steel ratio"]
     assert (made["defaults"]["e_bot"], made["defaults"]["radius"]) == ("as e_top", "0 mm")
@@ -177,6 +210,8 @@ def test_a_fit_reads_a_table_as_a_sweep_does(tmp_path):
     assert "numeric columns not used: 'Year'" in repr(fit)
     fit.save(tmp_path / "fit.json")
     assert cftjax.load_fit(tmp_path / "fit.json").predict(tests).tolist() == pytest.approx(loads)
+    with pytest.warns(InputWarning, match="'eb' is not used, because the fit did not read e_bot"):
+        fit.predict(tests.assign(eb=-10, code="ec4", radius=0))
 
 
 def test_a_run_says_what_it_left_and_counts_a_cause_once(tmp_path):

@@ -16,6 +16,7 @@ _STEP = re.compile(
     r"(?:(?<![a-z])(?:dt|delta[ _]?t|time[ _]?(?:step|increment|interval)|step(?=\s*[:=(])"
     r"|sampl(?:e|ing)[ _](?:interval|period|time)|spaced at|spacing"
     r"|intervals? of|interval(?=\s*[:=(]))"
+    r"|zeitschritt|时间步长|时间间隔|采样间隔|步长"
     r"|[Δ⊿∆]t|時間刻み幅?|刻み時間|時間間隔|サンプリング間隔|刻み)"
     rf"\s*(?:[(\[](?P<before>{_SECONDS})[)\]])?{_IS}{_VALUE}(?:\s*[(\[]?(?P<after>{_SECONDS}))?",
     re.I,

@@ -20,9 +20,7 @@ from cftjax.io.tables.sheet import Sheet
 from cftjax.io.units import base_unit, factor, is_unit, measures_same, renamed_unit
 
 EMPTY = "is empty"
-_UNCALCULATED = (
-    "is a formula that was never calculated; open the file in a spreadsheet, and save it"
-)
+UNCALCULATED = "is a formula that was never calculated; open the file in a spreadsheet, and save it"
 _NOT_INCHES = "is a fraction, which is read only where the unit is stated to be inches"
 _SAYS_UNITS = re.compile(UNITS_WORD, re.I)
 _MULTIPLE = re.compile(r"(?:ratio_|[x×*] ?)([^\W\d]\w*)")
@@ -276,7 +274,7 @@ class Converter:
 
 
 def _fault_of(text: str) -> str:
-    return _UNCALCULATED if text.startswith("=") else f"{text[:40]!r} is not a number"
+    return UNCALCULATED if text.startswith("=") else f"{text[:40]!r} is not a number"
 
 
 def _commonest_base(units: list[str]) -> str:

@@ -150,6 +150,12 @@ def _is_title(head: Head, number: int, header: int, merged: Sequence[Merged]) ->
     """Whether a row is one text at the table's left edge, which heads no columns of its own."""
     places = [k for k, x in enumerate(head[number]) if x != "" and not states_all_units(str(x))]
     taken = [place for place, cell in enumerate(head[header]) if cell != ""]
+    if (
+        len(places) == 2
+        and places[1] >= taken[-1]
+        and _is_bracketed_unit(str(head[number][places[1]]))
+    ):
+        places.pop()  # a title with its unit at the right end
     if len(places) != 1 or places[0] > taken[0]:
         return not places
     own = [x for x in merged if (x.top, x.left) == (number, places[0])]

@@ -11,7 +11,7 @@ from cftjax.io.config import FileOptions
 from cftjax.io.tables import shared_units
 from cftjax.io.tables.header import (
     Head,
-    Header,
+    Heading,
     Merged,
     filled,
     names_in,
@@ -130,14 +130,23 @@ def _doubt_data_above(head: Head, header: int, units_row: int | None) -> None:
             return
 
 
+def _side_notes(head: Head, header: int, headings: Sequence[Heading]) -> list[str]:
+    """Texts about the whole table that stand to the right of its last column of numbers."""
+    beyond = max(numeric_places(head, header), default=len(headings)) + 1
+    cells = (cell for number, row in head.items() if number >= header for cell in row[beyond:])
+    texts = dict.fromkeys(cell for cell in cells if isinstance(cell, str) and cell)
+    return [text for text in texts if shared_units.speaks_of_table(text)]
+
+
 def _units_above(
-    header: Header, remarks: Sequence[str], options: FileOptions
+    headings: Sequence[Heading], titles: Sequence[str], options: FileOptions
 ) -> list[list[shared_units.SharedUnits]]:
     """For each column, those of its groups and then those of the whole table."""
-    of_table = shared_units.of_titles([*header.titles, *remarks], options.unit_names)
+    names = options.unit_names
+    of_table = shared_units.of_titles(titles, [heading.text for heading in headings], names)
     return [
-        [*(shared_units.of_group(x.text, x.sure, options.unit_names) for x in groups), *of_table]
-        for _, _, groups in header.headings
+        [*(shared_units.of_group(x.text, x.sure, names) for x in heading.groups), *further]
+        for heading, further in zip(headings, of_table, strict=True)
     ]
 
 
@@ -171,13 +180,15 @@ def tabulate(
         for name, cell, heading in zip(unique, head[units_row], headings, strict=False):
             if cell not in ("", heading.text):
                 units[name] = unit_text(str(cell))
-    shared = _units_above(above, remarks, options)
+    titles = [*above.titles, *remarks, *_side_notes(head, header, headings)]
+    shared = _units_above(headings, titles, options)
     return Sheet(
         cells=grid[list(places.values())].set_axis(list(places), axis=1).rename_axis("row"),
         units=units,
         repeated=repeated,
         about={"header_row": header, "units_row": units_row},
         places=places,
+        titles=titles,
         groups={name: " ".join(x.text for x in headings[i].groups) for name, i in places.items()},
         shared_units={name: shared[i] for name, i in places.items()},
     )

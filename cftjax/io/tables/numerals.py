@@ -17,7 +17,8 @@ from cftjax.io.units import plain_text
 
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _SPLIT = re.compile(
-    rf"([-+]?[.,]?[0-9](?:[0-9.,']| (?=[0-9]{{3}}))*{_EXPONENT}) *((?:[^\W\d]|[%‰×\"(\[/]|1/).*)?"
+    rf"([-+]?[.,]?[0-9](?:[0-9.,']| (?=[0-9]{{3}}))*{_EXPONENT}) *"
+    r"((?:[^\W\d]|[%‰×\"(\[/\u2033\u201d\u3380-\u33df]|1/).*)?"
 )
 _TIMES_TEN = re.compile(r"(?<=[0-9]) *[x×*·] *10\^(?=[-+]?[0-9])")
 _FRACTION_SIGN = re.compile("[¼½¾⅛⅜⅝⅞]")

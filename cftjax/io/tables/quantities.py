@@ -9,6 +9,7 @@ import pandas as pd
 
 from cftjax.errors import counted, listed, warn
 from cftjax.io.tables.conversion import EMPTY
+from cftjax.io.units import is_unit, measures_same
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,15 +64,20 @@ def first_of(columns: Iterable[pd.Series]) -> pd.Series:
     return faults[~faults.index.duplicated()].sort_index()
 
 
+def _is_of_another_kind(given: str, unit: str) -> bool:
+    """Its cells were refused, and not converted."""
+    return is_unit(given) and not measures_same(given, unit)
+
+
 def conversions(columns: Mapping[str, Mapping[str, Any]]) -> list[str]:
     """A line for each column that was renamed, converted or filled in."""
     lines = []
     for name, about in columns.items():
         if "heading" in about:
-            given = set(about["given"]) - {about["unit"] or "-"}
+            given = [x for x in about["given"] if not _is_of_another_kind(x, about["unit"])]
             change = (
-                f" (from {listed(about['given'])} to {about['unit'] or 'a plain number'})"
-                if given
+                f" (from {listed(given)} to {about['unit'] or 'a plain number'})"
+                if set(given) - {about["unit"] or "-"}
                 else ""
             )
             lines.append(f"read {name} from the column {about['heading']!r}{change}")

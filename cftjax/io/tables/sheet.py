@@ -24,6 +24,7 @@ class Sheet:
         scaled: Columns of a workbook that are shown in thousands or millions, with no unit.
         doubts: By heading, what to warn of if that column is used.
         places: Of each column in the file, from 0.
+        titles: The texts above, below and beside it.
         groups: By heading, the text of the cells that stand over it.
         shared_units: By heading, those that are stated above it, the nearest first.
         about: Where it came from and how it was read. It is empty for a DataFrame.
@@ -37,6 +38,7 @@ class Sheet:
     scaled: frozenset[str] = frozenset()
     doubts: dict[str, str] = dataclasses.field(default_factory=dict)
     places: dict[str, int] = dataclasses.field(default_factory=dict)
+    titles: list[str] = dataclasses.field(default_factory=list)
     groups: dict[str, str] = dataclasses.field(default_factory=dict)
     shared_units: dict[str, list[SharedUnits]] = dataclasses.field(default_factory=dict)
     about: dict[str, Any] = dataclasses.field(default_factory=dict)

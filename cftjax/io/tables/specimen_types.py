@@ -15,7 +15,7 @@ from cftjax.io.tables.sheet import Sheet
 
 _TYPES = {
     "cube": r"(?:^|[^a-z])(?:cub(?:es?|ic|ical|o)|f_?cu|f_?c_?cube)(?:$|[^a-z])|w(?:ü|ue)rfel|立方",
-    "prism": r"prism|棱柱|角柱",
+    "prism": r"prism(?:$|[^a]|a(?:$|[^t]))|棱柱|角柱",
     "cylinder": r"cyl|zyl|cilin|円柱|圆柱|圓柱",
 }
 # Eurocode 2's classes run from C16/20, in the ratio 0.8, to C90/105, with a difference of 15 MPa.
@@ -91,7 +91,8 @@ def doubt_types(sheet: Sheet, name: str, heading: str, used: Collection[str]) ->
     if key_of(name) != "fc" or converted_before or heading in sheet.record.get("inputs", ()):
         return
     entry = f'columns.{name} = {{ column = "{heading}", '
-    kind = type_named(f"{heading} {sheet.groups.get(heading, '')}")
+    texts = f"{heading} {sheet.groups.get(heading, '')}", *sheet.titles
+    kind = next(filter(None, map(type_named, texts)), None)
     if kind in ("cube", "prism"):
         warn(
             f"the column {heading!r} seems to be of {kind}s, but {name} is taken as a cylinder's "

@@ -28,7 +28,7 @@ from cftjax.study.fitting.uncertainty import linear_intervals
 from cftjax.study.fitting.validation import CrossValidation, Folds, cross_validate, deal_folds
 from cftjax.study.sampling import Floats
 from cftjax.study.sources import header_names, inputs_in
-from cftjax.study.unread import unread_lines
+from cftjax.study.unread import doubt_held_inputs, unread_lines
 from cftjax.study.values import share_of
 
 
@@ -158,8 +158,10 @@ class Fit(Comparison):
         likely = [*about, *(header_names(analysis) if analysis else ())]
         reader = Reader.open(data, likely, columns, options)
         if analysis:
+            model = self._settings.model
+            doubt_held_inputs(analysis, reader, model.formulas, model.columns, model.constants)
             inputs_in(reader, analysis, [x.name for x in analysis.inputs if x.name not in about])
-            reader.left_blank.update(self._settings.model.left_blank)
+            reader.left_blank.update(model.left_blank)
         found = reader.convert(wanted, choices=choices_of(self._model))
         for name, unit in wanted.items():
             converted = set(about[name].get("given", ())) - {unit}

@@ -11,7 +11,7 @@ from cftjax.io.files import MAX_FILE_BYTES
 from cftjax.io.tables.footnotes import as_superscript
 from cftjax.io.tables.header import Merged
 from cftjax.io.tables.workbooks.number_formats import Display, display_of
-from cftjax.io.units import is_unit, renamed_unit
+from cftjax.io.units import is_unit, renamed_unit, unit_text
 
 Place = tuple[int, int]
 """A row's number from 1, and a column's from 0."""
@@ -53,7 +53,9 @@ class Worksheet:
         if suffix and not display.percent and is_unit(renamed_unit(suffix, self.unit_names)):
             number = repr(value if display.divisor == 1 else value / display.divisor)
             # A fourth decimal shows that the point does not set off thousands.
-            return f"{number}{'0' * (number[-4:-3] == '.' and 'e' not in number)} {suffix}"
+            return (
+                f"{number}{'0' * (number[-4:-3] == '.' and 'e' not in number)} {unit_text(suffix)}"
+            )
         if display.percent or display.divisor != 1 or any(map(str.isalpha, suffix)):
             self.displays[place] = display
         return value
