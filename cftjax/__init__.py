@@ -15,70 +15,70 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 # Every public name is imported on first use.
 _MODULES = {
-    "Analysis": "analyses.declaration",
+    "Analysis": "core.declaration",
     "Check": "solvers",
-    "Choice": "analyses.choice",
-    "Fit": "study.fitting.result",
-    "Input": "analyses.declaration",
+    "Choice": "core.choice",
+    "Fit": "fitting.result",
+    "Input": "core.declaration",
     "InputError": "errors",
     "InputWarning": "errors",
-    "LogNormal": "study.sampling",
-    "Normal": "study.sampling",
-    "Output": "analyses.declaration",
+    "LogNormal": "cases.distributions",
+    "Normal": "cases.distributions",
+    "Output": "core.declaration",
     "Record": "motions.record",
-    "Sensitivity": "study.sensitivities.result",
+    "Sensitivity": "sensitivities.result",
     "Status": "solvers",
-    "Uniform": "study.sampling",
+    "Uniform": "cases.distributions",
     "artificial_record": "motions.artificial",
     "cyclic_analysis": "analyses.cyclic",
-    "declare": "analyses.catalogue",
-    "fit": "study.fitting.calibrate",
-    "frame_analysis": "study.framed",
-    "get_analysis": "analyses.catalogue",
-    "list_analyses": "analyses.catalogue",
-    "load_fit": "study.fitting.result",
-    "load_sensitivity": "study.sensitivities.result",
-    "plot": "study.plots",
-    "plot_section": "study.section_plot",
-    "run": "study.configured",
-    "section_analysis": "study.composed",
-    "sensitivity": "study.sensitivities.study",
+    "declare": "core.catalogue",
+    "fit": "fitting.calibrate",
+    "frame_analysis": "subjects.frame_analysis",
+    "get_analysis": "core.catalogue",
+    "list_analyses": "core.catalogue",
+    "load_fit": "fitting.result",
+    "load_sensitivity": "sensitivities.result",
+    "plot": "plotting.sweep_plots",
+    "plot_section": "plotting.section_plots",
+    "run": "sweeping.config_runs",
+    "section_analysis": "subjects.section_analysis",
+    "sensitivity": "sensitivities.study",
     "specimens": "io.specimens",
-    "sweep": "study.sweeps",
+    "sweep": "sweeping.sweeps",
     "read_record": "io.records",
-    "read_results": "study.stored",
+    "read_results": "reports.opening",
     "read_table": "io.tables.reader",
-    "report": "study.reports.writing",
-    "write_results": "io.results",
+    "report": "reports.writing",
+    "write_results": "io.results.writing",
 }
 _SUBPACKAGES = ("materials", "sections", "solvers")
 
 if TYPE_CHECKING:
-    from cftjax.analyses.catalogue import declare, get_analysis, list_analyses
-    from cftjax.analyses.choice import Choice
     from cftjax.analyses.cyclic import cyclic_analysis
-    from cftjax.analyses.declaration import Analysis, Input, Output
+    from cftjax.cases.distributions import LogNormal, Normal, Uniform
+    from cftjax.core.catalogue import declare, get_analysis, list_analyses
+    from cftjax.core.choice import Choice
+    from cftjax.core.declaration import Analysis, Input, Output
     from cftjax.errors import InputError, InputWarning
+    from cftjax.fitting.calibrate import fit
+    from cftjax.fitting.result import Fit, load_fit
     from cftjax.io.records import read_record
-    from cftjax.io.results import write_results
+    from cftjax.io.results.writing import write_results
     from cftjax.io.specimens import specimens
     from cftjax.io.tables.reader import read_table
     from cftjax.motions.artificial import artificial_record
     from cftjax.motions.record import Record
+    from cftjax.plotting.section_plots import plot_section
+    from cftjax.plotting.sweep_plots import plot
+    from cftjax.reports.opening import read_results
+    from cftjax.reports.writing import report
+    from cftjax.sensitivities.result import Sensitivity, load_sensitivity
+    from cftjax.sensitivities.study import sensitivity
     from cftjax.solvers import Check, Status
-    from cftjax.study.composed import section_analysis
-    from cftjax.study.configured import run
-    from cftjax.study.fitting.calibrate import fit
-    from cftjax.study.fitting.result import Fit, load_fit
-    from cftjax.study.framed import frame_analysis
-    from cftjax.study.plots import plot
-    from cftjax.study.reports.writing import report
-    from cftjax.study.sampling import LogNormal, Normal, Uniform
-    from cftjax.study.section_plot import plot_section
-    from cftjax.study.sensitivities.result import Sensitivity, load_sensitivity
-    from cftjax.study.sensitivities.study import sensitivity
-    from cftjax.study.stored import read_results
-    from cftjax.study.sweeps import sweep
+    from cftjax.subjects.frame_analysis import frame_analysis
+    from cftjax.subjects.section_analysis import section_analysis
+    from cftjax.sweeping.config_runs import run
+    from cftjax.sweeping.sweeps import sweep
 
 __all__ = [
     "Analysis",

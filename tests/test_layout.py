@@ -48,7 +48,7 @@ def test_imports_point_down_the_table_of_layers():
 
 @pytest.mark.parametrize(
     "line",
-    ["def f(): from cftjax.study.cases import Cases", "from cftjax import io", "import pandas"],
+    ["def f(): from cftjax.cases.crossing import Cases", "from cftjax import io", "import pandas"],
 )
 def test_an_import_that_points_up_would_be_noticed(line):
     assert set(imported_by(line)) & forbidden_in("sections")

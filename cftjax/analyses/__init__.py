@@ -1,1 +1,1 @@
-"""Analyses: their declarations, the catalogue, and one module per subject."""
+"""The subjects: each declares its inputs and outputs, and calls the mechanics."""

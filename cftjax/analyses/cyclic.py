@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cftjax.analyses.declaration import Analysis, Input, Output
-from cftjax.analyses.evaluation import Result
+from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.evaluation import Result
 from cftjax.errors import InputError, naming, one_of
 from cftjax.materials import (
     CrackingConcrete,

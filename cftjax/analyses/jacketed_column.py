@@ -4,12 +4,12 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from cftjax._extremes import maximum, minimum
+from cftjax._numerics.extremes import maximum, minimum
 from cftjax.analyses import spellings, typical
-from cftjax.analyses.catalogue import declare
-from cftjax.analyses.declaration import Input, Output
-from cftjax.analyses.evaluation import Result
 from cftjax.codes.aij_shear import method_b
+from cftjax.core.catalogue import declare
+from cftjax.core.declaration import Input, Output
+from cftjax.core.evaluation import Result
 from cftjax.members.jacketed_column import diagonal_shear, ultimate_moment
 from cftjax.solvers import Check
 

@@ -8,9 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import typical
-from cftjax.analyses.catalogue import declare
-from cftjax.analyses.declaration import Input, Output
-from cftjax.analyses.evaluation import Result
+from cftjax.analyses.cft.tube_inputs import cylinder_strength
 from cftjax.analyses.joint_inputs import (
     DIAPHRAGM,
     MATERIALS,
@@ -23,7 +21,9 @@ from cftjax.analyses.joint_inputs import (
     size,
     strength,
 )
-from cftjax.analyses.tube_inputs import cylinder_strength
+from cftjax.core.catalogue import declare
+from cftjax.core.declaration import Input, Output
+from cftjax.core.evaluation import Result
 from cftjax.frames.building import Laws
 from cftjax.frames.cruciform import CYCLES, STEPS_PER_CYCLE, Cruciform
 from cftjax.frames.profiles import Plates, Tubes

@@ -126,7 +126,7 @@ def fit(
     """Fit a formula, or an analysis's inputs, to a table."""
     started = time.perf_counter()
     with computing(load):
-        from cftjax.study.fitting.configured import run_fit
+        from cftjax.fitting.config_runs import run_fit
 
         result, summary, files = run_fit(config, output, backend)
     typer.echo(summary)
@@ -144,7 +144,7 @@ def sensitivity(
     """Find which inputs an output depends on."""
     started = time.perf_counter()
     with computing(load):
-        from cftjax.study.sensitivities.configured import run_sensitivity
+        from cftjax.sensitivities.config_runs import run_sensitivity
 
         result, files = run_sensitivity(config, output, backend)
     typer.echo(result)

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 
 import cftjax
-from cftjax.analyses.declaration import Analysis, Input, Output
-from cftjax.analyses.evaluation import Result
+from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.evaluation import Result
 from cftjax.engine import cache
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.devices import is_cpu, local_devices, memory_of

@@ -4,9 +4,9 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 
-from cftjax.analyses.catalogue import built_in_analyses
-from cftjax.analyses.declaration import Input, Output
 from cftjax.cli.text import described
+from cftjax.core.catalogue import built_in_analyses
+from cftjax.core.declaration import Input, Output
 
 _OPENING = """# Reference of analyses
 

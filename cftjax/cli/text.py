@@ -5,12 +5,12 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cftjax.analyses.declaration import Analysis, Input, Output
+from cftjax.core.declaration import Analysis, Input, Output
 from cftjax.errors import counted, listed
-from cftjax.io.config import CONFIG_VERSION
+from cftjax.io.config.schema import CONFIG_VERSION
 
 if TYPE_CHECKING:
-    from cftjax.study.configured import Run
+    from cftjax.sweeping.config_runs import Run
 
 
 def _aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
@@ -120,9 +120,9 @@ def starter_config(analysis: Analysis) -> str:
 
 def status_report(run: "Run") -> str:
     """The count of cases by status, and of failed ones by cause."""
+    from cftjax.cases.unread import unread_lines
     from cftjax.io.tables.quantities import conversions
-    from cftjax.study.statuses import failures_among
-    from cftjax.study.unread import unread_lines
+    from cftjax.sweeping.statuses import failures_among
 
     counts = run.counts.groupby("status", sort=False)["count"].sum()
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())

@@ -7,8 +7,8 @@ were not checked against the Recommendations themselves. Units are N, mm and MPa
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import minimum
+from cftjax._numerics.pytree import Real
 
 
 def concrete_allowable_stress(fc: Real) -> Real:

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import clamp, minimum
+from cftjax._numerics.pytree import Real
 
 
 def method_b(b: Real, D: Real, jt: Real, fc: Real, hoop_stress: Real, shear_span: Real) -> Array:

@@ -6,8 +6,8 @@ They follow other implementations, and were not checked against the law itself.
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import maximum
+from cftjax._numerics.pytree import Real
 
 CORNER_PERIODS = {1: 0.4, 2: 0.6, 3: 0.8}  # s, by class of soil
 

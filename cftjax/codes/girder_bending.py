@@ -7,8 +7,8 @@ MPa. The codes' rules were not checked against the standards themselves.
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum, minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.pytree import Real
 
 
 def ductility_depth(Dt: Real) -> Real:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cftjax._status import Causes, Status
-from cftjax.analyses.declaration import CHUNK_SIZE
+from cftjax.core.declaration import CHUNK_SIZE
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import Signature, derivative_name
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._xla import computed_once, total
+from cftjax._numerics.xla import computed_once, total
 from cftjax.materials import CyclicLaw
 
 _STRAIN = 1e-3  # the size of a deformation, by which its residual is judged

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.frames.beam_columns import BeamColumns, FibreSet
 from cftjax.frames.layout import FIXED, Indices, Layout
 from cftjax.frames.profiles import Plates, Tubes, beam_sections, column_sections

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.frames import building
 from cftjax.frames.layout import FIXED, Layout
 from cftjax.frames.profiles import Plates, Tubes

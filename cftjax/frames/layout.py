@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array
 from numpy.typing import NDArray
 
-from cftjax._xla import computed_once, total
+from cftjax._numerics.xla import computed_once, total
 
 Indices: TypeAlias = NDArray[np.intp]
 FIXED = -1

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._constants import GRAVITY
-from cftjax._pytree import Real
+from cftjax._numerics.constants import GRAVITY
+from cftjax._numerics.pytree import Real
 from cftjax.frames import modes
 from cftjax.frames.building import Laws
 from cftjax.frames.measures import Gauges

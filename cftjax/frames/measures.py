@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._extremes import largest, maximum
-from cftjax._xla import total
+from cftjax._numerics.extremes import largest, maximum
+from cftjax._numerics.xla import total
 from cftjax.frames.profiles import END_SECTIONS
 from cftjax.frames.storeys import Frame
 from cftjax.frames.structure import State, Step, Structure

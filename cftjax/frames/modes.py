@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._constants import GRAVITY
-from cftjax._pytree import Real
+from cftjax._numerics.constants import GRAVITY
+from cftjax._numerics.pytree import Real
 from cftjax.frames.storeys import Frame
 from cftjax.frames.structure import (
     State,

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials import SakinoSun
 
 END_LENGTH = 100.0  # mm: a beam's strain is averaged over so much of it, next to its joint

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._extremes import largest, maximum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import largest, maximum
+from cftjax._numerics.pytree import Real
 from cftjax.codes import aij_allowable
 from cftjax.codes.cft import aij
 from cftjax.codes.cft.common import Member

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp
+from cftjax._numerics.extremes import clamp
 from cftjax.frames.equilibrium import equilibrium
 from cftjax.frames.structure import State, Step, Structure, Unknowns, at_rest, committed
 from cftjax.solvers.batches import choose

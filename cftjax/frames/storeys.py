@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._constants import GRAVITY
+from cftjax._numerics.constants import GRAVITY
 from cftjax.frames import building
 from cftjax.frames.layout import FIXED, Indices, Layout
 from cftjax.frames.profiles import Plates, Tubes

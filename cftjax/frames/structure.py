@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Pytree, static
-from cftjax._xla import computed_once, total
+from cftjax._numerics.pytree import Pytree, static
+from cftjax._numerics.xla import computed_once, total
 from cftjax.frames.beam_columns import BeamColumns, Tangent, times
 from cftjax.frames.layout import Layout
 from cftjax.materials import Trilinear

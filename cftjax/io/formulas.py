@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, NoReturn
 import jax
 import jax.numpy as jnp
 
-from cftjax._extremes import maximum, minimum
+from cftjax._numerics.extremes import maximum, minimum
 from cftjax.errors import InputError, unknown
 from cftjax.io.units import to_number
 

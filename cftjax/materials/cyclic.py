@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from cftjax._extremes import maximum
-from cftjax._pytree import Pytree, Real
+from cftjax._numerics.extremes import maximum
+from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.concrete import Popovics
 from cftjax.materials.sakino import SakinoSun
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, maximum, minimum
-from cftjax._pytree import Real, static
-from cftjax._xla import computed_once
+from cftjax._numerics.extremes import clamp, maximum, minimum
+from cftjax._numerics.pytree import Real, static
+from cftjax._numerics.xla import computed_once
 from cftjax.materials.cyclic import CyclicLaw
 from cftjax.materials.law import power
 from cftjax.solvers.batches import choose

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Pytree, Real
-from cftjax._xla import positive_log
+from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.xla import positive_log
 
 
 class LinearPiece(NamedTuple):

@@ -8,8 +8,8 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum, minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.pytree import Real
 from cftjax.materials.law import CurvedPiece, Law, Piece, curved_between
 from cftjax.materials.tabulated import Tabulated
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials.law import Law, LinearPiece, Piece
 
 

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._extremes import largest
-from cftjax._repeating import for_each
+from cftjax._numerics.extremes import largest
+from cftjax._numerics.repeating import for_each
 from cftjax.materials.law import Law
 
 NEVER = 1.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials import SakinoSun, Tabulated, sakino
 from cftjax.sections import Hollow, RoundedRectangle, filled
 from cftjax.sections.filled_tube import FilledTube

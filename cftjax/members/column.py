@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._extremes import largest, maximum, minimum
-from cftjax._pytree import Pytree, Real
-from cftjax._repeating import for_each
+from cftjax._numerics.extremes import largest, maximum, minimum
+from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.repeating import for_each
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
 from cftjax.solvers.batches import choose
 from cftjax.solvers.crossing import event_tolerance

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum
-from cftjax._pytree import Pytree, Real
+from cftjax._numerics.extremes import maximum
+from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials import JSCEConcrete, JSCESteel
 from cftjax.sections import Rectangle, Resultants
 from cftjax.sections.antiderivatives import by_antiderivatives

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import minimum
+from cftjax._numerics.pytree import Real
 
 
 def ultimate_moment(

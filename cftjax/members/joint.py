@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, maximum, minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import clamp, maximum, minimum
+from cftjax._numerics.pytree import Real
 from cftjax.materials import CyclicLaw, MenegottoPinto, SakinoSun, Trilinear
 from cftjax.solvers import Check, Status
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials import ElasticPlastic, ParabolaRectangle
 from cftjax.sections import Part, Resultants, Section, circular_tube, filled
 from cftjax.sections.round_shapes import Outline

@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import minimum
-from cftjax._pytree import Pytree, Real
+from cftjax._numerics.extremes import minimum
+from cftjax._numerics.pytree import Pytree, Real
 from cftjax.codes import aij_allowable
 from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.sections import Part, Rectangle, Resultants, Section, filled_box

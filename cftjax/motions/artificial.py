@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cftjax._constants import GRAVITY
+from cftjax._numerics.constants import GRAVITY
 from cftjax.codes.building_law import CORNER_PERIODS, vibration_factor
 from cftjax.errors import InputError, listed
 from cftjax.motions.baseline import integral

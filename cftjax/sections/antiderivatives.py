@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import jax
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials import Law
 from cftjax.sections.resultants import Resultants
 

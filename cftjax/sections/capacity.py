@@ -4,8 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, minimum
-from cftjax._pytree import Pytree, Real
+from cftjax._numerics.extremes import clamp, minimum
+from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.traits import peak_stress
 from cftjax.sections.loading import Condition, Line, Pair, as_array, dot, peak_condition, point_on
 from cftjax.sections.scaled import STRAIN, ScaledSection

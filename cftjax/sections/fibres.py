@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials import Law
 from cftjax.sections.resultants import Resultants, at_points
 from cftjax.sections.shapes import Shape

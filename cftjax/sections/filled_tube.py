@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._pytree import Pytree, Real
-from cftjax._repeating import for_each
-from cftjax._trigonometry import sine_cosine
+from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.repeating import for_each
+from cftjax._numerics.trigonometry import sine_cosine
 from cftjax.materials import SakinoSun, Tabulated
 from cftjax.materials.sakino import sakino_curve
 from cftjax.sections.resultants import Resultants, total

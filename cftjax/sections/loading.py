@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, minimum
-from cftjax._pytree import Pytree, Real, static
+from cftjax._numerics.extremes import clamp, minimum
+from cftjax._numerics.pytree import Pytree, Real, static
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
 from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.guarded import Guarded

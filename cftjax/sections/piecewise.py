@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials import Law, LinearPiece, PowerPiece
 from cftjax.materials.law import Piece
 from cftjax.sections.fibres import Fibres

@@ -4,7 +4,7 @@ import math
 
 import jax.numpy as jnp
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.materials import Law
 from cftjax.sections.round_shapes import Circle, RoundedRectangle
 from cftjax.sections.section import Part, Section

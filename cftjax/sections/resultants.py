@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Pytree, Real
-from cftjax._repeating import for_each
+from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.repeating import for_each
 from cftjax.materials import Law
 from cftjax.sections.shapes import Shape
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import minimum
-from cftjax._pytree import Real
-from cftjax._trigonometry import arc, sine_cosine
+from cftjax._numerics.extremes import minimum
+from cftjax._numerics.pytree import Real
+from cftjax._numerics.trigonometry import arc, sine_cosine
 from cftjax.sections.shapes import Compound, Rectangle, Shape, clip
 
 Moments = tuple[Array, Array, Array]

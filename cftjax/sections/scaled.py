@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum, minimum
-from cftjax._pytree import Pytree, Real
+from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.traits import NEVER, is_steel, yield_strains
 from cftjax.sections.filled_tube import FilledTube
 from cftjax.sections.section import Section

@@ -1,6 +1,6 @@
 """A section as a sum of parts."""
 
-from cftjax._pytree import Pytree, Real
+from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials import Law
 from cftjax.sections.piecewise import Piecewise
 from cftjax.sections.resultants import Integrator, Resultants, total

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum, minimum
-from cftjax._pytree import Pytree, Real
+from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.pytree import Pytree, Real
 
 
 @jax.jit

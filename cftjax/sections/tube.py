@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import maximum
+from cftjax._numerics.pytree import Real
 from cftjax.sections.round_shapes import Moments, Outline
 
 

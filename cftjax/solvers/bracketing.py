@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Real
-from cftjax._repeating import for_each
+from cftjax._numerics.pytree import Real
+from cftjax._numerics.repeating import for_each
 from cftjax.solvers.implicit import (
     Residual,
     Searched,

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from cftjax._pytree import Real
-from cftjax._repeating import for_each
-from cftjax._xla import inverse
+from cftjax._numerics.pytree import Real
+from cftjax._numerics.repeating import for_each
+from cftjax._numerics.xla import inverse
 from cftjax.solvers.status import Solution, Status
 
 # Vectors are tuples of scalars, so that under vmap the batch is the only array axis.

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.solvers.implicit import (
     Matrix,
     Residual,

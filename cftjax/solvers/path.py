@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Pytree, Real, static
-from cftjax._xla import computed_once
+from cftjax._numerics.pytree import Pytree, Real, static
+from cftjax._numerics.xla import computed_once
 from cftjax.solvers.batches import choose
 from cftjax.solvers.crossing import Station, event_tolerance, first_crossing
 from cftjax.solvers.implicit import Vector, as_float

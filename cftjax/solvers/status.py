@@ -4,7 +4,7 @@ from typing import Any
 
 from jax import Array
 
-from cftjax._pytree import Pytree, static
+from cftjax._numerics.pytree import Pytree, static
 from cftjax._status import Status as Status
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from cftjax._constants import GRAVITY
+from cftjax._numerics.constants import GRAVITY
 from cftjax.codes import building_law
 from cftjax.frames import loading, modes
 from cftjax.frames.building import Laws, Materials

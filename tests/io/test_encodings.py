@@ -10,7 +10,7 @@ import pytest
 
 import cftjax
 from cftjax import InputError, InputWarning
-from cftjax.io.encodings import decode, find_encoding
+from cftjax.io.encodings.detection import decode, find_encoding
 
 ADVICE = 'give encoding, as "shift-jis" or "windows-1252"'
 JAPANESE = (

@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from cftjax._xla import computed_once, positive_log
+from cftjax._numerics.xla import computed_once, positive_log
 from cftjax.materials import ElasticPlastic, FafitisShah, JSCEConcrete, JSCESteel
 from cftjax.sections import Fibres, Piecewise, Rectangle
 from cftjax.sections.antiderivatives import by_antiderivatives

@@ -14,7 +14,7 @@ import typer
 
 import cftjax
 import cftjax.cli
-import cftjax.io.config
+import cftjax.io.config.schema
 
 
 def _arguments(name, function):
@@ -91,7 +91,7 @@ def _keys(place, model):
 
 def config_keys():
     for kind in ("SweepConfig", "FitConfig", "SensitivityConfig"):
-        model = getattr(cftjax.io.config, kind)
+        model = getattr(cftjax.io.config.schema, kind)
         yield from _keys(f"config for {model.command}:", model)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from jax.test_util import check_grads
 
-from cftjax import _extremes
-from cftjax._trigonometry import arc, sine_cosine
-from cftjax._xla import inverse
+from cftjax._numerics import extremes as _extremes
+from cftjax._numerics.trigonometry import arc, sine_cosine
+from cftjax._numerics.xla import inverse
 from cftjax.solvers import Status, bracketed_root, newton
 from cftjax.solvers.path import Trial, follow
 

@@ -6,8 +6,8 @@ They have no resistance factors. For design values, the concrete has the 0.85 of
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, maximum, minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import clamp, maximum, minimum
+from cftjax._numerics.pytree import Real
 from cftjax.codes.cft.common import Member, Ranges, Strength, between, per_buckling_load, wall_class
 from cftjax.solvers import newton
 

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, maximum, minimum
-from cftjax._pytree import Real
-from cftjax._repeating import for_each
+from cftjax._numerics.extremes import clamp, maximum, minimum
+from cftjax._numerics.pytree import Real
+from cftjax._numerics.repeating import for_each
 from cftjax.codes.cft import aisc_steel
 from cftjax.codes.cft.common import (
     Member,

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import clamp, maximum, minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import clamp, maximum, minimum
+from cftjax._numerics.pytree import Real
 from cftjax.codes.cft.common import Member
 from cftjax.sections.tube import Tube
 

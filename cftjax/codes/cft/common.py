@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._pytree import Real
+from cftjax._numerics.pytree import Real
 from cftjax.sections.tube import Tube
 from cftjax.solvers import bracketed_root
 

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._extremes import maximum, minimum
-from cftjax._pytree import Real
+from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.pytree import Real
 from cftjax.codes.cft.common import (
     Member,
     Ranges,

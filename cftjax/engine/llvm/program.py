@@ -89,7 +89,7 @@ class VectorBuilder:
     def source(self, edition: str) -> Source:
         import jax
 
-        from cftjax._repeating import in_turn
+        from cftjax._numerics.repeating import in_turn
         from cftjax.engine.llvm.assembly import assemble
         from cftjax.engine.llvm.translation import translate
         from cftjax.engine.tracing import OneCase, tracing, working_in

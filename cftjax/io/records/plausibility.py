@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cftjax._constants import GRAVITY
+from cftjax._numerics.constants import GRAVITY
 from cftjax.errors import InputError
 from cftjax.io.records.times import rises, rises_evenly
 from cftjax.io.records.trace import STEP_TOLERANCE, Trace

@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 
 from cftjax.errors import InputError, listed, naming, one_of, warn
-from cftjax.io.encodings import find_encoding
+from cftjax.io.encodings.detection import find_encoding
 from cftjax.io.files import read_bytes
 from cftjax.io.records import csmip, esm, jma, knet, peer, plain, smc, unread
 from cftjax.io.records.plausibility import check_no_times, doubts_about

@@ -2,7 +2,7 @@
 
 import re
 
-from cftjax._constants import GRAVITY
+from cftjax._numerics.constants import GRAVITY
 from cftjax.errors import InputError, naming
 from cftjax.io.units import factor, unit_text
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from cftjax.errors import naming, one_of, unknown
 from cftjax.io.cells import as_choices
-from cftjax.io.config import ColumnConfig
+from cftjax.io.config.schema import ColumnConfig
 from cftjax.io.tables.conversion import EMPTY, Converted
 
 

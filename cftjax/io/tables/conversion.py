@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cftjax.errors import InputError, listed, warn
 from cftjax.io.cells import to_floats
-from cftjax.io.config import ColumnConfig, FileOptions
+from cftjax.io.config.schema import ColumnConfig, FileOptions
 from cftjax.io.tables.headings import UNITS_WORD, spelling, split_heading, unit_within
 from cftjax.io.tables.numerals import Numerals, decimal_mark
 from cftjax.io.tables.shared_units import Inherited, inherited_unit, is_same_unit

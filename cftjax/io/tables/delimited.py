@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute
 
 from cftjax.errors import InputError, counted, warn
-from cftjax.io.config import FileOptions
-from cftjax.io.encodings import find_encoding
+from cftjax.io.config.schema import FileOptions
+from cftjax.io.encodings.detection import find_encoding
 from cftjax.io.separators import SAMPLE_LINES, SPACES, NameCounter, find_separator
 from cftjax.io.tables import spaced
 from cftjax.io.tables.header import HEAD_ROWS, MAX_COLUMNS, Head, find_header, names_in

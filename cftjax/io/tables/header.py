@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from cftjax.errors import InputError
-from cftjax.io.config import FileOptions
+from cftjax.io.config.schema import FileOptions
 from cftjax.io.tables.headings import key_of, split_heading
 from cftjax.io.tables.numerals import is_numeral
 from cftjax.io.tables.shared_units import states_all_units

@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from cftjax.errors import InputError, listed, warn
-from cftjax.io.config import FileOptions
+from cftjax.io.config.schema import FileOptions
 from cftjax.io.tables import shared_units
 from cftjax.io.tables.header import (
     Head,

@@ -11,11 +11,11 @@ import pandas as pd
 
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.cells import matching, without_record
-from cftjax.io.config import FileOptions
+from cftjax.io.config.schema import FileOptions
 from cftjax.io.files import read_bytes
-from cftjax.io.parquet import read_parquet
-from cftjax.io.result_csv import is_unedited
-from cftjax.io.result_reading import read_table_of_results
+from cftjax.io.results.csv_files import is_unedited
+from cftjax.io.results.parquet_files import read_parquet
+from cftjax.io.results.reading import read_table_of_results
 from cftjax.io.tables.delimited import read_delimited
 from cftjax.io.tables.sheet import Sheet, TableSource
 from cftjax.io.tables.workbooks.reading import read_workbook

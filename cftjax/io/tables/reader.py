@@ -9,8 +9,8 @@ import pandas as pd
 
 from cftjax.errors import InputError, naming, one_of, warn
 from cftjax.io.cells import spare_name
-from cftjax.io.config import ColumnConfig, FileOptions, Reading
-from cftjax.io.config_files import validate
+from cftjax.io.config.schema import ColumnConfig, FileOptions, Reading
+from cftjax.io.config.toml_files import validate
 from cftjax.io.tables import specimen_types
 from cftjax.io.tables.choices import chosen
 from cftjax.io.tables.conversion import EMPTY, Converted, Converter, is_units_heading

@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax.errors import InputError, counted, naming, one_of, warn
-from cftjax.io.config import ColumnConfig
+from cftjax.io.config.schema import ColumnConfig
 from cftjax.io.tables.conversion import Converted
 from cftjax.io.tables.headings import key_of, spelling
 from cftjax.io.tables.sheet import Sheet

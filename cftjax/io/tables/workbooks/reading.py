@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from cftjax.errors import InputError, listed, naming, one_of, warn
-from cftjax.io.config import FileOptions
+from cftjax.io.config.schema import FileOptions
 from cftjax.io.tables.header import HEAD_ROWS, Head, find_header, names_in
 from cftjax.io.tables.layout import tabulate
 from cftjax.io.tables.sheet import Sheet

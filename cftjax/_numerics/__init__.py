@@ -1,0 +1,1 @@
+"""Pytrees, array types, safe extremes, and what XLA still needs."""

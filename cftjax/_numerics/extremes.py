@@ -1,0 +1,56 @@
+"""Maxima and minima whose derivatives can be trusted once compiled.
+
+JAX differentiates a maximum by testing which operand equals the result. XLA may compute an
+operand twice, rounded differently, so that neither does and the derivative silently vanishes.
+These compare the operands with each other instead. At a tie, each gives half of its slope.
+Each is jitted, so that it is traced only once.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._numerics.pytree import Real
+
+
+@jax.custom_jvp
+def _larger(a: Array, b: Array) -> Array:
+    return jnp.maximum(a, b)
+
+
+@_larger.defjvp
+def _larger_jvp(values: tuple[Array, Array], changes: tuple[Array, Array]) -> Any:
+    (a, b), (da, db) = values, changes
+    return _larger(a, b), jnp.where(a > b, da, jnp.where(a < b, db, (da + db) / 2))
+
+
+@jax.jit
+def maximum(a: Real, b: Real) -> Array:
+    """``jnp.maximum``, as floats."""
+    return _larger(jnp.asarray(a, float), jnp.asarray(b, float))
+
+
+@jax.jit
+def minimum(a: Real, b: Real) -> Array:
+    """``jnp.minimum``, as floats."""
+    return -maximum(-a, -b)
+
+
+@jax.jit
+def clamp(x: Real, lower: Real, upper: Real) -> Array:
+    """``jnp.clip``, as floats."""
+    return minimum(maximum(x, lower), upper)
+
+
+@jax.custom_jvp
+def largest(values: Array) -> Array:
+    """Along the first axis. In a large batch, XLA's own may overlook a NaN."""
+    return jnp.where(jnp.isnan(values).any(axis=0), jnp.nan, values.max(axis=0))
+
+
+@largest.defjvp
+def _largest_jvp(values: tuple[Array], changes: tuple[Array]) -> Any:
+    place = jnp.argmax(values[0], axis=0)[None]
+    return largest(values[0]), jnp.take_along_axis(changes[0], place, axis=0)[0]

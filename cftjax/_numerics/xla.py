@@ -1,0 +1,79 @@
+"""What XLA still needs: frames run on it, and it may round one comparison in two ways."""
+
+import functools
+import math
+import operator
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax._numerics.repeating import in_turn
+
+_Tree = TypeVar("_Tree")
+
+
+def computed_once(tree: _Tree) -> _Tree:
+    """The same floats or flags, bit for bit, but stored for their users and not recomputed by each.
+
+    On the CPU, XLA emits one loop per result and copies all the cheap arithmetic upstream into
+    every loop. That slows a frame, and near a tie the copies of a condition may disagree. XLA never
+    copies a division, so this divides by a one that it cannot foresee. ``lax.optimization_barrier``
+    would say so directly, but JAX 0.10 removes it before fusing. The vector back end needs none.
+    """
+
+    def stored(x: Array) -> Array:
+        if jnp.result_type(x).kind == "b":
+            return stored(x * 1.0) > 0
+        return x / jnp.where(jnp.isnan(x), 2.0, 1.0)
+
+    return tree if in_turn.value else jax.tree.map(stored, tree)
+
+
+@jax.custom_jvp
+def positive_log(x: Array) -> Array:
+    """The logarithm of a positive, normal float, to within a few units in the last place.
+
+    XLA calls the C library for each float64 logarithm, which stops the whole loop around it
+    from being vectorised. This one is plain arithmetic. NaN and inf give NaN.
+    """
+    if x.dtype != jnp.float64:
+        return jnp.log(x)
+    # x = m 2^k with m within a factor sqrt(2) of one, and log m = 2 atanh((m - 1) / (m + 1)).
+    bits = jax.lax.bitcast_convert_type(x, jnp.int64)
+    k = (bits - 0x3FE6A09E667F3BCD) >> 52  # the constant is sqrt(1/2)
+    m = jax.lax.bitcast_convert_type(bits - (k << 52), jnp.float64)
+    s = (m - 1) / (m + 1)
+    series = jnp.zeros_like(x)
+    for odd in range(19, 0, -2):
+        series = series * (s * s) + 2 / odd
+    log = k.astype(jnp.int32).astype(jnp.float64) * math.log(2) + s * series
+    return jnp.where(x < jnp.inf, log, jnp.nan)
+
+
+positive_log.defjvps(lambda tangent, _, x: tangent * (1 / x))
+
+
+def inverse(matrix: Array) -> Array:
+    """Of a small matrix, by Gauss-Jordan elimination with row pivoting.
+
+    A batch of ``jnp.linalg.inv`` waits for XLA's threads from within one of them. With a chunk
+    running on every core, none is free, and the process hangs.
+    """
+    rows = jnp.arange(len(matrix))
+
+    def eliminate(column: Array, work: Array) -> Array:
+        best = jnp.argmax(jnp.where(rows >= column, jnp.abs(work[:, column]), -1))
+        pivot = work[best] / work[best, column]
+        work = jnp.where((rows == best)[:, None], work[column], work)
+        return jnp.where((rows == column)[:, None], pivot, work - work[:, column, None] * pivot)
+
+    both = jnp.hstack([matrix, jnp.eye(len(matrix), dtype=matrix.dtype)])
+    return jax.lax.fori_loop(0, len(matrix), eliminate, both)[:, len(matrix) :]
+
+
+@jax.jit
+def total(terms: Array) -> Array:
+    """The sum along a short first axis, written out, which fuses with the work around it."""
+    return functools.reduce(operator.add, jnp.unstack(terms))

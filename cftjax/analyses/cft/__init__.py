@@ -1,0 +1,1 @@
+"""Filled tubes: their sections and columns, by fibres and by the codes."""

@@ -1,0 +1,189 @@
+"""The study of Liu, Nishimura and Kido (2023) as an analysis."""
+
+from typing import cast
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax.analyses import spellings, typical
+from cftjax.codes import aij_allowable
+from cftjax.core.catalogue import declare
+from cftjax.core.declaration import Input, Output
+from cftjax.core.evaluation import Result
+from cftjax.materials import ElasticPlastic, FafitisShah
+from cftjax.members import square_cft
+from cftjax.solvers import Check, Status
+
+_WALL = Input(
+    "t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=12, **spellings.WALL
+)
+_SLENDERNESS = Input(
+    "D_t", "", "width-thickness ratio D/t", above=2, instead_of="t", aliases=("B/t",)
+)
+_AXIAL = Input(
+    "n",
+    "",
+    "axial force ratio N/N0",
+    at_least=0,
+    example={"start": 0, "stop": 0.75, "num": 76},
+    **spellings.AXIAL_RATIO,
+)
+_RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_of="n")
+
+
+@declare(
+    inputs=[
+        Input(
+            "D",
+            "mm",
+            "outer depth and width",
+            above=0,
+            typical=typical.DEPTH,
+            example=250,
+            aliases=("width",),
+            lookalikes=("B", "H", "depth"),
+        ),
+        _WALL,
+        _SLENDERNESS,
+        Input(
+            "fc",
+            "MPa",
+            "concrete strength",
+            above=0,
+            typical=typical.CONCRETE_STRENGTH,
+            example=[36, 60, 90, 120],
+            **spellings.CONCRETE_STRENGTH,
+        ),
+        Input(
+            "fy",
+            "MPa",
+            "steel yield stress",
+            above=0,
+            typical=typical.STEEL_STRENGTH,
+            example=[235, 325],
+            **spellings.YIELD_STRESS,
+        ),
+        _AXIAL,
+        _RELATIVE,
+        Input(
+            "Es",
+            "MPa",
+            "steel modulus",
+            above=0,
+            typical=typical.STEEL_MODULUS,
+            default=205000,
+            **spellings.STEEL_MODULUS,
+        ),
+    ],
+    outputs=[
+        Output("M", "N·mm", "superposed allowable moment"),
+        Output("m", "", "moment ratio M/M0"),
+        Output("N", "N", "axial force"),
+        *(Output(i.name, i.unit, i.meaning) for i in (_WALL, _SLENDERNESS, _AXIAL, _RELATIVE)),
+        Output("eps0", "", "strain at mid-depth"),
+        Output("phi", "1/mm", "curvature"),
+        Output("concrete_ratio", "", "concrete edge strain / allowable"),
+        Output("steel_c_ratio", "", "steel top strain / yield"),
+        Output("steel_t_ratio", "", "steel bottom strain / yield"),
+        Output("peak_ratio", "", "concrete peak strain / allowable"),
+        Output("concrete_case", "", "case of Table 1", labels=[f"C{i}" for i in range(1, 6)]),
+        Output("steel_case", "", "case of Table 2", labels=[f"S{i}" for i in range(1, 11)]),
+        Output("M_yield", "N·mm", "moment at first allowable strain"),
+        Output("N_allow", "N", "superposed allowable axial force"),
+        Output("N_elastic", "N", "allowable axial force if kept elastic"),
+        Output("n_corner", "", "n at the corner N = Nc"),
+        Output("n_limit", "", "largest n for ductility"),
+        Output("D_t_limit", "", "largest width-thickness ratio"),
+        Output("fc_in_range", "", "fc is at most 90 MPa", flag=True),
+        Output("fy_in_range", "", "fy is 235 to 440 MPa", flag=True),
+        Output("D_t_in_range", "", "D/t is at most D_t_limit", flag=True),
+        Output("in_range", "", "fc, fy and D/t are all in range", flag=True),
+        Output("n_within_limit", "", "n is at most n_limit", flag=True),
+    ],
+    references=[
+        "M. Liu, T. Nishimura and M. Kido (2023), Strain distribution of the cross-sectio"
+        "n at the simple superposed strength of concrete filled square steel t"
+        "ubular section (in Japanese).",
+        "AIJ (2008), Recommendations for design and construction of concrete filled steel "
+        "tubular structures, as the paper quotes them.",
+    ],
+)
+def cft_superposed_strain(
+    D: Array,
+    t: Array | None,
+    D_t: Array | None,
+    fc: Array,
+    fy: Array,
+    n: Array | None,
+    n_rel: Array | None,
+    Es: Array,
+) -> Result:
+    """Strains in a square CFT section at its simple superposed allowable strength.
+
+    The AIJ short-term strength adds those of the tube and the core. This finds the plane of
+    strain that carries it, and compares each edge's strain with that at the allowable stress.
+    N0 is the squash load, and M0 the tube's yield moment. Compression is positive.
+    """
+    wall = D / cast(Array, D_t) if t is None else t
+    slenderness = D / wall if D_t is None else D_t
+    concrete, steel = FafitisShah.from_strength(fc), ElasticPlastic(fy, Es)
+    stub = square_cft.SquareCFT(D, wall, concrete, steel)
+    N_allow = stub.Nc + stub.Ns
+    N = cast(Array, n_rel) * N_allow if n is None else n * stub.N0
+
+    # An n computed for the end of the curve may miss it by rounding.
+    rounding = 16 * float(jnp.finfo(N.dtype).eps) * N_allow
+    hollow, carried = 2 * wall < D, N_allow + rounding >= N
+    N = jnp.where(hollow & carried, N, jnp.nan)
+    unbent = N_allow - rounding <= N
+    M = _zero_where(unbent, aij_allowable.superposed_moment(N, stub.Nc, stub.Ns, stub.M0, stub.d))
+
+    state, first_yield = square_cft.strain_state(stub, N, M), square_cft.first_yield(stub, N)
+    eps0, phi = state.value[0], _zero_where(unbent, state.value[1])
+    N_limit = aij_allowable.axial_force_limit(stub.Ac, stub.As, fc, fy)
+    D_t_limit = aij_allowable.width_thickness_limit(fy, Es)
+    ranges = {
+        "fc_in_range": aij_allowable.concrete_in_range(fc),
+        "fy_in_range": aij_allowable.steel_in_range(fy),
+        "D_t_in_range": slenderness <= D_t_limit,
+    }
+    values = {
+        "M": M,
+        "m": M / stub.M0,
+        "N": N,
+        "t": wall,
+        "D_t": slenderness,
+        "n": N / stub.N0,
+        "n_rel": N / N_allow,
+        "eps0": eps0,
+        "phi": phi,
+        "concrete_ratio": (eps0 + phi * stub.d / 2) / stub.allowable_strain,
+        "steel_c_ratio": (eps0 + phi * D / 2) / steel.yield_strain,
+        "steel_t_ratio": (eps0 - phi * D / 2) / steel.yield_strain,
+        "peak_ratio": concrete.peak_strain / stub.allowable_strain,
+        "concrete_case": square_cft.concrete_case(stub, eps0, phi),
+        "steel_case": square_cft.steel_case(stub, eps0, phi),
+        "M_yield": first_yield.value,
+        "N_allow": N_allow,
+        "N_elastic": aij_allowable.elastic_axial_strength(
+            stub.Ac, stub.As, fc, fy, concrete.Ec, Es
+        ),
+        "n_corner": stub.Nc / stub.N0,
+        "n_limit": N_limit / stub.N0,
+        "D_t_limit": D_t_limit,
+        **ranges,
+        "in_range": ranges["fc_in_range"] & ranges["fy_in_range"] & ranges["D_t_in_range"],
+        "n_within_limit": N_limit + rounding >= N,
+    }
+    return values, [
+        Check(hollow, "t must be less than D/2"),
+        Check(carried, "the axial force exceeds the allowable axial strength", Status.NO_SOLUTION),
+        *state.checks("the strain state"),
+        *first_yield.checks("the yield strength"),
+    ]
+
+
+def _zero_where(condition: Array, x: Array) -> Array:
+    """Remove the rounding error from a value known to be zero, but keep its derivative."""
+    return jnp.where(condition, x - jax.lax.stop_gradient(x), x)

@@ -1,0 +1,87 @@
+"""The inputs that describe a circular or rectangular filled tube."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from cftjax._numerics.extremes import minimum
+from cftjax.analyses import spellings, typical
+from cftjax.core.declaration import Input
+from cftjax.sections.tube import Tube
+from cftjax.solvers import Check
+
+
+def cylinder_strength(**more: Any) -> Input:
+    """The fc of a tube's core."""
+    return Input(
+        "fc",
+        "MPa",
+        "cylinder strength",
+        above=0,
+        typical=typical.CONCRETE_STRENGTH,
+        **more,
+        **spellings.CONCRETE_STRENGTH,
+    )
+
+
+TUBE = (
+    Input("shape", "", "of the tube", choices=("circular", "rectangular")),
+    Input(
+        "D",
+        "mm",
+        "diameter, or depth in the plane of bending",
+        above=0,
+        typical=typical.TUBE,
+        example=300,
+        **spellings.TUBE_SIZE,
+    ),
+    Input(
+        "B",
+        "mm",
+        "width of a rectangular tube",
+        above=0,
+        typical=typical.TUBE,
+        default_from="D",
+        **spellings.TUBE_WIDTH,
+    ),
+    Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=9, **spellings.WALL),
+    Input("D_t", "", "D / t", above=2, instead_of="t"),
+    Input(
+        "radius",
+        "mm",
+        "outer radius of the corners",
+        at_least=0,
+        default=0,
+        **spellings.CORNER_RADIUS,
+    ),
+    cylinder_strength(example=[30, 60]),
+    Input(
+        "fy",
+        "MPa",
+        "steel yield stress",
+        above=0,
+        typical=typical.STEEL_STRENGTH,
+        example=325,
+        **spellings.YIELD_STRESS,
+    ),
+)
+ECCENTRICITIES = (
+    Input("e_top", "mm", "eccentricity at the top", default=0, **spellings.TOP_ECCENTRICITY),
+    Input(
+        "e_bot",
+        "mm",
+        "at the bottom; of the other sign for double curvature",
+        default_from="e_top",
+        **spellings.BOTTOM_ECCENTRICITY,
+    ),
+)
+
+
+def tube_of(given: Mapping[str, Any]) -> tuple[Tube, list[Check]]:
+    """The geometry, and whether it is possible."""
+    t = given["D"] / given["D_t"] if given["t"] is None else given["t"]
+    tube = Tube.of(given["shape"] == "circular", given["D"], given["B"], t, given["radius"])
+    half = minimum(tube.D, tube.B) / 2
+    return tube, [
+        Check(t < half, "t must be less than half of D and of B"),
+        Check(tube.radius <= half, "radius must be at most half of D and of B"),
+    ]

@@ -1,0 +1,1 @@
+"""Plane frames of filled tubes."""

@@ -1,0 +1,153 @@
+"""From the description of a frame and one case's inputs, to that frame with its members sized."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from cftjax.analyses import joint_inputs as shared
+from cftjax.analyses import typical
+from cftjax.analyses.joint_inputs import size
+from cftjax.codes import building_law
+from cftjax.core.declaration import Input
+from cftjax.frames import sizing
+from cftjax.frames.building import Laws
+from cftjax.frames.loading import Standing
+from cftjax.frames.storeys import Frame, Geometry
+from cftjax.solvers import Check, Status
+
+_UNLESS_GIVEN = "; designed unless given"
+BY_STOREY = (
+    size("height", "of each storey", (2000.0, 20_000.0), default=4000),
+    Input("floor_load", "kN/m²", "weight of each floor", above=0, typical=(1.0, 50.0), default=8),
+    size("D", f"column width{_UNLESS_GIVEN}", typical.TUBE, optional=True),
+    size("t", "tube wall; D / D_t unless given", typical.PLATE, optional=True),
+    size("beam_d", f"beam depth{_UNLESS_GIVEN}", typical.DEPTH, optional=True),
+    size("beam_b", "flange width; 0.4 beam_d unless given", typical.WIDTH, optional=True),
+    size("beam_tw", "web; beam_d / 50 unless given", typical.PLATE, optional=True),
+    size("beam_tf", "flange; beam_d / 30 unless given", typical.PLATE, optional=True),
+    Input(
+        "alpha",
+        "",
+        "joint's strength / beam's plastic moment",
+        above=0,
+        default=1.3,
+        example=[0.8, 1.3, 2.0],
+    ),
+)
+SPAN = size("span", "of each bay", (2000.0, 40_000.0), default=6000)
+_OTHERS = (
+    size("spacing", "width of floor that the frame carries", (1000.0, 40_000.0), default=6000),
+    *shared.MATERIALS,
+    shared.DIAPHRAGM,
+    Input("ts_tf", "", "diaphragm's thickness / flange's", above=0, default=1),
+    Input("D_t", "", "D / t", above=2, default=33),
+    Input("strength_ratio", "", "least of the columns' moments / the beams'", above=0, default=1.5),
+    Input(
+        "drift_limit", "", "of a storey under the design shears", above=0, below=0.1, default=0.005
+    ),
+    Input("soil", "", "class of the ground: 1, 2 or 3", at_least=1, at_most=3, default=2),
+    Input("Z", "", "zone factor", above=0, default=1),
+    Input("C0", "", "base shear coefficient of the design", above=0, default=0.2),
+)
+FLOOR = Input(
+    "floor",
+    "",
+    "watch only its beams and local joints, at interior columns",
+    at_least=1,
+    optional=True,
+)
+
+
+class Sized(NamedTuple):
+    """One case's frame under gravity, and how it was designed."""
+
+    standing: Standing
+    brief: sizing.Brief
+    diaphragms: Array
+    checks: list[Check]
+
+
+@dataclasses.dataclass(frozen=True)
+class Description:
+    """What is the same in every case of a sweep, and fixes the size of its arrays.
+
+    Attributes:
+        lists: Inputs that differ by storey or by bay, as numbers or as functions of the inputs.
+        names: The units of the names that those functions read.
+    """
+
+    storeys: int = 6
+    bays: int = 3
+    laws: Laws = Laws()  # noqa: RUF009
+    lists: Mapping[str, Sequence[float | Callable[[Mapping[str, Any]], Any]]] = dataclasses.field(
+        default_factory=dict
+    )
+    names: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """All but the lists, as the keys of a config's ``[frame]``."""
+        return {"storeys": self.storeys, "bays": self.bays, **self.laws._asdict()}
+
+    def inputs(self) -> list[Input]:
+        """Those that its lists leave open, and those that they read."""
+        usual = {x.name: x for x in (SPAN, *BY_STOREY, *_OTHERS)}
+        own = [
+            Input(name, unit, "in the frame's lists")
+            for name, unit in self.names.items()
+            if name not in usual
+        ]
+        return own + [
+            dataclasses.replace(x, optional=False) if name in self.names else x
+            for name, x in usual.items()
+            if name in self.names or name not in self.lists
+        ]
+
+    def _each(self, name: str, given: Mapping[str, Any]) -> Any:
+        if name in self.lists:
+            return jnp.array([x(given) if callable(x) else x for x in self.lists[name]], float)
+        count = self.bays if name == SPAN.name else self.storeys
+        return None if given[name] is None else jnp.full(count, given[name])
+
+    def _watched(self, frame: Frame, floor: Array | None) -> tuple[Array, list[Check]]:
+        grid = frame.grid
+        if floor is None:
+            return jnp.ones(len(grid.floor), bool), []
+        watched = (grid.floor + 1 == floor) & grid.interior
+        return watched, [Check(watched.any(), f"floor must be a whole number up to {self.storeys}")]
+
+    def sized(self, given: Mapping[str, Any]) -> Sized:
+        """Design the frame of one case, and load it."""
+        each = {x.name: self._each(x.name, given) for x in (SPAN, *BY_STOREY)}
+        m, checks = shared.materials_of(given)
+        checks += [Check(jnp.all(each[k] > 0), f"each {k} must be positive") for k in self.lists]
+        checks.append(Check(given["soil"] == jnp.round(given["soil"]), "soil must be 1, 2 or 3"))
+        geometry = Geometry(
+            each["height"], each["span"], 1e-3 * each["floor_load"] * given["spacing"]
+        )
+        Tc = jnp.array([*building_law.CORNER_PERIODS.values()])[given["soil"].astype(int) - 1]
+        T = building_law.design_period(geometry.heights.sum())
+        shears = building_law.storey_shears(geometry.weights, T, Tc, given["Z"], given["C0"])
+        known = sizing.Given(*(each[name] for name in sizing.Given._fields))
+        rules = given["drift_limit"], given["strength_ratio"], given["D_t"]
+        brief = sizing.Brief(geometry, m, known, shears, *rules)
+
+        tubes, beams, found = sizing.design(brief)
+        message = "no members meet the design rules; is a size that was given too small?"
+        checks.append(Check(found, message, Status.NO_SOLUTION))
+        checks += shared.fitting_together(tubes, beams, geometry.spans.min(), geometry.heights)
+        joints = m.local_joints(
+            given["diaphragm"] == "through", tubes, beams, given["ts_tf"] * beams.tf
+        )
+        diaphragms = joints.size_for(each["alpha"] * m.fy * beams.plastic_modulus / beams.lever)
+        checks += joints.checks(diaphragms, sought=True) + joints.spring_checks(diaphragms)
+        checks += m.panels(tubes, beams, geometry.carried().min(axis=1)).checks()
+
+        frame = Frame(geometry, tubes, beams, joints.spring(diaphragms, self.laws.memory), m)
+        watched, named = self._watched(frame, given.get("floor"))
+        standing = Standing.of(frame, self.laws, watched)
+        stands = Check(standing.stable, "the frame cannot carry its own weight", Status.NO_SOLUTION)
+        return Sized(standing, brief, diaphragms, [*named, *checks, stands])

@@ -1,0 +1,1 @@
+"""The analyses that any section has."""

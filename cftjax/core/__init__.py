@@ -1,0 +1,1 @@
+"""What every analysis is made of: its declaration, the evaluation of a case, and the catalogue."""

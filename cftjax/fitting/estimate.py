@@ -1,0 +1,146 @@
+"""Carrying out a fit: choosing rows, trying starts, and saying what is wrong with the answer."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from cftjax.cases.distributions import Floats
+from cftjax.errors import InputError, counted, listed
+from cftjax.fitting.optimisers.descent import End
+from cftjax.fitting.optimisers.search import best_of, box_of, search_all
+from cftjax.fitting.problem import Problem, Rows
+from cftjax.fitting.profile import profile
+from cftjax.fitting.rows import Reasons
+from cftjax.fitting.settings import Settings
+from cftjax.fitting.uncertainty import Uncertainty, linear_intervals, uncertainty
+from cftjax.io.results.documents import Stored
+
+LEVEL = 0.95
+
+
+class Estimate(Stored):
+    """What a fit found. Lists run over the fitted parameters."""
+
+    values: list[float]
+    stderr: list[float]
+    correlation: list[list[float]]
+    intervals: list[list[float]]  # at LEVEL
+    freedom: int
+    converged: bool
+    steps: int
+    origin: list[float]  # the start that led here
+    starts_agreeing: int
+    problems: list[str]
+    notes: list[str]
+
+
+def _starts(settings: Settings) -> list[Floats]:
+    """The user's start, and then a Latin hypercube."""
+    fitted = [settings.parameters[name] for name in settings.fitted]
+    first = np.array([parameter.start for parameter in fitted])
+    if settings.starts == 1 or not fitted:
+        return [first]
+    from scipy.stats import qmc  # which takes as long to import as most fits take to run
+
+    low, high = np.array([parameter.spread for parameter in fitted]).T
+    unit = qmc.LatinHypercube(len(fitted), rng=settings.seed).random(settings.starts - 1)
+    return [first, *(low + (high - low) * unit)]
+
+
+def _usable(reasons: Reasons, parameters: int) -> Rows:
+    rows = np.flatnonzero(reasons == "")
+    if len(rows) < max(parameters, 1):
+        causes = Counter(reasons[reasons != ""]).most_common(3)
+        lines = "".join(f"\n{counted(count, 'row')}: {reason}" for reason, count in causes)
+        raise InputError(
+            f"too few rows: {len(rows):,} of {len(reasons):,} can be used at the start, "
+            f"for {counted(parameters, 'parameter')}{lines}"
+        )
+    return rows
+
+
+def _problems(names: Sequence[str], end: End, spread: Uncertainty) -> list[str]:
+    def group(places: Sequence[int]) -> str:
+        return listed([names[i] for i in places])
+
+    problems = []
+    if end.failure:
+        problems.append(
+            f"the fit did not converge: {end.failure}. Its values are not a minimum; "
+            f"try another start or method, more starts, or bounds"
+        )
+    for places in spread.undetermined:
+        problems.append(
+            f"{group(places)} cannot be told apart by these rows; fix one of them"
+            if len(places) > 1
+            else f"{group(places)} has no effect on these rows, at its present value"
+        )
+    if spread.entangled:
+        problems.append(f"{group(spread.entangled)} can hardly be told apart by these rows")
+    rows = len(end.point.residuals)
+    if names and spread.freedom < max(3, rows - spread.freedom):
+        outcome = "only rough standard errors" if spread.freedom else "no standard errors"
+        counts = f"{counted(rows, 'row')} for {counted(len(names), 'parameter')}"
+        problems.append(f"too few rows: {counts}, which gives {outcome}")
+    return problems
+
+
+def estimate(problem: Problem) -> tuple[Estimate, Floats, Reasons]:
+    """Fit, and return that with every row's prediction and its reason for not being used."""
+    settings, starts = problem.settings, _starts(problem.settings)
+    names = settings.fitted
+    reasons = problem.screen(starts[0])[1]
+    if (reasons != "").any():
+        others = (problem.screen(start)[1] for start in starts[1:])
+        reasons = min([reasons, *others], key=lambda each: np.count_nonzero(each != ""))
+    rows = _usable(reasons, len(names))
+    chosen, end, agreeing = best_of(
+        settings.loss, search_all(problem, starts, [rows] * len(starts))
+    )
+    profiled = settings.intervals == "profile" and settings.loss != "minimax"
+    restarts = 0
+    while True:
+        # Go on if rows failed only because the start was poor, or a profile finds a lower loss.
+        predicted, reasons = problem.screen(end.point.x)
+        onward, ends = end.point.x, None
+        if len(more := np.flatnonzero(reasons == "")) <= len(rows):
+            if not profiled or end.failure:
+                break
+            ends, lower = profile(problem, end.point, rows, LEVEL)
+            if lower is None or (restarts := restarts + 1) > 5:
+                break
+            onward, agreeing = lower, 0
+        again = best_of(settings.loss, search_all(problem, [onward], [more]))[1]
+        rows, end = more, again._replace(steps=end.steps + again.steps)
+
+    spread = uncertainty(end.point, box_of(settings), settings.loss == "robust")
+    notes = [f"{names[i]} is on a bound, so it has no standard error" for i in spread.bounded]
+    stderr, correlation = spread.stderr, spread.correlation
+    if end.failure or settings.loss == "minimax":
+        stderr, correlation = np.where(np.isinf(stderr), np.inf, np.nan), correlation * np.nan
+    if settings.loss == "minimax" and names:
+        notes = ["a minimax fit rests on its few worst rows, so it has no standard errors"]
+    linear = linear_intervals(end.point.x, stderr, spread.freedom, LEVEL)
+    ends = linear if ends is None else ends
+    with np.errstate(invalid="ignore"):
+        bent = (np.abs(ends - end.point.x[:, None]) > 1.3 * np.diff(linear) / 2).any(axis=1)
+    if bent.any():
+        which = listed([names[i] for i in np.flatnonzero(bent)])
+        notes.append(f"the model is far from linear in {which}: trust the interval, not the stderr")
+    if restarts:
+        notes.append("the loss has more than one minimum; more starts may find a lower one")
+    found = Estimate(
+        values=end.point.x.tolist(),
+        stderr=stderr.tolist(),
+        correlation=correlation.tolist(),
+        intervals=ends.tolist(),
+        freedom=spread.freedom,
+        converged=not end.failure,
+        steps=end.steps,
+        origin=starts[chosen].tolist(),
+        starts_agreeing=agreeing,
+        problems=_problems(names, end, spread),
+        notes=notes,
+    )
+    return found, predicted, reasons

@@ -1,0 +1,1 @@
+"""The searches for a fit's least loss."""

@@ -1,0 +1,273 @@
+"""A finished fit: what it found, its summary, and its file."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cftjax.cases.distributions import Floats
+from cftjax.cases.sources import header_names, inputs_in
+from cftjax.cases.unread import doubt_held_inputs, unread_lines
+from cftjax.cases.values import share_of
+from cftjax.core.declaration import Analysis
+from cftjax.engine.compiler import Compiler
+from cftjax.errors import InputError, counted, naming, warn
+from cftjax.fitting.comparison import Comparison
+from cftjax.fitting.estimate import LEVEL, Estimate
+from cftjax.fitting.models import FunctionModel, Model, choices_of
+from cftjax.fitting.problem import Predictor, Problem
+from cftjax.fitting.profile import profile
+from cftjax.fitting.rows import Reasons, rows_of
+from cftjax.fitting.settings import Settings
+from cftjax.fitting.uncertainty import linear_intervals
+from cftjax.fitting.validation import CrossValidation, Folds, cross_validate, deal_folds
+from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
+from cftjax.io.tables.quantities import conversions
+from cftjax.io.tables.reader import Reader
+from cftjax.io.tables.sheet import TableSource
+
+
+class _Predictions(Stored):
+    predicted: list[float]
+    reasons: list[str]
+
+    @classmethod
+    def of(cls, comparison: Comparison) -> "_Predictions":
+        return cls(predicted=comparison._predicted.tolist(), reasons=comparison._reasons.tolist())
+
+    def arrays(self, rows: int) -> tuple[Floats, Reasons]:
+        if len(self.predicted) != rows or len(self.reasons) != rows:
+            raise InputError("is damaged: it does not hold a prediction for each row")
+        return np.array(self.predicted), np.array(self.reasons, dtype=object)
+
+
+class FitDocument(Document):
+    """The file that a fit is saved as."""
+
+    format: Literal["cftjax-fit"] = "cftjax-fit"
+    settings: Settings
+    estimate: Estimate
+    data: StoredTable
+    predictions: _Predictions
+    cross_validation: tuple[Folds, _Predictions] | None = None
+
+
+def _warn(problems: Sequence[str]) -> None:
+    for problem in problems:
+        warn(problem)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit(Comparison):
+    """The result of ``cftjax.fit``. Print it for a summary.
+
+    Attributes:
+        cross_validation: The result of the one asked for by ``groups`` or ``folds``, if any.
+    """
+
+    _estimate: Estimate
+    _given_model: Model | None
+    _provenance: dict[str, Any]
+    cross_validation: CrossValidation | None = None
+    _compiler: Compiler = dataclasses.field(default_factory=Compiler)
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        if self._given_model:
+            return self._given_model
+        model = self._settings.model.build()
+        if not self._reproduced_by(model):
+            _warn([f"{self._settings.model} no longer gives the saved predictions; fit it again"])
+        return model
+
+    def _reproduced_by(self, model: Model) -> bool:
+        predictor = Predictor.of(model, self._settings, self._data, len(self._data), self._compiler)
+        again = predictor.everywhere(np.array(self._estimate.values))[0].value
+        slack = 1e-9 * np.nanmax(np.abs(self._predicted))
+        return np.allclose(again, self._predicted, rtol=1e-6, atol=slack, equal_nan=True)
+
+    def _by_name(
+        self, fitted: Sequence[float], fixed: Callable[[float], float]
+    ) -> dict[str, float]:
+        held = {name: fixed(given.start) for name, given in self._settings.parameters.items()}
+        return held | dict(zip(self._settings.fitted, fitted, strict=True))
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter's value, fixed ones included."""
+        return self._by_name(self._estimate.values, float)
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """Standard errors: 0 if fixed, inf if undetermined, and NaN if none can be given."""
+        return self._by_name(self._estimate.stderr, lambda _: 0.0)
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The correlations between the fitted parameters."""
+        names = pd.Index(self._settings.fitted)
+        return pd.DataFrame(self._estimate.correlation, names, names)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the parameters are at a minimum of the loss."""
+        return self._estimate.converged
+
+    @property
+    def problems(self) -> list[str]:
+        """Each reason to doubt the fit, as a sentence; empty if there is none."""
+        held_out = self.cross_validation.problems if self.cross_validation else []
+        return [*self._estimate.problems, *self._left_out(), *held_out]
+
+    def intervals(self, level: float = LEVEL) -> pd.DataFrame:
+        """For each fitted parameter its value, stderr, and the low and high ends at this level."""
+        with naming("level"):
+            level = share_of(level)
+        estimate = self._estimate
+        value, stderr = np.array(estimate.values), np.array(estimate.stderr)
+        ends = np.reshape(estimate.intervals, (-1, 2))
+        if level != LEVEL:
+            ends = linear_intervals(value, stderr, estimate.freedom, level)
+            if self._settings.intervals == "profile" and np.isfinite(ends).any():
+                problem = Problem.of(self._model, self._settings, self._data, self._compiler)
+                rows = np.flatnonzero(self._reasons == "")
+                if point := problem.points([value], [rows])[0]:
+                    ends, lower = profile(problem, point, rows, level)
+                    _warn([] if lower is None else ["there is a lower minimum; use more starts"])
+        columns = {"value": value, "stderr": stderr, "low": ends[:, 0], "high": ends[:, 1]}
+        return pd.DataFrame(columns, self._settings.fitted)
+
+    def predict(
+        self,
+        data: TableSource,
+        columns: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> pd.Series:
+        """The fitted model on other rows. One that fails is NaN, with a warning.
+
+        ``columns`` and ``options`` are as in ``read_table``. Those of the fit are not reused.
+        """
+        about = {name: self._columns.get(name, {}) for name in self._settings.model.columns}
+        wanted = {name: x.get("unit") or None for name, x in about.items()}
+        analysis = self._model.analysis
+        likely = [*about, *(header_names(analysis) if analysis else ())]
+        reader = Reader.open(data, likely, columns, options)
+        if analysis:
+            model = self._settings.model
+            doubt_held_inputs(analysis, reader, model.formulas, model.columns, model.constants)
+            inputs_in(reader, analysis, [x.name for x in analysis.inputs if x.name not in about])
+            reader.left_blank.update(model.left_blank)
+        found = reader.convert(wanted, choices=choices_of(self._model))
+        for name, unit in wanted.items():
+            converted = set(about[name].get("given", ())) - {unit}
+            if converted and name not in found.stated:
+                warn(
+                    f"{name} is taken to be in {unit or 'plain numbers'}; "
+                    f"the fit's data were in {min(converted)}"
+                )
+        table = rows_of(found)
+        predictor = Predictor.of(
+            self._model, self._settings, table, len(self._data), self._compiler
+        )
+        result, reasons = predictor.everywhere(np.array(self._estimate.values))
+        failed = pd.Series(reasons[reasons != ""]).value_counts()
+        _warn([f"{counted(count, 'row')} not predicted: {why}" for why, count in failed.items()])
+        _warn([] if self.converged else ["these predictions are by a fit that did not converge"])
+        return pd.Series(result.value, table.index, name="predicted")
+
+    def cross_validate(
+        self, by: str | None = None, folds: int | None = None, seed: int = 0
+    ) -> CrossValidation:
+        """Predict each row by a fit that leaves its group out.
+
+        Args:
+            by: The column that names the groups, such as the test series; else each row is one.
+            folds: How many fits. By default, one for each of up to 20 groups, and else 10.
+            seed: Fixes which groups share a fold.
+        """
+        held_out = self._cross_validate(by, folds, seed)
+        _warn(held_out.problems)
+        return held_out
+
+    def _cross_validate(self, by: str | None, folds: int | None, seed: int) -> CrossValidation:
+        used, fold = self._reasons == "", np.zeros(len(self._data), np.intp)
+        fold[used] = deal_folds(self._data[used], by, folds, seed)
+        problem = Problem.of(self._model, self._settings, self._data, self._compiler)
+        values, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
+        record = Folds(by=by, seed=seed, fold=fold.tolist(), values=values)
+        return CrossValidation(self._settings, self._data, predicted, reasons, record)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its data, as JSON that ``cftjax.load_fit`` reads."""
+        held_out = self.cross_validation
+        document = FitDocument(
+            provenance=self._provenance,
+            settings=self._settings,
+            estimate=self._estimate,
+            data=StoredTable.of(self._data),
+            predictions=_Predictions.of(self),
+            cross_validation=(held_out._folds, _Predictions.of(held_out)) if held_out else None,
+        )
+        save_document(document, Path(path))
+
+    def __repr__(self) -> str:
+        settings, estimate = self._settings, self._estimate
+        rows = f"{len(self._used):,} of {counted(len(self._data), 'row')}"
+        lines = [f"Fit of {settings.target} by {settings.model}", f"{rows}, {settings.loss} loss"]
+        if settings.fitted:
+            ending = "converged in" if self.converged else "NOT CONVERGED after"
+            lines[-1] += f"; {settings.method} {ending} {counted(estimate.steps, 'step')}"
+            if settings.starts > 1:
+                lines[-1] += f"; {estimate.starts_agreeing} of {settings.starts} starts agree"
+            shown = self.intervals().rename(columns={"low": "95 % from", "high": "to"})
+            units = {k: f"{k} [{x.unit}]" for k, x in settings.parameters.items() if x.unit}
+            shown = shown.dropna(axis=1, how="all").rename(index=units)
+            lines += ["", shown.to_string(float_format="{:.6g}".format, na_rep="-", col_space=11)]
+        held = [f"{name} = {x.start:g}" for name, x in settings.parameters.items() if x.fixed]
+        lines += [f"fixed: {', '.join(held)}"] * bool(held) + ["", *self._agreement()]
+        notes = *conversions(self._columns), *unread_lines(self._provenance), *estimate.notes
+        lines += [f"note: {line}" for line in notes]
+        lines += [f"problem: {line}" for line in (*estimate.problems, *self._left_out())]
+        return "\n".join(lines + ["", repr(self.cross_validation)] * bool(self.cross_validation))
+
+
+def load_fit(
+    path: str | os.PathLike[str], model: Callable[..., Any] | Analysis | None = None
+) -> Fit:
+    """Read a fit that ``Fit.save`` or ``cftjax fit`` wrote. Loading runs no code from the file.
+
+    Args:
+        path: The JSON file.
+        model: The Python function that was fitted, which a file cannot hold. Only predicting
+            and cross-validating need it. It must give the saved predictions.
+    """
+    with naming(path):
+        saved = load_document(Path(path), FitDocument)
+        settings, data, held_out = saved.settings, saved.data.table(), None
+        if len(saved.estimate.values) != len(settings.fitted):
+            raise InputError("is damaged: it does not hold a value for each parameter")
+        if saved.cross_validation:
+            folds, predictions = saved.cross_validation
+            held_out = CrossValidation(settings, data, *predictions.arrays(len(data)), folds)
+        built: Model | None = None
+        if isinstance(model, Analysis):
+            built = settings.model.build(model)
+        elif model is not None:
+            built = FunctionModel(model, tuple(settings.parameters))
+        loaded = Fit(
+            settings,
+            data,
+            *saved.predictions.arrays(len(data)),
+            saved.estimate,
+            built,
+            saved.provenance,
+            held_out,
+        )
+        if built is not None and not loaded._reproduced_by(built):
+            raise InputError("the model given does not reproduce the saved predictions")
+    return loaded

@@ -1,0 +1,1 @@
+"""Configs: their keys, and reading them from TOML."""

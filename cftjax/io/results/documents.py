@@ -1,0 +1,157 @@
+"""Versioned JSON files, for results that are more than one table."""
+
+import json
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import pandas as pd
+import pydantic
+
+import cftjax
+from cftjax.errors import InputError
+from cftjax.io.encodings.detection import decode
+from cftjax.io.files import read_bytes, replacing
+
+DOCUMENT_VERSION = 1
+
+
+class Stored(pydantic.BaseModel):
+    """A part of a document. JSON has no NaN or infinity, so those are written as text."""
+
+    model_config = pydantic.ConfigDict(frozen=True, ser_json_inf_nan="strings")
+
+
+class Document(Stored):
+    """A whole file. Each kind has its own ``format``."""
+
+    format: str
+    format_version: int = DOCUMENT_VERSION
+    cftjax_version: str = cftjax.__version__
+    provenance: dict[str, Any]
+
+
+def _cell(value: Any) -> Any:
+    value = value.item() if hasattr(value, "item") and not hasattr(value, "__len__") else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    return value if isinstance(value, int | str) else str(value)
+
+
+class _Column(Stored):
+    name: str | None
+    dtype: str
+    values: list[Any]
+    categories: list[Any] | None = None
+    ordered: bool = False
+
+    @classmethod
+    def of(cls, name: object, column: pd.Series) -> Self:
+        cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+        values = [None if missing else _cell(cell) for cell, missing in cells]
+        labelled = isinstance(column.dtype, pd.CategoricalDtype)
+        return cls(
+            name=None if name is None else str(name),
+            dtype=str(column.dtype),
+            values=values,
+            categories=[*map(_cell, column.cat.categories)] if labelled else None,
+            ordered=labelled and bool(column.cat.ordered),
+        )
+
+    def series(self) -> pd.Series:
+        cells = pd.Series(self.values, dtype=object, name=self.name)
+        try:
+            if self.categories is not None:
+                return cells.astype(pd.CategoricalDtype(self.categories, self.ordered))
+            return cells.astype(pd.api.types.pandas_dtype(self.dtype))
+        except (TypeError, ValueError):  # such as intervals, which were stored as text
+            return cells
+
+
+class StoredTable(Stored):
+    """A DataFrame, with its index and the types and units of its columns."""
+
+    index: list[_Column] = pydantic.Field(min_length=1)
+    columns: list[_Column]
+    record: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> Self:
+        """Store a table."""
+        levels = map(table.index.get_level_values, range(table.index.nlevels))
+        return cls(
+            index=[_Column.of(level.name, pd.Series(level)) for level in levels],
+            columns=[_Column.of(name, column) for name, column in table.items()],
+            record=table.attrs.get("cftjax"),
+        )
+
+    @pydantic.model_validator(mode="after")
+    def _is_rectangular(self) -> Self:
+        if len({len(column.values) for column in (*self.index, *self.columns)}) > 1:
+            raise ValueError("its columns differ in length")
+        return self
+
+    def table(self) -> pd.DataFrame:
+        """The table that was stored."""
+        levels = [level.series() for level in self.index]
+        index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
+        table = pd.DataFrame({x.name: x.series() for x in self.columns}, range(len(index)))
+        table.index = index
+        table.attrs = {"cftjax": self.record} if self.record else {}
+        return table
+
+
+_Kind = TypeVar("_Kind", bound=Document)
+
+
+def _check_name(path: Path) -> None:
+    """Refuse a name that would hide what the file is."""
+    if path.suffix.lower() != ".json":
+        raise InputError(f"{path}: the name must end in .json")
+
+
+def document_files(
+    config: Path, result: str | None, output: Path | None, figures: Iterable[str]
+) -> list[Path]:
+    """The files of a config's result: the document, a CSV with its record, and each figure."""
+    path = output or config.parent / (result or f"{config.stem}-results.json")
+    _check_name(path)
+    pictures = (path.with_name(f"{path.stem}-{name}.png") for name in figures)
+    return [path, path.with_suffix(".csv"), path.with_suffix(".csv.json"), *pictures]
+
+
+def save_document(document: Document, path: Path) -> None:
+    """Write a document, replacing any older file."""
+    _check_name(path)
+    with replacing(path) as scratch:
+        scratch.write_text(document.model_dump_json(indent=1), encoding="utf-8")
+
+
+def read_json(path: Path) -> Any:
+    """The content of a JSON file. The caller adds its name to any error."""
+    text = decode(read_bytes(path))
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"is not valid JSON: {error}") from None
+
+
+def load_document(path: Path, kind: type[_Kind]) -> _Kind:
+    """Read a document. The caller adds the file's name to any error."""
+    content = read_json(path)
+    expected = kind.model_fields["format"].default
+    if not isinstance(content, dict) or content.get("format") != expected:
+        raise InputError(f"is not a saved {expected.removeprefix('cftjax-')}")
+    if (version := content.get("format_version")) != DOCUMENT_VERSION:
+        raise InputError(
+            f"this cftjax reads format version {DOCUMENT_VERSION}, not {version}; "
+            f"a newer file needs a newer cftjax"
+        )
+    try:
+        return kind.model_validate(content)
+    except pydantic.ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(
+            f"is damaged: {'.'.join(map(str, first['loc']))}: {first['msg']}"
+        ) from None

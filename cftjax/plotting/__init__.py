@@ -1,0 +1,1 @@
+"""Every figure. Each takes data, and knows nothing of how they were computed."""

@@ -1,0 +1,48 @@
+"""Which cases of a sweep a plot may join by a line."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cftjax.io.cells import to_floats
+from cftjax.io.config.schema import PlotConfig
+
+
+def line_inputs(
+    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str]
+) -> tuple[str | None, list[str]]:
+    """The column that lines follow, if any, and the other inputs that vary within a panel."""
+    counts = {name: table[name].nunique() for name in inputs}
+    varying = [k for k in inputs if counts[k] > 1 and k not in (spec.rows, spec.columns)]
+    on_axes = [name for name in (spec.x, *spec.y) if name in varying or not inputs]
+    numeric = [name for name in varying if table[name].dtype.kind != "O"]
+    longest = max(numeric[::-1], key=counts.__getitem__, default=None)
+    along = spec.along or next(iter(on_axes), longest)
+    return along if spec.kind == "line" else None, [name for name in varying if name != along]
+
+
+def places_on_lines(
+    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], along: str | None
+) -> NDArray[np.int64]:
+    """A number for each row, such that only neighbours on one line differ by exactly one.
+
+    Numbering the whole table keeps a line from bridging rows that a filter or another colour
+    takes out. Rows that nothing puts in order are not joined at all.
+    """
+    apart = 2 * np.arange(len(table))
+    if along is None:
+        return apart
+    # In a table that no longer knows its inputs, only the plot's own keys tell lines apart.
+    inputs = inputs or [k for k in (spec.rows, spec.columns, spec.color, *spec.where) if k]
+    fixed = [pd.factorize(table[name])[0] for name in inputs if name != along]
+    keys = np.array([*fixed, to_floats(table[along])])
+    order = np.lexsort(keys[::-1])
+    changes = keys[:, order[1:]] != keys[:, order[:-1]]
+    new_line, repeated = changes[:-1].any(axis=0), ~changes.any(axis=0)
+    line = np.concatenate([[0], np.cumsum(new_line)])
+    breaks = new_line | np.isin(line[1:], line[1:][repeated])
+    place = np.empty_like(apart)
+    place[order] = np.concatenate([[0], np.cumsum(1 + breaks)])
+    return place

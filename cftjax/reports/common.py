@@ -1,0 +1,74 @@
+"""The sections that every kind of report has."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from cftjax.cases.unread import unread_lines
+from cftjax.errors import counted
+from cftjax.io.tables.quantities import conversions
+from cftjax.reports.page import Page
+
+
+def _short(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def given_as(value: Any) -> str:
+    """An input's value, list, range or distribution, as a record holds it, in words."""
+    if isinstance(value, Mapping):
+        settings = ", ".join(f"{k} {_short(x)}" for k, x in value.items() if k != "distribution")
+        return f"{value['distribution']}: {settings}" if "distribution" in value else settings
+    if isinstance(value, list) and len(value) > 12 and not isinstance(value[0], str):
+        return f"{counted(len(value), 'value')} from {min(value):g} to {max(value):g}"
+    return ", ".join(map(_short, value)) if isinstance(value, list) else _short(value)
+
+
+def inputs(
+    page: Page, values: Mapping[str, str], columns: Mapping[str, Any], made: Mapping[str, Any]
+) -> None:
+    """Each input with its meaning, unit and values, and how any was read from a table."""
+    page.heading("Inputs")
+    about = {name: columns.get(name, {}) for name in values}
+    rows = [(k, about[k].get("meaning"), about[k].get("unit"), x) for k, x in values.items()]
+    page.table(pd.DataFrame(rows, columns=["input", "meaning", "unit", "values"]))
+    reading(page, columns, made)
+
+
+def reading(page: Page, columns: Mapping[str, Any], made: Mapping[str, Any]) -> None:
+    """What was read from a table, and what was not."""
+    page.items([*conversions(columns), *unread_lines(made, whole=True)])
+
+
+def counts(page: Page, ok: int, failures: pd.DataFrame, word: str = "ok") -> None:
+    """The count for each status and reason. ``failures`` has status, message and count."""
+    page.heading("Counts by status")
+    totals = {word: ok, **failures.groupby("status", sort=False)["count"].sum().to_dict()}
+    page.table(pd.DataFrame(list(totals.items()), columns=["status", "count"]))
+    if len(failures):
+        page.table(failures[:40].rename(columns={"message": "reason"}))
+    if len(failures) > 40:
+        page.paragraph(f"{failures['count'][40:].sum():,} more have their reasons in the result.")
+
+
+def ending(page: Page, references: Iterable[str], made: Mapping[str, Any]) -> None:
+    """The citations, and the provenance."""
+    page.heading("Methods and sources")
+    page.items(list(references) or ["The analysis names no sources."])
+    page.heading("Provenance")
+    libraries = made.get("libraries", {})
+    table = ", ".join(f"{k} {x!r}" for k, x in (made.get("table") or {}).items() if x is not None)
+    page.facts(
+        {
+            "versions": ", ".join(f"{name} {number}" for name, number in libraries.items()),
+            **{
+                name: made.get(name)
+                for name in ("precision", "device", "backend", "fallback", "seed")
+            },
+            "table": table or None,
+        }
+    )
+    if config := made.get("config"):
+        page.paragraph(f"The config, {config['file']}:")
+        page.verbatim(config["text"][:20_000])

@@ -1,0 +1,71 @@
+"""The report of a fit."""
+
+import math
+
+import pandas as pd
+
+from cftjax.fitting.result import Fit
+from cftjax.io.tables.faults import by_cause
+from cftjax.reports import common
+from cftjax.reports.page import Page
+
+_SOURCES = {
+    "lm": "Damped least squares: K. Levenberg (1944) and D. Marquardt (1963).",
+    "lbfgs": "L-BFGS: D. Liu and J. Nocedal (1989), as implemented in Optax.",
+    "adam": "Adam: D. Kingma and J. Ba (2015), as implemented in Optax.",
+    "robust": "Robust loss and its standard errors: P. Huber (1981), Robust Statistics.",
+    "minimax": "Minimax by successive linear programs: K. Madsen (1975).",
+    "profile": "Profile intervals: D. Bates and D. Watts (1988), Nonlinear Regression Analysis.",
+}
+
+
+def fit_page(fit: Fit) -> Page:
+    """The model, its parameters, its agreement with the data, and the rows left out."""
+    settings, model, made = fit._settings, fit._settings.model, fit._provenance
+    page = Page(f"Fit of {settings.target}")
+    page.paragraph(f"Model: {model}")
+    page.items(dict.fromkeys([*made.get("warnings", []), *fit.problems]), doubt=True)
+    page.heading("Parameters")
+    if settings.fitted:
+        page.table(fit.intervals().reset_index(names="parameter"))
+        ending = "converged" if fit.converged else "did not converge"
+        page.paragraph(f"The fit {ending}. Low and high are the ends of 95 % intervals.")
+        if len(settings.fitted) > 1 and fit.correlation.notna().any(axis=None):
+            page.table((fit.correlation.round(3) + 0.0).reset_index(names="correlation with"))
+    page.items(fit._estimate.notes)
+
+    page.heading("Agreement")
+    lines = fit._agreement()
+    if fit.converged and math.isfinite(fit.mean) and len(fit._used) >= 20:
+        lines.append(f"95 % of the predictions are safe if multiplied by {fit.safe_factor():.4f}")
+    if held_out := fit.cross_validation:
+        lines += [f"held out by {held_out._folds.by or 'row'}, {x}" for x in held_out._agreement()]
+    page.items(lines)
+    plots = made.get("plots", {})
+    page.figure(fit.plot_parity(plots.get("color")), "tests against predictions")
+    page.figure(fit.plot_residuals(**plots), "errors against the columns")
+    page.heading("Worst rows")
+    page.table(fit._worst_in_brief(10))
+
+    reasons = fit._rows.loc[~fit._rows["used"], "reason"].value_counts()
+    causes = by_cause(("not used", str(reason), count) for reason, count in reasons.items())
+    failures = pd.DataFrame(causes, columns=["status", "message", "count"])
+    common.counts(page, len(fit._used), failures, "used")
+    page.heading("Inputs")
+    rows = [(k, x.unit, x.start, x.lower, x.upper, x.fixed) for k, x in settings.parameters.items()]
+    if rows:
+        page.table(
+            pd.DataFrame(rows, columns=["parameter", "unit", "start", "lower", "upper", "fixed"])
+        )
+    options = ("loss", "error", "method", "starts", "weights", "where")
+    given = {k: x for k, x in (model.formulas | model.constants).items() if k != x}
+    page.facts(
+        {"columns read": ", ".join(model.columns), **settings.model_dump(include=set(options))}
+    )
+    page.facts({f"input {name}": common.given_as(x) for name, x in given.items()})
+    common.reading(page, fit._columns, made)
+
+    used = [settings.method, settings.loss, settings.intervals * (settings.loss != "minimax")]
+    methods = [_SOURCES[name] for name in used if name in _SOURCES and settings.fitted]
+    common.ending(page, [*model.references, *methods], made)
+    return page

@@ -1,0 +1,35 @@
+"""Opening any file that cftjax wrote."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from cftjax.errors import naming
+from cftjax.fitting.result import Fit, load_fit
+from cftjax.io.results.documents import read_json
+from cftjax.io.results.reading import read_table_of_results
+from cftjax.sensitivities.result import Sensitivity, load_sensitivity
+
+
+def open_result(path: Path) -> pd.DataFrame | Fit | Sensitivity:
+    """A sweep's table, a fit or a sensitivity study. A CSV file's record stands for that file."""
+    if path.name.lower().endswith(".csv.json"):
+        path = path.with_suffix("")
+    with naming(path):
+        if path.suffix.lower() != ".json":
+            return read_table_of_results(path)
+        content = read_json(path)
+    studied = isinstance(content, dict) and content.get("format") == "cftjax-sensitivity"
+    return load_sensitivity(path) if studied else load_fit(path)
+
+
+def read_results(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read back a table of results, with its types, and its record in ``attrs["cftjax"]``.
+
+    Args:
+        path: A ``.csv`` (with its ``.csv.json`` beside it), ``.parquet`` or ``.xlsx`` result. For
+            the ``.json`` of a fit or a sensitivity study, this gives its ``table``.
+    """
+    result = open_result(Path(path))
+    return result if isinstance(result, pd.DataFrame) else result.table

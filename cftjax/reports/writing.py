@@ -1,0 +1,46 @@
+"""``cftjax.report``: a result as one HTML page."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from cftjax.errors import InputError, naming
+from cftjax.fitting.result import Fit
+from cftjax.io.files import check_writable, replacing
+from cftjax.reports.of_fit import fit_page
+from cftjax.reports.of_sensitivity import sensitivity_page
+from cftjax.reports.of_sweep import sweep_page
+from cftjax.reports.opening import open_result
+from cftjax.sensitivities.result import Sensitivity
+
+
+def report(
+    result: pd.DataFrame | Fit | Sensitivity | str | os.PathLike[str],
+    path: str | os.PathLike[str] | None = None,
+) -> Path:
+    """Write one self-contained HTML page, and return its path.
+
+    Args:
+        result: A sweep's table, a fit or a sensitivity study, or the file of one.
+        path: The page's file. For a result in a file, it is by default beside that.
+    """
+    source = Path(result) if isinstance(result, str | os.PathLike) else None
+    if source is not None:
+        result = open_result(source)
+        path = path or source.with_name(f"{source.stem.removesuffix('.csv')}.html")
+    if path is None or Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report needs a name that ends in .html, not {path}")
+    check_writable([Path(path)], [source] if source else [])
+    with naming(source):
+        if isinstance(result, Fit):
+            page = fit_page(result)
+        elif isinstance(result, Sensitivity):
+            page = sensitivity_page(result)
+        elif isinstance(result, pd.DataFrame):
+            page = sweep_page(result)
+        else:
+            raise InputError(f"expected a result or its file, not {type(result).__name__}")
+    with replacing(Path(path)) as scratch:
+        scratch.write_text(page.html(), encoding="utf-8")
+    return Path(path)

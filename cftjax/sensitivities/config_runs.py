@@ -1,0 +1,46 @@
+"""The sensitivity study that a config describes, written to files."""
+
+from pathlib import Path
+
+from cftjax.engine.compiler import Compiler
+from cftjax.errors import naming, noting_warnings
+from cftjax.io.config.schema import SensitivityConfig
+from cftjax.io.config.toml_files import read_config
+from cftjax.io.files import check_writable
+from cftjax.io.results.documents import document_files
+from cftjax.io.results.writing import write_results
+from cftjax.plotting.figures import save_figure
+from cftjax.sensitivities.one_row import with_row
+from cftjax.sensitivities.result import Sensitivity
+from cftjax.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity
+from cftjax.subjects.requests import configured_analysis
+
+
+@noting_warnings()
+def run_sensitivity(
+    config: Path, output: Path | None, backend: str = "auto"
+) -> tuple[Sensitivity, list[Path]]:
+    """Do what ``cftjax sensitivity`` does. Returns the study and the files written."""
+    with naming(config):
+        given = read_config(config, SensitivityConfig)
+        analysis = configured_analysis(given.analysis, given, config.parent)
+        samples = SAMPLES if given.samples is None else given.samples
+        cases = None if given.cases is None else config.parent / given.cases
+        inputs, read = with_row(analysis, given.inputs, cases, given.columns, given.options)
+        plan = plan_sensitivity(
+            analysis, given.output, inputs, given.method, samples, given.seed, given.units, read
+        )
+        files = document_files(config, given.result, output, plan.methods)
+        check_writable(files, [config, *filter(None, [cases]), *given.record_files(config.parent)])
+
+        result = plan.compute(Compiler(backend), given.quantiles or PROBABILITIES)
+        document, table, _, *figures = files
+        saved = result._document
+        saved.provenance["config"] = given.source
+        result.save(document)
+        rows = result.quantiles() if result.table.empty else result.table.copy()
+        rows.attrs = {"cftjax": {"columns": saved.columns, "provenance": saved.provenance}}
+        write_results(rows, table)
+        for method, file in zip(plan.methods, figures, strict=True):
+            save_figure(result.plot(method), file)
+    return result, files

@@ -1,1 +1,0 @@
-"""Studies over many cases: sweeps, their execution, and their plots."""

@@ -1,0 +1,1 @@
+"""Analyses that are made for a user's own section or frame."""

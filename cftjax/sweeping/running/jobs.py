@@ -1,0 +1,202 @@
+"""A sweep with all that a process needs to compute any batch of it."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cftjax.cases.values import whole_number
+from cftjax.engine.compiler import Compiler, check_working_memory, what_ran
+from cftjax.engine.devices import unmapped_by_jax
+from cftjax.engine.kernel import Kernel, unmapped_stacks
+from cftjax.engine.memory import check_memory
+from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
+from cftjax.errors import InputError, naming
+from cftjax.io.results.parquet_files import MAX_CELLS, encoded
+from cftjax.sweeping.planning import Plan
+from cftjax.sweeping.running.footprint import Footprint
+from cftjax.sweeping.running.precision import check_loss, check_precision
+from cftjax.sweeping.running.reduction import Reduction
+from cftjax.sweeping.statuses import Tally, counts_of
+
+BATCH_CELLS = 4_200_000
+"""The most values in a batch, unless one chunk or one block of curves has more."""
+_MOST_CHUNKS = 16
+_TRIED = 500  # cases, in both precisions
+_BATCH_COPIES = 2  # its table, and what is kept or encoded of that
+
+
+class Batch(NamedTuple):
+    """What is kept of some neighbouring cases."""
+
+    content: Any  # a table, or that as the bytes of a Parquet file
+    rows: int
+    stop: int
+    tally: Tally
+    used: dict[str, str]  # the device and the back end
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """A plan, what to keep of it, and how to compute it. Make one with ``Job.of``."""
+
+    plan: Plan
+    reduction: Reduction
+    compiler: Compiler
+    precision: np.dtype[Any]
+    chunk_size: int | None
+    doubted: bool  # whether its precision is still to be tried
+
+    @classmethod
+    def of(
+        cls,
+        plan: Plan,
+        reduction: Reduction,
+        device: str = "auto",
+        precision: str | None = None,
+        chunk_size: int | None = None,
+        backend: str = "auto",
+    ) -> "Job":
+        """Check the settings."""
+        compiler = Compiler(backend=backend, device=device)
+        if chunk_size is not None:
+            with naming("chunk_size"):
+                chunk_size = whole_number(chunk_size, least=1)
+        with naming("precision"):
+            check_precision(working_dtype().name if precision is None else precision, plan)
+        if plan.curve and plan.block * len(plan.columns) > MAX_CELLS:
+            raise InputError(
+                f"inputs: give {plan.curve.input} last; with the lists after it, whole curves "
+                f"take {plan.block:,} rows, which pass the limit of {MAX_CELLS:,} values in memory"
+            )
+        dtype = np.dtype(precision or working_dtype())
+        return cls(plan, reduction, compiler, dtype, chunk_size, precision == "float32")
+
+    @property
+    def signature(self) -> Signature:
+        """Of its kernel, before the size is fitted to any device."""
+        plan = self.plan
+        # A frame would gain nothing by that, and would compile again for each record.
+        fixed = plan.cases.fixed_choices if plan.analysis.vectorised else {}
+        return Signature(
+            case=AnalysisCase(plan.analysis, plan.cases.left_blank),
+            inputs=tuple(name for name in plan.cases.inputs if name not in fixed),
+            outputs=tuple(output.name for output in plan.outputs),
+            wrt=plan.wrt,
+            size=self.chunk_size or plan.analysis.chunk_size,
+            precision=self.precision,
+            curve=plan.curve,
+            fixed=tuple(sorted(fixed.items())),
+        )
+
+    @functools.cached_property
+    def footprint(self) -> Footprint:
+        """The memory of one row."""
+        return Footprint(self.plan, self.precision)
+
+    def still_to_map(self) -> int:
+        """The address space that running it will take besides its rows, as a ulimit counts it."""
+        pa.allocate_buffer(1)  # Arrow maps up to 1 GB at its first use, which now shows as taken
+        on_xla = self.compiler.backend == "xla" or not self.plan.analysis.vectorised
+        return unmapped_stacks() + (unmapped_by_jax() if on_xla else 0)
+
+    def batch_bytes(self, batch_rows: int) -> float:
+        """The memory of one batch while it is under way."""
+        rows = min(batch_rows, self.plan.cases.count)
+        return _BATCH_COPIES * rows * self.footprint.while_computed
+
+    def check_chunk(self) -> None:
+        """Refuse a ``chunk_size`` whose columns this machine cannot hold, on either back end."""
+        if self.chunk_size is None:
+            return
+        plan, rows = self.plan, self.chunk_size * self.plan.points
+        inputs = self.chunk_size * len(self.signature.inputs) * self.precision.itemsize
+        results = rows * self.footprint.of_columns(plan.result_columns)
+        cure = "lower it, or leave it out"
+        with naming("chunk_size"):
+            check_memory(inputs + results, f"a chunk of {rows:,} cases", cure, self.still_to_map())
+
+    def check_batch(self) -> None:
+        """Refuse batches of which this machine cannot hold one."""
+        plan, rows = self.plan, self.batch_rows(self.signature.size)
+        cure = "lower chunk_size, or ask for fewer outputs"
+        if plan.curve and plan.stride > self.signature.size:
+            cure = f"give {plan.curve.input} last among the inputs, since a batch has whole curves"
+        subject = f"a batch of {min(rows, plan.cases.count):,} cases"
+        check_memory(self.batch_bytes(rows), subject, cure, self.still_to_map())
+
+    def kernel(self, count: int) -> Kernel:
+        """Compiled for this machine's devices, to run so many cases at a time."""
+        units = None if self.chunk_size else count // self.plan.points
+        return self.compiler.kernel(self.signature, units)
+
+    def checked_kernel(self, count: int) -> Kernel:
+        """As ``kernel``, if this machine has the memory for the chunks that run at once."""
+        kernel = self.kernel(count)
+        chunks = -(-count // self.plan.points // kernel.signature.size)
+        check_working_memory(kernel, calls=min(chunks, kernel.program.threads))
+        return kernel
+
+    def try_precision(self) -> None:
+        """If float32 was asked for, run cases from all over the sweep in both precisions."""
+        if not self.doubted:
+            return
+        plan, size = self.plan, self.signature.size
+        count, generator = plan.cases.count, np.random.default_rng(0)
+        numbers = np.sort(generator.choice(count, min(count, _TRIED, 16 * size), replace=False))
+        inputs = pd.concat([plan.inputs(i, i + 1) for i in numbers.tolist()]).set_axis(numbers)
+        alone = self.signature._replace(curve=None)
+        double = self.compiler.kernel(alone._replace(precision=np.dtype(np.float64)))
+        with naming("precision"):
+            try:
+                single = self.compiler.kernel(alone)
+            except TypeError as error:
+                raise InputError(f"JAX cannot trace {alone.case} in float32: {error}") from None
+            tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]
+            check_loss(tables[0], tables[1], plan.record["outputs"])
+
+    def batch_rows(self, size: int) -> int:
+        """The cases in a batch, for chunks of this size. Slow analyses have short batches."""
+        plan = self.plan
+        chunk = size * plan.points
+        chunks = min(max(plan.cases.count // chunk // 200, size // 500), _MOST_CHUNKS)
+        chunks = max(min(chunks, BATCH_CELLS // (chunk * len(plan.columns))), 1)
+        return -(-chunks * chunk // plan.block) * plan.block
+
+    def spans(self, start: int, rows: int) -> Iterator[tuple[int, int]]:
+        """The start and stop of each batch from this case on."""
+        count = self.plan.cases.count
+        return itertools.pairwise(itertools.chain(range(start, count, rows), [count]))
+
+    def batch(
+        self,
+        kernel: Kernel,
+        span: tuple[int, int],
+        encode: bool = False,
+        advance: Callable[[int], Any] | None = None,
+    ) -> Batch:
+        """Lay out, compute and reduce some cases."""
+        table, tally = self.plan.solve(kernel, self.plan.inputs(*span), span[0], advance)
+        table = self.reduction.of_batch(table, span[0])
+        content: Any = table
+        if encode:
+            content = encoded(table.reset_index() if self.reduction.number else table, self._plain)
+        return Batch(content, len(table), span[1], tally, kernel.used)
+
+    @functools.cached_property
+    def _plain(self) -> list[str]:
+        """The columns whose numbers are too varied to compress."""
+        cases = self.plan.cases
+        once = cases.count == cases.samples
+        return [*self.plan.record["outputs"], *(cases.random if once else ())]
+
+    def record(self, tally: Tally, kernels: Iterable[Mapping[str, str]]) -> dict[str, Any]:
+        """What the result says of itself, given what it would say of each batch's kernel."""
+        used = {"precision": self.precision.name, **what_ran(kernels)}
+        whole = self.plan.record | {"provenance": self.plan.record["provenance"] | used}
+        return self.reduction.record(whole) | {"counts": counts_of(tally)}

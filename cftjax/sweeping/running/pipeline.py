@@ -1,0 +1,101 @@
+"""Running a job's batches several at a time, and handing them over in order."""
+
+import collections
+import contextlib
+import dataclasses
+import sys
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol
+
+from tqdm import tqdm
+
+from cftjax.engine.memory import SMALL_BYTES, usable_bytes
+from cftjax.sweeping.running.jobs import Batch, Job
+
+PROGRESS_DELAY = 1.0  # seconds before the bar appears
+
+
+def progress_bar(total: int, done: int, shown: bool) -> "tqdm[Any]":
+    """A bar on standard error, which a short run never shows."""
+    return tqdm(
+        total=total,
+        initial=done,
+        unit=" cases",
+        unit_scale=True,
+        delay=PROGRESS_DELAY,
+        mininterval=0.2 if sys.stderr.isatty() else 5.0,
+        disable=not shown,
+    )
+
+
+def in_order(
+    submit: Callable[[Any], Any], tasks: Iterable[Any], window: Callable[[], int]
+) -> Generator[Any]:
+    """The tasks' results, with at most ``window()`` of them under way, which bounds the memory."""
+    futures: collections.deque[Any] = collections.deque()
+    try:
+        for task in tasks:
+            futures.append(submit(task))
+            while len(futures) >= window():
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    finally:
+        for future in futures:
+            with contextlib.suppress(Exception):  # a cluster may be gone
+                future.cancel()
+
+
+class Executor(Protocol):
+    """Where a job's batches are computed."""
+
+    @property
+    def batch_rows(self) -> int: ...
+
+    def batches(self, spans: Iterable[tuple[int, int]], encode: bool) -> Generator[Batch]: ...
+
+
+@dataclasses.dataclass
+class InProcess:
+    """On this machine's devices. Making one compiles the job."""
+
+    job: Job
+
+    def __post_init__(self) -> None:
+        self.job.try_precision()
+        self.kernel = self.job.checked_kernel(self.job.plan.cases.count)
+        self.batch_rows = self.job.batch_rows(self.kernel.signature.size)
+
+    def _window(self) -> int:
+        """The batches under way at once: enough to keep the devices busy, if memory allows."""
+        job, kernel = self.job, self.kernel
+        chunks = max(self.batch_rows // job.plan.points // kernel.signature.size, 1)
+        window = 2 * kernel.program.threads // chunks + 3
+        batch_bytes = job.batch_bytes(self.batch_rows)
+        if window * batch_bytes <= SMALL_BYTES:
+            return window
+        fitting = int(usable_bytes(job.still_to_map()) // batch_bytes)
+        return max(min(window, fitting), 1)
+
+    def batches(self, spans: Iterable[tuple[int, int]], encode: bool) -> Generator[Batch]:
+        """Some are laid out or encoded while others keep the devices busy."""
+        job, kernel, window = self.job, self.kernel, self._window()
+        with ThreadPoolExecutor(window) as pool:
+            yield from in_order(
+                lambda span: pool.submit(job.batch, kernel, span, encode),
+                spans,
+                lambda: window,
+            )
+
+
+@contextlib.contextmanager
+def executor_for(job: Job, client: Any) -> Iterator[Executor]:
+    """This process; or a Dask cluster, given its ``Client`` or its scheduler's address."""
+    if client is None:
+        yield InProcess(job)
+        return
+    from cftjax.sweeping.running.cluster import on_cluster
+
+    with on_cluster(job, client) as cluster:
+        yield cluster
