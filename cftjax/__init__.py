@@ -15,7 +15,7 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 # Every public name is imported on first use.
 _MODULES = {
-    "Analysis": "core.declaration",
+    "Analysis": "core.analysis",
     "Check": "solvers",
     "Choice": "core.choice",
     "Fit": "fitting.result",
@@ -56,9 +56,10 @@ _SUBPACKAGES = ("materials", "sections", "solvers")
 if TYPE_CHECKING:
     from cftjax.analyses.cyclic import cyclic_analysis
     from cftjax.cases.distributions import LogNormal, Normal, Uniform
+    from cftjax.core.analysis import Analysis
     from cftjax.core.catalogue import declare, get_analysis, list_analyses
     from cftjax.core.choice import Choice
-    from cftjax.core.declaration import Analysis, Input, Output
+    from cftjax.core.declaration import Input, Output
     from cftjax.errors import InputError, InputWarning
     from cftjax.fitting.calibrate import fit
     from cftjax.fitting.result import Fit, load_fit

@@ -37,7 +37,7 @@ def lowered_for_cuda(analysis, inputs):
     with working_in(job.precision):
         exported = jax.export.export(function, platforms=["cuda"])(columns)
     assert exported.platforms == ("cuda",)
-    assert len(exported.out_avals) == len(plan.record["outputs"]) + 1 > len(plan.outputs) + 1
+    assert len(exported.out_avals) == len(plan.metadata.outputs) + 1 > len(plan.outputs) + 1
     return exported.mlir_module()
 
 

@@ -1,7 +1,9 @@
 """The tree follows what the manual says of it."""
 
 import ast
+import graphlib
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -44,6 +46,39 @@ def test_imports_point_down_the_table_of_layers():
         if name in forbidden_in(file.relative_to(package).parts[0])
     }
     assert not faults
+
+
+def modules_imported(source, modules):
+    """Those among the package's own, with lazy imports and those for annotations too."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (x.name for x in node.names if x.name in modules)
+        elif isinstance(node, ast.ImportFrom):
+            inner = (f"{node.module}.{x.name}" for x in node.names)
+            yield from {name if name in modules else node.module for name in inner} & {*modules}
+
+
+def check_no_circle(sources):
+    graph = {name: set(modules_imported(source, sources)) for name, source in sources.items()}
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def package_sources():
+    files = set((ROOT / "cftjax").rglob("*.py")) - {ROOT / "cftjax/__init__.py"}
+    names = {file: ".".join(file.relative_to(ROOT).with_suffix("").parts) for file in files}
+    return {name.removesuffix(".__init__"): x.read_text("utf-8") for x, name in names.items()}
+
+
+def test_no_files_import_each_other_in_a_circle():
+    check_no_circle(package_sources())
+    with pytest.raises(graphlib.CycleError):
+        check_no_circle({"p.a": "from p.b import f", "p.b": "def f(): from p import a"})
+
+
+def test_no_two_classes_have_one_name():
+    nodes = (node for source in package_sources().values() for node in ast.parse(source).body)
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
+from cftjax.core.origin import Origin
 from cftjax.errors import InputError, naming, one_of
 from cftjax.materials import (
     CrackingConcrete,
@@ -114,5 +116,13 @@ def cyclic_analysis(law: str, strains: ArrayLike) -> Analysis:
     subject = {
         "strains": {"points": len(history), "sha256": hashlib.sha256(history.tobytes()).hexdigest()}
     }
-    inputs, about = (*parameters, step), inspect.getdoc(build) or ""
-    return Analysis(f"cyclic_{law}", along, inputs, outputs, about, chunk_size=8, subject=subject)
+    return Analysis(
+        name=f"cyclic_{law}",
+        function=along,
+        inputs=(*parameters, step),
+        outputs=outputs,
+        description=inspect.getdoc(build) or "",
+        chunk_size=8,
+        subject=subject,
+        origin=Origin(settings=("strains",), advice="the history: see cftjax.cyclic_analysis"),
+    )

@@ -22,14 +22,13 @@ from cftjax.cases.sources import (
 )
 from cftjax.cases.unread import complete_inputs, unread
 from cftjax.cases.values import Axis, parse_values, whole_number
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.errors import InputError, naming, warn
-from cftjax.io.cells import as_numbers
+from cftjax.io.cells import as_numbers, categories
 from cftjax.io.tables.conversion import EMPTY
 from cftjax.io.tables.quantities import Quantities, first_of
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
-from cftjax.sweeping.statuses import categories
 
 _NAN = re.compile(": is (empty|not finite)$")
 _ENDS = ("start", "stop")

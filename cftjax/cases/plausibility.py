@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cftjax.core.declaration import Analysis, Input
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input
 from cftjax.errors import InputError, counted, listed, warn
 from cftjax.io.units import factor
 

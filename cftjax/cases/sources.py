@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cftjax.cases.likeness import suits_group
-from cftjax.core.declaration import Analysis, Input
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input
 from cftjax.errors import InputError, counted, listed, unheard_warnings, warn
 from cftjax.io.cells import as_choices
 from cftjax.io.config.schema import ColumnConfig, FileOptions
@@ -135,7 +136,7 @@ def inputs_in(reader: Reader, analysis: Analysis, given: Collection[str]) -> dic
             continue
         exact = [item for item in group if item.name in reader.sheet.headings]
         # A sweep's result holds both alternatives, and says which of them was its input.
-        swept = [item for item in exact if item.name in reader.sheet.record.get("inputs", ())]
+        swept = [item for item in exact if item.name in reader.sheet.metadata.inputs]
         chosen = [item for item in group if item.name in reader.entries] or swept or exact
         chosen = chosen or [item for item in group if _holds(reader, item, others)]
         # An input that follows one which the user gave goes on following it.

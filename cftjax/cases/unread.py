@@ -6,9 +6,11 @@ from typing import Any
 
 from cftjax.cases.likeness import SpareColumn, likeliest_inputs
 from cftjax.cases.sources import declared_names, inputs_in
-from cftjax.core.declaration import Analysis, Input
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input
 from cftjax.errors import InputError, unheard_warnings, warn
 from cftjax.io.cells import having
+from cftjax.io.results.metadata import Provenance
 from cftjax.io.tables.faults import some_of_many
 from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.reader import Reader
@@ -82,7 +84,7 @@ def _doubt_rivals(
     analysis: Analysis, reader: Reader, found: Quantities, spare: list[SpareColumn]
 ) -> None:
     """Warn of a second column with a sure name of an input, as Ea is beside Es."""
-    settled = {*reader.named_by_user, *reader.sheet.record.get("inputs", ())}
+    settled = {*reader.named_by_user, *reader.sheet.metadata.inputs}
     read = [x for x in analysis.inputs if x.name in found.headings and x.name not in settled]
     numeric = [column.heading for column in spare if column.is_numeric]
     for item in (item for item in read if item.aliases):
@@ -146,9 +148,9 @@ def doubt_held_inputs(
     unread(analysis, given, reader, found, [*found.headings_of(found.headings), *columns])
 
 
-def unread_lines(provenance: Mapping[str, Any], whole: bool = False) -> list[str]:
+def unread_lines(provenance: Provenance, whole: bool = False) -> list[str]:
     """What ``unread`` found, in words: in brief for a terminal, or ``whole``."""
-    defaults, columns = provenance.get("defaults", {}), provenance.get("unused_columns", ())
+    defaults, columns = provenance.defaults, provenance.unused_columns
     names = {
         "inputs at their defaults": [f"{k} ({x})" if whole else k for k, x in defaults.items()],
         "numeric columns not used": [*map(repr, columns)],

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array
 
 import cftjax
-from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
 from cftjax.engine import cache
 from cftjax.engine.compiler import Compiler
@@ -22,6 +23,7 @@ from cftjax.engine.memory import tightest
 from cftjax.engine.release import versions
 from cftjax.engine.signature import working_dtype
 from cftjax.errors import counted, in_bytes, naming
+from cftjax.io.results.metadata import Metadata
 from cftjax.materials import ElasticPlastic
 from cftjax.sections import Part, Rectangle, Section
 from cftjax.solvers import bracketed_root
@@ -42,7 +44,7 @@ def _self_check(backend: str) -> tuple[bool, str]:
     exact = (3 - 2 * m)[:, None] ** [-0.5, -1.5]
     error = float(np.abs(table[["k", "dk_dm"]].to_numpy() / exact - 1).max())
     good = bool(error < np.finfo(working_dtype()).eps ** 0.5)
-    ran = table.attrs["cftjax"]["provenance"]["backend"]
+    ran = Metadata.of(table).provenance.backend
     return (
         good,
         f"self-check {'passed' if good else 'FAILED'} on {ran}, with an error of {error:.0e}",

@@ -5,7 +5,9 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input, Output
+from cftjax.core.origin import Origin
 from cftjax.errors import counted, listed
 from cftjax.io.config.schema import CONFIG_VERSION
 
@@ -76,12 +78,11 @@ def _example(item: Input) -> Any:
     return lower + 1 if upper is None else (lower + upper) / 2
 
 
-def _frame_table(analysis: Analysis) -> list[str]:
-    frame = (analysis.subject or {}).get("frame", {})
-    lines = ["", "[frame]"] * bool(frame) + [f"{key} = {_toml(x)}" for key, x in frame.items()]
-    if frame and "record" in analysis.choices:
-        lines += ["", "# [records]  # in place of the artificial motion", '# kobe = "kobe.AT2"']
-    return lines
+def _subject_tables(origin: Origin) -> list[str]:
+    lines = []
+    for title, table in origin.config_tables().items():
+        lines += ["", f"[{title}]", *(f"{key} = {_toml(x)}" for key, x in table.items())]
+    return lines + origin.config_remarks()
 
 
 def starter_config(analysis: Analysis) -> str:
@@ -90,7 +91,7 @@ def starter_config(analysis: Analysis) -> str:
     for first, *others in analysis.alternatives():
         if (first.default_from or first.optional) and first.example is None:
             continue
-        if analysis.subject and first.name == "record":  # a sweep runs all of them
+        if first.name in analysis.origin.implied_inputs:
             continue
         value = _example(first)
         notes = ", ".join(filter(None, (first.meaning, first.unit, " | ".join(first.choices))))
@@ -104,16 +105,15 @@ def starter_config(analysis: Analysis) -> str:
         f"# 'cftjax describe {analysis.name}' lists the inputs and outputs.",
         f"version = {CONFIG_VERSION}",
         f'analysis = "{analysis.name}"',
-        *_frame_table(analysis),
+        *_subject_tables(analysis.origin),
         "",
         "[inputs]  # lists and ranges form a full grid",
         *_aligned(rows),
     ]
     numbers = [output.name for output in analysis.outputs if output.is_number]
     if swept and numbers:
-        # The place on a curve is no use as an axis, unless it is a quantity like those of a frame.
-        curve = analysis.input(swept[-1]).curve and len(numbers) > 1 and not analysis.subject
-        x = numbers[1] if curve else swept[-1]
+        only_a_place = analysis.input(swept[-1]).curve and not analysis.origin.curve_is_quantity
+        x = numbers[1] if only_a_place and len(numbers) > 1 else swept[-1]
         lines += ["", "[[plots]]", f'x = "{x}"', f'y = "{numbers[0]}"']
     return "\n".join(lines)
 
@@ -126,7 +126,7 @@ def status_report(run: "Run") -> str:
 
     counts = run.counts.groupby("status", sort=False)["count"].sum()
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    lines = conversions(run._columns) + unread_lines(run._provenance)
+    lines = conversions(run._metadata.columns) + unread_lines(run._metadata.provenance)
     if run.resumed:
         lines.append(f"resumed after {counted(run.resumed, 'case')}")
     lines.append(f"{counted(int(counts.sum()), 'case')}: {summary}")

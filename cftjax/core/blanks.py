@@ -5,7 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.core.evaluation import Outcome, evaluate
 from cftjax.solvers.batches import choose
 

@@ -6,23 +6,11 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from cftjax.core.declaration import CHUNK_SIZE, Analysis, Input, Output
+from cftjax._built_in import MODULES, NEEDING_A_SUBJECT
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import CHUNK_SIZE, Input, Output
 from cftjax.errors import InputError, unknown
 
-_OF_SECTIONS = ("capacity_ratio", "interaction", "moment_curvature", "strain_state")
-_BUILT_IN = {
-    **{f"cft_{name}": "cftjax.analyses.cft.fibre_model" for name in (*_OF_SECTIONS, "column")},
-    "cft_code_strength": "cftjax.analyses.cft.code_strength",
-    "cft_superposed_strain": "cftjax.analyses.cft.superposed_strain",
-    **{
-        f"frame_{x}": "cftjax.analyses.frame.kinds"
-        for x in ("design", "history", "pushover", "response")
-    },
-    "girder_strength": "cftjax.analyses.girder",
-    "jacketed_column": "cftjax.analyses.jacketed_column",
-    **{f"joint_{x}": "cftjax.analyses.joint" for x in ("cruciform", "diaphragm", "local", "panel")},
-    "pier_strength": "cftjax.analyses.pier",
-}
 _loaded: dict[str, Analysis] = {}
 _users: dict[str, Analysis] = {}
 
@@ -55,11 +43,17 @@ def declare(
     """
 
     def decorate(function: Callable[..., Any]) -> Analysis:
-        description = inspect.getdoc(function) or ""
-        cited = (references,) if isinstance(references, str) else tuple(references)
-        declared = tuple(inputs), tuple(outputs), description, cited, chunk_size
-        analysis = Analysis(name or function.__name__, function, *declared, vectorised=vectorised)
-        own = _BUILT_IN.get(analysis.name) == function.__module__
+        analysis = Analysis(
+            name=name or function.__name__,
+            function=function,
+            inputs=tuple(inputs),
+            outputs=tuple(outputs),
+            description=inspect.getdoc(function) or "",
+            references=(references,) if isinstance(references, str) else tuple(references),
+            chunk_size=chunk_size,
+            vectorised=vectorised,
+        )
+        own = MODULES.get(analysis.name) == function.__module__
         (_loaded if own else _users)[analysis.name] = analysis
         return analysis
 
@@ -73,13 +67,13 @@ def enter_built_in(analysis: Analysis) -> None:
 
 def built_in(name: str) -> Analysis:
     """The catalogue's own of this name, even if a user's hides it."""
-    importlib.import_module(_BUILT_IN[name])
+    importlib.import_module(MODULES[name])
     return _loaded[name]
 
 
 def names_built_in(name: object) -> bool:
     """Whether this is the name of a built-in analysis that no user's hides."""
-    return isinstance(name, str) and name in _BUILT_IN and name not in _users
+    return isinstance(name, str) and name in MODULES and name not in _users
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,18 +88,18 @@ class BuiltInFunction:
 
 def built_in_analyses() -> list[Analysis]:
     """All of them, even those that a user's own hide, in the order of their names."""
-    return list(map(built_in, sorted(_BUILT_IN)))
+    return list(map(built_in, sorted(MODULES)))
 
 
-def is_built_in(analysis: Analysis) -> bool:
-    """Whether it is one of the catalogue's own, or one of those made for a frame of the user's."""
+def is_own_code(analysis: Analysis) -> bool:
+    """Whether it is one of the catalogue's own, or is made of cftjax's code and a user's data."""
     own = _loaded.get(analysis.name) is analysis or isinstance(analysis.function, BuiltInFunction)
-    return own or "frame" in (analysis.subject or {})
+    return own or analysis.origin.own_code
 
 
 def list_analyses() -> list[str]:
     """The names in the catalogue, sorted."""
-    return sorted({*_BUILT_IN, *_users})
+    return sorted({*MODULES, *_users})
 
 
 def get_analysis(analysis: str | Analysis) -> Analysis:
@@ -119,11 +113,8 @@ def get_analysis(analysis: str | Analysis) -> Analysis:
         )
     if analysis in _users:
         return _users[analysis]
-    if analysis in _OF_SECTIONS:
-        raise InputError(
-            f"{analysis} needs a section: give [[parts]] in a config, or call "
-            f"cftjax.section_analysis; for a filled tube, use cft_{analysis}"
-        )
-    if analysis not in _BUILT_IN:
+    if analysis in NEEDING_A_SUBJECT:
+        raise InputError(NEEDING_A_SUBJECT[analysis])
+    if analysis not in MODULES:
         raise InputError(unknown("analysis", analysis, list_analyses()))
     return built_in(analysis)

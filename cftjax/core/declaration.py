@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+from cftjax.core.origin import Origin
 from cftjax.errors import InputError, listed, unknown
 
 # Not a power of two: columns 64 KiB apart would compete for the same lines of the CPU's cache.
@@ -117,23 +118,8 @@ class Output:
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
-    """A pure JAX function of one case, with its declaration. Make one with ``cftjax.declare``.
-
-    Attributes:
-        name: Its name in the catalogue and in configs.
-        function: Takes the inputs by keyword. Returns the outputs by name, or those and a list
-            of ``Check``.
-        inputs: What it takes.
-        outputs: What it returns. The starter config plots the first.
-        description: A summary line, and any further paragraphs.
-        references: The sources that a report cites.
-        chunk_size: How many cases one compiled call takes, unless a sweep says otherwise.
-        parts: The ``[[parts]]`` of the section that it was made for, if any.
-        subject: The frame, records or history that it was made for, in words that results store.
-        vectorised: Whether a CPU should run several cases in one vector. A case of long arrays,
-            such as a frame, fills a core by itself, and is left to XLA.
-    """
+class Declaration:
+    """A function with its inputs and outputs. ``Analysis`` describes the fields."""
 
     name: str
     function: Callable[..., Any]
@@ -145,24 +131,11 @@ class Analysis:
     parts: Sequence[Mapping[str, Any]] | None = None
     subject: Mapping[str, Any] | None = None
     vectorised: bool = True
+    origin: Origin = dataclasses.field(default=Origin(), metadata={"computes": False})
 
     def __post_init__(self) -> None:
         for problem in self._problems():
             raise InputError(f"analysis {self.name!r}: {problem}")
-
-    def __repr__(self) -> str:
-        return f"<Analysis {self.name}({', '.join(item.name for item in self.inputs)})>"
-
-    def __call__(self, **inputs: Any) -> dict[str, Any]:
-        """Evaluate one case, in a way that ``jit``, ``vmap`` and ``grad`` can transform.
-
-        The result maps each output to its value, and ``"status"`` to a ``Status`` code. Unless
-        that is ``OK``, numbers are NaN, flags are false and label indices are -1.
-        """
-        from cftjax.core.evaluation import evaluate
-
-        outcome = evaluate(self, self.with_defaults(inputs), reversible=True)
-        return {**outcome.values, "status": outcome.status}
 
     @property
     def summary(self) -> str:
@@ -174,10 +147,10 @@ class Analysis:
         for item in self.inputs:
             if item.name == name:
                 return item
-        shape = (self.subject or {}).get("frame", ())
-        if name in shape:
-            raise InputError(f"{name} belongs to the frame: see [frame], or cftjax.frame_analysis")
-        raise InputError(unknown("input", name, [*(item.name for item in self.inputs), *shape]))
+        if name in self.origin.settings:
+            raise InputError(f"{name} belongs to {self.origin.advice}")
+        known = [*(item.name for item in self.inputs), *self.origin.settings]
+        raise InputError(unknown("input", name, known))
 
     @property
     def choices(self) -> dict[str, Sequence[str]]:

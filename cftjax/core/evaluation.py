@@ -15,7 +15,7 @@ from cftjax._numerics.pytree import Pytree, static
 from cftjax._numerics.xla import computed_once
 from cftjax._status import Causes
 from cftjax.core.choice import Choice
-from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.declaration import Declaration, Input, Output
 from cftjax.errors import InputError, listed
 from cftjax.solvers import Check, Status
 from cftjax.solvers.implicit import as_float
@@ -45,7 +45,7 @@ class Outcome(Pytree):
         return jnp.array([int(status) for status, _ in self.causes])[self.cause]
 
 
-def evaluate(analysis: Analysis, inputs: Mapping[str, Any], reversible: bool = False) -> Outcome:
+def evaluate(analysis: Declaration, inputs: Mapping[str, Any], reversible: bool = False) -> Outcome:
     """Run one case. ``inputs`` is complete, as from ``Analysis.with_defaults``.
 
     A choice is its place among the choices; or its word, which fixes it while tracing.
@@ -77,7 +77,7 @@ def _input_checks(item: Input, value: Array) -> Iterator[Check]:
         yield Check(compare(value, limit), f"{item.name} must be {words} {limit:g}")
 
 
-def _scalar(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Array:
+def _scalar(analysis: Declaration, output: Output, values: Mapping[str, Any]) -> Array:
     if output.name not in values:
         raise InputError(f"analysis {analysis.name!r} did not return its output {output.name!r}")
     if values[output.name] is None or isinstance(values[output.name], str):
@@ -95,7 +95,7 @@ def _scalar(analysis: Analysis, output: Output, values: Mapping[str, Any]) -> Ar
 
 
 def _call(
-    analysis: Analysis, words: _Words, inputs: Mapping[str, Array]
+    analysis: Declaration, words: _Words, inputs: Mapping[str, Array]
 ) -> tuple[dict[str, Array], list[Check]]:
     absent = {item.name: inputs.get(item.default_from or "") for item in analysis.inputs}
     given: dict[str, Any] = {**absent, **inputs}
@@ -115,7 +115,7 @@ def _call(
     return {out.name: _scalar(analysis, out, values) for out in analysis.outputs}, list(checks)
 
 
-def _run(analysis: Analysis, words: _Words, inputs: dict[str, Array]) -> Outcome:
+def _run(analysis: Declaration, words: _Words, inputs: dict[str, Array]) -> Outcome:
     given = [item for item in analysis.inputs if item.name in inputs]
     of_inputs = {item.name: list(_input_checks(item, inputs[item.name])) for item in given}
     checks = [check for each in of_inputs.values() for check in each]
@@ -162,7 +162,7 @@ _isolated = jax.custom_jvp(
 
 @functools.partial(_isolated.defjvp, symbolic_zeros=True)
 def _isolated_jvp(
-    analysis: Analysis,
+    analysis: Declaration,
     words: _Words,
     reversible: bool,
     primals: tuple[dict[str, Array]],

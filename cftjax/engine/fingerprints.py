@@ -271,7 +271,8 @@ class _Walk:
         if isinstance(thing, tuple):
             return [kind, *thing, getattr(thing, "__dict__", None)]
         if dataclasses.is_dataclass(thing) and _package(kind.__module__) == "cftjax":
-            return [kind, *(getattr(thing, field.name) for field in dataclasses.fields(thing))]
+            fields = (x for x in dataclasses.fields(thing) if x.metadata.get("computes", True))
+            return [kind, *(getattr(thing, field.name) for field in fields)]
         # Slots, or a base that is written in C, would hold state that is not among the attributes.
         if (
             any(getattr(base, "__slots__", ()) for base in kind.__mro__)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 
 if TYPE_CHECKING:
     from cftjax.core.evaluation import Outcome

@@ -8,7 +8,7 @@ from typing import Any
 
 from cftjax.cases.sources import inputs_in
 from cftjax.cases.unread import complete_inputs
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.errors import InputError, naming, one_of, unknown, warn
 from cftjax.fitting.models import FunctionModel, Model
 from cftjax.fitting.settings import ModelRecord, finite_number, named_values
@@ -67,10 +67,9 @@ class Binding:
         if not self.reader.find(name, unit, self.other_names):
             return False
         # A column of a result stays in its analysis's own unit.
-        record = self.reader.sheet.record
-        declared = name in (*record.get("inputs", ()), *record.get("outputs", ()))
-        about = record.get("columns", {}).get(name, {}) if declared else {}
-        native = None if about.get("chosen") else about.get("unit") or None
+        metadata = self.reader.sheet.metadata
+        info, declared = metadata.column(name), name in (*metadata.inputs, *metadata.outputs)
+        native = info.unit if declared and info.unit and not info.chosen else None
         self.wanted[name] = next(
             (x for x in (unit, self.wanted.get(name)) if x is not None), native
         )

@@ -12,8 +12,8 @@ from cftjax.cases.plausibility import check_plausible
 from cftjax.cases.sources import declared_names, header_names
 from cftjax.cases.unread import unread
 from cftjax.cases.values import share_of, whole_number
+from cftjax.core.analysis import Analysis
 from cftjax.core.catalogue import get_analysis, list_analyses
-from cftjax.core.declaration import Analysis
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
 from cftjax.fitting.binding import Binding, likely_names
@@ -25,7 +25,7 @@ from cftjax.fitting.settings import Settings, choose_loss, choose_parameters, na
 from cftjax.fitting.validation import deal_folds
 from cftjax.io.cells import spare_name
 from cftjax.io.formulas import parse_formula
-from cftjax.io.results.provenance import provenance
+from cftjax.io.results.metadata import Provenance
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
 
@@ -201,7 +201,7 @@ def fit(
         model=record,
         parameters=parameters,
         target=target,
-        unit=unit or found.columns.get(target, {}).get("unit", ""),
+        unit=unit or (found.columns[target].unit if target in found.columns else ""),
         where=where if isinstance(where, str) else None,
         weights=weights,
         loss=loss,
@@ -216,7 +216,7 @@ def fit(
         _check_sizes(analysis, problem)
     values, predicted, reasons = estimate(problem)
     reasons = explained(reasons, found, kept, analysis)
-    made = provenance(settings.seed, found.about, not_read, compiler.used)
+    made = Provenance.of_study(settings.seed, found.about, **not_read, **compiler.used)
     result = Fit(settings, table, predicted, reasons, values, function, made, _compiler=compiler)
     if validated:
         held_out = result._cross_validate(groups, folds, seed)

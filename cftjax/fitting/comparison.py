@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from cftjax.fitting.problem import errors
 from cftjax.fitting.rows import Reasons, computed
 from cftjax.fitting.settings import Settings
 from cftjax.io.cells import spare_name
+from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.faults import cause_of, some_of_many
 
 if TYPE_CHECKING:
@@ -46,9 +47,9 @@ class Comparison:
         return pd.DataFrame(columns, index=self._data.index)
 
     @property
-    def _columns(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, ColumnInfo]:
         """The units and meanings of the data's columns, and how they were read."""
-        return self._data.attrs.get("cftjax", {}).get("columns", {})
+        return Metadata.of(self._data).columns
 
     @property
     def _used(self) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The fit that a config describes, written to files."""
 
+import dataclasses
 import math
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from cftjax.io.config.schema import FitConfig
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.documents import document_files
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.writing import write_results
 from cftjax.io.tables.sheet import TableSource
 from cftjax.plotting.figures import save_figure
@@ -75,19 +77,20 @@ def run_fit(
 
         document, rows, _, parity, residuals = files
         plots = settings.plots
-        result._provenance["config"] = settings.source
+        made = result._provenance.but(config=settings.source)
         try:
             check_columns(result._data, plots.against, plots.color)
-            result._provenance["plots"] = plots.model_dump()
+            made = made.but(plots=plots.model_dump())
         except InputError as error:
             raise InputError(f"plots (the fit is saved as {document}): {error}") from None
         finally:
+            result = dataclasses.replace(result, _provenance=made)
             result.save(document)
         table = result.table
         if held_out := result.cross_validation:
             for name, source in (("fold", "fold"), ("predicted_held_out", "predicted")):
                 table = table.assign(**{spare_name(name, table.columns): held_out.table[source]})
-        table.attrs = {"cftjax": {"columns": result._columns, "provenance": result._provenance}}
+        Metadata(columns=result._columns, provenance=made).attach_to(table)
         write_results(table, rows)
         save_figure(result.plot_parity(plots.color), parity)
         save_figure(result.plot_residuals(plots.against, plots.color), residuals)

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax.core.analysis import Analysis
 from cftjax.core.blanks import evaluate_with_blanks
-from cftjax.core.declaration import Analysis
 from cftjax.core.evaluation import Outcome
 from cftjax.engine.tracing import tracing
 from cftjax.errors import InputError, unknown

@@ -14,7 +14,7 @@ from cftjax.cases.distributions import Floats
 from cftjax.cases.sources import header_names, inputs_in
 from cftjax.cases.unread import doubt_held_inputs, unread_lines
 from cftjax.cases.values import share_of
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, warn
 from cftjax.fitting.comparison import Comparison
@@ -27,6 +27,7 @@ from cftjax.fitting.settings import Settings
 from cftjax.fitting.uncertainty import linear_intervals
 from cftjax.fitting.validation import CrossValidation, Folds, cross_validate, deal_folds
 from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
+from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
@@ -72,7 +73,7 @@ class Fit(Comparison):
 
     _estimate: Estimate
     _given_model: Model | None
-    _provenance: dict[str, Any]
+    _provenance: Provenance
     cross_validation: CrossValidation | None = None
     _compiler: Compiler = dataclasses.field(default_factory=Compiler)
 
@@ -152,8 +153,10 @@ class Fit(Comparison):
 
         ``columns`` and ``options`` are as in ``read_table``. Those of the fit are not reused.
         """
-        about = {name: self._columns.get(name, {}) for name in self._settings.model.columns}
-        wanted = {name: x.get("unit") or None for name, x in about.items()}
+        about = {
+            name: self._columns.get(name, ColumnInfo()) for name in self._settings.model.columns
+        }
+        wanted = {name: x.unit or None for name, x in about.items()}
         analysis = self._model.analysis
         likely = [*about, *(header_names(analysis) if analysis else ())]
         reader = Reader.open(data, likely, columns, options)
@@ -164,7 +167,7 @@ class Fit(Comparison):
             reader.left_blank.update(model.left_blank)
         found = reader.convert(wanted, choices=choices_of(self._model))
         for name, unit in wanted.items():
-            converted = set(about[name].get("given", ())) - {unit}
+            converted = set(about[name].given) - {unit}
             if converted and name not in found.stated:
                 warn(
                     f"{name} is taken to be in {unit or 'plain numbers'}; "

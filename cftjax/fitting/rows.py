@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from cftjax.cases.distributions import Floats
 from cftjax.cases.sources import DEFAULT_ADVICE
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.cells import matching, to_floats
 from cftjax.io.formulas import parse_formula
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.tables.quantities import Quantities
 
 Reasons = NDArray[np.object_]
@@ -33,7 +34,7 @@ def rows_of(found: Quantities) -> pd.DataFrame:
                     f"{found.placed(faults.sort_index()[:1]).iloc[0]}, and so for every row"
                 )
     table = found.table.rename(columns=str)
-    table.attrs = {"cftjax": {"columns": found.columns}}
+    Metadata(columns=found.columns).attach_to(table)
     return table
 
 

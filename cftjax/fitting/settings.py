@@ -7,14 +7,14 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from cftjax.core.catalogue import get_analysis, list_analyses
-from cftjax.core.declaration import Analysis, Input
-from cftjax.errors import InputError, listed, naming, one_of
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input
+from cftjax.errors import InputError, naming, one_of
 from cftjax.fitting.models import AnalysisModel, FormulaModel, Model
 from cftjax.io.formulas import parse_formula
 from cftjax.io.results.documents import Stored
 from cftjax.io.units import to_number
-from cftjax.subjects.section_analysis import section_analysis
+from cftjax.subjects.requests import stored_analysis
 
 ERRORS = ("absolute", "relative", "log")
 LOSSES = (*ERRORS, "robust", "minimax")
@@ -51,21 +51,9 @@ class ModelRecord(Stored):
             )
         if self.kind == "formula":
             return FormulaModel(parse_formula(self.text))
+        analysis = analysis or stored_analysis(self.text, self.parts, self.subject)
         formulas = tuple((name, parse_formula(text)) for name, text in self.formulas.items())
-        return AnalysisModel(
-            analysis or self._analysis(), self.output, formulas, tuple(self.left_blank)
-        )
-
-    def _analysis(self) -> Analysis:
-        if self.parts is not None:
-            return section_analysis(self.text, self.parts)
-        usual = get_analysis(self.text).subject if self.text in list_analyses() else None
-        if self.subject not in (None, usual):
-            raise InputError(
-                f"{self.text} was made for its own {listed(list(self.subject or ()))}; "
-                f"make it again, and give it by load_fit(path, model=...)"
-            )
-        return get_analysis(self.text)
+        return AnalysisModel(analysis, self.output, formulas, tuple(self.left_blank))
 
 
 class Parameter(Stored):

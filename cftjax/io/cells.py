@@ -1,7 +1,7 @@
 """Small operations on the columns of a DataFrame."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,12 @@ def as_choices(column: pd.Series, choices: Sequence[str]) -> Any:
     if list(folded) == ["no", "yes"]:
         words = [{"false": "no", "true": "yes"}.get(word, word) for word in words]
     places = folded.get_indexer(pd.Index(words))
-    return pd.Categorical.from_codes(np.append(places, -1)[codes], pd.Index(list(choices)))
+    return categories(np.append(places, -1)[codes], choices)
+
+
+def categories(codes: NDArray[Any], labels: Iterable[str]) -> Any:
+    """A column of labels, missing where the code is -1."""
+    return pd.Categorical.from_codes(codes, pd.Index(list(labels)), validate=False)
 
 
 def as_numbers(column: pd.Series, dtype: DTypeLike) -> NDArray[Any]:

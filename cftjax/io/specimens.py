@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from cftjax.errors import one_of
+from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.headings import split_heading
 from cftjax.io.tables.reader import read_table
 
@@ -30,8 +31,9 @@ def specimens(name: str) -> pd.DataFrame:
     path = specimen_file(name)
     typed = pd.read_csv(path, header=1).select_dtypes("number")
     table = read_table(path, [split_heading(str(x))[0] for x in typed], {"header_row": 2})
-    for about in table.attrs["cftjax"]["columns"].values():
-        about.pop("heading", None)  # or every result would repeat how this file was read
-        about.pop("given", None)
+    # Without their headings, or every result would repeat how this file was read.
+    read = Metadata.of(table).columns
+    units = {name: ColumnInfo(unit=x.unit, meaning=x.meaning) for name, x in read.items()}
+    Metadata(columns=units).attach_to(table)
     table.attrs["citation"] = path.read_text("utf-8").partition("\n")[0].strip('"')
     return table

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cftjax.io.cells import to_floats
 from cftjax.io.config.schema import PlotConfig
+from cftjax.io.results.metadata import ColumnInfo
 from cftjax.plotting.figures import plain
 
 if TYPE_CHECKING:
@@ -30,14 +31,14 @@ _DASHES, _MARKERS = ("-", "--", ":", "-."), "os^D"
 class Labels:
     """Words for columns, from the units and meanings that a table carries."""
 
-    columns: Mapping[str, Mapping[str, str]]
+    columns: Mapping[str, ColumnInfo]
 
     def _unit(self, name: str) -> str:
-        return self.columns.get(name, {}).get("unit", "")
+        return self.columns.get(name, ColumnInfo()).unit
 
     def axis(self, *names: str) -> str:
         """Such as ``curvature, phi [1/mm]``."""
-        meaning = self.columns.get(names[0], {}).get("meaning") if len(names) == 1 else None
+        meaning = self.columns.get(names[0], ColumnInfo()).meaning if len(names) == 1 else None
         symbols = (f"{name} [{self._unit(name)}]".removesuffix(" []") for name in names)
         return plain(", ".join(filter(None, (meaning, *symbols))))
 

@@ -10,6 +10,7 @@ from cftjax.errors import InputError, naming, some_of
 from cftjax.io.cells import matching, to_floats
 from cftjax.io.config.schema import PlotConfig
 from cftjax.io.config.toml_files import validate
+from cftjax.io.results.metadata import Metadata
 from cftjax.plotting.figures import new_figure, with_fonts
 from cftjax.plotting.lines import line_inputs, places_on_lines
 from cftjax.plotting.marks import (
@@ -83,19 +84,19 @@ def check_plot(
     return shown
 
 
-def _varied(spec: PlotConfig, record: Mapping[str, Any], table: pd.DataFrame) -> list[str]:
+def _varied(spec: PlotConfig, metadata: Metadata, table: pd.DataFrame) -> list[str]:
     """The columns that tell the rows apart: the inputs, or what a summary is grouped by."""
-    if "summary" in record:  # either edge stands for a bin
-        groups = record["summary"]["by"]
+    if metadata.summary:  # either edge stands for a bin
+        groups = metadata.summary.by
         return [keys[-1] if keys[-1] in columns_of(spec) else keys[0] for keys in groups.values()]
-    return [name for name in record.get("inputs", []) if name in table]
+    return [name for name in metadata.inputs if name in table]
 
 
 def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
     """Draw one plot of a finished table."""
-    record = table.attrs.get("cftjax", {})
-    inputs = _varied(spec, record, table)
-    shown, labels = check_plot(spec, table, inputs, {}), Labels(record.get("columns", {}))
+    metadata = Metadata.of(table)
+    inputs = _varied(spec, metadata, table)
+    shown, labels = check_plot(spec, table, inputs, {}), Labels(metadata.columns)
     whole, table = table, table[shown]
     rows, columns = (levels_of(table, [name] if name else []) for name in (spec.rows, spec.columns))
     width, height = (5.6, 4.2) if len(rows) * len(columns) == 1 else (3.0, 2.6)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cftjax.cases.unread import unread_lines
 from cftjax.errors import counted
+from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
 from cftjax.reports.page import Page
 
@@ -26,17 +27,17 @@ def given_as(value: Any) -> str:
 
 
 def inputs(
-    page: Page, values: Mapping[str, str], columns: Mapping[str, Any], made: Mapping[str, Any]
+    page: Page, values: Mapping[str, str], columns: Mapping[str, ColumnInfo], made: Provenance
 ) -> None:
     """Each input with its meaning, unit and values, and how any was read from a table."""
     page.heading("Inputs")
-    about = {name: columns.get(name, {}) for name in values}
-    rows = [(k, about[k].get("meaning"), about[k].get("unit"), x) for k, x in values.items()]
+    about = {name: columns.get(name, ColumnInfo()) for name in values}
+    rows = [(k, about[k].meaning, about[k].unit, x) for k, x in values.items()]
     page.table(pd.DataFrame(rows, columns=["input", "meaning", "unit", "values"]))
     reading(page, columns, made)
 
 
-def reading(page: Page, columns: Mapping[str, Any], made: Mapping[str, Any]) -> None:
+def reading(page: Page, columns: Mapping[str, ColumnInfo], made: Provenance) -> None:
     """What was read from a table, and what was not."""
     page.items([*conversions(columns), *unread_lines(made, whole=True)])
 
@@ -52,23 +53,23 @@ def counts(page: Page, ok: int, failures: pd.DataFrame, word: str = "ok") -> Non
         page.paragraph(f"{failures['count'][40:].sum():,} more have their reasons in the result.")
 
 
-def ending(page: Page, references: Iterable[str], made: Mapping[str, Any]) -> None:
+def ending(page: Page, references: Iterable[str], made: Provenance) -> None:
     """The citations, and the provenance."""
     page.heading("Methods and sources")
     page.items(list(references) or ["The analysis names no sources."])
     page.heading("Provenance")
-    libraries = made.get("libraries", {})
-    table = ", ".join(f"{k} {x!r}" for k, x in (made.get("table") or {}).items() if x is not None)
+    table = ", ".join(f"{k} {x!r}" for k, x in (made.table or {}).items() if x is not None)
     page.facts(
         {
-            "versions": ", ".join(f"{name} {number}" for name, number in libraries.items()),
-            **{
-                name: made.get(name)
-                for name in ("precision", "device", "backend", "fallback", "seed")
-            },
+            "versions": ", ".join(f"{name} {number}" for name, number in made.libraries.items()),
+            "precision": made.precision,
+            "device": made.device,
+            "backend": made.backend,
+            "fallback": made.fallback,
+            "seed": made.seed,
             "table": table or None,
         }
     )
-    if config := made.get("config"):
+    if config := made.config:
         page.paragraph(f"The config, {config['file']}:")
         page.verbatim(config["text"][:20_000])

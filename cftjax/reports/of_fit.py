@@ -24,7 +24,7 @@ def fit_page(fit: Fit) -> Page:
     settings, model, made = fit._settings, fit._settings.model, fit._provenance
     page = Page(f"Fit of {settings.target}")
     page.paragraph(f"Model: {model}")
-    page.items(dict.fromkeys([*made.get("warnings", []), *fit.problems]), doubt=True)
+    page.items(dict.fromkeys([*made.warnings, *fit.problems]), doubt=True)
     page.heading("Parameters")
     if settings.fitted:
         page.table(fit.intervals().reset_index(names="parameter"))
@@ -41,7 +41,7 @@ def fit_page(fit: Fit) -> Page:
     if held_out := fit.cross_validation:
         lines += [f"held out by {held_out._folds.by or 'row'}, {x}" for x in held_out._agreement()]
     page.items(lines)
-    plots = made.get("plots", {})
+    plots = made.plots
     page.figure(fit.plot_parity(plots.get("color")), "tests against predictions")
     page.figure(fit.plot_residuals(**plots), "errors against the columns")
     page.heading("Worst rows")

@@ -16,7 +16,7 @@ def sensitivity_page(study: Sensitivity) -> Page:
     """The measures of each method, with their plots."""
     saved = study._document
     page = Page(f"Sensitivity of {saved.output} of {saved.analysis}")
-    page.items(dict.fromkeys([*saved.provenance.get("warnings", []), *study.problems]), doubt=True)
+    page.items(dict.fromkeys([*saved.provenance.warnings, *study.problems]), doubt=True)
     common.inputs(
         page,
         {k: common.given_as(x) for k, x in saved.inputs.items()},
@@ -35,7 +35,7 @@ def sensitivity_page(study: Sensitivity) -> Page:
     if "local" in saved.methods:
         page.table(study.local.reset_index())
     if "quantiles" in saved.methods:
-        unit = saved.columns[saved.output]["unit"]
+        unit = saved.columns[saved.output].unit
         page.paragraph(
             f"Quantiles of {saved.output}{f' in {unit}' * bool(unit)}, with 95 % intervals:"
         )

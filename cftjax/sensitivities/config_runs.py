@@ -8,6 +8,7 @@ from cftjax.io.config.schema import SensitivityConfig
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.documents import document_files
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.writing import write_results
 from cftjax.plotting.figures import save_figure
 from cftjax.sensitivities.one_row import with_row
@@ -35,11 +36,12 @@ def run_sensitivity(
 
         result = plan.compute(Compiler(backend), given.quantiles or PROBABILITIES)
         document, table, _, *figures = files
-        saved = result._document
-        saved.provenance["config"] = given.source
+        made = result._document.provenance.but(config=given.source)
+        saved = result._document.model_copy(update={"provenance": made})
+        result = Sensitivity(saved)
         result.save(document)
         rows = result.quantiles() if result.table.empty else result.table.copy()
-        rows.attrs = {"cftjax": {"columns": saved.columns, "provenance": saved.provenance}}
+        Metadata(columns=saved.columns, provenance=made).attach_to(rows)
         write_results(rows, table)
         for method, file in zip(plan.methods, figures, strict=True):
             save_figure(result.plot(method), file)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from cftjax.cases.sources import declared_names, header_names, inputs_in, refuse_reading
 from cftjax.cases.unread import complete_inputs, unread
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.errors import InputError, naming
 from cftjax.io.tables.quantities import Quantities, first_of
 from cftjax.io.tables.reader import Reader

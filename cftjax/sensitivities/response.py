@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cftjax.cases.distributions import Floats
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.core.evaluation import Outcome, evaluate
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import AnalysisCase, Signature, working_dtype

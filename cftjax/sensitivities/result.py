@@ -16,6 +16,7 @@ from cftjax.cases.unread import unread_lines
 from cftjax.cases.values import share_of
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.results.documents import Document, StoredTable, load_document, save_document
+from cftjax.io.results.metadata import ColumnInfo
 from cftjax.sensitivities import measures
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class SensitivityDocument(Document):
     references: list[str]
     output: str
     inputs: dict[str, float | str | dict[str, Any]]
-    columns: dict[str, dict[str, Any]]  # units and meanings
+    columns: dict[str, ColumnInfo]
     methods: list[str]
     seed: int
     value: float  # the output at the inputs' means
@@ -129,7 +130,7 @@ class Sensitivity:
             return table.rename_axis(None).to_string(float_format=digits.format, na_rep="-")
 
         saved = self._document
-        unit = f" {saved.columns[saved.output]['unit']}".rstrip()
+        unit = f" {saved.columns[saved.output].unit}".rstrip()
         lines = [f"Sensitivity of {saved.output} of {saved.analysis}"]
         if saved.values:
             lines += [f"{self.cases:,} cases, {self.failed:,} failed"]

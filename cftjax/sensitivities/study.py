@@ -10,13 +10,14 @@ import pandas as pd
 from cftjax.cases.distributions import Distribution
 from cftjax.cases.plausibility import check_plausible
 from cftjax.cases.values import parse_values, whole_number
+from cftjax.core.analysis import Analysis
 from cftjax.core.catalogue import get_analysis
-from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.declaration import Input, Output
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
 from cftjax.io.results.documents import StoredTable
-from cftjax.io.results.provenance import provenance
+from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import factor
 from cftjax.sensitivities import measures
@@ -88,7 +89,7 @@ class Plan:
         )
         unread = self.read.unread if self.read else {}
         document = SensitivityDocument(
-            provenance=provenance(self.seed, table_read, unread, compiler.used),
+            provenance=Provenance.of_study(self.seed, table_read, **unread, **compiler.used),
             references=list(self.analysis.references),
             analysis=self.analysis.name,
             output=self.output.name,
@@ -98,7 +99,7 @@ class Plan:
                 **{k: x.as_table() for k, x in self.random.items()},
             },
             columns={
-                x.name: {**about.get(x.name, {}), "unit": x.unit, "meaning": x.meaning}
+                x.name: about.get(x.name, ColumnInfo()).but(unit=x.unit, meaning=x.meaning)
                 for x in described
             },
             methods=list(self.methods),

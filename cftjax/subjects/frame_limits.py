@@ -10,6 +10,7 @@ MOST_BEAMS = 2000
 """Storeys times bays."""
 MOST_RECORDS = 32_767
 """A sweep's table numbers the words of a choice with 16 bits."""
+_COMPILING_BYTES = 20_000  # times the storeys squared and the bays; docs/frames.md has the runs
 _TABLE_COPIES = 6  # of the records, while XLA compiles them into the program
 
 
@@ -20,6 +21,11 @@ def check_frame_size(storeys: int, bays: int) -> None:
             f"{storeys:,} storeys of {counted(bays, 'bay')} make {storeys * bays:,} beams, past "
             f"the limit of {MOST_BEAMS:,}; model fewer bays, or fewer storeys"
         )
+    check_memory(
+        needed=_COMPILING_BYTES * storeys**2 * bays,
+        subject=f"compiling {counted(storeys, 'storey')} of {counted(bays, 'bay')}",
+        cure="model fewer storeys, or fewer bays",
+    )
 
 
 def check_record_count(count: int) -> None:

@@ -3,13 +3,13 @@
 The mechanics of those are imported only then.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cftjax.core.catalogue import get_analysis
-from cftjax.core.declaration import Analysis
-from cftjax.errors import InputError
+from cftjax.core.analysis import Analysis
+from cftjax.core.catalogue import get_analysis, list_analyses
+from cftjax.errors import InputError, listed
 from cftjax.io.config.schema import Config
 
 
@@ -32,12 +32,18 @@ def configured_analysis(
     return frame_analysis(name, config.frame, records)
 
 
-def with_shortcuts(
-    analysis: Analysis, inputs: dict[str, Any], has_cases: bool
-) -> tuple[Analysis, dict[str, Any]]:
-    """A sweep's analysis and inputs, once a frame has taken from those what describes it."""
-    if "frame" not in (analysis.subject or {}):
-        return analysis, inputs
-    from cftjax.subjects.frame_analysis import framed
+def stored_analysis(
+    name: str, parts: Sequence[Mapping[str, Any]] | None, subject: Mapping[str, Any] | None
+) -> Analysis:
+    """The analysis of a saved fit, if the file holds all that it was made from."""
+    if parts is not None:
+        from cftjax.subjects.section_analysis import section_analysis
 
-    return framed(analysis, inputs, has_cases)
+        return section_analysis(name, parts)
+    usual = get_analysis(name).subject if name in list_analyses() else None
+    if subject is not None and subject != usual:
+        raise InputError(
+            f"{name} was made for its own {listed(list(subject))}; "
+            f"make it again, and give it by load_fit(path, model=...)"
+        )
+    return get_analysis(name)

@@ -6,8 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from cftjax.analyses.section.kinds import CHUNK_SIZE, KINDS, limit_strains
-from cftjax.core.declaration import Analysis, Input
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input
 from cftjax.core.evaluation import Result
+from cftjax.core.origin import Origin
 from cftjax.errors import InputError, naming, one_of
 from cftjax.sections import Part, Section
 from cftjax.sections.scaled import ScaledSection
@@ -84,6 +86,18 @@ def section_analysis(
         values, more = function(scaled, **{item.name: given[item.name] for item in own})
         return values, checks + more
 
-    description, stored = inspect.getdoc(function) or "", section if names else None
-    everything = (*declared.values(), *shared)
-    return Analysis(kind, analysis, everything, outputs, description, (), CHUNK_SIZE, stored)  # type: ignore[arg-type]
+    parts = section if isinstance(section, list | tuple) else None
+    return Analysis(
+        name=kind,
+        function=analysis,
+        inputs=(*declared.values(), *shared),
+        outputs=outputs,
+        description=inspect.getdoc(function) or "",
+        chunk_size=CHUNK_SIZE,
+        parts=parts,
+        origin=Origin(
+            settings=("parts",),
+            advice="the section: see [[parts]], or cftjax.section_analysis",
+            own_code=parts is not None,
+        ),
+    )

@@ -15,11 +15,12 @@ from cftjax.io.config.schema import Keeping, PlotConfig, SamplingConfig, SweepCo
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.checkpoints import sole_writer
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.reading import read_table_of_results
 from cftjax.io.results.writing import result_files
 from cftjax.plotting.figures import check_figure_name, save_figure
 from cftjax.plotting.sweep_plots import check_columns, check_plot, columns_of, draw_plot
-from cftjax.subjects.requests import configured_analysis, with_shortcuts
+from cftjax.subjects.requests import configured_analysis
 from cftjax.sweeping.planning import Plan, plan_sweep
 from cftjax.sweeping.running.jobs import BATCH_CELLS, Job
 from cftjax.sweeping.running.reduction import Reduction, plan_reduction
@@ -43,9 +44,8 @@ class Run:
     counts: pd.DataFrame
     rows: int
     resumed: int
-    _columns: dict[str, Any]
+    _metadata: Metadata
     _table: pd.DataFrame | None
-    _provenance: dict[str, Any]
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
@@ -64,7 +64,7 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     }:
         raise InputError(f"inputs: {key} must stand above [inputs], or TOML puts it inside")
     source = None if settings.cases is None else path.parent / settings.cases
-    analysis, inputs = with_shortcuts(analysis, settings.inputs, source is not None)
+    analysis, inputs = analysis.origin.for_sweep(analysis, settings.inputs, source is not None)
     sampling = settings.sampling or SamplingConfig(samples=1)
     samples = sampling.samples if settings.sampling else None
     cases = gather_cases(
@@ -78,8 +78,11 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
         settings.options,
     )
     plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt, settings.units)
-    plan.record["provenance"]["config"] = settings.source
-    plan.record["plots"] = [spec.model_dump(exclude_defaults=True) for spec in settings.plots]
+    metadata = plan.metadata.but(
+        provenance=plan.metadata.provenance.but(config=settings.source),
+        plots=[spec.model_dump(exclude_defaults=True) for spec in settings.plots],
+    )
+    plan = dataclasses.replace(plan, metadata=metadata)
     return settings, plan, [path, *filter(None, [source]), *settings.record_files(path.parent)]
 
 
@@ -90,7 +93,7 @@ def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
     few = plan.cases.count * len(plan.cases.inputs) <= BATCH_CELLS
     if few and reduction.keeps_every_row:
         inputs = plan.inputs(0, plan.cases.count)
-        check_plot(spec, inputs, plan.record["inputs"], plan.result_columns)
+        check_plot(spec, inputs, plan.metadata.inputs, plan.result_columns)
 
 
 def run(
@@ -138,15 +141,14 @@ def run(
                 with naming(f"plots[{number}] (the table is saved as {target})"):
                     table = done.table
                     if table is None:
-                        needed = [*columns_of(spec), *plan.record["inputs"]]
+                        needed = [*columns_of(spec), *plan.metadata.inputs]
                         table = read_table_of_results(target, needed)
                     save_figure(draw_plot(spec, table), file)
     return Run(
         files=[*tables, *figures],
-        counts=counts_in(done.record),
+        counts=counts_in(done.metadata),
         rows=done.rows,
         resumed=done.resumed,
-        _columns=done.record["columns"],
+        _metadata=done.metadata,
         _table=done.table,
-        _provenance=done.record["provenance"],
     )

@@ -2,12 +2,14 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from cftjax.cases.crossing import Cases
-from cftjax.core.declaration import Analysis, Input, Output
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Input, Output
 from cftjax.engine.signature import derivative_name
 from cftjax.errors import InputError, naming, one_of
+from cftjax.io.results.metadata import ColumnInfo
 from cftjax.io.units import factor, is_unit, measures_same
 
 Units: TypeAlias = Mapping[str, str] | Sequence[str] | None
@@ -59,15 +61,15 @@ def describe_columns(
     outputs: Sequence[Output],
     wrt: Sequence[str],
     units: Units,
-) -> tuple[dict[str, dict[str, Any]], dict[str, float]]:
+) -> tuple[dict[str, ColumnInfo], dict[str, float]]:
     """The unit and meaning of each column, and the factor of any whose unit is chosen."""
     own = cases.rows.columns if cases.rows else {}
-    columns = {renamed.get(name, name): dict(about) for name, about in own.items()}
+    columns = {renamed.get(name, name): info for name, info in own.items()}
     # Quantities that came with the cases, such as a measured load, follow the chosen units too.
     native = {
-        renamed.get(name, name): about["unit"]
-        for name, about in own.items()
-        if name not in cases.inputs and cases.own_rows[name].dtype == float and about["unit"]
+        renamed.get(name, name): info.unit
+        for name, info in own.items()
+        if name not in cases.inputs and cases.own_rows[name].dtype == float and info.unit
     }
     native |= {output.name: output.unit for output in outputs if output.is_number}
     chosen = choose_units(units, native)
@@ -80,10 +82,8 @@ def describe_columns(
     scales |= {slope.name: scales[name] for name, slope in slopes if name in scales}
     described: list[Input | Output] = [*map(analysis.input, cases.inputs), *shown]
     for item in (*described, *(slope for _, slope in slopes)):
-        about = {"unit": item.unit, "meaning": item.meaning}
-        columns[item.name] = columns.pop(item.name, {}) | about
+        info = columns.pop(item.name, ColumnInfo()).but(unit=item.unit, meaning=item.meaning)
+        columns[item.name] = info.but(chosen=False) if info.chosen else info
     for name in scales:
-        columns[name] |= {"unit": chosen.get(name, columns[name]["unit"]), "chosen": True}
-    for name in cases.inputs:
-        columns[name].pop("chosen", None)
+        columns[name] = columns[name].but(unit=chosen.get(name, columns[name].unit), chosen=True)
     return columns, scales

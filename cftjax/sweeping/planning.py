@@ -12,15 +12,16 @@ import pandas as pd
 import cftjax
 from cftjax.cases.crossing import Cases
 from cftjax.cases.plausibility import check_plausible
-from cftjax.core.declaration import Analysis, Output
+from cftjax.core.analysis import Analysis
+from cftjax.core.declaration import Output
 from cftjax.engine.kernel import Kernel
 from cftjax.engine.signature import Curve, derivative_name, most_points
 from cftjax.errors import InputError, naming, some_of, warn
-from cftjax.io.cells import as_numbers, spare_name
-from cftjax.io.results.provenance import provenance
+from cftjax.io.cells import as_numbers, categories, spare_name
+from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
 from cftjax.io.results.writing import RESULT_VERSION
 from cftjax.sweeping.output_units import Units, describe_columns
-from cftjax.sweeping.statuses import Tally, categories, status_columns
+from cftjax.sweeping.statuses import Tally, status_columns
 
 MOST_CASES = 100_000_000_000
 
@@ -33,7 +34,7 @@ class Plan:
     cases: Cases
     outputs: tuple[Output, ...]
     wrt: tuple[str, ...]
-    record: dict[str, Any]
+    metadata: Metadata
     renamed: dict[str, str]  # columns of the cases that are named like results
     scales: dict[str, float]  # of the columns that are shown in another unit
     faults: pd.Series  # of rows of the table of cases
@@ -44,7 +45,7 @@ class Plan:
     def result_columns(self) -> dict[str, bool]:
         """The columns that computing adds, each with whether it holds numbers."""
         kinds = {output.name: output.is_number for output in self.outputs}
-        added = self.record["outputs"]
+        added = self.metadata.outputs
         return {name: kinds.get(name, True) for name in added} | {"status": False, "message": False}
 
     @property
@@ -88,7 +89,7 @@ class Plan:
 
         # Neighbouring columns of one type share an array. pandas warns of a fragmented table
         # if a hundred stand apart, and joining them afterwards would copy them all.
-        added = self.record["outputs"]
+        added = self.metadata.outputs
         runs = [list(run) for _, run in itertools.groupby(added, dtypes.get)]
         blocks = [np.empty((len(run), len(inputs)), dtypes[run[0]]) for run in runs]
         computed = dict(zip(added, itertools.chain(*blocks), strict=True))
@@ -124,29 +125,29 @@ def _new_names(columns: Sequence[Any], results: Iterable[str]) -> dict[str, str]
     return names
 
 
-def _record(
-    analysis: Analysis, cases: Cases, columns: dict[str, Any], outputs: list[str]
-) -> dict[str, Any]:
+def _metadata(
+    analysis: Analysis, cases: Cases, columns: dict[str, ColumnInfo], outputs: list[str]
+) -> Metadata:
     given = {name: axis.given for name, axis in cases.grid.items()}
-    record = {
-        "format_version": RESULT_VERSION,
-        "cftjax_version": cftjax.__version__,
-        "analysis": analysis.name,
-        "description": analysis.description,
-        "references": list(analysis.references),
-        "inputs": [*(name for name in cases.inputs if name not in cases.grid), *cases.grid],
-        "outputs": outputs,
-        "values": given | {name: x.as_table() for name, x in cases.random.items()},
-        "columns": columns,
-        "provenance": provenance(
-            cases.seed, cases.rows.about if cases.rows else None, cases.unread, {}
-        ),
-    }
+    table = cases.rows.about if cases.rows else None
+    metadata = Metadata(
+        format_version=RESULT_VERSION,
+        cftjax_version=cftjax.__version__,
+        analysis=analysis.name,
+        description=analysis.description,
+        references=list(analysis.references),
+        inputs=[*(name for name in cases.inputs if name not in cases.grid), *cases.grid],
+        outputs=outputs,
+        values=given | {name: x.as_table() for name, x in cases.random.items()},
+        columns=columns,
+        provenance=Provenance.of_study(cases.seed, table, **cases.unread),
+    )
     if analysis.subject:
-        record["subject"] = analysis.subject
+        metadata = metadata.but(subject=dict(analysis.subject))
     if cases.random:
-        record["sampling"] = {"samples": cases.samples, "method": cases.method, "seed": cases.seed}
-    return record
+        sampling = {"samples": cases.samples, "method": cases.method, "seed": cases.seed}
+        metadata = metadata.but(sampling=sampling)
+    return metadata
 
 
 def _curve_of(analysis: Analysis, cases: Cases) -> tuple[Curve | None, int]:
@@ -193,6 +194,16 @@ def plan_sweep(
 
     renamed = _new_names(headings, [*results, "status", "message"])
     columns, scales = describe_columns(analysis, cases, renamed, kept, wrt, units)
-    record = _record(analysis, cases, columns, results)
-    layout = cases.faults(), *_curve_of(analysis, cases)
-    return Plan(analysis, cases, kept, wrt, record, renamed, scales, *layout)
+    curve, stride = _curve_of(analysis, cases)
+    return Plan(
+        analysis=analysis,
+        cases=cases,
+        outputs=kept,
+        wrt=wrt,
+        metadata=_metadata(analysis, cases, columns, results),
+        renamed=renamed,
+        scales=scales,
+        faults=cases.faults(),
+        curve=curve,
+        stride=stride,
+    )

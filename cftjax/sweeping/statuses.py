@@ -1,7 +1,6 @@
 """The status and message columns of a result."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,6 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax._status import Causes, Status
+from cftjax.io.cells import categories
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.tables.faults import by_cause
 
 
@@ -22,11 +23,6 @@ class Ending(NamedTuple):
 
 Tally: TypeAlias = Counter[Ending]
 _COUNT_COLUMNS = ["status", "message", "count"]
-
-
-def categories(codes: NDArray[Any], labels: Iterable[str]) -> Any:
-    """A column of labels, missing where the code is -1."""
-    return pd.Categorical.from_codes(codes, pd.Index(list(labels)), validate=False)
 
 
 def status_columns(
@@ -69,14 +65,14 @@ def with_all_labels(table: pd.DataFrame, tally: Tally) -> pd.DataFrame:
 
 
 def counts_of(tally: Tally) -> list[list[Any]]:
-    """The status, message and count of each way in which cases ended, as a record holds them."""
+    """The status, message and count of each way in which cases ended, as plain data."""
     counts = ((ending.status, ending.message, tally[ending]) for ending in sorted(tally))
     return [list(each) for each in by_cause(counts)]
 
 
-def counts_in(record: Mapping[str, Any]) -> pd.DataFrame:
-    """Those of a record, as a table."""
-    return pd.DataFrame(record["counts"], columns=_COUNT_COLUMNS)
+def counts_in(metadata: Metadata) -> pd.DataFrame:
+    """Those of a result, as a table."""
+    return pd.DataFrame(metadata.counts, columns=_COUNT_COLUMNS)
 
 
 def failures_among(counts: pd.DataFrame) -> pd.DataFrame:

@@ -6,13 +6,12 @@ from typing import Any
 import pandas as pd
 
 from cftjax.cases.crossing import gather_cases
-from cftjax.core.declaration import Analysis
+from cftjax.core.analysis import Analysis
 from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import noting_warnings
 from cftjax.io.config.schema import Keeping
 from cftjax.io.config.toml_files import validate
 from cftjax.io.tables.sheet import TableSource
-from cftjax.subjects.requests import with_shortcuts
 from cftjax.sweeping.output_units import Units
 from cftjax.sweeping.planning import plan_sweep
 from cftjax.sweeping.running.in_memory import table_of
@@ -87,7 +86,8 @@ def sweep(
         (['ok', 'no_solution'], 1.2288)
     """
     inputs = inputs_restored(inputs)
-    declared, inputs = with_shortcuts(analysis_to_sweep(analysis), inputs, cases is not None)
+    declared = analysis_to_sweep(analysis)
+    declared, inputs = declared.origin.for_sweep(declared, inputs, cases is not None)
     # These are not named arguments, because an analysis may have inputs of the same names.
     keys = Keeping.model_fields.keys() - {item.name for item in declared.inputs}
     keeping = {key: inputs.pop(key) for key in keys & inputs.keys()}

@@ -10,6 +10,7 @@ import pandas as pd
 import pydantic
 
 import cftjax
+from cftjax.io.results.metadata import Provenance
 from cftjax.errors import InputError
 from cftjax.io.encodings.detection import decode
 from cftjax.io.files import read_bytes, replacing
@@ -29,7 +30,7 @@ class Document(Stored):
     format: str
     format_version: int = DOCUMENT_VERSION
     cftjax_version: str = cftjax.__version__
-    provenance: dict[str, Any]
+    provenance: Provenance
 
 
 def _cell(value: Any) -> Any:

@@ -13,8 +13,7 @@ import pandas as pd
 
 from cftjax.engine.memory import explaining_exhaustion
 from cftjax.errors import InputError
-from cftjax.io.results import csv_files as result_csv
-from cftjax.io.results import xlsx_files as result_xlsx
+from cftjax.io.results import csv_files, xlsx_files
 from cftjax.io.results.documents import read_json
 from cftjax.io.results.parquet_files import READ_A_PART, parquet_record, read_parquet
 from cftjax.io.results.writing import RESULT_VERSION
@@ -26,9 +25,9 @@ def record_in(path: Path) -> dict[str, Any] | None:
         if path.suffix.lower() == ".parquet":
             return dict(parquet_record(path))
         if path.suffix.lower() == ".xlsx":
-            return dict(result_xlsx.read(path)[1])
-        if result_csv.is_unedited(path):
-            return dict(read_json(result_csv.sidecar(path)))
+            return dict(xlsx_files.read(path)[1])
+        if csv_files.is_unedited(path):
+            return dict(read_json(csv_files.sidecar(path)))
     return None
 
 
@@ -85,7 +84,7 @@ def read_table_of_results(path: Path, columns: Collection[str] | None = None) ->
         table = read_parquet(path, columns)
         record = table.attrs.get("cftjax")
     elif suffix in (".csv", ".xlsx"):
-        table, record = (result_csv if suffix == ".csv" else result_xlsx).read(path)
+        table, record = (csv_files if suffix == ".csv" else xlsx_files).read(path)
     else:
         raise InputError("a result's name ends in .csv, .parquet, .xlsx or .json")
     if not isinstance(record, dict) or "format_version" not in record:

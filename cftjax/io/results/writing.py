@@ -9,8 +9,7 @@ import pandas as pd
 
 import cftjax
 from cftjax.errors import InputError
-from cftjax.io.results import csv_files as result_csv
-from cftjax.io.results import xlsx_files as result_xlsx
+from cftjax.io.results import csv_files, xlsx_files
 from cftjax.io.cells import spare_name
 from cftjax.io.files import replacing
 from cftjax.io.results.parquet_files import write_parquet
@@ -23,10 +22,10 @@ def result_files(path: Path, rows: int) -> list[Path]:
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".parquet", ".xlsx"):
         raise InputError(f"{path}: a result's name must end in .csv, .parquet or .xlsx")
-    if suffix == ".xlsx" and rows > result_xlsx.MOST_ROWS:
-        limit = f"{result_xlsx.MOST_ROWS:,}"
+    if suffix == ".xlsx" and rows > xlsx_files.MOST_ROWS:
+        limit = f"{xlsx_files.MOST_ROWS:,}"
         raise InputError(f"{path}: a sheet holds {limit} rows, not {rows:,}; use .parquet")
-    return [path, result_csv.sidecar(path)] if suffix == ".csv" else [path]
+    return [path, csv_files.sidecar(path)] if suffix == ".csv" else [path]
 
 
 def _stored_as(
@@ -74,9 +73,9 @@ def write_in_pieces(
         with replacing(path) as scratch:
             write_parquet(pieces(), record, scratch)
     elif path.suffix.lower() == ".csv":
-        result_csv.write(lambda: (x.set_axis(headings, axis=1) for x in pieces()), record, path)
+        csv_files.write(lambda: (x.set_axis(headings, axis=1) for x in pieces()), record, path)
     else:
-        result_xlsx.write(pd.concat(pieces()).set_axis(headings, axis=1), record, path)
+        xlsx_files.write(pd.concat(pieces()).set_axis(headings, axis=1), record, path)
 
 
 def write_results(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:

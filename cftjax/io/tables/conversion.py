@@ -146,9 +146,9 @@ class Converter:
             if not sure and heading not in self.sheet.units:
                 raise InputError(f"its heading seems to end in the unit {in_heading}, but may not")
         below = self.sheet.units.get(heading)
-        recorded = self.sheet.record.get("columns", {}).get(heading)
+        recorded = self.sheet.metadata.columns.get(heading)
         # Another analysis may declare the same name with no unit, or with one that is only words.
-        if below and recorded and not recorded.get("chosen") and wanted not in (None, below):
+        if below and recorded and not recorded.chosen and wanted not in (None, below):
             below = below if measures_same(below, str(wanted)) else None
         if heading in self.sheet.percent and "%" in (in_heading, below):
             return "-"

@@ -14,6 +14,7 @@ from cftjax.io.cells import matching, without_record
 from cftjax.io.config.schema import FileOptions
 from cftjax.io.files import read_bytes
 from cftjax.io.results.csv_files import is_unedited
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import read_parquet
 from cftjax.io.results.reading import read_table_of_results
 from cftjax.io.tables.delimited import read_delimited
@@ -38,9 +39,9 @@ def _of_frame(table: pd.DataFrame) -> Sheet:
     for name, count in Counter(table.columns).items():
         if count > 1:
             raise InputError(f"the column {name!r} appears {count} times")
-    record = table.attrs.get("cftjax", {})
-    units = {k: x["unit"] for k, x in record.get("columns", {}).items() if k in table and x["unit"]}
-    return Sheet(without_record(table), units, record=record)
+    metadata = Metadata.of(table)
+    units = {name: x.unit for name, x in metadata.columns.items() if name in table and x.unit}
+    return Sheet(cells=without_record(table), units=units, metadata=metadata)
 
 
 def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:

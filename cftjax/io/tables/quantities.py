@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cftjax.errors import counted, listed, warn
+from cftjax.io.results.metadata import ColumnInfo
 from cftjax.io.tables.conversion import EMPTY
 from cftjax.io.units import is_unit, measures_same
 
@@ -19,9 +20,7 @@ class Quantities:
     Attributes:
         table: Each quantity under its name, in the place of its column. The index is the sheet's.
         faults: By name, and then by position, why a value is NaN.
-        columns: By name, its ``unit``; and its ``heading`` and the units ``given``, if they differ.
-            ``types`` says how strengths became those of cylinders, and ``filled`` counts the empty
-            cells that were given a value.
+        columns: By name, what a result says of each.
         stated: The names for which the table or its entry gave a unit.
         headings: By name, that of its column, and those of its units and types.
         about: Where the table came from, and how it was read.
@@ -29,7 +28,7 @@ class Quantities:
 
     table: pd.DataFrame
     faults: dict[str, pd.Series]
-    columns: dict[str, dict[str, Any]]
+    columns: dict[str, ColumnInfo]
     stated: set[str]
     headings: dict[str, list[str]]
     about: dict[str, Any]
@@ -69,20 +68,20 @@ def _is_of_another_kind(given: str, unit: str) -> bool:
     return is_unit(given) and not measures_same(given, unit)
 
 
-def conversions(columns: Mapping[str, Mapping[str, Any]]) -> list[str]:
+def conversions(columns: Mapping[str, ColumnInfo]) -> list[str]:
     """A line for each column that was renamed, converted or filled in."""
     lines = []
     for name, about in columns.items():
-        if "heading" in about:
-            given = [x for x in about["given"] if not _is_of_another_kind(x, about["unit"])]
+        if about.heading:
+            given = [x for x in about.given if not _is_of_another_kind(x, about.unit)]
             change = (
-                f" (from {listed(given)} to {about['unit'] or 'a plain number'})"
-                if set(given) - {about["unit"] or "-"}
+                f" (from {listed(given)} to {about.unit or 'a plain number'})"
+                if set(given) - {about.unit or "-"}
                 else ""
             )
-            lines.append(f"read {name} from the column {about['heading']!r}{change}")
-        if "types" in about:
-            lines.append(f"converted {name} to the strength of cylinders, by {about['types']}")
-        if "filled" in about:
-            lines.append(f"filled in {counted(about['filled'], 'empty cell')} of {name}")
+            lines.append(f"read {name} from the column {about.heading!r}{change}")
+        if about.types:
+            lines.append(f"converted {name} to the strength of cylinders, by {about.types}")
+        if about.filled:
+            lines.append(f"filled in {counted(about.filled, 'empty cell')} of {name}")
     return lines

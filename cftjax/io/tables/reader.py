@@ -11,6 +11,7 @@ from cftjax.errors import InputError, naming, one_of, warn
 from cftjax.io.cells import spare_name
 from cftjax.io.config.schema import ColumnConfig, FileOptions, Reading
 from cftjax.io.config.toml_files import validate
+from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables import specimen_types
 from cftjax.io.tables.choices import chosen
 from cftjax.io.tables.conversion import EMPTY, Converted, Converter, is_units_heading
@@ -188,8 +189,9 @@ class Reader:
         self, found: Mapping[str, Converted], headings: Mapping[str, str]
     ) -> None:
         """A unit in a row or a plain "unit" column may have been meant for a neighbour too."""
+        is_result = self.sheet.metadata.columns or self.sheet.metadata.inputs
         for name, column in found.items():
-            in_row = headings[name] in self.sheet.units and not self.sheet.record
+            in_row = headings[name] in self.sheet.units and not is_result
             if not (in_row or is_units_heading(column.units_column or "")):
                 continue
             unusual = [
@@ -233,17 +235,16 @@ class Reader:
         found: Mapping[str, Converted],
         headings: Mapping[str, str],
         notes: Mapping[str, Mapping[str, Any]],
-    ) -> dict[str, dict[str, Any]]:
-        known = self.sheet.record.get("columns", {})
-        described: dict[str, dict[str, Any]] = {
-            name: {"unit": unit, "meaning": ""} for name, unit in self.sheet.units.items()
-        }
-        described = {name: x for name, x in (described | known).items() if name in table}
+    ) -> dict[str, ColumnInfo]:
+        known = self.sheet.metadata
+        described = {name: ColumnInfo(unit=x, meaning="") for name, x in self.sheet.units.items()}
+        described = {name: x for name, x in (described | known.columns).items() if name in table}
         for name, column in found.items():
-            meaning = known.get(name, {}).get("meaning", "")
-            described[name] = {"unit": column.unit, "meaning": meaning, **notes.get(name, {})}
+            meaning = known.column(name).meaning
+            info = ColumnInfo(unit=column.unit, meaning=meaning, **notes.get(name, {}))
             if headings[name] != name or set(column.stated) - {column.unit or "-"}:
-                described[name] |= {"heading": headings[name], "given": column.stated[:20]}
+                info = info.but(heading=headings[name], given=column.stated[:20])
+            described[name] = info
         return described
 
 
@@ -307,5 +308,5 @@ def read_table(
     found = Reader.open(source, (), columns, options).convert({})
     found.warn_of_faults(found.faults)
     table = found.table.reset_index(drop=True) if found.about else found.table
-    table.attrs = {"cftjax": {"columns": found.columns}}
+    Metadata(columns=found.columns).attach_to(table)
     return table

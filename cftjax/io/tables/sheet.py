@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.tables.shared_units import SharedUnits
 
 TableSource: TypeAlias = pd.DataFrame | str | os.PathLike[str]
@@ -28,7 +29,7 @@ class Sheet:
         groups: By heading, the text of the cells that stand over it.
         shared_units: By heading, those that are stated above it, the nearest first.
         about: Where it came from and how it was read. It is empty for a DataFrame.
-        record: That of the result that this is, if it is one.
+        metadata: That of the result that this is, if it is one.
     """
 
     cells: pd.DataFrame
@@ -42,7 +43,7 @@ class Sheet:
     groups: dict[str, str] = dataclasses.field(default_factory=dict)
     shared_units: dict[str, list[SharedUnits]] = dataclasses.field(default_factory=dict)
     about: dict[str, Any] = dataclasses.field(default_factory=dict)
-    record: dict[str, Any] = dataclasses.field(default_factory=dict)
+    metadata: Metadata = dataclasses.field(default_factory=Metadata)
 
     @functools.cached_property
     def headings(self) -> list[str]:

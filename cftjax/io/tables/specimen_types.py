@@ -87,8 +87,8 @@ def _holds_other_types(column: pd.Series) -> bool:
 
 def doubt_types(sheet: Sheet, name: str, heading: str, used: Collection[str]) -> None:
     """Warn if a concrete's strength, which was not converted, seems not to be of cylinders."""
-    converted_before = sheet.record.get("columns", {}).get(heading, {}).get("types")
-    if key_of(name) != "fc" or converted_before or heading in sheet.record.get("inputs", ()):
+    converted_before = sheet.metadata.column(heading).types
+    if key_of(name) != "fc" or converted_before or heading in sheet.metadata.inputs:
         return
     entry = f'columns.{name} = {{ column = "{heading}", '
     texts = f"{heading} {sheet.groups.get(heading, '')}", *sheet.titles

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from cftjax.errors import InputError, warn
 from cftjax.sweeping.running import worker
 from cftjax.sweeping.running.jobs import Batch, Job
-from cftjax.sweeping.running.pipeline import in_order
+from cftjax.sweeping.running.ordering import in_order
 
 _CONNECTING = 15  # seconds
 _ASKING_EVERY = 2  # seconds

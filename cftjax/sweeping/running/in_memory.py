@@ -48,7 +48,7 @@ def _check_kept(job: Job, rows: int, width: int) -> None:
 
 
 def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
-    """The table, with its record."""
+    """The table, with its metadata."""
     count, reduction = job.plan.cases.count, job.reduction
     with progress_bar(count, 0, progress) as bar:
         if isinstance(executor, InProcess) and _in_one_piece(job, is_local=True):
@@ -68,7 +68,7 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
                         _check_kept(job, rows := rows + batch.rows, batch.content.shape[1])
                     bar.update(batch.tally.total())
             table = reduction.joined(pieces, tally)
-    table.attrs = {"cftjax": job.record(tally, kernels)}
+    job.metadata(tally, kernels).attach_to(table)
     return table
 
 

@@ -17,6 +17,7 @@ from cftjax.engine.kernel import Kernel, unmapped_stacks
 from cftjax.engine.memory import check_memory
 from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
 from cftjax.errors import InputError, naming
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import MAX_CELLS, encoded
 from cftjax.sweeping.planning import Plan
 from cftjax.sweeping.running.footprint import Footprint
@@ -158,7 +159,7 @@ class Job:
             except TypeError as error:
                 raise InputError(f"JAX cannot trace {alone.case} in float32: {error}") from None
             tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]
-            check_loss(tables[0], tables[1], plan.record["outputs"])
+            check_loss(tables[0], tables[1], plan.metadata.outputs)
 
     def batch_rows(self, size: int) -> int:
         """The cases in a batch, for chunks of this size. Slow analyses have short batches."""
@@ -193,10 +194,10 @@ class Job:
         """The columns whose numbers are too varied to compress."""
         cases = self.plan.cases
         once = cases.count == cases.samples
-        return [*self.plan.record["outputs"], *(cases.random if once else ())]
+        return [*self.plan.metadata.outputs, *(cases.random if once else ())]
 
-    def record(self, tally: Tally, kernels: Iterable[Mapping[str, str]]) -> dict[str, Any]:
+    def metadata(self, tally: Tally, kernels: Iterable[Mapping[str, str]]) -> Metadata:
         """What the result says of itself, given what it would say of each batch's kernel."""
-        used = {"precision": self.precision.name, **what_ran(kernels)}
-        whole = self.plan.record | {"provenance": self.plan.record["provenance"] | used}
-        return self.reduction.record(whole) | {"counts": counts_of(tally)}
+        planned = self.plan.metadata
+        made = planned.provenance.but(precision=self.precision.name, **what_ran(kernels))
+        return self.reduction.described(planned).but(provenance=made, counts=counts_of(tally))

@@ -1,10 +1,9 @@
 """Running a job's batches several at a time, and handing them over in order."""
 
-import collections
 import contextlib
 import dataclasses
 import sys
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
@@ -12,6 +11,7 @@ from tqdm import tqdm
 
 from cftjax.engine.memory import SMALL_BYTES, usable_bytes
 from cftjax.sweeping.running.jobs import Batch, Job
+from cftjax.sweeping.running.ordering import in_order
 
 PROGRESS_DELAY = 1.0  # seconds before the bar appears
 
@@ -27,24 +27,6 @@ def progress_bar(total: int, done: int, shown: bool) -> "tqdm[Any]":
         mininterval=0.2 if sys.stderr.isatty() else 5.0,
         disable=not shown,
     )
-
-
-def in_order(
-    submit: Callable[[Any], Any], tasks: Iterable[Any], window: Callable[[], int]
-) -> Generator[Any]:
-    """The tasks' results, with at most ``window()`` of them under way, which bounds the memory."""
-    futures: collections.deque[Any] = collections.deque()
-    try:
-        for task in tasks:
-            futures.append(submit(task))
-            while len(futures) >= window():
-                yield futures.popleft().result()
-        while futures:
-            yield futures.popleft().result()
-    finally:
-        for future in futures:
-            with contextlib.suppress(Exception):  # a cluster may be gone
-                future.cancel()
 
 
 class Executor(Protocol):

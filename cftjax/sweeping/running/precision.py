@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cftjax.core.catalogue import is_built_in
+from cftjax.core.catalogue import is_own_code
 from cftjax.engine.signature import working_dtype
 from cftjax.errors import InputError, one_of
 from cftjax.sweeping.planning import Plan
@@ -54,7 +54,7 @@ def loss_of(single: pd.DataFrame, double: pd.DataFrame, columns: list[str]) -> L
 def check_precision(precision: str, plan: Plan) -> None:
     """Refuse an unknown precision, and float32 for an analysis that is known to need more."""
     single = one_of("precision", precision, PRECISIONS) == "float32"
-    if single and is_built_in(plan.analysis) and plan.analysis.name in UNFIT:
+    if single and is_own_code(plan.analysis) and plan.analysis.name in UNFIT:
         cause = "" if working_dtype() == np.float64 else ", and unset JAX_ENABLE_X64"
         raise InputError(f"{plan.analysis.name} is not accurate in float32; use float64{cause}")
 

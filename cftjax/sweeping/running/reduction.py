@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cftjax.errors import InputError, naming, one_of, some_of
 from cftjax.io.cells import having, to_floats
 from cftjax.io.config.schema import Keeping
+from cftjax.io.results.metadata import Grouping, Metadata
 from cftjax.sweeping.planning import Plan
 from cftjax.sweeping.running.columns import compared, labels_of, numeric_column
 from cftjax.sweeping.running.summaries import Summary, plan_summary
@@ -64,15 +65,15 @@ class Reduction:
         table, keys = self.summary.finished(pieces), self.summary.keys
         return table.sort_values(keys, ignore_index=True) if keys else table
 
-    def record(self, whole: dict[str, Any]) -> dict[str, Any]:
-        """The record of what is kept, from that of the whole result."""
-        record = dict(whole)
-        if self.where:
-            record["where"] = list(self.where)
-        if self.summary:
-            record["summary"] = {"by": self.summary.headings, "of": list(self.summary.of)}
-            record["columns"] = whole["columns"] | dict(self.summary.described(whole["columns"]))
-        return record
+    def described(self, whole: Metadata) -> Metadata:
+        """The metadata of what is kept, from that of the whole result."""
+        kept = whole.but(where=list(self.where)) if self.where else whole
+        if self.summary is None:
+            return kept
+        return kept.but(
+            summary=Grouping(by=self.summary.headings, of=list(self.summary.of)),
+            columns=whole.columns | dict(self.summary.described(whole)),
+        )
 
 
 def _checked(plan: Plan, condition: Any) -> _Condition:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from cftjax.core.catalogue import is_built_in
+from cftjax.core.catalogue import is_own_code
 from cftjax.engine.release import release
 from cftjax.errors import InputError, listed, warn
 from cftjax.io.config.schema import SweepConfig
@@ -36,13 +36,13 @@ def _code_of(job: Job) -> dict[str, str]:
 
 def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
     """All that the result depends on, which comments, plots, devices and chunk sizes are not."""
-    plan, made = job.plan, job.plan.record["provenance"]
+    plan, made = job.plan, job.plan.metadata.provenance
     keys = settings.model_dump(exclude=_NO_MATTER, exclude_defaults=True)
     config = {f"inputs.{name}": x for name, x in keys.pop("inputs", {}).items()} | keys
     same = {f"the config's {key}": x for key, x in config.items()} | {
         "the order of the inputs": list(plan.cases.grid),
         "the order of the bins": list(settings.summary.bins if settings.summary else ()),
-        "the table of cases": (made["table"] or {}).get("sha256"),
+        "the table of cases": (made.table or {}).get("sha256"),
         "an earthquake record": list((plan.analysis.subject or {}).get("records", {}).items()),
         "the precision": job.precision.name,
     }
@@ -51,9 +51,9 @@ def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
     study = {
         "same": {k: _digest(json.dumps(x, sort_keys=True, default=str)) for k, x in same.items()}
     }
-    if not is_built_in(plan.analysis) and plan.analysis.parts is None:
+    if not is_own_code(plan.analysis):
         study["code"] = _code_of(job)
-    return study | {"libraries": {"cftjax": release(), "jax": made["libraries"]["jax"]}}
+    return study | {"libraries": {"cftjax": release(), "jax": made.libraries["jax"]}}
 
 
 def _differences(saved: dict[str, Any], study: dict[str, Any]) -> Iterator[str]:

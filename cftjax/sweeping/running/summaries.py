@@ -6,7 +6,7 @@ cases and merges summaries.
 
 import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from cftjax.core.declaration import Input
 from cftjax.errors import InputError, naming, some_of
 from cftjax.io.cells import to_floats
 from cftjax.io.config.schema import SummaryConfig
+from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.sweeping.planning import Plan
 from cftjax.sweeping.running.columns import compared, labels_of, numeric_column
 
@@ -65,7 +66,7 @@ class Summary:
     @property
     def columns(self) -> list[str]:
         """Those of the finished summary."""
-        return [name for name, _ in self.described({})]
+        return [name for name, _ in self.described(Metadata())]
 
     @property
     def sources(self) -> dict[str, str]:
@@ -77,19 +78,20 @@ class Summary:
     def _places(self, name: str, end: str) -> dict[str, str]:
         return {f"{name}_{end}_at_{column}": column for column in self.at}
 
-    def described(self, about: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    def described(self, whole: Metadata) -> Iterator[tuple[str, ColumnInfo]]:
         """Each column of the summary, with its unit and meaning, from those of the whole result."""
 
-        def like(name: str, meaning: str) -> dict[str, Any]:
-            own = {k: x for k, x in about.get(name, {}).items() if k in ("unit", "chosen")}
-            return {"unit": "", **own, "meaning": meaning}
+        def like(name: str, meaning: str) -> ColumnInfo:
+            source = whole.column(name)
+            info = ColumnInfo(unit=source.unit, meaning=meaning)
+            return info.but(chosen=True) if source.chosen else info
 
         for name in self.by:
             if name in self.bins:
                 yield f"{name}_from", like(name, f"lower edge of the bin of {name}")
                 yield f"{name}_to", like(name, f"upper edge of the bin of {name}")
             else:
-                yield name, about.get(name, like(name, ""))
+                yield name, whole.columns.get(name, like(name, ""))
         for name in _COUNTS:
             yield name, like("", "cases in the group" if name == "cases" else f"cases {name}")
         words = {"mean": "mean", "sd": "standard deviation", "min": "least", "max": "greatest"}
@@ -180,7 +182,7 @@ class Summary:
 
 
 def _edges(plan: Plan, name: str, given: Any) -> Floats:
-    unit = plan.record["columns"].get(name, {}).get("unit", "")
+    unit = plan.metadata.column(name).unit
     axis = parse_values(given, Input("edges", unit))
     if not isinstance(axis, Axis) or not 2 <= axis.count <= MOST_GROUPS:
         raise InputError(f"expected from 2 to {MOST_GROUPS:,} edges, as a list or a range")

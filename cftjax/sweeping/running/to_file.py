@@ -12,6 +12,7 @@ import pandas as pd
 from cftjax.engine.memory import check_memory, explaining_exhaustion
 from cftjax.errors import InputError, warn
 from cftjax.io.results.checkpoints import Checkpoint, attempts
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import schema_of
 from cftjax.io.results.reading import record_in
 from cftjax.io.results.writing import prepared, result_files, write_in_pieces, write_table
@@ -32,7 +33,7 @@ class Written:
     """A result's file is whole."""
 
     table: pd.DataFrame | None  # if it is small enough to have been held
-    record: dict[str, Any]
+    metadata: Metadata
     rows: int
     resumed: int  # the cases that an earlier run computed
 
@@ -75,22 +76,26 @@ def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]
         yield with_all_labels(piece, tally)
 
 
+def _written_whole(table: pd.DataFrame, metadata: Metadata, result: Path, resumed: int) -> Written:
+    metadata.attach_to(table)
+    write_table(table, metadata.model_dump(), result)
+    return Written(table=table, metadata=metadata, rows=len(table), resumed=resumed)
+
+
 def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int) -> Written:
     """Make the result from a checkpoint that has every batch."""
     tally: Tally = Counter()
     for *ending, count in (each for entry in saved.entries for each in entry.endings):
         tally[Ending(*ending)] += count  # type: ignore[arg-type]
     rows = sum(entry.rows for entry in saved.entries)
-    record = job.record(tally, map(dict, saved.entries)) | {"study": study}
+    metadata = job.metadata(tally, map(dict, saved.entries)).but(study=study)
     first, suffix = next(_pieces(job, saved, tally)), result.suffix.lower()
 
     result_files(result, 0 if job.reduction.summary else rows)
     if job.reduction.summary or rows * first.shape[1] <= BATCH_CELLS or suffix == ".xlsx":
         table = job.reduction.joined(_pieces(job, saved, tally), tally)
-        table.attrs = {"cftjax": record}
-        write_table(table, record, result)
-        return Written(table, record, len(table), resumed)
-    flat, record = prepared(first, record, rows)
+        return _written_whole(table, metadata, result, resumed)
+    flat, record = prepared(first, metadata.model_dump(), rows)
     if suffix == ".parquet" and rows >= _FULL_GROUP * len(saved.entries):
         saved.become(result, schema_of(flat, record))
     else:
@@ -98,7 +103,7 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
         write_in_pieces(
             lambda: (x.reset_index(drop=drop) for x in _pieces(job, saved, tally)), record, result
         )
-    return Written(None, record, rows, resumed)
+    return Written(table=None, metadata=metadata, rows=rows, resumed=resumed)
 
 
 def _finished_already(job: Job, result: Path, study: dict[str, Any]) -> Written | None:
@@ -108,7 +113,12 @@ def _finished_already(job: Job, result: Path, study: dict[str, Any]) -> Written 
     if record["study"]["libraries"] != study["libraries"]:
         warn(f"{result} was made by another cftjax or JAX, so it is computed again")
         return None
-    return Written(None, record, record["storage"]["rows"], job.plan.cases.count)
+    return Written(
+        table=None,
+        metadata=Metadata.from_stored(record),
+        rows=record["storage"]["rows"],
+        resumed=job.plan.cases.count,
+    )
 
 
 def _write_at_once(
@@ -116,10 +126,7 @@ def _write_at_once(
 ) -> Written:
     """A run of one batch needs no checkpoint."""
     table = gathered(job, executor, progress)
-    record = table.attrs["cftjax"]
-    record["study"] = study
-    write_table(table, record, result)
-    return Written(table=table, record=record, rows=len(table), resumed=0)
+    return _written_whole(table, Metadata.of(table).but(study=study), result, resumed=0)
 
 
 def _check_memory(job: Job, client: Any, result: Path) -> None:

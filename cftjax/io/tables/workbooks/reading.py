@@ -10,6 +10,7 @@ import pandas as pd
 
 from cftjax.errors import InputError, listed, naming, one_of, warn
 from cftjax.io.config.schema import FileOptions
+from cftjax.io.results.metadata import Metadata
 from cftjax.io.tables.header import HEAD_ROWS, Head, find_header, names_in
 from cftjax.io.tables.layout import tabulate
 from cftjax.io.tables.sheet import Sheet
@@ -109,5 +110,5 @@ def read_workbook(raw: bytes, kind: str, names: Collection[str], options: FileOp
         sheet,
         cells=pd.DataFrame(typed, sheet.cells.index),
         about=sheet.about | {"sheet": title},
-        record={"inputs": book.swept_inputs} if book.swept_inputs else {},
+        metadata=Metadata(inputs=book.swept_inputs),
     )

@@ -1,0 +1,1 @@
+"""The files that a study writes: tables, documents and checkpoints."""
