@@ -91,7 +91,7 @@ class SpareColumn:
         stem, unit = split_heading(heading)
         if not unit and (within := unit_within(heading, None)) and within[2]:
             stem, unit, _ = within
-        unit = unit or sheet.units.get(heading)
+        unit = unit or sheet.units.get(heading) or sheet.metadata.column(heading).unit or None
         return cls(
             heading=heading,
             stem=stem,

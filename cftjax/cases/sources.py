@@ -35,7 +35,9 @@ def _looks_like(reader: Reader, item: Input, heading: str) -> bool:
     """Whether a column's values are such as the input has. The column es holds strains, not Es."""
     if item.choices:
         return bool(as_choices(reader.sheet.cells[heading], item.choices).notna().any())
-    converter = Converter(reader.sheet, reader.options, {heading: ColumnConfig()})
+    converter = Converter(
+        sheet=reader.sheet, options=reader.options, used={heading: ColumnConfig()}
+    )
     try:
         with unheard_warnings():
             column = converter.convert(item.name, heading, ColumnConfig(), item.unit)

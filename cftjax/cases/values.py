@@ -28,7 +28,11 @@ class Axis:
         """Values that exist already."""
         ends = {"count": len(values), "first": f"{values[0]:g}", "last": f"{values[-1]:g}"}
         shown = len(values) <= 200 and np.isfinite(values).all()
-        return cls(len(values), lambda i, j: values[i:j], values.tolist() if shown else ends)
+        return cls(
+            count=len(values),
+            between=lambda i, j: values[i:j],
+            given=values.tolist() if shown else ends,
+        )
 
     def values(self) -> Floats:
         """All of them."""
@@ -93,7 +97,7 @@ def _range(table: Mapping[str, Any], unit: str) -> Axis:
         return values
 
     given = {"start": start, "stop": stop, "num": num} | ({"log": True} if log else {})
-    return Axis(num, between, given)
+    return Axis(count=num, between=between, given=given)
 
 
 def _chosen(value: Any, item: Input) -> Axis:
@@ -103,7 +107,12 @@ def _chosen(value: Any, item: Input) -> Axis:
         raise InputError("the list is empty")
     places = [item.index_of(word) for word in words]
     shown = [item.choices[place] for place in places]
-    return Axis(len(places), lambda i, j: np.array(places[i:j], np.float64), shown, item.choices)
+    return Axis(
+        count=len(places),
+        between=lambda i, j: np.array(places[i:j], np.float64),
+        given=shown,
+        choices=item.choices,
+    )
 
 
 def parse_values(value: Any, item: Input) -> Axis | Distribution:
@@ -120,7 +129,11 @@ def parse_values(value: Any, item: Input) -> Axis | Distribution:
     if isinstance(value, range) and value:
         count = (value[-1] - value[0]) // value.step + 1
         given = {"start": value[0], "stop": value[-1], "num": count}
-        return Axis(count, lambda i, j: np.arange(i, j, dtype=float) * value.step + value[0], given)
+        return Axis(
+            count=count,
+            between=lambda i, j: np.arange(i, j, dtype=float) * value.step + value[0],
+            given=given,
+        )
     return Axis.of(_listed(value, unit))
 
 

@@ -38,7 +38,13 @@ def _bending(m: Array) -> Result:
 
 def _self_check(backend: str) -> tuple[bool, str]:
     """That curvature and its derivative, against k = 1 / sqrt(3 - 2 m); and the verdict."""
-    analysis = Analysis("self_check", _bending, (Input("m"),), (Output("k"),), chunk_size=100)
+    analysis = Analysis(
+        name="self_check",
+        function=_bending,
+        inputs=(Input("m"),),
+        outputs=(Output("k"),),
+        chunk_size=100,
+    )
     m = np.linspace(1.01, 1.4, 100)
     table = cftjax.sweep(analysis, m=m, wrt="m", backend=backend)
     exact = (3 - 2 * m)[:, None] ** [-0.5, -1.5]

@@ -21,6 +21,14 @@ _OPTION_NAMES = (
 )
 
 
+def place_among(word: object, choices: Sequence[str]) -> int:
+    """Whatever its case, and with true and false for yes and no; -1 if it is none of them."""
+    folded, typed = [choice.casefold() for choice in choices], str(word).strip().casefold()
+    if folded == ["no", "yes"]:
+        typed = {"false": "no", "true": "yes"}.get(typed, typed)
+    return folded.index(typed) if typed in folded else -1
+
+
 @dataclasses.dataclass(frozen=True)
 class Input:
     """One number that an analysis takes, or one of several choices.
@@ -71,15 +79,12 @@ class Input:
         return self.default is not None or self.default_from is not None or self.optional
 
     def index_of(self, word: object) -> int:
-        """The place of a word among the choices, whatever its case. True stands for yes."""
-        folded = [choice.casefold() for choice in self.choices]
-        if isinstance(word, bool) and folded == ["no", "yes"]:
-            return int(word)
-        if not isinstance(word, str):
-            raise InputError(f"expected {listed([*map(repr, self.choices)], 'or')}, not {word!r}")
-        if word.strip().casefold() not in folded:
+        """The place of a word among the choices."""
+        if (place := place_among(word, self.choices)) >= 0 and isinstance(word, str | bool):
+            return place
+        if isinstance(word, str):
             raise InputError(unknown(self.name, word, self.choices))
-        return folded.index(word.strip().casefold())
+        raise InputError(f"expected {listed([*map(repr, self.choices)], 'or')}, not {word!r}")
 
     @property
     def bounds(self) -> dict[str, float]:

@@ -152,7 +152,11 @@ def _run(analysis: Declaration, words: _Words, inputs: dict[str, Array]) -> Outc
     for output in (output for output in analysis.outputs if not output.kept):
         blank = False if output.flag else -1 if output.labels else jnp.nan
         values[output.name] = jnp.where(ok, values[output.name], blank)
-    return Outcome(values, cause, ((Status.OK, ""), *((c.status, c.message) for c in checks)))
+    return Outcome(
+        values=values,
+        cause=cause,
+        causes=((Status.OK, ""), *((c.status, c.message) for c in checks)),
+    )
 
 
 _isolated = jax.custom_jvp(

@@ -91,7 +91,11 @@ def _read(code: types.CodeType) -> _Code:
         imports += [x.argval for x in dis.get_instructions(code) if x.opname == "IMPORT_NAME"]
     content = code.co_code, constants, code.co_names, code.co_varnames, [x.digest for x in inner]
     names = dict.fromkeys([*code.co_names, *(name for each in inner for name in each.names)])
-    return _Code(hashlib.sha256(repr(content).encode()).hexdigest(), tuple(names), tuple(imports))
+    return _Code(
+        digest=hashlib.sha256(repr(content).encode()).hexdigest(),
+        names=tuple(names),
+        imports=tuple(imports),
+    )
 
 
 @functools.lru_cache(maxsize=1024)

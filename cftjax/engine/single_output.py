@@ -40,4 +40,6 @@ def evaluate_output(
     block = block.astype(np.float64, copy=False)
     cause[(cause == 0) & np.isnan(block[0])] = len(kernel.causes)
     block[0, cause != 0] = np.nan
-    return Evaluation(block[0], block[1:].T, cause, (*kernel.causes, _ABSENT))
+    return Evaluation(
+        value=block[0], slopes=block[1:].T, cause=cause, causes=(*kernel.causes, _ABSENT)
+    )

@@ -111,15 +111,16 @@ class Binding:
                 item = analysis.input(name)
             with naming(f"inputs.{name}"):
                 if item.choices:
-                    words[name], sources[name] = item.choices[item.index_of(value)], 0.0
+                    words[name] = item.choices[item.index_of(value)]
                 else:
                     sources[name] = _source(value, item.unit)
-            if name in cells and isinstance(sources[name], float) and cells[name].nunique() > 1:
+            is_constant = not isinstance(sources.get(name), str)
+            if is_constant and name in cells and cells[name].nunique() > 1:
                 raise InputError(f"{name} is given both as an input and as a column of the data")
         for group in ([item.name for item in group] for group in analysis.alternatives()):
-            if not sources.keys() & group:
+            if not {*sources, *words} & {*group}:
                 sources |= {name: name for name in group if name in self.parameters}
-        in_table = inputs_in(self.reader, analysis, sources)
+        in_table = inputs_in(self.reader, analysis, [*sources, *words])
         self.wanted |= in_table
         sources |= {name: name for name in in_table}
 
@@ -137,9 +138,9 @@ class Binding:
             with naming("start or fixed"):
                 analysis.input(name)
             raise InputError(f"{name} is a parameter, but inputs sets it or its alternative")
-        self.given = list(sources)
+        self.given = [*sources, *words]
         taken = self.reader.taken_by(self.wanted, self.other_names)
-        complete = complete_inputs(analysis, sources, self.reader, taken)
+        complete = complete_inputs(analysis, sources | words, self.reader, taken)
         return ModelRecord(
             kind="analysis",
             text=analysis.name,
@@ -147,7 +148,7 @@ class Binding:
             output=output,
             left_blank=sorted(self.reader.left_blank),
             formulas=formulas,
-            constants={name: x for name, x in (complete | words).items() if name not in formulas},
+            constants={name: x for name, x in complete.items() if name not in formulas},
             references=list(analysis.references),
             parts=None if analysis.parts is None else [*map(dict, analysis.parts)],
             subject=None if analysis.subject is None else dict(analysis.subject),

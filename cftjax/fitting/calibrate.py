@@ -172,7 +172,7 @@ def fit(
         get_analysis(model)  # a misspelt analysis, and not a formula of one name
 
     reader, weights = _with_weights(reader, weights)
-    binding = Binding(reader, list(parameters), names)
+    binding = Binding(reader=reader, parameters=list(parameters), other_names=names)
     function, record = binding.model(model, target, output, inputs)
     if not parameters and not record.columns:
         raise InputError("the model has no parameters and reads no column")
@@ -217,7 +217,16 @@ def fit(
     values, predicted, reasons = estimate(problem)
     reasons = explained(reasons, found, kept, analysis)
     made = Provenance.of_study(settings.seed, found.about, **not_read, **compiler.used)
-    result = Fit(settings, table, predicted, reasons, values, function, made, _compiler=compiler)
+    result = Fit(
+        _settings=settings,
+        _data=table,
+        _predicted=predicted,
+        _reasons=reasons,
+        _estimate=values,
+        _given_model=function,
+        _provenance=made,
+        _compiler=compiler,
+    )
     if validated:
         held_out = result._cross_validate(groups, folds, seed)
         result = dataclasses.replace(result, cross_validation=held_out)

@@ -35,7 +35,11 @@ def _outcome(value: Any) -> Outcome:
     value = as_float(value)
     finite = jnp.isfinite(value)
     causes = ((Status.OK, ""), (Status.NO_SOLUTION, "the prediction is not finite"))
-    return Outcome({PREDICTION: jnp.where(finite, value, jnp.nan)}, jnp.where(finite, 0, 1), causes)
+    return Outcome(
+        values={PREDICTION: jnp.where(finite, value, jnp.nan)},
+        cause=jnp.where(finite, 0, 1),
+        causes=causes,
+    )
 
 
 @dataclasses.dataclass(frozen=True)

@@ -88,7 +88,14 @@ class Predictor:
         size = next((size for size in (64, 512) if count <= size), 2000)
         if isinstance(model, AnalysisModel):
             size = min(size, model.analysis.chunk_size)
-        return cls(model, settings, columns, len(table), size, compiler)
+        return cls(
+            model=model,
+            settings=settings,
+            columns=columns,
+            count=len(table),
+            size=size,
+            compiler=compiler,
+        )
 
     def __call__(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
         """Evaluate each set of parameters on its own rows, all in one batch."""
@@ -96,7 +103,12 @@ class Predictor:
             return self._evaluate(points, rows)
         whole = self._evaluate(points, [np.arange(self.count)] * len(points))
         index = np.concatenate([each + i * self.count for i, each in enumerate(rows)])
-        return Evaluation(whole.value[index], whole.slopes[index], whole.cause[index], whole.causes)
+        return Evaluation(
+            value=whole.value[index],
+            slopes=whole.slopes[index],
+            cause=whole.cause[index],
+            causes=whole.causes,
+        )
 
     @functools.cached_property
     def _curve(self) -> Curve | None:
@@ -175,7 +187,7 @@ class Problem:
             weights = computed(table, settings.weights or "1")
         undecided = np.isnan(computed(table, settings.where or "1"))
         predictor = Predictor.of(model, settings, table, len(table), compiler)
-        return cls(predictor, observed, weights, undecided)
+        return cls(predictor=predictor, observed=observed, weights=weights, undecided=undecided)
 
     @property
     def settings(self) -> Settings:
@@ -220,5 +232,7 @@ class Problem:
                 r, jacobian, own = (part[start:stop] for part in parts)
                 size = float(np.linalg.norm(np.abs(own) + np.abs(jacobian) @ np.abs(x)))
                 finite = np.isfinite(r @ r + size + np.square(jacobian).sum())
-                points.append(Point(x, r, jacobian, size) if finite else None)
+                points.append(
+                    Point(x=x, residuals=r, jacobian=jacobian, size=size) if finite else None
+                )
         return points

@@ -203,7 +203,13 @@ class Fit(Comparison):
         problem = Problem.of(self._model, self._settings, self._data, self._compiler)
         values, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
         record = Folds(by=by, seed=seed, fold=fold.tolist(), values=values)
-        return CrossValidation(self._settings, self._data, predicted, reasons, record)
+        return CrossValidation(
+            _settings=self._settings,
+            _data=self._data,
+            _predicted=predicted,
+            _reasons=reasons,
+            _folds=record,
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit, with its data, as JSON that ``cftjax.load_fit`` reads."""
@@ -262,14 +268,16 @@ def load_fit(
             built = settings.model.build(model)
         elif model is not None:
             built = FunctionModel(model, tuple(settings.parameters))
+        predicted, reasons = saved.predictions.arrays(len(data))
         loaded = Fit(
-            settings,
-            data,
-            *saved.predictions.arrays(len(data)),
-            saved.estimate,
-            built,
-            saved.provenance,
-            held_out,
+            _settings=settings,
+            _data=data,
+            _predicted=predicted,
+            _reasons=reasons,
+            _estimate=saved.estimate,
+            _given_model=built,
+            _provenance=saved.provenance,
+            cross_validation=held_out,
         )
         if built is not None and not loaded._reproduced_by(built):
             raise InputError("the model given does not reproduce the saved predictions")

@@ -53,7 +53,12 @@ class ModelRecord(Stored):
             return FormulaModel(parse_formula(self.text))
         analysis = analysis or stored_analysis(self.text, self.parts, self.subject)
         formulas = tuple((name, parse_formula(text)) for name, text in self.formulas.items())
-        return AnalysisModel(analysis, self.output, formulas, tuple(self.left_blank))
+        return AnalysisModel(
+            analysis=analysis,
+            output=self.output,
+            formulas=formulas,
+            left_blank=tuple(self.left_blank),
+        )
 
 
 class Parameter(Stored):

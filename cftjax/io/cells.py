@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
+from cftjax.core.declaration import place_among
 from cftjax.errors import InputError
 
 
@@ -36,12 +37,8 @@ def to_floats(column: pd.Series, flags: bool = False) -> NDArray[np.float64]:
 def as_choices(column: pd.Series, choices: Sequence[str]) -> Any:
     """A column of words, whatever their case, and missing where a cell is not among the choices."""
     codes, typed = pd.factorize(column)
-    folded = pd.Index([choice.casefold() for choice in choices])
-    words = [str(word).strip().casefold() for word in typed]
-    if list(folded) == ["no", "yes"]:
-        words = [{"false": "no", "true": "yes"}.get(word, word) for word in words]
-    places = folded.get_indexer(pd.Index(words))
-    return categories(np.append(places, -1)[codes], choices)
+    places = np.array([*(place_among(word, choices) for word in typed), -1])
+    return categories(places[codes], choices)
 
 
 def categories(codes: NDArray[Any], labels: Iterable[str]) -> Any:

@@ -33,7 +33,7 @@ _MOST_SAMPLES = 2**22
 
 
 @dataclasses.dataclass(frozen=True)
-class Plan:
+class SensitivityPlan:
     """A study that has been checked in full, and of which nothing has been computed."""
 
     analysis: Analysis
@@ -178,7 +178,7 @@ def plan_sensitivity(
     seed: int,
     units: Units,
     read: Row | None,
-) -> Plan:
+) -> SensitivityPlan:
     """Check a request against the declaration."""
     with naming("inputs"):
         complete = analysis.with_defaults(inputs)
@@ -217,7 +217,18 @@ def plan_sensitivity(
     scale, shown = factor(chosen.unit, unit), dataclasses.replace(chosen, unit=unit)
     samples = 1 << (samples - 1).bit_length()
     _check_samples_fit(samples, methods, inputs=len(centre), random=len(random))
-    return Plan(analysis, shown, centre, words, random, methods, samples, seed, scale, read)
+    return SensitivityPlan(
+        analysis=analysis,
+        output=shown,
+        centre=centre,
+        words=words,
+        random=random,
+        methods=methods,
+        samples=samples,
+        seed=seed,
+        scale=scale,
+        read=read,
+    )
 
 
 @sparing_inputs_named_backend

@@ -85,7 +85,13 @@ def parse_frame(given: Mapping[str, Any]) -> Description:
     storeys = _count("storey", shape.storeys, others, usual.storeys)
     bays = _count("bay", shape.bays, spans, usual.bays)
     check_frame_size(storeys, bays)
-    return Description(storeys, bays, Laws(shape.steel, shape.concrete, shape.memory), lists, names)
+    return Description(
+        storeys=storeys,
+        bays=bays,
+        laws=Laws(shape.steel, shape.concrete, shape.memory),
+        lists=lists,
+        names=names,
+    )
 
 
 class _RecordFile(Table):

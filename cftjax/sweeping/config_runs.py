@@ -11,7 +11,7 @@ import pandas as pd
 from cftjax.cases.crossing import gather_cases
 from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import InputError, naming, noting_warnings
-from cftjax.io.config.schema import Keeping, PlotConfig, SamplingConfig, SweepConfig
+from cftjax.io.config.schema import PlotConfig, ReductionConfig, SamplingConfig, SweepConfig
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.checkpoints import sole_writer
@@ -59,7 +59,7 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
     """A sweep's config, its plan, and the files that it reads. The caller names the config."""
     settings = read_config(path, SweepConfig)
     analysis = configured_analysis(settings.analysis, settings, path.parent, analysis_to_sweep)
-    for key in (Keeping.model_fields.keys() - {x.name for x in analysis.inputs}) & {
+    for key in (ReductionConfig.model_fields.keys() - {x.name for x in analysis.inputs}) & {
         *settings.inputs
     }:
         raise InputError(f"inputs: {key} must stand above [inputs], or TOML puts it inside")

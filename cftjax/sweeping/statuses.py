@@ -44,7 +44,10 @@ def status_columns(
         causes = (*causes, *((Status.INVALID_INPUT, fault) for fault in faults))
     counts = np.bincount(cause) if cause.any() else np.array([len(cause)])
     occurring = np.flatnonzero(counts)
-    endings = [Ending(ranks[i], Status(causes[i][0]).name.lower(), causes[i][1]) for i in occurring]
+    endings = [
+        Ending(rank=ranks[i], status=Status(causes[i][0]).name.lower(), message=causes[i][1])
+        for i in occurring
+    ]
     columns = {}
     for name in ("status", "message"):
         places, labels = pd.factorize(pd.Series([getattr(ending, name) for ending in endings]))

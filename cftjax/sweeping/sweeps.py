@@ -9,7 +9,7 @@ from cftjax.cases.crossing import gather_cases
 from cftjax.core.analysis import Analysis
 from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import noting_warnings
-from cftjax.io.config.schema import Keeping
+from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.config.toml_files import validate
 from cftjax.io.tables.sheet import TableSource
 from cftjax.sweeping.output_units import Units
@@ -89,10 +89,10 @@ def sweep(
     declared = analysis_to_sweep(analysis)
     declared, inputs = declared.origin.for_sweep(declared, inputs, cases is not None)
     # These are not named arguments, because an analysis may have inputs of the same names.
-    keys = Keeping.model_fields.keys() - {item.name for item in declared.inputs}
+    keys = ReductionConfig.model_fields.keys() - {item.name for item in declared.inputs}
     keeping = {key: inputs.pop(key) for key in keys & inputs.keys()}
     gathered = gather_cases(declared, inputs, cases, samples, method, seed, columns, options)
     plan = plan_sweep(declared, gathered, outputs, wrt, units)
-    reduction = plan_reduction(plan, validate(Keeping, keeping))
+    reduction = plan_reduction(plan, validate(ReductionConfig, keeping))
     job = Job.of(plan, reduction, device, precision, chunk_size, backend)
     return table_of(job, client, progress)

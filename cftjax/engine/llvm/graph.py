@@ -203,7 +203,7 @@ class Graph:
     def loop(self, count: int | None = None, reverse: bool = False) -> Loop:
         """Begin a loop. An inner one has a higher bit than those around it."""
         self._loops += 1
-        return Loop(self, 1 << (self._loops - 1), count, reverse)
+        return Loop(graph=self, bit=1 << (self._loops - 1), count=count, reverse=reverse)
 
     def value(
         self,
@@ -225,7 +225,15 @@ class Graph:
             for operand in operands:
                 loops |= operand.loops
         serial = len(self._values)
-        self._values[key] = made = Value(self, operation, dtype, operands, detail, loops, serial)
+        self._values[key] = made = Value(
+            graph=self,
+            operation=operation,
+            dtype=dtype,
+            operands=operands,
+            detail=detail,
+            loops=loops,
+            serial=serial,
+        )
         return made
 
     def constant(self, number: Any, dtype: DType) -> Value:

@@ -29,7 +29,7 @@ class _Window(NamedTuple):
             whole = size == length
             held.append(start.like(0) if whole else start.apply("maximum", 0))
             held[-1] = held[-1].apply("minimum", length - size)
-        return cls(held, sizes, inside)
+        return cls(starts=held, sizes=sizes, inside=inside)
 
     def read(self, x: Values) -> Values:
         for axis in sorted(range(x.ndim), key=lambda axis: self.starts[axis].known is None):

@@ -42,7 +42,9 @@ def host() -> Processor:
     """The processor that this runs on."""
     llvm = _llvm()
     features = llvm.get_host_cpu_features().flatten()
-    return Processor(llvm.get_process_triple(), llvm.get_host_cpu_name(), features)
+    return Processor(
+        triple=llvm.get_process_triple(), name=llvm.get_host_cpu_name(), features=features
+    )
 
 
 def _target_machine(processor: Processor) -> Any:

@@ -120,7 +120,7 @@ class VectorBuilder:
                 code = machine.machine_code(module.text, self.processor)
             except RuntimeError as error:  # another LLVM may read the text differently
                 return Refusal(f"LLVM refuses its text: {str(error)[:200]}")
-            return MachineCode(code, case.layout, module.needs)
+            return MachineCode(code=code, layout=case.layout, needs=module.needs)
 
         return Source(text=f"{case.layout}\n{module.text}", compile=compiled)
 
@@ -131,4 +131,4 @@ class VectorBuilder:
         if isinstance(stored, Refusal):
             return stored
         function = machine.loaded(stored.code, stored.needs.c_functions)
-        return VectorProgram(function, stored.layout, stored.needs)
+        return VectorProgram(function=function, layout=stored.layout, needs=stored.needs)

@@ -102,7 +102,7 @@ def within(point: Point, box: Box, tolerance: float) -> bool:
 
 def ending(point: Point, box: Box, steps: int, cause: str) -> End:
     """A stop for ``cause``, which is no failure if the minimum is very near."""
-    return End(point, steps, "" if within(point, box, 1e-3) else cause)
+    return End(point=point, steps=steps, failure="" if within(point, box, 1e-3) else cause)
 
 
 class _NearEnough(Exception):
@@ -119,11 +119,11 @@ def stopping_within(
         nonlocal steps
         trial, steps = (yield from probe(x)), steps + 1
         if trial is not None and trial.cost <= point.cost and within(trial, box, tolerance):
-            raise _NearEnough(End(trial, steps, ""))
+            raise _NearEnough(End(point=trial, steps=steps, failure=""))
         return trial
 
     if within(point, box, tolerance):
-        return End(point, 0, "")
+        return End(point=point, steps=0, failure="")
     try:
         return (yield from optimiser(watched, point, box, max_steps))
     except _NearEnough as reached:

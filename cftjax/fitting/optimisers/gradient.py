@@ -50,7 +50,7 @@ def lbfgs(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
     state, free, unit, cost = None, np.zeros(len(point.x), bool), _unit(point), point.cost
     for steps in range(max_steps):
         if descent.within(point, box, descent.SETTLED):
-            return End(point, steps, "")
+            return End(point=point, steps=steps, failure="")
         gradient, at_lower, at_upper = _gradient(point), point.x <= box.lower, point.x >= box.upper
         was_free, free = free, ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))
         if fresh := state is None or (free != was_free).any():

@@ -37,7 +37,7 @@ def along_kinks(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[
     for steps in range(max_steps):
         blend = _blend(sides, box)
         if descent.within(blend, box, 5 * _NEAR):
-            return End(point, steps, "")
+            return End(point=point, steps=steps, failure="")
         step = descent.damped_step(blend, box, descent.column_norms(blend.jacobian), 1e-12)
         while True:
             trial = yield from probe(box.moved(point.x, step))
@@ -46,9 +46,9 @@ def along_kinks(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[
                 break
             step = step / 3
         if trial is None or len(sides) > 2 * len(point.x) + 2:
-            return End(point, steps, descent.STALLED)
+            return End(point=point, steps=steps, failure=descent.STALLED)
         point, sides = (trial, [trial]) if lower else (point, [*sides, trial])
-    return End(point, max_steps, descent.EXHAUSTED)
+    return End(point=point, steps=max_steps, failure=descent.EXHAUSTED)
 
 
 def finished(

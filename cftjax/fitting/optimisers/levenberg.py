@@ -20,7 +20,7 @@ def levenberg_marquardt(
         # The undamped step is longer still, so it need not be found while this one is long.
         short = np.linalg.norm(change) <= 2 * descent.negligible(point, tolerance)
         if short and descent.within(point, box, tolerance):
-            return End(point, steps, "")
+            return End(point=point, steps=steps, failure="")
         promised = float(-change @ (2 * point.residuals + change))
         if promised <= 1e-15 * point.cost and growth > 2:
             return descent.ending(point, box, steps, descent.STALLED)

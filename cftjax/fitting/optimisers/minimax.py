@@ -45,7 +45,7 @@ def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]
         largest = worst(point.residuals)
         noise = 100 * descent.rounding(point) / np.sqrt(len(point.residuals))
         if largest <= noise:
-            return End(point, steps, "")
+            return End(point=point, steps=steps, failure="")
         scale = descent.column_norms(point.jacobian) / np.sqrt(len(point.residuals))
         linear = point._replace(
             residuals=np.tile(point.residuals, len(sides)),
@@ -54,11 +54,15 @@ def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]
         try:
             step = _best_step(linear, box, scale, radius)
         except FloatingPointError as error:
-            return End(point, steps, f"a linear program failed: {error}")
+            return End(point=point, steps=steps, failure=f"a linear program failed: {error}")
         promised = largest - worst(linear.residuals + linear.jacobian @ step)
         if promised <= 1e-10 * largest + noise / 100:
             # At a minimum the loss is flat. At a wall, only the radius is small.
-            return End(point, steps, "" if promised <= 1e-2 * radius else descent.STALLED)
+            return End(
+                point=point,
+                steps=steps,
+                failure="" if promised <= 1e-2 * radius else descent.STALLED,
+            )
         trial = yield from probe(box.moved(point.x, step))
         kept = -1.0 if trial is None else (largest - worst(trial.residuals)) / promised
         radius = worst(step * scale) / 4 if kept < 0.25 else radius * (3 if kept > 0.75 else 1)
@@ -67,4 +71,4 @@ def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]
             point, sides = trial, [trial]
         elif trial is not None and radius < 1e-5 * largest and len(sides) <= len(point.x):
             sides, radius = [*sides, trial], 1e-2 * largest
-    return End(point, max_steps, descent.EXHAUSTED)
+    return End(point=point, steps=max_steps, failure=descent.EXHAUSTED)

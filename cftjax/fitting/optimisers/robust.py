@@ -42,6 +42,6 @@ def huber(optimiser: Optimiser, point: Point, box: Box, max_steps: int) -> Askin
         # is slowed, and held less tightly.
         late = turn >= 15
         if abs(change) <= (1e-2 if late else 1e-4) * limit:
-            return End(point, steps, end.failure)
+            return End(point=point, steps=steps, failure=end.failure)
         limit += change / 2 if late and change > -limit / 10 else change
-    return End(point, steps, "the scale of the robust loss did not settle")
+    return End(point=point, steps=steps, failure="the scale of the robust loss did not settle")

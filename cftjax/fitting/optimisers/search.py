@@ -46,7 +46,7 @@ def _optimiser(method: str) -> Optimiser:
 def _search(settings: Settings, start: Floats) -> Asking[End | None]:
     point = yield start
     if point is None or not len(start):
-        return None if point is None else End(point, 0, "")
+        return None if point is None else End(point=point, steps=0, failure="")
     optimiser = functools.partial(finished, _optimiser(settings.method))
     if settings.tolerance:
         optimiser = functools.partial(stopping_within, settings.tolerance, optimiser)

@@ -62,7 +62,7 @@ class SummaryConfig(Table):
     bins: dict[str, Any] = {}
 
 
-class Keeping(Table):
+class ReductionConfig(Table):
     """What is kept of a sweep's result."""
 
     keep: Names | None = None
@@ -125,14 +125,14 @@ class ColumnConfig(Table):
         return {"column": value} if isinstance(value, str) else value
 
 
-class Reading(Table):
+class TableSettings(Table):
     """How to read a table."""
 
     columns: dict[str, ColumnConfig] = {}
     options: FileOptions = FileOptions()
 
 
-class Config(Reading):
+class Config(TableSettings):
     """A whole file."""
 
     _source: dict[str, str] = pydantic.PrivateAttr(default_factory=dict)
@@ -156,7 +156,7 @@ class Config(Reading):
         return self._source
 
 
-class SweepConfig(Config, Keeping):
+class SweepConfig(Config, ReductionConfig):
     """A config for ``cftjax run``."""
 
     command = "run"

@@ -21,8 +21,8 @@ import pandas as pd
 import pydantic
 
 from cftjax.errors import InputError, naming, warn
-from cftjax.io.results.documents import read_json
 from cftjax.io.files import remove_scratch, replacing, writing
+from cftjax.io.results.documents import read_json
 from cftjax.io.results.parquet_files import read_parquet
 from cftjax.io.results.parquet_joining import joint_footer
 

@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cftjax.errors import InputError, naming, warn
-from cftjax.io.results.documents import read_json
 from cftjax.io.files import replacing
+from cftjax.io.results.documents import read_json
 from cftjax.io.results.parquet_files import check_readable, to_arrow
 
 # A spreadsheet would run such text as a formula, so it gets an apostrophe. Text that has one in
@@ -45,10 +45,10 @@ def _checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def is_unedited(path: Path) -> bool:
+def is_unedited(path: Path, checksum: str | None = None) -> bool:
     """Whether this is a result that its record still describes."""
     try:
-        return bool(read_json(sidecar(path))["storage"]["sha256"] == _checksum(path))
+        return bool(read_json(sidecar(path))["storage"]["sha256"] == (checksum or _checksum(path)))
     except (InputError, KeyError, TypeError):
         return False
 
@@ -74,16 +74,26 @@ def text_bytes(table: pd.DataFrame) -> int:
     return int(counter.size())
 
 
+def _write_rows(pieces: Iterable[pd.DataFrame], path: Path, marked: bool) -> bool:
+    """Returns false, and stops, at text that is not ASCII in a file that is not ``marked``.
+
+    Without the byte-order mark, Excel would read that text in the local code page.
+    """
+    with path.open("wb") as file:
+        file.write(codecs.BOM_UTF8 * marked)
+        for number, (piece, is_ascii) in enumerate(map(_guarded_table, pieces)):
+            if not (is_ascii or marked):
+                return False
+            options = pyarrow.csv.WriteOptions(include_header=not number)
+            pyarrow.csv.write_csv(to_arrow(piece), file, options)
+    return True
+
+
 def write(pieces: Callable[[], Iterable[pd.DataFrame]], record: dict[str, Any], path: Path) -> None:
     """Write both files. Each replaces an older one only once it is whole."""
     with replacing(sidecar(path)) as beside, replacing(path) as scratch:
-        with scratch.open("wb") as file:
-            # Without this mark, Excel reads the file in the local code page.
-            if not all(_guarded_table(piece)[1] for piece in pieces()):
-                file.write(codecs.BOM_UTF8)
-            for number, piece in enumerate(pieces()):
-                options = pyarrow.csv.WriteOptions(include_header=not number)
-                pyarrow.csv.write_csv(to_arrow(_guarded_table(piece)[0]), file, options)
+        if not _write_rows(pieces(), scratch, marked=False):
+            _write_rows(pieces(), scratch, marked=True)
         record = record | {"storage": record["storage"] | {"sha256": _checksum(scratch)}}
         beside.write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pydantic
 
 import cftjax
-from cftjax.io.results.metadata import Provenance
 from cftjax.errors import InputError
 from cftjax.io.encodings.detection import decode
 from cftjax.io.files import read_bytes, replacing
+from cftjax.io.results.metadata import Provenance
 
 DOCUMENT_VERSION = 1
 
@@ -40,7 +40,7 @@ def _cell(value: Any) -> Any:
     return value if isinstance(value, int | str) else str(value)
 
 
-class _Column(Stored):
+class _StoredColumn(Stored):
     name: str | None
     dtype: str
     values: list[Any]
@@ -73,8 +73,8 @@ class _Column(Stored):
 class StoredTable(Stored):
     """A DataFrame, with its index and the types and units of its columns."""
 
-    index: list[_Column] = pydantic.Field(min_length=1)
-    columns: list[_Column]
+    index: list[_StoredColumn] = pydantic.Field(min_length=1)
+    columns: list[_StoredColumn]
     record: dict[str, Any] | None = None
 
     @classmethod
@@ -82,8 +82,8 @@ class StoredTable(Stored):
         """Store a table."""
         levels = map(table.index.get_level_values, range(table.index.nlevels))
         return cls(
-            index=[_Column.of(level.name, pd.Series(level)) for level in levels],
-            columns=[_Column.of(name, column) for name, column in table.items()],
+            index=[_StoredColumn.of(level.name, pd.Series(level)) for level in levels],
+            columns=[_StoredColumn.of(name, column) for name, column in table.items()],
             record=table.attrs.get("cftjax"),
         )
 

@@ -2,6 +2,9 @@
 
 A Parquet file's footer says where each column chunk starts. PyArrow can join footers, but cannot
 move those offsets, so that is done here, on the footer's Thrift compact encoding.
+
+Having PyArrow copy the batches into a new file needs twice the disk. It also made a run of ten
+million sections (1.8 GB) take 1.3 to 2.0 times as long, in three pairs of runs on two cores.
 """
 
 import io

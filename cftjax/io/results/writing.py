@@ -9,9 +9,9 @@ import pandas as pd
 
 import cftjax
 from cftjax.errors import InputError
-from cftjax.io.results import csv_files, xlsx_files
 from cftjax.io.cells import spare_name
 from cftjax.io.files import replacing
+from cftjax.io.results import csv_files, xlsx_files
 from cftjax.io.results.parquet_files import write_parquet
 
 RESULT_VERSION = 2

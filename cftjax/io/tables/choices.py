@@ -21,4 +21,6 @@ def chosen(cells: pd.Series, name: str, choices: Sequence[str], entry: ColumnCon
             words[typed.index[typed == ""]] = one_of(name, entry.empty, choices)
         typed = typed[typed != ""]
     causes = {text: unknown(name, text[:40], choices) if text else EMPTY for text in set(typed)}
-    return Converted(words, typed.map(causes).astype(object), "", [], None)
+    return Converted(
+        values=words, faults=typed.map(causes).astype(object), unit="", stated=[], units_column=None
+    )

@@ -135,21 +135,24 @@ class Converter:
                 return other
         return None
 
+    def _recorded_unit(self, heading: str, wanted: str | None) -> str:
+        """That of a result's column, unless another analysis gave its name another meaning."""
+        info = self.sheet.metadata.column(heading)
+        if not info.unit or info.chosen or wanted in (None, info.unit):
+            return info.unit
+        return info.unit if measures_same(info.unit, str(wanted)) else ""
+
     def _column_unit(self, name: str, heading: str, entry: ColumnConfig, wanted: str | None) -> str:
         """The unit stated for the whole column; empty if there is none."""
         if entry.unit is not None:
             return entry.unit or "-"
         # A name that includes its unit asks for the numbers as they were typed.
         in_heading = None if name == heading else split_heading(heading)[1]
+        below = self.sheet.units.get(heading) or self._recorded_unit(heading, wanted)
         if name != heading and not in_heading and (within := unit_within(heading, wanted)):
             _, in_heading, sure = within
-            if not sure and heading not in self.sheet.units:
+            if not sure and not below:
                 raise InputError(f"its heading seems to end in the unit {in_heading}, but may not")
-        below = self.sheet.units.get(heading)
-        recorded = self.sheet.metadata.columns.get(heading)
-        # Another analysis may declare the same name with no unit, or with one that is only words.
-        if below and recorded and not recorded.chosen and wanted not in (None, below):
-            below = below if measures_same(below, str(wanted)) else None
         if heading in self.sheet.percent and "%" in (in_heading, below):
             return "-"
         if in_heading and below and not is_unit(self._spelt(in_heading)):
@@ -234,7 +237,13 @@ class Converter:
         if alike and not _MULTIPLE.fullmatch(whole):
             if whole:
                 values = values * factor(whole, wanted or "")
-            return Converted(values, faults, wanted or "", [whole] * bool(whole), None)
+            return Converted(
+                values=values,
+                faults=faults,
+                unit=wanted or "",
+                stated=[whole] * bool(whole),
+                units_column=None,
+            )
 
         values, units = values.copy(), pd.Series(whole, range(len(values)), dtype="str")
         by_row = None if units_column is None else self.sheet.cells[units_column]
@@ -270,7 +279,13 @@ class Converter:
                 f"column {heading!r}: only some cells have a unit; the others are taken as {wanted}"
             )
         stated = [typed for typed in counts if typed]
-        return Converted(values, pd.concat(problems), wanted, stated, units_column)
+        return Converted(
+            values=values,
+            faults=pd.concat(problems),
+            unit=wanted,
+            stated=stated,
+            units_column=units_column,
+        )
 
 
 def _fault_of(text: str) -> str:

@@ -39,9 +39,7 @@ def _of_frame(table: pd.DataFrame) -> Sheet:
     for name, count in Counter(table.columns).items():
         if count > 1:
             raise InputError(f"the column {name!r} appears {count} times")
-    metadata = Metadata.of(table)
-    units = {name: x.unit for name, x in metadata.columns.items() if name in table and x.unit}
-    return Sheet(cells=without_record(table), units=units, metadata=metadata)
+    return Sheet(cells=without_record(table), metadata=Metadata.of(table))
 
 
 def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:
@@ -49,18 +47,21 @@ def _of_file(path: Path, names: Collection[str], options: FileOptions) -> Sheet:
     if suffix not in _SUFFIXES:
         raise InputError(f"a table's name must end in {', '.join(_SUFFIXES)}")
     raw = read_bytes(path, advice="split it, or save it as Parquet")
+    checksum = hashlib.sha256(raw).hexdigest()
     if kind := _kind_of_workbook(raw, suffix):
         sheet = read_workbook(raw, kind, names, options)
     elif options.sheet is not None:
         raise InputError("options.sheet is for workbooks")
-    elif suffix == ".parquet" or (options == FileOptions(rows=options.rows) and is_unedited(path)):
+    elif suffix == ".parquet" or (
+        options == FileOptions(rows=options.rows) and is_unedited(path, checksum)
+    ):
         table = read_parquet(raw) if suffix == ".parquet" else read_table_of_results(path)
         table = table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
         first = 1 if suffix == ".parquet" else 2
         sheet = _of_frame(table.set_axis(pd.RangeIndex(first, len(table) + first, name="row")))
     else:
         sheet = read_delimited(raw, names, options)
-    about = {"file": path.name, "sha256": hashlib.sha256(raw).hexdigest()} | sheet.about
+    about = {"file": path.name, "sha256": checksum} | sheet.about
     return dataclasses.replace(sheet, about=about)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cftjax.errors import InputError, naming, one_of, warn
 from cftjax.io.cells import spare_name
-from cftjax.io.config.schema import ColumnConfig, FileOptions, Reading
+from cftjax.io.config.schema import ColumnConfig, FileOptions, TableSettings
 from cftjax.io.config.toml_files import validate
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables import specimen_types
@@ -44,7 +44,7 @@ class Reader:
     def open(cls, source: TableSource, names: Collection[str], columns: Any, options: Any) -> Self:
         """Check the two settings, and read the cells. ``names`` help to find the header."""
         given = {"columns": columns or {}, "options": options or {}}
-        reading = validate(Reading, given)
+        reading = validate(TableSettings, given)
         mapped = [entry.column or name for name, entry in reading.columns.items()]
         return cls(
             sheet=open_table(source, [*mapped, *names], reading.options),
@@ -129,7 +129,7 @@ class Reader:
         with naming(self.sheet.about.get("file")):
             headings = {k: self._heading(k, x, {*wanted, *other_names}) for k, x in wanted.items()}
             used = {headings[name]: entries[name] for name in wanted if name not in words}
-            converter = Converter(self.sheet, self.options, used)
+            converter = Converter(sheet=self.sheet, options=self.options, used=used)
             found = {
                 k: chosen(self.sheet.cells[headings[k]], k, words[k], entries[k])
                 if k in words
@@ -189,9 +189,8 @@ class Reader:
         self, found: Mapping[str, Converted], headings: Mapping[str, str]
     ) -> None:
         """A unit in a row or a plain "unit" column may have been meant for a neighbour too."""
-        is_result = self.sheet.metadata.columns or self.sheet.metadata.inputs
         for name, column in found.items():
-            in_row = headings[name] in self.sheet.units and not is_result
+            in_row = headings[name] in self.sheet.units
             if not (in_row or is_units_heading(column.units_column or "")):
                 continue
             unusual = [

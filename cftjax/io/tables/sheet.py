@@ -19,7 +19,7 @@ class Sheet:
 
     Attributes:
         cells: For a file, its index is the row numbers that a spreadsheet would show.
-        units: Those in a row below the header, or in the record of a result.
+        units: Those in a row below the header.
         repeated: Headings that occur more than once. The later ones have a number added.
         percent: Columns of a workbook that hold fractions, shown as percentages.
         scaled: Columns of a workbook that are shown in thousands or millions, with no unit.

@@ -76,7 +76,14 @@ class Job:
                 f"take {plan.block:,} rows, which pass the limit of {MAX_CELLS:,} values in memory"
             )
         dtype = np.dtype(precision or working_dtype())
-        return cls(plan, reduction, compiler, dtype, chunk_size, precision == "float32")
+        return cls(
+            plan=plan,
+            reduction=reduction,
+            compiler=compiler,
+            precision=dtype,
+            chunk_size=chunk_size,
+            doubted=precision == "float32",
+        )
 
     @property
     def signature(self) -> Signature:
@@ -187,7 +194,7 @@ class Job:
         content: Any = table
         if encode:
             content = encoded(table.reset_index() if self.reduction.number else table, self._plain)
-        return Batch(content, len(table), span[1], tally, kernel.used)
+        return Batch(content=content, rows=len(table), stop=span[1], tally=tally, used=kernel.used)
 
     @functools.cached_property
     def _plain(self) -> list[str]:

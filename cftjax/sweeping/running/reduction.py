@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cftjax.errors import InputError, naming, one_of, some_of
 from cftjax.io.cells import having, to_floats
-from cftjax.io.config.schema import Keeping
+from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.results.metadata import Grouping, Metadata
 from cftjax.sweeping.planning import Plan
 from cftjax.sweeping.running.columns import compared, labels_of, numeric_column
@@ -113,7 +113,7 @@ def _checked(plan: Plan, condition: Any) -> _Condition:
     return values
 
 
-def plan_reduction(plan: Plan, settings: Keeping) -> Reduction:
+def plan_reduction(plan: Plan, settings: ReductionConfig) -> Reduction:
     """Check ``keep``, ``where`` and ``summary`` against the columns that the sweep will have."""
     given = settings.where if isinstance(settings.where, list | tuple) else [settings.where]
     with naming("where"):
@@ -121,7 +121,7 @@ def plan_reduction(plan: Plan, settings: Keeping) -> Reduction:
     if settings.summary:
         if settings.keep is not None:
             raise InputError("keep is for rows, and a summary has none; choose by summary.of")
-        return Reduction(None, where, plan_summary(plan, settings.summary))
+        return Reduction(keep=None, where=where, summary=plan_summary(plan, settings.summary))
     with naming("keep"):
         chosen = None if settings.keep is None else [*settings.keep, "status", "message"]
         keep = None if chosen is None else some_of("column", chosen, plan.columns)

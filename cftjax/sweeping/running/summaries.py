@@ -216,7 +216,7 @@ def plan_summary(plan: Plan, config: SummaryConfig) -> Summary:
     varying = [name for name in cases.inputs if name not in fixed]
     with naming("summary.at"):
         at = some_of("column", varying if config.at is None else config.at, plan.columns)
-    summary = Summary(by, bins, of, at)
+    summary = Summary(by=by, bins=bins, of=of, at=at)
     names = pd.Index(summary.columns)
     if names.has_duplicates:
         raise InputError(f"summary: two columns would be named {names[names.duplicated()][0]!r}")

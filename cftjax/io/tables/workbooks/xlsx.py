@@ -43,7 +43,7 @@ def stored_record(book: Any) -> Any:
     return json.loads("".join(str(row[0]) for row in book["cftjax"].values if row))
 
 
-class _Parser(WorkSheetParser):  # type: ignore[misc]
+class _SheetParser(WorkSheetParser):  # type: ignore[misc]
     """openpyxl's own streaming mode drops merged ranges, formulas and some rich text."""
 
     def parse_cell(self, element: Any) -> dict[str, Any]:
@@ -73,7 +73,7 @@ def _read(book: Any, unit_names: Mapping[str, str], title: str, rows: int | None
     zeros: dict[Place, str] = {}
     calculated = False
     with source._get_source() as xml:
-        parser = _Parser(
+        parser = _SheetParser(
             xml,
             source._shared_strings,
             data_only=True,
