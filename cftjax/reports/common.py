@@ -1,11 +1,14 @@
 """The sections that every kind of report has."""
 
+import itertools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from cftjax.cases.unread import unread_lines
+from cftjax.core.catalogue import get_analysis, list_analyses
+from cftjax.core.declaration import Input
 from cftjax.errors import counted
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
@@ -40,6 +43,29 @@ def inputs(
 def reading(page: Page, columns: Mapping[str, ColumnInfo], made: Provenance) -> None:
     """What was read from a table, and what was not."""
     page.items([*conversions(columns), *unread_lines(made, whole=True)])
+
+
+def _in_runs(value: Any, unit: str) -> str:
+    """A list, with its equal neighbours counted: 4500 mm, 5 × 3500 mm."""
+    if not isinstance(value, list):
+        return given_as(value)
+    texts = (x if isinstance(x, str) else f"{_short(x)} {unit}".rstrip() for x in value)
+    runs = ((len(list(run)), text) for text, run in itertools.groupby(texts))
+    return ", ".join(text if count == 1 else f"{count} × {text}" for count, text in runs)
+
+
+def subject(page: Page, analysis: str, described: Mapping[str, Any] | None) -> None:
+    """What the analysis was made for, such as a frame and its records."""
+    usual = get_analysis(analysis).inputs if described and analysis in list_analyses() else ()
+    inputs = {item.name: item for item in usual}
+    for title, entries in (described or {}).items():
+        page.heading(title.capitalize())
+        rows = []
+        for name, value in entries.items():
+            item = inputs.get(name) or Input(name)
+            rows.append((name, item.meaning, _in_runs(value, item.unit)))
+        table = pd.DataFrame(rows, columns=["name", "meaning", "values"])
+        page.table(table.loc[:, (table != "").any()])
 
 
 def counts(page: Page, ok: int, failures: pd.DataFrame, word: str = "ok") -> None:

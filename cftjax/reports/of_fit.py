@@ -1,6 +1,7 @@
 """The report of a fit."""
 
 import math
+from decimal import Decimal
 
 import pandas as pd
 
@@ -9,6 +10,7 @@ from cftjax.io.tables.faults import by_cause
 from cftjax.reports import common
 from cftjax.reports.page import Page
 
+_DIGITS = 4
 _SOURCES = {
     "lm": "Damped least squares: K. Levenberg (1944) and D. Marquardt (1963).",
     "lbfgs": "L-BFGS: D. Liu and J. Nocedal (1989), as implemented in Optax.",
@@ -19,6 +21,26 @@ _SOURCES = {
 }
 
 
+def _to_its_error(row: pd.Series) -> pd.Series:
+    """Rounded to the second digit of the standard error; or to six, if that is far smaller."""
+    stderr, size = row["stderr"], abs(row["value"])
+    if not 0 < stderr < math.inf:
+        return row
+    last_digit = math.floor(math.log10(max(stderr, size / 1e4))) - 1
+    decimals = max(-last_digit, 0)
+    return row.map(
+        lambda x: Decimal(f"{round(x, -last_digit):.{decimals}f}") if math.isfinite(x) else x
+    )
+
+
+def _parameters(fit: Fit) -> pd.DataFrame:
+    table = fit.intervals().apply(_to_its_error, axis=1)
+    units = [fit._settings.parameters[name].unit for name in table.index]
+    if any(units):
+        table.insert(0, "unit", units)
+    return table.reset_index(names="parameter")
+
+
 def fit_page(fit: Fit) -> Page:
     """The model, its parameters, its agreement with the data, and the rows left out."""
     settings, model, made = fit._settings, fit._settings.model, fit._provenance
@@ -27,7 +49,7 @@ def fit_page(fit: Fit) -> Page:
     page.items(dict.fromkeys([*made.warnings, *fit.problems]), doubt=True)
     page.heading("Parameters")
     if settings.fitted:
-        page.table(fit.intervals().reset_index(names="parameter"))
+        page.table(_parameters(fit))
         ending = "converged" if fit.converged else "did not converge"
         page.paragraph(f"The fit {ending}. Low and high are the ends of 95 % intervals.")
         if len(settings.fitted) > 1 and fit.correlation.notna().any(axis=None):
@@ -45,12 +67,13 @@ def fit_page(fit: Fit) -> Page:
     page.figure(fit.plot_parity(plots.get("color")), "tests against predictions")
     page.figure(fit.plot_residuals(**plots), "errors against the columns")
     page.heading("Worst rows")
-    page.table(fit._worst_in_brief(10))
+    page.table(fit._worst_in_brief(10), digits=_DIGITS, tight=True)
 
     reasons = fit._rows.loc[~fit._rows["used"], "reason"].value_counts()
     causes = by_cause(("not used", str(reason), count) for reason, count in reasons.items())
     failures = pd.DataFrame(causes, columns=["status", "message", "count"])
     common.counts(page, len(fit._used), failures, "used")
+    common.subject(page, model.text, model.subject)
     page.heading("Inputs")
     rows = [(k, x.unit, x.start, x.lower, x.upper, x.fixed) for k, x in settings.parameters.items()]
     if rows:

@@ -79,6 +79,7 @@ def sweep_page(table: pd.DataFrame) -> Page:
         doubts.append(f"{counted(outside, 'case')} computed outside the stated range; see in_range")
     page.items(doubts, doubt=True)
 
+    common.subject(page, name, metadata.subject)
     given = {k: common.given_as(x) for k, x in metadata.values.items()}
     present = [name for name in metadata.inputs if name in table or name in given]
     common.inputs(page, {k: given.get(k) or _range_of(table[k]) for k in present}, columns, made)

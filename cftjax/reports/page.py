@@ -4,6 +4,7 @@ import base64
 import dataclasses
 import html
 from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -24,6 +25,8 @@ table { border-collapse: collapse; font-size: 14px; overflow-wrap: normal }
 th, td { padding: .2rem .7rem; text-align: left;
          border-bottom: 1px solid #e6e9ee; vertical-align: top }
 th { background: #f3f5f8 } .wide td, .wide th { white-space: nowrap }
+.tight table { font-size: 13px } .tight td, .tight th { padding: .2rem .35rem; white-space: normal }
+.tight td:not(.number) { overflow-wrap: anywhere } .tight td.number { white-space: nowrap }
 .number { text-align: right; font-variant-numeric: tabular-nums; white-space: nowrap }
 .doubt { background: #fff6e0; border-left: 4px solid #d99100; padding: .6rem 1rem .6rem 2rem }
 pre { background: #f3f5f8; padding: .8rem; overflow-x: auto; font-size: 13px }
@@ -35,12 +38,24 @@ def _escaped(text: object) -> str:
     return html.escape(str(text))
 
 
-def _cell(value: Any) -> str:
+def _rounded(value: float, digits: int) -> str:
+    """To so many significant digits, but with every digit of a whole number below a billion."""
+    if 10 ** (digits - 1) <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def _cell(value: Any, digits: int) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, float):
-        return f"{value + 0.0:.6g}"
+        return _rounded(value, digits)
     return _escaped(str(value)[:500])
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    """A ``Decimal`` is shown with the digits that it has."""
+    return column.dtype.kind in "fiu" or any(isinstance(cell, Decimal) for cell in column)
 
 
 @dataclasses.dataclass
@@ -68,16 +83,17 @@ class Page:
         """Add text with its spacing."""
         self._parts.append(f"<pre>{_escaped(text)}</pre>")
 
-    def table(self, table: pd.DataFrame) -> None:
-        """Add a table, without its index."""
-        styles = [' class="number"' * (dtype.kind in "fiu") for dtype in table.dtypes]
+    def table(self, table: pd.DataFrame, digits: int = 6, tight: bool = False) -> None:
+        """Add a table, without its index. A wide one scrolls, unless it is set ``tight``."""
+        styles = [' class="number"' * _holds_numbers(column) for _, column in table.items()]
 
         def row(tag: str, cells: Iterable[Any]) -> str:
-            pairs = zip(styles, cells, strict=True)
-            return f"<tr>{''.join(f'<{tag}{style}>{_cell(x)}</{tag}>' for style, x in pairs)}</tr>"
+            texts = (_cell(cell, digits) for cell in cells)
+            pairs = zip(styles, texts, strict=True)
+            return f"<tr>{''.join(f'<{tag}{style}>{text}</{tag}>' for style, text in pairs)}</tr>"
 
         body = "\n".join(row("td", cells) for cells in table.astype(object).to_numpy())
-        wide = " wide" * (table.shape[1] > 8)
+        wide = " tight" if tight else " wide" * (table.shape[1] > 8)
         head = f"<thead>{row('th', table.columns)}</thead>"
         self._parts.append(f'<div class="scroll{wide}"><table>{head}\n{body}</table></div>')
 

@@ -103,7 +103,8 @@ def test_words_in_a_fit_and_in_its_file(tmp_path):
         strut, data[["x", "y"]][1:], "y", {"a": 1}, inputs={"L": "a * x", "ends": "fixed"}
     )
     held.save(tmp_path / "b.json")
-    assert cftjax.load_fit(tmp_path / "b.json").predict(data)[2] == pytest.approx(6)
+    with pytest.warns(cftjax.InputWarning, match="the column 'ends' is not used"):
+        assert cftjax.load_fit(tmp_path / "b.json").predict(data)[2] == pytest.approx(6)
     assert held.params["a"] == pytest.approx(4)
     with pytest.warns(cftjax.InputWarning, match="does not exist for this case"):
         cftjax.fit(strut, data, "y", {"a": 1}, inputs={"L": "a * x"}, output="spare")

@@ -1,3 +1,4 @@
+import re
 from html.parser import HTMLParser
 
 import numpy as np
@@ -68,3 +69,23 @@ def test_a_sweep_in_which_every_case_failed_and_bad_requests(marked, tmp_path):
         cftjax.report(table, tmp_path / "r.csv")
     with pytest.raises(InputError, match="not the whole result of a sweep"):
         cftjax.report(table[["x"]], tmp_path / "r.html")
+
+
+def test_a_fits_numbers_are_rounded_to_what_it_knows(tmp_path):
+    tests = pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1]})
+    text = Parsed(
+        cftjax.report(cftjax.fit("a * x", tests, "y", {"a": 1}), tmp_path / "a.html")
+    ).text
+    assert "|a|2.004|0.022|1.942|2.066|" in text
+    assert not re.search(r"\|-?0\.[1-9]\d{4,}\|", text)
+
+
+def test_a_frames_report_shows_its_spans_and_heights(marked, tmp_path):
+    shape = {"storeys": 3, "bays": 2, "height": ["4.5 m", 3800, 3800], "span": [7000, 5000]}
+    table = cftjax.sweep(marked, x=1)
+    table.attrs["cftjax"] |= {
+        "analysis": "frame_design",
+        "subject": cftjax.frame_analysis("frame_design", shape).subject,
+    }
+    text = Parsed(cftjax.report(table, tmp_path / "a.html")).text
+    assert all(x in text for x in ("|storeys|", "|4.5 m, 2 × 3800 mm|", "|7000 mm, 5000 mm|"))

@@ -100,8 +100,9 @@ def of_titles(
     A text that names some columns, as "L in m" does, speaks only of those.
     """
     found: list[list[SharedUnits]] = [[] for _ in headings]
+    symbols = SHORT_UNITS & {split_heading(heading)[0] for heading in headings}
     for text in texts:
-        if not (units := tuple(_units_in(text, unit_names))):
+        if not (units := tuple(x for x in _units_in(text, unit_names) if x not in symbols)):
             continue
         words = {*re.findall(r"[\w']+", spelling(text[:_LONGEST_TEXT]))} - {*units, "in"}
         named = [split_heading(heading)[0] in words for heading in headings]
