@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 
 from cftjax._numerics.pytree import Real
 from cftjax.frames.beam_columns import BeamColumns, FibreSet
-from cftjax.frames.layout import FIXED, Indices, Layout
+from cftjax.frames.layout import FIXED, FreedomLayout, Indices
 from cftjax.frames.profiles import Plates, Tubes, beam_sections, column_sections
 from cftjax.frames.structure import Springs
 from cftjax.materials import (
@@ -65,7 +65,7 @@ class Materials(NamedTuple):
         return tubes.steel.area * self.fy_tube + tubes.core**2 * self.fc
 
 
-class Columns(NamedTuple):
+class StoreyColumns(NamedTuple):
     """Each runs between two joints or supports, whose centres are ``offsets`` from its ends."""
 
     tubes: Tubes
@@ -110,7 +110,7 @@ def _steel(laws: Laws, fy: Array, fu: Array, m: Materials) -> CyclicLaw:
     return OhiAkiyamaType(fy, fu, m.Es, m.hardening)
 
 
-def members_of(columns: Columns, beams: HalfBeams, m: Materials, laws: Laws) -> BeamColumns:
+def members_of(columns: StoreyColumns, beams: HalfBeams, m: Materials, laws: Laws) -> BeamColumns:
     """The columns, and then the half beams."""
     (low, high), side, face = columns.offsets, beams.side, beams.D / 2
     L, S = columns.height - low - high, beams.reach - face
@@ -159,7 +159,7 @@ def springs_of(beams: HalfBeams, local: FlangeSpring, panels: Panel) -> Springs:
     )
 
 
-def scales_of(layout: Layout, members: BeamColumns) -> Array:
+def scales_of(layout: FreedomLayout, members: BeamColumns) -> Array:
     """For each freedom, the strength of the weakest beam or column: a force, or a moment."""
     turning = np.zeros(layout.size + 1, bool)
     turning[layout.elements[0][6]] = turning[layout.elements[1][[1, 3]]] = True

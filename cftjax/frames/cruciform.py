@@ -9,9 +9,9 @@ from jax import Array
 
 from cftjax._numerics.pytree import Real
 from cftjax.frames import building
-from cftjax.frames.layout import FIXED, Layout
+from cftjax.frames.layout import FIXED, FreedomLayout
 from cftjax.frames.profiles import Plates, Tubes
-from cftjax.frames.stepping import Course, Run, under_gravity
+from cftjax.frames.stepping import Course, Progress, under_gravity
 from cftjax.frames.structure import Step, Structure
 from cftjax.members.joint import FlangeSpring
 
@@ -23,7 +23,7 @@ _ENDS, _TIPS = np.split(np.arange(7, 17).reshape(5, 2), [2])
 _SIDES = np.array([1, -1])
 _BELOW, _ABOVE = np.hstack([_FOOT, _JOINT]), np.hstack([_JOINT, _HEAD])
 _FREEDOMS = building.freedoms(_BELOW, _ABOVE, np.tile(_JOINT, 2), _ENDS, _TIPS, _JOINT)
-_LAYOUT = Layout(1, 17, 0, np.zeros((0, 0), np.intp), _FREEDOMS)
+_LAYOUT = FreedomLayout(1, 17, 0, np.zeros((0, 0), np.intp), _FREEDOMS)
 
 
 class Cruciform(NamedTuple):
@@ -42,7 +42,9 @@ class Cruciform(NamedTuple):
             lambda x: jnp.full(2, x),
             (self.tube, self.beam, self.local, self.span / 2, self.height / 2),
         )
-        columns = building.Columns(tubes, height, tuple(jnp.eye(2)[::-1] * self.beam.lever / 2))
+        columns = building.StoreyColumns(
+            tubes, height, tuple(jnp.eye(2)[::-1] * self.beam.lever / 2)
+        )
         beams = building.HalfBeams(plates, _SIDES, reach, tubes.D)
         members = building.members_of(columns, beams, self.materials, laws)
         tube, beam = jax.tree.map(lambda x: x[:1], (tubes, plates))
@@ -53,7 +55,7 @@ class Cruciform(NamedTuple):
 
     def cycled(
         self, laws: building.Laws, amplitude: Real, sound: Array
-    ) -> tuple[Run, dict[str, Array]]:
+    ) -> tuple[Progress, dict[str, Array]]:
         """Through cycles that grow evenly to this rotation. Returns the last run, and each step."""
         structure = self._structure(laws)
         pattern = jnp.zeros(_LAYOUT.size).at[_TIPS[1]].set(_SIDES)
@@ -65,7 +67,7 @@ class Cruciform(NamedTuple):
             )
             return Step(pattern, share * amplitude * self.span, pattern)
 
-        def read(run: Run) -> dict[str, Array]:
+        def read(run: Progress) -> dict[str, Array]:
             x, moved, forces = run.state.x, run.state.moved.springs, run.state.spring_forces
             # The right beam is lifted first, which opens the joint of its bottom flange.
             return {
@@ -78,6 +80,6 @@ class Cruciform(NamedTuple):
             }
 
         state, _, found = under_gravity(structure)
-        run = Run.at(state, (), sound & found)
+        run = Progress.at(state, (), sound & found)
         course = Course(structure, step, lambda *_: ())
         return course.traced(run, CYCLES * STEPS_PER_CYCLE, lambda mark: mark, read)

@@ -35,7 +35,7 @@ def _eliminated(rows: Array) -> Array:
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Layout:
+class FreedomLayout:
     """How the freedoms are numbered: floor by floor, and then slot by slot across the beams.
 
     Attributes:

@@ -10,7 +10,7 @@ from cftjax._numerics.pytree import Real
 from cftjax.frames import modes
 from cftjax.frames.building import Laws
 from cftjax.frames.measures import Gauges
-from cftjax.frames.stepping import Course, Run, between, under_gravity
+from cftjax.frames.stepping import Course, Progress, between, under_gravity
 from cftjax.frames.storeys import Frame
 from cftjax.frames.structure import State, Step
 
@@ -40,7 +40,7 @@ class Standing(NamedTuple):
 
 def pushover(
     standing: Standing, shears: Array, roof_drift: Real, sound: Array
-) -> tuple[Course, Run]:
+) -> tuple[Course, Progress]:
     """In equal steps of the roof, under forces that give storey shears in these proportions."""
     gauges, state = standing.gauges, standing.state
     sideways, height = gauges.frame.grid.sideways(), gauges.frame.geometry.heights.sum()
@@ -50,7 +50,7 @@ def pushover(
     def step(place: Array, _: Array) -> Step:
         return Step(pattern, first + roof_drift * height * place / PUSH_STEPS, sideways[-1])
 
-    run = Run.at(state, gauges.start(state), sound & standing.stable)
+    run = Progress.at(state, gauges.start(state), sound & standing.stable)
     return Course(gauges.structure, step, gauges.add), run
 
 
@@ -66,7 +66,7 @@ class Motion(NamedTuple):
 
 def earthquake(
     standing: Standing, motion: Motion, damping: Real, collapse_drift: Real, sound: Array
-) -> tuple[Course, Run]:
+) -> tuple[Course, Progress]:
     """By Newmark's average acceleration, until a storey's drift shows that it has collapsed."""
     gauges, state, periods = standing.gauges, standing.state, standing.periods
     dashpots = modes.rayleigh(gauges.structure, damping, periods[0], periods[:2][-1])
@@ -83,4 +83,4 @@ def earthquake(
     course = Course(
         gauges.structure, step, gauges.add, lambda tally: tally.peaks.drift.max() > collapse_drift
     )
-    return course, Run.at(state, gauges.start(state), sound & standing.stable)
+    return course, Progress.at(state, gauges.start(state), sound & standing.stable)

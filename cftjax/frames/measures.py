@@ -14,7 +14,7 @@ from cftjax.frames.storeys import Frame
 from cftjax.frames.structure import State, Step, Structure
 
 
-class Reading(NamedTuple):
+class GaugeReading(NamedTuple):
     """A frame at one instant, or the largest size of each so far."""
 
     drift: Array  # of each storey
@@ -28,7 +28,7 @@ class Reading(NamedTuple):
 class Tally(NamedTuple):
     """All that has been counted since gravity was applied."""
 
-    peaks: Reading
+    peaks: GaugeReading
     opened: Array  # the plastic opening of each local joint, summed
     sections: Array  # the work done on each
     springs: Array
@@ -55,7 +55,7 @@ class Gauges(NamedTuple):
         return of_floors[np.tile(self.frame.grid.floor, 2)]
 
     @jax.jit
-    def read(self, state: State) -> Reading:
+    def read(self, state: State) -> GaugeReading:
         """A storey's shear is the horizontal force in its columns, without that of damping."""
         frame, grid, columns = self.frame, self.frame.grid, self._columns
         sway, heights = state.x.u[grid.joints[0]].mean(axis=1), frame.geometry.heights
@@ -63,7 +63,7 @@ class Gauges(NamedTuple):
         shear = total(slopes[:, 4] * state.x.forces)[:columns].reshape(len(sway), -1).sum(axis=1)
         eps0, phi = jnp.abs(state.x.planes[:, 0, columns:])
         opening, shearing = jnp.split(state.moved.springs, [self.structure.springs.locals])
-        return Reading(
+        return GaugeReading(
             jnp.diff(sway, prepend=0.0) / heights,
             shear,
             sway[-1] / heights.sum(),
@@ -110,7 +110,7 @@ class Gauges(NamedTuple):
         """Among the watched beam ends, or among their flanges."""
         return largest(jnp.where(self.watched, of_ends.reshape(-1, len(self.watched)), 0.0).ravel())
 
-    def summary(self, reading: Reading, tally: Tally, state: State) -> dict[str, Array]:
+    def summary(self, reading: GaugeReading, tally: Tally, state: State) -> dict[str, Array]:
         """The numbers that an analysis reports, of an instant or of the peaks."""
         frame, columns, locals_ = self.frame, self._columns, self.structure.springs.locals
         m, beams = frame.materials, frame.beams

@@ -8,10 +8,10 @@ from cftjax._numerics.constants import GRAVITY
 from cftjax._numerics.pytree import Real
 from cftjax.frames.storeys import Frame
 from cftjax.frames.structure import (
+    ByComponent,
     State,
     Step,
     Structure,
-    Triple,
     at_rest,
     displacements,
     linearise,
@@ -55,7 +55,7 @@ def periods(frame: Frame, structure: Structure, step: Step, loaded: State, count
     return jax.lax.scan(longest, flexibility, length=count)[1]
 
 
-def rayleigh(structure: Structure, ratio: Real, T1: Array, T2: Array) -> Triple:
+def rayleigh(structure: Structure, ratio: Real, T1: Array, T2: Array) -> ByComponent:
     """Dashpots that damp these two periods by this ratio, from the mass and the first stiffness.
 
     A local joint counts with its stiffness when open.
@@ -64,4 +64,4 @@ def rayleigh(structure: Structure, ratio: Real, T1: Array, T2: Array) -> Triple:
     k = members.tangent(rest.fibres, rest.x.planes, rest.x.forces, rest.moved.members).k
     slopes = springs.trial(rest.joints, rest.moved.springs)[1]
     by_mass, by_stiffness = 4 * jnp.pi * ratio / (T1 + T2), ratio * T1 * T2 / (jnp.pi * (T1 + T2))
-    return Triple(by_mass * structure.mass, by_stiffness * k, by_stiffness * slopes)
+    return ByComponent(by_mass * structure.mass, by_stiffness * k, by_stiffness * slopes)

@@ -18,7 +18,7 @@ from cftjax.codes import aij_allowable
 from cftjax.codes.cft import aij
 from cftjax.codes.cft.common import Member
 from cftjax.frames.building import Materials
-from cftjax.frames.layout import Layout
+from cftjax.frames.layout import FreedomLayout
 from cftjax.frames.profiles import Plates, Tubes
 from cftjax.frames.storeys import Geometry, numbered_joints
 from cftjax.sections.tube import Tube
@@ -30,7 +30,7 @@ _LONG_TERM = 1.5  # the short-term allowable stress, over the long-term one
 _MOST_STEPS = 1000
 
 
-class Given(NamedTuple):
+class GivenSizes(NamedTuple):
     """The sizes that are not to be designed, by storey."""
 
     D: Array | None = None
@@ -46,7 +46,7 @@ class Brief(NamedTuple):
 
     geometry: Geometry
     materials: Materials
-    given: Given
+    given: GivenSizes
     shears: Array
     drift_limit: Real
     strength_ratio: Real
@@ -63,12 +63,12 @@ class Demands(NamedTuple):
 
 
 @functools.cache
-def _layout(storeys: int, bays: int) -> Layout:
+def _layout(storeys: int, bays: int) -> FreedomLayout:
     joints, below = numbered_joints(storeys, bays, 3)
     # Along a member, across it, and turning; at one end and then at the other.
     columns = np.vstack([below[[1, 0, 2]], joints[[1, 0, 2]]]).reshape(6, -1)
     beams = np.vstack([joints[..., :-1], joints[..., 1:]]).reshape(6, -1)
-    return Layout(storeys, 3 * (bays + 1), 0, np.zeros((0, 0), np.intp), (columns, beams))
+    return FreedomLayout(storeys, 3 * (bays + 1), 0, np.zeros((0, 0), np.intp), (columns, beams))
 
 
 def _elastic(EA: Array, EI: Array, L: Array, across: int) -> tuple[Array, Array]:

@@ -25,7 +25,7 @@ def under_gravity(structure: Structure) -> tuple[State, Step, Array]:
     return committed(structure, state), step, found
 
 
-class Run(NamedTuple):
+class Progress(NamedTuple):
     """How far a structure has come."""
 
     state: State
@@ -37,7 +37,7 @@ class Run(NamedTuple):
     failed: Array
 
     @classmethod
-    def at(cls, state: State, tally: Any, sound: Array) -> "Run":
+    def at(cls, state: State, tally: Any, sound: Array) -> "Progress":
         """The start. One that is not sound takes no step."""
         trend = jax.tree.map(jnp.zeros_like, state.x)
         return cls(state, tally, trend, trend, jnp.int32(0), jnp.int32(_TICKS), ~sound)
@@ -63,7 +63,7 @@ class Course(NamedTuple):
     add: Callable[[Any, Step, State, State], Any]
     ended: Callable[[Any], Array] = lambda _: jnp.array(False)
 
-    def _attempt(self, run: Run) -> Run:
+    def _attempt(self, run: Progress) -> Progress:
         ticks = run.stride.astype(float)
         step = self.step(run.steps + ticks / _TICKS, ticks / _TICKS)
         guess = jax.tree.map(
@@ -90,22 +90,26 @@ class Course(NamedTuple):
         again = run._replace(
             trend=still, bend=still, stride=run.stride // 2, failed=run.stride == 1
         )
-        return choose(found, Run(*onward, run.failed), again)
+        return choose(found, Progress(*onward, run.failed), again)
 
-    def advance(self, run: Run, steps: Array) -> Run:
+    def advance(self, run: Progress, steps: Array) -> Progress:
         """Go on until so many steps are done, or the run has failed or ended."""
 
-        def going(run: Run) -> Array:
+        def going(run: Progress) -> Array:
             return (run.steps < steps) & ~run.failed & ~self.ended(run.tally)
 
         return jax.lax.while_loop(going, self._attempt, run)
 
     def traced(
-        self, run: Run, marks: int, steps: Callable[[Array], Array], read: Callable[[Run], Any]
-    ) -> tuple[Run, Any]:
+        self,
+        run: Progress,
+        marks: int,
+        steps: Callable[[Array], Array],
+        read: Callable[[Progress], Any],
+    ) -> tuple[Progress, Any]:
         """Advance to ``steps(mark)`` for each mark from 0 to ``marks``, and stack what is read."""
 
-        def to_mark(carry: tuple[Array, Run, Any]) -> tuple[Array, Run, Any]:
+        def to_mark(carry: tuple[Array, Progress, Any]) -> tuple[Array, Progress, Any]:
             mark, run = carry[0], self.advance(carry[1], steps(carry[0]))
             return (
                 mark + 1,

@@ -10,7 +10,7 @@ from jax import Array
 
 from cftjax._numerics.constants import GRAVITY
 from cftjax.frames import building
-from cftjax.frames.layout import FIXED, Indices, Layout
+from cftjax.frames.layout import FIXED, FreedomLayout, Indices
 from cftjax.frames.profiles import Plates, Tubes
 from cftjax.frames.structure import Structure
 from cftjax.members.joint import FlangeSpring
@@ -38,10 +38,10 @@ class Geometry(NamedTuple):
         return jnp.cumsum(2 * self.shares()[1][::-1], axis=0)[::-1]
 
 
-class Grid(NamedTuple):
+class FrameGrid(NamedTuple):
     """The numbering of a frame. Columns, like their top joints, run across each storey in turn."""
 
-    layout: Layout
+    layout: FreedomLayout
     joints: Indices  # by freedom, floor and line
     middles: Indices  # by freedom and beam
     floor: Indices  # of each half beam: first all those on the left of their bays
@@ -67,7 +67,7 @@ def numbered_joints(storeys: int, bays: int, each: int) -> tuple[Indices, Indice
 
 
 @functools.cache
-def grid_of(storeys: int, bays: int) -> Grid:
+def grid_of(storeys: int, bays: int) -> FrameGrid:
     """Number a frame."""
     joints, below = numbered_joints(storeys, bays, 4)
     inner = joints.size + np.arange(7 * storeys * bays).reshape(7, -1)
@@ -76,8 +76,8 @@ def grid_of(storeys: int, bays: int) -> Grid:
     above, met = joints.reshape(4, -1), joints[:, floor, line]
     ends, middles = np.hstack([inner[:2], inner[2:4]]), np.tile(inner[4:], 2)
     elements = building.freedoms(below.reshape(4, -1), above, met, ends, middles, above)
-    layout = Layout(storeys, 4 * (bays + 1), 7, np.vstack(np.hsplit(met, 2)), elements)
-    return Grid(layout, joints, inner[4:], floor, line, bay)
+    layout = FreedomLayout(storeys, 4 * (bays + 1), 7, np.vstack(np.hsplit(met, 2)), elements)
+    return FrameGrid(layout, joints, inner[4:], floor, line, bay)
 
 
 class Frame(NamedTuple):
@@ -90,7 +90,7 @@ class Frame(NamedTuple):
     materials: building.Materials
 
     @property
-    def grid(self) -> Grid:
+    def grid(self) -> FrameGrid:
         """Its numbering."""
         return grid_of(len(self.geometry.heights), len(self.geometry.spans))
 
@@ -105,7 +105,7 @@ class Frame(NamedTuple):
         grid, geometry, half = self.grid, self.geometry, self.beams.lever / 2
         storey = np.repeat(np.arange(len(half)), len(geometry.spans) + 1)
         offsets = jnp.append(0.0, half[:-1]), half
-        columns = building.Columns(self.tubes, geometry.heights, offsets)
+        columns = building.StoreyColumns(self.tubes, geometry.heights, offsets)
         columns, around = jax.tree.map(lambda x: x[storey], (columns, self.beams))
         plates, D, local = jax.tree.map(
             lambda x: jnp.broadcast_to(x, half.shape)[grid.floor],

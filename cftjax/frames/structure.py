@@ -9,7 +9,7 @@ from jax import Array
 from cftjax._numerics.pytree import Pytree, static
 from cftjax._numerics.xla import computed_once, total
 from cftjax.frames.beam_columns import BeamColumns, Tangent, times
-from cftjax.frames.layout import Layout
+from cftjax.frames.layout import FreedomLayout
 from cftjax.materials import Trilinear
 from cftjax.members.joint import FlangeSpring
 
@@ -58,7 +58,7 @@ class Structure(Pytree):
     gravity: Array
     mass: Array
     strengths: Array
-    layout: Layout = static()
+    layout: FreedomLayout = static()
 
 
 class Unknowns(NamedTuple):
@@ -70,8 +70,8 @@ class Unknowns(NamedTuple):
     factor: Array
 
 
-class Triple(NamedTuple):
-    """Something of the freedoms, of the members' deformations and of the springs'."""
+class ByComponent(NamedTuple):
+    """One quantity for each component: the freedoms, the members and the springs."""
 
     freedoms: Array
     members: Array
@@ -86,9 +86,9 @@ class State(NamedTuple):
     joints: tuple[Any, Any]
     stresses: tuple[Array, ...]
     spring_forces: Array
-    moved: Triple
-    rates: Triple
-    viscous: Triple
+    moved: ByComponent
+    rates: ByComponent
+    viscous: ByComponent
     inertia: Array
 
 
@@ -104,7 +104,7 @@ class Step(NamedTuple):
     pattern: Array
     target: Array
     gauge: Array | None = None
-    dashpots: Triple | None = None
+    dashpots: ByComponent | None = None
     time: Array | None = None
 
 
@@ -125,7 +125,9 @@ def at_rest(structure: Structure) -> State:
     """Before any load."""
     members, springs = structure.members, structure.springs
     planes = jnp.zeros((2, *members.places.shape))
-    zero = Triple(*map(jnp.zeros_like, (structure.mass, members.linear[:, 0], springs.linear[0])))
+    zero = ByComponent(
+        *map(jnp.zeros_like, (structure.mass, members.linear[:, 0], springs.linear[0]))
+    )
     x = Unknowns(zero.freedoms, zero.members, planes, jnp.zeros(()))
     memories = members.unstrained(), springs.unstrained()
     stresses = tuple(jnp.zeros_like(fibres.strains(planes)) for fibres in members.fibres)
@@ -141,14 +143,18 @@ def linearise(structure: Structure, last: State, step: Step, x: Unknowns) -> Lin
     """Evaluate every element at a trial point."""
     of_members, of_springs = structure.layout.gather(x.u)
     deformations, slopes = structure.members.deform(of_members)
-    moved = Triple(x.u, deformations, computed_once(total(structure.springs.linear * of_springs)))
+    moved = ByComponent(
+        x.u, deformations, computed_once(total(structure.springs.linear * of_springs))
+    )
     members = structure.members.tangent(last.fibres, x.planes, x.forces, deformations)
     forces, spring_slopes = structure.springs.trial(last.joints, moved.springs)
     state = last._replace(x=x, stresses=members.stresses, spring_forces=forces, moved=moved)
     if step.dashpots is not None and step.time is not None:
         c, (of_freedoms, of_members, of_springs) = 2 / step.time, step.dashpots
         rates = jax.tree.map(lambda a, b, rate: c * (a - b) - rate, moved, last.moved, last.rates)
-        viscous = Triple(of_freedoms * rates[0], times(of_members, rates[1]), of_springs * rates[2])
+        viscous = ByComponent(
+            of_freedoms * rates[0], times(of_members, rates[1]), of_springs * rates[2]
+        )
         inertia = c * structure.mass * (rates.freedoms - last.rates.freedoms) - last.inertia
         state = state._replace(rates=rates, viscous=computed_once(viscous), inertia=inertia)
 

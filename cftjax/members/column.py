@@ -29,7 +29,7 @@ _NEARLY = 0.9999
 _PEAK_SCALE = 1e-3  # stiffness near a kink changes too fast to be zeroed to the full tolerance
 
 
-class _Shape(NamedTuple):
+class _ColumnState(NamedTuple):
     """The state: each section's plane and deflection, and the load. Lengths are in half depths."""
 
     e: Array
@@ -61,19 +61,21 @@ def _tridiagonal(diagonal: list[Array], *rights: list[Array]) -> tuple[list[Arra
     return solutions, least
 
 
-class _Column(Pytree):
+class _PinnedColumn(Pytree):
     section: ScaledSection
     offset: Array  # of the load from each section of the unloaded column
     weight: Real  # of a curvature in Numerov's rule
 
-    def forces_at(self, state: _Shape) -> Forces:
+    def forces_at(self, state: _ColumnState) -> Forces:
         """Of every section."""
         return for_each(lambda plane: self.section.forces(*plane), (state.e, state.k))
 
-    def _imbalance(self, state: _Shape, forces: Forces) -> tuple[Array, Array]:
+    def _imbalance(self, state: _ColumnState, forces: Forces) -> tuple[Array, Array]:
         return forces.n - state.p, forces.m - state.p * (self.offset + state.w)
 
-    def _changes(self, state: _Shape, forces: Forces) -> tuple[_Shape, _Shape, Array]:
+    def _changes(
+        self, state: _ColumnState, forces: Forces
+    ) -> tuple[_ColumnState, _ColumnState, Array]:
         """Newton's step at a fixed load, the change per unit of load, and the least pivot."""
         (dn, dm), (_, _, ee, ek, kk) = self._imbalance(state, forces), forces
         determinant = ee * kk - ek * ek
@@ -88,18 +90,20 @@ class _Column(Pytree):
         for p, (n, m), bend, scaled in zip((0.0, 1.0), loads, bends, deflections, strict=True):
             w = scaled / scale
             e = (kk * n - ek * (m + state.p * w)) / determinant
-            changes.append(_Shape(e, bend + sway * w, w, jnp.full_like(state.p, p)))
+            changes.append(_ColumnState(e, bend + sway * w, w, jnp.full_like(state.p, p)))
         return changes[0], changes[1], pivot
 
-    def _events(self, state: _Shape, forces: Forces, pivot: Array) -> tuple[Array, Array]:
+    def _events(self, state: _ColumnState, forces: Forces, pivot: Array) -> tuple[Array, Array]:
         """The column or one of its sections loses stability; a strain reaches its limit."""
         stiffness = minimum(pivot, _SECTION_SCALE * -largest(-forces.least_stiffness))
         return -stiffness * _PEAK_SCALE, largest(self.section.past_limit(state.e, state.k))
 
-    def predict(self, state: _Shape, rate: _Shape, gap: Array) -> tuple[_Shape, Array, Array]:
+    def predict(
+        self, state: _ColumnState, rate: _ColumnState, gap: Array
+    ) -> tuple[_ColumnState, Array, Array]:
         return jax.tree.map(lambda x, dx: x + gap * dx, state, rate), rate.e, rate.k
 
-    def correct(self, attempt: tuple[_Shape, Array, Array], control: Array) -> Trial:
+    def correct(self, attempt: tuple[_ColumnState, Array, Array], control: Array) -> Trial:
         guess, de, dk = attempt
         forces = self.forces_at(guess)
         balancing, loading, pivot = self._changes(guess, forces)
@@ -119,18 +123,18 @@ class _Column(Pytree):
         state = choose(size <= event_tolerance() / 10, guess, better)
         return Trial(state, rate, state.p, slope, size, (better, de, dk), (strained,), peak)
 
-    def state_of(self, unknowns: Array) -> _Shape:
+    def state_of(self, unknowns: Array) -> _ColumnState:
         """From every e, every k and p, in one array."""
         count, inner = SEGMENTS + 1, np.eye(SEGMENTS + 1)[1:-1]
         weights = np.roll(inner, -1, 1) + 10 * inner + np.roll(inner, 1, 1)
         second = (12 * inner - weights)[:, 1:-1]
         e, k = unknowns[:count], unknowns[count:-1]
-        return _Shape(
+        return _ColumnState(
             e, k, self.weight * jnp.dot(inner.T @ np.linalg.solve(second, weights), k), unknowns[-1]
         )
 
 
-def _at_end(given: tuple[_Column, Array], unknowns: Array) -> Array:
+def _at_end(given: tuple[_PinnedColumn, Array], unknowns: Array) -> Array:
     column, peaked = given
     state = column.state_of(unknowns)
     forces = column.forces_at(state)
@@ -138,14 +142,14 @@ def _at_end(given: tuple[_Column, Array], unknowns: Array) -> Array:
     return jnp.concatenate([*column._imbalance(state, forces), end[None]])
 
 
-def _search(column: _Column) -> Followed:
+def _search(column: _PinnedColumn) -> Followed:
     still = jnp.zeros_like(column.offset)
     # The first step stops short of yield, of the concrete's peak, and of Euler's strain.
     shares = 1.25 * (column.section.past_yield(1.0, 0.0) + 1), column.weight * 6 * SEGMENTS**2
     first_step = 1 / maximum(maximum(*shares), 1.4)
     return follow(
         column,
-        _Shape(still, still, still, still[0]),
+        _ColumnState(still, still, still, still[0]),
         first_step,
         growth=0.35,
         patience=3,
@@ -177,7 +181,7 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     small = jnp.where(small < -_NEARLY * large, -_NEARLY * large, small)
     offset = (small + (large - small) * _PLACES + bow * _BOW) / section.half
     slenderness = (L / section.half) ** 2 * STRAIN
-    column = _Column(section, offset, slenderness / (12 * SEGMENTS**2))
+    column = _PinnedColumn(section, offset, slenderness / (12 * SEGMENTS**2))
 
     found = _search(jax.lax.stop_gradient(column))
     end = found.peak.state

@@ -10,7 +10,7 @@ from cftjax._numerics.pytree import Real
 from cftjax.sections.loading import (
     Condition,
     Line,
-    Point,
+    LoadedPlane,
     as_array,
     peak_condition,
     point_on,
@@ -48,7 +48,7 @@ def _followed(ended: Array) -> Check:
     return Check(ended, "the curve could not be followed to its end", Status.NOT_CONVERGED)
 
 
-def strain_state(section: ScaledSection, n: Real, m: Real) -> tuple[Point, list[Check]]:
+def strain_state(section: ScaledSection, n: Real, m: Real) -> tuple[LoadedPlane, list[Check]]:
     """The plane of least curvature that carries the two forces within the limit strains."""
     e0, m0, checks = _start(section, n)
     line = _line(section, n, m0, jnp.where(m < m0, -1.0, 1.0), goal=jnp.abs(m - m0))
@@ -60,18 +60,18 @@ def strain_state(section: ScaledSection, n: Real, m: Real) -> tuple[Point, list[
     return point, [*checks, _followed(found.end.hit), carried]
 
 
-class Curve(NamedTuple):
+class BendingCurve(NamedTuple):
     """The limit points of a moment-curvature curve. Loads are counted from the start."""
 
     line: Line
-    start: Point
-    first_yield: Point  # the end, unless it yields in bending
-    peak: Point
-    ultimate: Point
+    start: LoadedPlane
+    first_yield: LoadedPlane  # the end, unless it yields in bending
+    peak: LoadedPlane
+    ultimate: LoadedPlane
     yields: Array
     ending: Array  # 0 at a limit strain, 1 where N is no longer carried, 2 at the drop
 
-    def moment(self, point: Point) -> Array:
+    def moment(self, point: LoadedPlane) -> Array:
         """The scaled moment at a point."""
         return self.line.rising[1] * (point.load + self.line.datum)
 
@@ -89,7 +89,7 @@ def yields_unbent(section: ScaledSection, e: Array) -> Array:
 
 def moment_curvature(
     section: ScaledSection, n: Real, sense: Real, drop: Real
-) -> tuple[Curve, list[Check]]:
+) -> tuple[BendingCurve, list[Check]]:
     """Bend until a limit strain, until the moment has dropped, or until N cannot be carried."""
     e0, m0, checks = _start(section, n)
     line = _line(section, n, m0, sense, goal=None)
@@ -101,14 +101,22 @@ def moment_curvature(
     conditions = jnp.array([jnp.where(yields, Condition.YIELD, at_end), at_peak, at_end])
     points = jnp.array([as_array(record) for record in records])
     first, peak, last = rooted(_of_limit_points, (line, conditions, level, as_float(drop)), points)
-    start = Point(e0, 0 * e0, 0 * e0)
-    curve = Curve(line, start, Point(*first), Point(*peak), Point(*last), yields, found.ending)
+    start = LoadedPlane(e0, 0 * e0, 0 * e0)
+    curve = BendingCurve(
+        line,
+        start,
+        LoadedPlane(*first),
+        LoadedPlane(*peak),
+        LoadedPlane(*last),
+        yields,
+        found.ending,
+    )
     bends = found.peak.load > 100 * event_tolerance()
     spent = Check(bends, "N leaves the section no strength in bending", Status.NO_SOLUTION)
     return curve, [*checks, _followed(found.end.hit), spent]
 
 
-def _guess(curve: Curve, k: Array) -> Array:
+def _guess(curve: BendingCurve, k: Array) -> Array:
     """The strain at mid-depth, along straight lines through the limit points."""
     inner = curve.first_yield, curve.peak
     points = *choose(jnp.abs(inner[0].k) < jnp.abs(inner[1].k), inner, inner[::-1]), curve.ultimate
@@ -120,7 +128,7 @@ def _guess(curve: Curve, k: Array) -> Array:
     return e
 
 
-def point_at(curve: Curve, k: Array) -> tuple[Point, Check]:
+def point_at(curve: BendingCurve, k: Array) -> tuple[LoadedPlane, Check]:
     """The point of a curve at a curvature that lies within it."""
     held, fixed = jax.lax.stop_gradient((curve, k))
     tolerance = event_tolerance() / 10

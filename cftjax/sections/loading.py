@@ -13,7 +13,7 @@ from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
 from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.guarded import Guarded
 from cftjax.solvers.implicit import as_float, rooted
-from cftjax.solvers.path import Followed, Record, Trial, follow
+from cftjax.solvers.path import Followed, Trial, Waypoint, follow
 
 Pair: TypeAlias = tuple[Real, Real]
 
@@ -160,7 +160,7 @@ class Line(Pytree):
         return jnp.array([balance, dot(pair, self.rising) - self.datum - load, singled])
 
 
-class Point(NamedTuple):
+class LoadedPlane(NamedTuple):
     """A plane on a path, with its load."""
 
     e: Array
@@ -168,7 +168,7 @@ class Point(NamedTuple):
     load: Array
 
 
-def as_array(record: Record) -> Array:
+def as_array(record: Waypoint) -> Array:
     """The unknowns of ``Line.equations``."""
     return jnp.array([*record.state, record.load])
 
@@ -177,9 +177,11 @@ def _of_one_point(given: tuple[Line, Array, Array], point: Array) -> Array:
     return given[0].equations(point, *given[1:])
 
 
-def point_on(line: Line, found: Array, condition: Array | int, level: Real) -> Point:
+def point_on(line: Line, found: Array, condition: Array | int, level: Real) -> LoadedPlane:
     """A point that was found, with its derivatives."""
-    return Point(*rooted(_of_one_point, (line, jnp.asarray(condition), as_float(level)), found))
+    return LoadedPlane(
+        *rooted(_of_one_point, (line, jnp.asarray(condition), as_float(level)), found)
+    )
 
 
 def peak_condition(line: Line, found: Followed, at_end: Array | int) -> tuple[Array, Array]:

@@ -22,7 +22,7 @@ from cftjax.solvers.implicit import (
 from cftjax.solvers.status import Solution, Status
 
 
-class _State(NamedTuple):
+class _BracketingState(NamedTuple):
     point: Array  # the next point to try, or the root once the residual is small
     negative: Array  # the end of the bracket where the residual is below zero
     positive: Array
@@ -39,7 +39,7 @@ def _inside(guess: Array | None, lower: Array, upper: Array) -> Array:
 
 def _judged_by_ends(
     residual: Residual, lower: Array, upper: Array, guess: Array | None, accepted: float
-) -> tuple[_State, Array]:
+) -> tuple[_BracketingState, Array]:
     """The first state, and the size of the residual at the better end."""
     at_lower, at_upper = for_each(lambda x: residual((x,))[0][0], jnp.stack([lower, upper]))
     least = jnp.minimum(jnp.abs(at_lower), jnp.abs(at_upper))
@@ -48,7 +48,7 @@ def _judged_by_ends(
     inside = _inside(chord if guess is None else guess, lower, upper)
     end = jnp.where(jnp.abs(at_lower) <= accepted, lower, upper)
     # A size of zero ends the loop at once for the cases that need no search.
-    first = _State(
+    first = _BracketingState(
         point=jnp.where(least <= accepted, end, inside),
         negative=jnp.where(at_lower < 0, lower, upper),
         positive=jnp.where(at_lower < 0, upper, lower),
@@ -103,10 +103,10 @@ def bracketed_root(
         value, slope = residual(x[0]) if has_slope else (residual(x[0]), None)
         return (as_float(value),), slope
 
-    def unfinished(state: _State) -> Array:
+    def unfinished(state: _BracketingState) -> Array:
         return (state.size > accepted) & (state.steps < max_steps)
 
-    def advance(of_point: Residual, state: _State) -> _State:
+    def advance(of_point: Residual, state: _BracketingState) -> _BracketingState:
         x = state.point
         if has_slope:
             (value,), rate = of_point((x,))
@@ -120,13 +120,13 @@ def bracketed_root(
         trusted = ((ahead - negative) * (ahead - positive) < 0) & falling
         ahead = jnp.where(trusted, ahead, (negative + positive) / 2)
         point = jnp.where(size <= accepted, x, ahead)
-        return _State(point, negative, positive, size, state.steps + 1)
+        return _BracketingState(point, negative, positive, size, state.steps + 1)
 
     def search(of_point: Residual) -> Searched:
         if rises:
             unknown = as_float(jnp.inf)
             first, at_ends = (
-                _State(_inside(near, low, high), low, high, unknown, as_float(0)),
+                _BracketingState(_inside(near, low, high), low, high, unknown, as_float(0)),
                 unknown,
             )
         else:

@@ -25,7 +25,7 @@ from cftjax.solvers.status import Solution, Status
 _LONGEST_STEP = 10.0  # in units of 1 + the sum of the unknowns' sizes
 
 
-class _State(NamedTuple):
+class _NewtonState(NamedTuple):
     point: Vector  # the next point to try, or the root once the residual is small
     step: Vector  # what led to it from the last accepted point
     to_beat: Array  # the squared residual at the last accepted point
@@ -77,13 +77,13 @@ def newton(
         equations, rows = residual(x) if has_jacobian else (residual(x), None)
         return tuple(map(as_float, equations)), jax.tree.map(as_float, rows)
 
-    def never_finite(state: _State) -> Array:
+    def never_finite(state: _NewtonState) -> Array:
         return (state.steps > 0) & jnp.isinf(state.to_beat)
 
-    def unfinished(state: _State) -> Array:
+    def unfinished(state: _NewtonState) -> Array:
         return ~(state.squared <= accepted) & ~never_finite(state) & (state.steps < max_steps)
 
-    def advance(of_point: Residual, state: _State) -> _State:
+    def advance(of_point: Residual, state: _NewtonState) -> _NewtonState:
         value, matrix = of_point(state.point)
         if not has_jacobian:
             matrix = jacobian(lambda x: jnp.stack(of_point(tuple(x))[0]), jnp.stack(state.point))
@@ -103,13 +103,13 @@ def newton(
         )
         # On a plateau an equal residual counts as progress, so that it can be crossed.
         to_beat = jnp.where(singular, squared * (1 + 1e-6), squared)
-        return _State(
+        return _NewtonState(
             point, step, jnp.where(better, to_beat, state.to_beat), squared, state.steps + 1
         )
 
     def search(of_point: Residual) -> Searched:
         infinite = as_float(jnp.inf)
-        first = _State(
+        first = _NewtonState(
             point=start,
             step=tuple(map(jnp.zeros_like, start)),
             to_beat=infinite,

@@ -46,7 +46,7 @@ class Path(Protocol):
         """Evaluate a guess."""
 
 
-class Record(NamedTuple):
+class Waypoint(NamedTuple):
     """A point on the path, and whether its event happened there."""
 
     state: Any
@@ -57,14 +57,14 @@ class Record(NamedTuple):
 class Followed(NamedTuple):
     """A path to its end. Nothing here has derivatives; ``rooted`` gives them."""
 
-    end: Record  # hit unless the search failed
+    end: Waypoint  # hit unless the search failed
     ending: Array  # which of the ends it was, or one more if the load had dropped
-    mark: Record
-    peak: Record  # the highest load; not hit if it is at the end
+    mark: Waypoint
+    peak: Waypoint  # the highest load; not hit if it is at the end
     evaluations: Array
 
 
-class _State(NamedTuple):
+class _FollowerState(NamedTuple):
     control: Array
     guess: Any
     size: Array  # of the last residual at this control
@@ -95,9 +95,9 @@ class _Follower(Pytree):
     patience: int = static()
     exact_end: bool = static()
 
-    def initial(self, events: int, rough: float) -> _State:
+    def initial(self, events: int, rough: float) -> _FollowerState:
         zero, still = jnp.zeros_like(self.first_step), jax.tree.map(jnp.zeros_like, self.start)
-        nowhere, base = Record(self.start, zero, zero != 0), Station(zero, (zero - 1,) * events)
+        nowhere, base = Waypoint(self.start, zero, zero != 0), Station(zero, (zero - 1,) * events)
         attempt = (
             zero,
             self.path.predict(self.start, still, zero),
@@ -106,7 +106,7 @@ class _Follower(Pytree):
         )
         known = self.first_step, still, zero, base, base, zero, base
         found = Followed(nowhere, zero.astype(jnp.int32), nowhere, nowhere, zero)
-        return _State._make((*attempt, *known, zero + rough, zero == 0, zero != 0, found))
+        return _FollowerState._make((*attempt, *known, zero + rough, zero == 0, zero != 0, found))
 
     def events(self, trial: Trial, found: Followed, base: Station | None) -> Vector:
         """The ends, the drop, the peak and the mark. Those that cannot happen now are -1."""
@@ -122,7 +122,7 @@ class _Follower(Pytree):
     def recorded(self, trial: Trial, found: Followed, events: Vector) -> Followed:
         """What is known once the base has moved to this trial."""
         hits, endings = [x >= -event_tolerance() for x in events], len(trial.ends) + 1
-        here, ending = functools.partial(Record, trial.state, trial.load), found.ending
+        here, ending = functools.partial(Waypoint, trial.state, trial.load), found.ending
         for index in reversed(range(endings)):
             ending = jnp.where(hits[index], index, ending)
         end = here(_any(hits[:endings]))
@@ -132,7 +132,7 @@ class _Follower(Pytree):
         mark = found.mark if trial.mark is None else choose(hits[-1], here(hits[-1]), found.mark)
         return Followed(end, ending, mark, peak, found.evaluations)
 
-    def advance(self, s: _State) -> _State:
+    def advance(self, s: _FollowerState) -> _FollowerState:
         tolerance, trial = event_tolerance(), computed_once(self.path.correct(s.guess, s.control))
         events, gap = computed_once(self.events(trial, s.found, s.base)), s.control - s.base.control
         close, bracketed = (
@@ -197,7 +197,7 @@ class _Follower(Pytree):
         stopped = found.end.hit | stuck | (found.evaluations >= _MOST_EVALUATIONS)
         known = step, rate, slope, base, beyond, leap, former
         exact = jnp.where(accepted, trial.size <= tolerance / 10, s.exact)
-        after = _State._make(
+        after = _FollowerState._make(
             (*choose(converged | failed, *attempt), *known, s.rough, exact, stopped, found)
         )
         # A rough point may have slipped past an event or a sharp turn. Then all is done again.

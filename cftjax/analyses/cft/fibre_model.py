@@ -10,7 +10,7 @@ from jax import Array
 from cftjax._numerics.extremes import maximum
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES, TUBE, tube_of
-from cftjax.analyses.section.kinds import CHUNK_SIZE, KINDS, Kind, limit_strains
+from cftjax.analyses.section.kinds import CHUNK_SIZE, KINDS, SectionKind, limit_strains
 from cftjax.core.catalogue import declare
 from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
@@ -81,7 +81,7 @@ def _model(
     return section, within.all(), checks
 
 
-def _declare(name: str, kind: Kind) -> None:
+def _declare(name: str, kind: SectionKind) -> None:
     def function(**given: Any) -> Result:
         section, in_range, checks = _model(given, _parameters(given))
         values, own = kind.function(section, **{x.name: given[x.name] for x in kind.inputs})

@@ -12,13 +12,13 @@ from jax import Array
 from cftjax._numerics.extremes import minimum
 from cftjax.analyses.frame import outputs as reported
 from cftjax.analyses.frame.inputs import FLOOR, Description
-from cftjax.analyses.frame.instants import Kind, Records, between_instants, instant
+from cftjax.analyses.frame.instants import FrameKind, Records, between_instants, instant
 from cftjax.analyses.joint_inputs import all_hold, equilibrium_found
 from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
 from cftjax.errors import InputError
 from cftjax.frames import loading
-from cftjax.frames.stepping import Course, Run
+from cftjax.frames.stepping import Course, Progress
 from cftjax.members.joint import ULTIMATE_OPENING
 from cftjax.motions.artificial import artificial_record
 from cftjax.motions.record import Record
@@ -40,7 +40,7 @@ class _Shaking(NamedTuple):
 
     standing: loading.Standing
     course: Course
-    start: Run
+    start: Progress
     motion: loading.Motion
     samples: Array  # to the end of the analysis
     peaks: dict[str, Array]
@@ -75,7 +75,7 @@ class _Shaking(NamedTuple):
         peaks = {"scale": scale, "pga": scale * pga, "pgv": scale * pgv}
         return cls(standing, course, start, motion, counts[1], peaks, checks)
 
-    def ending(self, run: Run) -> dict[str, Array]:
+    def ending(self, run: Progress) -> dict[str, Array]:
         """When and how a run ended, and what it was of."""
         time = jnp.where(self.start.failed, jnp.nan, run.steps * self.motion.dt / self.motion.steps)
         ending = {"t_end": time, "collapsed": self.course.ended(run.tally)}
@@ -129,7 +129,7 @@ _OF_MOTION = (
 )
 
 
-def response(frame: Description, records: Records) -> Kind:
+def response(frame: Description, records: Records) -> FrameKind:
     """``frame_response``, for this frame."""
     drift_first = sorted(reported.DEFORMATIONS, key=lambda x: x.name != "drift_max")
     measured = [*drift_first, *reported.ABSORBED, *reported.BALANCE]
@@ -154,10 +154,10 @@ def response(frame: Description, records: Records) -> Kind:
     )
     collapsed = Output("collapsed", "", "a storey passed collapse_drift", flag=True)
     outputs = [*measured, *_OF_MOTION, collapsed, reported.IN_RANGE, *by_storey]
-    return Kind(frame_response, _motion_inputs(records), outputs)
+    return FrameKind(frame_response, _motion_inputs(records), outputs)
 
 
-def history(frame: Description, records: Records) -> Kind:
+def history(frame: Description, records: Records) -> FrameKind:
     """``frame_history``, for this frame."""
 
     def frame_history(**given: Any) -> Result:
@@ -195,4 +195,4 @@ def history(frame: Description, records: Records) -> Kind:
         reported.IN_RANGE,
         *reported.storey_responses(frame.storeys),
     ]
-    return Kind(frame_history, [*_motion_inputs(records), time], outputs)
+    return FrameKind(frame_history, [*_motion_inputs(records), time], outputs)

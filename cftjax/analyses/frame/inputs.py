@@ -131,7 +131,7 @@ class Description:
         Tc = jnp.array([*building_law.CORNER_PERIODS.values()])[given["soil"].astype(int) - 1]
         T = building_law.design_period(geometry.heights.sum())
         shears = building_law.storey_shears(geometry.weights, T, Tc, given["Z"], given["C0"])
-        known = sizing.Given(*(each[name] for name in sizing.Given._fields))
+        known = sizing.GivenSizes(*(each[name] for name in sizing.GivenSizes._fields))
         rules = given["drift_limit"], given["strength_ratio"], given["D_t"]
         brief = sizing.Brief(geometry, m, known, shears, *rules)
 

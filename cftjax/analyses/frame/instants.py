@@ -10,7 +10,7 @@ from jax import Array
 from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
 from cftjax.frames.measures import Gauges
-from cftjax.frames.stepping import Run, between
+from cftjax.frames.stepping import Progress, between
 from cftjax.members.joint import ULTIMATE_OPENING
 from cftjax.motions.record import Record
 
@@ -18,7 +18,7 @@ Records: TypeAlias = Mapping[str, Record] | None
 """By name. ``None`` stands for the artificial motion, which is made only when it is needed."""
 
 
-class Kind(NamedTuple):
+class FrameKind(NamedTuple):
     """An analysis, but for the inputs that describe the frame."""
 
     function: Callable[..., Result]
@@ -26,7 +26,7 @@ class Kind(NamedTuple):
     outputs: Sequence[Output]
 
 
-def instant(gauges: Gauges, run: Run) -> dict[str, Array]:
+def instant(gauges: Gauges, run: Progress) -> dict[str, Array]:
     """All that is reported of a run as it stands."""
     peak = {"opened": run.tally.peaks.joint_deformation.max(), "ground": run.state.x.factor}
     return gauges.summary(gauges.read(run.state), run.tally, run.state) | peak

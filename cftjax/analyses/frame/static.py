@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from cftjax._numerics.extremes import largest
 from cftjax.analyses.frame import outputs as reported
 from cftjax.analyses.frame.inputs import FLOOR, Description
-from cftjax.analyses.frame.instants import Kind, Records, between_instants, instant
+from cftjax.analyses.frame.instants import FrameKind, Records, between_instants, instant
 from cftjax.analyses.joint_inputs import all_hold, equilibrium_found
 from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
@@ -15,7 +15,7 @@ from cftjax.frames import loading, sizing
 from cftjax.solvers import Check
 
 
-def design(frame: Description, _: Records) -> Kind:
+def design(frame: Description, _: Records) -> FrameKind:
     """``frame_design``, for this frame."""
 
     def frame_design(**given: Any) -> Result:
@@ -63,10 +63,10 @@ def design(frame: Description, _: Records) -> Kind:
             Output("dh", "mm", "through diaphragm's hole at floor", optional=True),
         ),
     ]
-    return Kind(frame_design, (), outputs)
+    return FrameKind(frame_design, (), outputs)
 
 
-def pushover(frame: Description, _: Records) -> Kind:
+def pushover(frame: Description, _: Records) -> FrameKind:
     """``frame_pushover``, for this frame."""
 
     def frame_pushover(**given: Any) -> Result:
@@ -111,4 +111,4 @@ def pushover(frame: Description, _: Records) -> Kind:
         reported.IN_RANGE,
         *reported.storey_responses(frame.storeys),
     ]
-    return Kind(frame_pushover, inputs, outputs)
+    return FrameKind(frame_pushover, inputs, outputs)

@@ -12,7 +12,7 @@ from cftjax.core.choice import Choice
 from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
 from cftjax.sections import bending, capacity
-from cftjax.sections.loading import Pair, Point
+from cftjax.sections.loading import LoadedPlane, Pair
 from cftjax.sections.scaled import STRAIN, ScaledSection
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
@@ -41,7 +41,7 @@ def limit_strains(eps_cu: float) -> tuple[Input, Input]:
     )
 
 
-def _strains(section: ScaledSection, point: Point) -> dict[str, Any]:
+def _strains(section: ScaledSection, point: LoadedPlane) -> dict[str, Any]:
     eps0, phi = section.plane(point.e, point.k)
     top, bottom = (point.e + point.k) * STRAIN, (point.e - point.k) * STRAIN
     return {"phi": phi, "eps0": eps0, "eps_top": top, "eps_bottom": bottom}
@@ -153,7 +153,7 @@ def capacity_ratio(
     return values | {"ratio": ratio, "inside": ratio <= 1}, checks
 
 
-class Kind(NamedTuple):
+class SectionKind(NamedTuple):
     """A function of a section and of these inputs."""
 
     function: Callable[..., Result]
@@ -164,7 +164,7 @@ class Kind(NamedTuple):
 _ALONG = {"at_least": 0, "at_most": 1, "curve": True, "example": {"start": 0, "stop": 1, "num": 61}}
 
 KINDS = {
-    "strain_state": Kind(
+    "strain_state": SectionKind(
         strain_state,
         (_N, _M),
         (
@@ -173,7 +173,7 @@ KINDS = {
             Output("limit_ratio", "", "largest strain / its limit"),
         ),
     ),
-    "moment_curvature": Kind(
+    "moment_curvature": SectionKind(
         moment_curvature,
         (
             _N,
@@ -220,7 +220,7 @@ KINDS = {
             ),
         ),
     ),
-    "interaction": Kind(
+    "interaction": SectionKind(
         interaction,
         (
             dataclasses.replace(_BASIS[0], example=["strain", "plastic"]),
@@ -229,7 +229,7 @@ KINDS = {
         ),
         (Output("N", "N", "axial force"), Output("M", "N·mm", "moment")),
     ),
-    "capacity_ratio": Kind(
+    "capacity_ratio": SectionKind(
         capacity_ratio,
         (*_BASIS, _N, _M),
         (
