@@ -2,10 +2,12 @@
 
 JAX differentiates a maximum by testing which operand equals the result. XLA may compute an
 operand twice, rounded differently, so that neither does and the derivative silently vanishes.
-These compare the operands with each other instead. At a tie, each gives half of its slope.
-Each is jitted, so that it is traced only once.
+These compare the operands with each other instead. At a tie, each operand gives half of its
+slope, unless a function says otherwise. The small ones are jitted, to be traced only once.
 """
 
+import functools
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -54,3 +56,20 @@ def largest(values: Array) -> Array:
 def _largest_jvp(values: tuple[Array], changes: tuple[Array]) -> Any:
     place = jnp.argmax(values[0], axis=0)[None]
     return largest(values[0]), jnp.take_along_axis(changes[0], place, axis=0)[0]
+
+
+@jax.jit
+def clamp_one_sided(x: Real, lower: Real, upper: Real) -> Array:
+    """As ``clamp``, but at a bound the whole slope is that of x."""
+    return jnp.where(x < lower, lower, jnp.where(x > upper, upper, x))
+
+
+def maximum_one_sided(values: Iterable[Real]) -> Array:
+    """As ``maximum`` of several values, but at a tie the whole slope is that of the first."""
+    return functools.reduce(lambda a, b: jnp.where(b > a, b, a), map(jnp.asarray, values))
+
+
+def larger_first(a: Real, b: Real, by: Callable[[Real], Real] = lambda x: x) -> tuple[Array, Array]:
+    """Two values in falling order. At a tie they keep their order, and each keeps its slope."""
+    ordered = by(a) >= by(b)
+    return jnp.where(ordered, a, b), jnp.where(ordered, b, a)

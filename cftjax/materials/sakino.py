@@ -54,6 +54,11 @@ def sakino_curve(X: Real, V: Real, W: Real) -> tuple[Array, Array]:
     return rising * per_total, jnp.where(stressed, slope, 0.0)
 
 
+def sakino_spent(V: Real, W: Real) -> Array:
+    """The X at which the stress has fallen to zero."""
+    return V / maximum(1 - W, 1e-6)
+
+
 class SakinoSun(Law):
     """Confined concrete with no tension. Make one with ``circular`` or ``square``.
 
@@ -85,18 +90,17 @@ class SakinoSun(Law):
         plain = fc * size_factor((B - 2 * t) * (2 / math.sqrt(math.pi)))
         return confined_core(plain, 0.0, wall_restraint(B, t, fy))
 
-    def _shape(self) -> tuple[Real, Array, Array]:
-        """V, W, and the X at which the stress has fallen to zero."""
+    def coefficients(self) -> tuple[Real, Array]:
+        """V and W, as ``sakino_curve`` takes them."""
         V = self.Ec * self.peak_strain / self.strength
-        W = maximum(self.W, 1.05 - V)
-        return V, W, V / maximum(1 - W, 1e-6)
+        return V, maximum(self.W, 1.05 - V)
 
     def stress(self, strain: Real) -> Array:
-        return self.strength * sakino_curve(strain / self.peak_strain, *self._shape()[:2])[0]
+        return self.strength * sakino_curve(strain / self.peak_strain, *self.coefficients())[0]
 
     def breakpoints(self) -> tuple[Real, ...]:
         # The long tail is cut up too, so that a few Gauss points suit each part.
-        spent = self._shape()[2]
+        spent = sakino_spent(*self.coefficients())
         return 0.0, *(self.peak_strain * minimum(X, spent) for X in (1.0, 2.0, 5.0, 20.0))
 
     def pieces(self) -> tuple[Piece, ...]:

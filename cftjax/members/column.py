@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._numerics.extremes import largest, maximum, minimum
+from cftjax._numerics.extremes import larger_first, largest, maximum, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax._numerics.repeating import for_each
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
@@ -175,8 +175,7 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     """
     side = jnp.where(e_top + e_bot < 0, -1.0, 1.0)
     # With the larger eccentricity always at one end, rounding cannot tell a column from its mirror.
-    ends = side * e_bot, side * e_top
-    small, large = choose(ends[0] <= ends[1], ends, ends[::-1])
+    large, small = larger_first(side * e_top, side * e_bot)
     # In exact double curvature both ends would give way at once, so one is made a hair stronger.
     small = jnp.where(small < -_NEARLY * large, -_NEARLY * large, small)
     offset = (small + (large - small) * _PLACES + bow * _BOW) / section.half

@@ -11,13 +11,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import maximum
+from cftjax._numerics.extremes import clamp_one_sided, maximum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials import JSCEConcrete, JSCESteel
 from cftjax.sections import Rectangle, Resultants
 from cftjax.sections.antiderivatives import by_antiderivatives
 from cftjax.sections.resultants import total
-from cftjax.sections.shapes import clip
 from cftjax.solvers import Solution, bracketed_root
 
 CRUSHING_STRAIN = 0.0035
@@ -122,7 +121,7 @@ def yield_moment(girder: Girder, Ec: Real) -> Array:
     in_slab = -2 * first / (area + jnp.sqrt(area**2 - 2 * width * first))
     below_slab = (width * thickness**2 / 2 - first) / (width * thickness + area)
     axis = jnp.where(in_slab < thickness, in_slab, below_slab)
-    unstressed = clip(axis - thickness, 0.0, axis)
+    unstressed = clamp_one_sided(axis - thickness, 0.0, axis)
     inertia = second + axis * (2 * first + axis * area) + width * (axis**3 - unstressed**3) / 3
     farthest = maximum(girder.depth - axis, axis + girder.plates[0].extent()[1])
     return girder.steel.fy * inertia / farthest

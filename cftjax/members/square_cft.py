@@ -9,13 +9,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import minimum
+from cftjax._numerics.extremes import clamp_one_sided, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.codes import aij_allowable
 from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.sections import Part, Rectangle, Resultants, Section, filled_box
 from cftjax.sections.resultants import total
-from cftjax.sections.shapes import clip
 from cftjax.solvers import Solution, bracketed_root, newton
 from cftjax.solvers.implicit import Vector, as_float, default_tolerance, solve_linear
 
@@ -87,7 +86,7 @@ def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     allowable stress. A few Newton steps on this save about as many on the real section.
     """
     Ec, Es, top = stub.Nc / (stub.Ac * stub.allowable_strain), stub.steel.Es, stub.d / 2
-    crack_tip = clip(-eps0 / (phi + 1e-30), -top, top)
+    crack_tip = clamp_one_sided(-eps0 / (phi + 1e-30), -top, top)
     area, first, second = Rectangle(stub.d, stub.d).band(crack_tip, top)
     EA, ES, EI = Ec * area + Es * stub.As, Ec * first, Ec * second + Es * stub.Is
     return Resultants(EA * eps0 + ES * phi, ES * eps0 + EI * phi, EA, ES, EI)

@@ -4,12 +4,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import clamp, minimum
+from cftjax._numerics.extremes import clamp, clamp_one_sided, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.traits import peak_stress
 from cftjax.sections.loading import Condition, Line, Pair, as_array, dot, peak_condition, point_on
 from cftjax.sections.scaled import STRAIN, ScaledSection
-from cftjax.sections.shapes import clip
 from cftjax.solvers import Check, Status, bracketed_root
 from cftjax.solvers.batches import choose
 from cftjax.solvers.crossing import event_tolerance
@@ -61,7 +60,7 @@ class Blocks(Pytree):
             above, below = jnp.where(k < 0, pull, push), jnp.where(k < 0, push, pull)
             whole, upper = (
                 part.shape.band(bottom, top),
-                part.shape.band(clip(axis, bottom, top), top),
+                part.shape.band(clamp_one_sided(axis, bottom, top), top),
             )
             N += below * whole[0] + (above - below) * upper[0]
             M += below * whole[1] + (above - below) * upper[1]

@@ -12,7 +12,7 @@ from cftjax._numerics.pytree import Pytree, Real
 from cftjax._numerics.repeating import for_each
 from cftjax._numerics.trigonometry import sine_cosine
 from cftjax.materials import SakinoSun, Tabulated
-from cftjax.materials.sakino import sakino_curve
+from cftjax.materials.sakino import sakino_curve, sakino_spent
 from cftjax.sections.resultants import Resultants, total
 from cftjax.sections.round_shapes import Outline, elevation
 
@@ -56,9 +56,17 @@ class FilledTube(Pytree):
         ]
         ramps = [(x, b - a) for x, a, b in zip(strains, [0, *slopes], [*slopes, 0], strict=True)]
         tension = stresses[0] * 2 * (outer.half()[0] - inner.half()[0])
-        (V, W, spent), peak = core._shape(), core.peak_strain
+        curve, peak = core.coefficients(), core.peak_strain
         return cls(
-            outer, inner, tension, ramps, core.strength, peak, 1 / peak, spent * peak, (V, W)
+            outer,
+            inner,
+            tension,
+            ramps,
+            core.strength,
+            peak,
+            1 / peak,
+            sakino_spent(*curve) * peak,
+            curve,
         )
 
     @jax.jit

@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from cftjax._numerics.extremes import clamp_one_sided
 from cftjax._numerics.pytree import Real
 from cftjax.materials import Law, LinearPiece, PowerPiece
 from cftjax.materials.law import Piece
 from cftjax.sections.fibres import Fibres
 from cftjax.sections.power_band import power_means
 from cftjax.sections.resultants import Resultants, at_points, total
-from cftjax.sections.shapes import Rectangle, Shape, clip
+from cftjax.sections.shapes import Rectangle, Shape
 
 
 class _Band(NamedTuple):
@@ -47,7 +48,7 @@ def _band_of(piece: Piece, shape: Shape, eps0: Real, phi: Real) -> _Band:
     bottom, top = shape.extent()
     return _Band(
         *(
-            edge if strain is None else clip(_crossing(strain, eps0, phi), bottom, top)
+            edge if strain is None else clamp_one_sided(_crossing(strain, eps0, phi), bottom, top)
             for strain, edge in zip((piece.lower, piece.upper), _edges(shape, phi), strict=True)
         )
     )
@@ -71,7 +72,7 @@ def _power(piece: PowerPiece, shape: Rectangle, band: _Band, eps0: Real, phi: Re
     per_strain = 1 / (piece.upper - piece.lower)
     # u comes from the edges' strains, not the band's heights, so that it is exactly 0 or 1.
     at_start, at_end = (
-        (piece.upper - clip(eps0 + phi * y, piece.lower, piece.upper)) * per_strain
+        (piece.upper - clamp_one_sided(eps0 + phi * y, piece.lower, piece.upper)) * per_strain
         for y in _edges(shape, phi)
     )
     means = power_means(at_start, at_end, piece.exponent)

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import minimum
+from cftjax._numerics.extremes import clamp_one_sided, minimum
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.trigonometry import arc, sine_cosine
-from cftjax.sections.shapes import Compound, Rectangle, Shape, clip
+from cftjax.sections.shapes import Compound, Rectangle, Shape
 
 Moments = tuple[Array, Array, Array]
 """The integrals of 1, y and y² over an area."""
@@ -21,7 +21,7 @@ _RIM = 1 - 1e-12
 def elevation(share: Real) -> Array:
     """The angle at which a circle reaches this share of its radius above its centre."""
     side = jnp.where(share < 0, -1.0, 1.0)
-    return side * (jnp.pi / 2 - arc(clip(side * share, 0.0, 1.0))[0])
+    return side * (jnp.pi / 2 - arc(clamp_one_sided(side * share, 0.0, 1.0))[0])
 
 
 class Outline(NamedTuple):
@@ -35,12 +35,12 @@ class Outline(NamedTuple):
     @classmethod
     def of(cls, width: Real, height: Real, radius: Real) -> Self:
         """The radius is held within zero and half the shorter side."""
-        r = clip(radius, 0.0, minimum(width, height) / 2)
+        r = clamp_one_sided(radius, 0.0, minimum(width, height) / 2)
         return cls(width - 2 * r, height / 2, r, 1 / jnp.where(r > 0, r, 1.0))
 
     def width(self, y: Real) -> Array:
         """At a height within it."""
-        into = clip(jnp.abs(y) - (self.top - self.radius), 0.0, self.radius)
+        into = clamp_one_sided(jnp.abs(y) - (self.top - self.radius), 0.0, self.radius)
         square = (self.radius - into) * (self.radius + into)
         return self.flat + 2 * jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
 
@@ -67,8 +67,8 @@ class Outline(NamedTuple):
     def above(self, y: Real) -> Moments:
         """Of the area above any height."""
         side, half = jnp.where(y < 0, -1.0, 1.0), self.half()
-        cut = clip(side * y, 0.0, self.top)
-        share = clip((cut - (self.top - self.radius)) * self.per_radius, 0.0, 1.0)
+        cut = clamp_one_sided(side * y, 0.0, self.top)
+        share = clamp_one_sided((cut - (self.top - self.radius)) * self.per_radius, 0.0, 1.0)
         share = jnp.where(side * y >= _RIM * self.top, 1.0, share)
         area, first, second = self._beyond(cut, share, *arc(share))
         return (1 - side) * half[0] + side * area, first, (1 - side) * half[2] + side * second
@@ -110,22 +110,25 @@ class RoundedRectangle(Shape):
     radius: Real
     y: Real = 0.0
 
+    def _outline(self) -> Outline:
+        return Outline.of(self.width, self.height, self.radius)
+
     def _parts(self, start: Real, end: Real) -> tuple[Compound, Circle, Array, Array]:
         """The straight part; and the corners as two half circles, with the band within each."""
-        r = clip(self.radius, 0.0, minimum(self.width, self.height) / 2)
+        r = self._outline().radius
         middle = Rectangle(self.width - 2 * r, self.height, self.y)
         straight = Compound((middle, Rectangle(2 * r, self.height - 2 * r, self.y)))
         # The lower and upper half lie along a last axis, so that they compile as one.
         centres = self.y + jnp.array([-1.0, 1.0]) * (self.height / 2 - r)
         low, high = centres + jnp.array([-1.0, 0.0]) * r, centres + jnp.array([0.0, 1.0]) * r
-        first, last = (clip(jnp.asarray(x)[..., None], low, high) for x in (start, end))
+        first, last = (clamp_one_sided(jnp.asarray(x)[..., None], low, high) for x in (start, end))
         return straight, Circle(2 * r, centres), first, last
 
     def extent(self) -> tuple[Real, Real]:
         return self.y - self.height / 2, self.y + self.height / 2
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
-        return Outline.of(self.width, self.height, self.radius).band(start, end, self.y)
+        return self._outline().band(start, end, self.y)
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
         straight, corners, first, last = self._parts(start, end)

@@ -1,14 +1,12 @@
 """A section as the solvers see it: centred, scaled to order one, and with its limit strains."""
 
-import functools
-from collections.abc import Iterable
 from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.extremes import maximum, maximum_one_sided, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.traits import NEVER, is_steel, yield_strains
 from cftjax.sections.filled_tube import FilledTube
@@ -58,10 +56,6 @@ class Layer(NamedTuple):
         return -(e + k * low) * bounds.tension, (e + k * high) * bounds.compression
 
 
-def _largest(values: Iterable[Real]) -> Array:
-    return functools.reduce(lambda a, b: jnp.where(b > a, b, a), map(jnp.asarray, values))
-
-
 class ScaledSection(Pytree):
     """A section with its scales. ``quick``, if there is one, integrates it."""
 
@@ -78,7 +72,8 @@ class ScaledSection(Pytree):
     ) -> Self:
         """Concrete fails at ``eps_cu`` and steel at ``eps_su``, unless a part says otherwise."""
         extents = [part.shape.extent() for part in section.parts]
-        bottom, top = -_largest(-x[0] for x in extents), _largest(x[1] for x in extents)
+        bottom = -maximum_one_sided(-x[0] for x in extents)
+        top = maximum_one_sided(x[1] for x in extents)
         middle, half = (bottom + top) / 2, (top - bottom) / 2
         layers, force = [], jnp.zeros(())
         for part, ends in zip(section.parts, extents, strict=True):
@@ -132,18 +127,18 @@ class ScaledSection(Pytree):
     def yielding(self, e: Real, k: Real) -> tuple[Array, Array]:
         """The largest shares of a yield strain reached, in tension and in compression."""
         tension, compression = zip(*(x.use(x.yields, e, k) for x in self.layers), strict=True)
-        return _largest(tension), _largest(compression)
+        return maximum_one_sided(tension), maximum_one_sided(compression)
 
     def failing(self, e: Real, k: Real) -> tuple[Array, Array]:
         """The largest shares of a limit strain reached, in concrete and in steel."""
-        uses = [(x.steel, _largest(x.use(x.limits, e, k))) for x in self.layers]
-        concrete = _largest(jnp.where(steel, 0.0, use) for steel, use in uses)
-        return concrete, _largest(jnp.where(steel, use, 0.0) for steel, use in uses)
+        uses = [(x.steel, maximum_one_sided(x.use(x.limits, e, k))) for x in self.layers]
+        concrete = maximum_one_sided(jnp.where(steel, 0.0, use) for steel, use in uses)
+        return concrete, maximum_one_sided(jnp.where(steel, use, 0.0) for steel, use in uses)
 
     def past_limit(self, e: Real, k: Real) -> Array:
         """Rises through zero where the first limit strain is reached."""
-        return _largest(use for x in self.layers for use in x.use(x.limits, e, k)) - 1
+        return maximum_one_sided(use for x in self.layers for use in x.use(x.limits, e, k)) - 1
 
     def past_yield(self, e: Real, k: Real) -> Array:
         """Rises through zero where the first steel yields."""
-        return _largest(self.yielding(e, k)) - 1
+        return maximum_one_sided(self.yielding(e, k)) - 1

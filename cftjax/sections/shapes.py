@@ -2,18 +2,11 @@
 
 import functools
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.extremes import clamp_one_sided, maximum, minimum
 from cftjax._numerics.pytree import Pytree, Real
-
-
-@jax.jit
-def clip(x: Real, lower: Real, upper: Real) -> Array:
-    """Like ``jnp.clip``, but with a one-sided derivative, not half of one, at the bounds."""
-    return jnp.where(x < lower, lower, jnp.where(x > upper, upper, x))
 
 
 class Shape(Pytree):
@@ -100,4 +93,4 @@ class Compound(Shape):
 
 
 def _within(shape: Shape, start: Real, end: Real) -> tuple[Array, Array]:
-    return clip(start, *shape.extent()), clip(end, *shape.extent())
+    return clamp_one_sided(start, *shape.extent()), clamp_one_sided(end, *shape.extent())

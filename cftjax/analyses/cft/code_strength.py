@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import maximum, minimum
+from cftjax._numerics.extremes import larger_first, maximum, minimum
 from cftjax._numerics.repeating import for_each
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES, TUBE, tube_of
@@ -169,10 +169,8 @@ def cft_code_strength(code: Choice, **given: Any) -> Result:
 
     Nominal values have no safety factors. For the interaction curve, sweep N and plot M_nN.
     """
-    (tube, checks), top, bottom = tube_of(given), given["e_top"], given["e_bot"]
-    larger, smaller = (
-        jnp.where(jnp.abs(top) >= jnp.abs(bottom), *x) for x in ((top, bottom), (bottom, top))
-    )
+    tube, checks = tube_of(given)
+    larger, smaller = larger_first(given["e_top"], given["e_bot"], by=jnp.abs)
     end_ratio = jnp.where(larger == 0, 1.0, smaller / jnp.where(larger == 0, 1.0, larger))
     m = Member(tube, *(given[name] for name in ("fc", "fy", "Es", "Ec", "L", "L_out")), end_ratio)  # type: ignore[call-arg]
     M_from_N = jnp.array(False) if given["M_from_N"] is None else given["M_from_N"] == "yes"
