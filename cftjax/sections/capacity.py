@@ -19,7 +19,7 @@ def _square_to(ray: Pair) -> Pair:
     return -ray[1], ray[0]
 
 
-def compatible_strength(section: ScaledSection, ray: Pair) -> tuple[Array, Check]:
+def compatible_strength(section: ScaledSection, ray: Pair) -> tuple[Array, list[Check]]:
     """The largest stable load along a ray of unit length, within the limit strains."""
     across = _square_to(ray)
     line = Line(section, ray, across, across, 0.0, ray, 0.0, proportional=True)
@@ -28,7 +28,7 @@ def compatible_strength(section: ScaledSection, ray: Pair) -> tuple[Array, Check
     message = "the load could not be followed to its peak"
     # Past a peak, the path may turn back sharply. Nothing beyond that could be reached.
     ended = found.end.hit | found.peak.hit | (jnp.abs(found.end.load) < 1000 * event_tolerance())
-    return peak.load, Check(ended, message, Status.NOT_CONVERGED)
+    return peak.load, [Check(ended, message, Status.NOT_CONVERGED)]
 
 
 class Blocks(Pytree):

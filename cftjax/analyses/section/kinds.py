@@ -108,23 +108,24 @@ def moment_curvature(
 
 def _strength(blocks: capacity.Blocks, basis: Choice, ray: Pair) -> tuple[Array, list[Check]]:
     """The multiple of a ray that the section carries."""
-    length, plastic = jnp.hypot(*ray), basis == "plastic"
+    checks: list[Check] = []
+    length = jnp.hypot(*ray)
     unit = ray[0] / length, ray[1] / length
-    # The search that is not wanted gets an easy ray, where NaN would spoil the derivatives.
-    strained, followed = capacity.compatible_strength(
-        blocks.section, choose(plastic, (1.0, 0.0), unit)
-    )
-    yielded, checks = capacity.plastic_strength(blocks, choose(plastic, unit, (1.0, 0.0)))
-    load = jnp.where(plastic, yielded, strained)
-    return load / length, [
-        dataclasses.replace(followed, holds=followed.holds | plastic),
-        *(dataclasses.replace(x, holds=x.holds | ~plastic) for x in checks),
-        Check(
-            load > 1e3 * event_tolerance(),
-            "the section has no strength in this direction",
-            Status.NO_SOLUTION,
-        ),
-    ]
+
+    def load_by(word: str) -> Array:
+        # A case of the other basis gets an easy ray, where NaN would spoil the derivatives.
+        wanted = basis == word
+        aimed = choose(wanted, unit, (1.0, 0.0))
+        if word == "plastic":
+            load, own = capacity.plastic_strength(blocks, aimed)
+        else:
+            load, own = capacity.compatible_strength(blocks.section, aimed)
+        checks.extend(dataclasses.replace(x, holds=x.holds | ~wanted) for x in own)
+        return load
+
+    load, message = basis.compute(load_by), "the section has no strength in this direction"
+    carries = Check(load > 1e3 * event_tolerance(), message, Status.NO_SOLUTION)
+    return load / length, [*checks, carries]
 
 
 def interaction(section: ScaledSection, basis: Choice, block_factor: Array, along: Array) -> Result:
