@@ -1,6 +1,6 @@
 """A section bent under a constant axial force: its strain state, and its moment-curvature curve."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +9,8 @@ from jax import Array
 from cftjax._numerics.pytree import Real
 from cftjax.sections.loading import (
     Condition,
+    CurveLine,
+    GoalLine,
     Line,
     LoadedPlane,
     as_array,
@@ -26,12 +28,13 @@ from cftjax.solvers.implicit import as_float, rooted
 _MOST_STEPS = 80
 
 
-def _line(section: ScaledSection, n: Real, m0: Real, sense: Real, goal: Real | None) -> Line:
+def _bending(section: ScaledSection, n: Real, m0: Real, sense: Real) -> dict[str, Any]:
+    """The fields of a line along which n is held, and the moment rises from m0."""
     # The control is the curvature plus a third of the strain at mid-depth. Unlike the curvature
     # alone, it goes on rising where the section ceases to carry its axial force.
-    return Line(
-        section, (0.0, sense), (1.0, -sense / 3), (1.0, 0.0), n, (0.0, sense), sense * m0, goal
-    )
+    plane = {"ahead": (0.0, sense), "across": (1.0, -sense / 3)}
+    forces = {"held": (1.0, 0.0), "target": n, "rising": (0.0, sense), "datum": sense * m0}
+    return {"section": section, **plane, **forces}
 
 
 def _start(section: ScaledSection, n: Real) -> tuple[Array, Array, list[Check]]:
@@ -51,11 +54,13 @@ def _followed(ended: Array) -> Check:
 def strain_state(section: ScaledSection, n: Real, m: Real) -> tuple[LoadedPlane, list[Check]]:
     """The plane of least curvature that carries the two forces within the limit strains."""
     e0, m0, checks = _start(section, n)
-    line = _line(section, n, m0, jnp.where(m < m0, -1.0, 1.0), goal=jnp.abs(m - m0))
+    line = GoalLine(**_bending(section, n, m0, jnp.where(m < m0, -1.0, 1.0)), goal=jnp.abs(m - m0))
     found = line.followed((e0, 0.0), drop=0.1)
     point = point_on(line, as_array(found.end), Condition.LOAD, line.rising[1] * (m - m0))
     carried = Check(
-        found.ending == 2, "M exceeds the section's strength at this N", Status.NO_SOLUTION
+        found.ending == line.AT_GOAL,
+        "M exceeds the section's strength at this N",
+        Status.NO_SOLUTION,
     )
     return point, [*checks, _followed(found.end.hit), carried]
 
@@ -92,7 +97,7 @@ def moment_curvature(
 ) -> tuple[BendingCurve, list[Check]]:
     """Bend until a limit strain, until the moment has dropped, or until N cannot be carried."""
     e0, m0, checks = _start(section, n)
-    line = _line(section, n, m0, sense, goal=None)
+    line = CurveLine(**_bending(section, n, m0, sense))
     found = line.followed((e0, 0.0), drop, exact_end=True)
     at_end = jnp.array([Condition.LIMIT, Condition.FOLD, Condition.LOAD])[found.ending]
     at_peak, level = peak_condition(line, found, at_end)

@@ -7,7 +7,15 @@ from jax import Array
 from cftjax._numerics.extremes import clamp, clamp_one_sided, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.traits import peak_stress
-from cftjax.sections.loading import Condition, Line, Pair, as_array, dot, peak_condition, point_on
+from cftjax.sections.loading import (
+    Condition,
+    Pair,
+    ProportionalLine,
+    as_array,
+    dot,
+    peak_condition,
+    point_on,
+)
 from cftjax.sections.scaled import STRAIN, ScaledSection
 from cftjax.solvers import Check, Status, bracketed_root
 from cftjax.solvers.batches import choose
@@ -22,7 +30,7 @@ def _square_to(ray: Pair) -> Pair:
 def compatible_strength(section: ScaledSection, ray: Pair) -> tuple[Array, list[Check]]:
     """The largest stable load along a ray of unit length, within the limit strains."""
     across = _square_to(ray)
-    line = Line(section, ray, across, across, 0.0, ray, 0.0, proportional=True)
+    line = ProportionalLine(section, ray, across, across, 0.0, ray, 0.0)
     found = line.followed((0.0, 0.0), drop=0.1)
     peak = point_on(line, as_array(found.peak), *peak_condition(line, found, Condition.LIMIT))
     message = "the load could not be followed to its peak"

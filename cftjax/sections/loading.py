@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import clamp, minimum
-from cftjax._numerics.pytree import Pytree, Real, static
+from cftjax._numerics.pytree import Pytree, Real
 from cftjax.sections.scaled import STRAIN, Forces, ScaledSection
 from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.guarded import Guarded
-from cftjax.solvers.implicit import as_float, rooted
+from cftjax.solvers.implicit import Vector, as_float, rooted
 from cftjax.solvers.path import Followed, Trial, Waypoint, follow
 
 Pair: TypeAlias = tuple[Real, Real]
@@ -89,6 +89,7 @@ class Line(Pytree):
     """Loading in which one combination of n and m is held, and another rises.
 
     The plane advances by ``ahead`` for each unit of control, and is corrected along ``across``.
+    Each kind of line is a subclass, which says what ends it.
     """
 
     section: ScaledSection
@@ -98,8 +99,14 @@ class Line(Pytree):
     target: Real  # of the combination that is held
     rising: Pair
     datum: Real  # from which the load is counted
-    goal: Real | None = None  # the load at which to stop
-    proportional: bool = static(default=False)
+
+    def ends(self, plane: Pair, forces: Forces, load: Array) -> Vector:
+        """The events that end the path, besides the drop of its load."""
+        raise NotImplementedError
+
+    def mark(self, plane: Pair) -> Array | None:
+        """The event that is recorded on the way, if any."""
+        return None
 
     def _stiffness(self, forces: Forces, a: Pair, b: Pair) -> Array:
         ee, ek, kk = forces.ee + _TRACE, forces.ek, forces.kk + _TRACE
@@ -124,19 +131,13 @@ class Line(Pytree):
         rate, load = moved(self.ahead, turn), load - self.datum - coupling * residual
         size = jnp.abs(residual) * clamp(0.05 / jnp.abs(sideways), 1, 100)
         slope = self._stiffness(forces, self.rising, rate)
-        # A proportional load may snap through to a later branch; a held N is lost at a fold.
-        ends = [self.section.past_limit(*plane)]
-        ends += [] if self.proportional else [_past_zero(forces.ee)]
-        ends += [] if self.goal is None else [load - self.goal]
-        mark = (
-            self.section.past_yield(*plane) if self.goal is None and not self.proportional else None
-        )
+        ends, mark = self.ends(plane, forces, load), self.mark(plane)
         better = predicted, shift.improved(residual, sideways, residual > 0)
         peak = _past_zero(forces.least_stiffness)
-        return Trial(plane, rate, load, slope, size, better, tuple(ends), peak, mark)
+        return Trial(plane, rate, load, slope, size, better, ends, peak, mark)
 
     def followed(self, start: Pair, drop: Real, exact_end: bool = False) -> Followed:
-        """The ends are a limit strain, any fold, any goal, and the drop."""
+        """From the plane ``start`` to one of its ends, or to the drop."""
         line, start, drop = jax.lax.stop_gradient((self, start, drop))
         step = _first_step(line.section, 0.4)
         return follow(line, start, step, growth=0.3, patience=20, drop=drop, exact_end=exact_end)
@@ -160,6 +161,33 @@ class Line(Pytree):
         return jnp.array([balance, dot(pair, self.rising) - self.datum - load, singled])
 
 
+class ProportionalLine(Line):
+    """N and M grow in proportion. They may snap through a fold, so only a limit strain ends it."""
+
+    def ends(self, plane: Pair, forces: Forces, load: Array) -> Vector:
+        return (self.section.past_limit(*plane),)
+
+
+class CurveLine(Line):
+    """Bending under a held N, to a limit strain or the fold where N is lost. Yield is marked."""
+
+    def ends(self, plane: Pair, forces: Forces, load: Array) -> Vector:
+        return self.section.past_limit(*plane), _past_zero(forces.ee)
+
+    def mark(self, plane: Pair) -> Array:
+        return self.section.past_yield(*plane)
+
+
+class GoalLine(Line):
+    """Bending under a held N, to a limit strain, the fold, or the load ``goal``."""
+
+    goal: Real
+    AT_GOAL = 2  # its place among the ends
+
+    def ends(self, plane: Pair, forces: Forces, load: Array) -> Vector:
+        return self.section.past_limit(*plane), _past_zero(forces.ee), load - self.goal
+
+
 class LoadedPlane(NamedTuple):
     """A plane on a path, with its load."""
 
@@ -168,9 +196,9 @@ class LoadedPlane(NamedTuple):
     load: Array
 
 
-def as_array(record: Waypoint) -> Array:
+def as_array(point: Waypoint) -> Array:
     """The unknowns of ``Line.equations``."""
-    return jnp.array([*record.state, record.load])
+    return jnp.array([*point.state, point.load])
 
 
 def _of_one_point(given: tuple[Line, Array, Array], point: Array) -> Array:
