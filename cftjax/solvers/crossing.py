@@ -21,8 +21,23 @@ class Station(NamedTuple):
     events: Vector
 
 
-def first_crossing(base: Station, beyond: Station, former: Station) -> Array:
-    """By the rule of Chandrupatla (1997). ``former`` is the end that was replaced last."""
+class Bracket(NamedTuple):
+    """What is known of where the next event lies."""
+
+    base: Station  # the furthest point before which every event is known
+    beyond: Station  # a point past the next event, if it lies above the base
+    leap: Array  # the gap from which that point was reached
+    former: Station  # the end that was replaced last
+
+    @property
+    def closed(self) -> Array:
+        """Whether a point past the next event is known."""
+        return self.beyond.control > self.base.control
+
+
+def first_crossing(bracket: Bracket) -> Array:
+    """By the rule of Chandrupatla (1997)."""
+    base, beyond, former = bracket.base, bracket.beyond, bracket.former
     chord, values = as_float(jnp.inf), (as_float(0),) * 3
     for each in zip(base.events, beyond.events, former.events, strict=True):
         share = jnp.where(each[1] > event_tolerance(), each[0] / (each[0] - each[1]), jnp.inf)

@@ -11,12 +11,20 @@ from jax import Array
 from cftjax._numerics.pytree import Pytree, Real, static
 from cftjax._numerics.xla import computed_once
 from cftjax.solvers.batches import choose
-from cftjax.solvers.crossing import Station, event_tolerance, first_crossing
+from cftjax.solvers.crossing import Bracket, Station, event_tolerance, first_crossing
 from cftjax.solvers.implicit import Vector, as_float
 
 _MOST_EVALUATIONS = 1500
 _ROUGH = 1e-3  # the largest residual accepted on the way
 _DIP = 1e-3  # the share of the load that a step may lose unseen
+_ROOM_PER_EVENT = 100  # an event's function, times this, counts as the distance to the event
+_FULL_SOLUTION = 10  # a full solution's residual is this many times below the events' tolerance
+_EQUAL_PEAKS = 1000  # two peaks are as high if they differ this many times less than that tolerance
+_MARGIN = 0.4  # the least distance of a control from a bracket's ends, in resolutions
+_NARROWEST = 2.2  # the width of a bracket that is divided no further, in margins
+_LONG_LEAP = 12  # a leap is long once it is this many times the bracket's width
+_STALLED = 8  # a path has stalled if a step this many times shorter than the control fails
+_STUCK = 1000  # a path is stuck if a step of this many resolutions fails
 
 
 class Trial(NamedTuple):
@@ -61,25 +69,41 @@ class Followed(NamedTuple):
     ending: Array  # which of the ends it was, or one more if the load had dropped
     mark: Waypoint
     peak: Waypoint  # the highest load; not hit if it is at the end
-    evaluations: Array
+    evaluations: Array  # of the equations
+
+
+class _Attempt(NamedTuple):
+    """The point that is being solved for."""
+
+    control: Array
+    guess: Any  # the next to evaluate
+    size: Real  # of the last residual at this control
+    setbacks: Real  # how often that residual failed to halve
 
 
 class _FollowerState(NamedTuple):
-    control: Array
-    guess: Any
-    size: Array  # of the last residual at this control
-    setbacks: Array  # how often that failed to halve
-    step: Array
-    rate: Any
-    slope: Array
-    base: Station  # the furthest point before which every event is known
-    beyond: Station  # a point past the next event, if it lies above the base
-    leap: Array  # the gap from which that point was reached
-    former: Station
-    rough: Array
+    attempt: _Attempt
+    step: Array  # from the base to the next attempt, while no event is bracketed
+    rate: Any  # of the state by the control, at the base
+    slope: Array  # of the load by the control, at the base
+    bracket: Bracket  # the base, and what is known beyond it
+    rough: Array  # the largest residual accepted on the way; zero on a second pass
     exact: Array  # whether the base was solved in full
-    stopped: Array
-    found: Followed
+    stopped: Array  # at an end, stuck, or out of evaluations
+    found: Followed  # all up to the base, which is ``found.end`` until the path ends
+
+
+class _Verdict(NamedTuple):
+    """What one trial shows. Unless it converged or failed, its correction goes on."""
+
+    gap: Array  # from the base to the trial
+    resolution: Array  # the gap within which two controls count as one
+    setbacks: Array  # those of the attempt, with this trial's
+    passed: Array  # whether an event lies before the trial
+    converged: Array
+    failed: Array  # so the step is halved
+    accepted: Array  # so the trial becomes the base
+    overshot: Array  # so the trial brackets an event
 
 
 def _any(conditions: Sequence[Array]) -> Array:
@@ -87,6 +111,8 @@ def _any(conditions: Sequence[Array]) -> Array:
 
 
 class _Follower(Pytree):
+    """The arguments of ``follow``, and one turn of its loop."""
+
     path: Path
     start: Any
     first_step: Array
@@ -96,17 +122,22 @@ class _Follower(Pytree):
     exact_end: bool = static()
 
     def initial(self, events: int, rough: float) -> _FollowerState:
+        """At a control of zero, where none of so many events has happened."""
         zero, still = jnp.zeros_like(self.first_step), jax.tree.map(jnp.zeros_like, self.start)
-        nowhere, base = Waypoint(self.start, zero, zero != 0), Station(zero, (zero - 1,) * events)
-        attempt = (
-            zero,
-            self.path.predict(self.start, still, zero),
-            zero + jnp.inf,
-            zero,
+        nowhere = Waypoint(state=self.start, load=zero, hit=zero != 0)
+        base = Station(control=zero, events=(zero - 1,) * events)
+        guess, first = self.path.predict(self.start, still, zero), zero.astype(jnp.int32)
+        return _FollowerState(
+            attempt=_Attempt(control=zero, guess=guess, size=zero + jnp.inf, setbacks=zero),
+            step=self.first_step,
+            rate=still,
+            slope=zero,
+            bracket=Bracket(base=base, beyond=base, leap=zero, former=base),
+            rough=zero + rough,
+            exact=zero == 0,
+            stopped=zero != 0,
+            found=Followed(end=nowhere, ending=first, mark=nowhere, peak=nowhere, evaluations=zero),
         )
-        known = self.first_step, still, zero, base, base, zero, base
-        found = Followed(nowhere, zero.astype(jnp.int32), nowhere, nowhere, zero)
-        return _FollowerState._make((*attempt, *known, zero + rough, zero == 0, zero != 0, found))
 
     def events(self, trial: Trial, found: Followed, base: Station | None) -> Vector:
         """The ends, the drop, the peak and the mark. Those that cannot happen now are -1."""
@@ -119,90 +150,121 @@ class _Follower(Pytree):
             events.append(jnp.where(found.mark.hit, -1.0, trial.mark))
         return tuple(events)
 
+    def judge(self, last: _FollowerState, trial: Trial, events: Vector) -> _Verdict:
+        """Whether a trial has converged, and whether the path may move to it."""
+        attempt, bracket, tolerance = last.attempt, last.bracket, event_tolerance()
+        gap = attempt.control - bracket.base.control
+        resolution = tolerance * (attempt.control + self.first_step)
+        tight, passed = gap <= resolution, _any([x > tolerance for x in events])
+
+        # Far from any event and from the points already known, a rough solution will do.
+        above = jnp.where(bracket.closed, bracket.beyond.control - attempt.control, 1.0)
+        to_events = [_ROOM_PER_EVENT * jnp.abs(x) for x in events]
+        room = functools.reduce(jnp.minimum, [gap, above, *to_events, 1])
+        converged = trial.size <= jnp.maximum(last.rough * room, tolerance / _FULL_SOLUTION)
+
+        # A load well below both tangents means that a peak and a valley were stepped over.
+        slower = jnp.minimum(trial.slope, last.slope)
+        expected = last.found.end.load + jnp.minimum(slower, slower / 2) * gap
+        low = trial.load < expected - _DIP * jnp.abs(trial.load)
+        rising = bracket.base.events[len(trial.ends) + 1] < -tolerance
+        dipped = (rising | self.exact_end) & ~tight & ~passed & low
+
+        setbacks = attempt.setbacks + (trial.size > attempt.size / 2)
+        hopeless = (setbacks >= self.patience) | ~jnp.isfinite(trial.size)
+        return _Verdict(
+            gap=gap,
+            resolution=resolution,
+            setbacks=setbacks,
+            passed=passed,
+            converged=computed_once(converged),
+            failed=computed_once(jnp.where(converged, dipped, hopeless)),
+            accepted=computed_once(converged & ~dipped & (tight | ~passed)),
+            overshot=computed_once(converged & passed & ~tight),
+        )
+
     def recorded(self, trial: Trial, found: Followed, events: Vector) -> Followed:
         """What is known once the base has moved to this trial."""
         hits, endings = [x >= -event_tolerance() for x in events], len(trial.ends) + 1
-        here, ending = functools.partial(Waypoint, trial.state, trial.load), found.ending
+        end = Waypoint(state=trial.state, load=trial.load, hit=_any(hits[:endings]))
+        ending, mark = found.ending, found.mark
         for index in reversed(range(endings)):
             ending = jnp.where(hits[index], index, ending)
-        end = here(_any(hits[:endings]))
         summit = hits[endings] | (end.hit & (trial.peak < 0))
-        highest = summit & (trial.load >= found.peak.load - event_tolerance() / 1000)
-        peak = choose(computed_once(highest), here(hits[endings]), found.peak)
-        mark = found.mark if trial.mark is None else choose(hits[-1], here(hits[-1]), found.mark)
-        return Followed(end, ending, mark, peak, found.evaluations)
+        highest = summit & (trial.load >= found.peak.load - event_tolerance() / _EQUAL_PEAKS)
+        peak = choose(computed_once(highest), end._replace(hit=hits[endings]), found.peak)
+        if trial.mark is not None:
+            mark = choose(hits[-1], end._replace(hit=hits[-1]), mark)
+        return found._replace(end=end, ending=ending, mark=mark, peak=peak)
 
-    def advance(self, s: _FollowerState) -> _FollowerState:
-        tolerance, trial = event_tolerance(), computed_once(self.path.correct(s.guess, s.control))
-        events, gap = computed_once(self.events(trial, s.found, s.base)), s.control - s.base.control
-        close, bracketed = (
-            tolerance * (s.control + self.first_step),
-            s.beyond.control > s.base.control,
-        )
-        tight, passed = gap <= close, _any([x > tolerance for x in events])
-
-        # Far from any event and from the points already known, a rough solution will do.
-        room = jnp.minimum(gap, jnp.where(bracketed, s.beyond.control - s.control, 1.0))
-        room = functools.reduce(jnp.minimum, [100 * jnp.abs(x) for x in events], room)
-        converged = trial.size <= jnp.maximum(s.rough * jnp.minimum(room, 1), tolerance / 10)
-        # A load well below both tangents means that a peak and a valley were stepped over.
-        slower = jnp.minimum(trial.slope, s.slope)
-        least = (
-            s.found.end.load + jnp.minimum(slower, slower / 2) * gap - _DIP * jnp.abs(trial.load)
-        )
-        rising = s.base.events[len(trial.ends) + 1] < -tolerance
-        dipped = (rising | self.exact_end) & ~tight & ~passed & (trial.load < least)
-        setbacks = s.setbacks + (trial.size > s.size / 2)
-        failed = jnp.where(
-            converged, dipped, (setbacks >= self.patience) | ~jnp.isfinite(trial.size)
-        )
-        accepted, overshot = converged & ~dipped & (tight | ~passed), converged & passed & ~tight
-        converged, failed, accepted, overshot = computed_once(
-            (converged, failed, accepted, overshot)
+    def bracket(
+        self, last: _FollowerState, verdict: _Verdict, events: Vector, pending: Vector
+    ) -> Bracket:
+        """Move the base or the far end to the trial. A base keeps the events still ``pending``."""
+        old, here = last.bracket, Station(control=last.attempt.control, events=events)
+        accepted, overshot = verdict.accepted, verdict.overshot
+        landed = accepted & _any([x >= -event_tolerance() for x in events])
+        beyond = choose(overshot, here, old.beyond)
+        return Bracket(
+            base=computed_once(choose(accepted, here._replace(events=pending), old.base)),
+            beyond=beyond._replace(control=jnp.where(landed, -1.0, beyond.control)),
+            leap=jnp.where(overshot, verdict.gap, old.leap),
+            former=choose(
+                accepted, old.base, choose(overshot & old.closed, old.beyond, old.former)
+            ),
         )
 
-        found = choose(accepted, self.recorded(trial, s.found, events), s.found)
-        base = choose(accepted, Station(s.control, self.events(trial, found, None)), s.base)
-        base = computed_once(base)
-        former = choose(accepted, s.base, choose(overshot & bracketed, s.beyond, s.former))
-        beyond = choose(overshot, Station(s.control, events), s.beyond)
-        landed = accepted & _any([x >= -tolerance for x in events])
-        beyond = beyond._replace(control=jnp.where(landed, -1.0, beyond.control))
-        rate, slope = choose(accepted, (trial.rate, trial.slope), (s.rate, s.slope))
-
-        longest = jnp.where(s.control > 0, self.growth * s.control, self.first_step)
-        step = jnp.where(
-            failed, gap / 2, jnp.where(accepted, jnp.minimum(2 * s.step, longest), s.step)
-        )
-        width, edge, leap = (
-            beyond.control - base.control,
-            0.4 * close,
-            jnp.where(overshot, gap, s.leap),
-        )
-        inside = jnp.clip(
-            first_crossing(base, beyond, former), base.control + edge, beyond.control - edge
-        )
+    def step(
+        self, last: _FollowerState, verdict: _Verdict, bracket: Bracket
+    ) -> tuple[Array, Array]:
+        """The next step's length, and the next control: within the bracket, or a step ahead."""
+        control, low, high = last.attempt.control, bracket.base.control, bracket.beyond.control
+        longest = jnp.where(control > 0, self.growth * control, self.first_step)
+        grown = jnp.where(verdict.accepted, jnp.minimum(2 * last.step, longest), last.step)
+        step = jnp.where(verdict.failed, verdict.gap / 2, grown)
+        width, margin = high - low, _MARGIN * verdict.resolution
+        inside = jnp.clip(first_crossing(bracket), low + margin, high - margin)
         # A long leap may have found another branch, so that point is tried again from nearer by.
-        inside = jnp.where((width <= 2.2 * edge) | (width < leap / 12), beyond.control, inside)
-        ahead = computed_once(jnp.where((width > 0) & ~failed, inside, base.control + step))
-        guess = self.path.predict(found.end.state, rate, ahead - base.control)
-        attempt = (ahead, guess, jnp.inf, 0.0), (s.control, trial.guess, trial.size, setbacks)
+        again = (width <= _NARROWEST * margin) | (width < bracket.leap / _LONG_LEAP)
+        inside = jnp.where(again, high, inside)
+        return step, computed_once(jnp.where((width > 0) & ~verdict.failed, inside, low + step))
+
+    def advance(self, last: _FollowerState) -> _FollowerState:
+        """Evaluate one guess, and then correct it or choose another control."""
+        control = last.attempt.control
+        trial = computed_once(self.path.correct(last.attempt.guess, control))
+        events = computed_once(self.events(trial, last.found, last.bracket.base))
+        verdict = self.judge(last, trial, events)
+        accepted, failed = verdict.accepted, verdict.failed
+
+        found = choose(accepted, self.recorded(trial, last.found, events), last.found)
+        rate, slope = choose(accepted, (trial.rate, trial.slope), (last.rate, last.slope))
+        bracket = self.bracket(last, verdict, events, pending=self.events(trial, found, None))
+        step, ahead = self.step(last, verdict, bracket)
+        guess = self.path.predict(found.end.state, rate, ahead - bracket.base.control)
+        fresh = _Attempt(control=ahead, guess=guess, size=jnp.inf, setbacks=0.0)
+        same = last.attempt._replace(guess=trial.guess, size=trial.size, setbacks=verdict.setbacks)
 
         if not self.exact_end:
             past_peak = found.peak.hit & (found.end.load <= found.peak.load)
             given_up = found._replace(end=found.end._replace(hit=past_peak), ending=len(trial.ends))
-            found = choose(failed & past_peak & (gap < s.control / 8), given_up, found)
+            found = choose(failed & past_peak & (verdict.gap < control / _STALLED), given_up, found)
         found = found._replace(evaluations=found.evaluations + 1)
-        stuck = failed & ~(gap > 1000 * close) & ~found.end.hit
-        stopped = found.end.hit | stuck | (found.evaluations >= _MOST_EVALUATIONS)
-        known = step, rate, slope, base, beyond, leap, former
-        exact = jnp.where(accepted, trial.size <= tolerance / 10, s.exact)
-        after = _FollowerState._make(
-            (*choose(converged | failed, *attempt), *known, s.rough, exact, stopped, found)
+        stuck = failed & ~(verdict.gap > _STUCK * verdict.resolution) & ~found.end.hit
+        after = _FollowerState(
+            attempt=choose(verdict.converged | failed, fresh, same),
+            step=step,
+            rate=rate,
+            slope=slope,
+            bracket=bracket,
+            rough=last.rough,
+            exact=jnp.where(accepted, trial.size <= event_tolerance() / _FULL_SOLUTION, last.exact),
+            stopped=found.end.hit | stuck | (found.evaluations >= _MOST_EVALUATIONS),
+            found=found,
         )
         # A rough point may have slipped past an event or a sharp turn. Then all is done again.
-        slipped = stuck | (accepted & passed & ~s.exact)
-        return choose(computed_once(slipped & (s.rough > 0)), self.initial(len(events), 0.0), after)
+        slipped = (stuck | (accepted & verdict.passed & ~last.exact)) & (last.rough > 0)
+        return choose(computed_once(slipped), self.initial(len(events), 0.0), after)
 
 
 def follow(
@@ -233,6 +295,6 @@ def follow(
     start, first_step = jax.tree.map(as_float, (start, first_step))
     share = jnp.full_like(first_step, drop)
     follower = _Follower(path, start, as_float(first_step), share, growth, patience, exact_end)
-    shapes = jax.eval_shape(path.correct, follower.initial(0, 0.0).guess, first_step)
+    shapes = jax.eval_shape(path.correct, follower.initial(0, 0.0).attempt.guess, first_step)
     initial = follower.initial(len(shapes.ends) + 2 + (shapes.mark is not None), _ROUGH)
-    return jax.lax.while_loop(lambda s: ~s.stopped, follower.advance, initial).found
+    return jax.lax.while_loop(lambda state: ~state.stopped, follower.advance, initial).found
