@@ -71,7 +71,8 @@ def _beam(**more: Any) -> list[Input]:
 
 
 def _joint_of(given: Mapping[str, Any]) -> LocalJoint:
-    return LocalJoint(given["diaphragm"] == "through", *(given[x] for x in LocalJoint._fields[1:]))
+    named = {name: given[name] for name in LocalJoint._fields if name != "through"}
+    return LocalJoint(through=given["diaphragm"] == "through", **named)
 
 
 def _size_of(given: Mapping[str, Any], through: Array) -> tuple[Array, list[Check]]:
@@ -140,7 +141,7 @@ def joint_panel(
     D: Array, tc: Array, lever: Array, fy: Array, fc: Array, Es: Array, n: Array
 ) -> Result:
     """Yield point and strength in shear of the panel of a square CFT column: tube plus core."""
-    panel = Panel(D, tc, lever, n, fy, fc, Es)
+    panel = Panel(D=D, t=tc, depth=lever, n=n, fy=fy, fc=fc, Es=Es)
     spring = panel.spring()
     (gamma_y, _), (Q_y, Q_u) = spring.strains, spring.stresses
     wall = Check(2 * tc < D, "tc must be less than D/2")
@@ -187,10 +188,8 @@ def joint_panel(
 )
 def joint_cruciform(**given: Any) -> Result:
     """Hysteresis of a cruciform of a square CFT column and H beams, under four growing cycles."""
-    tube, beam = (
-        Tubes(given["D"], given["tc"]),
-        Plates(*(given[f"beam_{x}"] for x in Plates._fields)),
-    )
+    tube = Tubes(D=given["D"], t=given["tc"])
+    beam = Plates(**{name: given[f"beam_{name}"] for name in Plates._fields})
     m, checks = materials_of(given)
     joint = m.local_joints(given["diaphragm"] == "through", tube, beam, given["ts"])
     diaphragm, named = _size_of(given, joint.through)
@@ -199,7 +198,15 @@ def joint_cruciform(**given: Any) -> Result:
     checks += (
         joint.checks(diaphragm) + joint.spring_checks(diaphragm) + m.panels(tube, beam, N).checks()
     )
-    specimen = Cruciform(tube, beam, joint.spring(diaphragm), m, given["span"], given["height"], N)
+    specimen = Cruciform(
+        tube=tube,
+        beam=beam,
+        local=joint.spring(diaphragm),
+        materials=m,
+        span=given["span"],
+        height=given["height"],
+        N=N,
+    )
     run, steps = specimen.cycled(Laws(), given["amplitude"], all_hold(checks))
     place = given["cycle"] * STEPS_PER_CYCLE
     reached = (run.tick > 0) & (place <= jnp.floor(run.steps))

@@ -56,7 +56,7 @@ MATERIALS = (
 
 def materials_of(given: Mapping[str, Any]) -> tuple[Materials, list[Check]]:
     """The materials, and whether they are possible."""
-    m = Materials(*(given[name] for name in Materials._fields))
+    m = Materials(**{name: given[name] for name in Materials._fields})
     return m, [
         Check(m.fy <= m.fu, "fu must be at least fy"),
         Check(m.fy_tube <= m.fu_tube, "fu_tube must be at least fy_tube"),

@@ -136,7 +136,7 @@ def pier_strength(**given: Any) -> Result:
     The tube buckles just above the fill, or at the filled base as a thicker hollow tube would.
     The optimum fill holds for cyclic loading, and not for monotonic loading.
     """
-    p = mechanics.Pier(*(given[name] for name in mechanics.Pier._fields))
+    p = mechanics.Pier(**{name: given[name] for name in mechanics.Pier._fields})
     fill, offset, concrete, t0 = given["fill"], given["offset"], p.fc > 0, given["t0"]
     checks = [
         Check(p.t < p.R, "t must be less than R"),

@@ -135,12 +135,14 @@ class BeamColumns(NamedTuple):
         (axial, mixed, bending), one, two = flexibility * self.weights, self.places - 1, self.places
         terms = axial, mixed * one, mixed * two, bending * one**2, bending * one * two
         k = _inverse(*computed_once([total(x) for x in (*terms, bending * two**2)]))
-        due = times(k, computed_once(gap - self._integrated(lag)))
+        due = computed_once(times(k, computed_once(gap - self._integrated(lag))))
         misfit = (gap[0] / total(self.weights)) ** 2 + gap[1] ** 2 + gap[2] ** 2
         error = (
             total(total((unbalanced / self.strengths[:, None]) ** 2)) + misfit / _STRAIN**2
         ).sum()
-        return Tangent(k, computed_once(due), flexibility, lag, error, stresses)
+        return Tangent(
+            k=k, due=due, flexibility=flexibility, lag=lag, error=error, stresses=stresses
+        )
 
     def changes(self, tangent: Tangent, deformations: Array) -> tuple[Array, Array]:
         """Of the forces and of the strains, for a change of the deformations."""

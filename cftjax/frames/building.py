@@ -51,13 +51,23 @@ class Materials(NamedTuple):
 
     def local_joints(self, through: Array, tubes: Tubes, beams: Plates, ts: Array) -> LocalJoint:
         """Of these beams with these columns."""
-        steels = self.fu_tube, self.fu, self.fy / self.fu, self.Es
-        return LocalJoint(through, *tubes, ts, beams.b, *steels)
+        return LocalJoint(
+            through=through,
+            D=tubes.D,
+            tc=tubes.t,
+            ts=ts,
+            Bf=beams.b,
+            fu_tube=self.fu_tube,
+            fu_diaphragm=self.fu,
+            YR=self.fy / self.fu,
+            Es=self.Es,
+        )
 
     def panels(self, tubes: Tubes, beams: Plates, N: Real) -> Panel:
         """Of these columns, under axial forces."""
+        n = N / self.squash_load(tubes)
         return Panel(
-            *tubes, beams.lever, N / self.squash_load(tubes), self.fy_tube, self.fc, self.Es
+            D=tubes.D, t=tubes.t, depth=beams.lever, n=n, fy=self.fy_tube, fc=self.fc, Es=self.Es
         )
 
     def squash_load(self, tubes: Tubes) -> Array:
@@ -106,8 +116,8 @@ def _rows(*rows: tuple[ArrayLike, ...]) -> Array:
 
 def _steel(laws: Laws, fy: Array, fu: Array, m: Materials) -> CyclicLaw:
     if laws.steel == "menegotto_pinto":
-        return MenegottoPinto(fy, m.Es, m.hardening, memory=laws.memory)
-    return OhiAkiyamaType(fy, fu, m.Es, m.hardening)
+        return MenegottoPinto(fy=fy, E=m.Es, hardening=m.hardening, memory=laws.memory)
+    return OhiAkiyamaType(fy=fy, fu=fu, E=m.Es, hardening=m.hardening)
 
 
 def members_of(columns: StoreyColumns, beams: HalfBeams, m: Materials, laws: Laws) -> BeamColumns:
@@ -127,21 +137,19 @@ def members_of(columns: StoreyColumns, beams: HalfBeams, m: Materials, laws: Law
 
     plates, fy = jax.tree.map(both, columns.tubes.steel, beams.plates), both(m.fy_tube, m.fy)
     core = columns.tubes.concrete(m.fc, m.fy_tube)
-    envelope = (
-        core if laws.concrete == "sakino" else Popovics(core.strength, core.peak_strain, core.Ec)
-    )
+    popovics = Popovics(strength=core.strength, peak_strain=core.peak_strain, Ec=core.Ec)
+    envelope = core if laws.concrete == "sakino" else popovics
     places, weights = jax.tree.map(both, column_sections(L), beam_sections(S, beams.plates.d))
+    (y, area), (core_y, core_area) = plates.fibres(), columns.tubes.core_fibres()
+    steel = FibreSet(law=_steel(laws, fy, both(m.fu_tube, m.fu), m), y=y, area=area)
     return BeamColumns(
-        both(upright - turning * tilt, level - turning * slope),
-        both(tilt * jnp.sqrt(L), 0.0),
-        both(_rows((0, 0, 0, low, 0, 0, 0, high))[0], 0.0),
-        places,
-        weights,
-        (
-            FibreSet(_steel(laws, fy, both(m.fu_tube, m.fu), m), *plates.fibres()),
-            FibreSet(CrackingConcrete(envelope), *columns.tubes.core_fibres()),
-        ),
-        jnp.stack([plates.area, plates.plastic_modulus]) * fy,
+        linear=both(upright - turning * tilt, level - turning * slope),
+        chord=both(tilt * jnp.sqrt(L), 0.0),
+        edges=both(_rows((0, 0, 0, low, 0, 0, 0, high))[0], 0.0),
+        places=places,
+        weights=weights,
+        fibres=(steel, FibreSet(law=CrackingConcrete(envelope), y=core_y, area=core_area)),
+        strengths=jnp.stack([plates.area, plates.plastic_modulus]) * fy,
     )
 
 
@@ -153,9 +161,13 @@ def springs_of(beams: HalfBeams, local: FlangeSpring, panels: Panel) -> Springs:
     shear = panels.spring()
     first, second = (x * panels.depth for x in shear.stresses)
     return Springs(
-        jnp.hstack([*flanges, shearing]),
-        jax.tree.map(lambda x: jnp.tile(jnp.broadcast_to(x, side.shape), 2), local),
-        Trilinear(shear.strains, (first, second), shear.last_slope * panels.depth),
+        linear=jnp.hstack([*flanges, shearing]),
+        local=jax.tree.map(lambda x: jnp.tile(jnp.broadcast_to(x, side.shape), 2), local),
+        panel=Trilinear(
+            strains=shear.strains,
+            stresses=(first, second),
+            last_slope=shear.last_slope * panels.depth,
+        ),
     )
 
 

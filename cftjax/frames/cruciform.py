@@ -23,7 +23,9 @@ _ENDS, _TIPS = np.split(np.arange(7, 17).reshape(5, 2), [2])
 _SIDES = np.array([1, -1])
 _BELOW, _ABOVE = np.hstack([_FOOT, _JOINT]), np.hstack([_JOINT, _HEAD])
 _FREEDOMS = building.freedoms(_BELOW, _ABOVE, np.tile(_JOINT, 2), _ENDS, _TIPS, _JOINT)
-_LAYOUT = FreedomLayout(1, 17, 0, np.zeros((0, 0), np.intp), _FREEDOMS)
+_LAYOUT = FreedomLayout(
+    floors=1, per_floor=17, per_beam=0, joined=np.zeros((0, 0), np.intp), elements=_FREEDOMS
+)
 
 
 class Cruciform(NamedTuple):
@@ -43,15 +45,22 @@ class Cruciform(NamedTuple):
             (self.tube, self.beam, self.local, self.span / 2, self.height / 2),
         )
         columns = building.StoreyColumns(
-            tubes, height, tuple(jnp.eye(2)[::-1] * self.beam.lever / 2)
+            tubes=tubes, height=height, offsets=tuple(jnp.eye(2)[::-1] * self.beam.lever / 2)
         )
-        beams = building.HalfBeams(plates, _SIDES, reach, tubes.D)
+        beams = building.HalfBeams(plates=plates, side=_SIDES, reach=reach, D=tubes.D)
         members = building.members_of(columns, beams, self.materials, laws)
         tube, beam = jax.tree.map(lambda x: x[:1], (tubes, plates))
         panel = self.materials.panels(tube, beam, self.N)
         springs, zero = building.springs_of(beams, local, panel), jnp.zeros(_LAYOUT.size)
         scales = building.scales_of(_LAYOUT, members)
-        return Structure(members, springs, zero.at[_HEAD[1]].set(-self.N), zero, scales, _LAYOUT)
+        return Structure(
+            members=members,
+            springs=springs,
+            gravity=zero.at[_HEAD[1]].set(-self.N),
+            mass=zero,
+            strengths=scales,
+            layout=_LAYOUT,
+        )
 
     def cycled(
         self, laws: building.Laws, amplitude: Real, sound: Array
@@ -65,7 +74,7 @@ class Cruciform(NamedTuple):
             share = jnp.interp(
                 4 * place / STEPS_PER_CYCLE, np.arange(peaks.size + 1.0), np.append(peaks, 0)
             )
-            return Step(pattern, share * amplitude * self.span, pattern)
+            return Step(pattern=pattern, target=share * amplitude * self.span, gauge=pattern)
 
         def read(run: Progress) -> dict[str, Array]:
             x, moved, forces = run.state.x, run.state.moved.springs, run.state.spring_forces
@@ -81,5 +90,5 @@ class Cruciform(NamedTuple):
 
         state, _, found = under_gravity(structure)
         run = Progress.at(state, (), sound & found)
-        course = Course(structure, step, lambda *_: ())
+        course = Course(structure=structure, step=step, add=lambda *_: ())
         return course.traced(run, CYCLES * STEPS_PER_CYCLE, lambda mark: mark, read)

@@ -35,7 +35,8 @@ class Standing(NamedTuple):
         count = min(_MODES, len(frame.geometry.heights))
         periods = modes.periods(frame, structure, step, state, count)
         stable = found & jnp.isfinite(periods).all()
-        return cls(Gauges(frame, structure, watched), state, periods, stable)
+        gauges = Gauges(frame=frame, structure=structure, watched=watched)
+        return cls(gauges=gauges, state=state, periods=periods, stable=stable)
 
 
 def pushover(
@@ -48,10 +49,11 @@ def pushover(
     first = (sideways[-1] * state.x.u).sum()
 
     def step(place: Array, _: Array) -> Step:
-        return Step(pattern, first + roof_drift * height * place / PUSH_STEPS, sideways[-1])
+        sway = first + roof_drift * height * place / PUSH_STEPS
+        return Step(pattern=pattern, target=sway, gauge=sideways[-1])
 
     run = Progress.at(state, gauges.start(state), sound & standing.stable)
-    return Course(gauges.structure, step, gauges.add), run
+    return Course(structure=gauges.structure, step=step, add=gauges.add), run
 
 
 class Motion(NamedTuple):
@@ -76,11 +78,15 @@ def earthquake(
         return motion.scale * between(motion.table, place / motion.steps, motion.row)
 
     def step(place: Array, length: Array) -> Step:
-        return Step(pattern, ground(place), None, dashpots, length * motion.dt / motion.steps)
+        time = length * motion.dt / motion.steps
+        return Step(pattern=pattern, target=ground(place), dashpots=dashpots, time=time)
 
     first = ground(jnp.zeros(()))
     state = state._replace(x=state.x._replace(factor=first), inertia=first * pattern)
     course = Course(
-        gauges.structure, step, gauges.add, lambda tally: tally.peaks.drift.max() > collapse_drift
+        structure=gauges.structure,
+        step=step,
+        add=gauges.add,
+        ended=lambda tally: tally.peaks.drift.max() > collapse_drift,
     )
     return course, Progress.at(state, gauges.start(state), sound & standing.stable)

@@ -64,19 +64,25 @@ class Gauges(NamedTuple):
         eps0, phi = jnp.abs(state.x.planes[:, 0, columns:])
         opening, shearing = jnp.split(state.moved.springs, [self.structure.springs.locals])
         return GaugeReading(
-            jnp.diff(sway, prepend=0.0) / heights,
-            shear,
-            sway[-1] / heights.sum(),
-            eps0 + phi * frame.beams.d[grid.floor] / 2,
-            maximum(opening, 0) / self._at_springs(frame.tubes.D),
-            shearing,
+            drift=jnp.diff(sway, prepend=0.0) / heights,
+            shear=shear,
+            roof_drift=sway[-1] / heights.sum(),
+            beam_strain=eps0 + phi * frame.beams.d[grid.floor] / 2,
+            joint_deformation=maximum(opening, 0) / self._at_springs(frame.tubes.D),
+            panel_strain=shearing,
         )
 
     def start(self, state: State) -> Tally:
         """With nothing counted."""
         springs, zero = state.spring_forces, jnp.zeros(())
-        sums = springs[: self.structure.springs.locals], state.x.planes[0], springs, zero, zero
-        return Tally(jax.tree.map(jnp.abs, self.read(state)), *map(jnp.zeros_like, sums))
+        return Tally(
+            peaks=jax.tree.map(jnp.abs, self.read(state)),
+            opened=jnp.zeros_like(springs[: self.structure.springs.locals]),
+            sections=jnp.zeros_like(state.x.planes[0]),
+            springs=jnp.zeros_like(springs),
+            damping=zero,
+            input=zero,
+        )
 
     @jax.jit
     def add(self, tally: Tally, step: Step, old: State, new: State) -> Tally:
@@ -98,12 +104,14 @@ class Gauges(NamedTuple):
         )
         loads = structure.gravity + _mean(old.x.factor, new.x.factor) * step.pattern
         return Tally(
-            jax.tree.map(lambda peak, x: maximum(peak, jnp.abs(x)), tally.peaks, self.read(new)),
-            tally.opened + jnp.where(pulled, plastic, 0.0),
-            tally.sections + structure.members.weights * strained,
-            tally.springs + force * moved.springs,
-            tally.damping + sum(viscous),
-            tally.input + (loads * moved.freedoms).sum(),
+            peaks=jax.tree.map(
+                lambda peak, x: maximum(peak, jnp.abs(x)), tally.peaks, self.read(new)
+            ),
+            opened=tally.opened + jnp.where(pulled, plastic, 0.0),
+            sections=tally.sections + structure.members.weights * strained,
+            springs=tally.springs + force * moved.springs,
+            damping=tally.damping + sum(viscous),
+            input=tally.input + (loads * moved.freedoms).sum(),
         )
 
     def _worst(self, of_ends: Array) -> Array:

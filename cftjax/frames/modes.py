@@ -64,4 +64,6 @@ def rayleigh(structure: Structure, ratio: Real, T1: Array, T2: Array) -> ByCompo
     k = members.tangent(rest.fibres, rest.x.planes, rest.x.forces, rest.moved.members).k
     slopes = springs.trial(rest.joints, rest.moved.springs)[1]
     by_mass, by_stiffness = 4 * jnp.pi * ratio / (T1 + T2), ratio * T1 * T2 / (jnp.pi * (T1 + T2))
-    return ByComponent(by_mass * structure.mass, by_stiffness * k, by_stiffness * slopes)
+    return ByComponent(
+        freedoms=by_mass * structure.mass, members=by_stiffness * k, springs=by_stiffness * slopes
+    )

@@ -70,7 +70,7 @@ class Tubes(NamedTuple):
     @property
     def steel(self) -> Plates:
         """The tubes alone."""
-        return Plates(self.D, self.D, 2 * self.t, self.t)
+        return Plates(d=self.D, b=self.D, tw=2 * self.t, tf=self.t)
 
     @property
     def core(self) -> Array:

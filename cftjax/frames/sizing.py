@@ -68,7 +68,13 @@ def _layout(storeys: int, bays: int) -> FreedomLayout:
     # Along a member, across it, and turning; at one end and then at the other.
     columns = np.vstack([below[[1, 0, 2]], joints[[1, 0, 2]]]).reshape(6, -1)
     beams = np.vstack([joints[..., :-1], joints[..., 1:]]).reshape(6, -1)
-    return FreedomLayout(storeys, 3 * (bays + 1), 0, np.zeros((0, 0), np.intp), (columns, beams))
+    return FreedomLayout(
+        floors=storeys,
+        per_floor=3 * (bays + 1),
+        per_beam=0,
+        joined=np.zeros((0, 0), np.intp),
+        elements=(columns, beams),
+    )
 
 
 def _elastic(EA: Array, EI: Array, L: Array, across: int) -> tuple[Array, Array]:
@@ -127,7 +133,7 @@ def demands(brief: Brief, tubes: Tubes, beams: Plates) -> Demands:
     long_term = _worst(jnp.abs(jnp.vstack([lasting[1:], middle[None]])))
     bending = maximum(short_term, _LONG_TERM * long_term) * beams.d / (2 * m.fy * beams.inertia)
 
-    each = Tubes(tubes.D[:, None], tubes.t[:, None])
+    each = Tubes(D=tubes.D[:, None], t=tubes.t[:, None])
     N, *ends = jnp.stack([columns[0] + columns[1], columns[0] - columns[1]], axis=1)
     As, Ac, M0 = each.steel.area, each.core**2, 2 * m.fy_tube * each.steel.inertia / each.D
     Ns, Nc = As * m.fy_tube, Ac * aij_allowable.concrete_allowable_stress(m.fc)
@@ -137,8 +143,10 @@ def demands(brief: Brief, tubes: Tubes, beams: Plates) -> Demands:
     moment = jnp.abs(jnp.stack(ends))
     stressed = jnp.where(N > 0, moment / compressed, moment / M0 + axial)
 
-    tube = Tube(jnp.array(False), each.D, each.D, each.t, 0 * each.D)
-    column = Member(tube, m.fc, m.fy_tube, None, None, 0.0, 0.0, 0.0)
+    tube = Tube(circular=jnp.array(False), D=each.D, B=each.D, t=each.t, radius=0 * each.D)
+    column = Member(
+        tube=tube, fc=m.fc, fy=m.fy_tube, Es=None, Ec=None, L=0.0, L_out=0.0, end_ratio=0.0
+    )
     ultimate = aij.rectangular_moment(column, jnp.array(False), maximum(N, 0))
     ultimate *= 1 + jnp.where(N < 0, 0.9 * N / Ns, 0.0)
     Mp = m.fy * beams.plastic_modulus
@@ -146,10 +154,10 @@ def demands(brief: Brief, tubes: Tubes, beams: Plates) -> Demands:
     share = maximum(Mp.at[:-1].divide(2), jnp.append(0.0, Mp[:-1] / 2))
     wanted = brief.strength_ratio * share[:, None] * np.array([1, *[2] * (len(spans) - 1), 1])
     return Demands(
-        drift / brief.drift_limit,
-        bending,
-        _worst(maximum(stressed, axial)),
-        _worst(wanted / ultimate),
+        drift=drift / brief.drift_limit,
+        beams=bending,
+        columns=_worst(maximum(stressed, axial)),
+        hinging=_worst(wanted / ultimate),
     )
 
 
@@ -164,8 +172,8 @@ def _sections(brief: Brief, logs: Array) -> tuple[Tubes, Plates, Array]:
     d = maximum(for_stress, jnp.exp(logs[-1]) * shape) if given.beam_d is None else given.beam_d
     D = D if given.D is None else given.D
     usual = D, D / brief.D_t, d, WIDTH * d, WEB * d, FLANGE * d
-    sizes = [default if x is None else x for x, default in zip(given, usual, strict=True)]
-    return Tubes(*sizes[:2]), Plates(*sizes[2:]), shape
+    D, t, d, b, tw, tf = (own if x is None else x for x, own in zip(given, usual, strict=True))
+    return Tubes(D=D, t=t), Plates(d=d, b=b, tw=tw, tf=tf), shape
 
 
 def _resized(brief: Brief, logs: Array) -> Array:

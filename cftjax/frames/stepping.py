@@ -20,7 +20,8 @@ _TICKS = 64  # in a whole step, which may be cut down to one
 
 def under_gravity(structure: Structure) -> tuple[State, Step, Array]:
     """The state that the lasting loads cause, committed; its step; and if it was found."""
-    rest, step = at_rest(structure), Step(jnp.zeros_like(structure.mass), jnp.zeros(()))
+    rest = at_rest(structure)
+    step = Step(pattern=jnp.zeros_like(structure.mass), target=jnp.zeros(()))
     state, found = equilibrium(structure, rest, step, rest.x)
     return committed(structure, state), step, found
 
@@ -40,7 +41,15 @@ class Progress(NamedTuple):
     def at(cls, state: State, tally: Any, sound: Array) -> "Progress":
         """The start. One that is not sound takes no step."""
         trend = jax.tree.map(jnp.zeros_like, state.x)
-        return cls(state, tally, trend, trend, jnp.int32(0), jnp.int32(_TICKS), ~sound)
+        return cls(
+            state=state,
+            tally=tally,
+            trend=trend,
+            bend=trend,
+            tick=jnp.int32(0),
+            stride=jnp.int32(_TICKS),
+            failed=~sound,
+        )
 
     @property
     def steps(self) -> Array:
@@ -78,19 +87,20 @@ class Course(NamedTuple):
         tally = self.add(run.tally, step, run.state, state)
         whole = (run.stride == _TICKS) & (run.tick > 0)
         bend = jax.tree.map(lambda new, old: jnp.where(whole, new - old, 0.0), trend, run.trend)
-        onward = (
-            committed(self.structure, state),
-            tally,
-            *jax.lax.stop_gradient((trend, bend)),
-            tick,
-            stride,
+        onward = run._replace(
+            state=committed(self.structure, state),
+            tally=tally,
+            trend=jax.lax.stop_gradient(trend),
+            bend=jax.lax.stop_gradient(bend),
+            tick=tick,
+            stride=stride,
         )
         # The trend may be what led astray, so a second attempt starts without it.
         still = jax.tree.map(jnp.zeros_like, trend)
         again = run._replace(
             trend=still, bend=still, stride=run.stride // 2, failed=run.stride == 1
         )
-        return choose(found, Progress(*onward, run.failed), again)
+        return choose(found, onward, again)
 
     def advance(self, run: Progress, steps: Array) -> Progress:
         """Go on until so many steps are done, or the run has failed or ended."""

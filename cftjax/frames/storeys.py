@@ -76,8 +76,16 @@ def grid_of(storeys: int, bays: int) -> FrameGrid:
     above, met = joints.reshape(4, -1), joints[:, floor, line]
     ends, middles = np.hstack([inner[:2], inner[2:4]]), np.tile(inner[4:], 2)
     elements = building.freedoms(below.reshape(4, -1), above, met, ends, middles, above)
-    layout = FreedomLayout(storeys, 4 * (bays + 1), 7, np.vstack(np.hsplit(met, 2)), elements)
-    return FrameGrid(layout, joints, inner[4:], floor, line, bay)
+    layout = FreedomLayout(
+        floors=storeys,
+        per_floor=4 * (bays + 1),
+        per_beam=7,
+        joined=np.vstack(np.hsplit(met, 2)),
+        elements=elements,
+    )
+    return FrameGrid(
+        layout=layout, joints=joints, middles=inner[4:], floor=floor, line=line, bay=bay
+    )
 
 
 class Frame(NamedTuple):
@@ -105,17 +113,26 @@ class Frame(NamedTuple):
         grid, geometry, half = self.grid, self.geometry, self.beams.lever / 2
         storey = np.repeat(np.arange(len(half)), len(geometry.spans) + 1)
         offsets = jnp.append(0.0, half[:-1]), half
-        columns = building.StoreyColumns(self.tubes, geometry.heights, offsets)
+        columns = building.StoreyColumns(tubes=self.tubes, height=geometry.heights, offsets=offsets)
         columns, around = jax.tree.map(lambda x: x[storey], (columns, self.beams))
         plates, D, local = jax.tree.map(
             lambda x: jnp.broadcast_to(x, half.shape)[grid.floor],
             (self.beams, self.tubes.D, self.local),
         )
         side = np.where(grid.line == grid.bay, 1, -1)
-        beams = building.HalfBeams(plates, side, geometry.spans[grid.bay] / 2, D)
+        beams = building.HalfBeams(
+            plates=plates, side=side, reach=geometry.spans[grid.bay] / 2, D=D
+        )
         members = building.members_of(columns, beams, self.materials, laws)
         panels = self.materials.panels(columns.tubes, around, geometry.carried().ravel())
         springs = building.springs_of(beams, local, panels)
         mass = (self.at_mass(0) + self.at_mass(1)) / GRAVITY
         scales = building.scales_of(grid.layout, members)
-        return Structure(members, springs, -self.at_mass(1), mass, scales, grid.layout)
+        return Structure(
+            members=members,
+            springs=springs,
+            gravity=-self.at_mass(1),
+            mass=mass,
+            strengths=scales,
+            layout=grid.layout,
+        )

@@ -126,12 +126,23 @@ def at_rest(structure: Structure) -> State:
     members, springs = structure.members, structure.springs
     planes = jnp.zeros((2, *members.places.shape))
     zero = ByComponent(
-        *map(jnp.zeros_like, (structure.mass, members.linear[:, 0], springs.linear[0]))
+        freedoms=jnp.zeros_like(structure.mass),
+        members=jnp.zeros_like(members.linear[:, 0]),
+        springs=jnp.zeros_like(springs.linear[0]),
     )
-    x = Unknowns(zero.freedoms, zero.members, planes, jnp.zeros(()))
-    memories = members.unstrained(), springs.unstrained()
+    x = Unknowns(u=zero.freedoms, forces=zero.members, planes=planes, factor=jnp.zeros(()))
     stresses = tuple(jnp.zeros_like(fibres.strains(planes)) for fibres in members.fibres)
-    return State(x, *memories, stresses, zero.springs, zero, zero, zero, zero.freedoms)
+    return State(
+        x=x,
+        fibres=members.unstrained(),
+        joints=springs.unstrained(),
+        stresses=stresses,
+        spring_forces=zero.springs,
+        moved=zero,
+        rates=zero,
+        viscous=zero,
+        inertia=zero.freedoms,
+    )
 
 
 def _nodal(structure: Structure, slopes: Array, members: Array, springs: Array) -> Array:
@@ -144,16 +155,20 @@ def linearise(structure: Structure, last: State, step: Step, x: Unknowns) -> Lin
     of_members, of_springs = structure.layout.gather(x.u)
     deformations, slopes = structure.members.deform(of_members)
     moved = ByComponent(
-        x.u, deformations, computed_once(total(structure.springs.linear * of_springs))
+        freedoms=x.u,
+        members=deformations,
+        springs=computed_once(total(structure.springs.linear * of_springs)),
     )
     members = structure.members.tangent(last.fibres, x.planes, x.forces, deformations)
     forces, spring_slopes = structure.springs.trial(last.joints, moved.springs)
     state = last._replace(x=x, stresses=members.stresses, spring_forces=forces, moved=moved)
     if step.dashpots is not None and step.time is not None:
-        c, (of_freedoms, of_members, of_springs) = 2 / step.time, step.dashpots
+        c, dashpots = 2 / step.time, step.dashpots
         rates = jax.tree.map(lambda a, b, rate: c * (a - b) - rate, moved, last.moved, last.rates)
         viscous = ByComponent(
-            of_freedoms * rates[0], times(of_members, rates[1]), of_springs * rates[2]
+            freedoms=dashpots.freedoms * rates.freedoms,
+            members=times(dashpots.members, rates.members),
+            springs=dashpots.springs * rates.springs,
         )
         inertia = c * structure.mass * (rates.freedoms - last.rates.freedoms) - last.inertia
         state = state._replace(rates=rates, viscous=computed_once(viscous), inertia=inertia)
@@ -164,7 +179,15 @@ def linearise(structure: Structure, last: State, step: Step, x: Unknowns) -> Lin
     residual = applied - resisting - viscous.freedoms - state.inertia
     short = step.target - (x.factor if step.gauge is None else (step.gauge * x.u).sum())
     error = members.error + ((residual / structure.strengths) ** 2).sum() + short**2
-    return Linearised(state, slopes, members, spring_slopes, residual, short, error)
+    return Linearised(
+        state=state,
+        slopes=slopes,
+        members=members,
+        spring_slopes=spring_slopes,
+        residual=residual,
+        short=short,
+        error=error,
+    )
 
 
 @jax.jit
@@ -198,7 +221,8 @@ def correction(structure: Structure, step: Step, about: Linearised) -> Unknowns:
         factor = (about.short - (step.gauge * u).sum()) / (step.gauge * unit).sum()
         u = u + factor * unit
     deformations = computed_once(times(about.slopes, structure.layout.gather(u)[0]))
-    return Unknowns(u, *structure.members.changes(about.members, deformations), factor)
+    forces, planes = structure.members.changes(about.members, deformations)
+    return Unknowns(u=u, forces=forces, planes=planes, factor=factor)
 
 
 @jax.jit

@@ -34,7 +34,7 @@ class FafitisShah(Law):
     def from_strength(cls, fc: Real) -> "FafitisShah":
         """The law with the peak strain of Eq. 11 (Popovics) and modulus of Eq. 13 (Martinez)."""
         root = jnp.sqrt(fc)
-        return cls(fc, 3320.0 * root + 6900.0, 0.93e-3 * jnp.sqrt(root))
+        return cls(fc=fc, Ec=3320.0 * root + 6900.0, peak_strain=0.93e-3 * jnp.sqrt(root))
 
     @property
     def exponent(self) -> Real:
@@ -65,8 +65,8 @@ class FafitisShah(Law):
 
     def pieces(self) -> tuple[Piece, ...]:
         return (
-            PowerPiece(0.0, self.peak_strain, self.fc, self.exponent),
-            LinearPiece(self.peak_strain, None, self.fc),
+            PowerPiece(lower=0.0, upper=self.peak_strain, peak=self.fc, exponent=self.exponent),
+            LinearPiece(lower=self.peak_strain, upper=None, intercept=self.fc),
         )
 
 
@@ -104,7 +104,8 @@ class JSCEConcrete(Law):
     def pieces(self) -> tuple[Piece, ...]:
         cracking, peak = self.breakpoints()
         plateau = 0.85 * self.fc
-        return PowerPiece(cracking, peak, plateau, 2.0), LinearPiece(peak, None, plateau)
+        rising = PowerPiece(lower=cracking, upper=peak, peak=plateau, exponent=2.0)
+        return rising, LinearPiece(lower=peak, upper=None, intercept=plateau)
 
 
 class ParabolaRectangle(Law):
@@ -120,7 +121,7 @@ class ParabolaRectangle(Law):
 
     def _curve(self) -> FafitisShah:
         modulus = self.exponent * self.strength / self.peak_strain
-        return FafitisShah(self.strength, modulus, self.peak_strain)
+        return FafitisShah(fc=self.strength, Ec=modulus, peak_strain=self.peak_strain)
 
     def stress(self, strain: Real) -> Array:
         return self._curve().stress(strain)
@@ -153,7 +154,8 @@ class Popovics(Law):
         """The law of Mander, Priestley and Park (1988), under an equal effective side pressure."""
         share = pressure / fc
         gain = 2.254 * jnp.sqrt(1 + 7.94 * share) - 2 * share - 1.254
-        return cls(fc * gain, plain_peak_strain * (1 + 5 * (gain - 1)), 5000 * jnp.sqrt(fc))
+        peak_strain = plain_peak_strain * (1 + 5 * (gain - 1))
+        return cls(strength=fc * gain, peak_strain=peak_strain, Ec=5000 * jnp.sqrt(fc))
 
     def stress(self, strain: Real) -> Array:
         excess = self.Ec - self.strength / self.peak_strain

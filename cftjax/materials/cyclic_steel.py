@@ -72,8 +72,13 @@ class MenegottoPinto(CyclicLaw):
 
     def start(self, zero: Array) -> _PintoState:
         ey = zero + self.fy / self.E
-        up, down = (_Branch(zero, zero, reach, zero + self.R0) for reach in (ey, -ey))
-        return _PintoState(zero, zero, -ey, ey, up, *((up, down) if self.memory else (None, None)))
+        up, down = (
+            _Branch(strain=zero, stress=zero, reach=reach, R=zero + self.R0) for reach in (ey, -ey)
+        )
+        bound, opposite = (up, down) if self.memory else (None, None)
+        return _PintoState(
+            strain=zero, stress=zero, least=-ey, most=ey, branch=up, bound=bound, opposite=opposite
+        )
 
     def _on(self, branch: _Branch, strain: Array) -> Array:
         """Behind its start, a branch goes on as the elastic line."""
@@ -87,7 +92,9 @@ class MenegottoPinto(CyclicLaw):
         reach = (line - state.stress) / (self.E * (1 - b))
         xi = jnp.abs(jnp.where(sign > 0, state.most, state.least) - state.strain - reach) / ey
         R = self.R0 * (1 - self.cR1 * xi / (self.cR2 + xi))
-        return _Branch(state.strain, state.stress, sign * maximum(sign * reach, _TINY), R)
+        return _Branch(
+            strain=state.strain, stress=state.stress, reach=sign * maximum(sign * reach, _TINY), R=R
+        )
 
     def step(self, state: _PintoState, strain: Array) -> tuple[Array, _PintoState]:
         was = jnp.sign(state.branch.reach)
@@ -105,8 +112,16 @@ class MenegottoPinto(CyclicLaw):
             bound = bound._replace(stress=bound.stress + jnp.where(turned, sign * lift, 0))
             limit = self._on(bound, strain)
             stress = jnp.where(sign * (stress - limit) > 0, limit, stress)
-        extremes = minimum(state.least, strain), maximum(state.most, strain)
-        return stress, _PintoState(strain, stress, *extremes, branch, bound, opposite)
+        least, most = minimum(state.least, strain), maximum(state.most, strain)
+        return stress, _PintoState(
+            strain=strain,
+            stress=stress,
+            least=least,
+            most=most,
+            branch=branch,
+            bound=bound,
+            opposite=opposite,
+        )
 
     def reached(self, state: _PintoState, strain: Array, stress: Array) -> _PintoState:
         return self.step(state, strain)[1]._replace(stress=stress)
@@ -153,8 +168,10 @@ class OhiAkiyamaType(CyclicLaw):
     roundness: Real | None = None
 
     def start(self, zero: Array) -> _OhiState:
-        origin, yielding = _Point(zero, zero), _Point(zero + self.fy / self.E, zero + self.fy)
-        return _OhiState(origin, zero + 1, origin, yielding, jax.tree.map(jnp.negative, yielding))
+        origin = _Point(strain=zero, stress=zero)
+        yielding = _Point(strain=zero + self.fy / self.E, stress=zero + self.fy)
+        behind = jax.tree.map(jnp.negative, yielding)
+        return _OhiState(now=origin, sign=zero + 1, reversal=origin, ahead=yielding, behind=behind)
 
     def _curve(self, moved: Array, run: Array, rise: Array) -> Array:
         """The change of stress after moving so far toward a target, all taken as positive."""
@@ -183,11 +200,11 @@ class OhiAkiyamaType(CyclicLaw):
         moved = sign * (strain - start.strain)
         run, rise = sign * (ahead.strain - start.strain), sign * (ahead.stress - start.stress)
         curve = start.stress + sign * self._curve(jnp.where(on_skeleton, 0.0, moved), run, rise)
-        now = _Point(strain, jnp.where(on_skeleton, sign * skeleton, curve))
+        now = _Point(strain=strain, stress=jnp.where(on_skeleton, sign * skeleton, curve))
         plastic = jnp.where(on_skeleton, beyond - (skeleton - height) / self.E, 0.0)
         behind = behind._replace(strain=behind.strain + sign * self.shift * plastic)
-        ahead = choose(on_skeleton, _Point(strain, sign * skeleton), ahead)
-        return now.stress, _OhiState(now, sign, start, ahead, behind)
+        ahead = choose(on_skeleton, _Point(strain=strain, stress=sign * skeleton), ahead)
+        return now.stress, _OhiState(now=now, sign=sign, reversal=start, ahead=ahead, behind=behind)
 
     def reached(self, state: _OhiState, strain: Array, stress: Array) -> _OhiState:
         return self.step(state, strain)[1]._replace(now=_Point(strain, stress))

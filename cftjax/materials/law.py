@@ -42,7 +42,7 @@ Piece: TypeAlias = LinearPiece | PowerPiece | CurvedPiece
 
 def curved_between(strains: Iterable[Real | None]) -> tuple[CurvedPiece, ...]:
     """A piece between each two of these strains."""
-    return tuple(CurvedPiece(*ends) for ends in itertools.pairwise(strains))
+    return tuple(CurvedPiece(lower, upper) for lower, upper in itertools.pairwise(strains))
 
 
 class Law(Pytree):

@@ -41,7 +41,8 @@ def confined_core(plain: Real, added: Real, restraint: Real) -> "SakinoSun":
     gain, root = added / plain, jnp.sqrt(plain)
     stretch = jnp.where(gain <= 0.5, 1 + 4.7 * gain, 3.35 + 20 * (gain - 0.5))
     W = 1.5 - 0.0171 * plain + 2.39 * jnp.sqrt(restraint)
-    return SakinoSun(plain + added, 0.94e-3 * jnp.sqrt(root) * stretch, 6900 + 3320 * root, W)
+    peak_strain, Ec = 0.94e-3 * jnp.sqrt(root) * stretch, 6900 + 3320 * root
+    return SakinoSun(strength=plain + added, peak_strain=peak_strain, Ec=Ec, W=W)
 
 
 def sakino_curve(X: Real, V: Real, W: Real) -> tuple[Array, Array]:
@@ -105,12 +106,12 @@ class SakinoSun(Law):
 
     def pieces(self) -> tuple[Piece, ...]:
         ends = self.breakpoints()
-        return *curved_between(ends), CurvedPiece(ends[-1], None)
+        return *curved_between(ends), CurvedPiece(lower=ends[-1], upper=None)
 
 
 def sakino_circular_steel(fy: Real, Es: Real) -> Tabulated:
     """A filled circular tube: under hoop tension it yields at 0.89 fy, or 1.08 fy in tension."""
-    return Tabulated((-1.08 * fy / Es, 0.89 * fy / Es), (-1.08 * fy, 0.89 * fy))
+    return Tabulated(strains=(-1.08 * fy / Es, 0.89 * fy / Es), stresses=(-1.08 * fy, 0.89 * fy))
 
 
 def sakino_square_steel(B: Real, t: Real, fy: Real, Es: Real) -> Tabulated:
@@ -127,4 +128,6 @@ def sakino_square_steel(B: Real, t: Real, fy: Real, Es: Real) -> Tabulated:
     knee = jnp.where(stocky, 1.0, thin / 2)  # yield, or else any point on the elastic line
     buckled, residual = buckling + 3.59 * thin, maximum(1.19 - 0.207 * r, 0.0)
     strains, stresses = (-1.0, knee, buckling, buckled), (-1.0, knee, peak, residual)
-    return Tabulated(tuple(x * ey for x in strains), tuple(x * fy for x in stresses))
+    return Tabulated(
+        strains=tuple(x * ey for x in strains), stresses=tuple(x * fy for x in stresses)
+    )

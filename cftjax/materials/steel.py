@@ -20,7 +20,7 @@ class Elastic(Law):
         return ()
 
     def pieces(self) -> tuple[Piece, ...]:
-        return (LinearPiece(None, None, 0.0, self.E),)
+        return (LinearPiece(lower=None, upper=None, intercept=0.0, slope=self.E),)
 
 
 class ElasticPlastic(Law):
@@ -57,9 +57,9 @@ class ElasticPlastic(Law):
     def pieces(self) -> tuple[Piece, ...]:
         tension, compression = self.breakpoints()
         return (
-            LinearPiece(None, tension, -self.fy),
-            LinearPiece(tension, compression, 0.0, self.Es),
-            LinearPiece(compression, None, self.fy),
+            LinearPiece(lower=None, upper=tension, intercept=-self.fy),
+            LinearPiece(lower=tension, upper=compression, intercept=0.0, slope=self.Es),
+            LinearPiece(lower=compression, upper=None, intercept=self.fy),
         )
 
 
@@ -87,9 +87,9 @@ class Bilinear(Law):
         tension, compression = self.breakpoints()
         intercept, slope = self.fy * (1 - self.hardening), self.hardening * self.Es
         return (
-            LinearPiece(None, tension, -intercept, slope),
-            LinearPiece(tension, compression, 0.0, self.Es),
-            LinearPiece(compression, None, intercept, slope),
+            LinearPiece(lower=None, upper=tension, intercept=-intercept, slope=slope),
+            LinearPiece(lower=tension, upper=compression, intercept=0.0, slope=self.Es),
+            LinearPiece(lower=compression, upper=None, intercept=intercept, slope=slope),
         )
 
 
@@ -153,9 +153,9 @@ class JSCESteel(Law):
     def pieces(self) -> tuple[Piece, ...]:
         first, second, third, fourth = self.breakpoints()
         return (
-            CurvedPiece(None, first),
-            LinearPiece(first, second, -self.fy),
-            LinearPiece(second, third, 0.0, self.Es),
-            LinearPiece(third, fourth, self.fy),
-            CurvedPiece(fourth, None),
+            CurvedPiece(lower=None, upper=first),
+            LinearPiece(lower=first, upper=second, intercept=-self.fy),
+            LinearPiece(lower=second, upper=third, intercept=0.0, slope=self.Es),
+            LinearPiece(lower=third, upper=fourth, intercept=self.fy),
+            CurvedPiece(lower=fourth, upper=None),
         )

@@ -42,6 +42,8 @@ class Tabulated(Law):
         lines = []
         for (lower, low), (upper, high) in itertools.pairwise(zip(strains, stresses, strict=True)):
             slope = (high - low) / (upper - lower)
-            lines.append(LinearPiece(lower, upper, low - slope * lower, slope))
-        before = LinearPiece(None, strains[0], stresses[0])
-        return before, *lines, LinearPiece(strains[-1], None, stresses[-1])
+            lines.append(
+                LinearPiece(lower=lower, upper=upper, intercept=low - slope * lower, slope=slope)
+            )
+        before = LinearPiece(lower=None, upper=strains[0], intercept=stresses[0])
+        return before, *lines, LinearPiece(lower=strains[-1], upper=None, intercept=stresses[-1])

@@ -25,7 +25,14 @@ class Parameters(NamedTuple):
 
 
 _HARDENING_RANGE = 0.01  # of strain past yield, after which the stress stays
-_PUBLISHED = Parameters(sakino.SIZE_FACTOR, sakino.SIZE_EXPONENT, 0.0, 0.0, 0.0, 0.001)
+_PUBLISHED = Parameters(
+    size_factor=sakino.SIZE_FACTOR,
+    size_exponent=sakino.SIZE_EXPONENT,
+    confinement=0.0,
+    hardening=0.0,
+    confinement_loss=0.0,
+    bow=0.001,
+)
 PARAMETERS = {
     "published": {
         "circular": _PUBLISHED._replace(confinement=sakino.CONFINEMENT),
@@ -33,7 +40,14 @@ PARAMETERS = {
     },
     # From sweeps/cft_database.py.
     "calibrated": {
-        "circular": Parameters(1.031, 0.0, 4.59, 0.0643, 12.7, 0.000139),
+        "circular": Parameters(
+            size_factor=1.031,
+            size_exponent=0.0,
+            confinement=4.59,
+            hardening=0.0643,
+            confinement_loss=12.7,
+            bow=0.000139,
+        ),
         "rectangular": _PUBLISHED._replace(size_factor=1.144, size_exponent=0.0286, bow=0.0013),
     },
 }
@@ -67,7 +81,7 @@ def _steel(tube: Tube, side: Real, fy: Real, Es: Real, given: Parameters) -> Tab
     plain, gain = sakino.sakino_circular_steel(fy, Es), given.hardening * Es * _HARDENING_RANGE
     (low, high), (pull, push) = plain.strains, plain.stresses
     strains = low - _HARDENING_RANGE, low, high, high + _HARDENING_RANGE
-    ring = Tabulated(strains, (pull - gain, pull, push, push + gain))
+    ring = Tabulated(strains=strains, stresses=(pull - gain, pull, push, push + gain))
     return choose(tube.circular, ring, sakino.sakino_square_steel(side, tube.t, fy, Es))
 
 
@@ -77,5 +91,8 @@ def filled_tube(
     """The section. A rectangular tube has the laws of a square one of its mean side."""
     side = (tube.D + tube.B) / 2
     steel, core = _steel(tube, side, fy, Es, given), _core(tube, side, fc, fy, given)
-    section = filled(Hollow(*(RoundedRectangle(*x) for x in tube.sizes())), steel, core)
+    outer, hole = (
+        RoundedRectangle(width, height, radius) for width, height, radius in tube.sizes()
+    )
+    section = filled(Hollow(outer, hole), steel, core)
     return ScaledSection.of(section, eps_cu, eps_su, FilledTube.of(*tube.outlines(), steel, core))

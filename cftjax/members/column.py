@@ -90,7 +90,7 @@ class _PinnedColumn(Pytree):
         for p, (n, m), bend, scaled in zip((0.0, 1.0), loads, bends, deflections, strict=True):
             w = scaled / scale
             e = (kk * n - ek * (m + state.p * w)) / determinant
-            changes.append(_ColumnState(e, bend + sway * w, w, jnp.full_like(state.p, p)))
+            changes.append(_ColumnState(e=e, k=bend + sway * w, w=w, p=jnp.full_like(state.p, p)))
         return changes[0], changes[1], pivot
 
     def _events(self, state: _ColumnState, forces: Forces, pivot: Array) -> tuple[Array, Array]:
@@ -121,7 +121,16 @@ class _PinnedColumn(Pytree):
         slope = jnp.where((peak > -event_tolerance()) & (by_loading < 0), -slope, slope)
         rate = jax.tree.map(lambda x: x * slope, loading)
         state = choose(size <= event_tolerance() / 10, guess, better)
-        return Trial(state, rate, state.p, slope, size, (better, de, dk), (strained,), peak)
+        return Trial(
+            state=state,
+            rate=rate,
+            load=state.p,
+            slope=slope,
+            size=size,
+            guess=(better, de, dk),
+            ends=(strained,),
+            peak=peak,
+        )
 
     def state_of(self, unknowns: Array) -> _ColumnState:
         """From every e, every k and p, in one array."""
@@ -130,7 +139,10 @@ class _PinnedColumn(Pytree):
         second = (12 * inner - weights)[:, 1:-1]
         e, k = unknowns[:count], unknowns[count:-1]
         return _ColumnState(
-            e, k, self.weight * jnp.dot(inner.T @ np.linalg.solve(second, weights), k), unknowns[-1]
+            e=e,
+            k=k,
+            w=self.weight * jnp.dot(inner.T @ np.linalg.solve(second, weights), k),
+            p=unknowns[-1],
         )
 
 
@@ -149,7 +161,7 @@ def _search(column: _PinnedColumn) -> Followed:
     first_step = 1 / maximum(maximum(*shares), 1.4)
     return follow(
         column,
-        _ColumnState(still, still, still, still[0]),
+        _ColumnState(e=still, k=still, w=still, p=still[0]),
         first_step,
         growth=0.35,
         patience=3,
@@ -180,7 +192,7 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     small = jnp.where(small < -_NEARLY * large, -_NEARLY * large, small)
     offset = (small + (large - small) * _PLACES + bow * _BOW) / section.half
     slenderness = (L / section.half) ** 2 * STRAIN
-    column = _PinnedColumn(section, offset, slenderness / (12 * SEGMENTS**2))
+    column = _PinnedColumn(section=section, offset=offset, weight=slenderness / (12 * SEGMENTS**2))
 
     found = _search(jax.lax.stop_gradient(column))
     end = found.peak.state
@@ -188,10 +200,10 @@ def column_peak(section: ScaledSection, L: Real, e_top: Real, e_bot: Real, bow: 
     state = column.state_of(rooted(_at_end, (column, found.peak.hit), unknowns))
     P = state.p * section.force
     return ColumnPeak(
-        P,
-        largest(jnp.abs(state.w)) * section.half,
-        P * largest(jnp.abs(offset + state.w)) * section.half,
-        largest(state.e + jnp.abs(state.k)) * STRAIN,
-        found.peak.hit,
-        found.end.hit,
+        P=P,
+        deflection=largest(jnp.abs(state.w)) * section.half,
+        M=P * largest(jnp.abs(offset + state.w)) * section.half,
+        strain=largest(state.e + jnp.abs(state.k)) * STRAIN,
+        peaked=found.peak.hit,
+        converged=found.end.hit,
     )

@@ -46,7 +46,8 @@ class Girder(Pytree):
             stacked.append(Rectangle(width, height, -depth - height / 2))
             depth = depth + height
         top, web, bottom = stacked
-        return cls(Rectangle(*slab, -slab[1] / 2), (top, web, bottom), concrete, steel)
+        deck = Rectangle(width=slab[0], height=slab[1], y=-slab[1] / 2)
+        return cls(slab=deck, plates=(top, web, bottom), concrete=concrete, steel=steel)
 
     @property
     def depth(self) -> Real:
@@ -95,7 +96,7 @@ def plastic_state(girder: Girder) -> PlasticState:
         Dp, layer = jnp.where(reached, height - top, Dp), jnp.where(reached, index, layer)
         tension = jnp.where(needed > shape.height, tension - rise * shape.width * height, 0.0)
         compressed.append(height)
-    return PlasticState(Mp, Dp, layer, compressed[LAYERS.index("web")])
+    return PlasticState(Mp=Mp, Dp=Dp, layer=layer, compressed_web=compressed[LAYERS.index("web")])
 
 
 def crushing_axis(girder: Girder, guess: Real) -> Solution:

@@ -82,7 +82,7 @@ class LocalJoint(NamedTuple):
         """Of the two together (Eqs. 5, 6, 9, 10 and 12 to 16)."""
         (Kc, Pc1, Pc3), (Kx, Px3) = self.tube(), self.diaphragm(size)
         P_y = self.YR * Px3 * (1 + Kc / Kx)
-        return Strengths(Kc + Kx, P_y, Pc1 + 0.5 * (self.YR + 1) * Px3, Pc3 + Px3)
+        return Strengths(K=Kc + Kx, P_y=P_y, P_1=Pc1 + 0.5 * (self.YR + 1) * Px3, P_max=Pc3 + Px3)
 
     def size_for(self, P_max: Real) -> Array:
         """The hs or dh that gives this strength, which is linear in either."""
@@ -99,7 +99,9 @@ class LocalJoint(NamedTuple):
         corner = (P_1 - 0.01 * self.D * b * K) / (1 - b)
         share = clamp((P_y / corner - b) / (1 - b), 2 ** (-1 / 2), 2 ** (-1 / 20))
         R = -math.log(2) / jnp.log(share)
-        return FlangeSpring(MenegottoPinto(corner, K, b, R, 0.0, 1.0, memory))
+        return FlangeSpring(
+            MenegottoPinto(fy=corner, E=K, hardening=b, R0=R, cR1=0.0, cR2=1.0, memory=memory)
+        )
 
     def spring_checks(self, size: Real) -> list[Check]:
         """That the four variables describe a curve that bends over."""
@@ -174,4 +176,8 @@ class Panel(NamedTuple):
         """Shear force against shear strain: that sum, straight up to where the tube yields."""
         yielding = self._tube()[0]
         forces = self.summed(yielding), self.summed(_PANEL_ULTIMATE)
-        return Trilinear((yielding, _PANEL_ULTIMATE), forces, _LAST_SLOPE * forces[0] / yielding)
+        return Trilinear(
+            strains=(yielding, _PANEL_ULTIMATE),
+            stresses=forces,
+            last_slope=_LAST_SLOPE * forces[0] / yielding,
+        )

@@ -89,7 +89,7 @@ def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     crack_tip = clamp_one_sided(-eps0 / (phi + 1e-30), -top, top)
     area, first, second = Rectangle(stub.d, stub.d).band(crack_tip, top)
     EA, ES, EI = Ec * area + Es * stub.As, Ec * first, Ec * second + Es * stub.Is
-    return Resultants(EA * eps0 + ES * phi, ES * eps0 + EI * phi, EA, ES, EI)
+    return Resultants(N=EA * eps0 + ES * phi, M=ES * eps0 + EI * phi, EA=EA, ES=ES, EI=EI)
 
 
 @jax.jit
@@ -97,7 +97,7 @@ def _unyielded_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     """The section's own, as long as no steel has yielded."""
     core = Section((Part(Rectangle(stub.d, stub.d), stub.concrete),)).resultants(eps0, phi)
     EA, EI = stub.steel.Es * stub.As, stub.steel.Es * stub.Is
-    return total([core, Resultants(EA * eps0, EI * phi, EA, 0.0, EI)])
+    return total([core, Resultants(N=EA * eps0, M=EI * phi, EA=EA, ES=0.0, EI=EI)])
 
 
 def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:

@@ -97,4 +97,5 @@ def response_spectrum(acceleration: Series, dt: float, periods: Series, damping:
         )
     each = (_peaks(acceleration, dt, T, damping) for T in periods.flat)
     peaks = np.fromiter(each, dtype=(np.float64, 4), count=periods.size)
-    return Spectrum(periods, *peaks.T.reshape(4, *periods.shape))
+    Sd, Sv, Sa, PSa = peaks.T.reshape(4, *periods.shape)
+    return Spectrum(period=periods, Sd=Sd, Sv=Sv, Sa=Sa, PSa=PSa)

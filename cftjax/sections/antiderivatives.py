@@ -30,4 +30,6 @@ def by_antiderivatives(
     first, second, stress, turning, bending = (sum(x[1:], x[0]) for x in zip(*terms, strict=True))
     radius = 1 / phi
     N, M = first * radius, (second - eps0 * first) * radius * radius
-    return Resultants(N, M, stress * radius, (turning - N) * radius, (bending - 2 * M) * radius)
+    return Resultants(
+        N=N, M=M, EA=stress * radius, ES=(turning - N) * radius, EI=(bending - 2 * M) * radius
+    )

@@ -105,16 +105,17 @@ def moment_curvature(
     records = choose(yields, found.mark, found.end), found.peak, found.end
     conditions = jnp.array([jnp.where(yields, Condition.YIELD, at_end), at_peak, at_end])
     points = jnp.array([as_array(record) for record in records])
-    first, peak, last = rooted(_of_limit_points, (line, conditions, level, as_float(drop)), points)
-    start = LoadedPlane(e0, 0 * e0, 0 * e0)
+    solved = rooted(_of_limit_points, (line, conditions, level, as_float(drop)), points)
+    first, peak, last = map(LoadedPlane.of, solved)
+    start = LoadedPlane(e=e0, k=0 * e0, load=0 * e0)
     curve = BendingCurve(
-        line,
-        start,
-        LoadedPlane(*first),
-        LoadedPlane(*peak),
-        LoadedPlane(*last),
-        yields,
-        found.ending,
+        line=line,
+        start=start,
+        first_yield=first,
+        peak=peak,
+        ultimate=last,
+        yields=yields,
+        ending=found.ending,
     )
     bends = found.peak.load > 100 * event_tolerance()
     spent = Check(bends, "N leaves the section no strength in bending", Status.NO_SOLUTION)

@@ -30,7 +30,9 @@ def _square_to(ray: Pair) -> Pair:
 def compatible_strength(section: ScaledSection, ray: Pair) -> tuple[Array, list[Check]]:
     """The largest stable load along a ray of unit length, within the limit strains."""
     across = _square_to(ray)
-    line = ProportionalLine(section, ray, across, across, 0.0, ray, 0.0)
+    line = ProportionalLine(
+        section=section, ahead=ray, across=across, held=across, target=0.0, rising=ray, datum=0.0
+    )
     found = line.followed((0.0, 0.0), drop=0.1)
     peak = point_on(line, as_array(found.peak), *peak_condition(line, found, Condition.LIMIT))
     message = "the load could not be followed to its peak"
@@ -56,7 +58,7 @@ class Blocks(Pytree):
             concrete = 0.0, concrete_factor * peak_stress(part.law)
             strengths.append(choose(layer.steel, steel, concrete))
             exist &= ~layer.steel | (minimum(*layer.yields) > 0)
-        return cls(section, tuple(strengths), exist)
+        return cls(section=section, strengths=tuple(strengths), exist=exist)
 
     def forces(self, e: Real, k: Real) -> Pair:
         """n and m for the neutral axis of a plane."""

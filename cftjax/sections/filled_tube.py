@@ -58,15 +58,15 @@ class FilledTube(Pytree):
         tension = stresses[0] * 2 * (outer.half()[0] - inner.half()[0])
         curve, peak = core.coefficients(), core.peak_strain
         return cls(
-            outer,
-            inner,
-            tension,
-            ramps,
-            core.strength,
-            peak,
-            1 / peak,
-            sakino_spent(*curve) * peak,
-            curve,
+            outer=outer,
+            inner=inner,
+            tension=tension,
+            ramps=ramps,
+            strength=core.strength,
+            peak_strain=peak,
+            per_peak_strain=1 / peak,
+            spent_strain=sakino_spent(*curve) * peak,
+            curve=curve,
         )
 
     @jax.jit
@@ -85,7 +85,7 @@ class FilledTube(Pytree):
             outline, strain, modulus = cut
             EA, ES, EI = (modulus * x for x in outline.above(height_at(strain)))
             past = eps0 - strain
-            return Resultants(past * EA + bend * ES, past * ES + bend * EI, EA, ES, EI)
+            return Resultants(N=past * EA + bend * ES, M=past * ES + bend * EI, EA=EA, ES=ES, EI=EI)
 
         top, strains = self.inner.top, (0.0, self.peak_strain, self.spent_strain)
         cracked, peak, spent = (elevation(height_at(x) / top) for x in strains)
@@ -109,9 +109,11 @@ class FilledTube(Pytree):
             full = self.strength * self.inner.width(y) * top * cosine * span * weight
             share, slope = sakino_curve((eps0 + bend * y) * self.per_peak_strain, *self.curve)
             N, EA = full * share, full * slope * self.per_peak_strain
-            return Resultants(N, N * y, EA, EA * y, EA * y * y)
+            return Resultants(N=N, M=N * y, EA=EA, ES=EA * y, EI=EA * y * y)
 
         cuts = [(self.outer, x, E) for x, E in self.ramps]
         cuts += [(self.inner, x, -E) for x, E in self.ramps]
         sums = total([_summed(steel, cuts), _summed(concrete, _POINTS)])
-        return Resultants(self.tension + sums.N, side * sums.M, sums.EA, side * sums.ES, sums.EI)
+        return Resultants(
+            N=self.tension + sums.N, M=side * sums.M, EA=sums.EA, ES=side * sums.ES, EI=sums.EI
+        )

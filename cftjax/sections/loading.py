@@ -54,7 +54,16 @@ class _Uniform(Pytree):
     def correct(self, e: Array, control: Array) -> Trial:
         n, _, slope = self.section.uniform(e)
         ends = jnp.abs(n) - jnp.abs(self.n), self.section.past_limit(e, 0.0)
-        return Trial(e, e, jnp.abs(n), slope, jnp.zeros(()), e, ends, peak=_past_zero(slope))
+        return Trial(
+            state=e,
+            rate=e,
+            load=jnp.abs(n),
+            slope=slope,
+            size=jnp.zeros(()),
+            guess=e,
+            ends=ends,
+            peak=_past_zero(slope),
+        )
 
 
 def _carries(path: _Uniform, e: Array) -> Array:
@@ -63,7 +72,7 @@ def _carries(path: _Uniform, e: Array) -> Array:
 
 def uniform_strain(section: ScaledSection, n: Real) -> tuple[Array, Array]:
     """The least uniform strain that carries n, or else NaN; and whether the search ended."""
-    path = _Uniform(section, as_float(n))
+    path = _Uniform(section=section, n=as_float(n))
     held = jax.lax.stop_gradient(path)
     first_step = clamp(1.3 * jnp.abs(held.n / held.section.uniform(1e-6)[2]), 1e-3, 0.8)
     found = follow(
@@ -134,7 +143,17 @@ class Line(Pytree):
         ends, mark = self.ends(plane, forces, load), self.mark(plane)
         better = predicted, shift.improved(residual, sideways, residual > 0)
         peak = _past_zero(forces.least_stiffness)
-        return Trial(plane, rate, load, slope, size, better, ends, peak, mark)
+        return Trial(
+            state=plane,
+            rate=rate,
+            load=load,
+            slope=slope,
+            size=size,
+            guess=better,
+            ends=ends,
+            peak=peak,
+            mark=mark,
+        )
 
     def followed(self, start: Pair, drop: Real, exact_end: bool = False) -> Followed:
         """From the plane ``start`` to one of its ends, or to the drop."""
@@ -195,6 +214,12 @@ class LoadedPlane(NamedTuple):
     k: Array
     load: Array
 
+    @classmethod
+    def of(cls, unknowns: Array) -> "LoadedPlane":
+        """From the unknowns of ``Line.equations``."""
+        e, k, load = unknowns
+        return cls(e=e, k=k, load=load)
+
 
 def as_array(point: Waypoint) -> Array:
     """The unknowns of ``Line.equations``."""
@@ -207,9 +232,8 @@ def _of_one_point(given: tuple[Line, Array, Array], point: Array) -> Array:
 
 def point_on(line: Line, found: Array, condition: Array | int, level: Real) -> LoadedPlane:
     """A point that was found, with its derivatives."""
-    return LoadedPlane(
-        *rooted(_of_one_point, (line, jnp.asarray(condition), as_float(level)), found)
-    )
+    given = line, jnp.asarray(condition), as_float(level)
+    return LoadedPlane.of(rooted(_of_one_point, given, found))
 
 
 def peak_condition(line: Line, found: Followed, at_end: Array | int) -> tuple[Array, Array]:

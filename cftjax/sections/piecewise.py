@@ -46,25 +46,26 @@ def _edges(shape: Shape, phi: Real) -> tuple[Array, Array]:
 
 def _band_of(piece: Piece, shape: Shape, eps0: Real, phi: Real) -> _Band:
     bottom, top = shape.extent()
-    return _Band(
-        *(
-            edge if strain is None else clamp_one_sided(_crossing(strain, eps0, phi), bottom, top)
-            for strain, edge in zip((piece.lower, piece.upper), _edges(shape, phi), strict=True)
-        )
+    start, end = (
+        edge if strain is None else clamp_one_sided(_crossing(strain, eps0, phi), bottom, top)
+        for strain, edge in zip((piece.lower, piece.upper), _edges(shape, phi), strict=True)
     )
+    return _Band(start=start, end=end)
 
 
 def _linear(piece: LinearPiece, shape: Shape, band: _Band, eps0: Real, phi: Real) -> Resultants:
     area, first, second = shape.band(*band)
     if piece.slope is None:
-        return Resultants(piece.intercept * area, piece.intercept * first, 0.0, 0.0, 0.0)
+        return Resultants(
+            N=piece.intercept * area, M=piece.intercept * first, EA=0.0, ES=0.0, EI=0.0
+        )
     stress, gradient = piece.intercept + piece.slope * eps0, piece.slope * phi
     return Resultants(
-        stress * area + gradient * first,
-        stress * first + gradient * second,
-        piece.slope * area,
-        piece.slope * first,
-        piece.slope * second,
+        N=stress * area + gradient * first,
+        M=stress * first + gradient * second,
+        EA=piece.slope * area,
+        ES=piece.slope * first,
+        EI=piece.slope * second,
     )
 
 
@@ -81,11 +82,11 @@ def _power(piece: PowerPiece, shape: Rectangle, band: _Band, eps0: Real, phi: Re
     stiffness = force * per_strain
     off_centre = means.slope_s * depth
     return Resultants(
-        force * (1 - means.value),
-        force * ((1 - means.value) * y - means.value_s * depth),
-        stiffness * means.slope,
-        stiffness * (means.slope * y + off_centre),
-        stiffness * (y * (means.slope * y + 2 * off_centre) + means.slope_ss * depth * depth),
+        N=force * (1 - means.value),
+        M=force * ((1 - means.value) * y - means.value_s * depth),
+        EA=stiffness * means.slope,
+        ES=stiffness * (means.slope * y + off_centre),
+        EI=stiffness * (y * (means.slope * y + 2 * off_centre) + means.slope_ss * depth * depth),
     )
 
 

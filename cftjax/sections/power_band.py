@@ -7,6 +7,7 @@ from jax import Array
 
 from cftjax._numerics.pytree import Real
 from cftjax.materials.law import power
+from cftjax.solvers.batches import choose
 
 
 class PowerMeans(NamedTuple):
@@ -37,11 +38,11 @@ def power_means(start: Real, end: Real, a: Real) -> PowerMeans:
     value_u = (at_end * end * end - at_start * start * start) * inverse * (1 / (a + 2))
     value_s = (value_u - middle * value) * inverse
     closed = PowerMeans(
-        value,
-        value_s,
-        (at_end - at_start) * inverse,
-        ((at_end + at_start) / 2 - value) * inverse,
-        ((at_end - at_start) / 4 - 2 * value_s) * inverse,
+        value=value,
+        value_s=value_s,
+        slope=(at_end - at_start) * inverse,
+        slope_s=((at_end + at_start) / 2 - value) * inverse,
+        slope_ss=((at_end - at_start) / 4 - 2 * value_s) * inverse,
     )
 
     # c[k] is the binomial coefficient (a choose k). The mean of s^k is 1 / (2^k (k + 1)).
@@ -51,11 +52,10 @@ def power_means(start: Real, end: Real, a: Real) -> PowerMeans:
     r = change * inverse
     rr, slope = r * r, at_start * inverse
     series = PowerMeans(
-        at_start * (1 + rr * (c[2] * (1 / 12) + rr * c[4] * (1 / 80))),
-        at_start * r * (c[1] * (1 / 12) + rr * (c[3] * (1 / 80) + rr * c[5] * (1 / 448))),
-        slope * (c[1] + rr * (c[3] * (3 / 12) + rr * c[5] * (5 / 80))),
-        slope * r * (c[2] * (2 / 12) + rr * c[4] * (4 / 80)),
-        slope * (c[1] * (1 / 12) + rr * (c[3] * (3 / 80) + rr * c[5] * (5 / 448))),
+        value=at_start * (1 + rr * (c[2] * (1 / 12) + rr * c[4] * (1 / 80))),
+        value_s=at_start * r * (c[1] * (1 / 12) + rr * (c[3] * (1 / 80) + rr * c[5] * (1 / 448))),
+        slope=slope * (c[1] + rr * (c[3] * (3 / 12) + rr * c[5] * (5 / 80))),
+        slope_s=slope * r * (c[2] * (2 / 12) + rr * c[4] * (4 / 80)),
+        slope_ss=slope * (c[1] * (1 / 12) + rr * (c[3] * (3 / 80) + rr * c[5] * (5 / 448))),
     )
-    means = (jnp.where(uniform, *pair) for pair in zip(series, closed, strict=True))
-    return PowerMeans(*means)
+    return choose(uniform, series, closed)

@@ -51,6 +51,8 @@ def at_points(law: Law, eps0: Real, phi: Real, heights: Array, areas: Array) -> 
         y, area = point
         strain = eps0 + phi * y
         force, stiffness = law.stress(strain) * area, law.tangent(strain) * area
-        return Resultants(force, force * y, stiffness, stiffness * y, stiffness * y * y)
+        return Resultants(
+            N=force, M=force * y, EA=stiffness, ES=stiffness * y, EI=stiffness * y * y
+        )
 
     return jax.tree.map(jnp.sum, for_each(lumped, (heights, areas)))

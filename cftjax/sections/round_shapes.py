@@ -36,7 +36,9 @@ class Outline(NamedTuple):
     def of(cls, width: Real, height: Real, radius: Real) -> Self:
         """The radius is held within zero and half the shorter side."""
         r = clamp_one_sided(radius, 0.0, minimum(width, height) / 2)
-        return cls(width - 2 * r, height / 2, r, 1 / jnp.where(r > 0, r, 1.0))
+        return cls(
+            flat=width - 2 * r, top=height / 2, radius=r, per_radius=1 / jnp.where(r > 0, r, 1.0)
+        )
 
     def width(self, y: Real) -> Array:
         """At a height within it."""

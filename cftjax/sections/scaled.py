@@ -82,15 +82,35 @@ class ScaledSection(Pytree):
                 jnp.where(steel, eps_su, eps_cu) if part.limit_strain is None else part.limit_strain
             )
             limit = minimum(limit, NEVER)
-            limits = Bounds(STRAIN / jnp.where(steel, limit, NEVER), STRAIN / limit)
+            limits = Bounds(
+                tension=STRAIN / jnp.where(steel, limit, NEVER), compression=STRAIN / limit
+            )
             strains = (
                 yield_strains(part.law) if part.yield_strain is None else (part.yield_strain,) * 2
             )
-            yields = Bounds(*(jnp.where(steel & (x < NEVER), STRAIN / x, 0.0) for x in strains))
+            pull, push = (jnp.where(steel & (x < NEVER), STRAIN / x, 0.0) for x in strains)
+            yields = Bounds(tension=pull, compression=push)
             low, high, centroid = ((y - middle) / half for y in (*ends, first / area))
-            layers.append(Layer(low, high, area, centroid, steel, yields, limits))
+            layers.append(
+                Layer(
+                    bottom=low,
+                    top=high,
+                    area=area,
+                    centroid=centroid,
+                    steel=steel,
+                    yields=yields,
+                    limits=limits,
+                )
+            )
             force += area * maximum(part.law.stress(STRAIN), part.law.stress(STRAIN / 4))
-        return cls(section, quick, tuple(layers), middle, half, force)
+        return cls(
+            section=section,
+            quick=quick,
+            layers=tuple(layers),
+            middle=middle,
+            half=half,
+            force=force,
+        )
 
     def plane(self, e: Real, k: Real) -> tuple[Real, Real]:
         """eps0 and phi, in the section's own coordinates."""
@@ -112,7 +132,8 @@ class ScaledSection(Pytree):
         x = (self.quick or self.section).resultants(*plane)
         ES, unit, per_half = x.ES - y * x.EA, STRAIN / self.force, 1 / self.half
         tangents = x.EA * unit, ES * unit * per_half, (x.EI - y * (x.ES + ES)) * unit * per_half**2
-        return Forces(*map(jnp.asarray, (*self.scale(x.N, x.M), *tangents)))
+        n, m, ee, ek, kk = map(jnp.asarray, (*self.scale(x.N, x.M), *tangents))
+        return Forces(n=n, m=m, ee=ee, ek=ek, kk=kk)
 
     def uniform(self, e: Real) -> tuple[Array, Array, Array]:
         """n, m and dn/de under a uniform strain, which needs no integration."""

@@ -27,7 +27,8 @@ class Tube(NamedTuple):
     @classmethod
     def of(cls, circular: Array, D: Real, B: Real, t: Real, radius: Real) -> "Tube":
         """B and the outer radius of the corners are used only for a rectangular tube."""
-        return cls(circular, D, jnp.where(circular, D, B), t, jnp.where(circular, D / 2, radius))
+        B, radius = jnp.where(circular, D, B), jnp.where(circular, D / 2, radius)
+        return cls(circular=circular, D=D, B=B, t=t, radius=radius)
 
     @property
     def slenderness(self) -> Array:

@@ -120,14 +120,15 @@ def bracketed_root(
         trusted = ((ahead - negative) * (ahead - positive) < 0) & falling
         ahead = jnp.where(trusted, ahead, (negative + positive) / 2)
         point = jnp.where(size <= accepted, x, ahead)
-        return _BracketingState(point, negative, positive, size, state.steps + 1)
+        return _BracketingState(
+            point=point, negative=negative, positive=positive, size=size, steps=state.steps + 1
+        )
 
     def search(of_point: Residual) -> Searched:
         if rises:
-            unknown = as_float(jnp.inf)
-            first, at_ends = (
-                _BracketingState(_inside(near, low, high), low, high, unknown, as_float(0)),
-                unknown,
+            at_ends, point = as_float(jnp.inf), _inside(near, low, high)
+            first = _BracketingState(
+                point=point, negative=low, positive=high, size=at_ends, steps=as_float(0)
             )
         else:
             first, at_ends = _judged_by_ends(of_point, low, high, near, accepted)
@@ -137,7 +138,7 @@ def bracketed_root(
         never_finite = jnp.isnan(end.size) & (end.steps == 1) if rises else jnp.isnan(at_ends)
         failure = jnp.where(never_finite, Status.INVALID_INPUT, failure)
         status = jnp.where(size <= accepted, Status.OK, failure)
-        return Searched((end.point,), status, size, end.steps)
+        return Searched(point=(end.point,), status=status, size=size, steps=end.steps)
 
     solution = implicit_root(with_slope, (low,), search)
     return dataclasses.replace(solution, value=solution.value[0])

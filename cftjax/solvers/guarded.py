@@ -19,7 +19,8 @@ class Guarded(NamedTuple):
     @classmethod
     def at(cls, value: Array, reach: Array) -> "Guarded":
         """A first guess."""
-        return cls(value, reach, jnp.full_like(value, -jnp.inf), jnp.full_like(value, jnp.inf))
+        low, high = jnp.full_like(value, -jnp.inf), jnp.full_like(value, jnp.inf)
+        return cls(value=value, reach=reach, low=low, high=high)
 
     def improved(self, residual: Array, slope: Array, too_high: Array) -> "Guarded":
         """Newton's step if it stays within reach and bracket; else halve that, or go to look."""
@@ -30,4 +31,6 @@ class Guarded(NamedTuple):
         closed = high - low <= 2 * self.reach
         search = self.value + jnp.where(too_high, -self.reach, self.reach)
         value = jnp.where(trusted, newton, jnp.where(closed, (low + high) / 2, search))
-        return Guarded(value, jnp.where(trusted | closed, 1, 2) * self.reach, low, high)
+        return Guarded(
+            value=value, reach=jnp.where(trusted | closed, 1, 2) * self.reach, low=low, high=high
+        )

@@ -119,7 +119,10 @@ def implicit_root(
         root = rooted(lambda *both: jnp.stack(at(*both)[0]), traced.consts, jnp.stack(found.point))
     value = tuple(jnp.where(found.status == Status.OK, root, jnp.nan))
     return Solution(
-        value, found.status.astype(jnp.int32), found.size, found.steps.astype(jnp.int32)
+        value=value,
+        status=found.status.astype(jnp.int32),
+        residual=found.size,
+        steps=found.steps.astype(jnp.int32),
     )
 
 

@@ -104,7 +104,11 @@ def newton(
         # On a plateau an equal residual counts as progress, so that it can be crossed.
         to_beat = jnp.where(singular, squared * (1 + 1e-6), squared)
         return _NewtonState(
-            point, step, jnp.where(better, to_beat, state.to_beat), squared, state.steps + 1
+            point=point,
+            step=step,
+            to_beat=jnp.where(better, to_beat, state.to_beat),
+            squared=squared,
+            steps=state.steps + 1,
         )
 
     def search(of_point: Residual) -> Searched:
@@ -119,6 +123,6 @@ def newton(
         end = jax.lax.while_loop(unfinished, functools.partial(advance, of_point), first)
         failure = jnp.where(never_finite(end), Status.INVALID_INPUT, Status.NOT_CONVERGED)
         status = jnp.where(end.squared <= accepted, Status.OK, failure)
-        return Searched(end.point, status, jnp.sqrt(end.squared), end.steps)
+        return Searched(point=end.point, status=status, size=jnp.sqrt(end.squared), steps=end.steps)
 
     return implicit_root(with_rows, start, search)

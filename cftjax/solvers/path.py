@@ -294,7 +294,15 @@ def follow(
     """
     start, first_step = jax.tree.map(as_float, (start, first_step))
     share = jnp.full_like(first_step, drop)
-    follower = _Follower(path, start, as_float(first_step), share, growth, patience, exact_end)
+    follower = _Follower(
+        path=path,
+        start=start,
+        first_step=as_float(first_step),
+        drop=share,
+        growth=growth,
+        patience=patience,
+        exact_end=exact_end,
+    )
     shapes = jax.eval_shape(path.correct, follower.initial(0, 0.0).attempt.guess, first_step)
     initial = follower.initial(len(shapes.ends) + 2 + (shapes.mark is not None), _ROUGH)
     return jax.lax.while_loop(lambda state: ~state.stopped, follower.advance, initial).found

@@ -172,7 +172,8 @@ def cft_code_strength(code: Choice, **given: Any) -> Result:
     tube, checks = tube_of(given)
     larger, smaller = larger_first(given["e_top"], given["e_bot"], by=jnp.abs)
     end_ratio = jnp.where(larger == 0, 1.0, smaller / jnp.where(larger == 0, 1.0, larger))
-    m = Member(tube, *(given[name] for name in ("fc", "fy", "Es", "Ec", "L", "L_out")), end_ratio)  # type: ignore[call-arg]
+    named = {name: given[name] for name in ("fc", "fy", "Es", "Ec", "L", "L_out")}
+    m = Member(tube=tube, end_ratio=end_ratio, **named)
     M_from_N = jnp.array(False) if given["M_from_N"] is None else given["M_from_N"] == "yes"
     loading = _Loading(N=given["N"], M_from_N=M_from_N, e=jnp.abs(larger))
     both, M_N, P_e = for_each(

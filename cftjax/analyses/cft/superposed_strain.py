@@ -128,7 +128,7 @@ def cft_superposed_strain(
     wall = D / cast(Array, D_t) if t is None else t
     slenderness = D / wall if D_t is None else D_t
     concrete, steel = FafitisShah.from_strength(fc), ElasticPlastic(fy, Es)
-    stub = square_cft.SquareCFT(D, wall, concrete, steel)
+    stub = square_cft.SquareCFT(D=D, t=wall, concrete=concrete, steel=steel)
     N_allow = stub.Nc + stub.Ns
     N = cast(Array, n_rel) * N_allow if n is None else n * stub.N0
 

@@ -65,7 +65,9 @@ class _Shaking(NamedTuple):
             scale = given["pga"] / pga if given["pgv"] is None else given["pgv"] / pgv
         length = length if given["duration"] is None else minimum(length, given["duration"])
         counts = jax.lax.stop_gradient(jnp.ceil(jnp.array([dt / given["dt"], length / dt]) - 1e-6))
-        motion = loading.Motion(jnp.asarray(table), index, dt, scale, counts[0])
+        motion = loading.Motion(
+            table=jnp.asarray(table), row=index, dt=dt, scale=scale, steps=counts[0]
+        )
         checks.append(
             Check(counts.prod() <= loading.MOST_STEPS, "dt is too small for so long a record")
         )
@@ -73,7 +75,15 @@ class _Shaking(NamedTuple):
         limits = given["damping"], given["collapse_drift"]
         course, start = loading.earthquake(standing, motion, *limits, all_hold(checks))
         peaks = {"scale": scale, "pga": scale * pga, "pgv": scale * pgv}
-        return cls(standing, course, start, motion, counts[1], peaks, checks)
+        return cls(
+            standing=standing,
+            course=course,
+            start=start,
+            motion=motion,
+            samples=counts[1],
+            peaks=peaks,
+            checks=checks,
+        )
 
     def ending(self, run: Progress) -> dict[str, Array]:
         """When and how a run ended, and what it was of."""
@@ -154,7 +164,7 @@ def response(frame: Description, records: Records) -> FrameKind:
     )
     collapsed = Output("collapsed", "", "a storey passed collapse_drift", flag=True)
     outputs = [*measured, *_OF_MOTION, collapsed, reported.IN_RANGE, *by_storey]
-    return FrameKind(frame_response, _motion_inputs(records), outputs)
+    return FrameKind(function=frame_response, inputs=_motion_inputs(records), outputs=outputs)
 
 
 def history(frame: Description, records: Records) -> FrameKind:
@@ -195,4 +205,6 @@ def history(frame: Description, records: Records) -> FrameKind:
         reported.IN_RANGE,
         *reported.storey_responses(frame.storeys),
     ]
-    return FrameKind(frame_history, [*_motion_inputs(records), time], outputs)
+    return FrameKind(
+        function=frame_history, inputs=[*_motion_inputs(records), time], outputs=outputs
+    )

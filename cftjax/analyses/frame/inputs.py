@@ -126,14 +126,16 @@ class Description:
         checks += [Check(jnp.all(each[k] > 0), f"each {k} must be positive") for k in self.lists]
         checks.append(Check(given["soil"] == jnp.round(given["soil"]), "soil must be 1, 2 or 3"))
         geometry = Geometry(
-            each["height"], each["span"], 1e-3 * each["floor_load"] * given["spacing"]
+            heights=each["height"],
+            spans=each["span"],
+            loads=1e-3 * each["floor_load"] * given["spacing"],
         )
         Tc = jnp.array([*building_law.CORNER_PERIODS.values()])[given["soil"].astype(int) - 1]
         T = building_law.design_period(geometry.heights.sum())
         shears = building_law.storey_shears(geometry.weights, T, Tc, given["Z"], given["C0"])
-        known = sizing.GivenSizes(*(each[name] for name in sizing.GivenSizes._fields))
-        rules = given["drift_limit"], given["strength_ratio"], given["D_t"]
-        brief = sizing.Brief(geometry, m, known, shears, *rules)
+        known = sizing.GivenSizes(**{name: each[name] for name in sizing.GivenSizes._fields})
+        rules = {name: given[name] for name in ("drift_limit", "strength_ratio", "D_t")}
+        brief = sizing.Brief(geometry=geometry, materials=m, given=known, shears=shears, **rules)
 
         tubes, beams, found = sizing.design(brief)
         message = "no members meet the design rules; is a size that was given too small?"
@@ -146,8 +148,11 @@ class Description:
         checks += joints.checks(diaphragms, sought=True) + joints.spring_checks(diaphragms)
         checks += m.panels(tubes, beams, geometry.carried().min(axis=1)).checks()
 
-        frame = Frame(geometry, tubes, beams, joints.spring(diaphragms, self.laws.memory), m)
+        local = joints.spring(diaphragms, self.laws.memory)
+        frame = Frame(geometry=geometry, tubes=tubes, beams=beams, local=local, materials=m)
         watched, named = self._watched(frame, given.get("floor"))
         standing = Standing.of(frame, self.laws, watched)
         stands = Check(standing.stable, "the frame cannot carry its own weight", Status.NO_SOLUTION)
-        return Sized(standing, brief, diaphragms, [*named, *checks, stands])
+        return Sized(
+            standing=standing, brief=brief, diaphragms=diaphragms, checks=[*named, *checks, stands]
+        )

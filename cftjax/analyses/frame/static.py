@@ -63,7 +63,7 @@ def design(frame: Description, _: Records) -> FrameKind:
             Output("dh", "mm", "through diaphragm's hole at floor", optional=True),
         ),
     ]
-    return FrameKind(frame_design, (), outputs)
+    return FrameKind(function=frame_design, inputs=(), outputs=outputs)
 
 
 def pushover(frame: Description, _: Records) -> FrameKind:
@@ -111,4 +111,4 @@ def pushover(frame: Description, _: Records) -> FrameKind:
         reported.IN_RANGE,
         *reported.storey_responses(frame.storeys),
     ]
-    return FrameKind(frame_pushover, inputs, outputs)
+    return FrameKind(function=frame_pushover, inputs=inputs, outputs=outputs)
