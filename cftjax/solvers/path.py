@@ -160,7 +160,7 @@ class _Follower(Pytree):
         # Far from any event and from the points already known, a rough solution will do.
         above = jnp.where(bracket.closed, bracket.beyond.control - attempt.control, 1.0)
         to_events = [_ROOM_PER_EVENT * jnp.abs(x) for x in events]
-        room = functools.reduce(jnp.minimum, [gap, above, *to_events, 1])
+        room = jnp.minimum(functools.reduce(jnp.minimum, [gap, above, *to_events]), 1)
         converged = trial.size <= jnp.maximum(last.rough * room, tolerance / _FULL_SOLUTION)
 
         # A load well below both tangents means that a peak and a valley were stepped over.
