@@ -23,7 +23,10 @@ FIXED = -1
 
 
 def _eliminated(rows: Array) -> Array:
-    """A⁻¹B from the rows [A B], by Gauss-Jordan. Further axes are a batch."""
+    """A⁻¹B from the rows [A B], by Gauss-Jordan. Further axes are a batch.
+
+    A batch of ``jnp.linalg.solve`` can hang on few cores; ``_numerics.xla.inverse`` says why.
+    """
     count = len(rows)
     places = jnp.arange(count).reshape(count, *[1] * (rows.ndim - 1))
 

@@ -25,7 +25,8 @@ def periods(frame: Frame, structure: Structure, step: Step, loaded: State, count
 
     What gravity has softened vibrates on its unloading slope, so the tangent is taken a little
     way back. The shapes are those of a frame whose floors each move as one. Rayleigh's quotient
-    then adds the vertical masses.
+    then adds the vertical masses. The modes are found by squaring the flexibility, because a
+    batch of ``jnp.linalg`` calls, such as ``eigh``, can hang on few cores.
     """
     floors, sideways = frame.geometry.weights / GRAVITY, frame.at_mass(0) / GRAVITY
     grid, root = frame.grid, jnp.sqrt(floors)

@@ -132,7 +132,10 @@ class Course(NamedTuple):
 
 
 def between(values: Array, place: Array, *row: Array) -> Array:
-    """Interpolate along the first axis, or along one ``row``, at a place counted in entries."""
+    """Interpolate along the first axis, or along one ``row``, at a place counted in entries.
+
+    ``jnp.interp`` would search for the entry, and takes no further axes.
+    """
     last = values.shape[len(row)] - 1
     below = clamp(jnp.ceil(place - 1e-9) - 1, 0, last - 1).astype(jnp.int32)
     low, high = values[*row, below], values[*row, below + 1]

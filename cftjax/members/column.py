@@ -44,7 +44,10 @@ def _spread(values: Array) -> list[Array]:
 
 
 def _tridiagonal(diagonal: list[Array], *rights: list[Array]) -> tuple[list[Array], Array]:
-    """Solve with -1 beside the diagonal and zero at the ends; and give the least pivot."""
+    """Solve with -1 beside the diagonal and zero at the ends; and give the least pivot.
+
+    JAX's ``tridiagonal_solve`` gives no pivots, and the vector back end cannot translate it.
+    """
     least, inverses = diagonal[0], [1 / diagonal[0]]
     for entry in diagonal[1:]:
         least = minimum(least, pivot := entry - inverses[-1])
