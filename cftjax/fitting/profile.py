@@ -13,7 +13,7 @@ import numpy as np
 
 from cftjax.cases.distributions import Floats
 from cftjax.fitting.optimisers import robust
-from cftjax.fitting.optimisers.descent import Asking, Box, Probe, ask, rounding
+from cftjax.fitting.optimisers.descent import Box, Probe, Search, ask, rounding
 from cftjax.fitting.optimisers.kinks import finished
 from cftjax.fitting.optimisers.levenberg import levenberg_marquardt
 from cftjax.fitting.optimisers.search import box_of, run_in_step
@@ -30,10 +30,10 @@ class Profile(NamedTuple):
     better: Floats | None
 
 
-def _least_with(probe: Probe, x: Floats, held: int, box: Box) -> Asking[Point | None]:
+def _least_with(probe: Probe, x: Floats, held: int, box: Box) -> Search[Point | None]:
     """The best point at which one parameter keeps its value in ``x``."""
 
-    def others(rest: Floats) -> Asking[Point | None]:
+    def others(rest: Floats) -> Search[Point | None]:
         point = yield from probe(np.insert(rest, held, x[held]))
         return point and point._replace(x=rest, jacobian=np.delete(point.jacobian, held, axis=1))
 
@@ -46,7 +46,7 @@ def _least_with(probe: Probe, x: Floats, held: int, box: Box) -> Asking[Point | 
 
 def _walk(
     probe: Probe, best: Point, box: Box, held: int, stride: Floats, rise: float
-) -> Asking[tuple[float, Floats | None]]:
+) -> Search[tuple[float, Floats | None]]:
     """One end, and any better place. A ``stride`` would raise a linear model's loss by ``rise``."""
     room = ((box.upper if stride[held] > 0 else box.lower)[held] - best.x[held]) / stride[held]
     # Distances are in strides, and heights are 1 at the end sought.

@@ -16,8 +16,9 @@ from cftjax.engine.signature import working_dtype
 from cftjax.fitting.problem import Point
 
 _Result = TypeVar("_Result")
-Asking: TypeAlias = Generator[Floats, Point | None, _Result]
-Probe: TypeAlias = Callable[[Floats], Asking[Point | None]]
+Search: TypeAlias = Generator[Floats, Point | None, _Result]
+"""Yields each set of parameters that it wants evaluated, and is sent the point there."""
+Probe: TypeAlias = Callable[[Floats], Search[Point | None]]
 
 
 class Box(NamedTuple):
@@ -41,14 +42,14 @@ class End(NamedTuple):
     failure: str
 
 
-Optimiser: TypeAlias = Callable[[Probe, Point, Box, int], Asking[End]]
+Optimiser: TypeAlias = Callable[[Probe, Point, Box, int], Search[End]]
 
 SETTLED = 1e-6  # standard errors from the minimum, at which there is nothing left to gain
 STALLED = "no step lowers the loss, as at a jump in the model or where rows begin to fail"
 EXHAUSTED = "it was still moving at max_steps, which can be raised"
 
 
-def ask(x: Floats) -> Asking[Point | None]:
+def ask(x: Floats) -> Search[Point | None]:
     """The plain probe."""
     return (yield x)
 
@@ -111,11 +112,11 @@ class _NearEnough(Exception):
 
 def stopping_within(
     tolerance: float, optimiser: Optimiser, probe: Probe, point: Point, box: Box, max_steps: int
-) -> Asking[End]:
+) -> Search[End]:
     """Run an optimiser only until it meets a point so many standard errors from the minimum."""
     steps = 0
 
-    def watched(x: Floats) -> Asking[Point | None]:
+    def watched(x: Floats) -> Search[Point | None]:
         nonlocal steps
         trial, steps = (yield from probe(x)), steps + 1
         if trial is not None and trial.cost <= point.cost and within(trial, box, tolerance):

@@ -6,7 +6,7 @@ import optax
 
 from cftjax.cases.distributions import Floats
 from cftjax.fitting.optimisers import descent
-from cftjax.fitting.optimisers.descent import Asking, Box, End, Probe
+from cftjax.fitting.optimisers.descent import Box, End, Probe, Search
 from cftjax.fitting.problem import Point
 
 _LBFGS, _ADAM = optax.scale_by_lbfgs(memory_size=20), optax.scale_by_adam(b2=0.99, eps=1e-14)
@@ -22,7 +22,7 @@ def _unit(point: Point) -> Floats:
     return np.sqrt(point.cost) / descent.column_norms(point.jacobian)
 
 
-def _line_search(probe: Probe, point: Point, box: Box, direction: Floats) -> Asking[Point]:
+def _line_search(probe: Probe, point: Point, box: Box, direction: Floats) -> Search[Point]:
     """Bisect to a point that meets the weak Wolfe conditions, or else to the best that is found.
 
     optax's own searches call the loss from inside their compiled loop, one start at a time.
@@ -45,7 +45,7 @@ def _line_search(probe: Probe, point: Point, box: Box, direction: Floats) -> Ask
     return best
 
 
-def lbfgs(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
+def lbfgs(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
     """L-BFGS on the parameters that no bound holds. It starts afresh when those change."""
     state, free, unit, cost = None, np.zeros(len(point.x), bool), _unit(point), point.cost
     for steps in range(max_steps):
@@ -68,7 +68,7 @@ def lbfgs(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
     return descent.ending(point, box, max_steps, descent.EXHAUSTED)
 
 
-def adam(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
+def adam(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
     """Adam, in rounds. Each starts from the best point so far, with its steps scaled to it."""
     best, rate, steps = point, 0.05, 0
     while steps < max_steps and not descent.within(best, box, 1e-4):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cftjax.fitting.optimisers import descent
-from cftjax.fitting.optimisers.descent import Asking, Box, End, Probe
+from cftjax.fitting.optimisers.descent import Box, End, Probe, Search
 from cftjax.fitting.problem import Point
 
 _NEAR = 2e-3  # standard errors, within which two points count as the sides of one kink
@@ -31,7 +31,7 @@ def _blend(sides: list[Point], box: Box) -> Point:
     return point._replace(residuals=point.residuals + shift)
 
 
-def along_kinks(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
+def along_kinks(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
     """Go on from where an optimiser stalled. A jump, or failing rows, will stall this too."""
     sides = [point]
     for steps in range(max_steps):
@@ -53,7 +53,7 @@ def along_kinks(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[
 
 def finished(
     optimiser: descent.Optimiser, probe: Probe, point: Point, box: Box, max_steps: int
-) -> Asking[End]:
+) -> Search[End]:
     """Run an optimiser, and follow any kink that it stalls on."""
     end = yield from optimiser(probe, point, box, max_steps)
     if end.failure != descent.STALLED:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from cftjax.fitting.optimisers import descent
-from cftjax.fitting.optimisers.descent import Asking, Box, End, Probe
+from cftjax.fitting.optimisers.descent import Box, End, Probe, Search
 from cftjax.fitting.problem import Point
 
 
 def levenberg_marquardt(
     probe: Probe, point: Point, box: Box, max_steps: int, tolerance: float = descent.SETTLED
-) -> Asking[End]:
+) -> Search[End]:
     """Gauss-Newton steps, damped as far as they have failed to do what they promised."""
     damping, growth, scale = 1e-3, 2.0, np.zeros_like(point.x)
     for steps in range(max_steps):

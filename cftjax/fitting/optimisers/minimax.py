@@ -5,7 +5,7 @@ from scipy.optimize import linprog
 
 from cftjax.cases.distributions import Floats
 from cftjax.fitting.optimisers import descent
-from cftjax.fitting.optimisers.descent import Asking, Box, End, Probe
+from cftjax.fitting.optimisers.descent import Box, End, Probe, Search
 from cftjax.fitting.problem import Point
 
 
@@ -37,7 +37,7 @@ def _best_step(point: Point, box: Box, scale: Floats, radius: float) -> Floats:
         rows = np.union1d(rows, np.argsort(-excess)[:200])
 
 
-def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Asking[End]:
+def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
     """Minimise the largest residual, from a point that is already near."""
     radius = 10 * worst(point.residuals)
     sides = [point]  # with any points found just across a kink from it

@@ -6,7 +6,7 @@ import numpy as np
 
 from cftjax.cases.distributions import Floats
 from cftjax.fitting.optimisers import descent
-from cftjax.fitting.optimisers.descent import Asking, Box, End, Optimiser
+from cftjax.fitting.optimisers.descent import Box, End, Optimiser, Search
 from cftjax.fitting.problem import Point
 
 
@@ -24,13 +24,13 @@ def softened(point: Point, limit: float) -> Point:
     return point._replace(residuals=residuals, jacobian=point.jacobian * (limit / root)[:, None])
 
 
-def probe(limit: float, x: Floats) -> Asking[Point | None]:
+def probe(limit: float, x: Floats) -> Search[Point | None]:
     """Ask for a point, and soften it."""
     point = yield x
     return None if point is None else softened(point, limit)
 
 
-def huber(optimiser: Optimiser, point: Point, box: Box, max_steps: int) -> Asking[End]:
+def huber(optimiser: Optimiser, point: Point, box: Box, max_steps: int) -> Search[End]:
     """Fit and rescale in turn, from the least-squares fit, until the scale stays."""
     steps, limit = 0, threshold(point)
     for turn in range(200):

@@ -10,10 +10,10 @@ from cftjax.cases.distributions import Floats
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError
 from cftjax.fitting.optimisers.descent import (
-    Asking,
     Box,
     End,
     Optimiser,
+    Search,
     ask,
     rounding,
     stopping_within,
@@ -43,7 +43,7 @@ def _optimiser(method: str) -> Optimiser:
     return gradient.lbfgs if method == "lbfgs" else gradient.adam
 
 
-def _search(settings: Settings, start: Floats) -> Asking[End | None]:
+def _search(settings: Settings, start: Floats) -> Search[End | None]:
     point = yield start
     if point is None or not len(start):
         return None if point is None else End(point=point, steps=0, failure="")
@@ -65,7 +65,7 @@ def _search(settings: Settings, start: Floats) -> Asking[End | None]:
 
 
 def run_in_step(
-    problem: Problem, searches: Sequence[Asking[_Result]], rows: Sequence[Rows]
+    problem: Problem, searches: Sequence[Search[_Result]], rows: Sequence[Rows]
 ) -> list[_Result]:
     """Run each search to its end on its own rows, evaluating what they all ask for together."""
     results: dict[int, _Result] = {}
