@@ -18,6 +18,7 @@ _RESULT_COLUMNS = ("status", "message")
 _OPTION_NAMES = (
     *("analysis", "cases", "chunk_size", "client", "columns", "device", "inputs", "method"),
     *("options", "output", "outputs", "precision", "progress", "samples", "seed", "units", "wrt"),
+    "convert_inputs",
 )
 
 
@@ -52,6 +53,8 @@ class Input:
             on it is computed once for each curve.
         aliases: Other names under which a table's column is surely this input, such as ``f'c``.
         lookalikes: Names under which it may be. Such a column is pointed out, and not read.
+        symbol: Its symbol in plots, in Matplotlib's mathtext without dollars, such as ``D/t``.
+            By default, a name such as ``fc`` or ``phi_max`` gives one.
     """
 
     name: str
@@ -72,6 +75,7 @@ class Input:
     curve: bool = False
     aliases: Sequence[str] = dataclasses.field(default=(), repr=False)
     lookalikes: Sequence[str] = dataclasses.field(default=(), repr=False)
+    symbol: str = dataclasses.field(default="", repr=False, metadata={"computes": False})
 
     @property
     def has_default(self) -> bool:
@@ -105,6 +109,7 @@ class Output:
         labels: If given, the function returns an index, and the table shows that label.
         optional: Whether a case that is ok may lack it. The function then returns NaN.
         kept: Whether a case that fails keeps it, as it says how far that case came.
+        symbol: Its symbol in plots, as for an ``Input``.
     """
 
     name: str
@@ -115,6 +120,7 @@ class Output:
     labels: Sequence[str] = ()
     optional: bool = False
     kept: bool = False
+    symbol: str = dataclasses.field(default="", repr=False, metadata={"computes": False})
 
     @property
     def is_number(self) -> bool:
@@ -217,6 +223,9 @@ class Declaration:
                 *item.choices,
             ):
                 yield f"the default of {item.name!r} is not among its choices"
+        symbols = [x.symbol for x in self.inputs] + [x.symbol for x in self.outputs]
+        if not all(isinstance(symbol, str) and "$" not in symbol for symbol in symbols):
+            yield "a symbol must be mathtext without dollars, such as 'f_c'"
         if any(item.flag and item.optional for item in self.outputs):
             yield "a flag cannot be optional"
         if any(item.kept and not item.is_number for item in self.outputs):

@@ -34,6 +34,11 @@ def to_floats(column: pd.Series, flags: bool = False) -> NDArray[np.float64]:
     return values
 
 
+def holds_words(column: pd.Series) -> bool:
+    """Whether a column is of text, choices or flags, and not of numbers."""
+    return column.dtype.kind not in "fiu"
+
+
 def as_choices(column: pd.Series, choices: Sequence[str]) -> Any:
     """A column of words, whatever their case, and missing where a cell is not among the choices."""
     codes, typed = pd.factorize(column)

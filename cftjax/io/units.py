@@ -160,6 +160,12 @@ def factor(given: str, wanted: str) -> float:
     return float(f"{(source / target).m_as(''):.15g}")
 
 
+def rescaled(values: Any, scale: float) -> Any:
+    """Numbers times a ``factor``. Dividing by 1000 keeps round numbers round; 0.001 does not."""
+    inverse = float(f"{1 / scale:.15g}")
+    return values / inverse if inverse.is_integer() else values * scale
+
+
 def base_unit(given: str) -> str:
     """The unit of the same dimension made of N, mm and s; ``given`` itself if there is none."""
     powers = dict(_parse(given).dimensionality)

@@ -16,6 +16,7 @@ from cftjax.core.declaration import Input, Output
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
+from cftjax.io.chosen_units import Units, choose_units
 from cftjax.io.results.documents import StoredTable
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.sheet import TableSource
@@ -24,7 +25,6 @@ from cftjax.sensitivities import measures
 from cftjax.sensitivities.one_row import Row, with_row
 from cftjax.sensitivities.response import Response
 from cftjax.sensitivities.result import METHODS, Sensitivity, SensitivityDocument
-from cftjax.sweeping.output_units import Units, choose_units
 from cftjax.sweeping.shadowing import inputs_restored, sparing_inputs_named_backend
 
 SAMPLES = 8192
@@ -98,10 +98,7 @@ class SensitivityPlan:
                 **self.centre,
                 **{k: x.as_table() for k, x in self.random.items()},
             },
-            columns={
-                x.name: about.get(x.name, ColumnInfo()).but(unit=x.unit, meaning=x.meaning)
-                for x in described
-            },
+            columns={x.name: about.get(x.name, ColumnInfo()).declared_as(x) for x in described},
             methods=list(self.methods),
             seed=self.seed,
             value=value,

@@ -77,7 +77,9 @@ def plan_config(path: Path) -> tuple[SweepConfig, Plan, list[Path]]:
         settings.columns,
         settings.options,
     )
-    plan = plan_sweep(analysis, cases, settings.outputs, settings.wrt, settings.units)
+    plan = plan_sweep(
+        analysis, cases, settings.outputs, settings.wrt, settings.units, settings.convert_inputs
+    )
     metadata = plan.metadata.but(
         provenance=plan.metadata.provenance.but(config=settings.source),
         plots=[spec.model_dump(exclude_defaults=True) for spec in settings.plots],
@@ -92,7 +94,7 @@ def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
     check_columns(spec, summary or reduction.keep or plan.columns)
     few = plan.cases.count * len(plan.cases.inputs) <= BATCH_CELLS
     if few and reduction.keeps_every_row:
-        inputs = plan.inputs(0, plan.cases.count)
+        inputs = plan.in_chosen_units(plan.inputs(0, plan.cases.count))
         check_plot(spec, inputs, plan.metadata.inputs, plan.result_columns)
 
 

@@ -18,9 +18,11 @@ from cftjax.engine.kernel import Kernel
 from cftjax.engine.signature import Curve, derivative_name, most_points
 from cftjax.errors import InputError, naming, some_of, warn
 from cftjax.io.cells import as_numbers, categories, spare_name
+from cftjax.io.chosen_units import Units
 from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
 from cftjax.io.results.writing import RESULT_VERSION
-from cftjax.sweeping.output_units import Units, describe_columns
+from cftjax.io.units import rescaled
+from cftjax.sweeping.output_units import describe_columns, rescaled_values
 from cftjax.sweeping.statuses import Tally, status_columns
 
 MOST_CASES = 100_000_000_000
@@ -69,12 +71,20 @@ class Plan:
         return self.stride * self.points
 
     def inputs(self, start: int, stop: int) -> pd.DataFrame:
-        """Some of the cases, as the result shows them."""
+        """Some of the cases, named as in the result, but in the units that the analysis takes."""
         table = self.cases.table(start, stop)
-        table = table.rename(columns=self.renamed) if self.renamed else table
-        for name in self.scales.keys() & set(table.columns):
-            table[name] = table[name] * self.scales[name]
-        return table
+        return table.rename(columns=self.renamed) if self.renamed else table
+
+    def in_chosen_units(self, inputs: pd.DataFrame) -> pd.DataFrame:
+        """Those cases as the result shows them."""
+        converted = {
+            name: rescaled(inputs[name], scale)
+            if name in self.cases.inputs
+            else inputs[name] * scale
+            for name, scale in self.scales.items()
+            if name in inputs
+        }
+        return inputs.assign(**converted) if converted else inputs
 
     def solve(
         self,
@@ -110,7 +120,7 @@ class Plan:
             pd.DataFrame(block.T, inputs.index, pd.Index(run), copy=False)
             for run, block in zip(runs, blocks, strict=True)
         ]
-        table = pd.concat([inputs, *frames], axis=1)
+        table = pd.concat([self.in_chosen_units(inputs), *frames], axis=1)
         for name, column in worded.items():  # pandas would copy an array that is not in a Series
             table[name] = pd.Series(column, table.index, copy=False)
         return table, tally
@@ -126,9 +136,15 @@ def _new_names(columns: Sequence[Any], results: Iterable[str]) -> dict[str, str]
 
 
 def _metadata(
-    analysis: Analysis, cases: Cases, columns: dict[str, ColumnInfo], outputs: list[str]
+    analysis: Analysis,
+    cases: Cases,
+    columns: dict[str, ColumnInfo],
+    outputs: list[str],
+    scales: dict[str, float],
 ) -> Metadata:
     given = {name: axis.given for name, axis in cases.grid.items()}
+    given |= {name: x.as_table() for name, x in cases.random.items()}
+    given |= {name: rescaled_values(given[name], scales[name]) for name in scales if name in given}
     table = cases.rows.about if cases.rows else None
     metadata = Metadata(
         format_version=RESULT_VERSION,
@@ -138,7 +154,7 @@ def _metadata(
         references=list(analysis.references),
         inputs=[*(name for name in cases.inputs if name not in cases.grid), *cases.grid],
         outputs=outputs,
-        values=given | {name: x.as_table() for name, x in cases.random.items()},
+        values=given,
         columns=columns,
         provenance=Provenance.of_study(cases.seed, table, **cases.unread),
     )
@@ -164,6 +180,7 @@ def plan_sweep(
     outputs: str | Sequence[str] | None,
     wrt: str | Sequence[str] | None,
     units: Units = None,
+    convert_inputs: bool = False,
 ) -> Plan:
     """Settle the result's columns and their units."""
     declared = {output.name: output for output in analysis.outputs}
@@ -193,14 +210,14 @@ def plan_sweep(
     check_plausible(analysis, cases.typical_values())
 
     renamed = _new_names(headings, [*results, "status", "message"])
-    columns, scales = describe_columns(analysis, cases, renamed, kept, wrt, units)
+    columns, scales = describe_columns(analysis, cases, renamed, kept, wrt, units, convert_inputs)
     curve, stride = _curve_of(analysis, cases)
     return Plan(
         analysis=analysis,
         cases=cases,
         outputs=kept,
         wrt=wrt,
-        metadata=_metadata(analysis, cases, columns, results),
+        metadata=_metadata(analysis, cases, columns, results, scales),
         renamed=renamed,
         scales=scales,
         faults=cases.faults(),

@@ -9,10 +9,10 @@ from cftjax.cases.crossing import gather_cases
 from cftjax.core.analysis import Analysis
 from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import noting_warnings
+from cftjax.io.chosen_units import Units
 from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.config.toml_files import validate
 from cftjax.io.tables.sheet import TableSource
-from cftjax.sweeping.output_units import Units
 from cftjax.sweeping.planning import plan_sweep
 from cftjax.sweeping.running.in_memory import table_of
 from cftjax.sweeping.running.jobs import Job
@@ -35,6 +35,7 @@ def sweep(
     wrt: str | Sequence[str] | None = None,
     outputs: str | Sequence[str] | None = None,
     units: Units = None,
+    convert_inputs: bool = False,
     chunk_size: int | None = None,
     progress: bool = False,
     device: str = "auto",
@@ -58,6 +59,8 @@ def sweep(
         outputs: The outputs to keep; all by default.
         units: Units for the outputs: a list such as ``["kN", "kN·m"]``, each for the outputs of
             its dimension, or a mapping by name.
+        convert_inputs: Whether ``units`` applies to the result's columns of inputs too. The
+            numbers that you give are still read in N, mm and MPa, unless they state a unit.
         chunk_size: Cases, or whole curves, per compiled call; by default, as the analysis declares,
             fitted to the device's memory.
         progress: Whether a run of more than a second shows a bar on standard error.
@@ -92,7 +95,7 @@ def sweep(
     keys = ReductionConfig.model_fields.keys() - {item.name for item in declared.inputs}
     keeping = {key: inputs.pop(key) for key in keys & inputs.keys()}
     gathered = gather_cases(declared, inputs, cases, samples, method, seed, columns, options)
-    plan = plan_sweep(declared, gathered, outputs, wrt, units)
+    plan = plan_sweep(declared, gathered, outputs, wrt, units, convert_inputs)
     reduction = plan_reduction(plan, validate(ReductionConfig, keeping))
     job = Job.of(plan, reduction, device, precision, chunk_size, backend)
     return table_of(job, client, progress)

@@ -166,6 +166,7 @@ class SweepConfig(Config, ReductionConfig):
     outputs: Names | None = None
     wrt: Names = []
     units: Any = None
+    convert_inputs: bool = False
     inputs: dict[str, Any] = {}
     sampling: SamplingConfig | None = None
     plots: list[PlotConfig] = []

@@ -61,6 +61,7 @@ def _check_placement(model: type[Config], content: Mapping[str, Any]) -> None:
     """Catch a key that was written below a table's heading, and so fell inside it."""
     # These could not be meant as the name of an input or a parameter.
     keys = {"analysis", "cases", "method", "output", "outputs", "samples", "seed", "units", "wrt"}
+    keys.add("convert_inputs")
     if model is FitConfig:
         keys |= {"data", "folds", "formula", "groups", "loss", "max_steps", "starts", "safe_share"}
     tables = [

@@ -6,6 +6,7 @@ from typing import Any, Self
 import pandas as pd
 import pydantic
 
+from cftjax.core.declaration import Input, Output
 from cftjax.engine.release import versions
 from cftjax.engine.signature import working_dtype
 from cftjax.errors import InputError, warnings_so_far
@@ -33,11 +34,17 @@ class ColumnInfo(_Facts):
 
     unit: str = ""
     meaning: str = ""
+    symbol: str = ""  # in mathtext, if one was declared
     types: str | None = None  # what gave the types by which strengths became those of cylinders
     filled: int = 0  # the empty cells that were given a value
     heading: str | None = None  # in the user's table, if it was renamed or converted
     given: list[str] = []  # the units that it had there
     chosen: bool = False  # whether the unit is the user's choice, and not the analysis's
+
+    def declared_as(self, item: Input | Output) -> Self:
+        """A copy with the unit, meaning and symbol of a declaration."""
+        info = self.but(unit=item.unit, meaning=item.meaning)
+        return info.but(symbol=item.symbol) if item.symbol or self.symbol else info
 
 
 class Provenance(_Facts):

@@ -241,6 +241,8 @@ class Reader:
         for name, column in found.items():
             meaning = known.column(name).meaning
             info = ColumnInfo(unit=column.unit, meaning=meaning, **notes.get(name, {}))
+            if symbol := known.column(name).symbol:
+                info = info.but(symbol=symbol)
             if headings[name] != name or set(column.stated) - {column.unit or "-"}:
                 info = info.but(heading=headings[name], given=column.stated[:20])
             described[name] = info
