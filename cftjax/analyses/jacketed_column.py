@@ -85,12 +85,14 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
         Output("Q_max", "N", "the lesser of Qum and Q_shear"),
         Output("mode", "", "which of them governs", labels=("flexure", "shear")),
         Output("Mu", "N·mm", "ultimate moment"),
-        Output("Qum", "N", "shear at the flexural strength"),
+        Output("Qum", "N", "shear at the flexural strength", symbol=r"Q_\mathrm{um}"),
         Output("Q_shear", "N", "shear strength, Qu + Qx"),
         Output("Qu", "N", "shear strength of the concrete, hoops and jacket"),
         Output("Qx", "N", "shear strength of the X-shaped bars"),
         Output("gamma", "", "its reduction for the inflection point"),
-        Output("bar_use", "", "λ, the compression bars' stress / their yield stress"),
+        Output(
+            "bar_use", "", "λ, the compression bars' stress / their yield stress", symbol=r"\lambda"
+        ),
         Output("in_range", "", "the shear span is h/2 to h, as tested", flag=True),
     ],
     references=[

@@ -42,7 +42,15 @@ _JOINT = (
     size("Bf", "width of the beam's flange", typical.WIDTH, example=130),
     strength("fu_tube", "tensile strength of the tube", example=400),
     strength("fu_diaphragm", "of the diaphragm", example=490),
-    Input("YR", "", "the diaphragm's yield ratio", above=0, at_most=1, example=0.66),
+    Input(
+        "YR",
+        "",
+        "the diaphragm's yield ratio",
+        above=0,
+        at_most=1,
+        example=0.66,
+        symbol=r"\mathrm{YR}",
+    ),
     MODULUS,
 )
 _SIZES = {"hs": "width of an outer diaphragm", "dh": "diameter of a through diaphragm's hole"}

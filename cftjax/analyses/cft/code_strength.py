@@ -144,7 +144,9 @@ def _strengths(
         Output("P_do", "N", "P_d before buckling of the member"),
         Output("P_de", "N", "design strength at the end eccentricities"),
         Output("M_dN", "N·mm", "design first-order end moment with N", optional=True),
-        Output("slenderness", "", "the code's relative slenderness of the member"),
+        Output(
+            "slenderness", "", "the code's relative slenderness of the member", symbol=r"\lambda"
+        ),
         Output("axial_class", "", "of the walls in compression", labels=CLASSES),
         Output("bending_class", "", "of the walls in bending", labels=CLASSES),
         Output(

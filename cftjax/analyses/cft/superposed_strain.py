@@ -19,7 +19,7 @@ _WALL = Input(
     "t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=12, **spellings.WALL
 )
 _SLENDERNESS = Input(
-    "D_t", "", "width-thickness ratio D/t", above=2, instead_of="t", aliases=("B/t",)
+    "D_t", "", "width-thickness ratio D/t", above=2, instead_of="t", aliases=("B/t",), symbol="D/t"
 )
 _AXIAL = Input(
     "n",
@@ -83,10 +83,30 @@ _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_o
         *(Output(i.name, i.unit, i.meaning) for i in (_WALL, _SLENDERNESS, _AXIAL, _RELATIVE)),
         Output("eps0", "", "strain at mid-depth"),
         Output("phi", "1/mm", "curvature"),
-        Output("concrete_ratio", "", "concrete edge strain / allowable"),
-        Output("steel_c_ratio", "", "steel top strain / yield"),
-        Output("steel_t_ratio", "", "steel bottom strain / yield"),
-        Output("peak_ratio", "", "concrete peak strain / allowable"),
+        Output(
+            "concrete_ratio",
+            "",
+            "concrete edge strain / allowable",
+            symbol=r"\varepsilon_\mathrm{c}/\varepsilon_\mathrm{c,a}",
+        ),
+        Output(
+            "steel_c_ratio",
+            "",
+            "steel top strain / yield",
+            symbol=r"\varepsilon_\mathrm{s,c}/\varepsilon_\mathrm{y}",
+        ),
+        Output(
+            "steel_t_ratio",
+            "",
+            "steel bottom strain / yield",
+            symbol=r"\varepsilon_\mathrm{s,t}/\varepsilon_\mathrm{y}",
+        ),
+        Output(
+            "peak_ratio",
+            "",
+            "concrete peak strain / allowable",
+            symbol=r"\varepsilon_0/\varepsilon_\mathrm{c,a}",
+        ),
         Output("concrete_case", "", "case of Table 1", labels=[f"C{i}" for i in range(1, 6)]),
         Output("steel_case", "", "case of Table 2", labels=[f"S{i}" for i in range(1, 11)]),
         Output("M_yield", "N·mm", "moment at first allowable strain"),
@@ -94,7 +114,7 @@ _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_o
         Output("N_elastic", "N", "allowable axial force if kept elastic"),
         Output("n_corner", "", "n at the corner N = Nc"),
         Output("n_limit", "", "largest n for ductility"),
-        Output("D_t_limit", "", "largest width-thickness ratio"),
+        Output("D_t_limit", "", "largest width-thickness ratio", symbol=r"(D/t)_\mathrm{limit}"),
         Output("fc_in_range", "", "fc is at most 90 MPa", flag=True),
         Output("fy_in_range", "", "fy is 235 to 440 MPa", flag=True),
         Output("D_t_in_range", "", "D/t is at most D_t_limit", flag=True),

@@ -44,7 +44,7 @@ TUBE = (
         **spellings.TUBE_WIDTH,
     ),
     Input("t", "mm", "wall thickness", above=0, typical=typical.PLATE, example=9, **spellings.WALL),
-    Input("D_t", "", "D / t", above=2, instead_of="t"),
+    Input("D_t", "", "D / t", above=2, instead_of="t", symbol="D/t"),
     Input(
         "radius",
         "mm",

@@ -107,6 +107,7 @@ def _motion_inputs(records: Records) -> list[Input]:
             above=0,
             typical=(20.0, 5000.0),
             instead_of="scale",
+            symbol=r"\mathrm{PGV}",
         ),
         Input(
             "pga",
@@ -115,9 +116,10 @@ def _motion_inputs(records: Records) -> list[Input]:
             above=0,
             typical=(100.0, 50_000.0),
             instead_of="scale",
+            symbol=r"\mathrm{PGA}",
         ),
         Input("damping", "", "ratio in the first two modes", at_least=0, below=1, default=0.02),
-        Input("dt", "s", "longest time step", at_least=1e-5, default=0.01),
+        Input("dt", "s", "longest time step", at_least=1e-5, default=0.01, symbol=r"\Delta t"),
         Input("duration", "s", "stop so early in the record", above=0, optional=True),
         Input(
             "collapse_drift",
@@ -133,8 +135,8 @@ def _motion_inputs(records: Records) -> list[Input]:
 _OF_MOTION = (
     reported.PERIOD,
     Output("scale", "", "multiplies the record"),
-    Output("pgv", "mm/s", "peak ground velocity"),
-    Output("pga", "mm/s²", "peak ground acceleration"),
+    Output("pgv", "mm/s", "peak ground velocity", symbol=r"\mathrm{PGV}"),
+    Output("pga", "mm/s²", "peak ground acceleration", symbol=r"\mathrm{PGA}"),
     Output("t_end", "s", "when the run ended, collapsed or failed", optional=True, kept=True),
 )
 

@@ -42,8 +42,15 @@ _OTHERS = (
     size("spacing", "width of floor that the frame carries", (1000.0, 40_000.0), default=6000),
     *shared.MATERIALS,
     shared.DIAPHRAGM,
-    Input("ts_tf", "", "diaphragm's thickness / flange's", above=0, default=1),
-    Input("D_t", "", "D / t", above=2, default=33),
+    Input(
+        "ts_tf",
+        "",
+        "diaphragm's thickness / flange's",
+        above=0,
+        default=1,
+        symbol=r"t_\mathrm{s}/t_\mathrm{f}",
+    ),
+    Input("D_t", "", "D / t", above=2, default=33, symbol="D/t"),
     Input("strength_ratio", "", "least of the columns' moments / the beams'", above=0, default=1.5),
     Input(
         "drift_limit", "", "of a storey under the design shears", above=0, below=0.1, default=0.005

@@ -206,7 +206,13 @@ KINDS = {
             Output("phi_peak", "1/mm", "curvature at the peak"),
             Output("M_ultimate", "N·mm", "moment at the end of the curve"),
             Output("phi_ultimate", "1/mm", "curvature at the end of the curve"),
-            Output("ductility", "", "phi_ultimate / phi_yield", optional=True),
+            Output(
+                "ductility",
+                "",
+                "phi_ultimate / phi_yield",
+                optional=True,
+                symbol=r"\phi_\mathrm{u}/\phi_\mathrm{y}",
+            ),
             Output(
                 "first_yield",
                 "",
