@@ -45,6 +45,7 @@ _MODULES = {
     "sensitivity": "sensitivities.study",
     "specimens": "io.specimens",
     "sweep": "sweeping.sweeps",
+    "to_xarray": "io.results.datasets",
     "read_record": "io.records",
     "read_results": "reports.opening",
     "read_table": "io.tables.reader",
@@ -64,6 +65,7 @@ if TYPE_CHECKING:
     from cftjax.fitting.calibrate import fit
     from cftjax.fitting.result import Fit, load_fit
     from cftjax.io.records import read_record
+    from cftjax.io.results.datasets import to_xarray
     from cftjax.io.results.writing import write_results
     from cftjax.io.specimens import specimens
     from cftjax.io.tables.reader import read_table
@@ -116,6 +118,7 @@ __all__ = [
     "sensitivity",
     "specimens",
     "sweep",
+    "to_xarray",
     "write_results",
 ]
 
