@@ -10,6 +10,7 @@ from cftjax.errors import InputError, naming
 from cftjax.fitting.calibrate import fit
 from cftjax.fitting.result import Fit
 from cftjax.io.cells import spare_name
+from cftjax.io.chosen_units import Units
 from cftjax.io.config.schema import FitConfig
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
@@ -17,15 +18,14 @@ from cftjax.io.results.documents import document_files
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.writing import write_results
 from cftjax.io.tables.sheet import TableSource
-from cftjax.plotting.figures import save_figure
-from cftjax.plotting.fit_plots import check_columns
+from cftjax.plotting.figures import off_screen, save_figure
 from cftjax.subjects.requests import configured_analysis
 from cftjax.sweeping.config_runs import plan_config
 from cftjax.sweeping.running.in_memory import table_of
 from cftjax.sweeping.running.jobs import Job
 from cftjax.sweeping.running.reduction import plan_reduction
 
-_OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots"}
+_OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots", "units"}
 _OWN_KEYS |= {"parts", "frame", "records"}  # which go into the analysis
 
 
@@ -42,15 +42,16 @@ def _data(path: Path, outputs: list[Path], config: Path, backend: str) -> TableS
     return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
 
 
-def _summary(result: Fit, share: float) -> str:
-    parts = [repr(result)]
+def _summary(result: Fit, share: float, units: Units) -> str:
+    parts = [result.summary(units)]
     if result.converged and math.isfinite(result.mean):
         factor = result.safe_factor(share)
         parts.append(f"{100 * share:g} % of the predictions are safe if multiplied by {factor:.4f}")
-    parts.append(f"Worst rows\n{result._worst_in_brief(5).to_string(index=False)}")
+    parts.append(f"Worst rows\n{result._worst_in_brief(5, units).to_string(index=False)}")
     return "\n\n".join(parts)
 
 
+@off_screen()
 def run_fit(
     config: Path, output: Path | None, backend: str = "auto"
 ) -> tuple[Fit, str, list[Path]]:
@@ -76,11 +77,14 @@ def run_fit(
         result = fit(model, data, backend=backend, **keys)
 
         document, rows, _, parity, residuals = files
-        plots = settings.plots
+        plots, units = settings.plots, settings.units
         made = result._provenance.but(config=settings.source)
         try:
-            check_columns(result._data, plots.against, plots.color)
-            made = made.but(plots=plots.model_dump())
+            figures = {
+                parity: result.plot_parity(plots.color, units=units),
+                residuals: result.plot_residuals(plots.against, plots.color, units=units),
+            }
+            made = made.but(plots=plots.model_dump() | ({"units": units} if units else {}))
         except InputError as error:
             raise InputError(f"plots (the fit is saved as {document}): {error}") from None
         finally:
@@ -92,6 +96,6 @@ def run_fit(
                 table = table.assign(**{spare_name(name, table.columns): held_out.table[source]})
         Metadata(columns=result._columns, provenance=made).attach_to(table)
         write_results(table, rows)
-        save_figure(result.plot_parity(plots.color), parity)
-        save_figure(result.plot_residuals(plots.against, plots.color), residuals)
-    return result, _summary(result, settings.safe_share), files
+        for file, figure in figures.items():
+            save_figure(figure, file)
+    return result, _summary(result, settings.safe_share, units), files

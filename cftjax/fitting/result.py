@@ -26,6 +26,7 @@ from cftjax.fitting.rows import Reasons, rows_of
 from cftjax.fitting.settings import Settings
 from cftjax.fitting.uncertainty import linear_intervals
 from cftjax.fitting.validation import CrossValidation, Folds, cross_validate, deal_folds
+from cftjax.io.chosen_units import Units
 from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
@@ -225,6 +226,10 @@ class Fit(Comparison):
         save_document(document, Path(path))
 
     def __repr__(self) -> str:
+        return self.summary()
+
+    def summary(self, units: Units = None) -> str:
+        """The text that printing shows, with its errors in these units, as in ``cftjax.plot``."""
         settings, estimate = self._settings, self._estimate
         rows = f"{len(self._used):,} of {counted(len(self._data), 'row')}"
         lines = [f"Fit of {settings.target} by {settings.model}", f"{rows}, {settings.loss} loss"]
@@ -234,15 +239,17 @@ class Fit(Comparison):
             if settings.starts > 1:
                 lines[-1] += f"; {estimate.starts_agreeing} of {settings.starts} starts agree"
             shown = self.intervals().rename(columns={"low": "95 % from", "high": "to"})
-            units = {k: f"{k} [{x.unit}]" for k, x in settings.parameters.items() if x.unit}
-            shown = shown.dropna(axis=1, how="all").rename(index=units)
+            names = {k: f"{k} [{x.unit}]" for k, x in settings.parameters.items() if x.unit}
+            shown = shown.dropna(axis=1, how="all").rename(index=names)
             lines += ["", shown.to_string(float_format="{:.6g}".format, na_rep="-", col_space=11)]
         held = [f"{name} = {x.start:g}" for name, x in settings.parameters.items() if x.fixed]
-        lines += [f"fixed: {', '.join(held)}"] * bool(held) + ["", *self._agreement()]
+        lines += [f"fixed: {', '.join(held)}"] * bool(held) + ["", *self._agreement(units)]
         notes = *conversions(self._columns), *unread_lines(self._provenance), *estimate.notes
         lines += [f"note: {line}" for line in notes]
         lines += [f"problem: {line}" for line in (*estimate.problems, *self._left_out())]
-        return "\n".join(lines + ["", repr(self.cross_validation)] * bool(self.cross_validation))
+        if self.cross_validation:
+            lines += ["", self.cross_validation.summary(units)]
+        return "\n".join(lines)
 
 
 def load_fit(

@@ -17,6 +17,7 @@ from cftjax.fitting.optimisers.search import box_of, search_all
 from cftjax.fitting.problem import Problem
 from cftjax.fitting.rows import Reasons
 from cftjax.fitting.uncertainty import uncertainty
+from cftjax.io.chosen_units import Units
 from cftjax.io.results.documents import Stored
 
 
@@ -53,9 +54,13 @@ class CrossValidation(Comparison):
         return [f"in cross-validation, {line}" for line in lines]
 
     def __repr__(self) -> str:
+        return self.summary()
+
+    def summary(self, units: Units = None) -> str:
+        """The text that printing shows, with its errors in these units, as in ``cftjax.plot``."""
         folds, by = len(self._folds.values), self._folds.by or "row"
         heading = f"Cross-validation by {by}: {folds} folds, {counted(len(self._used), 'row')}"
-        lines = [*self._agreement(), *(f"problem: {line}" for line in self.problems)]
+        lines = [*self._agreement(units), *(f"problem: {line}" for line in self.problems)]
         return "\n".join([heading, *(f"  {line}" for line in lines)])
 
 

@@ -1,17 +1,39 @@
-"""Making and saving Matplotlib figures, without touching pyplot or its settings."""
+"""Making, showing and saving Matplotlib figures, without changing Matplotlib's settings."""
 
+import contextlib
+import contextvars
 import functools
 import io
+import sys
+import threading
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cftjax.errors import InputError
 from cftjax.io.files import replacing
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MOST_OPEN = 12
+"""Pyplot never frees a figure, so it is left only the newest of ours. Older ones can be saved."""
+
 _JAPANESE_FONTS = ("Yu Gothic", "Meiryo", "Hiragino Sans", "Noto Sans CJK JP", "IPAexGothic")
+_REAL_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
+_off_screen = contextvars.ContextVar("off_screen", default=False)
+_open: list["Figure"] = []
+
+
+@contextlib.contextmanager
+def off_screen() -> Iterator[None]:
+    """Keep from pyplot the figures that are made only for a file."""
+    token = _off_screen.set(True)
+    try:
+        yield
+    finally:
+        _off_screen.reset(token)
 
 
 def as_png(figure: "Figure") -> bytes:
@@ -21,13 +43,70 @@ def as_png(figure: "Figure") -> bytes:
     return buffer.getvalue()
 
 
+def _save_with_fonts(figure: "Figure", fname: Any, **options: Any) -> None:
+    from matplotlib import rc_context
+
+    # PdfPages writes its fonts when it is closed, and they must be of the type that its pages use.
+    is_page = hasattr(fname, "get_pagecount")
+    with rc_context({} if is_page else _REAL_FONTS):
+        type(figure).savefig(figure, fname, **options)
+
+
+def _release_when_shown(figure: "Figure", **_: Any) -> dict[str, Any]:
+    """A notebook calls this as it shows a figure. It would again, if pyplot still held it."""
+    pyplot = sys.modules.get("matplotlib.pyplot")
+    if pyplot and "inline" in pyplot.get_backend():
+        pyplot.close(figure)
+    return {}
+
+
+def _equipped(figure: "Figure") -> "Figure":
+    """A figure of ours or the user's, made to save real fonts and to show once in a notebook."""
+    vars(figure).update(
+        savefig=functools.partial(_save_with_fonts, figure),
+        _repr_png_=functools.partial(as_png, figure),
+        _repr_mimebundle_=functools.partial(_release_when_shown, figure),
+    )
+    return figure
+
+
 def new_figure(width: float, height: float) -> "Figure":
-    """An empty figure of this size in inches, which a notebook shows by itself."""
+    """An empty figure of this size in inches, which ``pyplot.show`` or a notebook shows."""
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(width, height), layout="constrained")
-    figure._repr_png_ = functools.partial(as_png, figure)  # type: ignore[attr-defined]
-    return figure
+    # Only the main thread may make a window.
+    if _off_screen.get() or threading.current_thread() is not threading.main_thread():
+        return _equipped(Figure(figsize=(width, height), layout="constrained"))
+    from matplotlib import pyplot
+
+    while len(_open) >= MOST_OPEN:
+        pyplot.close(_open.pop(0))
+    _open.append(pyplot.figure(figsize=(width, height), layout="constrained"))
+    return _equipped(_open[-1])
+
+
+def check_panel(ax: object) -> None:
+    """Refuse an ``ax`` that is something else, such as an array of them."""
+    from matplotlib.axes import Axes
+
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"ax: expected one Matplotlib Axes, not a {type(ax).__name__}")
+
+
+def panels_for(
+    ax: "Axes | None", count: int, across: int, size: tuple[float, float], **sharing: Any
+) -> tuple["Figure", list["Axes"]]:
+    """The user's panel and its figure, or else so many panels in a new figure."""
+    check_panel(ax)
+    if ax is None:
+        figure = new_figure(*size)
+        panels = [*figure.subplots(-(-count // across), across, squeeze=False, **sharing).flat]
+        for spare in panels[count:]:
+            spare.remove()
+        return figure, panels[:count]
+    if count > 1:
+        raise InputError(f"ax: holds one panel, and this plot has {count}")
+    return _equipped(ax.figure.figure), [ax]
 
 
 def with_fonts(figure: "Figure") -> "Figure":
@@ -36,15 +115,15 @@ def with_fonts(figure: "Figure") -> "Figure":
     from matplotlib.text import Text
 
     for text in figure.findobj(Text):
-        if max(text.get_text(), default="") >= "\u2e80":
+        if is_japanese(text.get_text()):
             spare = [name for name in _JAPANESE_FONTS if name in get_font_names()]
-            text.set_fontfamily([*text.get_fontfamily(), *spare])
+            text.set_fontfamily([*dict.fromkeys([*text.get_fontfamily(), *spare])])
     return figure
 
 
-def plain(text: object) -> str:
-    """Users' text, kept from being read as Matplotlib's mathematics."""
-    return str(text).replace("$", r"\$")
+def is_japanese(text: str) -> bool:
+    """Whether it has characters of East Asia, which Matplotlib's own fonts lack."""
+    return max(text, default="") >= "\u2e80"
 
 
 def check_figure_name(path: Path) -> None:

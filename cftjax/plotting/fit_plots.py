@@ -1,120 +1,123 @@
 """The parity and residual plots of a fit."""
 
+import dataclasses
 import math
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, counted, one_of
-from cftjax.fitting.comparison import Comparison
-from cftjax.fitting.rows import numbers_in
+from cftjax.cases.distributions import Floats
+from cftjax.errors import InputError, counted
 from cftjax.io.cells import to_floats
-from cftjax.io.config.schema import PlotConfig
-from cftjax.plotting.figures import new_figure, plain, with_fonts
-from cftjax.plotting.marks import MOST_COLOURS, Labels, draw_series
+from cftjax.plotting.columns import PlottedColumn
+from cftjax.plotting.figures import panels_for, with_fonts
+from cftjax.plotting.labels import short_name, with_unit
+from cftjax.plotting.panels import add_legend, memory_of, scale_on, set_scale
+from cftjax.plotting.scales import key_scale, number_scale
+from cftjax.plotting.series import PlotTrace, SeriesPainter
+from cftjax.plotting.styles import MOST_COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 9
+_LOG_RATIO = 100  # of the largest value to the least, beyond which a parity plot is logarithmic
+_ERRORS = {
+    "absolute": "test − predicted",
+    "relative": "(test − predicted) / test",
+    "log": "ln(test / predicted)",
+}
 
 
-def check_columns(data: pd.DataFrame, against: list[str] | None, color: str | None) -> None:
-    """Refuse columns that cannot be plotted."""
-    for name in against or []:
-        if name != "predicted":
-            numbers_in(data, name)
-    if color is not None:
-        column = data[one_of("column", color, data.columns)]
-        if column.nunique() > MOST_COLOURS and np.isnan(to_floats(column)).all():
-            raise InputError(f"color: {color!r} has more than {MOST_COLOURS} labels")
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class FitPoints:
+    """The rows that a fit used."""
+
+    observed: PlottedColumn
+    predicted: PlottedColumn
+    errors: PlottedColumn
+    error_kind: str
+    color: PlottedColumn | None
+    wishes: Mapping[str, str]  # the units that the user asks for, by the name of the column
 
 
-def _labels(comparison: Comparison) -> Labels:
-    return Labels(comparison._columns)
+def _as_shades(color: PlottedColumn) -> PlottedColumn:
+    """As numbers, or else as words among which an empty cell is one."""
+    numbers, cells = to_floats(color.cells), color.cells
+    if np.isfinite(numbers).all() or cells.nunique() > MOST_COLOURS:
+        if np.isnan(numbers).all():
+            raise InputError(f"color: {color.name!r} has more than {MOST_COLOURS} labels")
+        return dataclasses.replace(color, cells=pd.Series(numbers))
+    words = cells.astype(object).where(cells.notna(), "(none)").astype(str)
+    return dataclasses.replace(color, cells=words)
 
 
 def _scatter(
-    comparison: Comparison, panels: dict["Axes", pd.Series], y: str, color: str | None
+    points: FitPoints, panels: list["Axes"], xs: Sequence[Floats], y: Floats, own_figure: bool
 ) -> None:
-    """Draw the column ``y`` of the rows used against each panel's values, with one legend."""
-    rows = comparison._used
-    # Primes keep these names apart from that of the user's column.
-    table = pd.DataFrame({"x'": np.concatenate([*panels.values()])})
-    table["y'"] = np.tile(rows[y], len(panels))
-    if color is not None:
-        shades = comparison._data[color][comparison._reasons == ""]
-        numbers = to_floats(shades)
-        named = shades.astype(object).where(shades.notna(), "(none)").astype(str)
-        numeric = np.isfinite(numbers).all() or shades.nunique() > MOST_COLOURS
-        table[color] = np.tile(numbers if numeric else named, len(panels))
-    owner = np.repeat(np.arange(len(panels)), len(rows))
-    masks = [(panel, owner == number) for number, panel in enumerate(panels)]
-    spec = PlotConfig(kind="scatter", x="x'", y=["y'"], color=color)
-    figure = masks[0][0].get_figure(root=True)
-    assert figure is not None
-    draw_series(figure, masks, spec, table, _labels(comparison), [], np.full(len(table), -1))
+    """Draw the same y against each panel's x, with one legend."""
+    scales, keys = {}, {}
+    if points.color is not None:
+        shades = _as_shades(points.color)
+        scales[shades.name] = key_scale([shades], points.wishes)
+        keys[shades.name] = np.tile(scales[shades.name].values(shades), len(panels))
+    owner = np.repeat(np.arange(len(panels)), len(y))
+    trace = PlotTrace(
+        label="",
+        x=np.concatenate(xs),
+        y=np.tile(y, len(panels)),
+        place=np.full(len(owner), -1),
+        keys=keys,
+        in_panels=[owner == number for number in range(len(panels))],
+    )
+    painter = SeriesPainter(panels=panels, scales=scales, styles=memory_of(panels[0]).styles)
+    painter.draw([trace])
+    memory_of(panels[0]).styles = painter.styles
+    add_legend(panels[0], painter.keys, "added beside" if own_figure else "inside")
 
 
-def _with_unit(words: str, unit: str) -> str:
-    return plain(f"{words} [{unit}]" if unit else words)
-
-
-def parity(comparison: Comparison, color: str | None) -> "Figure":
+def parity(points: FitPoints, mean: float, cov: float, ax: "Axes | None") -> "Figure":
     """Tests against predictions, with the line on which they agree."""
-    settings, rows = comparison._settings, comparison._used
-    check_columns(comparison._data, None, color)
-    figure = new_figure(5.4 if color is None else 7.2, 5.2)
-    panel = figure.subplots()
-    _scatter(comparison, {panel: rows["predicted"]}, "observed", color)
-    values = rows[["observed", "predicted"]].to_numpy()
-    if len(rows) and values.max() > 100 * values.min() > 0 and settings.error != "absolute":
+    figure, (panel,) = panels_for(ax, 1, 1, (5.6, 5.2))
+    earlier = scale_on(panel, "y") or scale_on(panel, "x")
+    scale = number_scale([points.observed, points.predicted], points.wishes, earlier)
+    observed, predicted = scale.values(points.observed), scale.values(points.predicted)
+    _scatter(points, [panel], [predicted], observed, own_figure=ax is None)
+    values = np.r_[observed, predicted]
+    wide = len(values) and values.max() > _LOG_RATIO * values.min() > 0
+    if wide and points.error_kind != "absolute":
         panel.set(xscale="log", yscale="log")
+    panel.autoscale()
     ends = [*panel.get_xlim(), *panel.get_ylim()]
     limits = min(ends), max(ends)
     panel.plot(limits, limits, color="0.25", linewidth=0.9)
-    title = counted(len(rows), "row")
-    if math.isfinite(comparison.cov):
-        title += f"; test/predicted: mean {comparison.mean:.3f}, CoV {comparison.cov:.3f}"
-    panel.set_title(title, fontsize="medium", pad=16)
+    title = counted(len(observed), "row")
+    if math.isfinite(cov):
+        title += f"\ntest/predicted: mean {mean:.3f}, CoV {cov:.3f}"
+    panel.set_title("" if earlier else title, fontsize="medium")  # it would describe only one fit
     panel.set(xlim=limits, ylim=limits, aspect="equal")
-    panel.set_xlabel(_with_unit("predicted", settings.unit))
-    panel.set_ylabel(_with_unit(f"test, {settings.target}", settings.unit))
+    name = short_name(points.observed)
+    set_scale(panel, "x", scale, with_unit(f"predicted, {name}", scale.units[0]))
+    set_scale(panel, "y", scale, with_unit(f"test, {name}", scale.units[0]))
     return with_fonts(figure)
 
 
-def residuals(
-    comparison: Comparison, against: str | list[str] | None, color: str | None
-) -> "Figure":
+def residuals(points: FitPoints, against: Sequence[PlottedColumn], ax: "Axes | None") -> "Figure":
     """A panel of errors for each column."""
-    settings, data = comparison._settings, comparison._data
-    if not against:
-        varying = [name for name in settings.model.columns if data[name].nunique() > 1]
-        against = ["predicted", *varying][:_MOST_PANELS]
-    names = [against] if isinstance(against, str) else list(against)
-    check_columns(data, names, color)
-    across = 2 if len(names) == 4 else min(len(names), 3)
-    down = math.ceil(len(names) / across)
-    figure = new_figure(3.6 * across + (0.8 if color is None else 2.4), 3.0 * down + 0.3)
-    axes = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-    panels = {}
-    for panel, name in zip(axes, names, strict=False):
-        if name == "predicted":
-            panels[panel], label = comparison._used[name], _with_unit(name, settings.unit)
-        else:
-            panels[panel] = pd.Series(numbers_in(data, name)[comparison._reasons == ""])
-            label = _labels(comparison).axis(name)
-        panel.set_xlabel(label)
+    across = 2 if len(against) == 4 else min(len(against), 3)
+    size = 3.6 * across + 0.8, 3.0 * math.ceil(len(against) / across) + 0.3
+    figure, panels = panels_for(ax, len(against), across, size, sharey=True)
+    errors = number_scale([points.errors], points.wishes, scale_on(ax, "y"))
+    scales = [number_scale([column], points.wishes, scale_on(ax, "x")) for column in against]
+    xs = [scale.values(column) for scale, column in zip(scales, against, strict=True)]
+    _scatter(points, panels, xs, errors.values(points.errors), own_figure=ax is None)
+    label = with_unit(_ERRORS[points.error_kind], errors.units[0])
+    for panel, scale in zip(panels, scales, strict=True):
         panel.axhline(0, color="0.25", linewidth=0.9, zorder=3)
-    for panel in axes[len(names) :]:
-        panel.remove()
-    _scatter(comparison, panels, "error", color)
-    words = {
-        "absolute": _with_unit("test − predicted", settings.unit),
-        "relative": "(test − predicted) / test",
-        "log": "ln(test / predicted)",
-    }
-    figure.supylabel(words[settings.error], fontsize="medium")
+        set_scale(panel, "x", scale)
+        set_scale(panel, "y", errors, label if len(panels) == 1 else "")
+    if len(panels) > 1:
+        figure.supylabel(label, fontsize="medium")
     return with_fonts(figure)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cftjax.io.cells import to_floats
+from cftjax.io.cells import holds_words, to_floats
 from cftjax.io.config.schema import PlotConfig
 
 
@@ -17,10 +17,13 @@ def line_inputs(
     counts = {name: table[name].nunique() for name in inputs}
     varying = [k for k in inputs if counts[k] > 1 and k not in (spec.rows, spec.columns)]
     on_axes = [name for name in (spec.x, *spec.y) if name in varying or not inputs]
-    numeric = [name for name in varying if table[name].dtype.kind != "O"]
+    numeric = [name for name in varying if not holds_words(table[name])]
     longest = max(numeric[::-1], key=counts.__getitem__, default=None)
     along = spec.along or next(iter(on_axes), longest)
-    return along if spec.kind == "line" else None, [name for name in varying if name != along]
+    others = [name for name in varying if name != along]
+    # Nothing lies between two choices, so no line joins them unless the user asks.
+    between_words = not spec.along and along in varying and along not in numeric
+    return along if spec.kind == "line" and not between_words else None, others
 
 
 def places_on_lines(
@@ -37,7 +40,9 @@ def places_on_lines(
     # In a table that no longer knows its inputs, only the plot's own keys tell lines apart.
     inputs = inputs or [k for k in (spec.rows, spec.columns, spec.color, *spec.where) if k]
     fixed = [pd.factorize(table[name])[0] for name in inputs if name != along]
-    keys = np.array([*fixed, to_floats(table[along])])
+    steps = table[along]
+    is_choice = isinstance(steps.dtype, pd.CategoricalDtype) and along in inputs
+    keys = np.array([*fixed, steps.cat.codes if is_choice else to_floats(steps)])
     order = np.lexsort(keys[::-1])
     changes = keys[:, order[1:]] != keys[:, order[:-1]]
     new_line, repeated = changes[:-1].any(axis=0), ~changes.any(axis=0)

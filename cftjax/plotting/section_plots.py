@@ -1,5 +1,6 @@
 """``cftjax.plot_section``: a section, with its strain and stress."""
 
+import itertools
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from cftjax.cases.distributions import Floats
 from cftjax.plotting.figures import new_figure
+from cftjax.plotting.styles import DASHES, distinct_colour
 from cftjax.sections import Compound, Hollow, Section, Shape
 
 if TYPE_CHECKING:
@@ -36,19 +38,22 @@ def plot_section(section: Section, eps0: float = 0.0, phi: float = 0.0) -> "Figu
     """
     figure = new_figure(10, 4.2)
     outline, strains, stresses = figure.subplots(1, 3, sharey=True)
-    parts = [(list(_outlines(part.shape)), f"C{i}", part) for i, part in enumerate(section.parts)]
+    parts = [
+        (list(_outlines(part.shape)), distinct_colour(i), part)
+        for i, part in enumerate(section.parts)
+    ]
     # The largest go first, so that a hole does not hide the part that fills it.
     parts.sort(key=lambda item: -max(np.trapezoid(half, y) for y, half, _ in item[0]))
-    for shapes, colour, part in parts:
+    for (shapes, colour, part), dash in zip(parts, itertools.cycle(DASHES)):
         for y, half, solid in shapes:
             outline.fill_betweenx(y, -half, half, color=colour if solid else "white", linewidth=0)
         bottom, top = map(float, part.shape.extent())
         y = np.linspace(bottom, top, 400)
         strains.plot(100 * (eps0 + phi * y), y, "k", linewidth=1.2)
         stress = np.asarray(part.law.stress(eps0 + phi * y))  # type: ignore[arg-type]
-        stresses.plot(stress, y, color=colour, label=type(part.law).__name__)
+        stresses.plot(stress, y, color=colour, linestyle=dash, label=type(part.law).__name__)
         stresses.fill_betweenx(y, 0, stress, color=colour, alpha=0.15, linewidth=0)
-    outline.set(xlabel="width [mm]", ylabel="y [mm]", aspect="equal")
+    outline.set(xlabel="width [mm]", ylabel="$y$ [mm]", aspect="equal")
     for panel, label in ((strains, "strain [%]"), (stresses, "stress [MPa]")):
         panel.axvline(0, color="0.4", linewidth=0.8)
         panel.set_xlabel(f"{label}, compression positive")

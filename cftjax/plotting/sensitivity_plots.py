@@ -1,75 +1,107 @@
 """A panel for each method of a sensitivity study."""
 
+import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from cftjax.plotting.figures import new_figure, plain
-from cftjax.plotting.marks import Labels
-from cftjax.sensitivities.result import Sensitivity
+from cftjax.plotting.columns import PlottedColumn
+from cftjax.plotting.figures import panels_for, with_fonts
+from cftjax.plotting.labels import number_text, plain, short_name
+from cftjax.plotting.panels import scale_on, set_scale
+from cftjax.plotting.scales import number_scale
+from cftjax.plotting.styles import distinct_colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+MARKED_QUANTILES = {0.05: "--", 0.5: "-", 0.95: "-."}
+_DARK, _LIGHT = "#3b75af", "#f2b866"  # unlike in grey too
 
-def _sobol(panel: "Axes", study: Sensitivity) -> None:
-    table = study.table.sort_values("ST")
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class StudyMeasures:
+    """What a study found. Only what the plotted methods need is filled."""
+
+    analysis: str
+    output: PlottedColumn  # its cells are the draws
+    inputs: Mapping[str, PlottedColumn]
+    indices: pd.DataFrame
+    elasticities: pd.Series
+    quantiles: pd.Series
+    failures: str  # a line that counts them, if there are any
+    wishes: Mapping[str, str]
+
+    def name_bars(self, panel: "Axes", names: pd.Index) -> None:
+        """Label the bars at 0, 1, 2 and so on by their inputs."""
+        panel.set_yticks(range(len(names)), [short_name(self.inputs[name]) for name in names])
+
+
+def _sobol(panel: "Axes", study: StudyMeasures) -> None:
+    table = study.indices.sort_values("ST")
     places = np.arange(len(table))
-    for name, label, shift in (("S1", "alone, S1", 0.2), ("ST", "with interactions, ST", -0.2)):
-        panel.barh(places + shift, table[name], 0.38, label=label)
+    bars = ("S1", "alone, $S_1$", 0.2, _DARK), ("ST", "with interactions, $S_T$", -0.2, _LIGHT)
+    for name, label, shift, colour in bars:
+        panel.barh(places + shift, table[name], 0.38, label=label, color=colour)
         panel.hlines(places + shift, table[f"{name}_low"], table[f"{name}_high"], "k", linewidth=1)
-    panel.set_yticks(places, table.index)
+    study.name_bars(panel, table.index)
     panel.set(xlabel="share of the variance", title="Sobol indices, with 95 % intervals")
     panel.legend(loc="lower right")
 
 
-def _dgsm(panel: "Axes", study: Sensitivity) -> None:
-    bounds = study["ST_bound"].sort_values()
-    panel.bar_label(panel.barh(bounds.index, bounds, 0.6, color="C2"), fmt="%.3f", padding=3)
-    panel.set(xlabel="upper bound on the total index ST", title="Derivative-based measures")
+def _dgsm(panel: "Axes", study: StudyMeasures) -> None:
+    bounds = study.indices["ST_bound"].sort_values()
+    panel.bar_label(panel.barh(range(len(bounds)), bounds, 0.6, color=_DARK), fmt="%.3f", padding=3)
+    study.name_bars(panel, bounds.index)
+    panel.set(xlabel="upper bound on the total index $S_T$", title="Derivative-based measures")
     panel.margins(x=0.15)
 
 
-def _local(panel: "Axes", study: Sensitivity) -> None:
-    shares = study.local["elasticity"].sort_values(key=abs)
-    bars = panel.barh(shares.index, shares, 0.6, color=np.where(shares < 0, "C3", "C0"))
+def _local(panel: "Axes", study: StudyMeasures) -> None:
+    shares = study.elasticities.sort_values(key=abs)
+    bars = panel.barh(range(len(shares)), shares, 0.6, color=np.where(shares < 0, _LIGHT, _DARK))
     panel.bar_label(bars, fmt="%.3f", padding=3)
+    study.name_bars(panel, shares.index)
     panel.axvline(0, color="0.25", linewidth=0.9)
-    output = plain(study._document.output)
+    output = short_name(study.output)
     panel.set(xlabel=f"% change in {output} for 1 % in the input", title="Local elasticities")
     panel.use_sticky_edges = False
     panel.margins(x=0.18, y=0.03)
 
 
-def _quantiles(panel: "Axes", study: Sensitivity) -> None:
-    values, saved = study.values, study._document
+def _quantiles(panel: "Axes", study: StudyMeasures) -> None:
+    scale = number_scale([study.output], study.wishes, scale_on(panel, "x"))
+    values = scale.values(study.output)
     spread = np.ptp(values) > 1e-9 * np.abs(values).max()
     reach = None if spread else (values[0] - abs(values[0]) / 100, values[0] + abs(values[0]) / 100)
     panel.hist(values, 60 if spread else 61, range=reach, color="0.75")
-    marked = study.quantiles([0.05, 0.5, 0.95])["value"].dropna()
-    for share, value in zip(marked.index, marked, strict=True):
-        label = f"{100 * share:g} %: {value:.4g}"
-        panel.axvline(value, linestyle="-" if share == 0.5 else "--", label=label)
-    panel.set(xlabel=Labels(saved.columns).axis(saved.output), ylabel="draws", title="Distribution")
+    marked = scale.units[0].of(study.quantiles.dropna(), study.output.unit)
+    for share, value in marked.items():
+        label = f"{100 * share:g} %: {number_text(float(f'{value:.4g}'))}"
+        panel.axvline(value, color=distinct_colour(0), ls=MARKED_QUANTILES[share], label=label)
+    set_scale(panel, "x", scale)
+    panel.set(ylabel="draws", title="Distribution")
     panel.legend()
 
 
 _PANELS = {"sobol": _sobol, "dgsm": _dgsm, "local": _local, "quantiles": _quantiles}
 
 
-def draw(study: Sensitivity, methods: Sequence[str]) -> "Figure":
+def draw_measures(study: StudyMeasures, methods: Sequence[str], ax: "Axes | None") -> "Figure":
     """One figure, whose title says how many cases failed, if any did."""
-    saved, across = study._document, 2 if len(methods) == 4 else len(methods)
-    down = math.ceil(len(methods) / across)
-    bars = len(saved.inputs) if "local" in methods else len(study.table)
-    figure = new_figure(5.6 * across, max(3.6, 0.24 * bars + 1) * down + 0.3)
-    for panel, method in zip(
-        figure.subplots(down, across, squeeze=False).flat, methods, strict=True
-    ):
+    across = 2 if len(methods) == 4 else len(methods)
+    bars = max(len(study.elasticities), len(study.indices))
+    height = max(3.6, 0.24 * bars + 1) * math.ceil(len(methods) / across) + 0.3
+    figure, panels = panels_for(ax, len(methods), across, (5.6 * across, height))
+    for panel, method in zip(panels, methods, strict=True):
         _PANELS[method](panel, study)
-    failed = f"\n{study.failed:,} of {study.cases:,} cases failed" * bool(study.failed)
-    figure.suptitle(plain(f"{saved.output} of {saved.analysis}{failed}"))
-    return figure
+    if ax is None:
+        subject = f"{short_name(study.output, study.analysis)} of {plain(study.analysis)}"
+        figure.suptitle(f"{subject}\n{study.failures}".rstrip())
+    else:
+        ax.set_title(f"{ax.get_title()}\n{study.failures}".rstrip())
+    return with_fonts(figure)

@@ -1,184 +1,209 @@
-"""What goes into the panels of a plot: lines, points, cells, and their labels."""
+"""Lines and points, and the keys of their legend."""
 
 import dataclasses
-import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from cftjax.io.cells import to_floats
-from cftjax.io.config.schema import PlotConfig
-from cftjax.io.results.metadata import ColumnInfo
-from cftjax.plotting.figures import plain
+from cftjax.cases.distributions import Floats
+from cftjax.plotting.scales import Scale
+from cftjax.plotting.styles import (
+    DASHES,
+    MOST_SHADES,
+    Style,
+    colour_bar,
+    distinct_colour,
+    marker_size,
+    ordered_colour,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-Mask: TypeAlias = NDArray[np.bool_]
-Panels: TypeAlias = Sequence[tuple["Axes", Mask]]
-Level: TypeAlias = dict[str, Any]
-
-_COLOURS = 10  # in Matplotlib's cycle; a number with more values gets a colour bar
-MOST_COLOURS = 20  # labels can have a pale shade of each too
-_DASHES, _MARKERS = ("-", "--", ":", "-."), "os^D"
-
-
-@dataclasses.dataclass(frozen=True)
-class Labels:
-    """Words for columns, from the units and meanings that a table carries."""
-
-    columns: Mapping[str, ColumnInfo]
-
-    def _unit(self, name: str) -> str:
-        return self.columns.get(name, ColumnInfo()).unit
-
-    def axis(self, *names: str) -> str:
-        """Such as ``curvature, phi [1/mm]``."""
-        meaning = self.columns.get(names[0], ColumnInfo()).meaning if len(names) == 1 else None
-        symbols = (f"{name} [{self._unit(name)}]".removesuffix(" []") for name in names)
-        return plain(", ".join(filter(None, (meaning, *symbols))))
-
-    def level(self, level: Level) -> str:
-        """Such as ``fc = 36 MPa, fy = 235 MPa``."""
-        values = {
-            k: f"{v:{',.0f' if 1e6 <= abs(v) < 1e10 else 'g'}}" if isinstance(v, float) else v
-            for k, v in level.items()
-        }
-        return plain(", ".join(f"{k} = {v} {self._unit(k)}".strip() for k, v in values.items()))
-
-    def decorate(self, figure: "Figure", spec: PlotConfig) -> None:
-        """Add the axis labels and the title."""
-        if spec.rows or spec.columns:
-            figure.supxlabel(self.axis(spec.x), fontsize="medium")
-            figure.supylabel(self.axis(*spec.y), fontsize="medium")
-        else:
-            figure.axes[0].set(xlabel=self.axis(spec.x), ylabel=self.axis(*spec.y))
-        if spec.title:
-            figure.suptitle(plain(spec.title))
-
-
-def levels_of(table: pd.DataFrame, names: list[str]) -> list[Level]:
-    """Each combination of these columns' values that occurs; numbers in rising order."""
-    if not names:
-        return [{}]
-    unique = table[names].dropna().drop_duplicates()
-    unique = unique.sort_values([name for name in names if unique[name].dtype != object])
-    return [dict(zip(names, row, strict=True)) for row in unique.itertuples(index=False)] or [{}]
-
-
-def level_mask(table: pd.DataFrame, level: Level) -> Mask:
-    """The rows that have these values."""
-    mask = np.ones(len(table), bool)
-    for name, value in level.items():
-        mask &= table[name].isin([value]).to_numpy()
-    return mask
-
-
-def _scale(figure: "Figure", panels: Panels, values: NDArray[np.float64], label: str) -> Any:
-    """One colour scale and bar for all the panels."""
     from matplotlib.cm import ScalarMappable
-
-    scale = ScalarMappable(cmap="viridis")
-    scale.set_array(np.ma.masked_invalid(values))
-    figure.colorbar(scale, ax=[panel for panel, _ in panels], label=label)
-    return scale
-
-
-def draw_heatmaps(
-    figure: "Figure", panels: Panels, spec: PlotConfig, table: pd.DataFrame, labels: Labels
-) -> None:
-    """A cell for each case."""
-    x, y, value = (to_floats(table[str(name)]) for name in (spec.x, spec.y[0], spec.value))
-    scale = _scale(figure, panels, value, labels.axis(str(spec.value)))
-    cells = pd.DataFrame({"x": x, "y": y, "value": value})
-    for panel, mask in panels:
-        grid = cells[mask & np.isfinite(x + y)].pivot(index="y", columns="x", values="value")
-        if not grid.empty:
-            panel.pcolormesh(
-                grid.columns, grid.index, grid, norm=scale.norm, cmap=scale.cmap, rasterized=True
-            )
-
-
-def _colour(index: int) -> Any:
-    from matplotlib import colormaps
-
-    return colormaps["tab20"](2 * (index % _COLOURS) + index // _COLOURS)
-
-
-def _trace(
-    panel: "Axes", xs: NDArray[Any], ys: NDArray[Any], place: NDArray[Any], kind: int, colour: Any
-) -> None:
-    """Join the points whose places follow each other, and mark those that stand alone."""
-    order, size = np.argsort(place), _marker_size(len(place))
-    xs, ys, breaks = xs[order], ys[order], np.flatnonzero(np.diff(place[order]) != 1) + 1
-    xs, ys = np.insert(xs, breaks, np.nan), np.insert(ys, breaks, np.nan)
-    drawn = np.pad(np.isfinite(xs + ys), 1)
-    alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
-    panel.plot(xs, ys, color=colour, linestyle=_DASHES[kind % 4], linewidth=1.4)
-    style = {"color": colour, "markersize": size, "markeredgewidth": 0}
-    panel.plot(xs[alone], ys[alone], _MARKERS[kind % 4], rasterized=True, **style)
-
-
-def _marker_size(points: int) -> float:
-    return float(np.clip(100 / np.sqrt(points + 1), 1, 5))
-
-
-def draw_series(
-    figure: "Figure",
-    panels: Panels,
-    spec: PlotConfig,
-    table: pd.DataFrame,
-    labels: Labels,
-    others: list[str],
-    place: NDArray[np.int64],
-) -> None:
-    """Lines or points, told apart by colour, and by dash or marker if there are several y."""
     from matplotlib.lines import Line2D
 
-    joined = bool((np.diff(np.sort(place)) == 1).any())
-    by = [spec.color] if spec.color else others
-    if by and not spec.color and len(table[by].drop_duplicates()) > _COLOURS:
-        by = by[:1] if len(by) == 1 or table[by[0]].nunique() <= _COLOURS else []
-    scale = None
-    if len(by) == 1 and table[by[0]].dtype.kind in "fiu" and table[by[0]].nunique() > _COLOURS:
-        scale = _scale(figure, panels, to_floats(table[by[0]]), labels.axis(by[0]))
-    # Too many shades to draw one by one means scattered samples, which no line joins.
-    shaded_points = scale is not None and (not joined or table[by[0]].nunique() > 500)
-    levels = [{}] if shaded_points else levels_of(table, by)
+Mask: TypeAlias = NDArray[np.bool_]
+Level: TypeAlias = tuple[tuple[str, float], ...]
+"""Some columns, each with one of its values on its scale."""
 
-    needed = table[list(dict.fromkeys([spec.x, *spec.y, *by]))]
-    for (panel, mask), (shade, level) in itertools.product(panels, enumerate(levels)):
-        chosen = mask & level_mask(table, level)
-        rows = needed[chosen]
-        panel.grid(True, alpha=0.3)
-        for kind, y in enumerate(spec.y):
-            if scale is not None and shaded_points:
-                panel.scatter(
-                    to_floats(rows[spec.x]),
-                    to_floats(rows[y]),
-                    s=_marker_size(len(rows)) ** 2,
-                    c=scale.to_rgba(to_floats(rows[by[0]])),
-                    marker=_MARKERS[kind % 4],
-                    linewidths=0,
-                    rasterized=True,
-                )
+_MOST_SHADED_LINES = 500  # more shades mean scattered samples, which no line joins
+_MOST_VECTOR_POINTS = 5000  # more would make a PDF slow, so they become an image
+_MARKER_SPACING = 0.12  # of a panel's diagonal, along a line that is marked to stand out
+_MARKER_STARTS = 4
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class PlotTrace:
+    """One column against another, in the units shown. Its keys part it into series."""
+
+    label: str  # ready to be shown; empty if the axis says it all
+    x: Floats
+    y: Floats
+    place: NDArray[np.int64]  # rows are joined where their places follow each other
+    keys: Mapping[str, Floats]  # the columns that colour it
+    in_panels: Sequence[Mask]
+
+    @property
+    def is_joined(self) -> bool:
+        """Whether any line is drawn."""
+        return bool((np.diff(np.sort(self.place)) == 1).any())
+
+    def levels(self) -> list[Level]:
+        """Each combination of its keys' values that occurs, in rising order."""
+        if not self.keys:
+            return [()]
+        rows = np.column_stack([*self.keys.values()])
+        found = np.unique(rows[~np.isnan(rows).any(axis=1)], axis=0)
+        return [tuple(zip(self.keys, row, strict=True)) for row in found.tolist()]
+
+    def rows_at(self, level: Level) -> Mask:
+        """Those that have these values."""
+        rows = np.ones(len(self.x), bool)
+        for name, value in level:
+            rows &= self.keys[name] == value
+        return rows
+
+
+def level_label(level: Level, scales: Mapping[str, Scale], before: str = "") -> str:
+    """Such as ``fc = 36 MPa, fy = 235 MPa``, after any other text."""
+    words = [scales[name].words[int(value)] for name, value in level if scales[name].words]
+    beside = "".join([before, *words, *(name for name, _ in level)])
+    return ", ".join(filter(None, [before, *(scales[k].level(x, beside) for k, x in level)]))
+
+
+def _draw_rows(
+    panel: "Axes", trace: PlotTrace, rows: Mask, style: Style, markers: bool | None
+) -> None:
+    """Join the points whose places follow each other, and mark those that stand alone."""
+    order = np.flatnonzero(rows)[np.argsort(trace.place[rows])]
+    breaks = np.flatnonzero(np.diff(trace.place[order]) != 1) + 1
+    xs, ys = (np.insert(values[order], breaks, np.nan) for values in (trace.x, trace.y))
+    drawn = np.pad(np.isfinite(xs + ys), 1)
+    alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
+    marks: dict[str, Any] = {"marker": style.shape, "markeredgewidth": 0}
+    marks["markersize"] = marker_size(len(order))
+    on_line = {}
+    if (drawn[1:-1] & ~alone).any() and (style.marked if markers is None else markers):
+        # Each shape starts at its own place, so that lines which coincide show them all.
+        start = _MARKER_SPACING * (style.marker % _MARKER_STARTS) / _MARKER_STARTS
+        on_line = marks if markers else marks | {"markevery": (start, _MARKER_SPACING)}
+    panel.plot(xs, ys, **style.of_line, **on_line)
+    if alone.any():
+        as_image = len(trace.x) > _MOST_VECTOR_POINTS
+        panel.plot(xs[alone], ys[alone], ls="", color=style.colour, rasterized=as_image, **marks)
+
+
+def _key(label: str, style: Style, joined: bool, markers: bool | None) -> "Line2D":
+    from matplotlib.lines import Line2D
+
+    marked = not joined or (style.marked if markers is None else markers)
+    look = style.of_line | ({} if joined else {"linestyle": ""})
+    return Line2D([], [], label=label, marker=style.shape if marked else "", markersize=5, **look)
+
+
+@dataclasses.dataclass(kw_only=True)
+class SeriesPainter:
+    """Draws traces on panels, and gathers the keys of the legend."""
+
+    panels: list["Axes"]
+    scales: Mapping[str, Scale]  # of the traces' keys
+    markers: bool | None = None  # at every point, at none, or only where lines need them
+    styles: int = 0  # how many are taken
+    keys: list["Line2D"] = dataclasses.field(default_factory=list)
+
+    def draw(self, traces: Sequence[PlotTrace]) -> None:
+        """Colour tells levels apart, and the dash or marker tells traces apart, or else levels."""
+        for panel in self.panels:
+            panel.grid(True, alpha=0.3)
+        for alike in self._with_same_keys(traces):
+            names = list(alike[0].keys)
+            if len(names) == 1 and not self.scales[names[0]].words:
+                values = np.concatenate([trace.keys[names[0]] for trace in alike])
+                if len(np.unique(values[np.isfinite(values)])) > MOST_SHADES:
+                    colours = colour_bar(self.panels, values, self.scales[names[0]].label)
+                    self._draw_shaded(alike, colours)
+                    continue
+            if len(alike) > 1:
+                self._draw_crossed(alike)
             else:
-                colour = scale.to_rgba(level[by[0]]) if scale else _colour(shade if by else kind)
-                xs, ys = to_floats(rows[spec.x]), to_floats(rows[y])
-                _trace(panel, xs, ys, place[chosen], kind, colour)
+                self._draw_each_level(alike[0])
 
-    def key(label: str, colour: Any, kind: int) -> Line2D:
-        style = {"ls": _DASHES[kind % 4]} if joined else {"ls": "", "marker": _MARKERS[kind % 4]}
-        return Line2D([], [], color=colour, label=label, **style)  # type: ignore[arg-type]
+    def draw_measured(self, trace: PlotTrace, number: int) -> None:
+        """Open black markers, above all else."""
+        from matplotlib.lines import Line2D
 
-    legend = []
-    if by and scale is None:
-        legend += [key(labels.level(level), _colour(i), 0) for i, level in enumerate(levels)]
-    if len(spec.y) > 1:
-        legend += [key(plain(y), "black" if by else _colour(i), i) for i, y in enumerate(spec.y)]
-    if legend:
-        figure.legend(handles=legend, loc="outside right center", frameon=False, fontsize="small")
+        look: Any = {"ls": "", "marker": Style(colour="black", marker=number).shape, "zorder": 4}
+        look |= {"color": "black", "markerfacecolor": "white", "markersize": 5.5}
+        for panel, rows in zip(self.panels, trace.in_panels, strict=True):
+            panel.plot(trace.x[rows], trace.y[rows], **look)
+        self.keys.append(Line2D([], [], label=trace.label or "measured", **look))
+
+    @staticmethod
+    def _with_same_keys(traces: Sequence[PlotTrace]) -> Iterator[list[PlotTrace]]:
+        groups: dict[Any, list[PlotTrace]] = {}
+        for trace in traces:
+            groups.setdefault(tuple(trace.keys) or trace, []).append(trace)
+        yield from groups.values()
+
+    def _next_style(self, colour: Any = None) -> Style:
+        number, self.styles = self.styles, self.styles + 1
+        colour = distinct_colour(number) if colour is None else colour
+        return Style(colour=colour, dash=number, marker=number, marked=number >= len(DASHES))
+
+    def _is_ordered(self, trace: PlotTrace) -> bool:
+        return bool(trace.keys) and self.scales[next(iter(trace.keys))].is_ordered
+
+    def _draw_level(self, trace: PlotTrace, level: Level, style: Style) -> None:
+        rows = trace.rows_at(level)
+        for panel, inside in zip(self.panels, trace.in_panels, strict=True):
+            _draw_rows(panel, trace, rows & inside, style, self.markers)
+
+    def _add_key(self, label: str, style: Style, trace: PlotTrace) -> None:
+        if label:
+            self.keys.append(_key(label, style, trace.is_joined, self.markers))
+
+    def _draw_each_level(self, trace: PlotTrace) -> None:
+        """A style and a key for each level."""
+        levels, ordered = trace.levels(), self._is_ordered(trace)
+        for rank, level in enumerate(levels):
+            style = self._next_style(ordered_colour(rank, len(levels)) if ordered else None)
+            self._draw_level(trace, level, style)
+            self._add_key(level_label(level, self.scales, trace.label), style, trace)
+
+    def _draw_crossed(self, traces: Sequence[PlotTrace]) -> None:
+        """A colour for each level, and a dash for each trace."""
+        levels = sorted({level for trace in traces for level in trace.levels()})
+        ordered, joined = self._is_ordered(traces[0]), all(x.is_joined for x in traces)
+        dashes = [self._next_style("black") for _ in traces]
+        for rank, level in enumerate(levels):
+            colour = ordered_colour(rank, len(levels)) if ordered else distinct_colour(rank)
+            # Colours in no order are alike in grey, so their lines get markers too.
+            marks: Any = {"marker": rank, "marked": True} if joined and not ordered else {}
+            for trace, dash in zip(traces, dashes, strict=True):
+                self._draw_level(trace, level, dataclasses.replace(dash, colour=colour, **marks))
+            self._add_key(level_label(level, self.scales), Style(colour=colour, **marks), traces[0])
+        for trace, dash in zip(traces, dashes, strict=True):
+            self._add_key(trace.label, dash, trace)
+
+    def _draw_shaded(self, traces: Sequence[PlotTrace], colours: "ScalarMappable") -> None:
+        """Colours from a bar, and a dash for each trace."""
+        for trace in traces:
+            style, (shades,) = self._next_style("black"), trace.keys.values()
+            self._add_key(trace.label, style, trace)
+            if trace.is_joined and len(np.unique(shades)) <= _MOST_SHADED_LINES:
+                for level in trace.levels():
+                    colour = colours.to_rgba(np.array([level[0][1]]))[0]
+                    self._draw_level(trace, level, dataclasses.replace(style, colour=colour))
+                continue
+            for panel, rows in zip(self.panels, trace.in_panels, strict=True):
+                panel.scatter(
+                    trace.x[rows],
+                    trace.y[rows],
+                    s=marker_size(rows.sum()) ** 2,
+                    c=colours.to_rgba(shades[rows]),
+                    marker=style.shape,
+                    linewidths=0,
+                    rasterized=len(trace.x) > _MOST_VECTOR_POINTS,
+                )

@@ -1,4 +1,4 @@
-"""``cftjax.plot``: lines, scatters and heat maps of a sweep, in facets."""
+"""``cftjax.plot``: lines, scatters and heat maps of one result or several, in facets."""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -6,121 +6,38 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, naming, some_of
-from cftjax.io.cells import matching, to_floats
+from cftjax.errors import naming
+from cftjax.io.chosen_units import Units
 from cftjax.io.config.schema import PlotConfig
 from cftjax.io.config.toml_files import validate
-from cftjax.io.results.metadata import Metadata
-from cftjax.plotting.figures import new_figure, with_fonts
-from cftjax.plotting.lines import line_inputs, places_on_lines
-from cftjax.plotting.marks import (
-    MOST_COLOURS,
-    Labels,
-    Mask,
-    draw_heatmaps,
-    draw_series,
-    level_mask,
-    levels_of,
-)
+from cftjax.plotting.composing import compose
+from cftjax.plotting.figures import check_panel, off_screen
+from cftjax.plotting.layers import ColumnNames, Tables, all_names, labelled_tables, layers_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_PANELS = 64
 
-
-def columns_of(spec: PlotConfig) -> list[str]:
-    """Those that a plot names."""
-    named = spec.x, *spec.y, spec.value, spec.rows, spec.columns, spec.color, spec.along
-    return [name for name in (*named, *spec.where) if name]
-
-
-def check_columns(spec: PlotConfig, known: Sequence[str]) -> None:
-    """Refuse a plot that names any other column."""
-    some_of("column", columns_of(spec), known)
-
-
-def check_plot(
-    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
-) -> Mask:
-    """Refuse a plot that cannot be drawn; else return the rows that it shows.
-
-    This can run before the sweep: ``to_come`` names the columns that the table does not have
-    yet, each with whether it will hold numbers.
-    """
-    facets = [name for name in (spec.rows, spec.columns) if name]
-    axes = [name for name in (spec.x, *spec.y, spec.value) if name]
-    check_columns(spec, [*map(str, table.columns), *to_come])
-    for name in axes:
-        if not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
-            raise InputError(f"the column {name!r} has no numbers to put on an axis")
-    with naming("where"):
-        shown = matching(table, spec.where)
-    table = table[shown]
-    panels = np.prod([table[name].nunique() for name in facets if name in table])
-    if panels > _MOST_PANELS:
-        raise InputError(f"rows and columns make {panels} panels; at most {_MOST_PANELS} fit")
-
-    if spec.kind != "heatmap":
-        named = spec.color in table and table[spec.color].dtype.kind not in "fiu"
-        if named and table[spec.color].nunique() > MOST_COLOURS:
-            raise InputError(f"color: {spec.color!r} has more than {MOST_COLOURS} labels")
-        if spec.value:
-            raise InputError('value is for kind = "heatmap"')
-        return shown
-    if not spec.value or len(spec.y) > 1 or spec.color or spec.along:
-        raise InputError("a heat map takes x, one y and value, but no color or along")
-    cell = [spec.x, *spec.y, *facets]
-    if not all(name in table for name in cell) or not {spec.x, *spec.y} <= set(inputs or cell):
-        raise InputError("a heat map's x, y, rows and columns must be inputs")
-    if table.duplicated(cell).any():
-        others = [name for name in inputs if name not in cell and table[name].nunique() > 1]
-        raise InputError(
-            f"several cases fall in one cell of the heat map; "
-            f"fix {', '.join(others) or 'the other inputs'} by where, rows or columns"
-        )
-    if table[spec.x].nunique() * table[spec.y[0]].nunique() > 10 * len(table):
-        raise InputError('x and y do not form a grid; use kind = "scatter" with color')
-    return shown
-
-
-def _varied(spec: PlotConfig, metadata: Metadata, table: pd.DataFrame) -> list[str]:
-    """The columns that tell the rows apart: the inputs, or what a summary is grouped by."""
-    if metadata.summary:  # either edge stands for a bin
-        groups = metadata.summary.by
-        return [keys[-1] if keys[-1] in columns_of(spec) else keys[0] for keys in groups.values()]
-    return [name for name in metadata.inputs if name in table]
-
-
+@off_screen()
 def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
-    """Draw one plot of a finished table."""
-    metadata = Metadata.of(table)
-    inputs = _varied(spec, metadata, table)
-    shown, labels = check_plot(spec, table, inputs, {}), Labels(metadata.columns)
-    whole, table = table, table[shown]
-    rows, columns = (levels_of(table, [name] if name else []) for name in (spec.rows, spec.columns))
-    width, height = (5.6, 4.2) if len(rows) * len(columns) == 1 else (3.0, 2.6)
-    figure = new_figure(width * len(columns) + 1.8, height * len(rows) + 0.6)
-    axes = figure.subplots(len(rows), len(columns), sharex=True, sharey=True, squeeze=False)
-    panels = []
-    for (i, j), panel in np.ndenumerate(axes):
-        panel.set_title(labels.level(rows[i] | columns[j]), fontsize="medium")
-        panels.append((panel, level_mask(table, rows[i] | columns[j])))
-    if spec.kind == "heatmap":
-        draw_heatmaps(figure, panels, spec, table, labels)
-    else:
-        along, others = line_inputs(spec, table, inputs)
-        place = places_on_lines(spec, whole, inputs, along)[shown]
-        draw_series(figure, panels, spec, table, labels, others, place)
-    labels.decorate(figure, spec)
-    return with_fonts(figure)
+    """Draw one plot of a finished table, for a file."""
+    tables = labelled_tables(table, None, measured=False)
+    return compose(spec, layers_of(spec, tables, spec.x, spec.y), None)
+
+
+def _as_in_config(value: Any) -> Any:
+    """Tuples and NumPy's arrays and numbers, as lists and plain numbers."""
+    if isinstance(value, tuple | list | np.ndarray | range):
+        return [_as_in_config(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def plot(
-    table: pd.DataFrame,
+    table: Tables,
     *,
-    x: str,
-    y: str | Sequence[str],
+    x: ColumnNames,
+    y: ColumnNames,
     kind: str = "line",
     value: str | None = None,
     color: str | None = None,
@@ -129,13 +46,28 @@ def plot(
     along: str | None = None,
     where: Mapping[str, Any] | None = None,
     title: str | None = None,
+    points: Tables | None = None,
+    label: str | None = None,
+    units: Units = None,
+    xlabel: str | None = None,
+    ylabel: str | None = None,
+    xlim: Sequence[float | str | None] | None = None,
+    ylim: Sequence[float | str | None] | None = None,
+    xscale: str | None = None,
+    yscale: str | None = None,
+    size: Sequence[float] | None = None,
+    markers: bool | None = None,
+    contours: bool | int | Sequence[float] = False,
+    ax: "Axes | None" = None,
 ) -> "Figure":
-    """Plot the table of a sweep, with its axes labelled. Failed cases are left as gaps.
+    """Plot the tables of sweeps, with their axes labelled. Failed cases are left as gaps.
 
     Args:
-        table: From ``cftjax.sweep``.
-        x: The column along the horizontal axis.
-        y: The column, or columns, along the vertical axis.
+        table: From ``cftjax.sweep``; or several, as a list or a mapping of labels to tables.
+        x: The column along the horizontal axis. Where the tables name it differently, a list of
+            the names, or a mapping of each table's label to its own.
+        y: The column, or columns, along the vertical axis. Each table shows those that it has;
+            or give a mapping, as for x.
         kind: ``"line"``, ``"scatter"`` or ``"heatmap"``.
         value: The column that colours a heat map.
         color: The column that colours lines or points. By default, lines are coloured by the
@@ -146,14 +78,27 @@ def plot(
             and else the input with the most values.
         where: Keeps the rows with these values, such as ``{"fy": [235, 325]}``.
         title: A heading.
+        points: Measured values, laid over the plot as open markers: a table, or several.
+        label: The name of a single table in the legend.
+        units: Those to show: a list such as ``["tf", "tf·m"]``, or a mapping by column. By
+            default, large forces and moments are in kN and kN·m.
+        xlabel, ylabel: Text in place of an axis's label.
+        xlim, ylim: The two ends of an axis: each a number in the unit shown, text such as
+            ``"500 kN"``, or None to leave it.
+        xscale, yscale: ``"linear"`` or ``"log"``.
+        size: The figure's width and height, in inches.
+        markers: Whether lines have a marker at each case. By default a line has a few, and only
+            if it needs them to be told apart.
+        contours: For a heat map: true, about how many, or their values in the unit shown.
+        ax: A Matplotlib Axes to draw on. If it holds a plot of cftjax's, its units are kept.
 
     Returns:
-        A Matplotlib figure. Save it with ``savefig``.
+        A Matplotlib figure. Save it with ``savefig``, or show it with ``pyplot.show``.
     """
     options = {
         "kind": kind,
-        "x": x,
-        "y": y if isinstance(y, str) else list(y),
+        "x": next(iter(all_names(x)), None),
+        "y": all_names(y),
         "value": value,
         "color": color,
         "rows": rows,
@@ -161,5 +106,21 @@ def plot(
         "along": along,
         "where": {k: np.asarray(v).tolist() for k, v in (where or {}).items()},
         "title": title,
+        "units": units,
+        "xlabel": xlabel,
+        "ylabel": ylabel,
+        "xlim": xlim,
+        "ylim": ylim,
+        "xscale": xscale,
+        "yscale": yscale,
+        "size": size,
+        "markers": markers,
+        "contours": contours,
     }
-    return draw_plot(validate(PlotConfig, options), table)
+    spec = validate(PlotConfig, {key: _as_in_config(given) for key, given in options.items()})
+    check_panel(ax)
+    tables = labelled_tables(table, label, measured=False)
+    if points is not None:
+        with naming("points"):
+            tables += labelled_tables(points, None, measured=True)
+    return compose(spec, layers_of(spec, tables, x, y), ax)

@@ -64,7 +64,9 @@ def fit_page(fit: Fit) -> Page:
         lines += [f"held out by {held_out._folds.by or 'row'}, {x}" for x in held_out._agreement()]
     page.items(lines)
     plots = made.plots
-    page.figure(fit.plot_parity(plots.get("color")), "tests against predictions")
+    page.figure(
+        fit.plot_parity(plots.get("color"), units=plots.get("units")), "tests against predictions"
+    )
     page.figure(fit.plot_residuals(**plots), "errors against the columns")
     page.heading("Worst rows")
     page.table(fit._worst_in_brief(10), digits=_DIGITS, tight=True)

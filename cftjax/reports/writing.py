@@ -8,6 +8,7 @@ import pandas as pd
 from cftjax.errors import InputError, naming
 from cftjax.fitting.result import Fit
 from cftjax.io.files import check_writable, replacing
+from cftjax.plotting.figures import off_screen
 from cftjax.reports.of_fit import fit_page
 from cftjax.reports.of_sensitivity import sensitivity_page
 from cftjax.reports.of_sweep import sweep_page
@@ -15,6 +16,7 @@ from cftjax.reports.opening import open_result
 from cftjax.sensitivities.result import Sensitivity
 
 
+@off_screen()
 def report(
     result: pd.DataFrame | Fit | Sensitivity | str | os.PathLike[str],
     path: str | os.PathLike[str] | None = None,

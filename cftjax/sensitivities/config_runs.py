@@ -10,13 +10,14 @@ from cftjax.io.files import check_writable
 from cftjax.io.results.documents import document_files
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.writing import write_results
-from cftjax.plotting.figures import save_figure
+from cftjax.plotting.figures import off_screen, save_figure
 from cftjax.sensitivities.one_row import with_row
 from cftjax.sensitivities.result import Sensitivity
 from cftjax.sensitivities.study import PROBABILITIES, SAMPLES, plan_sensitivity
 from cftjax.subjects.requests import configured_analysis
 
 
+@off_screen()
 @noting_warnings()
 def run_sensitivity(
     config: Path, output: Path | None, backend: str = "auto"

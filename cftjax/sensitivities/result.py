@@ -15,11 +15,16 @@ from cftjax.cases.distributions import Floats
 from cftjax.cases.unread import unread_lines
 from cftjax.cases.values import share_of
 from cftjax.errors import InputError, naming, one_of
+from cftjax.io.chosen_units import Units, choose_units
 from cftjax.io.results.documents import Document, StoredTable, load_document, save_document
-from cftjax.io.results.metadata import ColumnInfo
+from cftjax.io.results.metadata import ColumnInfo, Metadata
+from cftjax.plotting.columns import PlottedColumn
+from cftjax.plotting.display_units import display_unit
+from cftjax.plotting.sensitivity_plots import MARKED_QUANTILES, StudyMeasures, draw_measures
 from cftjax.sensitivities import measures
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 METHODS = ("sobol", "dgsm", "local", "quantiles")
@@ -113,13 +118,37 @@ class Sensitivity:
         """Each reason to doubt the measures, as a sentence; empty if there is none."""
         return list(self._document.problems)
 
-    def plot(self, method: str | None = None) -> "Figure":
-        """The plot of one method, or by default a panel for each that was run."""
-        from cftjax.plotting.sensitivity_plots import draw
+    def _plotted(self, name: str, cells: Sequence[float] = ()) -> PlottedColumn:
+        saved = self._document
+        metadata = Metadata(
+            columns=saved.columns, inputs=list(saved.inputs), outputs=[saved.output]
+        )
+        return PlottedColumn.of(name, pd.Series(cells, dtype=float), metadata)
 
+    def plot(
+        self, method: str | None = None, *, units: Units = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """The plot of one method, or by default a panel for each that was run.
+
+        ``units``, for the output's distribution, and ``ax`` are as in ``cftjax.plot``.
+        """
         if method is not None:
             self._needs(method)
-        return draw(self, [method] if method else self._document.methods)
+        saved, nothing = self._document, pd.Series(dtype=float)
+        methods = [method] if method else saved.methods
+        sampled = "quantiles" in methods
+        output = self._plotted(saved.output, self.values.tolist() if sampled else ())
+        found = StudyMeasures(
+            analysis=saved.analysis,
+            output=output,
+            inputs={name: self._plotted(name) for name in saved.inputs},
+            indices=self.table,
+            elasticities=self.local["elasticity"] if "local" in methods else nothing,
+            quantiles=self.quantiles(list(MARKED_QUANTILES))["value"] if sampled else nothing,
+            failures=f"{self.failed:,} of {self.cases:,} cases failed" if self.failed else "",
+            wishes=choose_units(units, {saved.output: output.unit or ""}),
+        )
+        return draw_measures(found, methods, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the study as JSON that ``cftjax.load_sensitivity`` reads."""
@@ -130,7 +159,8 @@ class Sensitivity:
             return table.rename_axis(None).to_string(float_format=digits.format, na_rep="-")
 
         saved = self._document
-        unit = f" {saved.columns[saved.output].unit}".rstrip()
+        output = self._plotted(saved.output, [saved.value, *saved.values])
+        shown = display_unit([output], {}, with_power=False)
         lines = [f"Sensitivity of {saved.output} of {saved.analysis}"]
         if saved.values:
             lines += [f"{self.cases:,} cases, {self.failed:,} failed"]
@@ -139,11 +169,17 @@ class Sensitivity:
         if "sobol" in saved.methods or "dgsm" in saved.methods:
             lines += ["", text(shares.round(3) + 0.0, "{:.3f}")]
         elif "local" in saved.methods:
-            lines += [f"{saved.output} = {saved.value:.6g}{unit}", "", text(self.local, "{:.4g}")]
+            own = f" (derivatives are of {output.unit})" if shown.unit != output.unit else ""
+            lines += [f"{saved.output} = {shown.quantity(saved.value, 6)}{own}"]
+            lines += ["", text(self.local, "{:.4g}")]
         if "quantiles" in saved.methods:
-            mean, sd = self.values.mean(), self.values.std(ddof=1)
-            lines += ["", f"mean {mean:.5g}{unit}, standard deviation {sd:.4g}{unit}; quantiles:"]
-            lines += [text(self.quantiles().rename(index=lambda p: f"{100 * p:g} %"), "{:.5g}")]
+            mean, sd = (
+                shown.quantity(self.values.mean(), 5),
+                shown.quantity(self.values.std(ddof=1)),
+            )
+            quantiles = shown.of(self.quantiles(), None).rename(index=lambda p: f"{100 * p:g} %")
+            lines += ["", f"mean {mean}, standard deviation {sd}; quantiles:"]
+            lines += [text(quantiles, "{:.5g}")]
         lines += [f"note: {line}" for line in unread_lines(saved.provenance)]
         return "\n".join(lines + [f"problem: {line}" for line in saved.problems])
 

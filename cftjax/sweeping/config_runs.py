@@ -18,8 +18,9 @@ from cftjax.io.results.checkpoints import sole_writer
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.reading import read_table_of_results
 from cftjax.io.results.writing import result_files
+from cftjax.plotting.checks import check_columns, check_plot, check_units, columns_of
 from cftjax.plotting.figures import check_figure_name, save_figure
-from cftjax.plotting.sweep_plots import check_columns, check_plot, columns_of, draw_plot
+from cftjax.plotting.sweep_plots import draw_plot
 from cftjax.subjects.requests import configured_analysis
 from cftjax.sweeping.planning import Plan, plan_sweep
 from cftjax.sweeping.running.jobs import BATCH_CELLS, Job
@@ -92,6 +93,7 @@ def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
     """As far as can be told before the run. Its cases are laid out only if they are few."""
     summary = reduction.summary and reduction.summary.columns
     check_columns(spec, summary or reduction.keep or plan.columns)
+    check_units(spec, reduction.described(plan.metadata))
     few = plan.cases.count * len(plan.cases.inputs) <= BATCH_CELLS
     if few and reduction.keeps_every_row:
         inputs = plan.in_chosen_units(plan.inputs(0, plan.cases.count))

@@ -77,13 +77,11 @@ class Plan:
 
     def in_chosen_units(self, inputs: pd.DataFrame) -> pd.DataFrame:
         """Those cases as the result shows them."""
-        converted = {
-            name: rescaled(inputs[name], scale)
-            if name in self.cases.inputs
-            else inputs[name] * scale
-            for name, scale in self.scales.items()
-            if name in inputs
-        }
+        converted = {}
+        for name in self.scales.keys() & set(inputs.columns):
+            column, scale = inputs[name], self.scales[name]
+            is_input = name in self.cases.inputs
+            converted[name] = rescaled(column, scale) if is_input else column * scale
         return inputs.assign(**converted) if converted else inputs
 
     def solve(

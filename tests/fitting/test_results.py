@@ -179,7 +179,7 @@ def test_plots_show_every_row_used(tests):
     fit = cftjax.fit(POWER, tests, "y", START, loss="log")
     parity, residuals = fit.plot_parity("series"), fit.plot_residuals(["x", "w"])
     for panel, x, y in [(parity.axes[0], "predicted", "y"), (residuals.axes[1], "w", "error")]:
-        points = np.vstack([line.get_xydata() for line in panel.lines if line.get_marker() == "o"])
+        points = np.vstack([line.get_xydata() for line in panel.lines if line.get_ls() == "None"])
         np.testing.assert_allclose(np.sort(points, axis=0), np.sort(fit.table[[x, y]], axis=0))
 
 

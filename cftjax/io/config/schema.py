@@ -1,11 +1,13 @@
 """The keys of each kind of config."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
 
 CONFIG_VERSION = 1
+MOST_INCHES, MOST_CONTOURS = 50, 100  # of a plot
 
 
 def _not_a_file(name: str) -> str:
@@ -29,6 +31,33 @@ class Table(pydantic.BaseModel):
     model_config = pydantic.ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
+def _two_limits(ends: Any) -> Any:
+    def is_limit(end: Any) -> bool:
+        return end is None or type(end) is str or (type(end) in (int, float) and math.isfinite(end))
+
+    if not (isinstance(ends, list) and len(ends) == 2 and all(map(is_limit, ends))):
+        raise ValueError('should be two ends, each a number, text such as "5 kN", or "auto"')
+    return ends
+
+
+def _width_and_height(size: Any) -> Any:
+    numbers = isinstance(size, list) and all(type(side) in (int, float) for side in size)
+    if not (numbers and len(size) == 2 and all(1 <= side <= MOST_INCHES for side in size)):
+        raise ValueError(f"should be a width and a height in inches, from 1 to {MOST_INCHES}")
+    return size
+
+
+def _contours(given: Any) -> Any:
+    values = isinstance(given, list) and all(type(level) in (int, float) for level in given)
+    count = type(given) is int and 1 <= given <= MOST_CONTOURS
+    if not (type(given) is bool or count or (values and given)):
+        raise ValueError(f"should be true, a count up to {MOST_CONTOURS}, or a list of values")
+    return given
+
+
+Limits = Annotated[Any, pydantic.AfterValidator(_two_limits)] | None
+
+
 class PlotConfig(Table):
     """One ``[[plots]]`` entry: the arguments of ``cftjax.plot``, and where to save it."""
 
@@ -43,6 +72,16 @@ class PlotConfig(Table):
     where: dict[str, Any] = {}
     title: str | None = None
     file: str | None = None
+    units: Any = None
+    xlabel: str | None = None
+    ylabel: str | None = None
+    xlim: Limits = None
+    ylim: Limits = None
+    xscale: Literal["linear", "log"] | None = None
+    yscale: Literal["linear", "log"] | None = None
+    size: Annotated[Any, pydantic.AfterValidator(_width_and_height)] | None = None
+    markers: bool | None = None
+    contours: Annotated[Any, pydantic.AfterValidator(_contours)] = False
 
 
 class SamplingConfig(Table):
@@ -188,6 +227,7 @@ class FitConfig(Config):
     data: str
     target: str
     result: str | None = None
+    units: Any = None
     safe_share: float = pydantic.Field(0.95, gt=0, le=1)
     plots: FitPlotsConfig = FitPlotsConfig()
     start: dict[str, Any] = {}

@@ -1,0 +1,150 @@
+"""A panel's axes and legend, and what it remembers for the next plot that is drawn on it."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+import numpy as np
+
+from cftjax.errors import InputError, counted, naming, warn
+from cftjax.io.units import to_number
+from cftjax.plotting.labels import plain
+from cftjax.plotting.scales import Scale
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+    from matplotlib.lines import Line2D
+
+Side: TypeAlias = Literal["x", "y"]
+LegendPlace: TypeAlias = Literal["inside", "beside", "added beside"]
+
+_MEMORY = "_cftjax_memory"  # the attribute of an Axes that holds its PanelMemory
+_PLAIN_POWERS = (-5, 7)  # ticks between these powers of ten are written in full
+_MOST_LEVEL_LETTERS = 40  # in all the words of a horizontal axis; more are slanted
+_LEAST_SHARE = 0.005  # of an axis that its numbers fill, unless its limits are in a wrong unit
+_KEYS_PER_INCH = 4.5  # of a legend's height
+
+
+@dataclasses.dataclass
+class PanelMemory:
+    """What earlier plots put on a panel."""
+
+    scales: dict[Side, Scale] = dataclasses.field(default_factory=dict)
+    styles: int = 0  # how many are taken
+    keys: list["Line2D"] = dataclasses.field(default_factory=list)
+    outer_legend: "Legend | None" = None
+
+
+def memory_of(panel: "Axes") -> PanelMemory:
+    """That of a panel; a new one if the panel is empty, as after ``clear``."""
+    if not (panel.has_data() and hasattr(panel, _MEMORY)):
+        setattr(panel, _MEMORY, PanelMemory())
+    return getattr(panel, _MEMORY)
+
+
+def scale_on(panel: "Axes | None", side: Side) -> Scale | None:
+    """The scale that an earlier plot gave to this axis, or to one that it is shared with."""
+    if panel is None:
+        return None
+    siblings = getattr(panel, f"get_shared_{side}_axes")().get_siblings(panel)
+    scales = (memory_of(each).scales.get(side) for each in [panel, *siblings])
+    return next(filter(None, scales), None)
+
+
+def set_scale(panel: "Axes", side: Side, scale: Scale, label: str | None = None) -> None:
+    """Give the axis of a panel that has been drawn on its ticks, and its label or the scale's."""
+    from matplotlib.ticker import ScalarFormatter
+
+    axis, memory = getattr(panel, f"{side}axis"), memory_of(panel)
+    earlier = memory.scales.get(side)
+    if label is not None:
+        axis.set_label_text(label)
+    elif axis.get_label_text() in ("", earlier and earlier.label):  # the user's own label stays
+        axis.set_label_text(scale.label)
+    memory.scales[side] = scale
+    if scale.words:
+        crowded = (
+            side == "x" and len(scale.words) * max(map(len, scale.words)) > _MOST_LEVEL_LETTERS
+        )
+        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        axis.set_ticks(range(len(scale.words)), [*map(plain, scale.words)], **slant)
+        getattr(panel, f"set_{side}lim")(-0.5, len(scale.words) - 0.5)
+    elif isinstance(axis.get_major_formatter(), ScalarFormatter):
+        panel.ticklabel_format(
+            axis=side, useOffset=False, useMathText=True, scilimits=_PLAIN_POWERS
+        )
+
+
+def _limit(given: Any, scale: Scale) -> float | None:
+    if given is None or given == "auto":
+        return None
+    if not isinstance(given, str):
+        return float(given)
+    if len(scale.units) != 1 or scale.units[0].unit is None:
+        raise InputError(f"the axis has no unit to convert {given!r} to")
+    shown = scale.units[0]
+    return shown.of(to_number(given, shown.unit or ""), shown.unit)
+
+
+def set_range(
+    panel: "Axes", side: Side, scale: Scale, limits: Sequence[Any] | None, spacing: str | None
+) -> None:
+    """Make an axis logarithmic or give it limits, and say so if that hides its numbers."""
+    if limits is None and spacing is None:
+        return
+    values = np.concatenate([scale.values(column) for column in scale.columns])
+    values = values[np.isfinite(values)]
+    if spacing == "log":
+        hidden = int((values <= 0).sum())
+        if scale.words or hidden == len(values):
+            raise InputError(f"{side}scale: {scale.columns[0]} has no positive numbers")
+        if hidden:
+            warn(f"{side}scale: a log axis cannot show {counted(hidden, 'value')} of zero or less")
+        getattr(panel, f"set_{side}scale")("log", nonpositive="mask")
+    elif spacing:
+        getattr(panel, f"set_{side}scale")(spacing)
+    if limits is None:
+        return
+    with naming(f"{side}lim"):
+        ends = [_limit(end, scale) for end in limits]
+        is_log = getattr(panel, f"get_{side}scale")() == "log"
+        if ends[0] is not None and ends[0] == ends[1]:
+            raise InputError("the two limits must differ")
+        if is_log and any(end is not None and end <= 0 for end in ends):
+            raise InputError("the limits of a log axis must be positive")
+    low, high = sorted(getattr(panel, f"set_{side}lim")(*ends))
+    if len(values) and scale.units:
+        outside = values.max() < low or values.min() > high
+        if outside or (not is_log and 0 < np.abs(values).max() < _LEAST_SHARE * (high - low)):
+            warn(
+                f"{side}lim is in the unit of the axis, on which the numbers run from "
+                f"{values.min():.4g} to {values.max():.4g}; a limit may state its unit, as '5 kN'"
+            )
+
+
+def add_legend(panel: "Axes", keys: Sequence["Line2D"], place: LegendPlace) -> None:
+    """Add keys to a panel's legend. One that is ``added beside`` makes the figure wider."""
+    memory, figure = memory_of(panel), panel.figure.figure
+    memory.keys += keys
+    if not memory.keys:
+        return
+    ours = [str(key.get_label()) for key in memory.keys]
+    theirs = [x for x in panel.get_legend_handles_labels()[0] if x.get_label() not in ours]
+    handles = [*memory.keys, *theirs]
+    labels = [str(handle.get_label()) for handle in handles]
+    style: Any = {"fontsize": "small", "handlelength": 3}
+    if place == "inside" and memory.outer_legend is None:
+        panel.legend(handles, labels, **style)
+        return
+    taken = 0.0
+    if memory.outer_legend in figure.legends:
+        taken, place = memory.outer_legend.get_window_extent().width, "added beside"
+        memory.outer_legend.remove()
+    across = int(np.ceil(len(handles) / (_KEYS_PER_INCH * figure.get_figheight())))
+    memory.outer_legend = figure.legend(
+        handles, labels, loc="outside right center", frameon=False, ncols=across, **style
+    )
+    if place == "added beside":
+        needed = memory.outer_legend.get_window_extent().width - taken
+        figure.set_figwidth(figure.get_figwidth() + needed / figure.dpi)

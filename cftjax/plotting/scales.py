@@ -1,0 +1,135 @@
+"""How columns are laid along an axis, a colour bar or a legend: in one unit, or word by word."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from cftjax.cases.distributions import Floats
+from cftjax.errors import InputError, warn
+from cftjax.io.cells import holds_words, to_floats
+from cftjax.io.units import factor
+from cftjax.plotting.columns import PlottedColumn
+from cftjax.plotting.display_units import DisplayUnit, display_unit, same_kind, wished_unit
+from cftjax.plotting.labels import names_of, number_text, plain, short_name, unit_label, with_unit
+
+
+@dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
+class Scale:
+    """Columns that are shown together."""
+
+    columns: Sequence[PlottedColumn]
+    units: Sequence[DisplayUnit] = ()  # one, unless a table's columns of different kinds share it
+    words: Sequence[str] = ()  # at 0, 1, 2 and so on
+
+    def unit_of(self, column: PlottedColumn) -> DisplayUnit:
+        """That in which one of the columns is shown."""
+        if len(self.units) == 1:
+            return self.units[0]
+        if column.unit is None:
+            return DisplayUnit(unit=None)
+        return next(shown for shown in self.units if same_kind(column.unit, shown.unit))
+
+    def values(self, column: PlottedColumn) -> Floats:
+        """Where the cells of one of the columns lie."""
+        if not self.words:
+            return self.unit_of(column).of(to_floats(column.cells), column.unit)
+        codes, found = pd.factorize(column.cells)
+        places = pd.Index(self.words).get_indexer(pd.Index([*map(str, found)]))
+        return np.append(places, np.nan)[codes]
+
+    @property
+    def is_ordered(self) -> bool:
+        """Whether its values have an order, as numbers do."""
+        return not self.words or bool(getattr(self.columns[0].cells.dtype, "ordered", False))
+
+    @property
+    def label(self) -> str:
+        """Such as ``axial force, N [kN]``."""
+        if len(self.units) > 1:
+            return ", ".join(with_unit(short_name(x), self.unit_of(x)) for x in self.columns)
+        names = names_of(self.columns)
+        return with_unit(names, self.units[0]) if self.units else names
+
+    def level(self, value: float, beside: str = "") -> str:
+        """Such as ``fc = 36 MPa``, to stand beside some other text."""
+        if self.words:
+            text = plain(self.words[int(value)])
+        else:
+            shown = self.units[0]
+            text = f"{number_text(value * 10.0**shown.power)} {unit_label(shown.unit)}".rstrip()
+        return f"{short_name(self.columns[0], beside + text)} = {text}"
+
+
+def word_scale(columns: Sequence[PlottedColumn], earlier: Scale | None = None) -> Scale:
+    """A place for each word. Those already on the axis keep theirs."""
+    if earlier and not earlier.words:
+        raise InputError(f"ax: its axis has numbers, and {columns[0]} holds words")
+    words = list(earlier.words) if earlier else []
+    for column in columns:
+        if not holds_words(column.cells):
+            raise InputError(f"{column} holds numbers, and cannot be shown together with words")
+        found = column.cells.dropna().drop_duplicates()
+        words += map(str, found if found.dtype == object else found.sort_values())
+    return Scale(columns=columns, words=list(dict.fromkeys(words)) or ["(none)"])
+
+
+def _kinds(columns: Sequence[PlottedColumn]) -> list[list[PlottedColumn]]:
+    """The columns whose units are known, in groups that can be converted to one unit."""
+    kinds: list[list[PlottedColumn]] = []
+    for column in (x for x in columns if x.unit is not None):
+        if kind := next((x for x in kinds if same_kind(x[0].unit, column.unit)), None):
+            kind.append(column)
+        else:
+            kinds.append([column])
+    return kinds
+
+
+def _unit_of_axis(
+    earlier: Scale, columns: Sequence[PlottedColumn], wishes: Mapping[str, str]
+) -> DisplayUnit:
+    """That of an axis which holds a plot already, if these columns can join it."""
+    if len(earlier.units) != 1:
+        raise InputError(f"ax: its axis has no one unit in which to show {columns[0]}")
+    (shown,) = earlier.units
+    asked = wished_unit(columns, wishes)
+    if asked is not None and (shown.unit is None or factor(asked, shown.unit) != 1):
+        raise InputError(f"units: the axis of ax is in {shown.unit or 'no unit'}, not in {asked}")
+    if shown.unit is None and (units := [x for x in columns if x.unit]):
+        warn(f"the axis of ax has no known unit, so {units[0]} is drawn in {units[0].unit}")
+    return shown
+
+
+def number_scale(
+    columns: Sequence[PlottedColumn],
+    wishes: Mapping[str, str],
+    earlier: Scale | None = None,
+    with_power: bool = True,
+) -> Scale:
+    """One unit for all the columns: that of the ``earlier`` plot on the axis, if there is one."""
+    together = [*(earlier.columns if earlier else ()), *columns]
+    kinds = _kinds(together)
+    if len(kinds) > 1 and not (earlier and earlier.words):
+        if earlier or len({column.source for column in columns}) > 1:
+            one, other = (f"{x[0]}, in {x[0].unit or 'plain numbers'}," for x in kinds[:2])
+            raise InputError(f"{one} and {other} cannot share an axis")
+        units = [display_unit(kind, wishes, with_power=False) for kind in kinds]
+        return Scale(columns=columns, units=units)
+    if earlier:
+        shown = _unit_of_axis(earlier, columns, wishes)
+    else:
+        shown = display_unit(columns, wishes, with_power)
+    for column in columns:
+        if column.unit is None and shown.assumed:
+            warn(
+                f"{column} has no unit, and is taken to be in {shown.assumed}, like {kinds[0][0]}; "
+                f"state its unit in its heading, as in '{column.name} [{shown.assumed}]'"
+            )
+    return Scale(columns=together, units=[shown])
+
+
+def key_scale(columns: Sequence[PlottedColumn], wishes: Mapping[str, str]) -> Scale:
+    """For columns that choose a colour or a panel."""
+    words = any(holds_words(column.cells) for column in columns)
+    return word_scale(columns) if words else number_scale(columns, wishes)
