@@ -57,19 +57,20 @@ def fit_page(fit: Fit) -> Page:
     page.items(fit._estimate.notes)
 
     page.heading("Agreement")
-    lines = fit._agreement()
+    plots = made.plots
+    units = plots.get("units")
+    lines = fit._agreement(units)
     if fit.converged and math.isfinite(fit.mean) and len(fit._used) >= 20:
         lines.append(f"95 % of the predictions are safe if multiplied by {fit.safe_factor():.4f}")
     if held_out := fit.cross_validation:
-        lines += [f"held out by {held_out._folds.by or 'row'}, {x}" for x in held_out._agreement()]
+        lines += [
+            f"held out by {held_out._folds.by or 'row'}, {x}" for x in held_out._agreement(units)
+        ]
     page.items(lines)
-    plots = made.plots
-    page.figure(
-        fit.plot_parity(plots.get("color"), units=plots.get("units")), "tests against predictions"
-    )
+    page.figure(fit.plot_parity(plots.get("color"), units=units), "tests against predictions")
     page.figure(fit.plot_residuals(**plots), "errors against the columns")
     page.heading("Worst rows")
-    page.table(fit._worst_in_brief(10), digits=_DIGITS, tight=True)
+    page.table(fit._worst_in_brief(10, units), digits=_DIGITS, tight=True)
 
     reasons = fit._rows.loc[~fit._rows["used"], "reason"].value_counts()
     causes = by_cause(("not used", str(reason), count) for reason, count in reasons.items())

@@ -4,6 +4,7 @@ import pandas as pd
 
 from cftjax.core.catalogue import get_analysis, list_analyses
 from cftjax.errors import InputError, counted
+from cftjax.io.cells import holds_words
 from cftjax.io.config.schema import PlotConfig
 from cftjax.io.config.toml_files import validate
 from cftjax.io.results.metadata import Metadata, Provenance
@@ -22,7 +23,7 @@ def _figures(page: Page, table: pd.DataFrame, metadata: Metadata, outputs: list[
         if len(table) > _MOST_POINTS:
             shown = table.sample(_MOST_POINTS, random_state=0)
         counts = {name: shown[name].nunique() for name in metadata.inputs if name in table}
-        counts = {name: n for name, n in counts.items() if table[name].dtype.kind != "O"}
+        counts = {name: n for name, n in counts.items() if not holds_words(table[name])}
         x = max(counts, key=counts.__getitem__, default="")
         kind = "line" if shown is table and x in metadata.values else "scatter"
         varying = [y for y in outputs if shown[y].std() > 1e-9 * shown[y].abs().max()]
@@ -40,7 +41,7 @@ def _figures(page: Page, table: pd.DataFrame, metadata: Metadata, outputs: list[
 
 
 def _range_of(column: pd.Series) -> str:
-    if column.dtype.kind == "O":
+    if holds_words(column):
         return ", ".join(map(str, column.dropna().unique()))
     least, most = column.min(), column.max()
     return f"{least:g}" if least == most else f"{least:g} to {most:g}"
