@@ -19,7 +19,7 @@ from benchmarks import pier_sweep, studies
 from cftjax.cases.crossing import gather_cases
 from cftjax.core.catalogue import built_in_analyses
 from cftjax.engine.compiler import Compiler
-from cftjax.io.config.schema import Keeping
+from cftjax.io.config.schema import ReductionConfig
 from cftjax.sweeping.planning import plan_sweep
 from cftjax.sweeping.running.in_memory import table_of
 from cftjax.sweeping.running.jobs import Job
@@ -66,7 +66,12 @@ def table_in(precision: str, name: str) -> pd.DataFrame:
     cases = gather_cases(analysis, {}, usual_cases(analysis, count), None, "random", 0)
     plan = plan_sweep(analysis, cases, None, None)
     job = Job(
-        plan, plan_reduction(plan, Keeping()), Compiler("xla"), np.dtype(precision), None, False
+        plan,
+        plan_reduction(plan, ReductionConfig()),
+        Compiler("xla"),
+        np.dtype(precision),
+        None,
+        False,
     )
     return table_of(job)
 

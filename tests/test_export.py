@@ -12,7 +12,7 @@ from cftjax.cli.text import starter_config
 from cftjax.core.catalogue import built_in_analyses
 from cftjax.engine.tracing import OneCase, working_in
 from cftjax.engine.xla import chunk_function
-from cftjax.io.config.schema import Keeping
+from cftjax.io.config.schema import ReductionConfig
 from cftjax.sweeping.planning import plan_sweep
 from cftjax.sweeping.running.jobs import Job
 from cftjax.sweeping.running.reduction import plan_reduction
@@ -32,7 +32,7 @@ def lowered_for_cuda(analysis, inputs):
     cases = gather_cases(analysis, inputs, None, None, "random", 0)
     wrt = next(name for name in ("fc", "fy", *cases.inputs[::-1]) if name in cases.inputs)
     plan = plan_sweep(analysis, cases, None, wrt)
-    job = Job.of(plan, plan_reduction(plan, Keeping()), chunk_size=CHUNK)
+    job = Job.of(plan, plan_reduction(plan, ReductionConfig()), chunk_size=CHUNK)
     function, columns = chunk_function(OneCase(job.signature))
     with working_in(job.precision):
         exported = jax.export.export(function, platforms=["cuda"])(columns)

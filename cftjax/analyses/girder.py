@@ -2,7 +2,8 @@
 
 from jax import Array
 
-from cftjax.analyses import spellings, typical
+from cftjax.analyses import typical
+from cftjax.analyses.material_inputs import concrete_strength, steel_modulus, yield_stress
 from cftjax.codes import girder_bending as rules
 from cftjax.core.catalogue import declare
 from cftjax.core.declaration import Input, Output
@@ -85,24 +86,8 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
             aliases=("bf_bot", "b_bottom"),
             lookalikes=("bf", "bfb"),
         ),
-        Input(
-            "fc",
-            "MPa",
-            "concrete strength",
-            above=0,
-            typical=typical.CONCRETE_STRENGTH,
-            example=30,
-            **spellings.CONCRETE_STRENGTH,
-        ),
-        Input(
-            "fy",
-            "MPa",
-            "steel yield stress",
-            above=0,
-            typical=typical.STEEL_STRENGTH,
-            example=235,
-            **spellings.YIELD_STRESS,
-        ),
+        concrete_strength(example=30),
+        yield_stress(example=235),
         Input(
             "YR",
             "",
@@ -130,15 +115,7 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
             default=100,
             symbol=r"E/E_\mathrm{st}",
         ),
-        Input(
-            "Es",
-            "MPa",
-            "steel modulus",
-            above=0,
-            typical=typical.STEEL_MODULUS,
-            default=200000,
-            **spellings.STEEL_MODULUS,
-        ),
+        steel_modulus(default=200000),
         Input(
             "tf_bot",
             "mm",

@@ -5,7 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 
 from cftjax._numerics.extremes import maximum, minimum
-from cftjax.analyses import spellings, typical
+from cftjax.analyses import typical
+from cftjax.analyses.material_inputs import concrete_strength
 from cftjax.codes.aij_shear import method_b
 from cftjax.core.catalogue import declare
 from cftjax.core.declaration import Input, Output
@@ -21,15 +22,7 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
         Input("b", "mm", "width, with any jacket", above=0, typical=typical.DEPTH, example=200),
         Input("D", "mm", "depth, with any jacket", above=0, typical=typical.DEPTH, example=200),
         Input("h", "mm", "clear height", above=0, typical=typical.LENGTH, example=600),
-        Input(
-            "fc",
-            "MPa",
-            "concrete strength",
-            above=0,
-            typical=typical.CONCRETE_STRENGTH,
-            example=25,
-            **spellings.CONCRETE_STRENGTH,
-        ),
+        concrete_strength(example=25),
         Input(
             "layout",
             "",

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import typical
-from cftjax.analyses.cft.tube_inputs import cylinder_strength
 from cftjax.analyses.joint_inputs import (
     DIAPHRAGM,
     MATERIALS,
@@ -21,6 +20,7 @@ from cftjax.analyses.joint_inputs import (
     size,
     strength,
 )
+from cftjax.analyses.material_inputs import concrete_strength
 from cftjax.core.catalogue import declare
 from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
@@ -134,7 +134,7 @@ def joint_diaphragm(**given: Any) -> Result:
         _WALL,
         size("lever", "between the beam's flange centres", typical.DEPTH, example=191),
         strength("fy", "yield stress of the tube", example=245),
-        cylinder_strength(example=37.7),
+        concrete_strength("cylinder strength", example=37.7),
         MODULUS,
         Input("n", default=0, example=[0, 0.3, 0.6], **_AXIAL),  # type: ignore[arg-type]
     ],

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import spellings, typical
-from cftjax.analyses.cft.tube_inputs import cylinder_strength
+from cftjax.analyses.material_inputs import concrete_strength, steel_modulus
 from cftjax.core.declaration import Input
 from cftjax.frames.building import Materials
 from cftjax.frames.profiles import END_LENGTH, Plates, Tubes
@@ -30,15 +30,7 @@ def strength(name: str, meaning: str, **more: Any) -> Input:
 
 
 DIAPHRAGM = Input("diaphragm", "", "its kind", choices=("outer", "through"), default="outer")
-MODULUS = Input(
-    "Es",
-    "MPa",
-    "steel modulus",
-    above=0,
-    typical=typical.STEEL_MODULUS,
-    default=205000,
-    **spellings.STEEL_MODULUS,
-)
+MODULUS = steel_modulus(default=205000)
 MATERIALS = (
     strength(
         "fy", "yield stress of the beams and diaphragms", default=325, **spellings.YIELD_STRESS
@@ -46,7 +38,7 @@ MATERIALS = (
     strength("fu", "their tensile strength", default=490, **spellings.TENSILE_STRENGTH),
     strength("fy_tube", "yield stress of the tubes", default_from="fy"),
     strength("fu_tube", "their tensile strength", default_from="fu"),
-    cylinder_strength(default=36),
+    concrete_strength("cylinder strength", default=36),
     MODULUS,
     Input(
         "hardening", "", "steel's slope after yield / Es", at_least=1e-4, below=0.5, default=0.01

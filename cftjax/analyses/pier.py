@@ -6,6 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import spellings, typical
+from cftjax.analyses.material_inputs import (
+    concrete_modulus,
+    concrete_strength,
+    steel_modulus,
+    yield_stress,
+)
 from cftjax.core.catalogue import declare
 from cftjax.core.choice import Choice
 from cftjax.core.declaration import Input, Output
@@ -37,32 +43,10 @@ def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Ch
             example=5.8,
             **spellings.WALL,
         ),
-        Input(
-            "fy",
-            "MPa",
-            "steel yield stress",
-            above=0,
-            typical=typical.STEEL_STRENGTH,
-            example=290,
-            **spellings.YIELD_STRESS,
-        ),
-        Input(
-            "Es",
-            "MPa",
-            "steel modulus",
-            above=0,
-            typical=typical.STEEL_MODULUS,
-            default=200000,
-            **spellings.STEEL_MODULUS,
-        ),
-        Input(
-            "fc",
-            "MPa",
-            "concrete strength; may be 0 if hollow",
-            at_least=0,
-            typical=typical.CONCRETE_STRENGTH,
-            example=[15, 30],
-            **spellings.CONCRETE_STRENGTH,
+        yield_stress(example=290),
+        steel_modulus(default=200000),
+        concrete_strength(
+            "concrete strength; may be 0 if hollow", at_least=0, example=[15, 30], above=None
         ),
         Input(
             "L", "mm", "height of the lateral load", above=0, typical=typical.LENGTH, example=1750
@@ -102,15 +86,7 @@ def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Ch
             default=0.3,
             symbol=r"\nu",
         ),
-        Input(
-            "Ec",
-            "MPa",
-            "concrete modulus in Eq. 3",
-            above=0,
-            typical=typical.CONCRETE_MODULUS,
-            default=29400,
-            **spellings.CONCRETE_MODULUS,
-        ),
+        concrete_modulus("concrete modulus in Eq. 3", default=29400),
         Input("arm", "mm", "from the load to the section in Eq. 3", above=0, default_from="L"),
         Input("P", "N", "a measured peak load, for Eqs. 3 and 4", above=0, optional=True),
         Input("fill", "", "height of the fill / L", at_least=0, at_most=1, example=_FILLS),

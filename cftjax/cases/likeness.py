@@ -31,6 +31,7 @@ _SAMPLE = 200  # the cells by which a column is judged
 _SHORTEST_WORD = 3
 _RATIO = re.compile(r"(\d*)(.+?) ?/ ?([^\W\d]\w?)")
 _SAYS_RATIO = re.compile(r"ratio|率|比", re.I)
+_SAYS_OBSERVED = re.compile(r"test|exp|observed", re.I)  # what happened, and not a setting
 _PLACEHOLDER = "[-\u2010-\u2014?]*|n[./]?a[.]?"
 # A group that is headed only by such words is about the member itself, and not about a part of it.
 _OF_THE_MEMBER = (
@@ -108,7 +109,8 @@ class SpareColumn:
         named = key_of(self.stem) == key_of(item.name)
         if item.choices:
             among = as_choices(self.cells, item.choices).notna()
-            return Likeness.NEAR if named or 2 * among.sum() > len(among) else Likeness.NONE
+            fits = 2 * among.sum() > len(among) and not _SAYS_OBSERVED.search(self.stem)
+            return Likeness.NEAR if named or fits else Likeness.NONE
         if not self.is_numeric:
             return Likeness.OTHER_CASE if named and self._has_unit_for(item) else Likeness.NONE
         if self._is_ratio_for(item):

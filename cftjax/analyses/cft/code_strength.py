@@ -10,6 +10,7 @@ from cftjax._numerics.extremes import larger_first, maximum, minimum
 from cftjax._numerics.repeating import for_each
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES, TUBE, tube_of
+from cftjax.analyses.material_inputs import concrete_modulus, steel_modulus
 from cftjax.codes.cft import aij, aisc, eurocode
 from cftjax.codes.cft.common import CLASSES, Member, Strength
 from cftjax.core.catalogue import declare
@@ -81,24 +82,8 @@ def _strengths(
     inputs=[
         Input("code", "", "design code", choices=tuple(_CODES), example=list(_CODES)),
         *TUBE,
-        Input(
-            "Es",
-            "MPa",
-            "steel modulus; by default the code's",
-            above=0,
-            typical=typical.STEEL_MODULUS,
-            optional=True,
-            **spellings.STEEL_MODULUS,
-        ),
-        Input(
-            "Ec",
-            "MPa",
-            "concrete modulus; by default the code's",
-            above=0,
-            typical=typical.CONCRETE_MODULUS,
-            optional=True,
-            **spellings.CONCRETE_MODULUS,
-        ),
+        steel_modulus("steel modulus; by default the code's", optional=True),
+        concrete_modulus("concrete modulus; by default the code's", optional=True),
         *ECCENTRICITIES,
         Input(
             "N",

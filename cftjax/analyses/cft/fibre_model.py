@@ -10,6 +10,7 @@ from jax import Array
 from cftjax._numerics.extremes import maximum
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES, TUBE, tube_of
+from cftjax.analyses.material_inputs import steel_modulus
 from cftjax.analyses.section.kinds import CHUNK_SIZE, KINDS, SectionKind, limit_strains
 from cftjax.core.catalogue import declare
 from cftjax.core.declaration import Input, Output
@@ -21,15 +22,7 @@ from cftjax.solvers import Check, Status
 
 _MODEL = (
     *TUBE,
-    Input(
-        "Es",
-        "MPa",
-        "steel modulus",
-        above=0,
-        typical=typical.STEEL_MODULUS,
-        default=205000,
-        **spellings.STEEL_MODULUS,
-    ),
+    steel_modulus(default=205000),
     Input(
         "parameters",
         "",

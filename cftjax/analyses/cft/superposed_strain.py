@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import spellings, typical
+from cftjax.analyses.material_inputs import concrete_strength, steel_modulus, yield_stress
 from cftjax.codes import aij_allowable
 from cftjax.core.catalogue import declare
 from cftjax.core.declaration import Input, Output
@@ -46,35 +47,11 @@ _RELATIVE = Input("n_rel", "", "axial force over N_allow", at_least=0, instead_o
         ),
         _WALL,
         _SLENDERNESS,
-        Input(
-            "fc",
-            "MPa",
-            "concrete strength",
-            above=0,
-            typical=typical.CONCRETE_STRENGTH,
-            example=[36, 60, 90, 120],
-            **spellings.CONCRETE_STRENGTH,
-        ),
-        Input(
-            "fy",
-            "MPa",
-            "steel yield stress",
-            above=0,
-            typical=typical.STEEL_STRENGTH,
-            example=[235, 325],
-            **spellings.YIELD_STRESS,
-        ),
+        concrete_strength(example=[36, 60, 90, 120]),
+        yield_stress(example=[235, 325]),
         _AXIAL,
         _RELATIVE,
-        Input(
-            "Es",
-            "MPa",
-            "steel modulus",
-            above=0,
-            typical=typical.STEEL_MODULUS,
-            default=205000,
-            **spellings.STEEL_MODULUS,
-        ),
+        steel_modulus(default=205000),
     ],
     outputs=[
         Output("M", "N·mm", "superposed allowable moment"),

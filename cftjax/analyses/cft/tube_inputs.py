@@ -5,23 +5,10 @@ from typing import Any
 
 from cftjax._numerics.extremes import minimum
 from cftjax.analyses import spellings, typical
+from cftjax.analyses.material_inputs import concrete_strength, yield_stress
 from cftjax.core.declaration import Input
 from cftjax.sections.tube import Tube
 from cftjax.solvers import Check
-
-
-def cylinder_strength(**more: Any) -> Input:
-    """The fc of a tube's core."""
-    return Input(
-        "fc",
-        "MPa",
-        "cylinder strength",
-        above=0,
-        typical=typical.CONCRETE_STRENGTH,
-        **more,
-        **spellings.CONCRETE_STRENGTH,
-    )
-
 
 TUBE = (
     Input("shape", "", "of the tube", choices=("circular", "rectangular")),
@@ -53,16 +40,8 @@ TUBE = (
         default=0,
         **spellings.CORNER_RADIUS,
     ),
-    cylinder_strength(example=[30, 60]),
-    Input(
-        "fy",
-        "MPa",
-        "steel yield stress",
-        above=0,
-        typical=typical.STEEL_STRENGTH,
-        example=325,
-        **spellings.YIELD_STRESS,
-    ),
+    concrete_strength("cylinder strength", example=[30, 60]),
+    yield_stress(example=325),
 )
 ECCENTRICITIES = (
     Input("e_top", "mm", "eccentricity at the top", default=0, **spellings.TOP_ECCENTRICITY),
