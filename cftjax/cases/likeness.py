@@ -32,6 +32,7 @@ _SHORTEST_WORD = 3
 _RATIO = re.compile(r"(\d*)(.+?) ?/ ?([^\W\d]\w?)")
 _SAYS_RATIO = re.compile(r"ratio|率|比", re.I)
 _SAYS_OBSERVED = re.compile(r"test|exp|observed", re.I)  # what happened, and not a setting
+_SAYS_COMPUTED = re.compile(r"(paper|published|predicted|calculated)[ _]", re.I)  # a result
 _PLACEHOLDER = "[-\u2010-\u2014?]*|n[./]?a[.]?"
 # A group that is headed only by such words is about the member itself, and not about a part of it.
 _OF_THE_MEMBER = (
@@ -106,6 +107,8 @@ class SpareColumn:
 
     def likeness(self, item: Input) -> Likeness:
         """A unit of another kind rules an input out, and so do values that it never has."""
+        if _SAYS_COMPUTED.match(self.stem):
+            return Likeness.NONE
         named = key_of(self.stem) == key_of(item.name)
         if item.choices:
             among = as_choices(self.cells, item.choices).notna()

@@ -15,6 +15,7 @@ from cftjax.io.results.metadata import Metadata
 from cftjax.plotting.checks import check_plot, columns_of, is_choice
 from cftjax.plotting.columns import PlottedColumn, name_and_unit
 from cftjax.plotting.lines import line_inputs, places_on_lines
+from cftjax.plotting.matching import in_unit, spelt_as_in
 from cftjax.plotting.styles import MOST_SHADES
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[Any, pd.DataFrame]
@@ -140,7 +141,21 @@ def all_names(names: ColumnNames) -> list[str]:
     return [names] if isinstance(names, str) or not np.iterable(names) else list(names)
 
 
-def _own_spec(spec: PlotConfig, given: LabelledTable, x: ColumnNames, y: ColumnNames) -> PlotConfig:
+def _unit_of(name: str, tables: Sequence[LabelledTable]) -> str | None:
+    """That of a column, in the first of the tables that has it."""
+    for _, table, _ in tables:
+        if heading := _heading(name, table):
+            return PlottedColumn.of(heading, table[heading], Metadata.of(table)).unit
+    return None
+
+
+def _own_spec(
+    spec: PlotConfig,
+    given: LabelledTable,
+    x: ColumnNames,
+    y: ColumnNames,
+    bare_units: Mapping[str, str | None],
+) -> PlotConfig:
     """The plot as one table sees it: without the columns that only other tables have."""
     with naming("x"):
         across = _axis_columns(x, given)
@@ -151,8 +166,11 @@ def _own_spec(spec: PlotConfig, given: LabelledTable, x: ColumnNames, y: ColumnN
     for key in ("color", "rows", "columns", "along"):
         name = getattr(spec, key)
         own[key] = name and _heading(name, given.table)
-    headings = {name: _heading(name, given.table) for name in spec.where}
-    own["where"] = {heading: spec.where[name] for name, heading in headings.items() if heading}
+    own["where"] = {
+        heading: in_unit(wanted, _unit_of(name, [given]), bare_units[name])
+        for name, wanted in spec.where.items()
+        if (heading := _heading(name, given.table))
+    }
     if given.measured:
         own |= {"kind": "scatter", "value": None, "contours": False, "color": None, "along": None}
     return spec.model_copy(update=own)
@@ -179,9 +197,12 @@ def layers_of(
             some_of("column", [name], list(dict.fromkeys(headings)))
     if spec.kind == "heatmap" and sum(not given.measured for given in tables) > 1:
         raise InputError("a heat map shows one table; lay others over it as points")
-    layers = []
+    bare_units = {name: _unit_of(name, tables) for name in spec.where}
+    layers, results = [], [given.table for given in tables if not given.measured]
     for given in tables:
+        if given.measured:
+            given = given._replace(table=spelt_as_in(given.table, results))
         with naming(given.label or ("points" if given.measured else None)):
-            layers.append(PlotLayer.of(given, _own_spec(spec, given, x, y)))
+            layers.append(PlotLayer.of(given, _own_spec(spec, given, x, y, bare_units)))
         _warn_of_lost_units(layers[-1])
     return layers

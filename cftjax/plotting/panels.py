@@ -23,6 +23,7 @@ _MEMORY = "_cftjax_memory"  # the attribute of an Axes that holds its PanelMemor
 _PLAIN_POWERS = (-5, 7)  # ticks between these powers of ten are written in full
 _MOST_LEVEL_LETTERS = 40  # in all the words of a horizontal axis; more are slanted
 _LEAST_SHARE = 0.005  # of an axis that its numbers fill, unless its limits are in a wrong unit
+_MOST_COVERED = 0.8  # of a panel's height, by a legend inside it
 _KEYS_PER_INCH = 4.5  # of a legend's height
 
 
@@ -36,10 +37,18 @@ class PanelMemory:
     outer_legend: "Legend | None" = None
 
 
+def _twins(panel: "Axes") -> list["Axes"]:
+    """The other axes that lie on a panel, as one from ``twinx`` does."""
+    place = panel.get_subplotspec()
+    others = (other for other in panel.figure.axes if other is not panel and other.has_data())
+    return [other for other in others if place and other.get_subplotspec() == place]
+
+
 def memory_of(panel: "Axes") -> PanelMemory:
     """That of a panel; a new one if the panel is empty, as after ``clear``."""
     if not (panel.has_data() and hasattr(panel, _MEMORY)):
-        setattr(panel, _MEMORY, PanelMemory())
+        taken = (getattr(twin, _MEMORY, PanelMemory()).styles for twin in _twins(panel))
+        setattr(panel, _MEMORY, PanelMemory(styles=max(taken, default=0)))
     return getattr(panel, _MEMORY)
 
 
@@ -136,6 +145,8 @@ def add_legend(panel: "Axes", keys: Sequence["Line2D"], place: LegendPlace) -> N
     style: Any = {"fontsize": "small", "handlelength": 3}
     if place == "inside" and memory.outer_legend is None:
         panel.legend(handles, labels, **style)
+        if len(handles) > _MOST_COVERED * _KEYS_PER_INCH * panel.bbox.height / figure.dpi:
+            warn(f"a legend of {len(handles)} keys covers the plot; make it larger, or show less")
         return
     taken = 0.0
     if memory.outer_legend in figure.legends:

@@ -20,6 +20,7 @@ from cftjax.io.results.reading import read_table_of_results
 from cftjax.io.results.writing import result_files
 from cftjax.plotting.checks import check_columns, check_plot, check_units, columns_of
 from cftjax.plotting.figures import check_figure_name, save_figure
+from cftjax.plotting.matching import in_unit
 from cftjax.plotting.sweep_plots import draw_plot
 from cftjax.subjects.requests import configured_analysis
 from cftjax.sweeping.planning import Plan, plan_sweep
@@ -97,7 +98,14 @@ def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
     few = plan.cases.count * len(plan.cases.inputs) <= BATCH_CELLS
     if few and reduction.keeps_every_row:
         inputs = plan.in_chosen_units(plan.inputs(0, plan.cases.count))
-        check_plot(spec, inputs, plan.metadata.inputs, plan.result_columns)
+        units = {name: plan.metadata.column(name).unit for name in spec.where}
+        where = {name: in_unit(x, units[name], None) for name, x in spec.where.items()}
+        check_plot(
+            spec.model_copy(update={"where": where}),
+            inputs,
+            plan.metadata.inputs,
+            plan.result_columns,
+        )
 
 
 def run(
