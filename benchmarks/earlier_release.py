@@ -8,7 +8,7 @@ from benchmarks.first_answers import STUDIES
 from benchmarks.releases import EARLIER, both_releases
 from benchmarks.timing import Ratio
 
-ROUNDS = 9
+ROUNDS = 21
 SWEEPS = {
     "sections": ("square CFTs", 1_000_000),
     "girders": ("girders", 1_000_000),
