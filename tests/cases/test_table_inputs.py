@@ -198,6 +198,16 @@ def test_only_empty_cells_take_a_default():
         assert check({"et": [5, 6], "eb": [None, -6]}).e_bot.tolist() == [5, -6]
 
 
+def test_an_empty_choice_that_has_no_fixed_default():
+    settings = {"N": 3e5, "options": {"empty": "default"}}
+    table = check({"M_from_N": [None, "yes"]}, **settings)
+    apart = [check(N=3e5).M_dN[0], check(N=3e5, M_from_N="yes").M_dN[0]]
+    assert (table.status.tolist(), apart[0] < apart[1]) == (["ok", "ok"], True)
+    assert table.M_dN.tolist() == pytest.approx(apart, rel=1e-9)
+    with pytest.raises(InputError, match="column 'M_from_N': row 1: unknown M_from_N 'maybe'"):
+        check({"M_from_N": [None, "maybe"]}, **settings)
+
+
 def test_a_fit_reads_a_table_as_a_sweep_does(tmp_path):
     more = {"et": [10, 40], "Ec": [None, 25000], "Year": 1994}
     loads = check(more, options={"empty": "default"}).P_ne

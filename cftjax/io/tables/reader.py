@@ -136,6 +136,9 @@ class Reader:
                 else converter.convert(k, headings[k], entries[k], unit)
                 for k, unit in wanted.items()
             }
+            for name in words.keys() & self.left_blank:
+                with naming(f"column {headings[name]!r}"):
+                    found[name] = _words_with_blanks(found[name], self.sheet.cells.index)
         converter.warn_of_inherited_units()
         numeric = {name: entry for name, entry in entries.items() if name not in words}
         notes = self._complete(found, numeric)
@@ -269,6 +272,14 @@ def _with_blanks(column: Converted) -> Converted:
     faults, values = column.faults[column.faults != EMPTY], column.values.copy()
     values[faults.index] = np.inf
     return column._replace(values=values, faults=faults)
+
+
+def _words_with_blanks(column: Converted, rows: pd.Index) -> Converted:
+    """A column of choices has only one missing value, so an unknown word would pass for empty."""
+    unknown = column.faults[column.faults != EMPTY]
+    if len(unknown):
+        raise InputError(f"row {rows[unknown.index[0]]}: {unknown.iloc[0]}")
+    return column._replace(faults=unknown)
 
 
 def _filled(column: Converted, empty: float | str, others: Mapping[str, Converted]) -> Converted:
