@@ -166,6 +166,11 @@ def rescaled(values: Any, scale: float) -> Any:
     return values / inverse if inverse.is_integer() else values * scale
 
 
+def is_same_unit(one: str, other: str) -> bool:
+    """Whether they are two spellings of one unit."""
+    return measures_same(one, other) and factor(one, other) == 1
+
+
 def base_unit(given: str) -> str:
     """The unit of the same dimension made of N, mm and s; ``given`` itself if there is none."""
     powers = dict(_parse(given).dimensionality)

@@ -15,9 +15,9 @@ from cftjax.io.cells import to_floats
 from cftjax.io.config.schema import ColumnConfig, FileOptions
 from cftjax.io.tables.headings import UNITS_WORD, spelling, split_heading, unit_within
 from cftjax.io.tables.numerals import Numerals, decimal_mark
-from cftjax.io.tables.shared_units import Inherited, inherited_unit, is_same_unit
+from cftjax.io.tables.shared_units import Inherited, inherited_unit
 from cftjax.io.tables.sheet import Sheet
-from cftjax.io.units import base_unit, factor, is_unit, measures_same, renamed_unit
+from cftjax.io.units import base_unit, factor, is_same_unit, is_unit, measures_same, renamed_unit
 
 EMPTY = "is empty"
 UNCALCULATED = "is a formula that was never calculated; open the file in a spreadsheet, and save it"

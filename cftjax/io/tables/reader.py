@@ -254,7 +254,8 @@ class Reader:
 
 def _shared_if_unchanged(typed: pd.Series, values: Any) -> Any:
     """Floats that needed no conversion stay a Series, which pandas copies only on an edit."""
-    if isinstance(values, np.ndarray) and np.may_share_memory(values, np.asarray(typed)):
+    both_floats = typed.dtype.kind == "f" and isinstance(values, np.ndarray)
+    if both_floats and np.may_share_memory(values, np.asarray(typed)):
         return typed if typed.dtype == np.float64 else values.copy()
     return values
 

@@ -9,9 +9,8 @@ from cftjax.io.units import (
     SHORT_UNITS,
     as_force,
     base_unit,
-    factor,
     is_plain_unit,
-    is_unit,
+    is_same_unit,
     measures_same,
     renamed_unit,
     with_symbols,
@@ -132,7 +131,7 @@ def inherited_unit(sources: Sequence[SharedUnits], wanted: str | None) -> Inheri
             units = [x for x in units if measures_same(as_force(x), wanted)]
         if not units:
             continue
-        alone = all(is_unit(x) and is_same_unit(x, units[0]) for x in units[1:])
+        alone = all(is_same_unit(x, units[0]) for x in units[1:])
         # A column of an unknown kind takes only the unit of its own group.
         applied = source.binding and alone and (wanted is not None or source.sure)
         unusual = [x for x in map(as_force, units) if not is_same_unit(x, wanted or base_unit(x))]
@@ -144,8 +143,3 @@ def inherited_unit(sources: Sequence[SharedUnits], wanted: str | None) -> Inheri
             and not (applied and source.sure and wanted is not None),
         )
     return None
-
-
-def is_same_unit(one: str, other: str) -> bool:
-    """Whether they are two spellings of one unit."""
-    return measures_same(one, other) and factor(one, other) == 1

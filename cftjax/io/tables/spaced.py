@@ -6,7 +6,7 @@ stand, or by their count, and is refused if neither shows which column each word
 
 import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from cftjax.errors import InputError, counted
 from cftjax.io.separators import SAMPLE_LINES, NameCounter, looks_like_number
@@ -96,6 +96,20 @@ def _whole_headings(words: list[Word], rows: _Rows, count_names: NameCounter) ->
     return join_words(words, joints)
 
 
+def _placed(
+    cells_of: Callable[[list[Word], list[Word]], list[str] | None],
+    headings: list[Word],
+    rows: _Rows,
+) -> list[list[str]] | None:
+    """The header and the rows, if this rule gives each row a cell for each heading."""
+    table = [_texts(headings)]
+    for words in rows.values():
+        if (cells := cells_of(words, headings)) is None:
+            return None
+        table.append(cells)
+    return table
+
+
 def _by_position(headings: list[Word], rows: _Rows) -> list[list[str]] | None:
     """The header and the rows, if all are aligned."""
     lines = [headings, *rows.values()]
@@ -103,12 +117,7 @@ def _by_position(headings: list[Word], rows: _Rows) -> list[list[str]] | None:
     # Where nothing is padded, words stand under headings only by chance.
     if len(gaps) < 2 or len(headings) < 2:
         return None
-    table = [_texts(headings)]
-    for words in rows.values():
-        if (cells := cells_under(words, headings)) is None:
-            return None
-        table.append(cells)
-    return table
+    return _placed(cells_under, headings, rows)
 
 
 def _may_hide_a_blank(words: list[Word], headings: list[Word]) -> bool:
@@ -132,16 +141,6 @@ def _counted_cells(words: list[Word], headings: list[Word]) -> list[str] | None:
     return None
 
 
-def _by_count(headings: list[Word], rows: _Rows) -> list[list[str]] | None:
-    """The header and the rows, if each row has a cell for each heading."""
-    table = [_texts(headings)]
-    for words in rows.values():
-        if (cells := _counted_cells(words, headings)) is None:
-            return None
-        table.append(cells)
-    return table
-
-
 def _misfit(headings: list[Word], rows: _Rows, header: int) -> InputError:
     number, words = next(x for x in rows.items() if _counted_cells(x[1], headings) is None)
     fault = f"has {counted(len(words), 'word')} for the {len(headings)} headings of line {header}"
@@ -159,11 +158,11 @@ def _table(words: list[Word], rows: _Rows, count_names: NameCounter) -> list[lis
     whole, phrases = _whole_headings(words, rows, count_names), phrases_of(words)
     table = _by_position(words, rows) if whole == words else None
     if table is None and all(len(row) == len(words) for row in rows.values()):
-        table = _by_count(words, rows)
+        table = _placed(_counted_cells, words, rows)
     table = table or _by_position(whole, rows)
     if count_names(_texts(phrases)) >= count_names(_texts(words)):
-        table = table or _by_position(phrases, rows) or _by_count(phrases, rows)
-    return table or _by_count(words, rows)
+        table = table or _by_position(phrases, rows) or _placed(_counted_cells, phrases, rows)
+    return table or _placed(_counted_cells, words, rows)
 
 
 def _first_remark(lines: Sequence[str], header: int, width: int) -> int:
