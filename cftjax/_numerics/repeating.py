@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 in_turn = jax.make_user_context(default_value=False)
 """Set while tracing for a back end whose vectors are filled by cases already."""
+_MOST_ROWS_WRITTEN_OUT = 4
 
 
 def for_each(function: Callable[[Any], Any], items: Any) -> Any:
@@ -16,6 +17,17 @@ def for_each(function: Callable[[Any], Any], items: Any) -> Any:
     Work that does not depend on the item is done once in either form.
     """
     return jax.lax.map(function, items) if in_turn.value else jax.vmap(function)(items)
+
+
+def row_by_row(function: Callable[..., Any], matrix: Any, *others: Any) -> Any:
+    """Apply a function to each row of a matrix, with the matching items of any other arrays.
+
+    A large matrix is looped over, since its code written out takes a GPU's assembler many seconds.
+    A small one is written out, and stays in registers.
+    """
+    if len(matrix) <= _MOST_ROWS_WRITTEN_OUT:
+        return jax.vmap(function)(matrix, *others)
+    return for_each(lambda items: function(*items), (matrix, *others))
 
 
 def mapped_and_summed(function: Callable[[Any], tuple[Any, Any]], items: Any) -> tuple[Any, Any]:

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.repeating import in_turn
+from cftjax._numerics.repeating import in_turn, row_by_row
 
 _Tree = TypeVar("_Tree")
 
@@ -73,12 +73,21 @@ def inverse(matrix: Array) -> Array:
     rows = jnp.arange(len(matrix))
 
     def eliminate(column: Array, work: Array) -> Array:
-        best = jnp.argmax(jnp.where(rows >= column, jnp.abs(work[:, column]), -1))
-        pivot = work[best] / work[best, column]
-        work = jnp.where((rows == best)[:, None], work[column], work)
-        return jnp.where((rows == column)[:, None], pivot, work - work[:, column, None] * pivot)
+        candidates = row_by_row(lambda row: row[column], work)
+        best = jnp.argmax(jnp.where(rows >= column, jnp.abs(candidates), -1))
+        pivot = work[best] / work[best][column]
+        displaced = work[column]
 
-    both = jnp.hstack([matrix, jnp.eye(len(matrix), dtype=matrix.dtype)])
+        def reduced(row: Array, number: Array) -> Array:
+            row = jnp.where(number == best, displaced, row)
+            return jnp.where(number == column, pivot, row - row[column] * pivot)
+
+        return row_by_row(reduced, work, rows)
+
+    def beside_unit_row(row: Array, number: Array) -> Array:
+        return jnp.concatenate([row, (rows == number).astype(row.dtype)])
+
+    both = row_by_row(beside_unit_row, matrix, rows)
     return jax.lax.fori_loop(0, len(matrix), eliminate, both)[:, len(matrix) :]
 
 

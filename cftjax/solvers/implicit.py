@@ -10,7 +10,7 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
 from cftjax._numerics.pytree import Real
-from cftjax._numerics.repeating import for_each
+from cftjax._numerics.repeating import for_each, row_by_row
 from cftjax._numerics.xla import inverse
 from cftjax.solvers.status import Solution, Status
 
@@ -44,7 +44,8 @@ def default_tolerance() -> float:
 def solve_linear(matrix: Matrix | Array, right: Sequence[Real] | Array) -> Vector:
     """Solve a small system, in closed form up to 2 x 2. A singular one gives inf or NaN."""
     if len(right) > _LARGEST_CLOSED_FORM:
-        return tuple(inverse(as_float(jnp.array(matrix))) @ jnp.array(right))
+        vector = jnp.array(right)
+        return tuple(row_by_row(lambda row: row @ vector, inverse(as_float(jnp.array(matrix)))))
     if len(right) == 1:
         return (jnp.divide(right[0], matrix[0][0]),)
     (a, b), (c, d) = matrix
