@@ -24,7 +24,7 @@ def main() -> None:
 
     from cftjax import InputError
     from cftjax.engine.devices import local_devices
-    from cftjax.engine.kernel import cores
+    from cftjax.engine.workers import cores
 
     try:
         devices = local_devices(given.device)

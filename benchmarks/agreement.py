@@ -35,6 +35,11 @@ class Agreement(NamedTuple):
     on_a_tie: int
     largest: float  # of the finite differences
 
+    @property
+    def holds(self) -> bool:
+        """Whether no status differs, and every case that differs is on a tie."""
+        return self.other_status == 0 and self.differing == self.on_a_tie
+
     def __str__(self) -> str:
         counts = f"{self.differing} | {self.other_status} | {self.on_a_tie} | {self.largest:.0e}"
         return (
@@ -46,7 +51,7 @@ def wide_cases(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:
     """Usual cases, with every number scattered, and with one spoilt in some rows."""
     generator = np.random.default_rng(0)
     cases = usual_cases(analysis, count)
-    numbers = [item.name for item in analysis.inputs if item.name in cases and not item.choices]
+    numbers = numbers_in(analysis, cases)
     values = cases[numbers].to_numpy(float) * generator.lognormal(0, SPREAD, (count, len(numbers)))
     spoilt = np.flatnonzero(generator.random(count) < SPOILT_SHARE)
     values[spoilt, generator.integers(len(numbers), size=len(spoilt))] = generator.choice(
@@ -77,25 +82,43 @@ def differences(one: pd.DataFrame, other: pd.DataFrame, scales: pd.DataFrame) ->
     return np.where(np.equal(*texts).all(axis=1), gaps.max(axis=1), np.inf)
 
 
-def agreement(analysis: cftjax.Analysis, count: int) -> Agreement:
-    """Run the same cases on both back ends."""
-    cases = wide_cases(analysis, count)
-    numbers = [item.name for item in analysis.inputs if item.name in cases and not item.choices]
-    wrt = [*dict.fromkeys([*(name for name in ("fc", "fy") if name in numbers), *numbers])][:2]
+def numbers_in(analysis: cftjax.Analysis, cases: pd.DataFrame) -> list[str]:
+    """The inputs among the columns that are not choices."""
+    return [item.name for item in analysis.inputs if item.name in cases and not item.choices]
 
-    def sweep(rows: pd.DataFrame, backend: str) -> pd.DataFrame:
+
+def two_inputs(analysis: cftjax.Analysis, cases: pd.DataFrame) -> list[str]:
+    """Those to differentiate by: the strengths, or else the first numbers."""
+    numbers = numbers_in(analysis, cases)
+    return [*dict.fromkeys([*(name for name in ("fc", "fy") if name in numbers), *numbers])][:2]
+
+
+def agreement(
+    analysis: cftjax.Analysis, count: int, backend: str = "xla", device: str = "auto"
+) -> Agreement:
+    """Run the same cases on the vector back end, and on this one.
+
+    A frame's cases run on XLA on the CPU instead, and without derivatives, which compile slowly.
+    """
+    cases = wide_cases(analysis, count)
+    numbers = numbers_in(analysis, cases)
+    wrt = two_inputs(analysis, cases) if analysis.vectorised else []
+    on_cpu = "llvm" if analysis.vectorised else "xla"
+
+    def sweep(rows: pd.DataFrame, backend: str, device: str) -> pd.DataFrame:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cftjax.InputWarning)
-            return cftjax.sweep(analysis, cases=rows, wrt=wrt, backend=backend)
+            return cftjax.sweep(analysis, cases=rows, wrt=wrt, backend=backend, device=device)
 
-    ours, theirs = sweep(cases, "llvm"), sweep(cases, "xla")
+    ours = sweep(cases, on_cpu, "cpu")
+    theirs = sweep(cases, backend, device)
     scales = _scales(theirs, wrt)
     gaps = differences(ours, theirs, scales)
     differing, generator = gaps > TOLERANCE, np.random.default_rng(1)
     moved = np.zeros(count)
     for _ in range(NUDGES * differing.any()):
         nudged = cases[numbers] * (1 + NUDGE * generator.standard_normal((count, len(numbers))))
-        again = sweep(cases.assign(**nudged), "llvm")
+        again = sweep(cases.assign(**nudged), on_cpu, "cpu")
         moved = np.maximum(moved, differences(ours, again, scales))
     ok = (ours.status == "ok").to_numpy()
     return Agreement(

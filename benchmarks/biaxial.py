@@ -18,7 +18,7 @@ from benchmarks.composed_sections import ELL, LIMITS, axial_strengths, ell
 from benchmarks.structuralcodes_biaxial import BiaxialPeer, PeerSettings
 from benchmarks.studies import uniform_cases
 from benchmarks.timing import Ratio, in_turn, note, seconds
-from cftjax.engine.kernel import cores
+from cftjax.engine.workers import cores
 
 PEER_CASES, ACCURACY = 40, 0.005
 MESH_SIZES = {"fiber": (0.02, 0.01, 0.005, 0.002, 0.001, 0.0005), "marin": (1.0,)}

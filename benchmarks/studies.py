@@ -53,7 +53,7 @@ def random_members(count: int, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame(tube | loads | {"e_bot": e_top * uniform(-1, 1, count)})
 
 
-def study(name: str, count: int) -> Callable[[], pd.DataFrame]:
+def study(name: str, count: int, **settings: str) -> Callable[[], pd.DataFrame]:
     """The sweep of so many cases, whose table of cases is made already."""
     inputs: dict[str, Any] = {}
     if name == "sections":
@@ -68,12 +68,15 @@ def study(name: str, count: int) -> Callable[[], pd.DataFrame]:
     elif name == "frame":
         analysis, cases = "frame_response", uniform_cases({"alpha": (0.8, 2.0)}, count)
         inputs = {"pgv": 500}
+    elif name == "cantilevers":
+        analysis, cases = "cft_cantilever", random_members(count).drop(columns=["e_top", "e_bot"])
+        cases = cases.assign(shape="rectangular", L=5 * cases.D, N=0.6 * cases.N)
     elif name == "columns":
         analysis, cases = "cft_column", random_members(count).drop(columns="N")
     else:
         analysis, inputs = "cft_moment_curvature", {"along": np.linspace(0, 1, CURVE_POINTS)}
         cases = random_members(count).drop(columns=["L", "e_top", "e_bot"])
-    return lambda: cftjax.sweep(analysis, cases=cases, **inputs)
+    return lambda: cftjax.sweep(analysis, cases=cases, **inputs, **settings)
 
 
 def save_tests() -> None:

@@ -41,7 +41,8 @@ _Device = Annotated[
 _Backend = Annotated[
     str,
     typer.Option(
-        metavar="auto|llvm|xla", help="llvm is the quick one for a CPU; auto takes it where it can."
+        metavar="auto|llvm|cuda|xla",
+        help="llvm is the quick one for a CPU, and auto takes it where it can. cuda is for a GPU.",
     ),
 ]
 
@@ -97,7 +98,9 @@ def run(
 ) -> None:
     """Run the sweep in a config, and write its table and plots."""
     started = time.perf_counter()
-    if device == "cpu" or scheduler:  # JAX would reserve most of a GPU's memory
+    if (
+        device == "cpu" or scheduler or backend == "cuda"
+    ):  # JAX would reserve most of a GPU's memory
         os.environ.setdefault("JAX_PLATFORMS", "cpu")
     with computing(load):
         from cftjax.cli.text import status_report

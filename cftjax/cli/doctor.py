@@ -15,40 +15,46 @@ from cftjax.core.declaration import Input, Output
 from cftjax.core.evaluation import Result
 from cftjax.engine import cache
 from cftjax.engine.compiler import Compiler
-from cftjax.engine.devices import is_cpu, local_devices, memory_of
-from cftjax.engine.kernel import cores
+from cftjax.engine.cuda import driver
+from cftjax.engine.devices import local_devices, memory_of
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.memory import tightest
 from cftjax.engine.release import versions
 from cftjax.engine.signature import working_dtype
-from cftjax.errors import counted, in_bytes, naming
+from cftjax.engine.workers import cores
+from cftjax.errors import InputError, counted, in_bytes, naming
 from cftjax.io.results.metadata import Metadata
 from cftjax.materials import ElasticPlastic
 from cftjax.sections import Part, Rectangle, Section
 from cftjax.solvers import bracketed_root
 
+_CASES = 100
+
 
 def _bending(m: Array) -> Result:
-    """The curvature of a steel bar under a moment, each over that at yield."""
+    """The curvature of a steel bar under a moment, each over that at yield.
+
+    The closed form is there too, since its power comes from another library than the arithmetic.
+    """
     bar = Section((Part(Rectangle(3.0, 2.0), ElasticPlastic(0.5, 0.5)),))
     root = bracketed_root(lambda k: bar.resultants(0.0, k).M - m, 0.0, 10.0)
-    return {"k": root.value}, root.checks("the curvature")
+    return {"k": root.value, "closed_form": (3 - 2 * m) ** -0.5}, root.checks("the curvature")
 
 
-def _self_check(backend: str) -> tuple[bool, str]:
+def _self_check(backend: str, chunk_size: int | None = None) -> tuple[bool, str]:
     """That curvature and its derivative, against k = 1 / sqrt(3 - 2 m); and the verdict."""
     analysis = Analysis(
         name="self_check",
         function=_bending,
         inputs=(Input("m"),),
-        outputs=(Output("k"),),
-        chunk_size=100,
+        outputs=(Output("k"), Output("closed_form")),
+        chunk_size=_CASES,
     )
-    m = np.linspace(1.01, 1.4, 100)
-    table = cftjax.sweep(analysis, m=m, wrt="m", backend=backend)
-    exact = (3 - 2 * m)[:, None] ** [-0.5, -1.5]
-    error = float(np.abs(table[["k", "dk_dm"]].to_numpy() / exact - 1).max())
+    m = np.linspace(1.01, 1.4, _CASES)
+    table = cftjax.sweep(analysis, m=m, wrt="m", backend=backend, chunk_size=chunk_size)
+    exact = (3 - 2 * m)[:, None] ** [-0.5, -0.5, -1.5]
+    error = float(np.abs(table[["k", "closed_form", "dk_dm"]].to_numpy() / exact - 1).max())
     good = bool(error < np.finfo(working_dtype()).eps ** 0.5)
     ran = Metadata.of(table).provenance.backend
     return (
@@ -81,11 +87,33 @@ def _memory() -> str:
     return f"{free} is free of the {limit} that {bound.source} allows"
 
 
+def _cuda_back_end(backend: str) -> tuple[bool, str]:
+    """Whether it passed on every card, and what to say of it. Under auto it need not be there."""
+    try:
+        cards = driver.cards()
+    except InputError as error:
+        return backend == "auto", f"not available: {error}"
+    try:
+        major, minor = driver.driver_version()
+        about = [f"{card.name}, with {in_bytes(card.memory()[0])} free" for card in cards]
+        # The streams take turns, so every card gets some of the chunks.
+        good, verdict = _self_check("cuda", chunk_size=max(_CASES // len(driver.streams().all), 1))
+    except InputError as error:
+        return False, f"self-check FAILED: {error}"
+    return good, "; ".join([*about, f"a driver for CUDA {major}.{minor}", verdict])
+
+
 def _gpu() -> str:
+    plugins = [f"jax_cuda{version}_plugin" for version in (12, 13)]
+    if all(map(importlib.util.find_spec, plugins)):
+        return (
+            "JAX's plugins for CUDA 12 and 13 are both installed, and clash; keep one, as by "
+            "pip uninstall jax-cuda12-plugin jax-cuda12-pjrt"
+        )
     if jax.default_backend() == "gpu":
-        return "used by default"
+        return "used for a study that would be long on the CPU"
     if shutil.which("nvidia-smi"):
-        return "an NVIDIA driver is here, but JAX does not use it; install the extra [cuda]"
+        return f"an NVIDIA driver is here, but JAX does not use it; {driver.INSTALL}"
     return "none found"
 
 
@@ -104,13 +132,22 @@ def examine(kind: str, backend: str, show: Callable[[str], Any]) -> bool:
     }
     for name, fact in facts.items():
         show(f"{name:10} {fact}")
+    if backend == "cuda":
+        passed, verdict = _cuda_back_end(backend)
+        show(f"{'cuda':10} {verdict}")
+        return passed
     with naming("--device"):
-        devices, passed = local_devices(kind), True
-    if backend == "llvm" or (backend == "auto" and is_cpu(kind)):
+        devices = local_devices(kind)
+    passed = True
+    if backend != "xla" and kind != "gpu":
         passed, verdict = _vector_back_end(backend)
         show(f"{'backend':10} {verdict}")
     else:
         show(f"{'backend':10} xla")
+    if backend == "auto" and kind != "cpu":
+        good, verdict = _cuda_back_end(backend)
+        show(f"{'cuda':10} {verdict}")
+        passed &= good
     for device in devices if backend != "llvm" else ():
         with jax.default_device(device):
             good, verdict = _self_check("xla")

@@ -219,7 +219,7 @@ def optimize(
         samples: How many designs to try before polishing; by default 128 for each varied input.
         seed: Fixes those designs.
         units: Units for the outputs, as in ``sweep``.
-        backend: ``"auto"``, ``"llvm"`` or ``"xla"``, as for ``sweep``.
+        backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
         **inputs: The other inputs, as in ``sweep``, and any further names that the formulas read.
             An input may be a formula of the others, such as ``B="D / 2"``.
 

@@ -105,7 +105,7 @@ def reliability(
         level: Of their interval.
         cases, columns, options: A table with a row for each case, as in ``sweep``.
         units: Units for the design point, as in ``sweep``.
-        backend: ``"auto"``, ``"llvm"`` or ``"xla"``, as for ``sweep``.
+        backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
         **inputs: The inputs, as in ``sweep``, and the limit's further names. A distribution is
             random, and a ``Fit`` stands for its model error. An input may be a formula of the
             others, such as ``fy="bias * fy_nominal"``.

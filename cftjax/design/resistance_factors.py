@@ -188,7 +188,7 @@ def resistance_factor(
         correlation: As in ``reliability``, among model, dead, live and names such as ``fy_bias``.
         cases, columns, options: A table with a row for each design, as in ``sweep``.
         units: The unit of the result's ``nominal``, as in ``sweep``.
-        backend: ``"auto"``, ``"llvm"`` or ``"xla"``, as for ``sweep``.
+        backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
         **inputs: The designs' nominal inputs, as in ``sweep``; ``load_ratio``, the live load
             over the dead load; and any ``design_weight`` in the mean.
 

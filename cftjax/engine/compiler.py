@@ -1,52 +1,88 @@
-"""Choosing the back end and the devices for a signature."""
+"""Choosing the back end and the devices for a signature.
 
+With ``backend`` and ``device`` both ``auto``, a study leaves the CPU only if it would still be
+running there when a card had compiled it. A few of its own cases are timed to tell.
+"""
+
+import contextlib
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from cftjax.core.declaration import CHUNK_SIZE
 from cftjax.engine import devices
 from cftjax.engine.kernel import Kernel
-from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.graph import Untranslatable
-from cftjax.engine.llvm.program import Refusal, VectorBuilder
+from cftjax.engine.llvm.program import vector_kernel
 from cftjax.engine.memory import check_memory, save_addresses
 from cftjax.engine.signature import Signature
-from cftjax.engine.storing import program_of
+from cftjax.engine.workers import cores
 from cftjax.errors import InputError, counted, naming, one_of
 
-if TYPE_CHECKING:
-    from cftjax.engine.xla import XlaProgram
+BACKENDS = ("auto", "llvm", "cuda", "xla")
+CUDA_HAS_PASSED = False
+"""Whether ``auto`` may take the CUDA back end. Set it once ``benchmarks.gpu`` passes on a card."""
+SAMPLE_SIZE = 8
+"""The cases of a study that are timed: enough to fill a vector, whose lanes wait for each other."""
 
-BACKENDS = ("auto", "llvm", "xla")
-
-
-def _vector_kernel(signature: Signature) -> Kernel:
-    program = program_of(VectorBuilder(signature, machine.host()))
-    if isinstance(program, Refusal):
-        raise Untranslatable(program.reason)
-    return Kernel(program, signature)
-
-
-def _xla_program(signature: Signature, each: Sequence[Any]) -> "XlaProgram":
-    from cftjax.engine.xla import XlaBuilder, XlaProgram
-
-    return XlaProgram(signature, each, [program_of(XlaBuilder(signature, x)) for x in each])
+_CUDA_STARTS_IN = 10  # seconds
+_XLA_STARTS_IN = 100  # seconds, the longest that XLA took to compile an analysis for an H100
+_FEWEST_FOR_A_CARD = 1000  # cases; fewer leave most of it idle, and one of its threads is slow
+_SHORTEST_TRIAL = 0.005  # seconds, beside which the cost of the call itself is small
+_TRIAL_GROWTH = 16
+# What only XLA can run is not timed, as that would take a second long compilation.
+_CHUNKS_PER_CORE = 32
 
 
-def _xla_kernel(signature: Signature, each: Sequence[Any], count: int | None) -> Kernel:
-    usual = _xla_program(signature, each)
-    memory = [x for x in map(devices.memory_of, each) if x]
-    if count is None or not memory:
-        return Kernel(usual, signature)
-    # A CPU's threads share one memory, and gain nothing from a chunk that overflows their caches.
-    on_cpu = each[0].platform == "cpu"
-    room = devices.MEMORY_SHARE * min(memory) / usual.threads * (1 if on_cpu else len(each))
-    wanted = signature.size if on_cpu else count // len(each)
-    size = devices.fitted_size(signature.size, usual.memory / signature.size, room, wanted)
-    if size == signature.size:
-        return Kernel(usual, signature)
-    fitted = signature._replace(size=size)
-    return Kernel(_xla_program(fitted, each), fitted)
+@dataclasses.dataclass(frozen=True)
+class Workload:
+    """What a study will ask of a kernel.
+
+    Attributes:
+        count: Of its cases, or of its curves.
+        sample: Gives the inputs of a few of those, with the points of each curve in adjacent rows.
+    """
+
+    count: int
+    sample: Callable[[], Mapping[str, NDArray[Any]]]
+
+
+def _seconds_on_cpu(kernel: Kernel, workload: Workload) -> float:
+    """An estimate of the time that all cores would take; or an upper bound, if that is short."""
+    sample = workload.sample()
+    points = kernel.signature.points
+    rows = len(next(iter(sample.values()), range(points)))
+    repeats = 1
+    while True:
+        count = repeats * rows
+        inputs = {name: np.tile(column, repeats) for name, column in sample.items()}
+        outputs = {name: np.empty(count, dtype) for name, dtype in kernel.dtypes.items()}
+        threads = kernel.threads_for(count // points)
+        started = time.perf_counter()
+        kernel.fill(inputs, outputs, count)
+        seconds = time.perf_counter() - started
+        estimate = seconds * threads / cores() * workload.count * points / count
+        if seconds > _SHORTEST_TRIAL or estimate < _CUDA_STARTS_IN:
+            return estimate
+        repeats *= _TRIAL_GROWTH
+
+
+def _cuda_kernel(signature: Signature, keep_size: bool) -> Kernel:
+    from cftjax.engine.cuda.program import cuda_kernel
+
+    return cuda_kernel(signature, keep_size)
+
+
+def _has_cuda_cards() -> bool:
+    from cftjax.engine.cuda.driver import cards
+
+    with contextlib.suppress(InputError):
+        return bool(cards())
+    return False
 
 
 def check_working_memory(kernel: Kernel, calls: int = 1) -> None:
@@ -82,7 +118,11 @@ class Compiler:
         with naming("backend"):
             one_of("backend", self.backend, BACKENDS)
             if (self.backend, self.device) == ("llvm", "gpu"):
-                raise InputError("llvm runs on a CPU only; for a GPU, choose auto or xla")
+                raise InputError("llvm runs on a CPU only; for a GPU, choose auto, cuda or xla")
+            if (self.backend, self.device) == ("cuda", "cpu"):
+                raise InputError("cuda runs on a GPU only; for a CPU, choose auto, llvm or xla")
+        if self.backend == "cuda":  # JAX only traces
+            devices.spare_the_cards()
         save_addresses()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -94,29 +134,77 @@ class Compiler:
         """What a provenance says of the kernels so far."""
         return what_ran(kernel.used for kernel in self._kernels.values())
 
-    def kernel(self, signature: Signature, count: int | None = None) -> Kernel:
-        """Given a ``count`` of cases or curves, XLA's chunks fit that and the memory."""
-        key = signature, count
+    def may_use_a_card(self) -> bool:
+        """Whether a large study would leave the CPU. This compiles nothing."""
+        if self.backend == "llvm":
+            return False
+        return self._takes_cuda() or not devices.is_cpu(self.device)
+
+    def kernel(
+        self, signature: Signature, workload: Workload | None = None, keep_size: bool = False
+    ) -> Kernel:
+        """The kernel for a study. One whose workload is not known counts as small.
+
+        Chunks are fitted to the workload and the device, unless the signature's size is to be kept.
+        """
+        key = signature, workload and workload.count, keep_size
         if key not in self._kernels:
-            kernel = self._chosen(signature, count)
+            kernel = self._chosen(signature, workload, keep_size)
             check_working_memory(kernel)
             self._kernels[key] = kernel
         return self._kernels[key]
 
-    def _chosen(self, signature: Signature, count: int | None) -> Kernel:
-        analysis, fallback = signature.case.analysis, ""
-        suits = analysis is None or analysis.vectorised
-        if self.backend == "llvm" or (
-            self.backend == "auto" and suits and devices.is_cpu(self.device)
-        ):
+    def _takes_cuda(self) -> bool:
+        """Whether a card, if one is used, runs the CUDA back end."""
+        if self.backend == "auto":
+            return CUDA_HAS_PASSED and self.device != "cpu" and _has_cuda_cards()
+        return self.backend == "cuda"
+
+    def _chosen(self, signature: Signature, workload: Workload | None, keep_size: bool) -> Kernel:
+        analysis = signature.case.analysis
+        is_vectorised = analysis is None or analysis.vectorised
+        needs_xla = self.backend == "auto" and not is_vectorised
+        fallback = ""
+        if self.backend != "xla" and not needs_xla:
             try:
-                return _vector_kernel(signature)
+                if kernel := self._translated(signature, workload, keep_size):
+                    return kernel
             except Untranslatable as error:
+                if self.backend != "auto":
+                    raise InputError(
+                        f"backend: {self.backend} cannot run {signature.case}, as {error}; "
+                        f"choose auto or xla"
+                    ) from None
+                needs_xla = True
                 fallback = str(error)
-            if self.backend == "llvm":
-                raise InputError(
-                    f"backend: llvm cannot run {signature.case}, as {fallback}; choose auto or xla"
-                )
+        declared = analysis.chunk_size if analysis else CHUNK_SIZE
+        is_small = not workload or workload.count <= _CHUNKS_PER_CORE * cores() * declared
+        each = self._xla_devices(prefers_cpu=needs_xla and is_small)
+
+        from cftjax.engine.xla import xla_kernel
+
+        count = workload.count if workload and not keep_size else None
+        return dataclasses.replace(xla_kernel(signature, each, count), fallback=fallback)
+
+    def _translated(
+        self, signature: Signature, workload: Workload | None, keep_size: bool
+    ) -> Kernel | None:
+        """The vector or CUDA back end's kernel; or ``None``, if XLA should run it on a card."""
+        if self.backend == "cuda" or self.device == "gpu":
+            return _cuda_kernel(signature, keep_size) if self._takes_cuda() else None
+        kernel = vector_kernel(signature)
+        may_leave = self.backend == self.device == "auto" and devices.may_have_a_card()
+        if not may_leave or not workload or workload.count < _FEWEST_FOR_A_CARD:
+            return kernel
+        seconds = _seconds_on_cpu(kernel, workload)
+        if seconds > _CUDA_STARTS_IN and self._takes_cuda():
+            return _cuda_kernel(signature, keep_size)
+        return None if seconds > _XLA_STARTS_IN and not devices.is_cpu("auto") else kernel
+
+    def _xla_devices(self, prefers_cpu: bool) -> list[Any]:
         with naming("device"):
             each = devices.local_devices(self.device)
-        return dataclasses.replace(_xla_kernel(signature, each, count), fallback=fallback)
+        if prefers_cpu and self.device == "auto" and each[0].platform != "cpu":
+            with contextlib.suppress(InputError):  # JAX may have been told to leave the CPU out
+                return devices.local_devices("cpu")
+        return each

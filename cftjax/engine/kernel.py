@@ -1,29 +1,18 @@
-"""Running a compiled program over any number of cases, chunk by chunk, on every core."""
+"""Running a compiled program over any number of cases, chunk by chunk, on every core or card."""
 
 import dataclasses
-import functools
 import math
-import os
 import threading
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cftjax._status import Causes
+from cftjax.core.catalogue import is_own_code
 from cftjax.engine.signature import Signature
-
-_STACK_BYTES = 64 * 2**20  # a large kernel spills more than some systems give a thread
-_STARTING = threading.Lock()
-
-
-def cores() -> int:
-    """How many this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+from cftjax.engine.workers import awaited, workers
 
 
 class Layout(NamedTuple):
@@ -41,6 +30,16 @@ class Columns(NamedTuple):
     results: list[NDArray[Any]]
     points: int  # of each curve
     stride: int  # between the rows of one curve
+    halt: NDArray[np.int32]  # one word; once it is set, no more results are wanted
+
+    def rows(self, start: int, stop: int) -> tuple[Any, Any]:
+        """For some cases or curves: the first row of each, and all their rows, curve by curve."""
+        if self.points == 1 or self.stride == 1:
+            every = slice(start * self.points, stop * self.points)
+            return slice(every.start, every.stop, self.points), every
+        blocks, within = np.divmod(np.arange(start, stop), self.stride)
+        first = blocks * (self.stride * self.points) + within
+        return first, (first[:, None] + self.stride * np.arange(self.points)).ravel()
 
 
 class Program(Protocol):
@@ -63,9 +62,11 @@ class Program(Protocol):
     def memory(self) -> int:
         """The bytes that one call needs on its device, besides the table."""
 
-    @property
-    def fits_any_stack(self) -> bool:
-        """Whether it may run on the caller's own thread."""
+    def returns_promptly(self, own_code: bool) -> bool:
+        """Whether one chunk may run on the caller's own thread, where Ctrl-C must wait for it.
+
+        ``own_code`` says that all its loops are cftjax's, each of which is known to end.
+        """
 
     def chunk_length(self, size: int, count: int) -> int:
         """How many of so many cases to run at a time, where a chunk holds up to ``size``."""
@@ -74,43 +75,19 @@ class Program(Protocol):
         """A function that computes the cases, or the curves, from one number up to another."""
 
 
-@functools.cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    """Both back ends free the interpreter's lock while they compute, so threads are enough."""
-    pool, all_started = ThreadPoolExecutor(threads, "cftjax"), threading.Barrier(threads)
-    with _STARTING:
-        usual = threading.stack_size(_STACK_BYTES)
-        try:
-            for _ in range(threads):
-                pool.submit(all_started.wait)
-        except BaseException:
-            all_started.abort()
-            raise
-        finally:
-            threading.stack_size(usual)
-    return pool
-
-
-def unmapped_stacks() -> int:
-    """The bytes of address space that the threads will take, if they have not yet started."""
-    return 0 if _pool.cache_info().currsize else cores() * _STACK_BYTES
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of the threads
-
-
 @dataclasses.dataclass(frozen=True)
 class Kernel:
     """A program with the signature that it was asked for.
 
     Attributes:
-        fallback: Why XLA runs it on a CPU, where the vector back end was tried first.
+        fallback: Why XLA runs it, where another back end was tried first.
+        unwanted: Set by another thread to end every ``fill``, with a ``CancelledError``.
     """
 
     program: Program
     signature: Signature
     fallback: str = ""
+    unwanted: threading.Event | None = None
 
     @property
     def dtypes(self) -> dict[str, np.dtype[Any]]:
@@ -132,6 +109,11 @@ class Kernel:
             "fallback": self.fallback,
         }
 
+    def threads_for(self, count: int) -> int:
+        """How many chunks are under way at once, over so many cases or curves."""
+        length = self.program.chunk_length(self.signature.size, count)
+        return min(math.ceil(count / length), self.program.threads)
+
     def fill(
         self,
         inputs: Mapping[str, NDArray[Any]],
@@ -147,7 +129,7 @@ class Kernel:
         ``advance`` is told how many more rows are done.
         """
         program, signature, cause = self.program, self.signature, np.empty(count, np.int16)
-        points = signature.curve.points if signature.curve else 1
+        points = signature.points
         columns = Columns(
             inputs=[np.ascontiguousarray(inputs[x], signature.precision) for x in signature.inputs],
             results=[
@@ -157,6 +139,7 @@ class Kernel:
             ],
             points=points,
             stride=stride,
+            halt=np.zeros(1, np.int32),
         )
         self._check(columns, outputs, count)
         compute, units = program.bind(columns), count // points
@@ -166,21 +149,26 @@ class Kernel:
             compute(start, stop := min(start + length, units))
             return (stop - start) * points
 
-        if 0 < units <= length and program.fits_any_stack:
+        analysis = signature.case.analysis
+        own_code = analysis is not None and is_own_code(analysis)
+        if 0 < units <= length and program.returns_promptly(own_code):
             run(0)
             return cause
         # The threads work far apart, or all would wait for the same fresh pages of memory.
-        starts, pool = range(0, units, length), _pool(program.threads)
+        starts, pool = range(0, units, length), workers(program.threads)
         apart = math.ceil(len(starts) / program.threads) * length
-        chunks = [pool.submit(run, x) for x in sorted(starts, key=lambda start: start % apart)]
+        chunks = []
         try:
+            for start in sorted(starts, key=lambda start: start % apart):
+                chunks.append(pool.submit(run, start))
             for chunk in chunks:
-                rows = chunk.result()
+                rows = awaited(chunk, self.unwanted)
                 if advance and len(chunks) > 1:
                     advance(rows)
-        finally:
-            for chunk in chunks:
-                chunk.cancel()
+        except BaseException:
+            columns.halt[0] = 1
+            pool.give_up(chunks)
+            raise
         return cause
 
     def _check(self, columns: Columns, outputs: Mapping[str, NDArray[Any]], count: int) -> None:

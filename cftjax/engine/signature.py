@@ -81,3 +81,8 @@ class Signature(NamedTuple):
     precision: np.dtype[Any]
     curve: Curve | None = None
     fixed: tuple[tuple[str, str], ...] = ()  # the choices that are one word in every case
+
+    @property
+    def points(self) -> int:
+        """The rows that each place in a chunk makes."""
+        return self.curve.points if self.curve else 1

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cftjax._status import Causes, Status, remarks_among
 from cftjax.core.declaration import CHUNK_SIZE
-from cftjax.engine.compiler import Compiler
+from cftjax.engine.compiler import SAMPLE_SIZE, Compiler, Workload
 from cftjax.engine.signature import Signature, derivative_name
 from cftjax.errors import warn_once
 
@@ -29,7 +29,9 @@ def evaluate_output(
     compiler: Compiler, signature: Signature, inputs: Mapping[str, NDArray[Any]], usual_count: int
 ) -> Evaluation:
     """Compute the one output of a signature. A GPU's chunks grow to suit ``usual_count`` cases."""
-    kernel = compiler.kernel(signature, usual_count)
+    sampled = SAMPLE_SIZE * signature.points
+    workload = Workload(usual_count, lambda: {x: inputs[x][:sampled] for x in signature.inputs})
+    kernel = compiler.kernel(signature, workload)
     if kernel.program.backend == "llvm":  # it pads no chunk, so a short one would save nothing
         analysis = signature.case.analysis
         longest = signature._replace(size=analysis.chunk_size if analysis else CHUNK_SIZE)

@@ -21,8 +21,19 @@ _edition = jax.make_user_context(default_value=None)
 
 @contextlib.contextmanager
 def working_in(dtype: np.dtype[Any]) -> Iterator[None]:
-    """Trace and call in this precision, which a GPU must not lower in its matrix products."""
-    with jax.enable_x64(dtype == np.float64), jax.default_matmul_precision("highest"):
+    """Trace and call in this precision, which a GPU must not lower in its matrix products.
+
+    JAX's debugging flags are off meanwhile. A kernel is always compiled, NaN is its mark of a case
+    that failed, and its chunks come from the host.
+    """
+    with (
+        jax.enable_x64(dtype == np.float64),
+        jax.default_matmul_precision("highest"),
+        jax.disable_jit(False),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
+    ):
         yield
 
 

@@ -1,4 +1,4 @@
-"""The XLA back end: one case mapped over a chunk of a fixed size, for each device."""
+"""The XLA back end: one case mapped over a chunk of a fixed size, which the devices share."""
 
 import contextlib
 import dataclasses
@@ -6,7 +6,6 @@ import functools
 import itertools
 import os
 import platform
-import queue
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -20,21 +19,36 @@ from jax.experimental.compilation_cache import compilation_cache
 from numpy.typing import NDArray
 
 from cftjax.engine.declarations import identified
-from cftjax.engine.kernel import Columns, Layout, cores
+from cftjax.engine.devices import (
+    GROWTH,
+    calls_at_once,
+    room_for_a_chunk,
+    shrunk_to_fit,
+    size_on_a_card,
+)
+from cftjax.engine.kernel import Columns, Kernel, Layout
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.graph import Untranslatable
+from cftjax.engine.memory import is_out_of_memory
 from cftjax.engine.signature import Signature
-from cftjax.engine.storing import Source, edition_of
+from cftjax.engine.storing import Source, edition_of, program_of
 from cftjax.engine.tracing import OneCase, tracing, working_in
+from cftjax.engine.workers import awaited, meanwhile
 
 # JAX 0.10 hands the maximum of a large array to this library, which overlooks NaN. A case would
 # then depend on the size of its chunk, and could pass for converged.
 _WITHOUT_YNNPACK: dict[str, str | bool] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 
 
-def chunk_function(case: OneCase) -> tuple[Any, list[jax.ShapeDtypeStruct]]:
-    """The jitted function of a chunk's columns, and their shapes."""
+def chunk_function(
+    case: OneCase, devices: Sequence[Any] = ()
+) -> tuple[Any, list[jax.ShapeDtypeStruct]]:
+    """The jitted function of a chunk's columns, and their shapes.
+
+    Several devices share one program, in which each runs its own loops over its part of the chunk.
+    """
     signature, curve = case.signature, case.signature.curve
+    share = signature.size // max(len(devices), 1)
     on_curve = [curve is not None and name == curve.input for name in signature.inputs]
 
     def point(inputs: list[Array]) -> list[Array]:
@@ -45,22 +59,30 @@ def chunk_function(case: OneCase) -> tuple[Any, list[jax.ShapeDtypeStruct]]:
     row = jax.vmap(point, ([0 if x else None for x in on_curve],)) if curve else point
 
     def chunk_of(columns: list[Array]) -> list[Array]:
-        if signature.size == 1:  # a batched loop would copy its state in each turn
+        if share == 1:  # a batched loop would copy its state in each turn
             return [result[None] for result in row([column[0] for column in columns])]
-        return jax.vmap(row, axis_size=signature.size)(columns)
+        return jax.vmap(row, axis_size=share)(columns)
 
     shapes = [
         (signature.size, curve.points) if curve and x else (signature.size,) for x in on_curve
     ]
-    return jax.jit(chunk_of), [jax.ShapeDtypeStruct(x, signature.precision) for x in shapes]
+    columns = [jax.ShapeDtypeStruct(shape, signature.precision) for shape in shapes]
+    if len(devices) <= 1:
+        return jax.jit(chunk_of), columns
+    mesh = jax.sharding.Mesh(np.array(devices), ("cases",))
+    split = jax.sharding.PartitionSpec("cases")
+    shared = jax.shard_map(chunk_of, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)
+    sharding = jax.sharding.NamedSharding(mesh, split)
+    return jax.jit(shared, in_shardings=sharding, out_shardings=sharding), columns
 
 
 class Executable(NamedTuple):
-    """A chunk's program on one device. As the cache holds it, ``code`` is serialised."""
+    """A chunk's program. As the cache holds it, ``code`` is serialised."""
 
     code: Any
     layout: Layout
-    memory: int  # the bytes that one call needs on its device; a frame takes 0.2 s to tell
+    memory: int  # the bytes that one call needs on each device; a frame takes 0.2 s to tell
+    may_loop: bool
 
 
 @contextlib.contextmanager
@@ -91,10 +113,10 @@ def _host() -> object:
 
 @dataclasses.dataclass(frozen=True)
 class XlaBuilder:
-    """Makes the executable of one signature, for one device."""
+    """Makes the executable of one signature, for devices of one kind."""
 
     signature: Signature
-    device: Any
+    devices: tuple[Any, ...]
 
     @property
     def target(self) -> Any:
@@ -104,8 +126,8 @@ class XlaBuilder:
             if name.startswith(("JAX_", "XLA_"))
             and not re.search("CACHE|LOG|TRACEBACK|PLATFORMS", name)
         )
-        device = str(self.device), self.device.device_kind, self.device.client.platform_version
-        return "xla", device, _host(), settings
+        devices = [(str(x), x.device_kind, x.client.platform_version) for x in self.devices]
+        return "xla", devices, _host(), settings
 
     @property
     def essentials(self) -> Signature:
@@ -114,23 +136,30 @@ class XlaBuilder:
     def lowered(self, edition: str) -> tuple[jax.stages.Lowered, Layout]:
         """The program, before XLA has seen it."""
         case = OneCase(self.signature)
-        function, columns = chunk_function(case)
+        function, columns = chunk_function(case, self.devices)
         with tracing(self.signature.case, edition), working_in(self.signature.precision):
             traced = function.trace(columns)
-            with jax.default_device(self.device):
+            with jax.default_device(self.devices[0]):
                 return traced.lower(), case.layout
 
     def source(self, edition: str) -> Source:
         lowered, layout = self.lowered(edition)
         text = lowered.as_text()
 
-        def compiled() -> Executable:
-            with _without_jax_cache():
+        def compile_code() -> jax.stages.Compiled:
+            with working_in(self.signature.precision):
                 try:
-                    code = lowered.compile(_WITHOUT_YNNPACK)
-                except jax.errors.JaxRuntimeError:  # a later XLA may not know the option
-                    code = lowered.compile()
-            return Executable(code=code, layout=layout, memory=_memory_of(code))
+                    return lowered.compile(_WITHOUT_YNNPACK)
+                except jax.errors.JaxRuntimeError as error:
+                    if is_out_of_memory(error):
+                        raise
+                    return lowered.compile()  # a later XLA may not know the option
+
+        def compiled() -> Executable:
+            with _without_jax_cache(), meanwhile(compile_code) as compiling:
+                code = awaited(compiling)
+            may_loop = "stablehlo.while" in text or "custom_call" in text
+            return Executable(code=code, layout=layout, memory=_memory_of(code), may_loop=may_loop)
 
         # The text does not show a callback, and only tracing loads a library that it calls.
         if "custom_call" in text:
@@ -144,8 +173,9 @@ class XlaBuilder:
         if isinstance(executable.code, jax.stages.Compiled):
             return executable
         code, taken, given = executable.code
-        load = serialize_executable.deserialize_and_load
-        return executable._replace(code=load(code, taken, given, self.device.client, [self.device]))
+        client = self.devices[0].client
+        loaded = serialize_executable.deserialize_and_load(code, taken, given, client, self.devices)
+        return executable._replace(code=loaded)
 
 
 def program_text(signature: Signature) -> str:
@@ -153,7 +183,8 @@ def program_text(signature: Signature) -> str:
     device = jax.local_devices()[0]
     with contextlib.suppress(RuntimeError):
         device = jax.local_devices(backend="cpu")[0]
-    lowered, layout = XlaBuilder(signature, device).lowered(edition_of(identified(signature.case)))
+    builder = XlaBuilder(signature, (device,))
+    lowered, layout = builder.lowered(edition_of(identified(signature.case)))
     return f"{layout}\n{lowered.as_text()}"
 
 
@@ -166,22 +197,23 @@ def _padded(column: NDArray[Any], size: int) -> NDArray[Any]:
 
 
 class XlaProgram:
-    """The executables of some devices. Each thread runs its chunk on the device that is free."""
+    """The executable of some devices, which share each chunk evenly."""
 
     backend = "xla"
-    fits_any_stack = True
 
     def __init__(
-        self, signature: Signature, devices: Sequence[Any], executables: Sequence[Executable]
+        self, signature: Signature, devices: Sequence[Any], executable: Executable
     ) -> None:
-        self._signature, self.memory = signature, executables[0].memory
-        self.layout, self.device_kind = executables[0].layout, devices[0].device_kind
-        # A second thread keeps a GPU busy while the first one's results are copied.
-        on_cpu = devices[0].platform == "cpu"
-        self.threads = max(cores(), len(devices)) if on_cpu else 2 * len(devices)
-        self._free = queue.SimpleQueue[jax.stages.Compiled]()
-        for executable in itertools.islice(itertools.cycle(executables), self.threads):
-            self._free.put(executable.code)
+        self._signature = signature
+        self._executable = executable
+        self.layout = executable.layout
+        self.memory = executable.memory * len(devices)
+        self.device_kind = devices[0].device_kind
+        self.threads = calls_at_once(devices)
+
+    def returns_promptly(self, own_code: bool) -> bool:
+        """Even cftjax's own loops may be long here: one frame can take an hour."""
+        return not self._executable.may_loop
 
     def chunk_length(self, size: int, count: int) -> int:
         return size
@@ -190,27 +222,48 @@ class XlaProgram:
         return functools.partial(self._compute, columns)
 
     def _compute(self, columns: Columns, start: int, stop: int) -> None:
-        signature, points, stride = self._signature, columns.points, columns.stride
+        signature = self._signature
         along = signature.curve.input if signature.curve else None
-        rows: Any = slice(start * points, stop * points)
-        first = every_point = rows
-        if along:
-            curves = np.arange(start, stop)
-            first = curves // stride * (stride * points) + curves % stride
-            every_point = first[:, None] + stride * np.arange(points)
-            rows = rows if stride == 1 else every_point.ravel()
+        first_rows, rows = columns.rows(start, stop)
         given = [
-            _padded(column[every_point if name == along else first], signature.size)
+            column[rows].reshape(-1, columns.points) if name == along else column[first_rows]
             for name, column in zip(signature.inputs, columns.inputs, strict=True)
         ]
-        for column, result in zip(columns.results, self.call(given), strict=True):
-            column[rows] = np.asarray(result)[: stop - start].ravel()
+        with working_in(signature.precision):
+            results = self.call([_padded(column, signature.size) for column in given])
+            for column, result in zip(columns.results, results, strict=True):
+                column[rows] = np.asarray(result)[: stop - start].ravel()
 
     def call(self, chunk: list[NDArray[Any]]) -> list[Array]:
-        """The results of one whole chunk, still on their device."""
-        compiled = self._free.get()
+        """The results of one whole chunk, still on their devices."""
+        return jax.block_until_ready(self._executable.code(chunk))
+
+
+def _kernel_of_size(signature: Signature, devices: Sequence[Any], size: int) -> Kernel:
+    """With so many cases of a chunk on each device."""
+    sized = signature._replace(size=size * len(devices))
+    return Kernel(XlaProgram(sized, devices, program_of(XlaBuilder(sized, tuple(devices)))), sized)
+
+
+def xla_kernel(signature: Signature, devices: Sequence[Any], count: int | None) -> Kernel:
+    """The kernel for these devices. Without a ``count``, each takes the signature's own size.
+
+    Otherwise it is compiled at the size that suits so many cases, and again only if that turns out
+    to need too much memory.
+    """
+    size = signature.size
+    if count is None:
+        return _kernel_of_size(signature, devices, size)
+    if devices[0].platform != "cpu":  # a CPU gains nothing from a chunk that overflows its caches
+        size = size_on_a_card(size, count // len(devices), signature.points)
+    room = room_for_a_chunk(devices)
+    while True:
         try:
-            with working_in(self._signature.precision):
-                return jax.block_until_ready(compiled(chunk))
-        finally:
-            self._free.put(compiled)
+            kernel = _kernel_of_size(signature, devices, size)
+            break
+        except jax.errors.JaxRuntimeError as error:
+            if not is_out_of_memory(error) or size <= signature.size:
+                raise
+            size = max(size // GROWTH, signature.size)
+    fitting = shrunk_to_fit(size, kernel.program.memory, room)
+    return kernel if fitting == size else _kernel_of_size(signature, devices, fitting)

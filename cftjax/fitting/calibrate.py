@@ -142,7 +142,7 @@ def fit(
             ``random_effect``, or else rows at random.
         tolerance: Stop this many standard errors from the minimum, such as 0.3. It suits a slow
             model, or one with small jumps. By default, the search goes as far as it can.
-        backend: ``"auto"``, ``"llvm"`` or ``"xla"``, as for ``sweep``.
+        backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
         random_effect: The column that names each row's test series. The rows of a series share a
             shift of their errors. It is for the three least-squares losses.
         priors: A ``Normal`` or a ``LogNormal`` by parameter, for what is known without these rows.

@@ -267,7 +267,7 @@ def sensitivity(
         columns: Inputs whose columns have other names, as in ``read_table``.
         options: How to read the file, as in ``read_table``.
         units: The output's unit, such as ``"kN·m"``.
-        backend: ``"auto"``, ``"llvm"`` or ``"xla"``, as for ``sweep``.
+        backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
         **inputs: For each input one value, or a distribution. They are independent.
 
     Returns:

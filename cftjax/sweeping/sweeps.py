@@ -67,8 +67,9 @@ def sweep(
         device: ``"cpu"``, ``"gpu"`` or ``"auto"``. Every local device of that kind is used.
         precision: ``"float64"``, or ``"float32"``, which is refused where it is not accurate.
         client: A Dask ``Client``, or its scheduler's address, whose workers then do the work.
-        backend: ``"llvm"``, the vector back end for a CPU; ``"xla"``; or ``"auto"``, which takes
-            the first wherever it can.
+        backend: ``"llvm"``, the vector back end for a CPU; ``"cuda"``, the same kernel on NVIDIA
+            cards; ``"xla"``; or ``"auto"``, which takes the first unless the study is long enough
+            to gain by a GPU, or needs XLA.
         **inputs: For each input a number, text such as ``"50 ksi"``, a word among its choices,
             a list or a distribution. Lists form a full grid, in which the last varies fastest.
             A frame's analysis also takes ``storeys``, ``bays`` and its laws, and ``record`` may

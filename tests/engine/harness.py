@@ -1,13 +1,21 @@
-"""Running any function of scalars through the vector back end, and through XLA."""
+"""Running any function of scalars through each back end."""
 
 import jax
 import numpy as np
 
+from cftjax.engine.cuda import driver
+from cftjax.engine.cuda.threads import ThreadTarget
 from cftjax.engine.kernel import Columns
 from cftjax.engine.llvm import machine, runtime
 from cftjax.engine.llvm.assembly import assemble
 from cftjax.engine.llvm.program import VectorProgram
 from cftjax.engine.llvm.translation import translate
+
+NO_HALT = np.zeros(1, np.int32)
+
+
+def nest_of(columns):
+    return runtime.Nest(inputs=len(columns), has_curve=False, directions=0, directed=0)
 
 
 def jaxpr_of(function, columns):
@@ -19,13 +27,38 @@ def jaxpr_of(function, columns):
 def by_llvm(function, *columns, processor=None):
     """A column for each number of the result."""
     processor, results = processor or machine.host(), translate(jaxpr_of(function, columns), None)
-    module = assemble(results, runtime.Nest(processor.lanes, len(columns), False, 0, 0))
+    module = assemble(results, nest_of(columns), runtime.VectorTarget(processor.lanes))
     code = machine.machine_code(module.text, processor)
     program = VectorProgram(machine.loaded(code, module.needs.c_functions), None, module.needs)
     written = [np.empty(len(columns[0]), result.dtype) for result in results]
     given = [np.ascontiguousarray(column) for column in columns]
-    program.bind(Columns(given, written, points=1, stride=1))(0, len(columns[0]))
+    program.bind(Columns(given, written, points=1, stride=1, halt=NO_HALT))(0, len(columns[0]))
     return written
+
+
+def by_cuda(function, *columns):
+    """As ``by_llvm``, on the first card. Each column has a slot of its own in one buffer."""
+    results, count = translate(jaxpr_of(function, columns), None), len(columns[0])
+    module = assemble(results, nest_of(columns), ThreadTarget())
+    ptx = machine.ptx(module.text, "sm_80", driver.libdevice()).encode()
+    dtypes = [x.dtype for x in (*columns, *results)]
+    *offsets, scratch = 8 * (1 + len(dtypes)) + 8 * count * np.arange(len(dtypes) + 1)
+    with driver.streams().borrowed() as stream:
+        stream.reserve(int(scratch) + (count // 32 + 1) * module.needs.scratch, int(scratch))
+        head = np.array([0, *(stream.address + x for x in offsets)], np.uint64).view(np.uint8)
+        stream.pinned[: len(head)] = head
+        arrays = [
+            np.ndarray(count, x, stream.pinned, y) for x, y in zip(dtypes, offsets, strict=True)
+        ]
+        for array, column in zip(arrays, columns, strict=False):
+            array[:] = column
+        stream.upload(int(scratch))
+        addresses = [stream.address + offset for offset in (8, scratch, 0)]
+        kernel = driver.function_on(stream.card, ptx)
+        stream.launch(kernel, count, [*addresses, module.needs.scratch, count, 1])
+        stream.wait(NO_HALT)
+        stream.download(0, int(scratch))
+        return [array.copy() for array in arrays[len(columns) :]]
 
 
 def by_xla(function, *columns):

@@ -212,11 +212,36 @@ def test_without_llvmlite_auto_falls_back_and_llvm_says_why(tmp_path):
         ({"backend": "lvm"}, "backend: unknown backend 'lvm'; did you mean 'llvm'"),
         ({"backend": None}, "backend: expected the backend's name"),
         ({"backend": "llvm", "device": "gpu"}, "llvm runs on a CPU only"),
+        ({"backend": "cuda", "device": "cpu"}, "cuda runs on a GPU only"),
     ],
 )
 def test_wrong_settings(euler, settings, message):
     with pytest.raises(InputError, match=message):
         sweep(euler, I=1, L=1, **settings)
+
+
+@pytest.mark.parametrize("backend", ["llvm", "xla"])
+@pytest.mark.parametrize(
+    ("flag", "value"),
+    [
+        ("jax_disable_jit", True),
+        ("jax_debug_nans", True),
+        ("jax_debug_infs", True),
+        ("jax_transfer_guard", "disallow"),
+    ],
+)
+def test_jaxs_debugging_flags_change_no_result(backend, flag, value):
+    def steps(x):
+        halved = jax.lax.while_loop(lambda y: y > 1, lambda y: y / 2, x)
+        return {"y": jnp.sqrt(halved) / (x != 3) + len(flag)}  # another program for each flag
+
+    usual = jax.config.values[flag]
+    jax.config.update(flag, value)
+    try:
+        table = sweep(analysis_of(steps), x=[4, -1, 3], wrt="x", backend=backend)
+    finally:
+        jax.config.update(flag, usual)
+    assert (table.y[0] - len(flag), table.dy_dx[0], table.status[1]) == (1, 0.125, "no_solution")
 
 
 def test_an_input_may_still_be_named_backend():

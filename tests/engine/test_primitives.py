@@ -14,7 +14,7 @@ from cftjax.engine.llvm.elementwise import ELEMENTWISE
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.llvm.indexing import INDEXING
 from cftjax.engine.llvm.translation import CONTROL, translate
-from tests.engine.harness import assert_same, by_llvm, by_xla, jaxpr_of, primitives_in
+from tests.engine.harness import assert_same, by_cuda, by_llvm, by_xla, jaxpr_of, primitives_in
 
 SIZES = [0.0, 1e-30, 1e-9, 0.3, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 41.0, 87.0, 255.5, 3e9, 1e19, np.inf]
 INTEGERS = ["int8", "int16", "int32", "int64", "uint8", "uint16", "uint32", "uint64"]
@@ -264,6 +264,40 @@ def test_primitives_of_arrays(function):
     assert_same(
         by_llvm(whole, *matrices()), by_xla(whole, *matrices()), ulps=2 * (function is reading)
     )
+
+
+@pytest.mark.parametrize("dtype", ["uint8", "uint32", "uint64"])
+def test_an_unsigned_index_beyond_the_signed_range(dtype):
+    def indexed(i):
+        x = jnp.arange(12.0)
+        modes = ("clip", "fill")
+        return [
+            (lax.dynamic_slice(x, [i], [2]), lax.dynamic_update_slice(x, -x[:2], [i]), x[i]),
+            [(x.at[i[None]].get(mode=m), x.at[i[None]].set(-1.0, mode=m)) for m in modes],
+        ]
+
+    indices = np.append(special(dtype), np.array(np.iinfo(dtype).max // 2 + 1, dtype))
+    assert_same(by_llvm(indexed, indices), by_xla(indexed, indices))
+
+
+@pytest.mark.parametrize("dtype", FLOATS + INTEGERS)
+def test_exact_primitives_have_the_same_bits_in_ptx(cards, dtype):
+    function, columns = exact_functions(dtype), pairs(dtype)
+    assert_same(by_cuda(function, *columns), by_llvm(function, *columns))
+
+
+@pytest.mark.parametrize("dtype", FLOATS)
+def test_libdevice_has_every_rounded_primitive(cards, dtype):
+    def every(a, b):
+        return [function(a, b) for function in ROUNDED.values()]
+
+    assert_same(by_cuda(every, *pairs(dtype)), by_llvm(every, *pairs(dtype)), ulps=6)
+
+
+@pytest.mark.parametrize("function", OF_MATRICES)
+def test_primitives_of_arrays_have_the_same_bits_in_ptx(cards, function):
+    whole = of_a_matrix(function)
+    assert_same(by_cuda(whole, *matrices()), by_llvm(whole, *matrices()))
 
 
 def test_no_rule_is_left_untested():

@@ -10,13 +10,11 @@ import numpy as np
 from cftjax.engine.llvm import runtime
 from cftjax.engine.llvm.graph import BOOL, INT64, DType, Loop, Untranslatable, Value
 from cftjax.engine.llvm.operations import OPERATIONS
-from cftjax.engine.llvm.runtime import Needs
+from cftjax.engine.llvm.runtime import Body, Needs, Nest, Target
 
 _CASTS = {"ff": "fpext", "fi": "fptosi", "fu": "fptoui", "if": "sitofp", "uf": "uitofp"}
-# Vectors of two registers run a tenth faster in a program of fewer values, and compile twice as
-# slowly. A larger program gains nothing by them.
-_SMALL_PROGRAM = 3000
 _LARGEST_PROGRAM = 80_000  # LLVM takes about 20 s over it, and its time grows faster than the size
+_LONG_COUNT = 1000  # a counted loop of so many turns can be halted, as any other loop can
 _WRITTEN_BY_LOOP = ("carried", "carried_table", "collected", "last", "constant")
 
 
@@ -64,8 +62,10 @@ def _needed(results: Sequence[Value]) -> list[Value]:
 
 
 class _Writer:
-    def __init__(self, values: Sequence[Value], lanes: int) -> None:
-        self.lanes, self.scratch = lanes, 0
+    def __init__(self, values: Sequence[Value], target: Target) -> None:
+        self.target = target
+        self.lanes = target.lanes
+        self.scratch = 0
         self.lines: list[str] = []
         self.definitions: dict[str, str] = {}
         self.c_functions: set[str] = set()
@@ -79,6 +79,10 @@ class _Writer:
 
     def vector(self, dtype: DType) -> str:
         return f"<{self.lanes} x {_scalar(dtype)}>"
+
+    def table_item(self, dtype: DType) -> str:
+        """The type of one place of a table in scratch memory."""
+        return f"<{self.target.table_width} x {_scalar(dtype)}>"
 
     def name(self, value: Value) -> str:
         if value.known is not None:
@@ -104,12 +108,15 @@ class _Writer:
     def column(self, access: str, dtype: DType) -> str:
         """The function that reads or writes a vector's rows of a column of this type."""
         scalar = _scalar(dtype)
-        self.definitions[scalar] = runtime.column_access(self.lanes, scalar)
+        self.definitions[scalar] = self.target.column_access(scalar)
         return f"@{access}.{scalar}"
 
     def _arithmetic(self, value: Value) -> str:
         first, *others = value.operands
         instruction = OPERATIONS[value.operation].instruction(first.dtype)
+        if routine := self.target.routine(value.operation, _scalar(first.dtype)):
+            instruction = f"@{value.operation}.{_scalar(first.dtype)}"
+            self.definitions[instruction] = routine
         if not instruction.startswith("@"):
             return ", ".join([f"{instruction} {self.typed(first)}", *map(self.name, others)])
         return f"call {self.vector(value.dtype)} {instruction}({self.typed(*value.operands)})"
@@ -137,20 +144,20 @@ class _Writer:
     def _c_library(self, value: Value, name: str) -> None:
         function, count = value.detail, len(value.operands) - 1
         self.c_functions.add(function)
-        self.definitions[function] = runtime.lane_by_lane(self.lanes, function, count)
+        self.definitions[function] = self.target.library_call(function, count)
         self.lines.append(
             f"{name} = call {self.vector(value.dtype)} @each.{function}"
             f"({self.typed(*value.operands)})"
         )
 
     def _reserve(self, name: str, dtype: DType, count: int) -> None:
-        self.lines.append(f"{name} = getelementptr i8, ptr %scratch, i64 {self.scratch}")
-        size = count * self.lanes * dtype.itemsize
+        self.lines.append(self.target.table_at(name, _scalar(dtype), self.scratch))
+        size = count * self.target.table_width * dtype.itemsize
         self.scratch += -(-size // runtime.ALIGNMENT) * runtime.ALIGNMENT
 
     def _store(self, value: Value, table: str, place: int | str, pointer: str) -> None:
         self.lines += [
-            f"{pointer} = getelementptr {self.vector(value.dtype)}, ptr {table}, i64 {place}",
+            f"{pointer} = getelementptr {self.table_item(value.dtype)}, ptr {table}, i64 {place}",
             f"store {self.typed(value)}, ptr {pointer}",
         ]
 
@@ -174,26 +181,42 @@ class _Writer:
         """A table holds a vector at each place, but a table of constants holds one number."""
         (table, index), scalar = value.operands, _scalar(value.dtype)
         shared = table.operation == "constants"
-        item = scalar if shared else self.vector(value.dtype)
+        item = scalar if shared else self.table_item(value.dtype)
         address = f"{name}.at = getelementptr {item}, ptr {self.name(table)}"
-        if index.known is None and index.operation != "counter":
+        if index.known is not None:
+            place = str(index.known)
+        elif index.operation == "counter":
+            place = f"%turn{index.detail.bit.bit_length()}"
+        elif self.lanes == 1:
+            place = f"{name}.index"
+            self.lines.append(f"{place} = extractelement {self.typed(index)}, i64 0")
+        else:
             lane = "" if shared else f", {runtime.lane_numbers(self.lanes)}"
             self.lines += [
                 f"{address}, {self.typed(index)}{lane}",
                 f"{name} = {runtime.gather(self.lanes, scalar, f'{name}.at')}",
             ]
             return
-        place = f"%turn{index.detail.bit.bit_length()}" if index.known is None else index.known
+        kind = scalar if shared else self.vector(value.dtype)
         loaded = f"{name}.one" if shared else name
-        self.lines += [f"{address}, i64 {place}", f"{loaded} = load {item}, ptr {name}.at"]
+        self.lines += [f"{address}, i64 {place}", f"{loaded} = load {kind}, ptr {name}.at"]
         if shared:
             self._splat(name, value.dtype, loaded)
 
     def _copy(self, source: Value, carried: Value) -> None:
         vector, count = self.vector(carried.dtype), carried.detail[1]
-        self.definitions[f"copy {vector}"] = runtime.table_copy(self.lanes, _scalar(carried.dtype))
+        self.definitions[f"copy {vector}"] = runtime.table_copy(self.target, _scalar(carried.dtype))
         pointers = f"ptr {self.name(carried)}, ptr {self.name(source)}"
         self.lines.append(f"call void @copy.{_scalar(carried.dtype)}({pointers}, i64 {count})")
+
+    def _unless_halted(self, condition: str) -> str:
+        """The condition, until another thread sets the word at ``%halt``, as Ctrl-C makes it do."""
+        self.lines += [
+            f"{condition}.halt = load volatile i32, ptr %halt",
+            f"{condition}.allowed = icmp eq i32 {condition}.halt, 0",
+            f"{condition}.still = and i1 {condition}, {condition}.allowed",
+        ]
+        return f"{condition}.still"
 
     def _loop(self, value: Value, name: str) -> None:
         loop: Loop = value.detail
@@ -222,7 +245,10 @@ class _Writer:
                 f"{turn}.next = add i64 {turn}, {-1 if loop.reverse else 1}",
                 f"{name}.going = icmp ne i64 {turn}, {stop}",
             ]
-        self.lines += [f"br i1 {name}.going, label {name}.body, label {name}.end", f"{label}.body:"]
+        going = f"{name}.going"
+        if loop.count is None or loop.count >= _LONG_COUNT:
+            going = self._unless_halted(going)
+        self.lines += [f"br i1 {going}, label {name}.body, label {name}.end", f"{label}.body:"]
         self.lines += self.body(loop.bit)
         for table in self.collected[loop]:
             self._store(table.operands[1], self.name(table), turn, f"{self.name(table)}.place")
@@ -232,16 +258,16 @@ class _Writer:
         self.lines.append(f"{label}.end:")
 
 
-def assemble(results: Sequence[Value], nest: runtime.Nest) -> Module:
+def assemble(results: Sequence[Value], nest: Nest, target: Target) -> Module:
     """A kernel that writes these results to the columns after those of its inputs."""
     graph = results[0].graph
     stored = [x.cast(np.dtype("uint8")) if x.dtype == BOOL else x for x in results]
     values = _needed(stored)
     if len(values) > _LARGEST_PROGRAM:
         raise Untranslatable(f"one case takes more than {_LARGEST_PROGRAM:,} operations")
-    if len(values) < _SMALL_PROGRAM:
-        nest = nest._replace(lanes=2 * nest.lanes)
-    writer, plain = _Writer(values, nest.lanes), len(stored) - nest.directed
+    target = target.suited_to(len(values))
+    writer = _Writer(values, target)
+    plain = len(stored) - nest.directed
     per_case, per_direction, per_point = map(
         writer.body, (0, graph.directions.bit, graph.points.bit)
     )
@@ -256,14 +282,15 @@ def assemble(results: Sequence[Value], nest: runtime.Nest) -> Module:
             f"call void {writer.column('put', value.dtype)}(ptr %columns, i64 {place}, "
             f"{writer.vector(INT64)} {rows}, i1 %adjacent, {writer.typed(value)})"
         )
-    kernel = runtime.kernel(nest, *map("\n".join, (per_case, per_direction, per_point)))
+    kernel = target.kernel(nest, Body(*map("\n".join, (per_case, per_direction, per_point))))
     text = "\n".join([*writer.definitions.values(), kernel])
     return Module(
         text=text,
         needs=Needs(
-            lanes=nest.lanes,
+            lanes=target.lanes,
             scratch=writer.scratch,
-            stack=nest.lanes * sum(value.dtype.itemsize for value in values),
+            stack=target.lanes * sum(value.dtype.itemsize for value in values),
             c_functions=tuple(sorted(writer.c_functions)),
+            has_loops=any(value.operation == "loop" for value in values),
         ),
     )

@@ -12,6 +12,13 @@ from cftjax.engine.llvm.elementwise import ELEMENTWISE
 from cftjax.engine.llvm.graph import BOOL, INT64, Untranslatable, Value, select, take
 
 
+def _signed(index: Value) -> Value:
+    """As an int64. An unsigned index too large for that type is the largest, and not negative."""
+    if index.dtype == np.uint64:
+        index = index.apply("minimum", np.iinfo(INT64).max)
+    return index.cast(INT64)
+
+
 class _Window(NamedTuple):
     """A block of an array, moved if need be so that it lies within that array."""
 
@@ -24,7 +31,7 @@ class _Window(NamedTuple):
         graph = x.flat[0].graph
         inside, held = graph.constant(True, BOOL), []
         for start, size, length in zip(starts, sizes, x.shape, strict=True):
-            start = start.cast(INT64) if isinstance(start, Value) else graph.constant(start, INT64)
+            start = _signed(start) if isinstance(start, Value) else graph.constant(start, INT64)
             inside &= (start >= 0) & (start <= length - size)
             whole = size == length
             held.append(start.like(0) if whole else start.apply("maximum", 0))

@@ -1,15 +1,17 @@
-"""Machine code: making it from LLVM text, and loading it. Only this file uses llvmlite."""
+"""From LLVM text to a CPU's machine code, or to a GPU's PTX. Only this file uses llvmlite."""
 
 import ctypes
 import functools
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.llvm.runtime import KERNEL_NAME
 
-_KERNEL_TYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 2, *[ctypes.c_int64] * 4)
+_KERNEL_TYPE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * 4)
 _CODE_LEVEL = 1  # level 2 gives no faster code
+_GPU_TRIPLE = "nvptx64-nvidia-cuda"
 
 
 class Processor(NamedTuple):
@@ -61,6 +63,30 @@ def machine_code(text: str, processor: Processor) -> bytes:
     module.triple, module.data_layout = processor.triple, str(machine.target_data)
     module.verify()
     return bytes(machine.emit_object(module))
+
+
+def ptx(text: str, architecture: str, library: Path | None) -> str:
+    """Compile a module to PTX, with the functions that it calls in a library of LLVM bitcode."""
+    llvm = _llvm()
+    context = llvm.create_context()
+    machine = llvm.Target.from_triple(_GPU_TRIPLE).create_target_machine(architecture, opt=2)
+    module = llvm.parse_assembly(text, context)
+    module.triple = _GPU_TRIPLE
+    module.data_layout = str(machine.target_data)
+    if library:
+        linked = llvm.parse_bitcode(library.read_bytes(), context)
+        linked.triple = module.triple
+        linked.data_layout = module.data_layout
+        module.link_in(linked)
+    for symbol in (*module.functions, *module.global_variables):
+        if not symbol.is_declaration and symbol.name != KERNEL_NAME:
+            symbol.linkage = "internal"  # so that what the kernel does not use is dropped
+    module.verify()
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.add_always_inliner_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return str(machine.emit_assembly(module))
 
 
 def loaded(code: bytes, c_functions: Sequence[str]) -> Any:

@@ -3,15 +3,19 @@
 import ctypes
 import dataclasses
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from cftjax.engine.kernel import Columns, Layout, cores
+from cftjax.engine.kernel import Columns, Kernel, Layout
 from cftjax.engine.llvm import machine, runtime
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.signature import Curve, Signature
-from cftjax.engine.storing import Source
+from cftjax.engine.storing import Builder, Source, program_of
+from cftjax.engine.workers import cores
+
+if TYPE_CHECKING:
+    from cftjax.engine.llvm.assembly import Module
 
 _SHORTEST_SHARE = 32  # a chunk is cut to no less than 1 / this, or waking a thread would cost more
 _SMALL_STACK = 256 * 2**10  # bytes, which every system gives a thread
@@ -32,6 +36,56 @@ class Refusal(NamedTuple):
     reason: str
 
 
+def for_any_length(signature: Signature) -> Signature:
+    """Without the lengths of its chunks and curves, on which no kernel written here depends."""
+    curve = signature.curve
+    return signature._replace(size=0, curve=curve and Curve(curve.input, 0))
+
+
+def source_of(
+    signature: Signature,
+    edition: str,
+    target: runtime.Target,
+    machine_code: Callable[["Module"], bytes],
+) -> Source:
+    """Trace one case and write it for a target. Compiling gives ``MachineCode`` or ``Refusal``."""
+    import jax
+
+    from cftjax._numerics.repeating import in_turn
+    from cftjax.engine.llvm.assembly import assemble
+    from cftjax.engine.llvm.translation import translate
+    from cftjax.engine.tracing import OneCase, tracing, working_in
+
+    case = OneCase(signature)
+    numbers = [jax.ShapeDtypeStruct((), signature.precision)] * len(signature.inputs)
+    with tracing(signature.case, edition), working_in(signature.precision), in_turn(True):
+        traced = jax.jit(case.__call__).trace(numbers, jax.ShapeDtypeStruct((), np.int32))
+        # Later JAX first traces to primitives that stand for several of the plain ones.
+        jaxpr = getattr(traced, "lojax", traced).jaxpr
+    along = signature.inputs.index(signature.curve.input) if signature.curve else None
+    try:
+        results = translate(jaxpr, along)
+        nest = runtime.Nest(
+            inputs=len(signature.inputs),
+            has_curve=along is not None,
+            directions=len(signature.wrt),
+            directed=len(results) - len(case.layout.values) - 1,
+        )
+        module = assemble(results, nest, target)
+    except Untranslatable as error:
+        refusal = Refusal(str(error))
+        return Source(text=None, compile=lambda: refusal)
+
+    def compiled() -> MachineCode | Refusal:
+        try:
+            code = machine_code(module)
+        except RuntimeError as error:  # another LLVM may read the text differently
+            return Refusal(f"LLVM refuses its text: {str(error)[:200]}")
+        return MachineCode(code=code, layout=case.layout, needs=module.needs)
+
+    return Source(text=f"{case.layout}\n{module.text}", compile=compiled)
+
+
 @dataclasses.dataclass(frozen=True)
 class VectorProgram:
     """Machine code that is loaded. One serves chunks and curves of any length."""
@@ -50,9 +104,8 @@ class VectorProgram:
     def memory(self) -> int:
         return self.needs.scratch
 
-    @property
-    def fits_any_stack(self) -> bool:
-        return self.needs.stack <= _SMALL_STACK
+    def returns_promptly(self, own_code: bool) -> bool:
+        return self.needs.stack <= _SMALL_STACK and (own_code or not self.needs.has_loops)
 
     def chunk_length(self, size: int, count: int) -> int:
         even = max(count // (_CHUNKS_PER_THREAD * self.threads), size // _SHORTEST_SHARE)
@@ -61,11 +114,12 @@ class VectorProgram:
     def bind(self, columns: Columns) -> Callable[[int, int], None]:
         arrays = [*columns.inputs, *columns.results]
         addresses = (ctypes.c_void_p * len(arrays))(*(array.ctypes.data for array in arrays))
+        halt = columns.halt.ctypes.data
 
         def compute(start: int, stop: int) -> None:
             scratch = np.empty(self.needs.scratch + runtime.ALIGNMENT, np.uint8)
             aligned = scratch.ctypes.data + -scratch.ctypes.data % runtime.ALIGNMENT
-            self.function(addresses, aligned, start, stop, columns.points, columns.stride)
+            self.function(addresses, aligned, halt, start, stop, columns.points, columns.stride)
 
         return compute
 
@@ -83,46 +137,14 @@ class VectorBuilder:
 
     @property
     def essentials(self) -> Signature:
-        curve = self.signature.curve
-        return self.signature._replace(size=0, curve=curve and Curve(curve.input, 0))
+        return for_any_length(self.signature)
 
     def source(self, edition: str) -> Source:
-        import jax
+        target = runtime.VectorTarget(self.processor.lanes)
+        return source_of(self.signature, edition, target, self._machine_code)
 
-        from cftjax._numerics.repeating import in_turn
-        from cftjax.engine.llvm.assembly import assemble
-        from cftjax.engine.llvm.translation import translate
-        from cftjax.engine.tracing import OneCase, tracing, working_in
-
-        signature, case = self.signature, OneCase(self.signature)
-        numbers = [jax.ShapeDtypeStruct((), signature.precision)] * len(signature.inputs)
-        with tracing(signature.case, edition), working_in(signature.precision), in_turn(True):
-            traced = jax.jit(case.__call__).trace(numbers, jax.ShapeDtypeStruct((), np.int32))
-            # Later JAX first traces to primitives that stand for several of the plain ones.
-            jaxpr = getattr(traced, "lojax", traced).jaxpr
-        along = signature.inputs.index(signature.curve.input) if signature.curve else None
-        try:
-            results = translate(jaxpr, along)
-            nest = runtime.Nest(
-                lanes=self.processor.lanes,
-                inputs=len(signature.inputs),
-                has_curve=along is not None,
-                directions=len(signature.wrt),
-                directed=len(results) - len(case.layout.values) - 1,
-            )
-            module = assemble(results, nest)
-        except Untranslatable as error:
-            refusal = Refusal(str(error))
-            return Source(text=None, compile=lambda: refusal)
-
-        def compiled() -> MachineCode | Refusal:
-            try:
-                code = machine.machine_code(module.text, self.processor)
-            except RuntimeError as error:  # another LLVM may read the text differently
-                return Refusal(f"LLVM refuses its text: {str(error)[:200]}")
-            return MachineCode(code=code, layout=case.layout, needs=module.needs)
-
-        return Source(text=f"{case.layout}\n{module.text}", compile=compiled)
+    def _machine_code(self, module: "Module") -> bytes:
+        return machine.machine_code(module.text, self.processor)
 
     def stored(self, compiled: MachineCode | Refusal) -> MachineCode | Refusal:
         return compiled
@@ -132,3 +154,16 @@ class VectorBuilder:
             return stored
         function = machine.loaded(stored.code, stored.needs.c_functions)
         return VectorProgram(function=function, layout=stored.layout, needs=stored.needs)
+
+
+def translated(builder: Builder) -> Any:
+    """As ``program_of``, but a ``Refusal`` is raised as ``Untranslatable``."""
+    program = program_of(builder)
+    if isinstance(program, Refusal):
+        raise Untranslatable(program.reason)
+    return program
+
+
+def vector_kernel(signature: Signature) -> Kernel:
+    """The kernel for this machine's processor."""
+    return Kernel(translated(VectorBuilder(signature, machine.host())), signature)

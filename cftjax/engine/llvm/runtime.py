@@ -1,30 +1,76 @@
-"""The LLVM text that every kernel shares: its loop over the cases, and its access to columns."""
+"""The LLVM text around a case: how a kernel finds its cases, its columns and its scratch memory.
 
-from typing import NamedTuple
+This is all that differs between a CPU and a GPU. ``VectorTarget`` is the CPU's form, and
+``cftjax.engine.cuda.threads`` holds the GPU's.
+"""
+
+import dataclasses
+from typing import NamedTuple, Protocol
 
 ALIGNMENT = 128
 """Of the scratch memory and of each table in it: the size of the widest vector."""
 KERNEL_NAME = "kernel"
 _VECTORS_AHEAD = 4  # a processor does not foresee the next rows of so many columns by itself
+# Vectors of two registers run a tenth faster in a program of fewer values, and compile twice as
+# slowly. A larger program gains nothing by them.
+_SMALL_PROGRAM = 3000
 
 
 class Nest(NamedTuple):
     """The loops that a kernel puts around one case: over cases, directions and points."""
 
-    lanes: int
     inputs: int  # how many columns it reads
     has_curve: bool
     directions: int
     directed: int  # so many of the last results have a column for each direction
 
 
+class Body(NamedTuple):
+    """The text of one case, in three parts, by the innermost loop of the nest that each is in."""
+
+    per_case: str
+    per_direction: str
+    per_point: str
+
+
 class Needs(NamedTuple):
     """What running a kernel takes."""
 
     lanes: int
-    scratch: int  # bytes
+    scratch: int  # bytes, for as many cases as the target's ``table_width``
     stack: int  # bytes, if every value were spilled
     c_functions: tuple[str, ...]
+    has_loops: bool
+
+
+class Target(Protocol):
+    """The kind of processor that a kernel is written for."""
+
+    @property
+    def lanes(self) -> int:
+        """The cases in one value."""
+
+    @property
+    def table_width(self) -> int:
+        """The cases whose numbers lie side by side at each place of a table in scratch memory."""
+
+    def suited_to(self, values: int) -> "Target":
+        """The form of this target that is best for a program of so many values."""
+
+    def table_at(self, name: str, scalar: str, offset: int) -> str:
+        """The lines that point at a table, which starts so many bytes into the scratch memory."""
+
+    def column_access(self, scalar: str) -> str:
+        """The functions ``get`` and ``put``, which read and write rows of a column."""
+
+    def routine(self, operation: str, scalar: str) -> str | None:
+        """The function ``@operation.scalar``, if it should take the place of the instruction."""
+
+    def library_call(self, function: str, count: int) -> str:
+        """The function ``each``, which applies one of C's mathematical functions to lanes."""
+
+    def kernel(self, nest: Nest, body: Body) -> str:
+        """The function that is called from outside."""
 
 
 def lane_numbers(lanes: int) -> str:
@@ -47,18 +93,88 @@ def gather(lanes: int, scalar: str, pointers: str) -> str:
     )
 
 
-def column_access(lanes: int, scalar: str) -> str:
-    """``get`` and ``put``, which move one whole vector if its rows are adjacent."""
-    vector, rows = f"<{lanes} x {scalar}>", f"<{lanes} x i64> %rows"
-    arguments = f"ptr %columns, i64 %place, {rows}, i1 %adjacent"
-    locate = f"""%entry = getelementptr ptr, ptr %columns, i64 %place
+def table_copy(target: Target, scalar: str) -> str:
+    """``copy``, which moves the values at so many places from one table to another."""
+    vector = f"<{target.lanes} x {scalar}>"
+    item = f"<{target.table_width} x {scalar}>"
+    return f"""define internal void @copy.{scalar}(ptr %target, ptr %source, i64 %count) nounwind {{
+entry:
+br label %each
+each:
+%place = phi i64 [0, %entry], [%next, %each]
+%from = getelementptr {item}, ptr %source, i64 %place
+%to = getelementptr {item}, ptr %target, i64 %place
+%value = load {vector}, ptr %from
+store {vector} %value, ptr %to
+%next = add i64 %place, 1
+%more = icmp ult i64 %next, %count
+br i1 %more, label %each, label %done
+done:
+ret void
+}}"""
+
+
+def one_case(nest: Nest, body: Body, lanes: int, first_point: str) -> str:
+    """The lines that compute a case in every direction and at every point, up to ``case_done``.
+
+    ``first_point`` names the rows of the first point. The next ones lie ``%strides`` further on.
+    """
+    indices = f"<{lanes} x i64>"
+    return f"""{body.per_case}
+br label %first_direction
+first_direction:
+br label %each_direction
+each_direction:
+%turn1 = phi i64 [0, %first_direction], [%next_direction, %direction_done]
+{body.per_direction}
+br label %first_point
+first_point:
+br label %each_point
+each_point:
+%point = phi i64 [0, %first_point], [%next_point, %point_done]
+%rows = phi {indices} [{first_point}, %first_point], [%next_rows, %point_done]
+{body.per_point}
+br label %point_done
+point_done:
+%next_point = add i64 %point, 1
+%next_rows = add {indices} %rows, %strides
+%more_points = icmp ult i64 %next_point, {"%points" if nest.has_curve else "0"}
+br i1 %more_points, label %each_point, label %direction_done
+direction_done:
+%next_direction = add i64 %turn1, 1
+%more_directions = icmp ult i64 %next_direction, {nest.directions}
+br i1 %more_directions, label %each_direction, label %case_done"""
+
+
+@dataclasses.dataclass(frozen=True)
+class VectorTarget:
+    """A CPU, on which one thread computes a vector of cases at a time."""
+
+    lanes: int
+
+    @property
+    def table_width(self) -> int:
+        return self.lanes
+
+    def suited_to(self, values: int) -> "VectorTarget":
+        return VectorTarget(2 * self.lanes) if values < _SMALL_PROGRAM else self
+
+    def table_at(self, name: str, scalar: str, offset: int) -> str:
+        return f"{name} = getelementptr i8, ptr %scratch, i64 {offset}"
+
+    def column_access(self, scalar: str) -> str:
+        """``get`` and ``put``, which move one whole vector if its rows are adjacent."""
+        lanes = self.lanes
+        vector, rows = f"<{lanes} x {scalar}>", f"<{lanes} x i64> %rows"
+        arguments = f"ptr %columns, i64 %place, {rows}, i1 %adjacent"
+        locate = f"""%entry = getelementptr ptr, ptr %columns, i64 %place
 %column = load ptr, ptr %entry
 %row = extractelement {rows}, i64 0
 %first = getelementptr {scalar}, ptr %column, i64 %row
 %ahead = getelementptr {vector}, ptr %first, i64 {_VECTORS_AHEAD}
 call void @llvm.prefetch(ptr %ahead, i32 0, i32 3, i32 1)
 br i1 %adjacent, label %together, label %apart"""
-    return f"""define internal {vector} @get.{scalar}({arguments}) nounwind {{
+        return f"""define internal {vector} @get.{scalar}({arguments}) nounwind {{
 {locate}
 together:
 %whole = load {vector}, ptr %first, align 1
@@ -80,33 +196,18 @@ call void @llvm.masked.scatter({vector} %value, <{lanes} x ptr> %pointers,
 ret void
 }}"""
 
+    def routine(self, operation: str, scalar: str) -> None:
+        """A CPU has an instruction or an intrinsic for every operation."""
 
-def table_copy(lanes: int, scalar: str) -> str:
-    """``copy``, which moves so many vectors from one table to another."""
-    vector = f"<{lanes} x {scalar}>"
-    return f"""define internal void @copy.{scalar}(ptr %target, ptr %source, i64 %count) nounwind {{
-entry:
-br label %each
-each:
-%place = phi i64 [0, %entry], [%next, %each]
-%from = getelementptr {vector}, ptr %source, i64 %place
-%to = getelementptr {vector}, ptr %target, i64 %place
-%value = load {vector}, ptr %from
-store {vector} %value, ptr %to
-%next = add i64 %place, 1
-%more = icmp ult i64 %next, %count
-br i1 %more, label %each, label %done
-done:
-ret void
-}}"""
-
-
-def lane_by_lane(lanes: int, function: str, count: int) -> str:
-    """A function of the C library, of so many doubles, for each lane that is wanted."""
-    vector, mask = f"<{lanes} x double>", f"<{lanes} x i64> %wanted"
-    vectors = ", ".join(f"{vector} %x{i}" for i in range(count))
-    extracted = "\n".join(f"%y{i} = extractelement {vector} %x{i}, i64 %lane" for i in range(count))
-    return f"""declare double @{function}({", ".join(["double"] * count)}) nounwind nobuiltin
+    def library_call(self, function: str, count: int) -> str:
+        """A function of the C library, of so many doubles, for each lane that is wanted."""
+        lanes = self.lanes
+        vector, mask = f"<{lanes} x double>", f"<{lanes} x i64> %wanted"
+        vectors = ", ".join(f"{vector} %x{i}" for i in range(count))
+        extracted = "\n".join(
+            f"%y{i} = extractelement {vector} %x{i}, i64 %lane" for i in range(count)
+        )
+        return f"""declare double @{function}({", ".join(["double"] * count)}) nounwind nobuiltin
 define internal {vector} @each.{function}({mask}, {vectors}) nounwind {{
 entry:
 %some = call i64 @llvm.vector.reduce.or({mask})
@@ -127,24 +228,24 @@ unwanted:
 ret {vector} zeroinitializer
 }}"""
 
+    def kernel(self, nest: Nest, body: Body) -> str:
+        """The function that computes the cases from ``start`` up to ``stop``, which is greater.
 
-def kernel(nest: Nest, per_case: str, per_direction: str, per_point: str) -> str:
-    """The function that computes the cases from ``start`` up to ``stop``, which is greater.
-
-    Lanes beyond the last case repeat that case, so they end when it does, and write what it writes.
-    With a curve, each case makes so many ``points``, whose rows lie ``stride`` apart.
-    """
-    lanes, indices = nest.lanes, f"<{nest.lanes} x i64>"
-    first_rows = f"""%adjacent = icmp ule i64 %next_case, %stop
+        Lanes beyond the last case repeat that case, so they end when it does, and write what it
+        writes. With a curve, each case makes so many ``points``, whose rows lie ``stride`` apart.
+        """
+        lanes = self.lanes
+        indices = f"<{lanes} x i64>"
+        first_rows = f"""%adjacent = icmp ule i64 %next_case, %stop
 %first_rows = add {indices} %cases, zeroinitializer"""
-    if nest.has_curve:
-        first_rows = f"""%adjacent = and i1 false, false
+        if nest.has_curve:
+            first_rows = f"""%adjacent = and i1 false, false
 %within = urem {indices} %cases, %strides
 %blocks = sub {indices} %cases, %within
 %block_rows = mul {indices} %blocks, %lengths
 %first_rows = add {indices} %block_rows, %within"""
-    return f"""define void @{KERNEL_NAME}(ptr noalias %columns, ptr noalias %scratch,
-  i64 %start, i64 %stop, i64 %points, i64 %stride) nounwind {{
+        return f"""define void @{KERNEL_NAME}(ptr noalias %columns, ptr noalias %scratch,
+  ptr %halt, i64 %start, i64 %stop, i64 %points, i64 %stride) nounwind {{
 entry:
 %last = sub i64 %stop, 1
 {splat("%lasts", lanes, "i64", "%last")}
@@ -158,30 +259,7 @@ each_case:
 %numbers = add {lane_numbers(lanes)}, %firsts
 %cases = call {indices} @llvm.smin({indices} %numbers, {indices} %lasts)
 {first_rows}
-{per_case}
-br label %first_direction
-first_direction:
-br label %each_direction
-each_direction:
-%turn1 = phi i64 [0, %first_direction], [%next_direction, %direction_done]
-{per_direction}
-br label %first_point
-first_point:
-br label %each_point
-each_point:
-%point = phi i64 [0, %first_point], [%next_point, %point_done]
-%rows = phi {indices} [%first_rows, %first_point], [%next_rows, %point_done]
-{per_point}
-br label %point_done
-point_done:
-%next_point = add i64 %point, 1
-%next_rows = add {indices} %rows, %strides
-%more_points = icmp ult i64 %next_point, {"%points" if nest.has_curve else "0"}
-br i1 %more_points, label %each_point, label %direction_done
-direction_done:
-%next_direction = add i64 %turn1, 1
-%more_directions = icmp ult i64 %next_direction, {nest.directions}
-br i1 %more_directions, label %each_direction, label %case_done
+{one_case(nest, body, lanes, "%first_rows")}
 case_done:
 %more_cases = icmp ult i64 %next_case, %stop
 br i1 %more_cases, label %each_case, label %done

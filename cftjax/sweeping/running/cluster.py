@@ -52,7 +52,6 @@ class _Cluster:
         import cloudpickle
 
         self.job, self.client = job, client
-        self.batch_rows = job.batch_rows(job.signature.size)
         self._threads, self._asked = 0, -float("inf")
         self._checked: set[str] = set()
         try:
@@ -66,6 +65,9 @@ class _Cluster:
         self.packed = client.submit(bytes, packed, key=_new_key("job"))
         if job.doubted:
             self._submit(Job.try_precision, key=_new_key("precision")).result()
+        self._share = -(-job.plan.cases.count // max(len(self._checked), 1))
+        size = self._submit(worker.chunk_size, self._share, key=_new_key("size")).result()
+        self.batch_rows = job.batch_rows(size)
 
     def _submit(self, task: Any, *arguments: Any, key: str) -> _Watched:
         versions = worker.shared_versions()
@@ -87,7 +89,7 @@ class _Cluster:
 
         def submit(span: tuple[int, int]) -> _Watched:
             key = f"{name}-{span[0]}"
-            return self._submit(worker.batch, self.batch_rows, span, encode, key=key)
+            return self._submit(worker.batch, self._share, span, encode, key=key)
 
         return in_order(submit, spans, self._window)
 

@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from cftjax.cases.values import whole_number
-from cftjax.engine.compiler import Compiler, check_working_memory, what_ran
+from cftjax.engine.compiler import SAMPLE_SIZE, Compiler, Workload, check_working_memory, what_ran
 from cftjax.engine.devices import unmapped_by_jax
-from cftjax.engine.kernel import Kernel, unmapped_stacks
+from cftjax.engine.kernel import Kernel
 from cftjax.engine.memory import check_memory
 from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
+from cftjax.engine.workers import unmapped_stacks
 from cftjax.errors import InputError, naming, warn
+from cftjax.io.cells import as_numbers
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import MAX_CELLS, encoded
 from cftjax.sweeping.planning import Plan
@@ -139,14 +142,35 @@ class Job:
         check_memory(self.batch_bytes(rows), subject, cure, self.still_to_map())
 
     def kernel(self, count: int) -> Kernel:
-        """Compiled for this machine's devices, to run so many cases at a time."""
-        units = None if self.chunk_size else count // self.plan.points
-        return self.compiler.kernel(self.signature, units)
+        """Compiled for this machine's devices, which will run so many cases in all."""
+        return self._kernel_of(self.signature, count)
 
-    def checked_kernel(self, count: int) -> Kernel:
-        """As ``kernel``, if this machine has the memory for the chunks that run at once."""
+    def _kernel_of(self, signature: Signature, count: int) -> Kernel:
+        workload = Workload(count // signature.points, functools.partial(self._sample, signature))
+        return self.compiler.kernel(signature, workload, keep_size=bool(self.chunk_size))
+
+    def _scattered(self, most: int) -> pd.DataFrame:
+        """The inputs of up to so many cases from all over the sweep, indexed by their numbers."""
+        count = self.plan.cases.count
+        numbers = np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
+        return pd.concat([self.plan.inputs(i, i + 1) for i in numbers.tolist()]).set_axis(numbers)
+
+    def _sample(self, signature: Signature) -> dict[str, NDArray[Any]]:
+        """The columns that a kernel reads, for a few cases or for their whole curves."""
+        cases = self._scattered(SAMPLE_SIZE)
+        columns = {
+            name: np.repeat(as_numbers(cases[name], signature.precision), signature.points)
+            for name in signature.inputs
+        }
+        if curve := signature.curve:
+            places = self.plan.cases.grid[curve.input].values()
+            columns[curve.input] = np.tile(places, len(cases))
+        return columns
+
+    def checked_kernel(self, count: int, at_once: int) -> Kernel:
+        """As ``kernel``, if this machine has the memory to run ``at_once`` of those cases."""
         kernel = self.kernel(count)
-        chunks = -(-count // self.plan.points // kernel.signature.size)
+        chunks = -(-at_once // self.plan.points // kernel.signature.size)
         check_working_memory(kernel, calls=min(chunks, kernel.program.threads))
         return kernel
 
@@ -154,15 +178,13 @@ class Job:
         """If float32 was asked for, run cases from all over the sweep in both precisions."""
         if not self.doubted:
             return
-        plan, size = self.plan, self.signature.size
-        count, generator = plan.cases.count, np.random.default_rng(0)
-        numbers = np.sort(generator.choice(count, min(count, _TRIED, 16 * size), replace=False))
-        inputs = pd.concat([plan.inputs(i, i + 1) for i in numbers.tolist()]).set_axis(numbers)
+        plan = self.plan
+        inputs = self._scattered(min(_TRIED, 16 * self.signature.size))
         alone = self.signature._replace(curve=None)
         double = self.compiler.kernel(alone._replace(precision=np.dtype(np.float64)))
         with naming("precision"):
             try:
-                single = self.compiler.kernel(alone)
+                single = self._kernel_of(alone, plan.cases.count // plan.points)
             except TypeError as error:
                 raise InputError(f"JAX cannot trace {alone.case} in float32: {error}") from None
             tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]

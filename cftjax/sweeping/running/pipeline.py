@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import sys
+import threading
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
@@ -46,7 +47,8 @@ class InProcess:
 
     def __post_init__(self) -> None:
         self.job.try_precision()
-        self.kernel = self.job.checked_kernel(self.job.plan.cases.count)
+        count = self.job.plan.cases.count
+        self.kernel = self.job.checked_kernel(count, at_once=count)
         self.batch_rows = self.job.batch_rows(self.kernel.signature.size)
 
     def _window(self) -> int:
@@ -62,13 +64,18 @@ class InProcess:
 
     def batches(self, spans: Iterable[tuple[int, int]], encode: bool) -> Generator[Batch]:
         """Some are laid out or encoded while others keep the devices busy."""
-        job, kernel, window = self.job, self.kernel, self._window()
+        window = self._window()
+        unwanted = threading.Event()
+        kernel = dataclasses.replace(self.kernel, unwanted=unwanted)
         with ThreadPoolExecutor(window) as pool:
-            yield from in_order(
-                lambda span: pool.submit(job.batch, kernel, span, encode),
-                spans,
-                lambda: window,
-            )
+            try:
+                yield from in_order(
+                    lambda span: pool.submit(self.job.batch, kernel, span, encode),
+                    spans,
+                    lambda: window,
+                )
+            finally:
+                unwanted.set()  # or the pool would wait for the batches that are under way
 
 
 @contextlib.contextmanager

@@ -8,6 +8,7 @@ import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from cftjax.engine.devices import spare_the_cards
 from cftjax.engine.memory import explaining_exhaustion
 from cftjax.engine.release import release, versions
 from cftjax.errors import InputError, listed, naming
@@ -57,6 +58,7 @@ def run(
     name = f"the worker {get_worker().address}"
     # This worker may have joined since the client last asked.
     check_same(name, of_worker=shared_versions(), of_client=of_client)
+    spare_the_cards()  # other workers may see the same ones
     with naming(name):
         try:
             with explaining_exhaustion("lower chunk_size, or give the worker fewer threads"):
@@ -69,8 +71,13 @@ def run(
             raise InputError(_described(error)) from None
 
 
-def batch(job: Job, batch_rows: int, span: tuple[int, int], encode: bool) -> Batch:
-    """Compute a batch, if this worker has the memory."""
+def chunk_size(job: Job, share: int) -> int:
+    """The size of this worker's chunks, if it runs ``share`` of the cases. A card's are larger."""
+    return (job.kernel(share) if job.compiler.may_use_a_card() else job).signature.size
+
+
+def batch(job: Job, share: int, span: tuple[int, int], encode: bool) -> Batch:
+    """Compute a batch, if this worker has the memory. It will run about ``share`` cases in all."""
     job.check_chunk()
     job.check_batch()
-    return job.batch(job.checked_kernel(batch_rows), span, encode)
+    return job.batch(job.checked_kernel(share, at_once=span[1] - span[0]), span, encode)

@@ -15,36 +15,38 @@ import pytest
 import cftjax
 from cftjax import Input, InputError, Output, Uniform, sweep
 from cftjax.core.catalogue import built_in_analyses
-from cftjax.engine.devices import fitted_size
+from cftjax.engine.devices import shrunk_to_fit
 from cftjax.engine.xla import XlaProgram
 from cftjax.sweeping.running.precision import UNFIT
 
 ON_THREE = """
 import runpy, cftjax
 from cftjax.cli import app
-from cftjax.engine.xla import XlaProgram
+from cftjax.engine.xla import XlaBuilder, XlaProgram
 
+traced, source = [], XlaBuilder.source
+XlaBuilder.source = lambda *both: traced.append(both) or source(*both)
 used, call = set(), XlaProgram.call
 def noted(program, chunk):
     results = call(program, chunk)
-    used.add(results[0].device.id)
+    used.update(shard.device.id for shard in results[0].addressable_shards)
     return results
 XlaProgram.call = noted
 strut = runpy.run_path("mine.py")["strut"]
 inputs = {"I": cftjax.Uniform(-1, 9), "L": [1, 2], "samples": 999, "wrt": "L"}
 table = cftjax.sweep(strut, **inputs, device="cpu", backend="xla")
 cftjax.write_results(table, "three.parquet")
-print(sorted(used))
+print(sorted(used), len(traced))
 app(["doctor"])
 """
 no_gpu = pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")
 
 
 @no_gpu
-def test_every_device_is_used_and_the_table_is_the_same(strut):
+def test_one_program_uses_every_device_and_the_table_is_the_same(strut):
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
     done = subprocess.run([sys.executable, "-c", ON_THREE], env=env, capture_output=True, text=True)
-    assert (done.returncode, done.stdout[:10]) == (0, "[0, 1, 2]\n"), done.stderr
+    assert (done.returncode, done.stdout[:12]) == (0, "[0, 1, 2] 1\n"), done.stderr
     alone = sweep(strut, I=Uniform(-1, 9), L=[1, 2], samples=999, wrt="L", backend="xla")
     pd.testing.assert_frame_equal(cftjax.read_results("three.parquet"), alone, check_exact=True)
     assert done.stdout.count("self-check passed on xla") == 3
@@ -68,18 +70,9 @@ def test_no_gpu_is_a_clear_error(strut, cli, tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.toml", "mine.py"]
 
 
-@pytest.mark.parametrize(
-    ("room", "wanted", "size"),
-    [
-        (1e12, 10**8, 128_000),
-        (1e12, 5000, 4000),
-        (1e12, 3, 1000),
-        (9e5, 10**8, 8000),
-        (3e4, 1, 250),
-    ],
-)
-def test_a_chunk_grows_or_shrinks_to_the_room(room, wanted, size):
-    assert fitted_size(1000, 100, room, wanted) == size
+@pytest.mark.parametrize(("room", "size"), [(1e12, 1000), (1e5, 1000), (3e4, 250), (1, 1)])
+def test_a_chunk_shrinks_to_the_room(room, size):
+    assert shrunk_to_fit(1000, 1e5, room) == size
 
 
 def test_chunks_fit_a_small_memory(strut, monkeypatch):

@@ -1,0 +1,103 @@
+"""Ctrl-C ends a sweep whose case would never end."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+# The signal comes while a kernel runs. Afterwards the process must go on working, and then exit.
+SCRIPT = """
+import contextlib, os, signal, sys, threading, time
+from pathlib import Path
+import jax, numpy as np, cftjax
+from cftjax.engine.kernel import Kernel
+
+backend, folder = sys.argv[1:]
+if backend == "cuda":
+    from tests.engine.stand_in import driver
+    driver.install(driver.Driver(Path(folder)))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+def analysis_of(function):
+    inputs, outputs = (cftjax.Input("x"),), (cftjax.Output("y"),)
+    return cftjax.Analysis("mine", lambda x: {"y": function(x)}, inputs, outputs, chunk_size=8)
+
+timers, fill = [], Kernel.fill
+def fill_and_start_timer(*given, **named):
+    with contextlib.suppress(IndexError):
+        timers.pop().start()
+    return fill(*given, **named)
+Kernel.fill = fill_and_start_timer
+
+def interrupted(analysis, **arguments):
+    timers.append(threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]))
+    try:
+        cftjax.sweep(analysis, backend=backend, **arguments)
+    except KeyboardInterrupt:
+        return True
+
+doubling = analysis_of(lambda x: jax.lax.while_loop(lambda y: y < 100, lambda y: 2 * y, x))
+counting = analysis_of(lambda x: jax.lax.fori_loop(0, 10**13, lambda _, y: 1 - y * y, x))
+for arguments in ({"x": 0}, {"x": np.zeros(99)}, {"x": np.zeros(99), "keep": ["y"]}):
+    assert cftjax.sweep(doubling, x=3, backend=backend).y[0] == 192
+    assert interrupted(doubling, **arguments)
+assert cftjax.sweep(doubling, x=3, backend=backend).y[0] == 192
+assert interrupted(counting, x=0.5)
+used = time.process_time()
+time.sleep(1)
+print("idle" if time.process_time() - used < 0.3 else "busy")
+"""
+
+
+@pytest.mark.parametrize("backend", ["llvm", "cuda", "xla"])
+def test_a_notebook_goes_on_after_an_interrupt(backend, request):
+    """Nothing can stop a loop of XLA's, so that one is left behind."""
+    folder = request.getfixturevalue("stand_in_folder") if backend == "cuda" else ""
+    command = [sys.executable, "-c", SCRIPT, backend, str(folder)]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=200)
+    assert (done.returncode, done.stdout) == (0, "busy\n" if backend == "xla" else "idle\n"), (
+        done.stderr
+    )
+
+
+ENDLESS = """
+import signal, jax, cftjax
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+@cftjax.declare(inputs=[cftjax.Input("x")], outputs=[cftjax.Output("y")], chunk_size=100)
+def doubling(x):
+    return {"y": jax.lax.while_loop(lambda y: y < 100, lambda y: 2 * y, x)}
+
+from cftjax.io.results.checkpoints import Checkpoint
+add = Checkpoint.add
+def add_and_tell(saved, piece, **about):
+    add(saved, piece, **about)
+    if saved.cases == 500:
+        print("half is saved", flush=True)
+Checkpoint.add = add_and_tell
+"""
+
+
+@pytest.mark.parametrize("backend", ["llvm", "xla"])
+def test_the_command_exits_and_keeps_its_batches(backend, tmp_path):
+    (tmp_path / "mine.py").write_text(ENDLESS)
+    (tmp_path / "a.toml").write_text(f"analysis = 'doubling'\ninputs.x = {[1] * 999 + [0]}")
+    command = ["-m", "cftjax", "run", "a.toml", "--load", "mine.py", "--backend", backend]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, *command], cwd=tmp_path, **pipes) as process:
+        try:
+            process.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(1)
+            os.kill(process.pid, signal.SIGINT)
+            said = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert process.returncode == 130
+    assert "00 of 1,000 cases are saved; continue with --resume" in said
