@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cftjax._status import Causes
-from cftjax.core.catalogue import is_own_code
 from cftjax.engine.signature import Signature
 from cftjax.engine.workers import awaited, workers
 
@@ -62,10 +61,10 @@ class Program(Protocol):
     def memory(self) -> int:
         """The bytes that one call needs on its device, besides the table."""
 
-    def returns_promptly(self, own_code: bool) -> bool:
-        """Whether one chunk may run on the caller's own thread, where Ctrl-C must wait for it.
+    def ran_in_place(self, columns: Columns, count: int) -> bool:
+        """Compute one short chunk on the caller's own thread, and tell whether that was done.
 
-        ``own_code`` says that all its loops are cftjax's, each of which is known to end.
+        This saves waking a worker. But Ctrl-C waits for the call, which must therefore end soon.
         """
 
     def chunk_length(self, size: int, count: int) -> int:
@@ -142,18 +141,17 @@ class Kernel:
             halt=np.zeros(1, np.int32),
         )
         self._check(columns, outputs, count)
-        compute, units = program.bind(columns), count // points
+        units = count // points
         length = program.chunk_length(signature.size, units)
+        if 0 < units <= length and program.ran_in_place(columns, units):
+            return cause
+        columns = columns._replace(halt=np.zeros(1, np.int32))  # that attempt may have been halted
+        compute = program.bind(columns)
 
         def run(start: int) -> int:
             compute(start, stop := min(start + length, units))
             return (stop - start) * points
 
-        analysis = signature.case.analysis
-        own_code = analysis is not None and is_own_code(analysis)
-        if 0 < units <= length and program.returns_promptly(own_code):
-            run(0)
-            return cause
         # The threads work far apart, or all would wait for the same fresh pages of memory.
         starts, pool = range(0, units, length), workers(program.threads)
         apart = math.ceil(len(starts) / program.threads) * length

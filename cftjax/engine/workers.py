@@ -11,13 +11,18 @@ import functools
 import os
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 _STACK_BYTES = 64 * 2**20  # a large kernel spills more than some systems give a thread
 _WAKING_EVERY = 0.1  # seconds
 _PATIENCE = 0.5  # seconds, for work that has been told to stop
+_LONGEST_IN_PLACE = 0.25  # seconds; a call on the caller's thread is halted within twice that
 _STARTING = threading.Lock()
 _Value = TypeVar("_Value")
 
@@ -81,8 +86,37 @@ def workers(count: int) -> Workers:
     return Workers(count)
 
 
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=workers.cache_clear)  # a child has none of the threads
+@functools.cache
+def _watched_calls() -> dict[int, NDArray[np.int32]]:
+    """The halt word of each thread's call in progress. A watchdog sets one that it sees twice."""
+    calls: dict[int, NDArray[np.int32]] = {}
+
+    def watch() -> None:
+        while True:
+            earlier = calls.copy()
+            time.sleep(_LONGEST_IN_PLACE)
+            for thread, halt in earlier.items():
+                if calls.get(thread) is halt:
+                    halt[0] = 1
+
+    threading.Thread(target=watch, name="cftjax watchdog", daemon=True).start()
+    return calls
+
+
+@contextlib.contextmanager
+def halted_if_slow(halt: NDArray[np.int32]) -> Iterator[None]:
+    """Set a kernel's halt word if the block takes long. Its loops then end, and Python resumes."""
+    calls = _watched_calls()
+    calls[threading.get_ident()] = halt
+    try:
+        yield
+    finally:
+        del calls[threading.get_ident()]
+
+
+if hasattr(os, "register_at_fork"):  # a child has none of the threads
+    os.register_at_fork(after_in_child=workers.cache_clear)
+    os.register_at_fork(after_in_child=_watched_calls.cache_clear)
 
 
 def unmapped_stacks() -> int:

@@ -211,9 +211,11 @@ class XlaProgram:
         self.device_kind = devices[0].device_kind
         self.threads = calls_at_once(devices)
 
-    def returns_promptly(self, own_code: bool) -> bool:
-        """Even cftjax's own loops may be long here: one frame can take an hour."""
-        return not self._executable.may_loop
+    def ran_in_place(self, columns: Columns, count: int) -> bool:
+        if self._executable.may_loop:  # nothing can halt a loop of XLA's
+            return False
+        self._compute(columns, 0, count)
+        return True
 
     def chunk_length(self, size: int, count: int) -> int:
         return size

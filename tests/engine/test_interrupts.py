@@ -4,9 +4,15 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import jax
 import pytest
+
+import cftjax
+from cftjax.engine import workers
+from cftjax.engine.llvm.program import VectorProgram
 
 ROOT = Path(__file__).parents[2]
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -64,6 +70,23 @@ def test_a_notebook_goes_on_after_an_interrupt(backend, request):
     assert (done.returncode, done.stdout) == (0, "busy\n" if backend == "xla" else "idle\n"), (
         done.stderr
     )
+
+
+def test_a_slow_case_that_was_halted_on_the_callers_thread_is_computed_again(monkeypatch):
+    monkeypatch.setattr(workers, "_LONGEST_IN_PLACE", 0.01)
+    time.sleep(0.3)  # for a watchdog that sleeps already
+    attempts, attempt = [], VectorProgram.ran_in_place
+    monkeypatch.setattr(
+        VectorProgram, "ran_in_place", lambda *x: attempts.append(attempt(*x)) or attempts[-1]
+    )
+
+    def count_to(x):
+        return {"y": jax.lax.while_loop(lambda y: y < x, lambda y: y + 1, 0.0)}
+
+    counting = cftjax.Analysis("counting", count_to, (cftjax.Input("x"),), (cftjax.Output("y"),))
+    for x in (3e8, 5):
+        assert cftjax.sweep(counting, x=x, backend="llvm").y[0] == x
+    assert attempts == [False, False]
 
 
 ENDLESS = """

@@ -123,7 +123,7 @@ class CudaProgram:
         }
         self._checked = collections.Counter[driver.Card]()
 
-    def returns_promptly(self, own_code: bool) -> bool:
+    def ran_in_place(self, columns: Columns, count: int) -> bool:
         return False
 
     def chunk_length(self, size: int, count: int) -> int:

@@ -11,12 +11,23 @@ Neighbouring threads read neighbouring numbers, so that the loads of a warp coal
 import dataclasses
 
 from cftjax.engine.llvm import runtime
-from cftjax.engine.llvm.runtime import KERNEL_NAME, Body, Nest
+from cftjax.engine.llvm.runtime import KERNEL_NAME, LONG_LOOP, Body, Nest
 
 WARP = 32
 BLOCK = 64
 """The threads of a block. It keeps its registers until its slowest case ends, so it is small."""
 _LARGE_PROGRAM = 4000  # values
+# All warps read the same word, past their own caches. So they do that in few turns of a loop.
+_HALT_WORD = f"""define internal i32 @halt_word(ptr %halt, i64 %turn) alwaysinline {{
+%phase = and i64 %turn, {LONG_LOOP - 1}
+%is_due = icmp eq i64 %phase, {LONG_LOOP - 1}
+br i1 %is_due, label %read, label %skip
+read:
+%word = load volatile i32, ptr %halt
+ret i32 %word
+skip:
+ret i32 0
+}}"""
 
 
 def _called_division(scalar: str) -> str:
@@ -87,6 +98,9 @@ store {vector} %value, ptr addrspace(1) %cell
 ret void
 }}"""
 
+    def halt_word(self, name: str, turn: str) -> str:
+        return f"{name} = call i32 @halt_word(ptr %halt, i64 {turn})"
+
     def routine(self, operation: str, scalar: str) -> str | None:
         if scalar not in ("double", "float"):
             return None
@@ -122,7 +136,8 @@ ret <1 x double> zeroinitializer
 
         ``slab_bytes`` is the scratch memory of one warp.
         """
-        return f"""define ptx_kernel void @{KERNEL_NAME}(ptr noalias %columns, ptr noalias %scratch,
+        return f"""{_HALT_WORD}
+define ptx_kernel void @{KERNEL_NAME}(ptr noalias %columns, ptr noalias %scratch,
   ptr %halt, i64 %slab_bytes, i64 %count, i64 %points) nounwind {{
 entry:
 %block = call i32 @llvm.nvvm.read.ptx.sreg.ctaid.x()

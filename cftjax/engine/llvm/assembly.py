@@ -14,7 +14,6 @@ from cftjax.engine.llvm.runtime import Body, Needs, Nest, Target
 
 _CASTS = {"ff": "fpext", "fi": "fptosi", "fu": "fptoui", "if": "sitofp", "uf": "uitofp"}
 _LARGEST_PROGRAM = 80_000  # LLVM takes about 20 s over it, and its time grows faster than the size
-_LONG_COUNT = 1000  # a counted loop of so many turns can be halted, as any other loop can
 _WRITTEN_BY_LOOP = ("carried", "carried_table", "collected", "last", "constant")
 
 
@@ -209,10 +208,10 @@ class _Writer:
         pointers = f"ptr {self.name(carried)}, ptr {self.name(source)}"
         self.lines.append(f"call void @copy.{_scalar(carried.dtype)}({pointers}, i64 {count})")
 
-    def _unless_halted(self, condition: str) -> str:
+    def _unless_halted(self, condition: str, turn: str) -> str:
         """The condition, until another thread sets the word at ``%halt``, as Ctrl-C makes it do."""
         self.lines += [
-            f"{condition}.halt = load volatile i32, ptr %halt",
+            self.target.halt_word(f"{condition}.halt", turn),
             f"{condition}.allowed = icmp eq i32 {condition}.halt, 0",
             f"{condition}.still = and i1 {condition}, {condition}.allowed",
         ]
@@ -235,19 +234,19 @@ class _Writer:
                     f"{self.name(carried)} = phi {self.vector(carried.dtype)} "
                     f"[{first}, {name}.enter], [{following}, {name}.again]"
                 )
+        start, stop = (loop.count - 1, -1) if loop.count and loop.reverse else (0, loop.count)
+        self.lines += [
+            f"{turn} = phi i64 [{start}, {name}.enter], [{turn}.next, {name}.again]",
+            f"{turn}.next = add i64 {turn}, {-1 if loop.reverse else 1}",
+        ]
         if loop.count is None:
             live = self.typed(*value.operands)
             self.lines.append(f"{name}.going = call i1 @llvm.vector.reduce.or({live})")
         else:
-            start, stop = (loop.count - 1, -1) if loop.reverse else (0, loop.count)
-            self.lines += [
-                f"{turn} = phi i64 [{start}, {name}.enter], [{turn}.next, {name}.again]",
-                f"{turn}.next = add i64 {turn}, {-1 if loop.reverse else 1}",
-                f"{name}.going = icmp ne i64 {turn}, {stop}",
-            ]
+            self.lines.append(f"{name}.going = icmp ne i64 {turn}, {stop}")
         going = f"{name}.going"
-        if loop.count is None or loop.count >= _LONG_COUNT:
-            going = self._unless_halted(going)
+        if loop.count is None or loop.count >= runtime.LONG_LOOP:
+            going = self._unless_halted(going, turn)
         self.lines += [f"br i1 {going}, label {name}.body, label {name}.end", f"{label}.body:"]
         self.lines += self.body(loop.bit)
         for table in self.collected[loop]:
@@ -291,6 +290,5 @@ def assemble(results: Sequence[Value], nest: Nest, target: Target) -> Module:
             scratch=writer.scratch,
             stack=target.lanes * sum(value.dtype.itemsize for value in values),
             c_functions=tuple(sorted(writer.c_functions)),
-            has_loops=any(value.operation == "loop" for value in values),
         ),
     )

@@ -12,7 +12,7 @@ from cftjax.engine.llvm import machine, runtime
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.signature import Curve, Signature
 from cftjax.engine.storing import Builder, Source, program_of
-from cftjax.engine.workers import cores
+from cftjax.engine.workers import cores, halted_if_slow
 
 if TYPE_CHECKING:
     from cftjax.engine.llvm.assembly import Module
@@ -86,13 +86,14 @@ def source_of(
     return Source(text=f"{case.layout}\n{module.text}", compile=compiled)
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class VectorProgram:
     """Machine code that is loaded. One serves chunks and curves of any length."""
 
     function: Callable[..., None]
     layout: Layout
     needs: runtime.Needs
+    has_been_slow: bool = False  # over one chunk, which was then halted and given to a worker
     backend = "llvm"
     device_kind = "cpu"
 
@@ -104,8 +105,15 @@ class VectorProgram:
     def memory(self) -> int:
         return self.needs.scratch
 
-    def returns_promptly(self, own_code: bool) -> bool:
-        return self.needs.stack <= _SMALL_STACK and (own_code or not self.needs.has_loops)
+    def ran_in_place(self, columns: Columns, count: int) -> bool:
+        if self.needs.stack > _SMALL_STACK or self.has_been_slow:
+            return False
+        with halted_if_slow(columns.halt):
+            self.bind(columns)(0, count)
+        if columns.halt[0]:
+            self.has_been_slow = True
+            return False
+        return True
 
     def chunk_length(self, size: int, count: int) -> int:
         even = max(count // (_CHUNKS_PER_THREAD * self.threads), size // _SHORTEST_SHARE)
@@ -118,7 +126,8 @@ class VectorProgram:
 
         def compute(start: int, stop: int) -> None:
             scratch = np.empty(self.needs.scratch + runtime.ALIGNMENT, np.uint8)
-            aligned = scratch.ctypes.data + -scratch.ctypes.data % runtime.ALIGNMENT
+            address = scratch.ctypes.data
+            aligned = address + -address % runtime.ALIGNMENT
             self.function(addresses, aligned, halt, start, stop, columns.points, columns.stride)
 
         return compute

@@ -10,6 +10,8 @@ from typing import NamedTuple, Protocol
 ALIGNMENT = 128
 """Of the scratch memory and of each table in it: the size of the widest vector."""
 KERNEL_NAME = "kernel"
+LONG_LOOP = 64
+"""A loop can be halted from this turn on. It is a power of two."""
 _VECTORS_AHEAD = 4  # a processor does not foresee the next rows of so many columns by itself
 # Vectors of two registers run a tenth faster in a program of fewer values, and compile twice as
 # slowly. A larger program gains nothing by them.
@@ -40,7 +42,6 @@ class Needs(NamedTuple):
     scratch: int  # bytes, for as many cases as the target's ``table_width``
     stack: int  # bytes, if every value were spilled
     c_functions: tuple[str, ...]
-    has_loops: bool
 
 
 class Target(Protocol):
@@ -62,6 +63,9 @@ class Target(Protocol):
 
     def column_access(self, scalar: str) -> str:
         """The functions ``get`` and ``put``, which read and write rows of a column."""
+
+    def halt_word(self, name: str, turn: str) -> str:
+        """The line that reads the word at ``%halt``, in this turn of a loop."""
 
     def routine(self, operation: str, scalar: str) -> str | None:
         """The function ``@operation.scalar``, if it should take the place of the instruction."""
@@ -195,6 +199,9 @@ call void @llvm.masked.scatter({vector} %value, <{lanes} x ptr> %pointers,
   <{lanes} x i1> splat (i1 true))
 ret void
 }}"""
+
+    def halt_word(self, name: str, turn: str) -> str:
+        return f"{name} = load volatile i32, ptr %halt"
 
     def routine(self, operation: str, scalar: str) -> None:
         """A CPU has an instruction or an intrinsic for every operation."""
