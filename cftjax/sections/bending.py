@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.pytree import Real
+from cftjax._numerics.repeating import for_each
 from cftjax.sections.bending_path import BendingPath, Condition, LoadedPlane
 from cftjax.sections.scaled import ScaledSection
 from cftjax.sections.settling import FURTHER_STARTS, is_within_limits, settle
@@ -82,7 +83,8 @@ def _of_limit_points(given: tuple[BendingPath, Array, Array, Array], points: Arr
     path, conditions, peak_level, drop = given
     dropped = drop * points[1, 2]
     peak_level = jnp.where(conditions[1] == Condition.DROP, dropped, peak_level)
-    return jax.vmap(path.equations)(points, conditions, jnp.array([dropped, peak_level, dropped]))
+    levels = jnp.array([dropped, peak_level, dropped])
+    return for_each(lambda item: path.equations(*item), (points, conditions, levels))
 
 
 def has_yielded(section: ScaledSection, point: LoadedPlane) -> Array:
