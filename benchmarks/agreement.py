@@ -60,7 +60,7 @@ def wide_cases(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:
     return cases.assign(**dict(zip(numbers, values.T, strict=True)))
 
 
-def _scales(table: pd.DataFrame, wrt: list[str]) -> pd.DataFrame:
+def scales_of(table: pd.DataFrame, wrt: list[str]) -> pd.DataFrame:
     """A value's own size or its column's median; for a slope, at least that over the input."""
     sizes = table[table.attrs["cftjax"]["outputs"]].select_dtypes(float).abs()
     scales = sizes.clip(lower=sizes.median(), axis=1)
@@ -112,7 +112,7 @@ def agreement(
 
     ours = sweep(cases, on_cpu, "cpu")
     theirs = sweep(cases, backend, device)
-    scales = _scales(theirs, wrt)
+    scales = scales_of(theirs, wrt)
     gaps = differences(ours, theirs, scales)
     differing, generator = gaps > TOLERANCE, np.random.default_rng(1)
     moved = np.zeros(count)

@@ -5,6 +5,8 @@ analysis agrees with the CPU.
 """
 
 import argparse
+import contextlib
+import itertools
 import os
 import subprocess
 import sys
@@ -21,44 +23,68 @@ from cftjax.engine.workers import cores
 
 ROOT = Path(__file__).parent.parent
 MINUTES = 7.5
-# Compiling for XLA takes most of the time. It is done on all cores at once, before any timing.
-AGREEMENT_SHARE = 0.55
 NO_CACHES = {"CFTJAX_CACHE": "off", "CUDA_CACHE_DISABLE": "1"}
+USUAL_TOOLKIT = Path("/usr/local/cuda")
+AGREEMENT_COLUMNS = (
+    *("back end", "analysis", "cases", "ok", "median"),
+    *("differing", "other status", "on a tie", "largest"),
+)
+TIMING_COLUMNS = "work", "peer", "peer, per s", "cuda, per s", "ratio"
 
 
 class Tasks:
     """Runs the tasks of ``benchmarks.gpu_tasks``, and remembers those that did not pass."""
 
     def __init__(self, seconds: float) -> None:
-        self.started = time.monotonic()
-        self.seconds = seconds
+        self.end = time.monotonic() + seconds
         self.faults: list[str] = []
 
+    def deadline(self, share: float) -> float:
+        """The moment at which this share of the remaining time will have passed."""
+        now = time.monotonic()
+        return now + share * (self.end - now)
+
     def run(
-        self, task: Sequence[str], until: float = 1.0, variables: Mapping[str, str] | None = None
+        self, task: Sequence[str], deadline: float, variables: Mapping[str, str] | None = None
     ) -> bool:
-        """Print a task's rows. It is stopped once this share of the whole time has passed."""
-        left = self.started + until * self.seconds - time.monotonic()
+        """Run a task, which prints its own rows, and tell whether it passed in time."""
         # Several processes share the card, and only XLA's need JAX to start on it.
         environment = {**os.environ, "XLA_PYTHON_CLIENT_PREALLOCATE": "false", **(variables or {})}
-        if "xla" not in task:
+        if not any("xla" in word for word in task):
             environment["JAX_PLATFORMS"] = "cpu"
+        if USUAL_TOOLKIT.is_dir():  # for libdevice, if no wheel has brought it
+            environment.setdefault("CUDA_HOME", str(USUAL_TOOLKIT))
         command = [sys.executable, "-m", "benchmarks.gpu_tasks", *task]
-        try:
-            if left <= 0:
-                raise subprocess.TimeoutExpired(command, left)
-            done = subprocess.run(
-                command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=left
-            )
-        except subprocess.TimeoutExpired:
-            self.faults.append(f"NOT REACHED in the time allowed: {' '.join(task)}")
-            return False
-        print(done.stdout, end="", flush=True)
-        if done.returncode:
-            cause = (done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1]
-            self.faults.append(f"FAILED: {' '.join(task)}: {cause}")
-            print(self.faults[-1], file=sys.stderr, flush=True)
-        return not done.returncode
+        fault = f"NOT REACHED in the time allowed: {' '.join(task)}"
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            if (left := deadline - time.monotonic()) > 0:
+                done = subprocess.run(
+                    command, cwd=ROOT, env=environment, stderr=subprocess.PIPE, timeout=left
+                )
+                if not done.returncode:
+                    return True
+                said = done.stderr.decode(errors="replace").strip().splitlines()
+                fault = f"FAILED: {' '.join(task)}: {said[-1] if said else done.returncode}"
+        self.faults.append(fault)
+        return False
+
+    def run_together(self, tasks: Sequence[Sequence[str]], share: float) -> list[bool]:
+        """Run tasks on all cores at once, for at most this share of the remaining time."""
+        deadline = self.deadline(share)
+        with ThreadPoolExecutor(cores()) as pool:
+            return list(pool.map(lambda task: self.run(task, deadline), tasks))
+
+    def verdict(self, subject: str) -> bool:
+        """Print and forget the faults so far, and tell whether there were none."""
+        faults, self.faults = self.faults, []
+        print(
+            "",
+            *faults,
+            f"{subject} {'has NOT passed' if faults else 'passed'}.",
+            sep="\n",
+            flush=True,
+        )
+        return not faults
 
 
 def heading(title: str, *columns: str) -> None:
@@ -66,38 +92,47 @@ def heading(title: str, *columns: str) -> None:
     print(f"\n{title}\n\n| {' | '.join(columns)} |\n{'|---' * len(columns)}|", flush=True)
 
 
-def on_a_card(analyses: Sequence[cftjax.Analysis], sweeps: Sequence[str], minutes: float) -> bool:
-    """Print every table, and tell whether all passed. The CUDA back end comes first in each."""
-    tasks = Tasks(60 * minutes)
-    if not tasks.run(["describe"]):
-        return False
+def check_cuda(tasks: Tasks, analyses: Sequence[cftjax.Analysis], sweeps: Sequence[str]) -> bool:
+    """Its agreement with the CPU, its rates beside the CPU's, and its first answers."""
+    heading("CUDA: agreement with the CPU", *AGREEMENT_COLUMNS)
+    agreeing = [("agree", "cuda", analysis.name) for analysis in analyses if analysis.vectorised]
+    tasks.run_together([*agreeing, ("try_float32",)], share=0.4)
+    tasks.run(["try_interrupt"], tasks.deadline(0.2))  # alone, as it holds the card
 
-    columns = "cases", "ok", "median", "differing", "other status", "on a tie", "largest"
-    heading("Agreement with the CPU", "back end", "analysis", *columns)
-    slowest_first = sorted(analyses, key=lambda analysis: analysis.chunk_size)
-    queue = [
-        *(("agree", "cuda", analysis.name) for analysis in slowest_first if analysis.vectorised),
-        *(("prepare", "xla", name) for name in sweeps),
-        *(("agree", "xla", analysis.name) for analysis in slowest_first),
-    ]
-    with ThreadPoolExecutor(cores()) as pool:
-        ended = pool.map(lambda task: tasks.run(task, until=AGREEMENT_SHARE), queue)
-        passed = dict(zip(queue, ended, strict=True))
-
-    columns = "work", "peer", "peer, per s", "cuda, per s", "ratio"
-    heading("Whole sweeps, table included", *columns)
+    heading("CUDA: whole sweeps, table included", *TIMING_COLUMNS)
     for name in sweeps:
-        peers = ["llvm", "xla"] if passed["prepare", "xla", name] else ["llvm"]
-        tasks.run(["time_sweep", name, *peers])
+        tasks.run(["time_sweep", name, "llvm"], tasks.deadline(0.25))
 
-    heading("The first answer: a whole process, with no caches", "work", "seconds")
+    heading("CUDA: the first answer of a whole process, with no caches", "work", "seconds")
     for name in sweeps:
         started = time.monotonic()
-        if tasks.run(["first_answer", name], variables=NO_CACHES):
+        if tasks.run(["first_answer", name], tasks.deadline(0.25), NO_CACHES):
             print(f"| {SWEEPS[name].work} | {time.monotonic() - started:.1f} |", flush=True)
+    return tasks.verdict("The CUDA back end")
 
-    print("\n" + ("\n".join(tasks.faults) or "All passed."))
-    return not tasks.faults
+
+def check_xla(tasks: Tasks, analyses: Sequence[cftjax.Analysis], sweeps: Sequence[str]) -> bool:
+    """Its agreement with the CPU, and its rates. All its compiling is done before any timing."""
+    heading("XLA: agreement with the CPU", *AGREEMENT_COLUMNS)
+    preparing = [("prepare_xla", name) for name in sweeps]
+    agreeing = [("agree", "xla", analysis.name) for analysis in analyses]
+    prepared = tasks.run_together([*preparing, *agreeing], share=0.65)
+
+    heading("CUDA beside XLA: whole sweeps, table included", *TIMING_COLUMNS)
+    for name in itertools.compress(sweeps, prepared):
+        tasks.run(["time_sweep", name, "xla"], tasks.deadline(1 if name == sweeps[-1] else 0.5))
+    return tasks.verdict("XLA on the card")
+
+
+def on_a_card(analyses: Sequence[cftjax.Analysis], sweeps: Sequence[str], minutes: float) -> bool:
+    """Print every table, and tell whether both back ends passed."""
+    tasks = Tasks(60 * minutes)
+    if not tasks.run(["describe"], tasks.end):
+        sys.exit(tasks.faults[0])
+    slowest_first = sorted(analyses, key=lambda analysis: analysis.chunk_size)
+    cuda_passed = check_cuda(tasks, slowest_first, sweeps)
+    xla_passed = check_xla(tasks, slowest_first, sweeps)
+    return cuda_passed and xla_passed
 
 
 def main() -> None:

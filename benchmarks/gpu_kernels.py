@@ -12,9 +12,10 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 import cftjax
 from benchmarks.agreement import two_inputs
@@ -72,12 +73,22 @@ def usual_signature(analysis: cftjax.Analysis, with_derivatives: bool) -> Signat
     along = [item.name for item in analysis.inputs if item.curve and item.name in cases][:1]
     grid = {name: np.unique(cases.pop(name))[:3] for name in along}
     wrt = two_inputs(analysis, cases) if with_derivatives else None
+    return job_of(analysis, cases, grid, wrt).signature
+
+
+def job_of(
+    analysis: cftjax.Analysis,
+    cases: pd.DataFrame,
+    inputs: dict[str, Any],
+    wrt: list[str] | None = None,
+    **settings: str,
+) -> Job:
+    """A sweep that is planned, and not yet compiled."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cftjax.InputWarning)
-        plan = plan_sweep(
-            analysis, gather_cases(analysis, grid, cases, None, "random", 0), None, wrt
-        )
-    return Job.of(plan, plan_reduction(plan, ReductionConfig())).signature
+        gathered = gather_cases(analysis, inputs, cases, None, "random", 0)
+        plan = plan_sweep(analysis, gathered, None, wrt)
+    return Job.of(plan, plan_reduction(plan, ReductionConfig()), **settings)
 
 
 def ptxas() -> str:

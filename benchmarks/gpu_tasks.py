@@ -5,24 +5,32 @@ Usage: python -m benchmarks.gpu_tasks TASK ARGUMENT ...
 A task prints its rows, and exits with a message if it fails.
 """
 
+import contextlib
+import functools
+import signal
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+import jax
 import numpy as np
 import pandas as pd
 
 import cftjax
-from benchmarks.agreement import agreement
-from benchmarks.studies import study
+from benchmarks.agreement import TOLERANCE, agreement, differences, scales_of
+from benchmarks.gpu_kernels import job_of
+from benchmarks.studies import request_of, study
 from benchmarks.timing import Ratio, seconds
 from cftjax.engine.cuda import driver
 from cftjax.engine.workers import cores
 
 ROUNDS = 5
-_TIMING_SECONDS = 10  # after which no further round is begun
+_TIMING_SECONDS = 4  # after which no further round is begun
 _AGREEING_CASES = {1: 8, 8: 96, 16: 256}  # by the declared chunk size
+_COMPARED_ROWS = 200_000
+_SHARE_ON_A_TIE = 1e-3
 _COPIED_BYTES = 2**25
 _COPIES = 16
 
@@ -33,15 +41,15 @@ class Sweep(NamedTuple):
     work: str
     count: int
     count_on_cpu: int  # smaller where the CPU would take many seconds; its rate is the same
-    is_bound_by_copying: bool = False
+    copies_much: bool = False
 
 
 SWEEPS = {
     "columns": Sweep("column strengths", 500_000, 125_000),
-    "curves": Sweep("moment-curvature curves", 100_000, 100_000),
+    "curves": Sweep("moment-curvature curves", 100_000, 100_000, copies_much=True),
     "cantilevers": Sweep("cycled cantilevers", 65_536, 4096),
-    "sections": Sweep("square CFTs", 4_000_000, 4_000_000, is_bound_by_copying=True),
-    "girders": Sweep("girders", 4_000_000, 4_000_000, is_bound_by_copying=True),
+    "sections": Sweep("square CFTs", 4_000_000, 4_000_000, copies_much=True),
+    "girders": Sweep("girders", 4_000_000, 4_000_000, copies_much=True),
     "checks": Sweep("code checks", 2_000_000, 2_000_000),
 }
 ON_CPU = {"backend": "llvm", "device": "cpu"}
@@ -68,9 +76,39 @@ def agree(backend: str, name: str) -> None:
         sys.exit("the card and the CPU disagree")
 
 
-def prepare(backend: str, name: str) -> None:
-    """Leave a sweep's kernel in the cache."""
-    study(name, SWEEPS[name].count, **on_card(backend))()
+def try_float32() -> None:
+    """With no call of a library, the card must give the CPU's very bits."""
+    ours, theirs = (
+        study("sections", 200_000, precision="float32", **settings)()
+        for settings in (on_card("cuda"), ON_CPU)
+    )
+    if not ours.equals(theirs):
+        sys.exit("the card and the CPU disagree in float32")
+
+
+def try_interrupt() -> None:
+    """Interrupt a kernel that would never end. The card must be idle at once, and still right."""
+
+    def doubled(x: jax.Array) -> dict[str, jax.Array]:
+        return {"y": jax.lax.while_loop(lambda y: y < 100, lambda y: 2 * y, x)}
+
+    doubling = cftjax.Analysis("doubling", doubled, (cftjax.Input("x"),), (cftjax.Output("y"),))
+    sweep = functools.partial(cftjax.sweep, doubling, backend="cuda")
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    for _ in range(len(driver.streams().all) + 1):  # a stream that stayed busy would now be missed
+        if (sweep(x=[3] * 5000).y != 192).any():
+            sys.exit("a sweep after an interrupt is wrong")
+        threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+        with contextlib.suppress(KeyboardInterrupt):
+            sweep(x=0)
+            sys.exit("an endless kernel has ended")
+
+
+def prepare_xla(name: str) -> None:
+    """Leave XLA's program for a sweep in the cache."""
+    analysis, cases, inputs = request_of(name, SWEEPS[name].count)
+    job = job_of(cftjax.get_analysis(analysis), cases, inputs, **on_card("xla"))
+    job.kernel(job.plan.cases.count)
 
 
 def first_answer(name: str) -> None:
@@ -101,34 +139,52 @@ def _result_bytes(table: pd.DataFrame) -> float:
     return table[computed].memory_usage(index=False).sum()
 
 
-def time_sweep(name: str, *peers: str) -> None:
-    """Whole sweeps on the CUDA back end, in turn with these peers: ``llvm``, ``xla``, or both."""
+def _check_rows(ours: pd.DataFrame, theirs: pd.DataFrame) -> None:
+    """Exit unless a sample of rows is the same. A few may lie on a tie."""
+    rows = np.random.default_rng(0).choice(len(theirs), min(len(theirs), _COMPARED_ROWS), False)
+    ours, theirs = ours.iloc[rows], theirs.iloc[rows]
+    gaps = differences(ours, theirs, scales_of(theirs, []))
+    if (differing := int((gaps > TOLERANCE).sum())) > _SHARE_ON_A_TIE * len(rows):
+        sys.exit(f"{differing:,} of {len(rows):,} rows differ between the two")
+
+
+def time_sweep(name: str, peer: str) -> None:
+    """Whole sweeps on the CUDA back end, in turn with the same on ``llvm`` or ``xla``."""
     sweep = SWEEPS[name]
-    counts = {"cuda": sweep.count, "llvm": sweep.count_on_cpu, "xla": sweep.count}
-    works = {
-        backend: study(name, counts[backend], **(ON_CPU if backend == "llvm" else on_card(backend)))
-        for backend in ("cuda", *peers)
-    }
-    bytes_per_case = _result_bytes(works["cuda"]()) / sweep.count
-    for peer in peers:
-        works[peer]()
-    rates = {backend: [] for backend in works}
+    analysis, cases, inputs = request_of(name, sweep.count)
+    if peer == "llvm":
+        title = f"the vector back end, on {cores()} cores"
+        step = sweep.count // sweep.count_on_cpu
+        settings = ON_CPU
+    else:
+        title = "XLA, on the card"
+        step = 1
+        settings = on_card("xla")
+    peers_cases = cases[::step].reset_index(drop=True)
+    ours = functools.partial(cftjax.sweep, analysis, cases=cases, **inputs, **on_card("cuda"))
+    theirs = functools.partial(cftjax.sweep, analysis, cases=peers_cases, **inputs, **settings)
+
+    table = ours()
+    bytes_per_case = _result_bytes(table) / sweep.count
+    points = len(table) // sweep.count
+    _check_rows(table[np.arange(len(table)) // points % step == 0] if step > 1 else table, theirs())
+    del table
+
+    rounds = []
     started = time.perf_counter()
-    for _ in range(ROUNDS):
-        for backend, work in works.items():
-            rates[backend].append(counts[backend] / seconds(work))
-        if time.perf_counter() > started + _TIMING_SECONDS:
-            break
-    ours = np.array(rates["cuda"])
-    titles = {"llvm": f"the vector back end, on {cores()} cores", "xla": "XLA, on the card"}
-    for peer in peers:
-        print(Ratio(sweep.work, titles[peer], np.array(rates[peer]), ours), flush=True)
-    if sweep.is_bound_by_copying and "llvm" in peers:
-        bound = np.array([_copying_rate() / bytes_per_case for _ in ours])
-        print(Ratio(sweep.work, "only copying their results", bound, ours))
+    while len(rounds) < ROUNDS and time.perf_counter() < started + _TIMING_SECONDS:
+        rounds.append((len(peers_cases) / seconds(theirs), len(cases) / seconds(ours)))
+    their_rates, our_rates = np.transpose(rounds)
+    print(Ratio(sweep.work, title, their_rates, our_rates), flush=True)
+    if sweep.copies_much and peer == "llvm":
+        bound = np.array([_copying_rate() / bytes_per_case for _ in rounds])
+        print(Ratio(sweep.work, "only copying their results", bound, our_rates))
 
 
-TASKS = {task.__name__: task for task in (describe, agree, prepare, first_answer, time_sweep)}
+TASKS = {
+    task.__name__: task
+    for task in (describe, agree, try_float32, try_interrupt, prepare_xla, first_answer, time_sweep)
+}
 
 if __name__ == "__main__":
     try:

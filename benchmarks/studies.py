@@ -53,8 +53,8 @@ def random_members(count: int, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame(tube | loads | {"e_bot": e_top * uniform(-1, 1, count)})
 
 
-def study(name: str, count: int, **settings: str) -> Callable[[], pd.DataFrame]:
-    """The sweep of so many cases, whose table of cases is made already."""
+def request_of(name: str, count: int) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+    """A study's analysis, its table of so many cases, and its other inputs."""
     inputs: dict[str, Any] = {}
     if name == "sections":
         analysis, cases = "cft_superposed_strain", uniform_cases(SECTIONS, count)
@@ -76,6 +76,12 @@ def study(name: str, count: int, **settings: str) -> Callable[[], pd.DataFrame]:
     else:
         analysis, inputs = "cft_moment_curvature", {"along": np.linspace(0, 1, CURVE_POINTS)}
         cases = random_members(count).drop(columns=["L", "e_top", "e_bot"])
+    return analysis, cases, inputs
+
+
+def study(name: str, count: int, **settings: str) -> Callable[[], pd.DataFrame]:
+    """The sweep of so many cases, whose table of cases is made already."""
+    analysis, cases, inputs = request_of(name, count)
     return lambda: cftjax.sweep(analysis, cases=cases, **inputs, **settings)
 
 

@@ -56,7 +56,7 @@ def by_cuda(function, *columns):
         addresses = [stream.address + offset for offset in (8, scratch, 0)]
         kernel = driver.function_on(stream.card, ptx)
         stream.launch(kernel, count, [*addresses, module.needs.scratch, count, 1])
-        stream.wait(NO_HALT)
+        stream.wait(NO_HALT, 0)
         stream.download(0, int(scratch))
         return [array.copy() for array in arrays[len(columns) :]]
 

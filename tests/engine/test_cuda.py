@@ -17,6 +17,7 @@ import pytest
 from typer.testing import CliRunner
 
 import cftjax
+from benchmarks import gpu_tasks
 from benchmarks.agreement import agreement, wide_cases
 from benchmarks.gpu_kernels import assembled, usual_signature
 from cftjax import Input, InputError, Normal, Output, Uniform, sweep
@@ -221,10 +222,25 @@ def test_a_wrong_derivative_is_noticed_and_nothing_is_saved(machine_with, tmp_pa
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.toml", "mine.py"]
 
 
-def test_failing_rows_do_not_earn_a_card_its_trust(machine_with, euler):
+@pytest.mark.parametrize("chunk_size", [None, 50])
+def test_one_number_among_failing_rows_is_checked(machine_with, euler, chunk_size):
     machine_with(Card(), edit=lambda ptx: ptx.replace("div.rn", "mul.rn"))
     with pytest.raises(InputError, match="disagree"):
-        sweep(euler, I=[-1] * 900 + [1e6], L=1000, chunk_size=50, backend="cuda")
+        sweep(
+            euler, I=[-1] * 901 + [1e6] + [-1] * 98, L=1000, chunk_size=chunk_size, backend="cuda"
+        )
+
+
+def test_a_kernel_that_was_halted_unasked_gives_no_number(cards, euler, monkeypatch):
+    wait = calls.Stream.wait
+
+    def wait_and_halt(stream, halt, offset):
+        wait(stream, halt, offset)
+        cards.card.bytes_at(stream.address + offset, 1)[:] = 1
+
+    monkeypatch.setattr(calls.Stream, "wait", wait_and_halt)
+    with pytest.raises(InputError, match="was halted unasked"):
+        sweep(euler, I=1e6, L=1000, backend="cuda")
 
 
 def test_a_last_digit_on_a_tie_is_no_disagreement(machine_with):
@@ -246,6 +262,7 @@ def test_a_last_digit_on_a_tie_is_no_disagreement(machine_with):
         ([Card()], {"failing": {"cuModuleLoadData": 222}}, "PTX_VERSION; update NVIDIA's driver"),
         ([Card()], {"failing": {"cuMemAlloc": 2}}, r"needs \d+ kB on .*OUT_OF_MEMORY; end other"),
         ([Card()], {"failing": {"cuMemAllocHost": 2}}, "kB of pinned memory on the host"),
+        ([Card()], {"failing": {"cuStreamQuery": 12345}}, "unknown answer .*12345.* restart"),
         ([Card()], {"failing": {"cuLaunchKernel": 2}}, "OUT_OF_MEMORY; end other programs"),
         ([Card()], {"failing": {"cuStreamQuery": 702}}, "TIMEOUT; .* a card that drives no screen"),
     ],
@@ -313,7 +330,7 @@ def test_launches_fit_a_small_memory(machine_with, euler):
     machine_with(card)
     for _ in range(2):  # the second time, its own buffers count as free
         same_on_both(euler, I=range(1, 2049), L=1000)
-    assert set(card.launches) == {256}
+    assert 256 < max(card.launches) <= 384
     assert card.free() > card.memory / 2
 
 
@@ -359,6 +376,22 @@ def test_nvidias_assembler_takes_a_kernel_for_each_card():
     assert signature.curve
     assert [row.architecture for row in rows] == ["sm_80", "sm_90"]
     assert all(32 < row.registers <= 255 for row in rows)
+
+
+def test_the_benchmark_times_only_a_sweep_that_is_right(machine_with, monkeypatch, capsys):
+    monkeypatch.setitem(gpu_tasks.SWEEPS, "girders", gpu_tasks.Sweep("girders", 3000, 1000, True))
+    monkeypatch.setattr(gpu_tasks, "_COPIED_BYTES", 2**16)
+    machine_with(Card())
+    gpu_tasks.time_sweep("girders", "llvm")
+    peers = [row.split(" | ")[1] for row in capsys.readouterr().out.splitlines()]
+    assert [peer.split(",")[0] for peer in peers] == [
+        "the vector back end",
+        "only copying their results",
+    ]
+    machine_with(Card(), edit=lambda ptx: ptx.replace("sub.rn", "add.rn", 1))
+    monkeypatch.setattr(program, "CHECKED_CASES", 0)
+    with pytest.raises(SystemExit, match="of 1,000 rows differ"):
+        gpu_tasks.time_sweep("girders", "llvm")
 
 
 def test_a_row_has_the_same_bits_among_any_others(cards):

@@ -39,6 +39,12 @@ def _on_cpu(kernel: Kernel, inputs: _Arrays, like: _Arrays, halt: NDArray[np.int
     return results
 
 
+def _some_of(cases: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Evenly spread, from the first to the last."""
+    places = np.linspace(0, len(cases) - 1, min(len(cases), CHECKED_CASES))
+    return cases[places.round().astype(int)]
+
+
 def _nudged(inputs: _Arrays) -> Iterator[_Arrays]:
     """The inputs, with each in turn a little larger and a little smaller."""
     for place, array in enumerate(inputs):
@@ -85,13 +91,15 @@ def check_against_cpu(
     Raises:
         InputError: If the card's results are not the CPU's.
     """
-    count = len(results[0])
-    sample = np.linspace(0, count - 1, min(count, CHECKED_CASES)).round().astype(int)
-    inputs = [array[sample] for array in inputs]
-    results = [array[sample] for array in results]
     layout = kernel.program.layout
     statuses = np.array([status for status, _ in layout.causes])
     place_of_cause = len(layout.values)
+    is_ok = np.isin(results[place_of_cause], np.flatnonzero(statuses == Status.OK))
+    solved = np.flatnonzero(is_ok.any(axis=1))
+    # Where most cases fail, a sample by place alone could miss every number.
+    sample = np.union1d(_some_of(np.arange(len(is_ok))), _some_of(solved))
+    inputs = [array[sample] for array in inputs]
+    results = [array[sample] for array in results]
 
     expected = _on_cpu(kernel, inputs, results, halt)
     answers = [[array] for array in expected]
@@ -118,4 +126,4 @@ def check_against_cpu(
                 f"{_shown(layout, name, each[0][at])} on the CPU, where {given}. Please report "
                 f"this; meanwhile choose the backend xla, {OR_THE_CPU}"
             )
-    return int((statuses[expected[place_of_cause]] == Status.OK).any(axis=1).sum())
+    return len(np.intersect1d(sample, solved))

@@ -24,6 +24,7 @@ STREAMS_PER_CARD = 4
 """So many chunks are under way on a card, so that some are copied while others run."""
 _OLDEST_CARD = 60  # its compute capability, times ten
 _LONGEST_NAME = 256
+_DEFAULT_STREAM = 0
 _LONGEST_NAP = 0.01  # seconds between two looks at a running kernel
 _NAP_SHARE = 0.05  # of the time that it has run
 
@@ -54,15 +55,25 @@ def _bindings() -> Any:
     return driver
 
 
-def _call(name: str, *arguments: Any) -> Any:
-    """Call a function of the driver, and return its result, or a tuple if it has several."""
+def _answer(name: str, *arguments: Any) -> tuple[Any, ...]:
+    """Call a function of the driver, and return its status and its results."""
+    function = getattr(_bindings(), name)
     try:
-        status, *results = getattr(_bindings(), name)(*arguments)
+        return function(*arguments)
+    except (KeyError, ValueError) as error:  # a status that is newer than the bindings
+        raise InputError(
+            f"NVIDIA's driver gave {name} an unknown answer ({error}); {_USUAL_CURE}, {OR_THE_CPU}"
+        ) from None
     except RuntimeError as error:  # the driver's library is missing, or lacks this function
         raise InputError(
             f"NVIDIA's driver is missing, or too old to have {name}; on a machine with an NVIDIA "
             f"card, install a current driver, {OR_THE_CPU}"
         ) from error
+
+
+def _call(name: str, *arguments: Any) -> Any:
+    """The result of a function of the driver, or a tuple if it has several. A fault is raised."""
+    status, *results = _answer(name, *arguments)
     _check(name, status)
     return results[0] if len(results) == 1 else tuple(results)
 
@@ -81,8 +92,10 @@ def libdevice() -> Path:
         from cuda import pathfinder
 
         return Path(pathfinder.find_bitcode_lib("device"))
-    except (ImportError, RuntimeError):
-        raise InputError(f"NVIDIA's libdevice is not found; {INSTALL}") from None
+    except (ImportError, AttributeError, RuntimeError):  # no pathfinder, an old one, or no file
+        raise InputError(
+            f"NVIDIA's libdevice is not found; {INSTALL}, or set CUDA_HOME to a toolkit's folder"
+        ) from None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -222,19 +235,20 @@ class Stream:
         block = BLOCK, 1, 1
         _call("cuLaunchKernel", function, *grid, *block, 0, self._handle, pointers.ctypes.data, 0)
 
-    def wait(self, halt: NDArray[np.int32]) -> None:
-        """Sleep until all work is done. Once ``halt`` is set, copy it to the buffer's first word.
+    def wait(self, halt: NDArray[np.int32], offset: int) -> None:
+        """Sleep until all work is done. Once ``halt`` is set, copy it to this place on the card.
 
         The driver's own wait would keep a core busy, and could not pass a halt on.
         """
-        bindings = _bindings()
         started = time.perf_counter()
         while True:
-            (status,) = bindings.cuStreamQuery(self._handle)
-            if status != bindings.CUresult.CUDA_ERROR_NOT_READY:
+            (status,) = _answer("cuStreamQuery", self._handle)
+            if status != _bindings().CUresult.CUDA_ERROR_NOT_READY:
                 return _check("cuStreamQuery", status)
             if halt[0]:
-                _call("cuMemcpyHtoD", self.address, halt.ctypes.data, halt.nbytes)
+                _call("cuMemcpyHtoD", self.address + offset, halt.ctypes.data, halt.nbytes)
+                # That call may return before its copy lands, which could then halt a later kernel.
+                _call("cuStreamSynchronize", _DEFAULT_STREAM)
             time.sleep(min(_NAP_SHARE * (time.perf_counter() - started), _LONGEST_NAP))
 
     def download(self, start: int, stop: int) -> None:

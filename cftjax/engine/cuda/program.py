@@ -1,5 +1,6 @@
 """The CUDA back end as the compiler sees it: a signature in, and launches on every card out."""
 
+import bisect
 import collections
 import dataclasses
 import functools
@@ -79,11 +80,13 @@ class PtxBuilder:
 class _Packing(NamedTuple):
     """Where each part of a launch lies in a stream's two buffers, as offsets in bytes.
 
-    The order is: the word that halts the kernel, a pointer to each column, the columns of inputs,
-    those of results, and on the card alone the scratch memory.
+    The order is: a pointer to each column, the columns of inputs, the word that halts the kernel,
+    the columns of results, and on the card alone the scratch memory. The halt word is copied both
+    ways, so that the results come with a proof that no loop was cut short.
     """
 
     columns: list[int]
+    halt: int
     results: int
     scratch: int
     end: int
@@ -133,17 +136,20 @@ class CudaProgram:
         return functools.partial(self._compute, columns)
 
     def _packing(self, count: int) -> _Packing:
+        input_count = len(self._on_cpu.signature.inputs)
+        columns = [count * numbers * dtype.itemsize for dtype, numbers in self._columns]
         sizes = [
+            _POINTER_BYTES * len(columns),
+            *columns[:input_count],
             _ALIGNMENT,
-            _POINTER_BYTES * len(self._columns),
-            *(count * numbers * dtype.itemsize for dtype, numbers in self._columns),
+            *columns[input_count:],
             math.ceil(count / WARP) * self._code.needs.scratch,
         ]
-        ends = list(itertools.accumulate(math.ceil(x / _ALIGNMENT) * _ALIGNMENT for x in sizes))
-        columns = ends[1:-2]
-        first_result = len(self._on_cpu.signature.inputs)
+        ends = itertools.accumulate(math.ceil(size / _ALIGNMENT) * _ALIGNMENT for size in sizes)
+        *starts, scratch, end = ends
+        halt = starts.pop(input_count)
         return _Packing(
-            columns=columns, results=columns[first_result], scratch=ends[-2], end=ends[-1]
+            columns=starts, halt=halt, results=starts[input_count], scratch=scratch, end=end
         )
 
     def _most_cases_on(self, card: driver.Card) -> int:
@@ -157,16 +163,18 @@ class CudaProgram:
                 f"for fewer outputs or points, {driver.OR_THE_CPU}"
             )
         room = min(share * available, _MOST_ON_CARD)
-        count = _CASES_PER_MULTIPROCESSOR * card.multiprocessors
-        while count > 1:
+
+        def is_too_many(count: int) -> bool:
             packing = self._packing(count)
-            if packing.end <= room and packing.scratch <= _MOST_PINNED:
-                break
-            count //= 2
-        return count
+            return packing.end > room or packing.scratch > _MOST_PINNED
+
+        counts = range(1, _CASES_PER_MULTIPROCESSOR * card.multiprocessors + 1)
+        return max(bisect.bisect_left(counts, True, key=is_too_many), 1)
 
     def _compute(self, columns: Columns, start: int, stop: int) -> None:
         with self._streams.borrowed() as stream:
+            largest = self._packing(min(stop - start, self.most_cases))
+            stream.reserve(on_card=largest.end, on_host=largest.scratch)
             while start < stop and not columns.halt[0]:
                 count = min(stop - start, self._launch_size[stream.card])
                 self._launch(stream, columns, start, start + count)
@@ -177,7 +185,6 @@ class CudaProgram:
         card = stream.card
         count = stop - start
         packing = self._packing(count)
-        stream.reserve(on_card=packing.end, on_host=packing.scratch)
         staged = [
             np.ndarray((count, numbers), dtype, stream.pinned, offset)
             for (dtype, numbers), offset in zip(self._columns, packing.columns, strict=True)
@@ -185,8 +192,9 @@ class CudaProgram:
         inputs = staged[: len(columns.inputs)]
         results = staged[len(columns.inputs) :]
 
-        stream.pinned[:_ALIGNMENT] = 0
-        pointers: NDArray[np.uint64] = np.ndarray(len(staged), np.uint64, stream.pinned, _ALIGNMENT)
+        halt_word = stream.pinned[packing.halt : packing.results]
+        halt_word[:] = 0
+        pointers: NDArray[np.uint64] = np.ndarray(len(staged), np.uint64, stream.pinned)
         pointers[:] = [stream.address + offset for offset in packing.columns]
         first_rows, rows = columns.rows(start, stop)
         for place, (column, array) in enumerate(zip(columns.inputs, inputs, strict=True)):
@@ -194,21 +202,26 @@ class CudaProgram:
 
         stream.upload(packing.results)
         arguments = {
-            "columns": stream.address + _ALIGNMENT,
+            "columns": stream.address,
             "scratch": stream.address + packing.scratch,
-            "halt": stream.address,
+            "halt": stream.address + packing.halt,
             "slab_bytes": self._code.needs.scratch,
             "count": count,
             "points": columns.points,
         }
         started = time.perf_counter()
         stream.launch(driver.function_on(card, self._code.code), count, [*arguments.values()])
-        stream.wait(columns.halt)
+        stream.wait(columns.halt, packing.halt)
         if columns.halt[0]:
             return
         if card.has_time_limit:
             self._pace(card, count, time.perf_counter() - started)
-        stream.download(packing.results, packing.scratch)
+        stream.download(packing.halt, packing.scratch)
+        if halt_word.any():
+            raise InputError(
+                f"a kernel on {card.name} was halted unasked, so its results are not used; "
+                f"run the study again, {driver.OR_THE_CPU}"
+            )
 
         if self._checked[card] < CHECKED_CASES:
             solved = check_against_cpu(self._on_cpu, card.name, inputs, results, columns.halt)

@@ -1,11 +1,11 @@
 """The LLVM text around a case on a GPU, where each thread computes one case.
 
-Neighbouring threads read neighbouring numbers, so that the loads of a warp coalesce:
+Each warp has its own slab of the scratch memory. A table there holds the numbers of the warp's 32
+cases side by side at each place, just as a CPU's table holds a vector, so its loads coalesce.
 
-- A column has a number for each case. With a curve, the results and the input along the curve
-  have a number for each point, and the points of one case follow each other.
-- Each warp has its own slab of the scratch memory. A table there holds the numbers of the warp's
-  32 cases side by side at each place, just as a CPU's table holds a vector.
+A column has a number for each case. With a curve, the results and the input along the curve have a
+number for each point. The points of one case follow each other, as they usually do in the table.
+Those few stores do not coalesce, but the host need not transpose them.
 """
 
 import dataclasses

@@ -187,7 +187,8 @@ class Job:
                 single = self._kernel_of(alone, plan.cases.count // plan.points)
             except TypeError as error:
                 raise InputError(f"JAX cannot trace {alone.case} in float32: {error}") from None
-            tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]
+        tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]
+        with naming("precision"):
             check_loss(tables[0], tables[1], plan.metadata.outputs)
 
     def batch_rows(self, size: int) -> int:

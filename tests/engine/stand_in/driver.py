@@ -6,6 +6,7 @@ is asked how that is going.
 """
 
 import collections
+import contextlib
 import ctypes
 import dataclasses
 import functools
@@ -56,6 +57,7 @@ class Card:
     has_time_limit: bool = False
     allocations: dict = dataclasses.field(default_factory=dict)
     launches: list = dataclasses.field(default_factory=list)  # the threads of each
+    late_copies: list = dataclasses.field(default_factory=list)
     fault: int = 0  # once set, it is the status of every wait
 
     def free(self):
@@ -203,12 +205,20 @@ class Driver:
         require(not self.card.fault, self.card.fault)
 
     def cuStreamSynchronize(self, stream: c_void_p):
+        if not stream:  # the default one
+            with contextlib.suppress(IndexError):
+                while True:
+                    self.card.late_copies.pop()()
+            return
         while not self.thing(stream).is_idle():
             self.thing(stream).running.join()
         require(not self.card.fault, self.card.fault)
 
     def cuMemcpyHtoD(self, target: c_uint64, source: c_void_p, size: c_size_t):
-        ctypes.memmove(self.card.bytes_at(target, size).ctypes.data, source, size)
+        """From memory that is not pinned, it may land as late as the default stream's next wait."""
+        staged = np.frombuffer(ctypes.string_at(source, size), np.uint8)
+        landing = functools.partial(np.copyto, self.card.bytes_at(target, size), staged)
+        self.card.late_copies.append(landing)
 
     def cuMemcpyHtoDAsync(
         self, target: c_uint64, source: c_void_p, size: c_size_t, stream: c_void_p

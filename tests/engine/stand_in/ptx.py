@@ -78,7 +78,7 @@ def read(operand, kind):
     if re.fullmatch(r"-?(0x[0-9a-fA-F]+|\d+)U?", operand):
         number = int(operand.rstrip("U"), 0) % 2**64
         return str(int(bool(number))) if kind == "pred" else f"(({kind}){number}ull)"
-    if re.match(r"_|v\d", operand):  # an array of libdevice's, or of the kernel's own
+    if re.match(r"_(?!_\$)|v\d", operand):  # an array of libdevice's, or of the kernel's own
         return f"(u64){operand}"
     return f"{operand.replace('%', 'r_')}.{kind}"
 
@@ -113,10 +113,12 @@ def conversion(words, source):
     value = read(source, kind)
     if words[1] in ROUNDINGS:
         value = f"{ROUNDINGS[words[1]]}({value})"
-        if target[0] != "f":  # the result saturates, and NaN gives zero
+        if target[0] != "f":  # the result saturates, and NaN may give the highest bit
             count = bits_of(target) - (target[0] == "s")
             least = f"-0x1p{count}L" if target[0] == "s" else "0"
-            return f"isnan({value}) ? 0 : fmax(fmin({value}, 0x1p{count}L - 1), {least})"
+            of_nan = f"0x1p{bits_of(target) - 1}L" if "64" in kind + target else "0"
+            of_nan = f"-{of_nan}" if target[0] == "s" else of_nan
+            return f"isnan({value}) ? {of_nan} : fmax(fmin({value}, 0x1p{count}L - 1), {least})"
     elif len(words) > 3 and words[1] != "rn":
         raise KeyError(".".join(words))
     return value
