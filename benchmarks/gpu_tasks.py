@@ -71,7 +71,7 @@ def agree(backend: str, name: str) -> None:
     """Set an analysis on the card against the CPU, on wide and invalid cases."""
     analysis = cftjax.get_analysis(name)
     found = agreement(analysis, _AGREEING_CASES.get(analysis.chunk_size, 4000), **on_card(backend))
-    print(f"| {backend} {found}")
+    sys.stdout.write(f"| {backend} {found}\n")  # in one piece, as other tasks print meanwhile
     if not found.holds:
         sys.exit("the card and the CPU disagree")
 

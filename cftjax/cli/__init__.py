@@ -98,9 +98,8 @@ def run(
 ) -> None:
     """Run the sweep in a config, and write its table and plots."""
     started = time.perf_counter()
-    if (
-        device == "cpu" or scheduler or backend == "cuda"
-    ):  # JAX would reserve most of a GPU's memory
+    # JAX would reserve most of a GPU's memory.
+    if device == "cpu" or scheduler or backend == "cuda":
         os.environ.setdefault("JAX_PLATFORMS", "cpu")
     with computing(load):
         from cftjax.cli.text import status_report

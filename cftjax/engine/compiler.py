@@ -43,7 +43,7 @@ class Workload:
     """What a study will ask of a kernel.
 
     Attributes:
-        count: Of its cases, or of its curves.
+        count: The number of its cases, or of its curves.
         sample: Gives the inputs of a few of those, with the points of each curve in adjacent rows.
     """
 
@@ -147,7 +147,7 @@ class Compiler:
 
         Chunks are fitted to the workload and the device, unless the signature's size is to be kept.
         """
-        key = signature, workload and workload.count, keep_size
+        key = signature, workload.count if workload else None, keep_size
         if key not in self._kernels:
             kernel = self._chosen(signature, workload, keep_size)
             check_working_memory(kernel)
@@ -162,49 +162,60 @@ class Compiler:
 
     def _chosen(self, signature: Signature, workload: Workload | None, keep_size: bool) -> Kernel:
         analysis = signature.case.analysis
-        is_vectorised = analysis is None or analysis.vectorised
-        needs_xla = self.backend == "auto" and not is_vectorised
+        if self.backend == "xla":
+            return self._on_xla(signature, workload, keep_size)
         fallback = ""
-        if self.backend != "xla" and not needs_xla:
+        if self.backend != "auto" or analysis is None or analysis.vectorised:
             try:
-                if kernel := self._translated(signature, workload, keep_size):
-                    return kernel
+                return self._on_the_quickest(signature, workload, keep_size)
             except Untranslatable as error:
-                if self.backend != "auto":
-                    raise InputError(
-                        f"backend: {self.backend} cannot run {signature.case}, as {error}; "
-                        f"choose auto or xla"
-                    ) from None
-                needs_xla = True
                 fallback = str(error)
+        if self.backend != "auto":
+            raise InputError(
+                f"backend: {self.backend} cannot run {signature.case}, as {fallback}; "
+                f"choose auto or xla"
+            )
         declared = analysis.chunk_size if analysis else CHUNK_SIZE
         is_small = not workload or workload.count <= _CHUNKS_PER_CORE * cores() * declared
-        each = self._xla_devices(prefers_cpu=needs_xla and is_small)
+        kernel = self._on_xla(signature, workload, keep_size, prefers_cpu=is_small)
+        return dataclasses.replace(kernel, fallback=fallback)
 
-        from cftjax.engine.xla import xla_kernel
-
-        count = workload.count if workload and not keep_size else None
-        return dataclasses.replace(xla_kernel(signature, each, count), fallback=fallback)
-
-    def _translated(
+    def _on_the_quickest(
         self, signature: Signature, workload: Workload | None, keep_size: bool
-    ) -> Kernel | None:
-        """The vector or CUDA back end's kernel; or ``None``, if XLA should run it on a card."""
-        if self.backend == "cuda" or self.device == "gpu":
-            return _cuda_kernel(signature, keep_size) if self._takes_cuda() else None
-        kernel = vector_kernel(signature)
-        may_leave = self.backend == self.device == "auto" and devices.may_have_a_card()
-        if not may_leave or not workload or workload.count < _FEWEST_FOR_A_CARD:
-            return kernel
-        seconds = _seconds_on_cpu(kernel, workload)
-        if seconds > _CUDA_STARTS_IN and self._takes_cuda():
+    ) -> Kernel:
+        """The vector back end's kernel; or a card's, if that was asked for or is worth its wait."""
+        if self.backend != "cuda" and self.device != "gpu":
+            kernel = vector_kernel(signature)
+            if not self._is_long(kernel, workload):
+                return kernel
+        if self._takes_cuda():
             return _cuda_kernel(signature, keep_size)
-        return None if seconds > _XLA_STARTS_IN and not devices.is_cpu("auto") else kernel
+        return self._on_xla(signature, workload, keep_size)
 
-    def _xla_devices(self, prefers_cpu: bool) -> list[Any]:
+    def _is_long(self, on_cpu: Kernel, workload: Workload | None) -> bool:
+        """Whether a study under auto would still be running when a card had compiled it."""
+        if not (self.backend == self.device == "auto" and devices.may_have_a_card()):
+            return False
+        if not workload or workload.count < _FEWEST_FOR_A_CARD:
+            return False
+        seconds = _seconds_on_cpu(on_cpu, workload)
+        if seconds > _CUDA_STARTS_IN and self._takes_cuda():
+            return True
+        return seconds > _XLA_STARTS_IN and not devices.is_cpu("auto")
+
+    def _on_xla(
+        self,
+        signature: Signature,
+        workload: Workload | None,
+        keep_size: bool,
+        prefers_cpu: bool = False,
+    ) -> Kernel:
         with naming("device"):
             each = devices.local_devices(self.device)
         if prefers_cpu and self.device == "auto" and each[0].platform != "cpu":
             with contextlib.suppress(InputError):  # JAX may have been told to leave the CPU out
-                return devices.local_devices("cpu")
-        return each
+                each = devices.local_devices("cpu")
+
+        from cftjax.engine.xla import xla_kernel
+
+        return xla_kernel(signature, each, workload.count if workload and not keep_size else None)

@@ -13,7 +13,7 @@ from cftjax.errors import InputError, in_bytes, one_of, warn_once
 
 DEVICES = ("auto", "cpu", "gpu")
 MEMORY_SHARE = 0.5
-"""Of a device's memory, for the chunks that run on it."""
+"""The share of a device's memory for the chunks that run on it."""
 _ASSUMED_MEMORY = 4 * 10**9  # bytes of a card that does not tell
 GROWTH = 16
 """From one size of XLA's chunks on a card to the next."""

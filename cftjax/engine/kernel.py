@@ -153,7 +153,8 @@ class Kernel:
             return (stop - start) * points
 
         # The threads work far apart, or all would wait for the same fresh pages of memory.
-        starts, pool = range(0, units, length), workers(program.threads)
+        starts = range(0, units, length)
+        pool = workers(program.threads, for_one_call=len(starts) == 1)
         apart = math.ceil(len(starts) / program.threads) * length
         chunks = []
         try:

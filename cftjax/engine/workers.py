@@ -5,11 +5,13 @@ code that may never return. Nor may the process wait for such code as it exits, 
 for a ``ThreadPoolExecutor``. So these threads are daemons.
 """
 
+import atexit
 import concurrent.futures
 import contextlib
 import functools
 import os
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -19,12 +21,17 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+INTERRUPTED = 130
+"""The exit status after Ctrl-C."""
 _STACK_BYTES = 64 * 2**20  # a large kernel spills more than some systems give a thread
 _WAKING_EVERY = 0.1  # seconds
 _PATIENCE = 0.5  # seconds, for work that has been told to stop
+_PATIENCE_AT_EXIT = 5
 _LONGEST_IN_PLACE = 0.25  # seconds; a call on the caller's thread is halted within twice that
+_NAME = "cftjax worker"
 _STARTING = threading.Lock()
 _Value = TypeVar("_Value")
+_running: set[Future[Any]] = set()
 
 
 def cores() -> int:
@@ -35,16 +42,22 @@ def cores() -> int:
 
 
 class Workers:
-    """A pool of threads. Every back end frees the interpreter's lock while it computes."""
+    """A pool of threads, which start as they are needed. Every back end frees the GIL."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, most: int) -> None:
         self._tasks = queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]]]()
+        self._idle = threading.Semaphore(0)
+        self._unstarted = threading.Semaphore(most)
         self._abandoned: set[Future[Any]] = set()
-        for _ in range(count):
-            self._start_thread()
 
     def submit(self, function: Callable[..., _Value], *arguments: Any) -> Future[_Value]:
         """Have the next free thread call the function."""
+        if not self._idle.acquire(blocking=False) and self._unstarted.acquire(blocking=False):
+            try:
+                self._start_thread()
+            except RuntimeError:  # there may be memory for it later
+                self._unstarted.release()
+                raise
         future = Future[_Value]()
         self._tasks.put((future, functools.partial(function, *arguments)))
         return future
@@ -60,7 +73,7 @@ class Workers:
         with _STARTING:
             usual = threading.stack_size(_STACK_BYTES)
             try:
-                threading.Thread(target=self._work, name="cftjax", daemon=True).start()
+                threading.Thread(target=self._work, name=_NAME, daemon=True).start()
             finally:
                 threading.stack_size(usual)
 
@@ -71,19 +84,27 @@ class Workers:
     def _run(self, future: Future[Any], task: Callable[[], Any]) -> bool:
         """Run one task, and tell whether this thread is still needed."""
         if future.set_running_or_notify_cancel():
+            _running.add(future)
             try:
                 future.set_result(task())
             except BaseException as error:
                 future.set_exception(error)
-        was_replaced = future in self._abandoned
-        self._abandoned.discard(future)
-        return not was_replaced
+            _running.discard(future)
+        if future in self._abandoned:
+            self._abandoned.discard(future)
+            return False
+        if self._tasks.empty():
+            self._idle.release()
+        return True
 
 
 @functools.cache
-def workers(count: int) -> Workers:
-    """This process's pool of so many threads."""
-    return Workers(count)
+def workers(most: int, for_one_call: bool) -> Workers:
+    """This process's pool of up to so many threads.
+
+    Single calls have a pool of their own, or they would wait for all the chunks of a long sweep.
+    """
+    return Workers(most)
 
 
 @functools.cache
@@ -117,11 +138,13 @@ def halted_if_slow(halt: NDArray[np.int32]) -> Iterator[None]:
 if hasattr(os, "register_at_fork"):  # a child has none of the threads
     os.register_at_fork(after_in_child=workers.cache_clear)
     os.register_at_fork(after_in_child=_watched_calls.cache_clear)
+    os.register_at_fork(after_in_child=_running.clear)
 
 
 def unmapped_stacks() -> int:
-    """The bytes of address space that the threads will take, if they have not yet started."""
-    return 0 if workers.cache_info().currsize else cores() * _STACK_BYTES
+    """The bytes of address space that the threads will take, which have not yet started."""
+    started = sum(thread.name == _NAME for thread in threading.enumerate())
+    return max(cores() - started, 0) * _STACK_BYTES
 
 
 def awaited(future: Future[_Value], unwanted: threading.Event | None = None) -> _Value:
@@ -137,9 +160,26 @@ def awaited(future: Future[_Value], unwanted: threading.Event | None = None) -> 
 @contextlib.contextmanager
 def meanwhile(function: Callable[[], _Value]) -> Iterator[Future[_Value]]:
     """Start one long call on another thread. It is given up if the block ends before it does."""
-    pool = workers(cores())
+    pool = workers(cores(), for_one_call=True)
     future = pool.submit(function)
     try:
         yield future
     finally:
         pool.give_up([future])
+
+
+@atexit.register
+def outlast_workers(status: int | None = None) -> None:
+    """As the process exits, deal with XLA's work that Ctrl-C has left behind.
+
+    A thread that returns from XLA while Python shuts down aborts the process. So such work is
+    awaited briefly. If it still runs, and the exit status is known, the process ends at once.
+    """
+    if isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        status = INTERRUPTED
+    patience = _PATIENCE if status else _PATIENCE_AT_EXIT
+    if concurrent.futures.wait(_running.copy(), patience).not_done and status:
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(AttributeError, OSError, ValueError):
+                stream.flush()
+        os._exit(status)

@@ -244,7 +244,13 @@ class XlaProgram:
 def _kernel_of_size(signature: Signature, devices: Sequence[Any], size: int) -> Kernel:
     """With so many cases of a chunk on each device."""
     sized = signature._replace(size=size * len(devices))
-    return Kernel(XlaProgram(sized, devices, program_of(XlaBuilder(sized, tuple(devices)))), sized)
+    try:
+        executable = program_of(XlaBuilder(sized, tuple(devices)))
+    except ValueError as error:
+        if len(devices) == 1 or "ordered effects" not in str(error):
+            raise
+        return _kernel_of_size(signature, devices[:1], size)  # only one can print in order
+    return Kernel(XlaProgram(sized, devices, executable), sized)
 
 
 def xla_kernel(signature: Signature, devices: Sequence[Any], count: int | None) -> Kernel:

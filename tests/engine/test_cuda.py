@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import types
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import distributed
@@ -27,6 +28,7 @@ from cftjax.engine import storing
 from cftjax.engine.cuda import driver as calls
 from cftjax.engine.cuda import program
 from cftjax.engine.cuda.program import PtxBuilder
+from cftjax.engine.llvm import machine
 from tests.engine.stand_in import driver
 from tests.engine.stand_in.driver import Card
 
@@ -244,11 +246,56 @@ def test_a_kernel_that_was_halted_unasked_gives_no_number(cards, euler, monkeypa
 
 
 def test_a_last_digit_on_a_tie_is_no_disagreement(machine_with):
-    """This card's square root is a little low, as its ``pow`` may be."""
+    """This card's ``pow`` is a little low."""
+    call = r"call.uni \(retval0\), once_\$_pow,.*\s+ld.param.b64\s+(%\w+),.*"
     lowered = r"\g<0> mul.rn.f64 \1, \1, 0d3FEFFFFFFFFFFFFF;"
-    machine_with(Card(), edit=lambda ptx: re.sub(r"sqrt.rn.f64 \t(%\w+), .*", lowered, ptx))
-    whole = analysis_of(lambda x: jnp.floor(jnp.sqrt(x)))
-    assert sweep(whole, x=[9, 10], backend="cuda").y.tolist() == [2, 3]
+    machine_with(Card(), edit=lambda ptx: re.sub(call, lowered, ptx))
+    whole = analysis_of(lambda x: jnp.floor(x**0.25))
+    assert sweep(whole, x=[81, 100], backend="cuda").y.tolist() == [2, 3]
+
+
+@pytest.mark.parametrize(
+    "zero", [lambda x: (x**1.7) ** (1 / 1.7) - x, lambda x: 40 * x**2.5 / (x * x * jnp.sqrt(x))]
+)
+def test_a_result_that_is_only_rounding_is_no_disagreement(cards, zero):
+    """The first is zero, and so is the slope of the second."""
+    noise = analysis_of(zero)
+    differing = 0
+    for seed in range(20):
+        random = {"x": Uniform(100, 900), "samples": 1 + 20 * (seed % 2), "seed": seed, "wrt": "x"}
+        ours, theirs = (sweep(noise, **random, backend=backend) for backend in ("cuda", "llvm"))
+        differing += not ours.equals(theirs)
+    assert differing > 5
+
+
+def test_a_processor_without_multiply_add_can_check_a_card(cards, monkeypatch):
+    if not machine.host().triple.startswith("x86_64"):
+        pytest.skip("only an x86 processor can lack it")
+    old = machine.host()._replace(name="x86-64", features="+sse2")
+    monkeypatch.setattr(machine, "host", lambda: old)
+    residue = analysis_of(lambda x: x * (1 / x) - 1)
+    assert not sweep(residue, x=[3, 7, 10], backend="llvm").y.any()
+    assert sweep(residue, x=[3, 7, 10], backend="cuda").y.all()
+
+
+@pytest.mark.parametrize(
+    ("function", "x"),
+    [
+        (lambda x: 3 * x**1.1 * jnp.where(x <= 355, 1, 0.9), 355),
+        (lambda x: 3 * jnp.floor(x), 4),
+        (lambda x: jnp.where(x < 9, 3 * x, x), [1, 2, 1e9]),
+    ],
+)
+def test_neither_a_threshold_nor_a_large_value_hides_a_wrong_number(machine_with, function, x):
+    machine_with(Card(), edit=lambda ptx: ptx.replace("0d4008000000000000", "0d400A000000000000"))
+    with pytest.raises(InputError, match="disagree"):
+        sweep(analysis_of(function), x=x, backend="cuda")
+
+
+def test_threads_that_start_together_share_the_streams(cards):
+    with ThreadPoolExecutor(8) as pool:
+        assert len(set(pool.map(lambda _: calls.streams(), range(8)))) == 1
+    assert cards.calls["cuStreamCreate"] == 2 * calls.STREAMS_PER_CARD
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -55,6 +56,11 @@ for arguments in ({"x": 0}, {"x": np.zeros(99)}, {"x": np.zeros(99), "keep": ["y
     assert interrupted(doubling, **arguments)
 assert cftjax.sweep(doubling, x=3, backend=backend).y[0] == 192
 assert interrupted(counting, x=0.5)
+if backend == "llvm":
+    def nested(depth, x):
+        inner = lambda _, y: nested(depth - 1, y) if depth else 1 - y * y
+        return jax.lax.fori_loop(0, 60, inner, x)
+    assert interrupted(analysis_of(lambda x: nested(7, x)), x=0.5)
 used = time.process_time()
 time.sleep(1)
 print("idle" if time.process_time() - used < 0.3 else "busy")
@@ -87,6 +93,55 @@ def test_a_slow_case_that_was_halted_on_the_callers_thread_is_computed_again(mon
     for x in (3e8, 5):
         assert cftjax.sweep(counting, x=x, backend="llvm").y[0] == x
     assert attempts == [False, False]
+
+
+RETURNING = """
+import os, signal, sys, threading, time, jax, cftjax
+from cftjax.engine import xla
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+@cftjax.declare(inputs=[cftjax.Input("x")], outputs=[cftjax.Output("y")], chunk_size=1)
+def counting(x):
+    return {"y": jax.lax.while_loop(lambda y: y < x, lambda y: y + 1, 0.0)}
+
+call = xla.XlaProgram.call
+def keep_calling(program, chunk):
+    threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
+    while True:
+        call(program, chunk)
+xla.XlaProgram.call = keep_calling
+if __name__ == "__main__":
+    cftjax.sweep(counting, x=1e4, backend="xla")
+"""
+
+
+@pytest.mark.parametrize(
+    "command",
+    [["mine.py"], ["-m", "cftjax", "run", "a.toml", "--load", "mine.py", "--backend", "xla"]],
+    ids=["script", "command"],
+)
+def test_xla_that_returns_while_python_shuts_down_does_not_abort(command, tmp_path):
+    (tmp_path / "mine.py").write_text(RETURNING)
+    (tmp_path / "a.toml").write_text("analysis = 'counting'\ninputs.x = 1e4")
+    done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, timeout=99)
+    assert done.returncode == 130, done.stderr
+
+
+def test_one_call_does_not_wait_for_the_chunks_of_another_sweep():
+    halving = cftjax.Analysis(
+        "halving",
+        lambda x: {"y": jax.lax.while_loop(lambda y: y > 1, lambda y: y / 2, x)},
+        (cftjax.Input("x"),),
+        (cftjax.Output("y"),),
+    )
+    released = threading.Event()
+    pool = workers.workers(workers.cores(), for_one_call=False)
+    chunks = [pool.submit(released.wait, 60) for _ in range(workers.cores())]
+    try:
+        assert cftjax.sweep(halving, x=6, backend="xla").y[0] == 0.75
+        assert not any(chunk.done() for chunk in chunks)
+    finally:
+        released.set()
 
 
 ENDLESS = """

@@ -8,6 +8,7 @@ import ctypes
 import dataclasses
 import functools
 import queue
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -25,6 +26,7 @@ STREAMS_PER_CARD = 4
 _OLDEST_CARD = 60  # its compute capability, times ten
 _LONGEST_NAME = 256
 _DEFAULT_STREAM = 0
+_STARTING = threading.RLock()  # or each of a worker's threads could make its own cards and streams
 _LONGEST_NAP = 0.01  # seconds between two looks at a running kernel
 _NAP_SHARE = 0.05  # of the time that it has run
 
@@ -161,13 +163,18 @@ def driver_version() -> tuple[int, int]:
     return major, rest // 10
 
 
-@functools.cache
 def cards() -> tuple[Card, ...]:
     """All that this process may use.
 
     Raises:
         InputError: If there is none, or if anything is missing that the back end needs.
     """
+    with _STARTING:
+        return _found_cards()
+
+
+@functools.cache
+def _found_cards() -> tuple[Card, ...]:
     _call("cuInit", 0)
     major, minor = driver_version()
     if major < (needed := _bindings().CUDA_VERSION // 1000):
@@ -290,7 +297,10 @@ class Streams:
             self._idle.put(stream)
 
 
-@functools.cache
+_made_streams = functools.cache(Streams)
+
+
 def streams() -> Streams:
     """This process's streams."""
-    return Streams()
+    with _STARTING:
+        return _made_streams()

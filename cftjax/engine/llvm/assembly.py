@@ -245,7 +245,8 @@ class _Writer:
         else:
             self.lines.append(f"{name}.going = icmp ne i64 {turn}, {stop}")
         going = f"{name}.going"
-        if loop.count is None or loop.count >= runtime.LONG_LOOP:
+        is_outer = any(x.operation == "loop" for x in self.in_loop[loop.bit.bit_length()])
+        if is_outer or loop.count is None or loop.count >= runtime.LONG_LOOP:
             going = self._unless_halted(going, turn)
         self.lines += [f"br i1 {going}, label {name}.body, label {name}.end", f"{label}.body:"]
         self.lines += self.body(loop.bit)

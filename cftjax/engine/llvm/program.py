@@ -148,9 +148,12 @@ class VectorBuilder:
     def essentials(self) -> Signature:
         return for_any_length(self.signature)
 
+    @property
+    def written_for(self) -> runtime.VectorTarget:
+        return runtime.VectorTarget(self.processor.lanes)
+
     def source(self, edition: str) -> Source:
-        target = runtime.VectorTarget(self.processor.lanes)
-        return source_of(self.signature, edition, target, self._machine_code)
+        return source_of(self.signature, edition, self.written_for, self._machine_code)
 
     def _machine_code(self, module: "Module") -> bytes:
         return machine.machine_code(module.text, self.processor)

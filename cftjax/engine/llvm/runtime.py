@@ -11,7 +11,7 @@ ALIGNMENT = 128
 """Of the scratch memory and of each table in it: the size of the widest vector."""
 KERNEL_NAME = "kernel"
 LONG_LOOP = 64
-"""A loop can be halted from this turn on. It is a power of two."""
+"""A loop of so many turns reads the word that halts it. This is a power of two."""
 _VECTORS_AHEAD = 4  # a processor does not foresee the next rows of so many columns by itself
 # Vectors of two registers run a tenth faster in a program of fewer values, and compile twice as
 # slowly. A larger program gains nothing by them.
@@ -161,7 +161,7 @@ class VectorTarget:
         return self.lanes
 
     def suited_to(self, values: int) -> "VectorTarget":
-        return VectorTarget(2 * self.lanes) if values < _SMALL_PROGRAM else self
+        return type(self)(2 * self.lanes) if values < _SMALL_PROGRAM else self
 
     def table_at(self, name: str, scalar: str, offset: int) -> str:
         return f"{name} = getelementptr i8, ptr %scratch, i64 {offset}"
@@ -203,8 +203,8 @@ ret void
     def halt_word(self, name: str, turn: str) -> str:
         return f"{name} = load volatile i32, ptr %halt"
 
-    def routine(self, operation: str, scalar: str) -> None:
-        """A CPU has an instruction or an intrinsic for every operation."""
+    def routine(self, operation: str, scalar: str) -> str | None:
+        return None
 
     def library_call(self, function: str, count: int) -> str:
         """A function of the C library, of so many doubles, for each lane that is wanted."""

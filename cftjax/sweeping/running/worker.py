@@ -73,7 +73,9 @@ def run(
 
 def chunk_size(job: Job, share: int) -> int:
     """The size of this worker's chunks, if it runs ``share`` of the cases. A card's are larger."""
-    return (job.kernel(share) if job.compiler.may_use_a_card() else job).signature.size
+    if job.compiler.may_use_a_card():
+        return job.kernel(share).signature.size
+    return job.signature.size
 
 
 def batch(job: Job, share: int, span: tuple[int, int], encode: bool) -> Batch:

@@ -315,6 +315,6 @@ def install(driver):
     source = Path(__file__).with_name("libcuda.c").read_text()
     library = compiled(source, driver.folder, "-Wl,-soname,libcuda.so.1")
     c_void_p.in_dll(library, "find").value = ctypes.cast(find, c_void_p).value
-    for remembered in (calls.cards, calls.streams, calls.function_on):
+    for remembered in (calls._found_cards, calls._made_streams, calls.function_on):
         remembered.cache_clear()
     return driver

@@ -20,7 +20,7 @@ from cftjax.engine.xla import XlaProgram
 from cftjax.sweeping.running.precision import UNFIT
 
 ON_THREE = """
-import runpy, cftjax
+import runpy, cftjax, jax
 from cftjax.cli import app
 from cftjax.engine.xla import XlaBuilder, XlaProgram
 
@@ -37,6 +37,12 @@ inputs = {"I": cftjax.Uniform(-1, 9), "L": [1, 2], "samples": 999, "wrt": "L"}
 table = cftjax.sweep(strut, **inputs, device="cpu", backend="xla")
 cftjax.write_results(table, "three.parquet")
 print(sorted(used), len(traced))
+
+@cftjax.declare(inputs=[cftjax.Input("x")], outputs=[cftjax.Output("y")], chunk_size=1)
+def chatty(x):
+    jax.debug.print("x is {}", x, ordered=True)
+    return {"y": x}
+cftjax.sweep(chatty, x=7, backend="xla")
 app(["doctor"])
 """
 no_gpu = pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")
@@ -52,6 +58,7 @@ def test_one_program_uses_every_device_and_the_table_is_the_same(strut):
     assert done.stdout.count("self-check passed on xla") == 3
     assert done.stdout.count("self-check passed on llvm") == 1
     assert "precision  float64" in done.stdout
+    assert "x is 7.0" in done.stdout
 
 
 def test_the_doctor_notices_a_wrong_answer(cli, monkeypatch):
