@@ -56,10 +56,7 @@ def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
                 yield
         except KeyboardInterrupt as error:
             say("\n".join(["interrupted", *getattr(error, "__notes__", ())]))
-            from cftjax.engine.workers import INTERRUPTED, outlast_workers
-
-            atexit.register(outlast_workers, INTERRUPTED)
-            raise SystemExit(INTERRUPTED) from None
+            raise SystemExit(130) from None
         except Exception as error:
             fault = _fault_in(load or (), error)
             if fault is None and not isinstance(error, InputError):

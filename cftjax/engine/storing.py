@@ -125,10 +125,13 @@ def _built(builder: Builder, fingerprint: Fingerprint | None) -> Any:
     return program
 
 
-def program_of(builder: Builder) -> Any:
-    """The builder's program, ready to run."""
+def program_of(builder: Builder, waits_its_turn: bool = True) -> Any:
+    """The builder's program, ready to run.
+
+    A worker thread must not wait its turn. It may serve a sweep that another case's tracing runs.
+    """
     case = builder.signature.case
-    with _COMPILING:
+    with _COMPILING if waits_its_turn else contextlib.nullcontext():
         fingerprint = identified(case)
         if fingerprint and (
             program := _found(builder, _key(builder, fingerprint), fingerprint.is_own)

@@ -11,7 +11,6 @@ import contextlib
 import functools
 import os
 import queue
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -21,13 +20,13 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-INTERRUPTED = 130
-"""The exit status after Ctrl-C."""
 _STACK_BYTES = 64 * 2**20  # a large kernel spills more than some systems give a thread
 _WAKING_EVERY = 0.1  # seconds
 _PATIENCE = 0.5  # seconds, for work that has been told to stop
-_PATIENCE_AT_EXIT = 5
+_PATIENCE_AT_EXIT = 3  # seconds
 _LONGEST_IN_PLACE = 0.25  # seconds; a call on the caller's thread is halted within twice that
+_NAP_SHARE = 0.05  # of the time waited so far
+_LONGEST_NAP = 0.01  # seconds
 _NAME = "cftjax worker"
 _STARTING = threading.Lock()
 _Value = TypeVar("_Value")
@@ -65,9 +64,13 @@ class Workers:
     def give_up(self, futures: Iterable[Future[Any]]) -> None:
         """Cancel these tasks. One that runs on is left behind, and its thread is replaced."""
         running = [future for future in futures if not future.cancel() and not future.done()]
-        for future in concurrent.futures.wait(running, _PATIENCE).not_done:
-            self._abandoned.add(future)
-            self._start_thread()
+        try:
+            concurrent.futures.wait(running, _PATIENCE)
+        finally:  # after a second Ctrl-C too
+            for future in running:
+                if not future.done():
+                    self._abandoned.add(future)
+                    self._start_thread()
 
     def _start_thread(self) -> None:
         with _STARTING:
@@ -157,6 +160,14 @@ def awaited(future: Future[_Value], unwanted: threading.Event | None = None) -> 
     return future.result()
 
 
+def polls() -> Iterator[None]:
+    """An endless loop for looking at work in progress. It sleeps longer as the work goes on."""
+    started = time.perf_counter()
+    while True:
+        yield
+        time.sleep(min(_NAP_SHARE * (time.perf_counter() - started), _LONGEST_NAP))
+
+
 @contextlib.contextmanager
 def meanwhile(function: Callable[[], _Value]) -> Iterator[Future[_Value]]:
     """Start one long call on another thread. It is given up if the block ends before it does."""
@@ -169,17 +180,11 @@ def meanwhile(function: Callable[[], _Value]) -> Iterator[Future[_Value]]:
 
 
 @atexit.register
-def outlast_workers(status: int | None = None) -> None:
-    """As the process exits, deal with XLA's work that Ctrl-C has left behind.
+def _await_abandoned_work() -> None:
+    """A thread that returns from XLA while Python shuts down aborts the process.
 
-    A thread that returns from XLA while Python shuts down aborts the process. So such work is
-    awaited briefly. If it still runs, and the exit status is known, the process ends at once.
+    So work that Ctrl-C has left behind gets some time to end first. What outlasts that is long, and
+    is unlikely to return in the moment that remains.
     """
-    if isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
-        status = INTERRUPTED
-    patience = _PATIENCE if status else _PATIENCE_AT_EXIT
-    if concurrent.futures.wait(_running.copy(), patience).not_done and status:
-        for stream in (sys.stdout, sys.stderr):
-            with contextlib.suppress(AttributeError, OSError, ValueError):
-                stream.flush()
-        os._exit(status)
+    with contextlib.suppress(KeyboardInterrupt):
+        concurrent.futures.wait(_running.copy(), _PATIENCE_AT_EXIT)

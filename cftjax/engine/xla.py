@@ -33,7 +33,7 @@ from cftjax.engine.memory import is_out_of_memory
 from cftjax.engine.signature import Signature
 from cftjax.engine.storing import Source, edition_of, program_of
 from cftjax.engine.tracing import OneCase, tracing, working_in
-from cftjax.engine.workers import awaited, meanwhile
+from cftjax.engine.workers import polls
 
 # JAX 0.10 hands the maximum of a large array to this library, which overlooks NaN. A case would
 # then depend on the size of its chunk, and could pass for converged.
@@ -146,18 +146,14 @@ class XlaBuilder:
         lowered, layout = self.lowered(edition)
         text = lowered.as_text()
 
-        def compile_code() -> jax.stages.Compiled:
-            with working_in(self.signature.precision):
+        def compiled() -> Executable:
+            with _without_jax_cache():
                 try:
-                    return lowered.compile(_WITHOUT_YNNPACK)
+                    code = lowered.compile(_WITHOUT_YNNPACK)
                 except jax.errors.JaxRuntimeError as error:
                     if is_out_of_memory(error):
                         raise
-                    return lowered.compile()  # a later XLA may not know the option
-
-        def compiled() -> Executable:
-            with _without_jax_cache(), meanwhile(compile_code) as compiling:
-                code = awaited(compiling)
+                    code = lowered.compile()  # a later XLA may not know the option
             may_loop = "stablehlo.while" in text or "custom_call" in text
             return Executable(code=code, layout=layout, memory=_memory_of(code), may_loop=may_loop)
 
@@ -204,12 +200,18 @@ class XlaProgram:
     def __init__(
         self, signature: Signature, devices: Sequence[Any], executable: Executable
     ) -> None:
-        self._signature = signature
+        # The case is not kept. A thread that Ctrl-C left behind would keep its module's globals
+        # alive through it, and Python would then exit without closing the user's files.
+        along = signature.curve.input if signature.curve else None
+        self._is_along_curve = [name == along for name in signature.inputs]
+        self._size = signature.size
+        self._precision = signature.precision
         self._executable = executable
         self.layout = executable.layout
         self.memory = executable.memory * len(devices)
         self.device_kind = devices[0].device_kind
         self.threads = calls_at_once(devices)
+        self._is_one_cpu = len(devices) == 1 and devices[0].platform == "cpu"
 
     def ran_in_place(self, columns: Columns, count: int) -> bool:
         if self._executable.may_loop:  # nothing can halt a loop of XLA's
@@ -224,21 +226,28 @@ class XlaProgram:
         return functools.partial(self._compute, columns)
 
     def _compute(self, columns: Columns, start: int, stop: int) -> None:
-        signature = self._signature
-        along = signature.curve.input if signature.curve else None
         first_rows, rows = columns.rows(start, stop)
         given = [
-            column[rows].reshape(-1, columns.points) if name == along else column[first_rows]
-            for name, column in zip(signature.inputs, columns.inputs, strict=True)
+            column[rows].reshape(-1, columns.points) if is_along else column[first_rows]
+            for is_along, column in zip(self._is_along_curve, columns.inputs, strict=True)
         ]
-        with working_in(signature.precision):
-            results = self.call([_padded(column, signature.size) for column in given])
+        with working_in(self._precision):
+            results = self.call([_padded(column, self._size) for column in given])
             for column, result in zip(columns.results, results, strict=True):
                 column[rows] = np.asarray(result)[: stop - start].ravel()
 
     def call(self, chunk: list[NDArray[Any]]) -> list[Array]:
-        """The results of one whole chunk, still on their devices."""
-        return jax.block_until_ready(self._executable.code(chunk))
+        """The results of one whole chunk, still on their devices.
+
+        JAX's own wait wakes often, which aborts the process if Python is shutting down after a
+        Ctrl-C. NumPy's wait for one CPU's array does not, so those results may still be under way.
+        """
+        results = self._executable.code(chunk)
+        if not self._is_one_cpu:
+            for _ in polls():
+                if all(result.is_ready() for result in results):
+                    break
+        return results
 
 
 def _kernel_of_size(signature: Signature, devices: Sequence[Any], size: int) -> Kernel:

@@ -268,6 +268,19 @@ def test_a_result_that_is_only_rounding_is_no_disagreement(cards, zero):
     assert differing > 5
 
 
+def test_a_comparison_that_one_unit_in_the_last_place_decides(cards):
+    equal = analysis_of(lambda x: 1.0 * (x**2.5 == x * x * jnp.sqrt(x)))
+    random = {"x": Uniform(100, 900), "samples": 32, "seed": 1}
+    ours, theirs = (sweep(equal, **random, backend=backend) for backend in ("cuda", "llvm"))
+    assert (ours.y != theirs.y).any()
+
+
+def test_a_sweep_that_runs_while_another_is_traced(cards):
+    noise = analysis_of(lambda x: (x**1.3) ** (1 / 1.3) - x)
+    outer = analysis_of(lambda x: x + len(sweep(noise, x=range(100, 130), backend="cuda")))
+    assert sweep(outer, x=1).y[0] == 31
+
+
 def test_a_processor_without_multiply_add_can_check_a_card(cards, monkeypatch):
     if not machine.host().triple.startswith("x86_64"):
         pytest.skip("only an x86 processor can lack it")
@@ -283,7 +296,8 @@ def test_a_processor_without_multiply_add_can_check_a_card(cards, monkeypatch):
     [
         (lambda x: 3 * x**1.1 * jnp.where(x <= 355, 1, 0.9), 355),
         (lambda x: 3 * jnp.floor(x), 4),
-        (lambda x: jnp.where(x < 9, 3 * x, x), [1, 2, 1e9]),
+        (lambda x: jnp.where(x < 9, 3 * x, x), [1, 1e9, 2e9]),
+        (lambda x: 3 * x * jnp.where(x**1.5 <= 1, 1, 0.8), 1),
     ],
 )
 def test_neither_a_threshold_nor_a_large_value_hides_a_wrong_number(machine_with, function, x):

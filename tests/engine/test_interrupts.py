@@ -107,11 +107,16 @@ def counting(x):
 call = xla.XlaProgram.call
 def keep_calling(program, chunk):
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
-    while True:
+    end = time.monotonic() + 2
+    while time.monotonic() < end:
         call(program, chunk)
+    return call(program, chunk)
 xla.XlaProgram.call = keep_calling
 if __name__ == "__main__":
-    cftjax.sweep(counting, x=1e4, backend="xla")
+    try:
+        cftjax.sweep(counting, x=1e4, backend="xla")
+    except KeyboardInterrupt:
+        sys.exit(130)
 """
 
 
@@ -125,6 +130,49 @@ def test_xla_that_returns_while_python_shuts_down_does_not_abort(command, tmp_pa
     (tmp_path / "a.toml").write_text("analysis = 'counting'\ninputs.x = 1e4")
     done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, timeout=99)
     assert done.returncode == 130, done.stderr
+
+
+LONG_AND_WIDE = """
+import os, signal, sys, threading, jax, jax.numpy as jnp, cftjax
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+@cftjax.declare(inputs=[cftjax.Input("x")], outputs=[cftjax.Output("y")], chunk_size=1)
+def wide(x):
+    start = jnp.linspace(0, 1, 100_000)
+    return {"y": jax.lax.while_loop(lambda y: y[0] < x, lambda y: y + jnp.cos(y) + 2, start).sum()}
+
+cftjax.sweep(wide, x=1, backend="xla")
+log = open("log.txt", "w")
+log.write("kept")
+threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
+try:
+    cftjax.sweep(wide, x=1e15, backend="xla")
+except KeyboardInterrupt:
+    sys.exit(3)
+"""
+
+
+@pytest.mark.parametrize("devices", ["1", "2"])
+def test_a_script_exits_as_it_chooses_while_xla_runs_on(devices, tmp_path):
+    """XLA runs a program as costly as this one on threads of its own, as it does a frame."""
+    place = {"cwd": tmp_path, "env": os.environ | {"JAX_NUM_CPU_DEVICES": devices}}
+    command = [sys.executable, "-c", LONG_AND_WIDE]
+    done = subprocess.run(command, capture_output=True, timeout=99, **place)
+    assert (done.returncode, (tmp_path / "log.txt").read_text()) == (3, "kept"), done.stderr
+
+
+def test_a_second_interrupt_loses_no_thread(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    pool, started, released = workers.Workers(1), threading.Event(), threading.Event()
+    stuck = pool.submit(lambda: started.set() or released.wait(60))
+    started.wait()
+    monkeypatch.setattr("concurrent.futures.wait", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        pool.give_up([stuck])
+    assert (pool.submit(int, "7").result(30), stuck.done()) == (7, False)
+    released.set()
 
 
 def test_one_call_does_not_wait_for_the_chunks_of_another_sweep():

@@ -3,7 +3,7 @@
 The two do the same arithmetic, except in functions such as ``pow``, whose last digits may differ.
 Those digits can decide a case on a tie, and they are all there is of a result that should be zero.
 So a case that differs is computed many times more, by a CPU kernel in which those functions err
-at random. The card's result must lie within the scatter that this causes.
+at random. The card's result must be one of those answers, or lie within their noise.
 """
 
 import dataclasses
@@ -21,7 +21,11 @@ from cftjax.errors import InputError, unheard_warnings
 
 CHECKED_CASES = 32
 """A study checks so many cases of each launch, until a card has solved so many rightly."""
-_REPEATS = 64  # of a case that differs
+_REPEATS = 16  # of a case that differs, in each round
+_MOST_ROUNDS = 16
+_FEWEST_IN_NOISE = 5  # distinct answers
+_ROUNDING = 100  # units in the last place of a column's median
+_NORMAL_CLASSES = 0b1_0000_1000  # LLVM's mask for the positive and the negative normal floats
 _STATUS = "the status"
 _MULTIPLIER = 6364136223846793005  # of Knuth's linear congruential generator
 
@@ -29,7 +33,7 @@ _Arrays = list[NDArray[Any]]  # each has a row for every case, and a column for 
 
 
 class _ErringTarget(runtime.VectorTarget):
-    """A CPU whose library functions are off by up to four units in the last place."""
+    """A CPU whose library functions are off by up to three units in the last place."""
 
     def library_call(self, function: str, count: int) -> str:
         vector = f"<{self.lanes} x double>"
@@ -46,12 +50,16 @@ define internal {vector} @each.{function}({arguments}) nounwind {{
 store i64 %next, ptr @random.{function}
 {runtime.splat("%states", self.lanes, "i64", "%next")}
 %mixed = mul {integers} %states, <{factors}>
-%draws = ashr {integers} %mixed, splat (i64 61)
-%units = sitofp {integers} %draws to {vector}
-%errors = fmul {vector} %units, splat (double 0x3CB0000000000000)
-%factors = fadd {vector} %errors, splat (double 1.0)
+%first_draw = lshr {integers} %mixed, splat (i64 62)
+%four_bits = lshr {integers} %mixed, splat (i64 60)
+%second_draw = and {integers} %four_bits, splat (i64 3)
+%units = sub {integers} %first_draw, %second_draw
 %exact = call {vector} @exact.{function}({arguments})
-%result = fmul {vector} %exact, %factors
+%bits = bitcast {vector} %exact to {integers}
+%moved_bits = add {integers} %bits, %units
+%moved = bitcast {integers} %moved_bits to {vector}
+%is_normal = call <{self.lanes} x i1> @llvm.is.fpclass({vector} %exact, i32 {_NORMAL_CLASSES})
+%result = select <{self.lanes} x i1> %is_normal, {vector} %moved, {vector} %exact
 ret {vector} %result
 }}"""
 
@@ -99,25 +107,41 @@ def _some_of(cases: NDArray[np.intp]) -> NDArray[np.intp]:
     return cases[places.round().astype(int)]
 
 
-def _is_among(found: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
-    """Whether each of the card's results is one of the CPU's answers, or within their scatter.
+def _tolerance(numbers: NDArray[Any]) -> NDArray[Any]:
+    """Half of each number's digits."""
+    return np.sqrt(np.finfo(numbers.dtype).eps) * np.abs(numbers)
 
-    The answers lie along the first axis. A float may also be off in the second half of its digits,
-    or of the digits of its column's median if that is larger.
-    """
-    same = (answers == found).any(axis=0)
+
+def _is_same(found: NDArray[Any], expected: NDArray[Any]) -> NDArray[np.bool_]:
+    """Element by element. Floats may differ by the tolerance, or by their column's rounding."""
+    same = found == expected
     if found.dtype.kind != "f":
         return same
-    same |= np.isnan(found) & np.isnan(answers).any(axis=0)
-    finite = np.where(np.isfinite(answers), answers, np.nan)
+    finite = np.where(np.isfinite(expected), expected, np.nan)
     sizes = np.abs(finite[~np.isnan(finite)])
-    usual = np.quantile(sizes, 0.5, method="lower") if len(sizes) else 0
-    least = np.fmin.reduce(finite)
-    most = np.fmax.reduce(finite)
+    median = np.quantile(sizes, 0.5, method="lower") if len(sizes) else 0
+    rounding = _ROUNDING * np.finfo(found.dtype).eps * median
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_close = np.abs(found - finite) <= _tolerance(finite) + rounding
+    return same | is_close | (np.isnan(found) & np.isnan(expected))
+
+
+def _is_explained(found: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
+    """Whether each of the card's results is one of the CPU's answers, or lies in their scatter.
+
+    The answers lie along the first axis. A few distinct ones are the sides of a jump, between which
+    no result is right. Many are noise, of which the card's result is one more draw.
+    """
+    is_one_of_them = np.any(_is_same(found, answers), axis=0)
+    if found.dtype.kind != "f":
+        return is_one_of_them
+    ordered = np.sort(np.where(np.isfinite(answers), answers, np.nan), axis=0)
+    least = np.fmin.reduce(ordered)
+    most = np.fmax.reduce(ordered)
     with np.errstate(over="ignore"):
-        rounding = np.sqrt(np.finfo(found.dtype).eps) * np.fmax(np.abs(most), usual)
-        margin = rounding + (most - least)
-        return same | ((found >= least - margin) & (found <= most + margin))
+        distinct = 1 + (np.diff(ordered, axis=0) > _tolerance(ordered[1:])).sum(axis=0)
+        is_inside = (found >= least - (most - least)) & (found <= most + (most - least))
+    return is_one_of_them | ((distinct >= _FEWEST_IN_NOISE) & is_inside)
 
 
 def _shown(layout: Layout, name: str, result: Any) -> str:
@@ -134,23 +158,28 @@ def _check_scatter(
     signature = kernel.signature
     layout = kernel.program.layout
     with unheard_warnings():
-        erring = translated(_ErringBuilder(signature, machine.host()))
+        erring = translated(_ErringBuilder(signature, machine.host()), waits_its_turn=False)
     repeated = [np.repeat(array, _REPEATS, axis=0) for array in results]
-    scattered = _on_cpu(erring, inputs, repeated, halt)
-    expected = _on_cpu(kernel.program, inputs, results, halt)
-    names = [*layout.values, _STATUS, *layout.slopes]
-    for name, (found,), exact, others in zip(names, results, expected, scattered, strict=True):
-        for point in np.flatnonzero(~_is_among(found, np.concatenate([exact, others]))):
-            given = ", ".join(
-                f"{input_name} = {np.broadcast_to(array[0], found.shape)[point]}"
-                for input_name, array in zip(signature.inputs, inputs, strict=True)
-            )
-            raise InputError(
-                f"{card} and the CPU disagree on {signature.case}, so its results are not used: "
-                f"{name} is {_shown(layout, name, found[point])} on the card and "
-                f"{_shown(layout, name, exact[0, point])} on the CPU, where {given}; please "
-                f"report this, and meanwhile try the backend xla, {OR_THE_CPU}"
-            )
+    answers = _on_cpu(kernel.program, inputs, results, halt)
+    for _ in range(_MOST_ROUNDS):
+        more = _on_cpu(erring, inputs, repeated, halt)
+        answers = [np.concatenate(both) for both in zip(answers, more, strict=True)]
+        explained = [_is_explained(x[0], y) for x, y in zip(results, answers, strict=True)]
+        if np.all(explained):
+            return
+
+    column, point = np.argwhere(~np.array(explained))[0]
+    name = [*layout.values, _STATUS, *layout.slopes][column]
+    given = ", ".join(
+        f"{input_name} = {np.broadcast_to(array, results[0].shape)[0, point]}"
+        for input_name, array in zip(signature.inputs, inputs, strict=True)
+    )
+    raise InputError(
+        f"{card} and the CPU disagree on {signature.case}, so its results are not used: "
+        f"{name} is {_shown(layout, name, results[column][0, point])} on the card and "
+        f"{_shown(layout, name, answers[column][0, point])} on the CPU, where {given}; please "
+        f"report this, and meanwhile try the backend xla, {OR_THE_CPU}"
+    )
 
 
 def check_against_cpu(
@@ -174,7 +203,7 @@ def check_against_cpu(
     results = [array[sample] for array in results]
 
     expected = _on_cpu(kernel.program, inputs, results, halt)
-    agrees = [_is_among(x, y[None]).all(axis=1) for x, y in zip(results, expected, strict=True)]
+    agrees = [_is_same(x, y).all(axis=1) for x, y in zip(results, expected, strict=True)]
     for case in np.flatnonzero(~np.all(agrees, axis=0)):
         if not halt[0]:
             alone = slice(case, case + 1)

@@ -9,7 +9,6 @@ import dataclasses
 import functools
 import queue
 import threading
-import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +18,7 @@ from numpy.typing import NDArray
 
 from cftjax.engine.cuda.threads import BLOCK
 from cftjax.engine.llvm.runtime import KERNEL_NAME
+from cftjax.engine.workers import polls
 from cftjax.errors import InputError, in_bytes
 
 STREAMS_PER_CARD = 4
@@ -27,8 +27,6 @@ _OLDEST_CARD = 60  # its compute capability, times ten
 _LONGEST_NAME = 256
 _DEFAULT_STREAM = 0
 _STARTING = threading.RLock()  # or each of a worker's threads could make its own cards and streams
-_LONGEST_NAP = 0.01  # seconds between two looks at a running kernel
-_NAP_SHARE = 0.05  # of the time that it has run
 
 INSTALL = "install cftjax with the extra [cuda13], or with [cuda] for a driver older than 580"
 OR_THE_CPU = "or choose the backend llvm, which runs on the CPU"
@@ -247,8 +245,7 @@ class Stream:
 
         The driver's own wait would keep a core busy, and could not pass a halt on.
         """
-        started = time.perf_counter()
-        while True:
+        for _ in polls():
             (status,) = _answer("cuStreamQuery", self._handle)
             if status != _bindings().CUresult.CUDA_ERROR_NOT_READY:
                 return _check("cuStreamQuery", status)
@@ -256,7 +253,6 @@ class Stream:
                 _call("cuMemcpyHtoD", self.address + offset, halt.ctypes.data, halt.nbytes)
                 # That call may return before its copy lands, which could then halt a later kernel.
                 _call("cuStreamSynchronize", _DEFAULT_STREAM)
-            time.sleep(min(_NAP_SHARE * (time.perf_counter() - started), _LONGEST_NAP))
 
     def download(self, start: int, stop: int) -> None:
         """Copy the bytes between two offsets from the card's buffer to the host's."""

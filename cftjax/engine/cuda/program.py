@@ -6,6 +6,7 @@ import dataclasses
 import functools
 import itertools
 import math
+import threading
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -125,6 +126,7 @@ class CudaProgram:
             for card in self._cards
         }
         self._checked = collections.Counter[driver.Card]()
+        self._checking = threading.Lock()
 
     def ran_in_place(self, columns: Columns, count: int) -> bool:
         return False
@@ -224,8 +226,9 @@ class CudaProgram:
             )
 
         if self._checked[card] < CHECKED_CASES:
-            solved = check_against_cpu(self._on_cpu, card.name, inputs, results, columns.halt)
-            self._checked[card] += solved
+            with self._checking:  # so that a further kernel for the check is compiled only once
+                solved = check_against_cpu(self._on_cpu, card.name, inputs, results, columns.halt)
+                self._checked[card] += solved
         for column, array in zip(columns.results, results, strict=True):
             column[rows] = array.reshape(-1)
 

@@ -168,9 +168,9 @@ class VectorBuilder:
         return VectorProgram(function=function, layout=stored.layout, needs=stored.needs)
 
 
-def translated(builder: Builder) -> Any:
+def translated(builder: Builder, waits_its_turn: bool = True) -> Any:
     """As ``program_of``, but a ``Refusal`` is raised as ``Untranslatable``."""
-    program = program_of(builder)
+    program = program_of(builder, waits_its_turn)
     if isinstance(program, Refusal):
         raise Untranslatable(program.reason)
     return program
