@@ -1,12 +1,17 @@
 """The wait for a compilation: making it shorter, and saying that it goes on."""
 
 import contextlib
+import functools
 import gc
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import ParamSpec, TypeVar
 
 NOTICE_AFTER = 2.0  # seconds
+_FRAME_SLOTS = 2**17  # a block is a power of two, so this frame leaves a megabyte of its block free
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
 
 
 @contextlib.contextmanager
@@ -19,6 +24,20 @@ def collector_paused() -> Iterator[None]:
     finally:
         if enabled:
             gc.enable()
+
+
+def on_a_roomy_stack(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+    """Call a function beneath one huge frame, whose block of memory then holds all deeper frames.
+
+    CPython keeps frames in blocks of 16 kB, and maps and unmaps one whenever a call crosses into
+    it. Tracing calls deeply, and does that tens of thousands of times.
+    """
+
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Returned:
+        return function(*arguments, **keywords)
+
+    call.__code__ = call.__code__.replace(co_stacksize=_FRAME_SLOTS)
+    return functools.wraps(function)(call)
 
 
 def _say(message: str) -> None:

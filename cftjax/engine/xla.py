@@ -33,6 +33,7 @@ from cftjax.engine.memory import is_out_of_memory
 from cftjax.engine.signature import Signature
 from cftjax.engine.storing import Source, edition_of, program_of
 from cftjax.engine.tracing import OneCase, tracing, working_in
+from cftjax.engine.waiting import on_a_roomy_stack
 from cftjax.engine.workers import polls
 
 # JAX 0.10 hands the maximum of a large array to this library, which overlooks NaN. A case would
@@ -133,6 +134,7 @@ class XlaBuilder:
     def essentials(self) -> Signature:
         return self.signature
 
+    @on_a_roomy_stack
     def lowered(self, edition: str) -> tuple[jax.stages.Lowered, Layout]:
         """The program, before XLA has seen it."""
         case = OneCase(self.signature)

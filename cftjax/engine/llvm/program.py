@@ -12,6 +12,7 @@ from cftjax.engine.llvm import machine, runtime
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.signature import Curve, Signature
 from cftjax.engine.storing import Builder, Source, program_of
+from cftjax.engine.waiting import on_a_roomy_stack
 from cftjax.engine.workers import cores, halted_if_slow
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ def for_any_length(signature: Signature) -> Signature:
     return signature._replace(size=0, curve=curve and Curve(curve.input, 0))
 
 
+@on_a_roomy_stack
 def source_of(
     signature: Signature,
     edition: str,
