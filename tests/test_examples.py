@@ -9,12 +9,11 @@ import nbformat
 import numpy as np
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
-from cftjax.cli import app
 from cftjax.members.cft_parameters import PARAMETERS
 from manual import examples
 from sweeps import cft_best_estimate, cft_reliability
+from tests.released import writing
 
 ROOT = Path(__file__).parent.parent
 
@@ -40,12 +39,12 @@ CONFIGS = [
 
 
 @pytest.mark.parametrize("config", CONFIGS)
-def test_shipped_configs(config, tmp_path):
-    named = re.search(r"^# (?:Run it by: )?cftjax (\w+)", config.read_text("utf-8"), re.M)
-    command = named[1] if named else "run"
-    suffix = "json" if command in ("fit", "sensitivity") else "parquet"
-    arguments = [command, str(config), "--strict", "-o", str(tmp_path / f"result.{suffix}")]
-    assert CliRunner().invoke(app, arguments, catch_exceptions=False).exit_code == 0
+def test_shipped_configs_give_what_the_last_release_gave(config, tmp_path):
+    found = writing.some_rows(writing.run_shipped(config, tmp_path))
+    stored = ROOT / "tests/released/4f0f414/shipped" / f"{config.stem}.parquet"
+    if stored.exists():
+        released = pd.read_parquet(stored)
+        pd.testing.assert_frame_equal(found[released.columns], released, rtol=1e-9, atol=1e-14)
     assert min(file.stat().st_size for file in tmp_path.iterdir()) > 500
 
 

@@ -14,7 +14,10 @@ import typer
 
 import cftjax
 import cftjax.cli
+import cftjax.design.config_runs
+import cftjax.design.fragility_runs
 import cftjax.io.config.schema
+from cftjax.subjects import frame_description, parts, protocols
 
 
 def _arguments(name, function):
@@ -65,6 +68,7 @@ def analyses():
         for x in analysis.inputs:
             default = x.default_from or x.default
             yield f"{name} takes {x.name} [{x.unit}]" + f" = {default}" * (default is not None)
+            yield from (f"{name} reads {x.name} from the heading {alias}" for alias in x.aliases)
             yield from (f"{name} takes {x.name} as {word}" for word in x.choices)
         for x in analysis.outputs:
             yield f"{name} gives {x.name} [{x.unit}]"
@@ -89,10 +93,24 @@ def _keys(place, model):
             yield from _keys(f"{place} {name}", table)
 
 
+def _config_models(base=cftjax.io.config.schema.Config):
+    for model in base.__subclasses__():
+        yield from [model] if hasattr(model, "command") else _config_models(model)
+
+
 def config_keys():
-    for kind in ("SweepConfig", "FitConfig", "SensitivityConfig"):
-        model = getattr(cftjax.io.config.schema, kind)
+    for model in sorted(_config_models(), key=lambda model: model.command):
         yield from _keys(f"config for {model.command}:", model)
+    for table, model in (
+        ("frame", frame_description.FrameShape),
+        ("records", frame_description.RecordFileConfig),
+        ("records", frame_description.ArtificialConfig),
+    ):
+        yield from _keys(f"config: {table}", model)
+    yield from (f"config: protocol {key}" for key in protocols.KEYS)
+    for table, makers in (("shape", parts.SHAPES), ("law", parts.LAWS)):
+        for kind, maker in makers.items():
+            yield from _arguments(f"config: parts {table} {kind}", maker)
 
 
 def interface():

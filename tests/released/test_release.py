@@ -1,8 +1,9 @@
 """Programs written for a release keep working, and the files that it stored keep opening.
 
-Each folder here was written by the commit that it is named after.
+Each folder here was written by the commit that it is named after, the second by writing.py.
 """
 
+import json
 import re
 import shutil
 from pathlib import Path
@@ -11,13 +12,16 @@ import pandas as pd
 import pytest
 
 import cftjax
+from tests.released import writing
 from tests.released.interface import interface
 
-RELEASE = Path(__file__).parent / "6e1883f"
+FIRST = Path(__file__).parent / "6e1883f"
+SECOND = Path(__file__).parent / "4f0f414"
 
 
-def test_nothing_that_was_offered_has_gone_or_changed():
-    offered = (RELEASE / "interface.txt").read_text("utf-8").splitlines()
+@pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
+def test_nothing_that_was_offered_has_gone_or_changed(release):
+    offered = (release / "interface.txt").read_text("utf-8").splitlines()
     now = interface()
     # An argument that had to be given may gain a default.
     without_defaults = {re.sub(r" = .*\)$", ")", line) for line in now}
@@ -26,7 +30,7 @@ def test_nothing_that_was_offered_has_gone_or_changed():
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])
 def test_its_config_gives_the_result_that_it_stored(tmp_path, suffix):
-    folder = shutil.copytree(RELEASE, tmp_path / "copy")
+    folder = shutil.copytree(FIRST, tmp_path / "copy")
     stored = cftjax.read_results(folder / f"result.{suffix}")
     cftjax.run(folder / "sweep.toml", tmp_path / f"new.{suffix}")
     new = cftjax.read_results(tmp_path / f"new.{suffix}")
@@ -42,11 +46,78 @@ def test_its_config_gives_the_result_that_it_stored(tmp_path, suffix):
 
 
 def test_its_fit_predicts_as_it_did():
-    fit = cftjax.load_fit(RELEASE / "fit.json")
+    fit = cftjax.load_fit(FIRST / "fit.json")
     assert fit.predict(fit.table[["D"]]).tolist() == pytest.approx(fit.table.predicted, rel=1e-9)
 
 
 @pytest.mark.parametrize("name", ["result.csv", "fit.json", "sensitivity.json"])
 def test_its_files_make_reports(tmp_path, name):
-    cftjax.report(RELEASE / name, tmp_path / "page.html")
+    cftjax.report(FIRST / name, tmp_path / "page.html")
     assert "cft_superposed_strain" in (tmp_path / "page.html").read_text("utf-8")
+
+
+def assert_same_record(new, old, place="record"):
+    """All that the old one says, the new one says too, with numbers to 1e-9."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"libraries", "cftjax_version", "study"}:
+            assert_same_record(new[key], old[key], f"{place}.{key}")
+    elif isinstance(old, list):
+        assert len(new) == len(old), place
+        for new_item, old_item in zip(new, old, strict=True):
+            assert_same_record(new_item, old_item, place)
+    elif isinstance(old, float):
+        assert new == pytest.approx(old, rel=1e-9, abs=1e-12), place
+    else:
+        assert new == old, place
+
+
+@pytest.mark.parametrize("name", writing.TABLES)
+def test_each_study_gives_the_table_that_the_second_release_stored(tmp_path, name):
+    new = cftjax.read_results(writing.run_study(SECOND / f"{name}.toml", tmp_path))
+    for suffix in writing.SUFFIXES:
+        stored = cftjax.read_results(SECOND / f"{name}.{suffix}")
+        pd.testing.assert_frame_equal(new, stored, rtol=1e-9)
+        assert_same_record(new.attrs["cftjax"], stored.attrs["cftjax"])
+
+
+@pytest.mark.parametrize("name", writing.DOCUMENTS)
+def test_each_study_gives_the_document_that_the_second_release_stored(tmp_path, name):
+    new = writing.run_study(SECOND / f"{name}.toml", tmp_path)
+    documents = (json.loads(file.read_text("utf-8")) for file in (new, SECOND / new.name))
+    assert_same_record(*documents)
+
+
+def test_the_second_releases_fits_predict_and_compare_as_they_did():
+    for name in ("fit", "fit_analysis"):
+        fit = cftjax.load_fit(SECOND / f"{name}.json")
+        predicted = fit.predict(SECOND / "tubes.csv")
+        assert predicted.tolist() == pytest.approx(fit.table.predicted, rel=1e-9)
+    for suffix in writing.SUFFIXES:
+        stored = cftjax.read_results(SECOND / f"comparison.{suffix}")
+        pd.testing.assert_frame_equal(writing.comparison_of(SECOND), stored, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("name", "title"),
+    [
+        ("run.xlsx", "cft_code_strength"),
+        ("optimize.csv", "P_d &gt;= load"),
+        ("reliability.parquet", "R * k - S"),
+        ("factor.xlsx", "resistance factor"),
+        ("fragility.csv", "drift &gt;= 0.02"),
+        ("comparison.parquet", "fit_analysis"),
+        ("fit.json", "Series with the largest shifts"),
+        ("sensitivity.json", "Sobol"),
+    ],
+)
+def test_the_second_releases_files_make_reports(tmp_path, name, title):
+    assert title in cftjax.report(SECOND / name, tmp_path / "page.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore:the first 50 cases were computed by")
+def test_the_second_releases_checkpoint_resumes(tmp_path):
+    folder = shutil.copytree(SECOND, tmp_path / "copy")
+    resumed = cftjax.run(folder / "long.toml", resume=True)
+    unbroken = cftjax.run(folder / "long.toml", tmp_path / "unbroken.parquet")
+    assert resumed.resumed == 50
+    pd.testing.assert_frame_equal(resumed.table, unbroken.table, rtol=1e-9)
