@@ -14,7 +14,7 @@ import pandas as pd
 
 import cftjax
 from benchmarks.precision import usual_cases
-from cftjax.core.catalogue import built_in_analyses
+from cftjax.analyses.catalogue import built_in_analyses
 
 TOLERANCE = 1e-9
 SPREAD = 0.4  # the standard deviation of the logarithm of the factor on each usual value

@@ -18,7 +18,7 @@ from pathlib import Path
 import cftjax
 from benchmarks.gpu_kernels import assemble_all
 from benchmarks.gpu_tasks import SWEEPS
-from cftjax.core.catalogue import built_in_analyses
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.engine.workers import cores
 
 ROOT = Path(__file__).parent.parent

@@ -20,7 +20,6 @@ import pandas as pd
 import cftjax
 from benchmarks.agreement import two_inputs
 from benchmarks.precision import usual_cases
-from cftjax.cases.crossing import gather_cases
 from cftjax.engine.cuda.program import NEWEST_PTX, PtxBuilder
 from cftjax.engine.cuda.threads import WARP
 from cftjax.engine.llvm.program import Refusal
@@ -28,9 +27,10 @@ from cftjax.engine.signature import Signature
 from cftjax.engine.storing import edition_of
 from cftjax.engine.waiting import collector_paused
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.sweeping.planning import plan_sweep
-from cftjax.sweeping.running.jobs import Job
-from cftjax.sweeping.running.reduction import plan_reduction
+from cftjax.studies.cases import gather_cases
+from cftjax.studies.sweep.jobs import Job
+from cftjax.studies.sweep.planning import plan_sweep
+from cftjax.studies.sweep.reduction import plan_reduction
 
 ARCHITECTURES = ("sm_80", "sm_90")
 HEADING = (

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 import cftjax
 from benchmarks.studies import uniform_cases
 from benchmarks.timing import Ratio, in_turn, note
-from cftjax.design.studies import UNSET, DesignStudy, TableRequest, widened
 from cftjax.io.formulas import parse_formula
+from cftjax.studies.design import UNSET, DesignStudy, TableRequest, widened
 
 BOUNDS = {"D": (150, 800), "t": (3, 25)}
 CONDITIONS = ["P_de >= load", "in_range"]

@@ -16,15 +16,15 @@ import pandas as pd
 
 import cftjax
 from benchmarks import pier_sweep, studies
-from cftjax.cases.crossing import gather_cases
-from cftjax.core.catalogue import built_in_analyses
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.engine.compiler import Compiler
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.sweeping.planning import plan_sweep
-from cftjax.sweeping.running.in_memory import table_of
-from cftjax.sweeping.running.jobs import Job
-from cftjax.sweeping.running.precision import loss_of
-from cftjax.sweeping.running.reduction import plan_reduction
+from cftjax.studies.cases import gather_cases
+from cftjax.studies.sweep.in_memory import table_of
+from cftjax.studies.sweep.jobs import Job
+from cftjax.studies.sweep.planning import plan_sweep
+from cftjax.studies.sweep.precision import loss_of
+from cftjax.studies.sweep.reduction import plan_reduction
 
 
 def _near_examples(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:

@@ -15,38 +15,38 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 # Every public name is imported on first use.
 _MODULES = {
-    "Analysis": "core.analysis",
+    "Analysis": "analyses.analysis",
     "Check": "solvers",
-    "Choice": "core.choice",
-    "Fit": "fitting.result",
-    "Gumbel": "cases.distributions",
-    "Input": "core.declaration",
+    "Choice": "analyses.choice",
+    "Fit": "studies.fit.result",
+    "Gumbel": "studies.distributions",
+    "Input": "analyses.declaration",
     "InputError": "errors",
     "InputWarning": "errors",
-    "LogNormal": "cases.distributions",
-    "Normal": "cases.distributions",
-    "Output": "core.declaration",
+    "LogNormal": "studies.distributions",
+    "Normal": "studies.distributions",
+    "Output": "analyses.declaration",
     "Record": "motions.record",
-    "Sensitivity": "sensitivities.result",
+    "Sensitivity": "studies.sensitivity.result",
     "Status": "solvers",
-    "Truncated": "cases.distributions",
-    "Uniform": "cases.distributions",
-    "Weibull": "cases.distributions",
+    "Truncated": "studies.distributions",
+    "Uniform": "studies.distributions",
+    "Weibull": "studies.distributions",
     "artificial_record": "motions.artificial",
-    "cantilever_analysis": "subjects.cantilever_analysis",
-    "compare": "fitting.comparison",
+    "cantilever_analysis": "io.subjects.cantilever_analysis",
+    "compare": "studies.fit.comparison",
     "cyclic_analysis": "analyses.cyclic",
-    "declare": "core.catalogue",
-    "design_value": "fitting.design_values",
-    "fit": "fitting.calibrate",
-    "fragility": "design.fragility",
-    "fragility_curves": "design.fragility",
-    "frame_analysis": "subjects.frame_analysis",
-    "get_analysis": "core.catalogue",
-    "list_analyses": "core.catalogue",
-    "load_fit": "fitting.result",
-    "load_sensitivity": "sensitivities.result",
-    "optimize": "design.optimization",
+    "declare": "analyses.catalogue",
+    "design_value": "studies.fit.design_values",
+    "fit": "studies.fit.study",
+    "fragility": "studies.fragility.study",
+    "fragility_curves": "studies.fragility.study",
+    "frame_analysis": "io.subjects.frame_analysis",
+    "get_analysis": "analyses.catalogue",
+    "list_analyses": "analyses.catalogue",
+    "load_fit": "studies.fit.result",
+    "load_sensitivity": "studies.sensitivity.result",
+    "optimize": "studies.optimum.study",
     "plot": "plotting.sweep_plots",
     "plot_comparison": "plotting.comparison_plots",
     "plot_contours": "plotting.biaxial_plots",
@@ -57,39 +57,33 @@ _MODULES = {
     "read_record": "io.records",
     "read_results": "reports.opening",
     "read_table": "io.tables.reader",
-    "reliability": "design.reliability_index",
+    "reliability": "studies.reliability.study",
     "report": "reports.writing",
-    "resistance_factor": "design.resistance_factors",
-    "run": "sweeping.config_runs",
-    "section_analysis": "subjects.section_analysis",
-    "sensitivity": "sensitivities.study",
+    "resistance_factor": "studies.reliability.resistance_factors",
+    "run": "studies.sweep.config",
+    "section_analysis": "io.subjects.section_analysis",
+    "sensitivity": "studies.sensitivity.study",
     "specimens": "io.specimens",
-    "sweep": "sweeping.sweeps",
+    "sweep": "studies.sweep.study",
     "to_xarray": "io.results.datasets",
     "write_results": "io.results.writing",
 }
 _SUBPACKAGES = ("materials", "sections", "solvers")
 
 if TYPE_CHECKING:
+    from cftjax.analyses.analysis import Analysis
+    from cftjax.analyses.catalogue import declare, get_analysis, list_analyses
+    from cftjax.analyses.choice import Choice
     from cftjax.analyses.cyclic import cyclic_analysis
-    from cftjax.cases.distributions import Gumbel, LogNormal, Normal, Truncated, Uniform, Weibull
-    from cftjax.core.analysis import Analysis
-    from cftjax.core.catalogue import declare, get_analysis, list_analyses
-    from cftjax.core.choice import Choice
-    from cftjax.core.declaration import Input, Output
-    from cftjax.design.fragility import fragility, fragility_curves
-    from cftjax.design.optimization import optimize
-    from cftjax.design.reliability_index import reliability
-    from cftjax.design.resistance_factors import resistance_factor
+    from cftjax.analyses.declaration import Input, Output
     from cftjax.errors import InputError, InputWarning
-    from cftjax.fitting.calibrate import fit
-    from cftjax.fitting.comparison import compare
-    from cftjax.fitting.design_values import design_value
-    from cftjax.fitting.result import Fit, load_fit
     from cftjax.io.records import read_record
     from cftjax.io.results.datasets import to_xarray
     from cftjax.io.results.writing import write_results
     from cftjax.io.specimens import specimens
+    from cftjax.io.subjects.cantilever_analysis import cantilever_analysis
+    from cftjax.io.subjects.frame_analysis import frame_analysis
+    from cftjax.io.subjects.section_analysis import section_analysis
     from cftjax.io.tables.reader import read_table
     from cftjax.motions.artificial import artificial_record
     from cftjax.motions.record import Record
@@ -101,14 +95,20 @@ if TYPE_CHECKING:
     from cftjax.plotting.sweep_plots import plot
     from cftjax.reports.opening import read_results
     from cftjax.reports.writing import report
-    from cftjax.sensitivities.result import Sensitivity, load_sensitivity
-    from cftjax.sensitivities.study import sensitivity
     from cftjax.solvers import Check, Status
-    from cftjax.subjects.cantilever_analysis import cantilever_analysis
-    from cftjax.subjects.frame_analysis import frame_analysis
-    from cftjax.subjects.section_analysis import section_analysis
-    from cftjax.sweeping.config_runs import run
-    from cftjax.sweeping.sweeps import sweep
+    from cftjax.studies.distributions import Gumbel, LogNormal, Normal, Truncated, Uniform, Weibull
+    from cftjax.studies.fit.comparison import compare
+    from cftjax.studies.fit.design_values import design_value
+    from cftjax.studies.fit.result import Fit, load_fit
+    from cftjax.studies.fit.study import fit
+    from cftjax.studies.fragility.study import fragility, fragility_curves
+    from cftjax.studies.optimum.study import optimize
+    from cftjax.studies.reliability.resistance_factors import resistance_factor
+    from cftjax.studies.reliability.study import reliability
+    from cftjax.studies.sensitivity.result import Sensitivity, load_sensitivity
+    from cftjax.studies.sensitivity.study import sensitivity
+    from cftjax.studies.sweep.config import run
+    from cftjax.studies.sweep.study import sweep
 
 __all__ = [
     "Analysis",

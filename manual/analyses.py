@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import built_in_analyses
+from cftjax.analyses.declaration import Input, Output
 from cftjax.cli.text import described
-from cftjax.core.analysis import Analysis
-from cftjax.core.catalogue import built_in_analyses
-from cftjax.core.declaration import Input, Output
 from manual.docstrings import table
 
 _OPENING = """# Analyses

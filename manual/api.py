@@ -12,10 +12,13 @@ import cftjax
 from manual.docstrings import markdown
 
 _TOPICS = {
-    "Sweeps and results": ("sweeping", "cases", "io.results", "io.tables", "io.spec", "reports"),
-    "Analyses": ("core", "subjects", "analyses", "solvers", "_status", "errors"),
-    "Calibration and sensitivity": ("fitting", "sensitivities"),
-    "Design": ("design",),
+    "Sweeps and results": (
+        *("studies.sweep", "studies.distributions", "io.results", "io.tables", "io.spec"),
+        "reports",
+    ),
+    "Analyses": ("io.subjects", "analyses", "solvers", "_status", "errors"),
+    "Calibration and sensitivity": ("studies.fit", "studies.sensitivity"),
+    "Design": ("studies.optimum", "studies.reliability", "studies.fragility"),
     "Plots": ("plotting",),
     "Ground motions": ("motions", "io.records"),
 }
@@ -40,7 +43,7 @@ def _call(name: str, function: Any) -> list[str]:
 
 def _members(kind: type) -> Iterator[str]:
     """Those that the class describes itself, or that come from a base that is not public."""
-    hidden = ("cftjax.fitting", "cftjax.core")
+    hidden = ("cftjax.studies.fit", "cftjax.analyses")
     bases = [kind, *(x for x in kind.__mro__[1:] if x.__module__.startswith(hidden))]
     for name, member in {k: x for base in bases[::-1] for k, x in vars(base).items()}.items():
         is_value = isinstance(member, property | functools.cached_property)

@@ -10,9 +10,9 @@ import typer
 
 import cftjax
 import cftjax.cli
-from cftjax.design.fragility_runs import FragilityConfig
 from cftjax.io.config import design_schema, schema
-from cftjax.subjects import frame_description, parts, protocols
+from cftjax.io.subjects import frame_description, parts, protocols
+from cftjax.studies.fragility.config import FragilityConfig
 from manual.docstrings import meanings, opening, sentence, table
 
 _OF_COMMANDS = """# Commands

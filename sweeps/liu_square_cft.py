@@ -14,8 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cftjax
+from cftjax.analyses.cft import liu2023 as paper
 from cftjax.cli.session import plain_errors
-from cftjax.data import liu2023 as paper
 from cftjax.materials import ElasticPlastic, FafitisShah
 
 ROOT = Path(__file__).resolve().parent.parent

@@ -7,15 +7,15 @@ import jax
 import pytest
 
 import cftjax
-from cftjax.cases.crossing import gather_cases
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli.text import starter_config
-from cftjax.core.catalogue import built_in_analyses
 from cftjax.engine.tracing import OneCase, working_in
 from cftjax.engine.xla import chunk_function
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.sweeping.planning import plan_sweep
-from cftjax.sweeping.running.jobs import Job
-from cftjax.sweeping.running.reduction import plan_reduction
+from cftjax.studies.cases import gather_cases
+from cftjax.studies.sweep.jobs import Job
+from cftjax.studies.sweep.planning import plan_sweep
+from cftjax.studies.sweep.reduction import plan_reduction
 
 CHUNK = 211  # a prime, which no other array has for a length
 

@@ -80,7 +80,7 @@ def test_no_two_classes_have_one_name():
 
 @pytest.mark.parametrize(
     "line",
-    ["def f(): from cftjax.cases.crossing import Cases", "from cftjax import io", "import pandas"],
+    ["def f(): from cftjax.studies.cases import Cases", "from cftjax import io", "import pandas"],
 )
 def test_an_import_that_points_up_would_be_noticed(line):
     assert set(imported_by(line)) & forbidden_in("sections")

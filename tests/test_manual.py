@@ -6,7 +6,7 @@ import nbformat
 import pytest
 
 import cftjax
-from cftjax.core.catalogue import built_in_analyses
+from cftjax.analyses.catalogue import built_in_analyses
 from manual import drawings, examples, figures, reference
 from manual.examples import ROOT
 

@@ -10,9 +10,9 @@ from jax import Array
 
 from cftjax._numerics.pytree import Real
 from cftjax.analyses import typical
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.section.common import AXIAL_FORCE
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.members.cantilever_models import ScaledCantilever, Setting
 from cftjax.members.cycling import Cycled, cycled, entry_of, point_after
 from cftjax.members.envelopes import deformability_of, peaks_of

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cftjax.core.analysis import Analysis
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
-from cftjax.core.origin import Origin
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
+from cftjax.analyses.origin import Origin
 from cftjax.errors import InputError, naming, one_of
 from cftjax.materials import (
     CrackingConcrete,

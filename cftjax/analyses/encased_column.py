@@ -7,7 +7,10 @@ import jax.numpy as jnp
 
 from cftjax._numerics.extremes import minimum
 from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
 from cftjax.analyses.cft.code_inputs import LENGTHS
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import (
     concrete_modulus,
     concrete_strength,
@@ -17,9 +20,6 @@ from cftjax.analyses.material_inputs import (
 from cftjax.analyses.weight import MASS, STEEL_AREA, mass_per_length
 from cftjax.codes import aisc_composite, aisc_encased
 from cftjax.codes.cft.common import Areas, per_buckling_load
-from cftjax.core.catalogue import declare
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.solvers import Check
 
 _L_OUT, _L = LENGTHS

@@ -3,11 +3,11 @@
 from jax import Array
 
 from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import concrete_strength, steel_modulus, yield_stress
 from cftjax.codes import girder_bending as rules
-from cftjax.core.catalogue import declare
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.materials import JSCEConcrete, JSCESteel
 from cftjax.members import girder as mechanics
 from cftjax.members.girder import CRUSHING_STRAIN, Girder

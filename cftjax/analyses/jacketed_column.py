@@ -6,11 +6,11 @@ import jax.numpy as jnp
 
 from cftjax._numerics.extremes import maximum, minimum
 from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import concrete_strength
 from cftjax.codes.aij_shear import method_b
-from cftjax.core.catalogue import declare
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.members.jacketed_column import diagonal_shear, ultimate_moment
 from cftjax.solvers import Check
 

@@ -8,6 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.joint_inputs import (
     ALPHA_BASIS,
     DIAPHRAGM,
@@ -22,9 +25,6 @@ from cftjax.analyses.joint_inputs import (
     strength,
 )
 from cftjax.analyses.material_inputs import concrete_strength
-from cftjax.core.catalogue import declare
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.frames.building import Laws
 from cftjax.frames.cruciform import CYCLES, STEPS_PER_CYCLE, Cruciform
 from cftjax.frames.profiles import Plates, Tubes

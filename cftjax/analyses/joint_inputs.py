@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import spellings, typical
+from cftjax.analyses.declaration import Input
 from cftjax.analyses.material_inputs import concrete_strength, steel_modulus
-from cftjax.core.declaration import Input
 from cftjax.frames.building import Materials
 from cftjax.frames.profiles import END_LENGTH, Plates, Tubes
 from cftjax.solvers import Check, Status

@@ -3,7 +3,7 @@
 from typing import Any
 
 from cftjax.analyses import spellings, typical
-from cftjax.core.declaration import Input
+from cftjax.analyses.declaration import Input
 
 
 def _stress(name: str, meaning: str, usual: tuple[float, float], **more: Any) -> Input:

@@ -6,16 +6,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import spellings, typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import (
     concrete_modulus,
     concrete_strength,
     steel_modulus,
     yield_stress,
 )
-from cftjax.core.catalogue import declare
-from cftjax.core.choice import Choice
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.members import pier as mechanics
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose

@@ -1,7 +1,7 @@
 """How much steel a member has, and what it weighs."""
 
 from cftjax._numerics.pytree import Real
-from cftjax.core.declaration import Input, Output
+from cftjax.analyses.declaration import Input, Output
 
 _STEEL, _CONCRETE = 7850, 2400  # kg/m³
 _SQUARE_METRE = 1e6  # mm²

@@ -130,7 +130,7 @@ def fit(
     """Fit a formula, or an analysis's inputs, to a table."""
     started = time.perf_counter()
     with computing(load):
-        from cftjax.fitting.config_runs import run_fit
+        from cftjax.studies.fit.config import run_fit
 
         result, summary, files = run_fit(config, output, backend)
     typer.echo(summary)
@@ -148,7 +148,7 @@ def sensitivity(
     """Find which inputs an output depends on."""
     started = time.perf_counter()
     with computing(load):
-        from cftjax.sensitivities.config_runs import run_sensitivity
+        from cftjax.studies.sensitivity.config import run_sensitivity
 
         result, files = run_sensitivity(config, output, backend)
     typer.echo(result)
@@ -167,7 +167,7 @@ def _design_command(name: str, purpose: str) -> None:
         started = time.perf_counter()
         with computing(load):
             from cftjax.cli.text import design_report
-            from cftjax.design.config_runs import run_design
+            from cftjax.studies.design_configs import run_design
 
             table, files = run_design(name, config, output, backend)
         typer.echo(design_report(table))
@@ -191,7 +191,7 @@ def fragility(
     started = time.perf_counter()
     with computing(load):
         from cftjax.cli.text import fragility_report
-        from cftjax.design.fragility_runs import run_fragility
+        from cftjax.studies.fragility.config import run_fragility
 
         table, files = run_fragility(config, output, backend)
     typer.echo(fragility_report(table))

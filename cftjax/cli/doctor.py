@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 import cftjax
-from cftjax.core.analysis import Analysis
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.engine import cache
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.cuda import driver

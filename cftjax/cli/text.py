@@ -5,16 +5,16 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cftjax.core.analysis import Analysis
-from cftjax.core.declaration import Input, Output
-from cftjax.core.origin import Origin
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.origin import Origin
 from cftjax.errors import counted, listed
 from cftjax.io.config.schema import CONFIG_VERSION
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cftjax.sweeping.config_runs import Run
+    from cftjax.studies.sweep.config import Run
 
 _SHOWN_ROWS, _SHOWN_RESULTS = 12, 4
 
@@ -125,7 +125,7 @@ def starter_config(analysis: Analysis) -> str:
 def design_report(table: "pd.DataFrame") -> str:
     """The first rows of a study of design, with its main columns; and why any case failed."""
     from cftjax.io.results.metadata import Metadata
-    from cftjax.sweeping.statuses import failure_counts
+    from cftjax.studies.statuses import failure_counts
 
     metadata = Metadata.of(table)
     varying = [x for x in metadata.inputs if x in table and table[x].nunique() > 1]
@@ -144,8 +144,8 @@ def design_report(table: "pd.DataFrame") -> str:
 
 def fragility_report(table: "pd.DataFrame") -> str:
     """The first curves of a fragility study."""
-    from cftjax.design.fragility import fragility_curves
     from cftjax.io.results.metadata import Metadata
+    from cftjax.studies.fragility.study import fragility_curves
 
     curves, unit = fragility_curves(table), Metadata.of(table).column("median").unit
     shown = curves[:_SHOWN_ROWS].to_string(index=False, float_format="{:.4g}".format, na_rep="-")
@@ -156,9 +156,9 @@ def fragility_report(table: "pd.DataFrame") -> str:
 
 def status_report(run: "Run") -> str:
     """The count of cases by status, and of failed ones by cause."""
-    from cftjax.cases.unread import unread_lines
     from cftjax.io.tables.quantities import conversions
-    from cftjax.sweeping.statuses import failures_among
+    from cftjax.studies.statuses import failures_among
+    from cftjax.studies.unread import unread_lines
 
     counts = run.counts.groupby("status", sort=False)["count"].sum()
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())

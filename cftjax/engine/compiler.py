@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cftjax.core.declaration import CHUNK_SIZE
+from cftjax.analyses.declaration import CHUNK_SIZE
 from cftjax.engine import devices
 from cftjax.engine.kernel import Kernel
 from cftjax.engine.llvm.graph import Untranslatable

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cftjax.core.analysis import Analysis
+from cftjax.analyses.analysis import Analysis
 
 if TYPE_CHECKING:
-    from cftjax.core.evaluation import Outcome
+    from cftjax.analyses.evaluation import Outcome
 
 _TRUE = ("y", "yes", "t", "true", "on", "1")  # as JAX reads its environment
 
@@ -45,7 +45,7 @@ class AnalysisCase:
     left_blank: tuple[str, ...] = ()
 
     def __call__(self, inputs: Mapping[str, Any]) -> "Outcome":
-        from cftjax.core.blanks import evaluate_with_blanks
+        from cftjax.analyses.blanks import evaluate_with_blanks
 
         return evaluate_with_blanks(self.analysis, inputs, self.left_blank)
 

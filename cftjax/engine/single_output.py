@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cftjax._status import Causes, Status, remarks_among
-from cftjax.core.declaration import CHUNK_SIZE
+from cftjax.analyses.declaration import CHUNK_SIZE
 from cftjax.engine.compiler import SAMPLE_SIZE, Compiler, Workload
 from cftjax.engine.signature import Signature, derivative_name
 from cftjax.errors import warn_once

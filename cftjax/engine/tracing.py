@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from cftjax._status import Causes
-from cftjax.core.evaluation import Outcome
+from cftjax.analyses.evaluation import Outcome
 from cftjax.engine.kernel import Layout
 from cftjax.engine.signature import Signature, derivative_name
 from cftjax.errors import InputError

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
-from cftjax.core.declaration import place_among
+from cftjax.analyses.declaration import place_among
 from cftjax.errors import InputError
 
 

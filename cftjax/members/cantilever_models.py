@@ -16,9 +16,9 @@ from cftjax.materials.buckling_steel import NEVER_BUCKLES
 from cftjax.members.cantilever import Cantilever, FibreGroup
 from cftjax.members.cft import TubeModel
 from cftjax.sections import Part, Shape
-from cftjax.sections.leaves import for_bands
-from cftjax.sections.limited import STRAIN
 from cftjax.sections.placed_shapes import gauss_points
+from cftjax.sections.shape_tree import for_bands
+from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers.descent import dot
 from cftjax.solvers.implicit import Vector, as_float
 

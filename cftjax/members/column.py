@@ -13,8 +13,8 @@ from cftjax._numerics.repeating import for_each
 from cftjax.members.column_equations import PLACES, ColumnState, PinnedColumn
 from cftjax.members.column_path import ColumnPath
 from cftjax.members.column_snaps import ColumnLoading, loaded
+from cftjax.sections.equilibrium import plane_under
 from cftjax.sections.scaled import ScaledSection
-from cftjax.sections.settling import plane_under
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import as_float, rooted

@@ -13,8 +13,8 @@ from jax import Array
 from cftjax._numerics.extremes import largest, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax._numerics.repeating import for_each
-from cftjax.sections.limited import STRAIN
 from cftjax.sections.scaled import Forces, ScaledSection
+from cftjax.sections.strain_limits import STRAIN
 
 SEGMENTS = 8
 PLACES = np.linspace(0, 1, SEGMENTS + 1)

@@ -10,7 +10,7 @@ from jax import Array
 from cftjax._numerics.extremes import largest
 from cftjax._numerics.pytree import Real
 from cftjax.members.column_equations import PLACES, SEGMENTS, ColumnState, PinnedColumn
-from cftjax.sections.limited import STRAIN
+from cftjax.sections.strain_limits import STRAIN
 
 _LENGTH_SHARES = np.where((PLACES > 0) & (PLACES < 1), 1, 0.5) / SEGMENTS  # of each section
 

@@ -14,7 +14,7 @@ from cftjax._numerics.extremes import largest, maximum
 from cftjax._numerics.pytree import Pytree
 from cftjax.members.column_equations import SEGMENTS, ColumnState, PinnedColumn
 from cftjax.solvers.batches import choose
-from cftjax.solvers.crossing import event_tolerance
+from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.path import Followed, Trial, follow
 
 _Guess: TypeAlias = tuple[ColumnState, Array, Array]  # with the rates of e and k that led to it

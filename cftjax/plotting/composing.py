@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cftjax.cases.distributions import Floats
 from cftjax.errors import InputError, warn
 from cftjax.io.cells import holds_words, to_floats
 from cftjax.io.chosen_units import choose_units
@@ -29,6 +28,7 @@ from cftjax.plotting.panels import (
 )
 from cftjax.plotting.scales import Scale, key_scale, number_scale, word_scale
 from cftjax.plotting.series import Level, Mask, PlotTrace, SeriesPainter, level_label
+from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,6 @@ import pandas as pd
 import pydantic
 from scipy.special import ndtr
 
-from cftjax.cases.distributions import Floats
 from cftjax.errors import InputError, counted
 from cftjax.io.cells import without_record
 from cftjax.io.chosen_units import Units, choose_units
@@ -19,6 +18,7 @@ from cftjax.plotting.display_units import DisplayUnit, display_unit
 from cftjax.plotting.figures import panels_for, with_fonts
 from cftjax.plotting.labels import names_of, number_text, plain, with_unit, wrapped
 from cftjax.plotting.styles import Style, distinct_colour
+from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from cftjax.cases.distributions import Floats
 from cftjax.errors import InputError, listed, naming, one_of, warn
+from cftjax.io.subjects.parts import parse_parts
 from cftjax.io.units import to_number
 from cftjax.materials.law import CONCRETE
 from cftjax.plotting.figures import new_figure, with_fonts
@@ -17,10 +17,10 @@ from cftjax.plotting.section_diagrams import PartDiagram, StrainPlane
 from cftjax.plotting.section_outlines import rings_of, signed_area
 from cftjax.plotting.styles import DASHES, distinct_colour
 from cftjax.sections import Part, Section
-from cftjax.sections.leaves import has_boundary, is_placed_sideways, leaves, unplaced
-from cftjax.sections.limited import stated_kind
 from cftjax.sections.profiles import BarLayer
-from cftjax.subjects.parts import parse_parts
+from cftjax.sections.shape_tree import has_boundary, is_placed_sideways, leaves, unplaced
+from cftjax.sections.strain_limits import stated_kind
+from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

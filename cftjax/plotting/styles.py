@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cftjax.cases.distributions import Floats
+from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

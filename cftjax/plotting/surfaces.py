@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from cftjax.cases.distributions import Floats
 from cftjax.errors import InputError
 from cftjax.io.cells import to_floats
 from cftjax.io.config.schema import PlotConfig
@@ -17,6 +16,7 @@ from cftjax.plotting.layers import PlotLayer
 from cftjax.plotting.panels import Side, scale_on, set_range, set_scale
 from cftjax.plotting.scales import Scale, number_scale
 from cftjax.plotting.styles import ordered_colour
+from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

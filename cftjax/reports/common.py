@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from cftjax.cases.unread import unread_lines
-from cftjax.core.catalogue import get_analysis, list_analyses
-from cftjax.core.declaration import Input
+from cftjax.analyses.catalogue import get_analysis, list_analyses
+from cftjax.analyses.declaration import Input
 from cftjax.errors import counted
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
 from cftjax.reports.page import Page
+from cftjax.studies.unread import unread_lines
 
 
 def _short(value: Any) -> str:

@@ -6,10 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from cftjax.errors import naming
-from cftjax.fitting.result import Fit, load_fit
 from cftjax.io.results.documents import read_json
 from cftjax.io.results.reading import read_table_of_results
-from cftjax.sensitivities.result import Sensitivity, load_sensitivity
+from cftjax.studies.fit.result import Fit, load_fit
+from cftjax.studies.sensitivity.result import Sensitivity, load_sensitivity
 
 
 def open_result(path: Path) -> pd.DataFrame | Fit | Sensitivity:

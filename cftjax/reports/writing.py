@@ -6,18 +6,18 @@ from pathlib import Path
 import pandas as pd
 
 from cftjax.errors import InputError, naming
-from cftjax.fitting.result import Fit
 from cftjax.io.files import check_writable, replacing
 from cftjax.io.results.metadata import Metadata
 from cftjax.plotting.figures import off_screen
-from cftjax.reports.of_comparison import comparison_page
-from cftjax.reports.of_fit import fit_page
-from cftjax.reports.of_fragility import fragility_page
-from cftjax.reports.of_sensitivity import sensitivity_page
-from cftjax.reports.of_sweep import sweep_page
+from cftjax.reports.comparison import comparison_page
+from cftjax.reports.fit import fit_page
+from cftjax.reports.fragility import fragility_page
 from cftjax.reports.opening import open_result
 from cftjax.reports.page import Page
-from cftjax.sensitivities.result import Sensitivity
+from cftjax.reports.sensitivity import sensitivity_page
+from cftjax.reports.sweep import sweep_page
+from cftjax.studies.fit.result import Fit
+from cftjax.studies.sensitivity.result import Sensitivity
 
 
 def _table_page(table: pd.DataFrame) -> Page:

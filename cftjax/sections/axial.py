@@ -9,7 +9,7 @@ from jax import Array
 from cftjax._numerics.extremes import largest, maximum_one_sided
 from cftjax.sections.scaled import ScaledSection
 from cftjax.solvers.batches import choose
-from cftjax.solvers.crossing import event_tolerance
+from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import default_tolerance, rooted
 
 _GROWTH, _LEAST_STEP = 0.1, 0.02  # a step is the first share of the strain, plus the second

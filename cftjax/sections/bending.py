@@ -11,11 +11,11 @@ from jax import Array
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
 from cftjax.sections.bending_path import BendingPath, Condition, LoadedPlane
+from cftjax.sections.equilibrium import FURTHER_STARTS, is_within_limits, settle
 from cftjax.sections.scaled import ScaledSection
-from cftjax.sections.settling import FURTHER_STARTS, is_within_limits, settle
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
-from cftjax.solvers.crossing import event_tolerance
+from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.guarded import Guarded
 from cftjax.solvers.implicit import Vector, as_float, rooted
 from cftjax.solvers.path import Followed, Waypoint

@@ -9,10 +9,10 @@ from jax import Array
 
 from cftjax._numerics.extremes import clamp, minimum
 from cftjax._numerics.pytree import Pytree, Real
-from cftjax.sections.limited import LOST
 from cftjax.sections.scaled import Forces, ScaledSection
-from cftjax.solvers.crossing import event_tolerance
+from cftjax.sections.strain_limits import LOST
 from cftjax.solvers.descent import TRACE
+from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.guarded import Guarded
 from cftjax.solvers.implicit import Vector
 from cftjax.solvers.path import Followed, Trial, follow

@@ -13,10 +13,10 @@ from cftjax._numerics.pytree import Real
 from cftjax.materials import Tabulated
 from cftjax.sections.biaxial_integration import BiaxialPart
 from cftjax.sections.boundary import Corner, Point
-from cftjax.sections.leaves import material_corners
-from cftjax.sections.limited import STRAIN, LimitedSection, Resistance
 from cftjax.sections.resultants import BiaxialResultants, total
 from cftjax.sections.section import Part, Section, own_plane
+from cftjax.sections.shape_tree import material_corners
+from cftjax.sections.strain_limits import STRAIN, LimitedSection, Resistance
 from cftjax.solvers.descent import length
 
 _PLASTIC_STRAIN = 1e-5 * STRAIN  # that at which a rigid-plastic law has its full stress

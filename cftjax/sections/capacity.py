@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.pytree import Real
-from cftjax.sections.limited import LimitedSection
+from cftjax.sections.equilibrium import Settled, is_within_limits, settle, spread_starts
 from cftjax.sections.load_line import LoadLine
-from cftjax.sections.settling import Settled, is_within_limits, settle, spread_starts
+from cftjax.sections.strain_limits import LimitedSection
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
-from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.descent import dot, length, moved, times
+from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import Vector, as_float, rooted
 from cftjax.solvers.path import Followed, Waypoint
 

@@ -5,10 +5,10 @@ from jax import Array
 
 from cftjax._numerics.extremes import clamp, maximum
 from cftjax._numerics.pytree import Pytree
-from cftjax.sections.limited import LOST, LimitedSection
-from cftjax.sections.settling import first_step, longest_step, past_peak, regular_response
-from cftjax.solvers.crossing import event_tolerance
+from cftjax.sections.equilibrium import first_step, longest_step, past_peak, regular_response
+from cftjax.sections.strain_limits import LOST, LimitedSection
 from cftjax.solvers.descent import Descent, Slope, applied, dot, length, moved
+from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import Vector
 from cftjax.solvers.path import Followed, Trial, follow
 

@@ -12,12 +12,12 @@ from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.traits import NEVER, peak_stress
 from cftjax.sections.biaxial import BiaxialSection
 from cftjax.sections.capacity import Capacity
-from cftjax.sections.leaves import for_bands
-from cftjax.sections.limited import STRAIN, LimitedSection
+from cftjax.sections.equilibrium import settle
 from cftjax.sections.load_line import LoadLine
 from cftjax.sections.scaled import ScaledSection
-from cftjax.sections.settling import settle
+from cftjax.sections.shape_tree import for_bands
 from cftjax.sections.shapes import Shape
+from cftjax.sections.strain_limits import STRAIN, LimitedSection
 from cftjax.solvers import Check, Status, bracketed_root
 from cftjax.solvers.batches import choose
 from cftjax.solvers.descent import dot, moved

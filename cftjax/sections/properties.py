@@ -11,10 +11,10 @@ from cftjax._numerics.extremes import clamp_one_sided, maximum_one_sided
 from cftjax._numerics.pytree import Real, or_zero
 from cftjax.materials import Elastic, traits
 from cftjax.sections.biaxial_integration import BiaxialPart
-from cftjax.sections.leaves import for_bands, has_boundary, material_extent
-from cftjax.sections.limited import is_steel
 from cftjax.sections.section import Part
+from cftjax.sections.shape_tree import for_bands, has_boundary, material_extent
 from cftjax.sections.shapes import Shape
+from cftjax.sections.strain_limits import is_steel
 from cftjax.solvers import Solution, bracketed_root
 
 _ROUNDING = 1e-9

@@ -12,7 +12,12 @@ from jax import Array
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
 from cftjax.materials import ConcreteWithTension, traits
-from cftjax.sections.leaves import (
+from cftjax.sections.overlaps import Counted, unsound_areas
+from cftjax.sections.placed_shapes import Fillet, PlacedBars, Polygon
+from cftjax.sections.profiles import BarLayer
+from cftjax.sections.round_shapes import RoundedRectangle
+from cftjax.sections.section import Part
+from cftjax.sections.shape_tree import (
     area_of,
     has_boundary,
     is_placed_sideways,
@@ -20,13 +25,8 @@ from cftjax.sections.leaves import (
     members,
     unplaced,
 )
-from cftjax.sections.limited import is_steel, stated_kind
-from cftjax.sections.overlaps import Counted, unsound_areas
-from cftjax.sections.placed_shapes import Fillet, PlacedBars, Polygon
-from cftjax.sections.profiles import BarLayer
-from cftjax.sections.round_shapes import RoundedRectangle
-from cftjax.sections.section import Part
 from cftjax.sections.shapes import Hollow, Rectangle, Shape
+from cftjax.sections.strain_limits import is_steel, stated_kind
 from cftjax.solvers import Check, Status
 
 _BANDS = 32  # in which a hole is compared with the shape around it

@@ -11,7 +11,7 @@ from jax import Array
 from cftjax._numerics.pytree import Pytree, Real, static
 from cftjax._numerics.xla import computed_once
 from cftjax.solvers.batches import choose
-from cftjax.solvers.crossing import Bracket, Station, event_tolerance, first_crossing
+from cftjax.solvers.events import Bracket, Station, event_tolerance, first_crossing
 from cftjax.solvers.implicit import Vector, as_float
 
 _MOST_EVALUATIONS = 1500

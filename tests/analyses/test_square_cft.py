@@ -6,7 +6,7 @@ import pytest
 
 import cftjax
 from benchmarks.opensees_peer import SquareCFTPeer
-from cftjax.data import liu2023 as paper
+from cftjax.analyses.cft import liu2023 as paper
 from tests.reference import FibreStub
 
 NAME = "cft_superposed_strain"

@@ -17,8 +17,8 @@ from typer.testing import CliRunner
 import cftjax
 from benchmarks.agreement import agreement, wide_cases
 from cftjax import Input, InputError, Output, Uniform, sweep
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli import app
-from cftjax.core.catalogue import built_in_analyses
 from cftjax.engine import waiting
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.program import VectorBuilder

@@ -17,8 +17,8 @@ import pytest
 
 import cftjax
 from cftjax import Input, InputWarning, Output, sweep
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.codes import aij_allowable
-from cftjax.core.catalogue import built_in_analyses
 from cftjax.engine import cache, storing
 from cftjax.engine.fingerprints import fingerprint_of
 from cftjax.engine.llvm import machine
@@ -164,7 +164,7 @@ def ways_to_change(tmp_path, patch):
     patch.setenv("FACTOR", "2")
 
     variable, read = contextvars.ContextVar("factor", default=2.0), np.loadtxt
-    patch.setattr("cftjax.core.catalogue._users", {"inner": analysis_of(lambda x: FACTOR * x)})
+    patch.setattr("cftjax.analyses.catalogue._users", {"inner": analysis_of(lambda x: FACTOR * x)})
     (csv := tmp_path / "factor.csv").write_text("k\n2\n")
 
     def hold():

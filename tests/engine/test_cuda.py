@@ -22,8 +22,8 @@ from benchmarks import gpu_tasks
 from benchmarks.agreement import agreement, wide_cases
 from benchmarks.gpu_kernels import assembled, usual_signature
 from cftjax import Input, InputError, Normal, Output, Uniform, sweep
+from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli import app
-from cftjax.core.catalogue import built_in_analyses
 from cftjax.engine import storing
 from cftjax.engine.cuda import driver as calls
 from cftjax.engine.cuda import program

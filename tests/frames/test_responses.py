@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import cftjax
 from cftjax.cli import app
-from cftjax.sweeping.config_runs import plan_config
+from cftjax.studies.sweep.config import plan_config
 
 TIME = np.arange(151) * 0.02
 PULSE = cftjax.Record(6000 * np.sin(2 * np.pi * TIME / 0.75) * (TIME < 1.5), 0.02, "pulse")

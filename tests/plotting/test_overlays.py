@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import cftjax
 from cftjax import InputError, InputWarning, plot, sweep
-from cftjax.fitting.config_runs import run_fit
+from cftjax.studies.fit.config import run_fit
 from tests.plotting.drawn import curves, legend, points
 
 TURN = np.linspace(0, 6, 7)

@@ -14,10 +14,10 @@ import typer
 
 import cftjax
 import cftjax.cli
-import cftjax.design.config_runs
-import cftjax.design.fragility_runs
 import cftjax.io.config.schema
-from cftjax.subjects import frame_description, parts, protocols
+import cftjax.studies.design_configs
+import cftjax.studies.fragility.config
+from cftjax.io.subjects import frame_description, parts, protocols
 
 
 def _arguments(name, function):

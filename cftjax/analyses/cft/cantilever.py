@@ -10,8 +10,8 @@ from cftjax._numerics.extremes import largest, maximum
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cantilever import setting_of
 from cftjax.analyses.cft.tube_inputs import TUBE, tube_of
+from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.material_inputs import concrete_strength, steel_modulus, yield_stress
-from cftjax.core.declaration import Input, Output
 from cftjax.materials import BucklingSteel, OhiAkiyamaType
 from cftjax.members import cft
 from cftjax.members.cantilever_models import TubeCantilever, TubeWall, tube_cantilever

@@ -7,15 +7,15 @@ import jax.numpy as jnp
 
 from cftjax._numerics.extremes import maximum
 from cftjax.analyses import spellings
+from cftjax.analyses.catalogue import declare
 from cftjax.analyses.cft import code_inputs
 from cftjax.analyses.cft.code_strength import REFERENCES
 from cftjax.analyses.cft.tube_inputs import WEIGHT
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.codes.aisc_composite import ASD, LRFD, NOMINAL
 from cftjax.codes.cft import aij, aisc, eurocode
 from cftjax.codes.cft.common import Loads
-from cftjax.core.catalogue import declare
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.solvers import Check
 
 _LOADS = (

@@ -10,10 +10,10 @@ from cftjax._numerics.extremes import minimum
 from cftjax._numerics.pytree import Real
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import TUBE, tube_of
+from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.material_inputs import concrete_modulus, steel_modulus
 from cftjax.analyses.weight import mass_per_length
 from cftjax.codes.cft.common import Bars, Margins, Member
-from cftjax.core.declaration import Input, Output
 from cftjax.sections.tube import Tube
 from cftjax.solvers import Check
 

@@ -9,15 +9,15 @@ from jax import Array
 from cftjax._numerics.extremes import larger_first, maximum, minimum
 from cftjax._numerics.repeating import for_each
 from cftjax.analyses import spellings
+from cftjax.analyses.catalogue import declare
 from cftjax.analyses.cft import code_inputs
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES, WEIGHT
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.codes.aisc_composite import ASD, LRFD, NOMINAL, SafetyFactors
 from cftjax.codes.cft import aij, aisc, eurocode
 from cftjax.codes.cft.common import CLASSES, Member, Strength
-from cftjax.core.catalogue import declare
-from cftjax.core.choice import Choice
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.solvers import bracketed_root
 from cftjax.solvers.batches import choose
 

@@ -10,16 +10,16 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import maximum
+from cftjax.analyses.catalogue import declare
 from cftjax.analyses.cft.law_inputs import FINER_LAWS, LAWS, box_hardens, changes_in, parameters_of
 from cftjax.analyses.cft.tube_inputs import TUBE, WEIGHT, tube_of, weight_of
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import steel_modulus
 from cftjax.analyses.section import columns
 from cftjax.analyses.section.common import CHUNK_SIZE, SectionKind, limit_strains
 from cftjax.analyses.section.kinds import KINDS
 from cftjax.analyses.section.part_outputs import share_outputs, shares_of
-from cftjax.core.catalogue import declare
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.members import cft
 from cftjax.members.cft_parameters import (

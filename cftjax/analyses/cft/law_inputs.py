@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from cftjax.core.declaration import Input
+from cftjax.analyses.declaration import Input
 from cftjax.members.cft_parameters import PARAMETERS, Parameters
 
 

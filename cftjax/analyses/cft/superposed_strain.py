@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses import spellings, typical
+from cftjax.analyses.catalogue import declare
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import concrete_strength, steel_modulus, yield_stress
 from cftjax.codes import aij_allowable
-from cftjax.core.catalogue import declare
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.members import square_cft
 from cftjax.solvers import Check, Status

@@ -5,9 +5,9 @@ from typing import Any
 
 from cftjax._numerics.extremes import minimum
 from cftjax.analyses import spellings, typical
+from cftjax.analyses.declaration import Input
 from cftjax.analyses.material_inputs import concrete_strength, yield_stress
 from cftjax.analyses.weight import MASS, STEEL_AREA, mass_per_length
-from cftjax.core.declaration import Input
 from cftjax.sections.tube import Tube
 from cftjax.solvers import Check
 

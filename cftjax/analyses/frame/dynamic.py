@@ -10,12 +10,12 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.extremes import minimum
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.frame import outputs as reported
 from cftjax.analyses.frame.inputs import FLOOR, Description
 from cftjax.analyses.frame.instants import FrameKind, Records, between_instants, instant
 from cftjax.analyses.joint_inputs import all_hold, equilibrium_found
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.errors import InputError
 from cftjax.frames import loading
 from cftjax.frames.stepping import Course, Progress

@@ -9,9 +9,9 @@ from jax import Array
 
 from cftjax.analyses import joint_inputs as shared
 from cftjax.analyses import typical
+from cftjax.analyses.declaration import Input
 from cftjax.analyses.joint_inputs import size
 from cftjax.codes import building_law
-from cftjax.core.declaration import Input
 from cftjax.frames import sizing
 from cftjax.frames.building import Laws
 from cftjax.frames.loading import Standing

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.frames.measures import Gauges
 from cftjax.frames.stepping import Progress, between
 from cftjax.members.joint import ULTIMATE_OPENING

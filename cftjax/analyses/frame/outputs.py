@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from cftjax.core.declaration import Output
+from cftjax.analyses.declaration import Output
 
 DEFORMATIONS = (
     Output("base_shear", "N", "shear of the first storey"),

@@ -5,12 +5,12 @@ from typing import Any
 import jax.numpy as jnp
 
 from cftjax._numerics.extremes import largest
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.frame import outputs as reported
 from cftjax.analyses.frame.inputs import FLOOR, Description
 from cftjax.analyses.frame.instants import FrameKind, Records, between_instants, instant
 from cftjax.analyses.joint_inputs import all_hold, equilibrium_found
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.frames import loading, sizing
 from cftjax.solvers import Check
 

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.pytree import Real
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.section.common import SectionKind
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.sections.axial import axial_peak
-from cftjax.sections.limited import STRAIN
+from cftjax.sections.equilibrium import is_within_limits
 from cftjax.sections.scaled import ScaledSection
-from cftjax.sections.settling import is_within_limits
+from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers import Check, Status
 
 

@@ -7,6 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.pytree import Real
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.section.common import (
     AXIAL_FORCE,
     BASIS,
@@ -20,14 +23,11 @@ from cftjax.analyses.section.common import (
     state_under,
     strength_along,
 )
-from cftjax.core.choice import Choice
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.sections.biaxial import BiaxialSection
 from cftjax.sections.capacity import Capacity
 from cftjax.sections.placed_shapes import direction
 from cftjax.sections.plastic import biaxial_plastic_strength
-from cftjax.solvers.crossing import event_tolerance
+from cftjax.solvers.events import event_tolerance
 
 _AT_CAPACITY = plane_at_capacity("phi_x", "phi_y")
 _UNBENT = 1000  # a plane whose curvature is this many tolerances of its strain has no neutral axis

@@ -11,16 +11,16 @@ from jax import Array
 from cftjax._numerics.pytree import Real, is_zero
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.section.common import SectionKind
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.members import column_measures as measures
 from cftjax.members.column import ColumnPeak, ColumnSpan, column_peak
 from cftjax.members.column_curve import PEAK_PLACE, curve_end, curve_point
 from cftjax.members.column_path import ColumnEnding
-from cftjax.sections.leaves import has_boundary, leaves, unplaced
 from cftjax.sections.profiles import BarLayer
 from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.shape_tree import has_boundary, leaves, unplaced
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
 

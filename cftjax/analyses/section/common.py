@@ -9,16 +9,16 @@ from jax import Array
 
 from cftjax._numerics.pytree import Real
 from cftjax.analyses import spellings
-from cftjax.core.choice import Choice
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.sections.capacity import NEGLIGIBLE_LOAD, Capacity, compatible_strength
-from cftjax.sections.limited import LimitedSection
-from cftjax.sections.settling import plane_under
+from cftjax.sections.equilibrium import plane_under
+from cftjax.sections.strain_limits import LimitedSection
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
-from cftjax.solvers.crossing import event_tolerance
 from cftjax.solvers.descent import length, times
+from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import Vector
 
 CHUNK_SIZE = 128  # a chunk waits for its slowest case

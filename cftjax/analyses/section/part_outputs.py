@@ -6,15 +6,15 @@ from typing import Any
 import jax.numpy as jnp
 
 from cftjax._numerics.pytree import Real
+from cftjax.analyses.declaration import Output
 from cftjax.analyses.section.common import SectionKind
-from cftjax.core.declaration import Output
 from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.sections import Part, Section
 from cftjax.sections.biaxial import BiaxialSection
-from cftjax.sections.leaves import material_extent
-from cftjax.sections.limited import is_steel, stated_kind
 from cftjax.sections.scaled import ScaledSection
 from cftjax.sections.section import own_plane
+from cftjax.sections.shape_tree import material_extent
+from cftjax.sections.strain_limits import is_steel, stated_kind
 from cftjax.solvers import Check
 
 _FORCES = {1: ("N", "M"), 2: ("N", "Mx", "My")}  # by the number of axes

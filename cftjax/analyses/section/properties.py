@@ -5,6 +5,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.section.common import AXIAL_FORCE, SENSE, SectionKind
 from cftjax.analyses.weight import (
     CONCRETE_DENSITY,
@@ -13,11 +16,7 @@ from cftjax.analyses.weight import (
     STEEL_DENSITY,
     mass_per_length,
 )
-from cftjax.core.choice import Choice
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.sections import Section
-from cftjax.sections.limited import any_of
 from cftjax.sections.properties import (
     AreaMoments,
     ElasticPart,
@@ -25,6 +24,7 @@ from cftjax.sections.properties import (
     cracking_moment,
     stiffness_of,
 )
+from cftjax.sections.strain_limits import any_of
 from cftjax.solvers import Check, Status
 
 _ROUNDING = 1e-7  # a product of inertia below this share of the moments has no direction

@@ -7,6 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.pytree import Real
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
 from cftjax.analyses.section.common import (
     AXIAL_FORCE,
     BASIS,
@@ -21,16 +24,13 @@ from cftjax.analyses.section.common import (
     state_under,
     strength_along,
 )
-from cftjax.core.choice import Choice
-from cftjax.core.declaration import Input, Output
-from cftjax.core.evaluation import Result
 from cftjax.sections import bending
 from cftjax.sections.capacity import Capacity
-from cftjax.sections.limited import STRAIN
 from cftjax.sections.plastic import Blocks, Pair, plastic_strength
 from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers import Check, Status
-from cftjax.solvers.crossing import event_tolerance
+from cftjax.solvers.events import event_tolerance
 
 _AT_CAPACITY = plane_at_capacity("phi")
 _M = Input("M", "N·mm", "moment", example={"start": 0, "stop": 2e8, "num": 21})

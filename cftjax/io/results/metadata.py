@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import pandas as pd
 import pydantic
 
-from cftjax.core.declaration import Input, Output
+from cftjax.analyses.declaration import Input, Output
 from cftjax.engine.release import versions
 from cftjax.engine.signature import working_dtype
 from cftjax.errors import InputError, warnings_so_far

@@ -1,0 +1,125 @@
+"""Analyses by name: the built-in ones, imported on first use, and those that users declare."""
+
+import dataclasses
+import importlib
+import inspect
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from cftjax._built_in import MODULES, NEEDING_A_SUBJECT
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.declaration import CHUNK_SIZE, Input, Output
+from cftjax.errors import InputError, unknown
+
+_loaded: dict[str, Analysis] = {}
+_users: dict[str, Analysis] = {}
+
+
+def declare(
+    *,
+    inputs: Sequence[Input],
+    outputs: Sequence[Output],
+    name: str | None = None,
+    references: Sequence[str] = (),
+    chunk_size: int = CHUNK_SIZE,
+    vectorised: bool = True,
+) -> Callable[[Callable[..., Any]], Analysis]:
+    """Turn a JAX function of one case into an analysis, and enter it in the catalogue.
+
+    The function's docstring becomes its description, and reports cite ``references``. It hides
+    any earlier or built-in analysis of the same name. Give a slow one a smaller ``chunk_size``.
+    One that works on long arrays, as a frame does, goes straight to XLA if not ``vectorised``.
+
+    The function returns its outputs by name, and may return a list of ``Check`` too. The first
+    check that fails gives the row its status and message. Bounds, missing inputs and outputs that
+    are not finite are checked for you. An input cannot be named like an option of ``sweep``, such
+    as ``seed`` or ``units``; one named ``backend`` hides that option.
+
+    Example:
+        >>> import cftjax
+        >>> @cftjax.declare(
+        ...     inputs=[Input("b", "mm", above=0), Input("h", "mm", above=0)],
+        ...     outputs=[Output("Z", "mm³", "elastic section modulus")],
+        ... )
+        ... def section_modulus(b, h):
+        ...     return {"Z": b * h**2 / 6}
+        >>> cftjax.sweep(section_modulus, b=60, h=[10, 20]).Z.round().tolist()
+        [1000.0, 4000.0]
+    """
+
+    def decorate(function: Callable[..., Any]) -> Analysis:
+        analysis = Analysis(
+            name=name or function.__name__,
+            function=function,
+            inputs=tuple(inputs),
+            outputs=tuple(outputs),
+            description=inspect.getdoc(function) or "",
+            references=(references,) if isinstance(references, str) else tuple(references),
+            chunk_size=chunk_size,
+            vectorised=vectorised,
+        )
+        own = MODULES.get(analysis.name) == function.__module__
+        (_loaded if own else _users)[analysis.name] = analysis
+        return analysis
+
+    return decorate
+
+
+def enter_built_in(analysis: Analysis) -> None:
+    """For one that is not made by ``declare``."""
+    _loaded[analysis.name] = analysis
+
+
+def built_in(name: str) -> Analysis:
+    """The catalogue's own of this name, even if a user's hides it."""
+    importlib.import_module(MODULES[name])
+    return _loaded[name]
+
+
+def names_built_in(name: object) -> bool:
+    """Whether this is the name of a built-in analysis that no user's hides."""
+    return isinstance(name, str) and name in MODULES and name not in _users
+
+
+@dataclasses.dataclass(frozen=True)
+class BuiltInFunction:
+    """Stands for a built-in analysis's function, which it imports when it is first called."""
+
+    name: str
+
+    def __call__(self, **inputs: Any) -> Any:
+        return built_in(self.name).function(**inputs)
+
+
+def built_in_analyses() -> list[Analysis]:
+    """All of them, even those that a user's own hide, in the order of their names."""
+    return list(map(built_in, sorted(MODULES)))
+
+
+def is_own_code(analysis: Analysis) -> bool:
+    """Whether it is one of the catalogue's own, or is made of cftjax's code and a user's data."""
+    own = _loaded.get(analysis.name) is analysis or isinstance(analysis.function, BuiltInFunction)
+    return own or analysis.origin.own_code
+
+
+def list_analyses() -> list[str]:
+    """The names in the catalogue, sorted."""
+    return sorted({*MODULES, *_users})
+
+
+def get_analysis(analysis: str | Analysis) -> Analysis:
+    """The analysis of this name. An ``Analysis`` is returned as it is."""
+    if isinstance(analysis, Analysis):
+        return analysis
+    if not isinstance(analysis, str):
+        raise InputError(
+            f"expected the name of an analysis or a function declared with cftjax.declare, "
+            f"not {analysis!r}"
+        )
+    if analysis in _users:
+        return _users[analysis]
+    if analysis in NEEDING_A_SUBJECT:
+        raise InputError(NEEDING_A_SUBJECT[analysis])
+    if analysis not in MODULES:
+        raise InputError(unknown("analysis", analysis, list_analyses()))
+    return built_in(analysis)

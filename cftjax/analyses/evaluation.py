@@ -1,0 +1,209 @@
+"""One case of an analysis, with its inputs validated and its failure turned into data."""
+
+import dataclasses
+import functools
+import operator
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeAlias
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.custom_derivatives import SymbolicZero
+
+from cftjax._numerics.pytree import Pytree, static
+from cftjax._numerics.xla import computed_once
+from cftjax._status import Causes, remarks_among
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Declaration, Input, Output
+from cftjax.errors import InputError, listed
+from cftjax.solvers import Check, Status
+from cftjax.solvers.implicit import as_float
+
+Result: TypeAlias = tuple[dict[str, Any], list[Check]]
+"""What the function of a built-in analysis returns."""
+_Words: TypeAlias = tuple[tuple[str, str], ...]  # the choices that were given as words
+
+_COMPARISONS = {
+    ">": (operator.gt, "greater than"),
+    ">=": (operator.ge, "at least"),
+    "<": (operator.lt, "less than"),
+    "<=": (operator.le, "at most"),
+}
+
+
+class Outcome(Pytree):
+    """The outputs of one case, and the index into ``causes`` of how it ended.
+
+    That is 0 for a case that is ok with nothing to remark.
+    """
+
+    values: dict[str, Array]
+    cause: Array
+    causes: Causes = static()
+
+    @property
+    def ok(self) -> Array:
+        """Whether the case has its values."""
+        remarked = (self.cause == place for place in remarks_among(self.causes))
+        return functools.reduce(operator.or_, remarked, self.cause == 0)
+
+    @property
+    def status(self) -> Array:
+        """The ``Status`` code."""
+        return jnp.array([int(status) for status, _ in self.causes])[self.cause]
+
+
+def evaluate(analysis: Declaration, inputs: Mapping[str, Any], reversible: bool = False) -> Outcome:
+    """Run one case. ``inputs`` is complete, as from ``Analysis.with_defaults``.
+
+    A choice is its place among the choices; or its word, which fixes it while tracing.
+
+    If it may be differentiated in reverse, it gives its slopes input by input in forward mode. XLA
+    takes minutes to compile some analyses backward.
+    """
+    places = {
+        name: analysis.input(name).index_of(value)
+        for name, value in inputs.items()
+        if name in analysis.choices and isinstance(value, str)
+    }
+    scalars = {name: as_float(places.get(name, value)) for name, value in inputs.items()}
+    for name, value in scalars.items():
+        if value.ndim:
+            raise InputError(f"{name} must be one number; use cftjax.sweep or jax.vmap for many")
+    words = tuple((name, analysis.choices[name][place]) for name, place in places.items())
+    return _isolated(analysis, words, reversible, scalars)
+
+
+def _input_checks(item: Input, value: Array) -> Iterator[Check]:
+    if item.choices:
+        named = (value == jnp.round(value)) & (value >= 0) & (value < len(item.choices))
+        yield Check(named, f"{item.name} must be {listed(list(item.choices), 'or')}")
+        return
+    yield Check(jnp.isfinite(value), f"{item.name} is missing or not a finite number")
+    for sign, limit in item.bounds.items():
+        compare, words = _COMPARISONS[sign]
+        yield Check(compare(value, limit), f"{item.name} must be {words} {limit:g}")
+
+
+def _scalar(analysis: Declaration, output: Output, values: Mapping[str, Any]) -> Array:
+    if output.name not in values:
+        raise InputError(f"analysis {analysis.name!r} did not return its output {output.name!r}")
+    if values[output.name] is None or isinstance(values[output.name], str):
+        raise InputError(
+            f"analysis {analysis.name!r}: output {output.name!r} must be a number "
+            f"(for a label, its index), not {values[output.name]!r}"
+        )
+    value = as_float(values[output.name])
+    if value.ndim:
+        raise InputError(
+            f"analysis {analysis.name!r}: output {output.name!r} must be one value per case, "
+            f"not an array of shape {value.shape}"
+        )
+    return value
+
+
+def _call(
+    analysis: Declaration, words: _Words, inputs: Mapping[str, Array]
+) -> tuple[dict[str, Array], list[Check]]:
+    absent = {item.name: inputs.get(item.default_from or "") for item in analysis.inputs}
+    given: dict[str, Any] = {**absent, **inputs}
+    for name, choices in analysis.choices.items():
+        if given[name] is not None:
+            index = jax.lax.stop_gradient(given[name])
+            given[name] = Choice(index, tuple(choices), dict(words).get(name))
+    returned = analysis.function(**given)
+    values, checks = (
+        returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, [])
+    )
+    if not isinstance(values, Mapping) or not isinstance(checks, list | tuple):
+        raise InputError(
+            f"analysis {analysis.name!r} must return a dict of its outputs, "
+            f"or that dict and a list of cftjax.Check"
+        )
+    return {out.name: _scalar(analysis, out, values) for out in analysis.outputs}, list(checks)
+
+
+def _run(analysis: Declaration, words: _Words, inputs: dict[str, Array]) -> Outcome:
+    given = [item for item in analysis.inputs if item.name in inputs]
+    of_inputs = {item.name: list(_input_checks(item, inputs[item.name])) for item in given}
+    checks = [check for each in of_inputs.values() for check in each]
+
+    def screened(names: list[str]) -> dict[str, Array]:
+        holding = (check.holds for name in names for check in of_inputs[name])
+        valid = functools.reduce(jnp.logical_and, holding, jnp.bool_(True))
+        return {name: jnp.where(valid, inputs[name], jnp.nan) for name in names}
+
+    # NaN stops the solvers at once, so that an invalid case does not hold up its batch. The place
+    # on a curve is screened apart, so that the other inputs do not come to depend on it.
+    shared, own_point = ([x.name for x in given if x.curve == kind] for kind in (False, True))
+    fixed = {name: inputs[name] for name, _ in words}
+    values, own = _call(analysis, words, screened(shared) | screened(own_point) | fixed)
+    checks += own
+    for output in analysis.outputs:
+        value = values[output.name]
+        absent = jnp.isnan(value) if output.optional else False
+        problem = f"{output.name} is not finite"
+        checks.append(Check(jnp.isfinite(value) | absent, problem, Status.NO_SOLUTION))
+        if output.labels:
+            named = (value >= 0) & (value < len(output.labels)) | absent
+            checks.append(Check(named, f"{output.name} has no such label", Status.NO_SOLUTION))
+            values[output.name] = jnp.where(absent, -1, value).astype(jnp.int32)
+        elif output.flag:
+            values[output.name] = value.astype(bool)
+
+    checks.sort(key=lambda check: check.status == Status.OK)  # a failure comes before any remark
+    failures = sum(check.status != Status.OK for check in checks)
+    # Counted in floats, whose vectors are as wide as those of the conditions.
+    first_failed = as_float(0)
+    for index, check in reversed(list(enumerate(checks, start=1))):
+        first_failed = jnp.where(check.holds, first_failed, index)
+    cause = first_failed.astype(jnp.int32)
+    ok = first_failed == 0
+    ok = computed_once(ok | (first_failed > failures) if failures < len(checks) else ok)
+    for output in (output for output in analysis.outputs if not output.kept):
+        blank = False if output.flag else -1 if output.labels else jnp.nan
+        values[output.name] = jnp.where(ok, values[output.name], blank)
+    return Outcome(
+        values=values,
+        cause=cause,
+        causes=((Status.OK, ""), *((c.status, c.message) for c in checks)),
+    )
+
+
+_isolated = jax.custom_jvp(
+    lambda analysis, words, _, inputs: _run(analysis, words, inputs), nondiff_argnums=(0, 1, 2)
+)
+
+
+@functools.partial(_isolated.defjvp, symbolic_zeros=True)
+def _isolated_jvp(
+    analysis: Declaration,
+    words: _Words,
+    reversible: bool,
+    primals: tuple[dict[str, Array]],
+    tangents: tuple[dict[str, Array]],
+) -> tuple[Outcome, Outcome]:
+    """Cut a failed case off from its inputs.
+
+    Otherwise, in reverse mode, its NaN would reach the gradient of any parameter that it shares
+    with good cases, however carefully the loss left it out. Inputs that do not vary are left out
+    altogether: their zeros would cost time, and turn an infinite slope of theirs into NaN.
+    """
+    (inputs,) = primals
+    varied = {name: t for name, t in tangents[0].items() if not isinstance(t, SymbolicZero)}
+    point = {name: inputs[name] for name in varied}
+    if not reversible:
+        return jax.jvp(lambda moved: _run(analysis, words, inputs | moved), (point,), (varied,))
+
+    outcome, linear = jax.linearize(lambda moved: _run(analysis, words, inputs | moved), point)
+    units = dict(zip(varied, as_float(jnp.eye(len(varied))), strict=True))
+    numbers = [output.name for output in analysis.outputs if output.is_number]
+    slopes = jax.vmap(lambda unit: [linear(unit).values[name] for name in numbers])(units)
+    change = jnp.array(list(varied.values()))
+    still = jax.tree.map(jax.custom_derivatives.zero_from_primal, outcome)
+    moved = {
+        name: jnp.where(outcome.ok, slope, 0) @ change
+        for name, slope in zip(numbers, slopes, strict=True)
+    }
+    return outcome, dataclasses.replace(still, values=still.values | moved)

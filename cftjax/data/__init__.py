@@ -1,1 +1,0 @@
-"""The papers' published numbers, each module with its citation."""

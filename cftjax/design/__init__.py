@@ -1,1 +1,0 @@
-"""From sweeps to decisions: optima, reliability, resistance factors and fragility."""

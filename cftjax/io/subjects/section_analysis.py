@@ -1,0 +1,175 @@
+"""``cftjax.section_analysis``: the analyses of a section that a user has composed."""
+
+import contextlib
+import dataclasses
+import functools
+import inspect
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from cftjax._built_in import CANTILEVERS
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.choice import Choice
+from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.evaluation import Result
+from cftjax.analyses.origin import Origin
+from cftjax.analyses.section.common import CHUNK_SIZE, SectionKind, limit_strains
+from cftjax.analyses.section.kinds import KINDS
+from cftjax.analyses.section.part_outputs import part_outputs, part_values
+from cftjax.errors import InputError, naming, one_of
+from cftjax.io.subjects.section_builders import GivenSection, SectionBuilder
+from cftjax.io.subjects.section_checks import LIMITS, sideways_checks, surely_takes, unused_limits
+from cftjax.materials import CyclicLaw
+from cftjax.sections import Part
+from cftjax.sections.biaxial import BiaxialSection
+from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.soundness import examine
+
+_OVERLAP = Output(
+    "overlap", "mm^2", "area where parts overlap, which is counted twice", optional=True
+)
+_LIMIT_STRAINS = limit_strains(eps_cu=0.0035)
+_SHARED_WITH_LAWS = {"ft", *LIMITS}  # inputs of an analysis that a section may be built from too
+
+
+def _foreseen_parts(builder: SectionBuilder) -> Sequence[Part]:
+    """The section's parts for no case in particular: their names, kinds and points are known.
+
+    A section that cannot be built so has none. If it cannot be built at all, a sweep says why.
+    """
+    parts: list[Part] = []
+
+    def trace(value: jax.Array) -> None:
+        given = {
+            x.name: Choice(value, tuple(x.choices)) if x.choices else value
+            for x in builder.inputs.values()
+        }
+        parts.extend(builder.built(given)[0].parts)
+
+    with contextlib.suppress(Exception):
+        jax.eval_shape(trace, 1.0)
+    return parts
+
+
+def _check_names(parts: Sequence[Part]) -> None:
+    points = [name for part in parts for name in part.points or ()]
+    for name, count in Counter(points).items():
+        if count > 1 or not f"strain_{name}".isidentifier():
+            raise InputError(f"points: {name!r} must be one word, which no other point has")
+
+
+@dataclasses.dataclass(frozen=True)
+class _SectionOrigin(Origin):
+    """A limit strain that a sweep gives must apply to some part, even at its default value."""
+
+    doubtful_limits: frozenset[str] = frozenset()
+    with_given: Callable[[frozenset[str]], Callable[..., Result]] | None = dataclasses.field(
+        default=None, repr=False
+    )
+
+    def for_sweep(
+        self, analysis: Any, inputs: dict[str, Any], has_cases: bool
+    ) -> tuple[Any, dict[str, Any]]:
+        given = self.doubtful_limits.intersection(inputs)
+        if not given or self.with_given is None:
+            return analysis, inputs
+        return dataclasses.replace(analysis, function=self.with_given(given)), inputs
+
+
+def _function(
+    kind: SectionKind,
+    builder: SectionBuilder,
+    more_outputs: Sequence[str],
+    given_limits: frozenset[str],
+) -> Callable[..., Result]:
+    """One case of the analysis, for the section that the builder makes."""
+
+    def analysis(**given: Any) -> Result:
+        built, called, checks = builder.built(given)
+        parts = built.parts
+        for name in (
+            name for x, name in zip(parts, called, strict=True) if isinstance(x.law, CyclicLaw)
+        ):
+            raise InputError(f"{name} has a cyclic law, which only a cantilever takes")
+        overlap, of_parts = examine(parts, called)
+        prepared: Any = built
+        if kind.axes:
+            scaled = ScaledSection if kind.axes == 1 else BiaxialSection
+            prepared = scaled.of(built, given["eps_cu"], given["eps_su"])
+            free = (x for x in _LIMIT_STRAINS if x.name not in builder.inputs)
+            was_given = {
+                x.name: (given[x.name] != x.default) | (x.name in given_limits) for x in free
+            }
+            checks += unused_limits(parts, called, given, was_given)
+        values, own = kind.function(prepared, **{x.name: given[x.name] for x in kind.inputs})
+        more, of_points = part_values(kind, built, prepared, values)
+        sideways = sideways_checks(kind.axes, parts, called, values)
+        values = dict.fromkeys(more_outputs, jnp.nan) | more | {_OVERLAP.name: overlap} | values
+        return values, [*checks, *of_parts, *of_points, *own, *sideways]
+
+    return analysis
+
+
+def section_analysis(kind: str, section: GivenSection, inputs: Sequence[Input] = ()) -> Analysis:
+    """Make an analysis of your own section, to sweep, fit and study like any other.
+
+    Keep the result: each new one compiles anew.
+
+    In a list of parts, each has a ``shape`` or a list of shapes, and a ``law``. Each of those is a
+    table with a ``kind`` and that kind's arguments. ``without`` lists earlier parts, by name, or
+    shapes to cut out. The other keys are those of ``Part``, and a point is written ``[x, y]``. Any
+    value may be a number, a quantity such as ``"2 cm"``, or a formula. A formula's name has a unit
+    if it stands alone for a size or a stress somewhere; otherwise give it as a plain number.
+
+    A size that is not positive, a hole that sticks out, or a polygon that crosses itself makes its
+    row ``invalid_input``.
+
+    Args:
+        kind: ``"strain_state"``, ``"moment_curvature"``, ``"interaction"``, ``"capacity_ratio"``,
+            ``"biaxial_state"``, ``"biaxial_capacity"``, ``"biaxial_contour"``, ``"properties"``,
+            ``"axial_curve"``, ``"column"`` or ``"column_curve"``.
+        section: A ``Section``; or a function that returns one, whose arguments become inputs; or
+            a list like the ``[[parts]]`` of a config, whose formulas' names become inputs.
+        inputs: Declarations for any of those inputs, to give them units, bounds or choices.
+    """
+    if kind in CANTILEVERS:
+        from cftjax.io.subjects.cantilever_analysis import cantilever_analysis
+
+        return cantilever_analysis(kind, section, inputs)
+    with naming("analysis"):
+        chosen = KINDS[one_of("analysis of a section", kind, KINDS)]
+    builder = SectionBuilder.of(section, inputs)
+    declared, taken = (
+        builder.inputs,
+        {*(x.name for x in chosen.inputs), *(x.name for x in chosen.outputs)},
+    )
+    builder.refuse_names(taken - _SHARED_WITH_LAWS, kind)
+    shared = (*(_LIMIT_STRAINS if chosen.axes else ()), *chosen.inputs)
+
+    foreseen = _foreseen_parts(builder)
+    _check_names(foreseen)
+    # A name that the user has taken for an input stays the user's.
+    more = {x.name: x for x in (*part_outputs(chosen, foreseen), _OVERLAP)}
+    more = {name: x for name, x in more.items() if name not in {*taken, *declared}}
+    function = functools.partial(_function, chosen, builder, [*more])
+    doubtful = (x for x in LIMITS if x not in declared and not surely_takes(foreseen, x))
+    return Analysis(
+        name=kind,
+        function=function(frozenset()),
+        inputs=(*declared.values(), *(item for item in shared if item.name not in declared)),
+        outputs=(*chosen.outputs, *more.values()),
+        description=inspect.getdoc(chosen.function) or "",
+        chunk_size=CHUNK_SIZE,
+        parts=builder.data,
+        origin=_SectionOrigin(
+            settings=("parts",),
+            advice="the section: see [[parts]], or cftjax.section_analysis",
+            own_code=builder.data is not None,
+            doubtful_limits=frozenset(doubtful if chosen.axes else ()),
+            with_given=function,
+        ),
+    )

@@ -1,0 +1,246 @@
+"""Tests beside their predictions: statistics, the worst rows, a safe factor and two plots."""
+
+import dataclasses
+import functools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from cftjax.errors import InputError, counted, naming, one_of, warn
+from cftjax.io.cells import spare_name
+from cftjax.io.chosen_units import Units, choose_units
+from cftjax.io.results.metadata import ColumnInfo, Metadata
+from cftjax.io.tables.faults import cause_of, some_of_many
+from cftjax.plotting.columns import PlottedColumn
+from cftjax.plotting.display_units import DisplayUnit, display_unit
+from cftjax.plotting.fit_plots import FitPoints, parity, residuals
+from cftjax.studies.distributions import Floats
+from cftjax.studies.fit.problem import errors
+from cftjax.studies.fit.rows import Reasons, computed, numbers_in
+from cftjax.studies.fit.settings import Settings
+from cftjax.studies.values import share_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 9
+_ROUNDING = 1e-10  # a test or a prediction that is this small beside the other counts as zero
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Agreement:
+    """How well predictions agree with a table. Statistics are unweighted, over the rows used."""
+
+    _settings: Settings
+    _data: pd.DataFrame
+    _predicted: Floats
+    _reasons: Reasons
+
+    @functools.cached_property
+    def _rows(self) -> pd.DataFrame:
+        observed, used = computed(self._data, self._settings.target), self._reasons == ""
+        with np.errstate(all="ignore"):
+            ratio = observed / self._predicted
+        columns = {
+            "observed": observed,
+            "predicted": self._predicted,
+            "ratio": ratio,
+            "error": errors(self._settings.error, observed, self._predicted)[0],
+            "used": used,
+            "reason": self._reasons.astype(str),
+        }
+        return pd.DataFrame(columns, index=self._data.index)
+
+    @property
+    def _columns(self) -> dict[str, ColumnInfo]:
+        """The units and meanings of the data's columns, and how they were read."""
+        return Metadata.of(self._data).columns
+
+    @property
+    def _used(self) -> pd.DataFrame:
+        return self._rows[self._reasons == ""]
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        """The data, with observed, predicted, their ratio, the error, used and reason."""
+        taken = [*self._data.columns, *self._rows.columns]
+        clashes = {name: spare_name(str(name), taken) for name in self._rows if name in self._data}
+        table = self._data.rename(columns=clashes)
+        return table.assign(**{str(name): column.array for name, column in self._rows.items()})
+
+    @property
+    def unused(self) -> pd.DataFrame:
+        """The rows of ``table`` that could not be used, each with its ``reason``."""
+        return self.table[self._reasons != ""]
+
+    @property
+    def _ratios(self) -> Floats:
+        """test/predicted; NaN unless each test has the sign of its prediction, beyond rounding."""
+        ratios = self._used["ratio"].to_numpy()
+        meaningful = len(ratios) and ((ratios > _ROUNDING) & (ratios < 1 / _ROUNDING)).all()
+        return ratios if meaningful else np.array([np.nan])
+
+    @property
+    def mean(self) -> float:
+        """The mean of test/predicted."""
+        return float(self._ratios.mean())
+
+    @property
+    def cov(self) -> float:
+        """The coefficient of variation of test/predicted."""
+        return float(pd.Series(self._ratios).std() / self.mean)
+
+    @property
+    def rms_error(self) -> float:
+        """The root mean square of the errors: absolute, relative or log, as they were fitted."""
+        return float(np.sqrt((self._used["error"] ** 2).mean()))
+
+    @property
+    def max_error(self) -> float:
+        """The size of the largest error."""
+        return float(self._used["error"].abs().max())
+
+    def worst(self, count: int = 5) -> pd.DataFrame:
+        """The rows of ``table`` with the largest errors."""
+        used = self.table[self._reasons == ""]
+        return used.sort_values("error", key=abs, ascending=False, kind="stable").head(count)
+
+    def _worst_in_brief(self, count: int, units: Units = None) -> pd.DataFrame:
+        """The worst rows, with their labels and what the model reads, for a summary."""
+        added, data = ["observed", "predicted", "ratio", "error"], self._data
+        varying = [name for name in data if name not in self._rows and data[name].nunique() > 1]
+        labels = [name for name in varying if name not in self._columns][:3]
+        read = [name for name in varying if name in self._settings.model.columns][:5]
+        worst = self.worst(count)[list(dict.fromkeys(labels + read + added))]
+        shown = self._shown_unit(units)
+        if shown.unit != shown.assumed:
+            measured = ["observed", "predicted", *["error"] * (self._settings.error == "absolute")]
+            worst = worst.assign(**{name: shown.of(worst[name], None) for name in measured})
+            worst = worst.rename(columns={name: f"{name} [{shown.unit}]" for name in measured})
+        return worst.reset_index(allow_duplicates=True)
+
+    def safe_factor(self, share: float = 0.95) -> float:
+        """The largest factor on the predictions that leaves this share no larger than their tests.
+
+        It describes these rows. It is not a code's partial factor, and has no allowance for the
+        size of the sample.
+        """
+        with naming("share"):
+            share = share_of(share)
+        ratios = np.sort(self._ratios)
+        if np.isnan(ratios).any():
+            raise InputError("a safe factor needs each test to have the sign of its prediction")
+        unsafe = math.floor(round((1 - share) * len(ratios), 9))
+        if unsafe == 0 and share < 1:
+            few = f"too few rows to place a share of {share:g}"
+            warn(f"{few}: the factor is the least ratio")
+        return float(ratios[min(unsafe, len(ratios) - 1)])
+
+    def _plotted(self, name: str) -> PlottedColumn:
+        """A column of the data, in the rows used."""
+        cells = self._data[one_of("column", name, self._data.columns)][self._reasons == ""]
+        return PlottedColumn.of(name, cells, Metadata.of(self._data))
+
+    @property
+    def _target(self) -> PlottedColumn:
+        """The tests that were used, in the unit in which they were fitted."""
+        name, observed = self._settings.target, self._used["observed"]
+        target = PlottedColumn.of(name, observed, Metadata.of(self._data))
+        if self._settings.unit in ("", target.unit):
+            return target
+        return dataclasses.replace(target, unit=self._settings.unit, chosen=False)
+
+    def _wishes(self, units: Units) -> dict[str, str]:
+        """The unit that the user asks for, by the name of the column."""
+        native = {name: info.unit for name, info in self._columns.items() if info.unit}
+        if (target := self._target).unit is not None:
+            native[target.name] = target.unit
+        return choose_units(units, native, "column")
+
+    def _shown_unit(self, units: Units) -> DisplayUnit:
+        """That of the tests, the predictions and their absolute errors."""
+        return display_unit([self._target], self._wishes(units), with_power=False)
+
+    def _points(self, color: str | None, units: Units) -> FitPoints:
+        """What the plots show."""
+        target, wishes, shown = self._target, self._wishes(units), self._shown_unit(units)
+
+        def like_tests(name: str) -> PlottedColumn:
+            if target.name in wishes:
+                wishes[name] = wishes[target.name]
+            cells = shown.of(self._used[name], None)
+            return PlottedColumn(name=name, cells=cells, unit=shown.unit, chosen=True)
+
+        kind = self._settings.error
+        shares = PlottedColumn(name="error", cells=self._used["error"], unit="")
+        return FitPoints(
+            observed=target,
+            predicted=like_tests("predicted"),
+            errors=like_tests("error") if kind == "absolute" else shares,
+            error_kind=kind,
+            color=None if color is None else self._plotted(color),
+            wishes=wishes,
+        )
+
+    def plot_parity(
+        self, color: str | None = None, *, units: Units = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """Tests against predictions, coloured by a column if one is named.
+
+        ``units`` and ``ax`` are as in ``cftjax.plot``.
+        """
+        return parity(self._points(color, units), self.mean, self.cov, ax)
+
+    def plot_residuals(
+        self,
+        against: str | list[str] | None = None,
+        color: str | None = None,
+        *,
+        units: Units = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """The errors against columns; by default, the prediction and what the model reads.
+
+        ``units`` and ``ax`` are as in ``cftjax.plot``. On an ``ax``, the default is the prediction.
+        """
+        if not against:
+            read = self._settings.model.columns if ax is None else ()
+            varying = [name for name in read if self._data[name].nunique() > 1]
+            against = ["predicted", *varying][:_MOST_PANELS]
+        points, columns = self._points(color, units), []
+        for name in [against] if isinstance(against, str) else against:
+            if name == "predicted":
+                columns.append(points.predicted)
+            else:
+                numbers = pd.Series(numbers_in(self._data, name)[self._reasons == ""])
+                columns.append(dataclasses.replace(self._plotted(name), cells=numbers))
+        return residuals(points, columns, ax)
+
+    def _agreement(self, units: Units = None) -> list[str]:
+        """The statistics, as lines of a summary."""
+        if self._used.empty:
+            return ["no row could be predicted"]
+        kind, ratios = self._settings.error, self._ratios
+        shown = self._shown_unit(units) if kind == "absolute" else DisplayUnit(unit=None)
+        rms, worst = shown.quantity(self.rms_error), shown.quantity(self.max_error)
+        lines = [f"{kind} error: rms {rms}, worst {worst}"]
+        if np.isnan(ratios).any():
+            return [*lines, "test/predicted: not given, as some values are zero or differ in sign"]
+        scatter = f"mean {self.mean:.4f}, CoV {self.cov:.4f}"
+        return [*lines, f"test/predicted: {scatter}, from {ratios.min():.4f} to {ratios.max():.4f}"]
+
+    def _left_out(self) -> list[str]:
+        """A sentence for each reason that rows were not used, naming the first few."""
+        lines: list[str] = []
+        if not (self._reasons != "").any():
+            return lines
+        reasons = self._rows.loc[self._reasons != "", "reason"]
+        for _, alike in reasons.groupby(reasons.map(cause_of).to_numpy(), sort=False):
+            rows = some_of_many([*map(str, alike.index)], 5)
+            lines.append(f"{counted(len(alike), 'row')} not used ({rows}): {alike.iloc[0]}")
+            if len(lines) == 10:
+                return [*lines, f"in all, {len(self.unused):,} rows were not used; see unused"]
+        return lines

@@ -1,0 +1,138 @@
+"""What the optimisers share: how they ask for points, and when they have converged.
+
+An optimiser is a generator for one start. It yields the parameters that it wants evaluated, and
+is sent the ``Point`` there. Many of them run in step, so that each round is one batch.
+"""
+
+from collections.abc import Callable, Generator
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+from scipy.optimize import lsq_linear
+
+from cftjax.engine.signature import working_dtype
+from cftjax.studies.distributions import Floats
+from cftjax.studies.fit.noise import Noise
+from cftjax.studies.fit.problem import Point
+
+_Result = TypeVar("_Result")
+Search: TypeAlias = Generator[Floats, Point | None, _Result]
+"""Yields each set of parameters that it wants evaluated, and is sent the point there."""
+Probe: TypeAlias = Callable[[Floats], Search[Point | None]]
+
+
+class Box(NamedTuple):
+    """The parameters' bounds."""
+
+    lower: Floats
+    upper: Floats
+
+    def frees(self, x: Floats) -> NDArray[np.bool_]:
+        """Whether each parameter is off its bounds."""
+        return (x > self.lower) & (x < self.upper)
+
+    def moved(self, x: Floats, step: Floats) -> Floats:
+        """``x + step``, held within the bounds, and exactly on one that it reaches."""
+        ahead, slack = x + step, 1e-12 * np.abs(step)
+        ahead = np.where(ahead <= self.lower + slack, self.lower, ahead)
+        return np.where(ahead >= self.upper - slack, self.upper, ahead)
+
+
+class End(NamedTuple):
+    """Where an optimiser stopped. ``failure`` says why that is no minimum; empty if it is one."""
+
+    point: Point
+    steps: int
+    failure: str
+    noise: Noise | None = None  # if the errors have a structure
+
+
+Optimiser: TypeAlias = Callable[[Probe, Point, Box, int], Search[End]]
+
+SETTLED = 1e-6  # standard errors from the minimum, at which there is nothing left to gain
+STALLED = "no step lowers the loss, as at a jump in the model or where rows begin to fail"
+EXHAUSTED = "it was still moving at max_steps, which can be raised"
+
+
+def ask(x: Floats) -> Search[Point | None]:
+    """The plain probe."""
+    return (yield x)
+
+
+def column_norms(jacobian: Floats) -> Floats:
+    """The size of each parameter's effect, or 1 if it has none."""
+    norms = np.linalg.norm(jacobian, axis=0)
+    return np.where(norms > 0, norms, 1.0)
+
+
+def damped_step(point: Point, box: Box, scale: Floats, damping: float) -> Floats:
+    """The step within the bounds that minimises ``|r + J step|² + damping |scale step|²``."""
+    count, unit = len(point.x), np.sqrt(point.cost) or 1.0
+    # A triangle of the QR factors stands for all the rows.
+    joined = np.empty((len(point.residuals) + count, count + 1), order="F")
+    joined[:-count, :-1], joined[:-count, -1] = point.jacobian / scale, -point.residuals / unit
+    joined[-count:] = np.sqrt(damping) * np.eye(count, count + 1)
+    system = np.triu(lapack.dgeqrf(joined, overwrite_a=True)[0][: count + 1])
+    step = np.linalg.lstsq(system[:, :-1], system[:, -1])[0]
+    least, most = ((limit - point.x) * scale / unit for limit in box)
+    if (step < least).any() or (step > most).any():
+        step = lsq_linear(system[:, :-1], system[:, -1], (least, most), "bvls", tol=1e-14).x
+    return step * unit / scale
+
+
+def rounding(point: Point) -> float:
+    """A norm of residuals that cannot be told from zero."""
+    return float(np.finfo(working_dtype()).eps ** 0.8 * point.size)
+
+
+def scatter(point: Point) -> float:
+    """The residuals' standard deviation: a step of one standard error moves them this far."""
+    return float(np.sqrt(point.cost / max(len(point.residuals) - len(point.x), 1)))
+
+
+def negligible(point: Point, tolerance: float) -> float:
+    """The change in the residuals that a step of so many standard errors makes."""
+    return tolerance * scatter(point) + rounding(point)
+
+
+def within(point: Point, box: Box, tolerance: float) -> bool:
+    """Whether a full Gauss-Newton step would move less than so many standard errors.
+
+    This is the relative offset of Bates and Watts. It does not depend on the optimiser or on
+    the parameters' units. Data that can be fitted exactly are judged against rounding.
+    """
+    step = damped_step(point, box, column_norms(point.jacobian), 1e-16)
+    remaining = np.linalg.norm(point.jacobian @ step)
+    return bool(remaining <= negligible(point, tolerance))
+
+
+def ending(point: Point, box: Box, steps: int, cause: str) -> End:
+    """A stop for ``cause``, which is no failure if the minimum is very near."""
+    return End(point=point, steps=steps, failure="" if within(point, box, 1e-3) else cause)
+
+
+class _NearEnough(Exception):
+    """Carries the end out of an optimiser that would have gone on."""
+
+
+def stopping_within(
+    tolerance: float, optimiser: Optimiser, probe: Probe, point: Point, box: Box, max_steps: int
+) -> Search[End]:
+    """Run an optimiser only until it meets a point so many standard errors from the minimum."""
+    steps = 0
+
+    def watched(x: Floats) -> Search[Point | None]:
+        nonlocal steps
+        trial, steps = (yield from probe(x)), steps + 1
+        if trial is not None and trial.cost <= point.cost and within(trial, box, tolerance):
+            raise _NearEnough(End(point=trial, steps=steps, failure=""))
+        return trial
+
+    if within(point, box, tolerance):
+        return End(point=point, steps=0, failure="")
+    try:
+        return (yield from optimiser(watched, point, box, max_steps))
+    except _NearEnough as reached:
+        return reached.args[0]

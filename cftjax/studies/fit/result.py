@@ -1,0 +1,432 @@
+"""A finished fit: what it found, its summary, and its file."""
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cftjax.analyses.analysis import Analysis
+from cftjax.engine.compiler import Compiler
+from cftjax.engine.single_output import Evaluation
+from cftjax.errors import InputError, counted, naming, warn
+from cftjax.io.chosen_units import Units
+from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
+from cftjax.io.results.metadata import ColumnInfo, Provenance
+from cftjax.io.tables.quantities import conversions
+from cftjax.io.tables.reader import Reader
+from cftjax.io.tables.sheet import TableSource
+from cftjax.studies.distributions import Floats
+from cftjax.studies.fit.agreement import Agreement
+from cftjax.studies.fit.estimate import LEVEL, Estimate
+from cftjax.studies.fit.models import FunctionModel, Model, choices_of
+from cftjax.studies.fit.noise import Noise
+from cftjax.studies.fit.optimisers.descent import End
+from cftjax.studies.fit.problem import Predictor, Problem, Rows
+from cftjax.studies.fit.profile import profile
+from cftjax.studies.fit.rows import Reasons, computed, rows_of, series_in
+from cftjax.studies.fit.series import new_test_ends, shifts_of
+from cftjax.studies.fit.settings import Settings
+from cftjax.studies.fit.uncertainty import linear_intervals
+from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
+from cftjax.studies.table_inputs import header_names, inputs_in
+from cftjax.studies.unread import doubt_held_inputs, unread_lines
+from cftjax.studies.values import share_of
+
+
+class _Predictions(Stored):
+    predicted: list[float]
+    reasons: list[str]
+
+    @classmethod
+    def of(cls, agreement: Agreement) -> "_Predictions":
+        return cls(predicted=agreement._predicted.tolist(), reasons=agreement._reasons.tolist())
+
+    def arrays(self, rows: int) -> tuple[Floats, Reasons]:
+        if len(self.predicted) != rows or len(self.reasons) != rows:
+            raise InputError("is damaged: it does not hold a prediction for each row")
+        return np.array(self.predicted), np.array(self.reasons, dtype=object)
+
+
+class FitDocument(Document):
+    """The file that a fit is saved as."""
+
+    format: Literal["cftjax-fit"] = "cftjax-fit"
+    format_version: int = 2  # version 1 has no random effect, priors or named quantities
+    settings: Settings
+    estimate: Estimate
+    data: StoredTable
+    predictions: _Predictions
+    cross_validation: tuple[Folds, _Predictions] | None = None
+
+
+def _warn(problems: Sequence[str]) -> None:
+    for problem in problems:
+        warn(problem)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Fit(Agreement):
+    """The result of ``cftjax.fit``. Print it for a summary.
+
+    Attributes:
+        cross_validation: The result of the one asked for by ``groups`` or ``folds``, if any.
+    """
+
+    _estimate: Estimate
+    _given_model: Model | None
+    _provenance: Provenance
+    cross_validation: CrossValidation | None = None
+    _compiler: Compiler = dataclasses.field(default_factory=Compiler)
+
+    @functools.cached_property
+    def _model(self) -> Model:
+        if self._given_model:
+            return self._given_model
+        model = self._settings.model.build()
+        if not self._reproduced_by(model):
+            _warn([f"{self._settings.model} no longer gives the saved predictions; fit it again"])
+        return model
+
+    def _reproduced_by(self, model: Model) -> bool:
+        predictor = Predictor.of(model, self._settings, self._data, len(self._data), self._compiler)
+        again = predictor.everywhere(np.array(self._estimate.values))[0].value
+        slack = 1e-9 * np.nanmax(np.abs(self._predicted))
+        return np.allclose(again, self._predicted, rtol=1e-6, atol=slack, equal_nan=True)
+
+    def _by_name(
+        self, fitted: Sequence[float], fixed: Callable[[float], float]
+    ) -> dict[str, float]:
+        held = {name: fixed(given.start) for name, given in self._settings.parameters.items()}
+        return held | dict(zip(self._settings.fitted, fitted, strict=True))
+
+    @property
+    def params(self) -> dict[str, float]:
+        """Every parameter's value, fixed ones included."""
+        return self._by_name(self._estimate.values, float)
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        """Standard errors: 0 if fixed, inf if undetermined, and NaN if none can be given."""
+        return self._by_name(self._estimate.stderr, lambda _: 0.0)
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The correlations between the fitted parameters."""
+        names = pd.Index(self._settings.fitted)
+        return pd.DataFrame(self._estimate.correlation, names, names)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the parameters are at a minimum of the loss."""
+        return self._estimate.converged
+
+    @property
+    def problems(self) -> list[str]:
+        """What to doubt, as sentences.
+
+        - The fit has not converged: one more Gauss-Newton step would move it by 0.001 standard
+          errors, or by 0.01 on a kink. A minimum that has converged may still be only local.
+        - Parameters cannot be told apart, or have no effect. Their standard errors are infinite,
+          and those of the other parameters still hold.
+        - Two parameters are correlated beyond ±0.995. Often ``a * (x / 500)^b`` cures what ``a *
+          x^b`` has.
+        - There are fewer than five series, or a parameter is over three deviations from its prior.
+        - There are fewer rows than twice the parameters, or than three more than the parameters.
+        - Rows were not used. A row that fails at the start is tried again at the answer, and a step
+          that makes a row fail is never taken.
+        - Rows were not cross-validated, as the other folds do not converge or do not determine
+          every parameter.
+        """
+        held_out = self.cross_validation.problems if self.cross_validation else []
+        return [*self._estimate.problems, *self._left_out(), *held_out]
+
+    @property
+    def _weights(self) -> Floats:
+        return computed(self._data, self._settings.weights or "1")[self._reasons == ""]
+
+    @property
+    def _noise(self) -> Noise:
+        """As it was fitted; or else that of independent errors."""
+        squares, freedom = self._weights @ self._used["error"] ** 2, self._estimate.freedom
+        within = np.sqrt(squares / freedom) if freedom else np.nan
+        return self._estimate.noise or Noise(within=within, ratio=0.0, score=within)
+
+    @property
+    def scatter(self) -> dict[str, float]:
+        """The errors' standard deviation ``within`` a series, ``between`` series, and in ``total``.
+
+        They are in the loss's own measure, for a row of weight one. Without a random effect, all
+        rows count as one series.
+        """
+        within, ratio, _ = self._noise
+        shares = {"within": 1, "between": ratio, "total": 1 + ratio}
+        return {name: float(within * np.sqrt(share)) for name, share in shares.items()}
+
+    @property
+    def shifts(self) -> pd.DataFrame:
+        """For each series of the random effect: rows, mean_error, its shift, and that's stderr."""
+        if not (name := self._settings.random_effect):
+            raise InputError("the fit has no random_effect, so it has no shifts")
+        rows = self._data[self._reasons == ""]
+        labels = rows[name].groupby(series_in(rows, name)).transform("first")
+        return shifts_of(labels, self._used["error"].to_numpy(), self._weights, self._noise)
+
+    def _structure(self) -> list[str]:
+        """The priors, and the scatter within and between series, as lines of a summary."""
+        settings, scatter = self._settings, self.scatter
+        lines = [f"prior of {k}: {x.prior}" for k, x in settings.parameters.items() if x.prior]
+        if settings.random_effect:
+            unit = f" [{settings.unit}]" * bool(settings.unit and settings.error == "absolute")
+            lines.append(
+                f"{settings.error} error{unit} in {len(self.shifts):,} series by "
+                f"{settings.random_effect}: sd {scatter['within']:.4g} within, "
+                f"{scatter['between']:.4g} between, {scatter['total']:.4g} in all"
+            )
+        return lines
+
+    def intervals(self, level: float = LEVEL) -> pd.DataFrame:
+        """For each fitted parameter its value, stderr, and the low and high ends at this level."""
+        with naming("level"):
+            level = share_of(level)
+        estimate = self._estimate
+        value, stderr = np.array(estimate.values), np.array(estimate.stderr)
+        ends = np.reshape(estimate.intervals, (-1, 2))
+        if level != LEVEL:
+            ends = linear_intervals(value, stderr, estimate.student_freedoms, level)
+            if self._settings.intervals == "profile" and np.isfinite(ends).any():
+                problem = Problem.of(self._model, self._settings, self._data, self._compiler)
+                rows = np.flatnonzero(self._reasons == "")
+                if point := problem.points([value], [rows])[0]:
+                    end = End(point=point, steps=0, failure="", noise=estimate.noise)
+                    ends, lower = profile(problem, end, rows, level)
+                    _warn([] if lower is None else ["there is a lower minimum; use more starts"])
+        columns = {"value": value, "stderr": stderr, "low": ends[:, 0], "high": ends[:, 1]}
+        return pd.DataFrame(columns, self._settings.fitted)
+
+    def predict(
+        self,
+        data: TableSource,
+        columns: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> pd.Series:
+        """The fitted model on other rows. One that fails is NaN, with a warning.
+
+        ``columns`` and ``options`` are as in ``read_table``. Those of the fit are not reused.
+        """
+        index, result = self._evaluated(data, columns, options)
+        return pd.Series(result.value, index, name="predicted")
+
+    def prediction_intervals(
+        self,
+        data: TableSource,
+        level: float = LEVEL,
+        *,
+        columns: Mapping[str, Any] | None = None,
+        options: Mapping[str, Any] | None = None,
+        weights: ArrayLike | None = None,
+    ) -> pd.DataFrame:
+        """For each row, ``predicted``, and ``low`` and ``high`` for a new test in a new series.
+
+        They count the scatter within and between series, and the parameters' uncertainty. A fit
+        with weights needs those of the new rows. The other arguments are as in ``predict``.
+        """
+        with naming("level"):
+            level = share_of(level)
+        estimate, stderr = self._estimate, np.array(self._estimate.stderr)
+        if not self.converged or self._settings.loss == "minimax" or np.isinf(stderr).any():
+            raise InputError(
+                "prediction intervals need a fit whose parameters have standard errors"
+            )
+        if (weights is None) != (self._settings.weights is None):
+            raise InputError(
+                "weights: give those of the new rows if, and only if, the fit has them"
+            )
+        index, result = self._evaluated(data, columns, options)
+        weights = np.asarray(1.0 if weights is None else weights, float)
+        if weights.shape not in ((), (len(index),)) or not (weights > 0).all():
+            raise InputError(f"weights: expected one number above zero, or {len(index):,} of them")
+        effects, noise = result.slopes * np.nan_to_num(stderr), self._noise
+        of_model = ((effects @ np.nan_to_num(self.correlation)) * effects).sum(axis=1)
+        variances = noise.within**2 * (1 / weights + noise.ratio), of_model
+        freedom = estimate.student_freedoms[-1]
+        low, high = new_test_ends(self._settings.error, result.value, variances, freedom, level)
+        return pd.DataFrame({"predicted": result.value, "low": low, "high": high}, index)
+
+    def _evaluated(
+        self,
+        data: TableSource,
+        columns: Mapping[str, Any] | None,
+        options: Mapping[str, Any] | None,
+    ) -> tuple[pd.Index, Evaluation]:
+        about = {
+            name: self._columns.get(name, ColumnInfo()) for name in self._settings.model.columns
+        }
+        wanted = {name: x.unit or None for name, x in about.items()}
+        analysis = self._model.analysis
+        likely = [*about, *(header_names(analysis) if analysis else ())]
+        reader = Reader.open(data, likely, columns, options)
+        if analysis:
+            model = self._settings.model
+            doubt_held_inputs(analysis, reader, model.formulas, model.columns, model.constants)
+            held = [x.name for x in analysis.inputs if x.name not in about]
+            inputs_in(reader, analysis, held, requested=about)
+            reader.left_blank.update(model.left_blank)
+        found = reader.convert(wanted, choices=choices_of(self._model))
+        for name, unit in wanted.items():
+            converted = set(about[name].given) - {unit}
+            if converted and name not in found.stated:
+                warn(
+                    f"{name} is taken to be in {unit or 'plain numbers'}; "
+                    f"the fit's data were in {min(converted)}"
+                )
+        table = rows_of(found)
+        predictor = Predictor.of(
+            self._model, self._settings, table, len(self._data), self._compiler
+        )
+        result, reasons = predictor.everywhere(np.array(self._estimate.values))
+        failed = pd.Series(reasons[reasons != ""]).value_counts()
+        _warn([f"{counted(count, 'row')} not predicted: {why}" for why, count in failed.items()])
+        _warn([] if self.converged else ["these predictions are by a fit that did not converge"])
+        return table.index, result
+
+    def cross_validate(
+        self, by: str | None = None, folds: int | None = None, seed: int = 0
+    ) -> CrossValidation:
+        """Predict each row by a fit that leaves its group out.
+
+        Args:
+            by: The column that names the groups, such as the test series. By default it is the
+                random effect's; or else each row is a group.
+            folds: How many fits. By default, one for each of up to 20 groups, and else 10.
+            seed: Fixes which groups share a fold.
+        """
+        held_out = self._cross_validate(by or self._settings.random_effect, folds, seed)
+        _warn(held_out.problems)
+        return held_out
+
+    def _cross_validate(self, by: str | None, folds: int | None, seed: int) -> CrossValidation:
+        used, fold = self._reasons == "", np.zeros(len(self._data), np.intp)
+        fold[used] = deal_folds(self._data[used], by, folds, seed)
+        problem = Problem.of(self._model, self._settings, self._data, self._compiler)
+        values, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
+        record = Folds(by=by, seed=seed, fold=fold.tolist(), values=values)
+        return CrossValidation(
+            _settings=self._settings,
+            _data=self._data,
+            _predicted=predicted,
+            _reasons=reasons,
+            _folds=record,
+        )
+
+    @property
+    def _grouping(self) -> str | None:
+        """The column of the groups that it holds out, or of its random effect."""
+        held_out = self.cross_validation
+        return (held_out._folds.by if held_out else None) or self._settings.random_effect
+
+    def _held_out(self, places: Rows, folds: Rows) -> tuple[Floats, Reasons]:
+        """The predictions of the rows at these places, by fits to them without each fold."""
+        fold, known = np.zeros(len(self._data), np.intp), self.cross_validation
+        fold[places] = folds
+        if not self._settings.fitted:
+            predicted, reasons = self._predicted, self._reasons
+        elif known and np.array_equal(known._folds.fold, fold):
+            predicted, reasons = known._predicted, known._reasons
+        else:
+            problem = Problem.of(self._model, self._settings, self._data, self._compiler)
+            _, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
+        return np.where(reasons == "", predicted, np.nan)[places], reasons[places]
+
+    def _with_scaled(self, column: str, factor: float) -> Floats:
+        """The predictions of the rows that were used, if one column were multiplied."""
+        data = self._data.assign(**{column: computed(self._data, column) * factor})
+        predictor = Predictor.of(self._model, self._settings, data, len(data), self._compiler)
+        return predictor.everywhere(np.array(self._estimate.values))[0].value[self._reasons == ""]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with its data, as JSON that ``cftjax.load_fit`` reads."""
+        held_out = self.cross_validation
+        document = FitDocument(
+            provenance=self._provenance,
+            settings=self._settings,
+            estimate=self._estimate,
+            data=StoredTable.of(self._data),
+            predictions=_Predictions.of(self),
+            cross_validation=(held_out._folds, _Predictions.of(held_out)) if held_out else None,
+        )
+        save_document(document, Path(path))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def summary(self, units: Units = None) -> str:
+        """The text that printing shows, with its errors in these units, as in ``cftjax.plot``."""
+        settings, estimate = self._settings, self._estimate
+        rows = f"{len(self._used):,} of {counted(len(self._data), 'row')}"
+        lines = [f"Fit of {settings.target} by {settings.model}", f"{rows}, {settings.loss} loss"]
+        if settings.fitted:
+            ending = "converged in" if self.converged else "NOT CONVERGED after"
+            lines[-1] += f"; {settings.method} {ending} {counted(estimate.steps, 'step')}"
+            if settings.starts > 1:
+                lines[-1] += f"; {estimate.starts_agreeing} of {settings.starts} starts agree"
+            shown = self.intervals().rename(columns={"low": "95 % from", "high": "to"})
+            names = {k: f"{k} [{x.unit}]" for k, x in settings.parameters.items() if x.unit}
+            shown = shown.dropna(axis=1, how="all").rename(index=names)
+            lines += ["", shown.to_string(float_format="{:.6g}".format, na_rep="-", col_space=11)]
+        held = [f"{name} = {x.start:g}" for name, x in settings.parameters.items() if x.fixed]
+        lines += [f"fixed: {', '.join(held)}"] * bool(held) + [
+            "",
+            *self._structure(),
+            *self._agreement(units),
+        ]
+        notes = *conversions(self._columns), *unread_lines(self._provenance), *estimate.notes
+        lines += [f"note: {line}" for line in notes]
+        lines += [f"problem: {line}" for line in (*estimate.problems, *self._left_out())]
+        if self.cross_validation:
+            lines += ["", self.cross_validation.summary(units)]
+        return "\n".join(lines)
+
+
+def load_fit(
+    path: str | os.PathLike[str], model: Callable[..., Any] | Analysis | None = None
+) -> Fit:
+    """Read a fit that ``Fit.save`` or ``cftjax fit`` wrote. Loading runs no code from the file.
+
+    Args:
+        path: The JSON file.
+        model: The Python function that was fitted, which a file cannot hold. Only predicting
+            and cross-validating need it. It must give the saved predictions.
+    """
+    with naming(path):
+        saved = load_document(Path(path), FitDocument)
+        settings, data, held_out = saved.settings, saved.data.table(), None
+        if len(saved.estimate.values) != len(settings.fitted):
+            raise InputError("is damaged: it does not hold a value for each parameter")
+        if saved.cross_validation:
+            folds, predictions = saved.cross_validation
+            held_out = CrossValidation(settings, data, *predictions.arrays(len(data)), folds)
+        built: Model | None = None
+        if isinstance(model, Analysis):
+            built = settings.model.build(model)
+        elif model is not None:
+            built = FunctionModel(model, tuple(settings.parameters))
+        predicted, reasons = saved.predictions.arrays(len(data))
+        loaded = Fit(
+            _settings=settings,
+            _data=data,
+            _predicted=predicted,
+            _reasons=reasons,
+            _estimate=saved.estimate,
+            _given_model=built,
+            _provenance=saved.provenance,
+            cross_validation=held_out,
+        )
+        if built is not None and not loaded._reproduced_by(built):
+            raise InputError("the model given does not reproduce the saved predictions")
+    return loaded

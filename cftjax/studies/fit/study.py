@@ -1,0 +1,267 @@
+"""``cftjax.fit``: parameters from a table."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import get_analysis, list_analyses
+from cftjax.engine.compiler import Compiler
+from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
+from cftjax.io.cells import spare_name
+from cftjax.io.formulas import parse_formula
+from cftjax.io.plausibility import check_plausible
+from cftjax.io.results.metadata import Provenance
+from cftjax.io.tables.reader import Reader
+from cftjax.io.tables.sheet import TableSource
+from cftjax.studies.fit.binding import Binding, likely_names
+from cftjax.studies.fit.estimate import estimate
+from cftjax.studies.fit.problem import Problem
+from cftjax.studies.fit.result import Fit
+from cftjax.studies.fit.rows import explained, rows_of, selected
+from cftjax.studies.fit.settings import (
+    ERRORS,
+    Settings,
+    choose_loss,
+    choose_parameters,
+    named_values,
+    with_priors,
+)
+from cftjax.studies.fit.validation import deal_folds
+from cftjax.studies.table_inputs import declared_names, header_names
+from cftjax.studies.unread import unread
+from cftjax.studies.values import share_of, whole_number
+
+_MAX_STEPS = {"lm": 2000, "lbfgs": 2000, "adam": 20_000}
+_MOST_STARTS = 100_000
+
+
+def _with_weights(reader: Reader, weights: Any) -> tuple[Reader, str | None]:
+    """Weights given as numbers become a column, so that they follow their rows."""
+    if weights is None or isinstance(weights, str):
+        return reader, weights
+    cells = reader.sheet.cells
+    if isinstance(weights, pd.Series) and not weights.index.equals(cells.index):
+        raise InputError("weights: the Series must have the index of the data")
+    if np.shape(weights) != (len(cells),):
+        raise InputError(f"weights: expected a column's name, or {len(cells):,} numbers")
+    name = spare_name("weight", cells.columns)
+    sheet = dataclasses.replace(reader.sheet, cells=cells.assign(**{name: np.asarray(weights)}))
+    return dataclasses.replace(reader, sheet=sheet), name
+
+
+def _check_sizes(analysis: Analysis, problem: Problem) -> None:
+    """Warn of inputs, and of tests, whose size suggests a wrong unit."""
+    settings = problem.settings
+    starts = {name: parameter.start for name, parameter in settings.parameters.items()}
+    scope = {**problem.predictor.columns, **starts}
+    inputs = {k: np.asarray(parse_formula(x)(scope)) for k, x in settings.model.formulas.items()}
+    check_plausible(analysis, {**settings.model.constants, **inputs})
+    predicted = problem.screen(np.array([starts[name] for name in settings.fitted]))[0]
+    ratio = (pd.Series(problem.observed) / predicted).abs().median()
+    if ratio > 50 or ratio < 1 / 50:
+        warn(
+            f"at the start, {settings.target} is about {ratio:.2g} times the prediction; "
+            f"if it is not in {settings.unit or 'plain numbers'}, state its unit"
+        )
+
+
+@noting_warnings()
+def fit(
+    model: str | Analysis | Callable[..., Any],
+    data: TableSource,
+    target: str,
+    start: Mapping[str, Any] | None = None,
+    *,
+    columns: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | Sequence[str] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    output: str | None = None,
+    inputs: Mapping[str, Any] | None = None,
+    where: str | Mapping[str, Any] | None = None,
+    weights: str | ArrayLike | None = None,
+    loss: str = "absolute",
+    error: str | None = None,
+    method: str = "lm",
+    intervals: str = "profile",
+    starts: int = 1,
+    seed: int = 0,
+    max_steps: int | None = None,
+    groups: str | None = None,
+    folds: int | None = None,
+    tolerance: float | None = None,
+    backend: str = "auto",
+    random_effect: str | None = None,
+    priors: Mapping[str, Any] | None = None,
+) -> Fit:
+    """Fit a model's parameters to a table, with derivatives by autodiff.
+
+    For an analysis, the inputs that are not parameters come from ``inputs``, else from columns of
+    their names, else from their defaults. A fitted input keeps to its declared bounds. A column
+    that states a unit is converted to N, mm and MPa, and the summary says so.
+
+    All methods use forward-mode autodiff, keep to ``bounds``, and go on along a kink if they stall
+    at one. Levenberg-Marquardt is the fastest; L-BFGS is better where the errors stay large at the
+    minimum. Minimax starts from the least-squares fit, and continues by linear programs. Further
+    ``starts`` form a Latin hypercube between a parameter's two bounds, or else within ± 3 times its
+    start (± 3 if that is zero).
+
+    Args:
+        model: A JAX function ``(params, row) -> prediction`` of two mappings; or a formula of
+            columns and parameters, such as ``"a * x^b"``; or an analysis, or its name.
+        data: A DataFrame, or a CSV, TSV, xlsx, xls, ods or Parquet file, with a row per test.
+        target: The column to predict, or a formula of columns.
+        start: The first guess of each parameter to fit. For an analysis, these are inputs, or
+            names that ``inputs`` uses. With none, the model is only compared with the data.
+        columns: Names for the table's columns, and their units, as in ``read_table``.
+        options: How to read the file, where that cannot be seen from it, as in ``read_table``.
+        fixed: Parameters to hold: their values by name, or a list of names in ``start``.
+        bounds: ``(lower, upper)`` by parameter, with ``None`` for an open end.
+        output: The analysis's output that predicts the target. By default it is the one that
+            the target is named after, such as Mu for ``Mu_test``.
+        inputs: For an analysis, inputs that are not simply a column: each a constant, or a
+            formula of columns and parameters, such as ``{"fy": "k * fy_nominal"}``.
+        where: Keeps the rows that meet a condition, such as ``"fc <= 50"``, or have some values.
+        weights: What each squared error is multiplied by: a column, a formula or numbers.
+        loss: ``"absolute"``, ``"relative"`` or ``"log"`` for least squares on that kind of
+            error; ``"robust"`` for Huber's loss; ``"minimax"`` for the least worst error.
+        error: The kind of error in the robust and minimax losses; ``"absolute"`` by default.
+        method: ``"lm"`` (Levenberg-Marquardt), ``"lbfgs"`` or ``"adam"``.
+        intervals: ``"profile"`` follows the loss, and stays honest where the model is far from
+            linear. ``"linear"`` takes them from the standard errors, and is quicker.
+        starts: How many starts to run as a batch: ``start``, and others within the bounds.
+        seed: Fixes those starts, and the folds.
+        max_steps: When a search gives up.
+        groups: Cross-validate too, holding out the groups that this column names.
+        folds: The number of folds for that; with no ``groups``, they hold out the series of
+            ``random_effect``, or else rows at random.
+        tolerance: Stop this many standard errors from the minimum, such as 0.3. It suits a slow
+            model, or one with small jumps. By default, the search goes as far as it can.
+        backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
+        random_effect: The column that names each row's test series. The rows of a series share a
+            shift of their errors. It is for the three least-squares losses.
+        priors: A ``Normal`` or a ``LogNormal`` by parameter, for what is known without these rows.
+
+    Returns:
+        A ``Fit``. Each of its ``problems`` is also given as an ``InputWarning``.
+
+    Raises:
+        InputError: If the request is at fault, or there are fewer rows than parameters.
+
+    Example:
+        >>> tests = pd.DataFrame({"x": [1, 2, 3, 4, 5], "y": [2.1, 3.9, 6.2, 7.8, 10.1]})
+        >>> line = fit("a * x", tests, target="y", start={"a": 1})
+        >>> round(line.params["a"], 3), round(line.stderr["a"], 3)
+        (2.004, 0.022)
+    """
+    error, compiler = choose_loss(loss, error, method), Compiler(backend)
+    counts = {"starts": starts, "seed": seed, "max_steps": max_steps}
+    if max_steps is None:
+        counts["max_steps"] = _MAX_STEPS[method]
+    for name, count in counts.items():
+        with naming(name):
+            counts[name] = whole_number(count, least=int(name != "seed"))
+    with naming("tolerance"):
+        tolerance = None if tolerance is None else share_of(tolerance)
+    if starts > _MOST_STARTS:
+        raise InputError(f"starts: at most {_MOST_STARTS:,}")
+    if not isinstance(where, str | Mapping | None) or (
+        isinstance(where, str) and set(where) & set("'\"")
+    ):
+        raise InputError(
+            "where: expected a condition on numbers, such as 'fc <= 50', "
+            "or a mapping from columns to the values or texts to keep"
+        )
+    if isinstance(model, str) and model in list_analyses():
+        model = get_analysis(model)
+    analysis = model if isinstance(model, Analysis) else None
+    parameters = with_priors(choose_parameters(start, fixed, bounds, analysis), priors)
+    if (random_effect is not None or priors) and loss not in ERRORS:
+        raise InputError(f"random_effect and priors need a least-squares loss, and not {loss!r}")
+    groups = random_effect if groups is None and folds is not None else groups
+    texts = [model, target, where, weights, groups, random_effect]
+    texts += named_values("inputs", inputs).values()
+    names = likely_names(texts) + (declared_names(analysis) if analysis else [])
+    with naming("data"):
+        likely = [*names, *(header_names(analysis) if analysis else ())]
+        reader = Reader.open(data, [x for x in likely if x not in parameters], columns, options)
+    if (
+        isinstance(model, str)
+        and model.isidentifier()
+        and model not in parameters
+        and not reader.find(model, None)
+    ):
+        get_analysis(model)  # a misspelt analysis, and not a formula of one name
+
+    reader, weights = _with_weights(reader, weights)
+    binding = Binding(reader=reader, parameters=list(parameters), other_names=names)
+    function, record = binding.model(model, target, output, inputs)
+    if not parameters and not record.columns:
+        raise InputError("the model has no parameters and reads no column")
+    unit = {x.name: x.unit for x in analysis.outputs}[record.output] if analysis else None
+    with naming("target"):
+        target = binding.column(target, unit)
+    for name, text in (("weights", weights), ("where", where)):
+        with naming(name):
+            binding.column(text if isinstance(text, str) else "1")
+    with naming("data"):
+        found = reader.convert(binding.wanted, names, analysis.choices if analysis else None)
+        table = rows_of(found)
+    used = {
+        *found.headings_of(binding.wanted),
+        groups,
+        random_effect,
+        *(where if isinstance(where, Mapping) else ()),
+    }
+    not_read = unread(analysis, binding.given, reader, found, used)
+    with naming("where"):
+        table = table[kept := selected(table, where)]
+    if random_effect is not None:
+        with naming("random_effect"):
+            one_of("column", random_effect, table.columns)
+    if validated := groups is not None or folds is not None:
+        with naming("cross-validation"):
+            deal_folds(table, groups, folds, seed)
+
+    settings = Settings(
+        model=record,
+        parameters=parameters,
+        target=target,
+        unit=unit or (found.columns[target].unit if target in found.columns else ""),
+        where=where if isinstance(where, str) else None,
+        weights=weights,
+        loss=loss,
+        error=error,
+        method=method,
+        tolerance=tolerance,
+        random_effect=random_effect,
+        intervals=one_of("kind of intervals", intervals, ("profile", "linear")),
+        **counts,  # type: ignore[arg-type]
+    )
+    problem = Problem.of(function, settings, table, compiler)
+    if analysis:
+        _check_sizes(analysis, problem)
+    values, predicted, reasons = estimate(problem)
+    reasons = explained(reasons, found, kept, analysis)
+    made = Provenance.of_study(settings.seed, found.about, **not_read, **compiler.used)
+    result = Fit(
+        _settings=settings,
+        _data=table,
+        _predicted=predicted,
+        _reasons=reasons,
+        _estimate=values,
+        _given_model=function,
+        _provenance=made,
+        _compiler=compiler,
+    )
+    if validated:
+        held_out = result._cross_validate(groups, folds, seed)
+        result = dataclasses.replace(result, cross_validation=held_out)
+    for doubt in result.problems:
+        warn(doubt)
+    return result

@@ -1,0 +1,1 @@
+"""The best design under constraints, for each case."""

@@ -1,0 +1,138 @@
+"""The best design of each case, or its front of two objectives, and what holds it there."""
+
+import dataclasses
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from cftjax.studies.case_formulas import CaseFormulas, FormulaValues, Places
+from cftjax.studies.distributions import Floats
+from cftjax.studies.optimum.minimum_search import Minima, best_among, find_minima
+from cftjax.studies.optimum.space import VariedInputs
+
+_NUDGE = 1e-5  # in the unit box: a constraint binds if so short a move breaks it
+_SAME = 1e-7  # of two objectives on a front
+
+
+class Designs(NamedTuple):
+    """A design in each place of the last axis."""
+
+    cases: Places
+    rows: Places  # of the catalogue
+    minima: Minima  # whose values are the objectives, and then the margins
+
+
+@dataclasses.dataclass(frozen=True)
+class DesignSearch:
+    """``formulas`` gives the objectives and then the margins, for the varied inputs and a row's."""
+
+    formulas: CaseFormulas
+    signs: Floats  # of each objective: 1 to minimise it, and -1 to maximise it
+    varied: VariedInputs
+    catalogue: dict[str, Floats]
+    rows: int
+    samples: int
+    seed: int
+
+    def evaluated(
+        self, cases: Places, rows: Places, points: Floats, with_slopes: bool = False
+    ) -> FormulaValues:
+        """At points of the unit box, with every objective as one to minimise."""
+        inputs, slopes = self.varied.at(points)
+        own = {name: column[rows] for name, column in self.catalogue.items()}
+        found = self.formulas(cases, inputs, with_slopes, own)
+        found.values[: len(self.signs)] *= self.signs[:, None]
+        if with_slopes:
+            found.slopes[: len(self.signs)] *= self.signs[:, None, None]
+            found.slopes[:] *= slopes
+        return found
+
+    def _landscape(
+        self,
+        cases: Places,
+        objective: int,
+        caps: Floats | None,
+        problems: Places,
+        points: Floats,
+        with_slopes: bool,
+    ) -> tuple[Floats, Floats]:
+        place, rows = np.divmod(problems, self.rows)
+        values, slopes, _, _ = self.evaluated(cases[place], rows, points, with_slopes)
+        if len(self.signs) == 1:
+            return values, slopes
+        if caps is None:
+            return np.delete(values, 1 - objective, axis=0), np.delete(
+                slopes, 1 - objective, axis=0
+            )
+        values[1], slopes[1] = caps[place] - values[1], -slopes[1]
+        return values, slopes
+
+    def best(self, cases: Places, objective: int = 0, caps: Floats | None = None) -> Designs:
+        """For one objective. ``caps`` are the most that the second may be, in each of the cases."""
+        landscape = functools.partial(self._landscape, cases, objective, caps)
+        size = len(self.varied.bounds)
+        each = find_minima(landscape, len(cases) * self.rows, size, self.samples, self.seed)
+        shape = len(cases), self.rows
+        numbered = np.vstack([each.points, np.tile(np.arange(self.rows), len(cases))])
+        chosen = best_among(
+            numbered.reshape(-1, *shape),
+            each.values.reshape(-1, *shape),
+            each.is_settled.reshape(shape),
+        )
+        points, rows = chosen.points[:-1], chosen.points[-1].astype(np.intp)
+        values = self.evaluated(cases, rows, points).values
+        return Designs(cases, rows, Minima(points, values, chosen.is_settled))
+
+    def is_feasible(self, values: Floats) -> np.ndarray:
+        """From the objectives and the margins."""
+        return np.isfinite(values[0]) & (values[len(self.signs) :] >= 0).all(axis=0)
+
+    def front(self, cases: Places, count: int) -> Designs:
+        """Up to so many designs for each case, evenly spaced in the second objective."""
+        ends = [self.best(cases, objective) for objective in (0, 1)]
+        most, least = (np.nan_to_num(x.minima.values[1]) for x in ends)
+        caps = np.linspace(most, least, count).T
+        between = self.best(cases.repeat(count), 0, caps.ravel())
+
+        def joined(*parts: np.ndarray) -> np.ndarray:
+            by_case = [
+                x.reshape(*x.shape[:-1], len(cases), x.shape[-1] // len(cases)) for x in parts
+            ]
+            return np.concatenate(by_case, axis=-1)
+
+        every = [(x.cases, x.rows, *x.minima) for x in (between, *ends)]
+        owners, rows, points, values, is_settled = (joined(*x) for x in zip(*every, strict=True))
+        objectives = np.where(self.is_feasible(values), values[:2], np.inf)
+        # In order of the first objective, each design must improve on the second.
+        kept = []
+        for case, (first, second) in enumerate(objectives.swapaxes(0, 1)):
+            order = np.lexsort((second, first))
+            own = [order[0]]
+            for place in order[1:]:
+                if second[place] < second[own[-1]] - _SAME * abs(second[own[-1]]):
+                    is_as_good = first[place] <= first[own[-1]] + _SAME * abs(first[place])
+                    own[len(own) - is_as_good :] = [place]
+            kept += [(case, place) for place in own]
+        at = tuple(np.transpose(kept))
+        return Designs(owners[at], rows[at], Minima(points[:, *at], values[:, *at], is_settled[at]))
+
+    def binding(self, designs: Designs) -> np.ndarray:
+        """By constraint and design, whether it forbids a neighbour; or the next better row."""
+        points, size = designs.minima.points, len(self.varied.bounds)
+        margins = slice(len(self.signs), None)
+        binds = np.zeros_like(designs.minima.values[margins], bool)
+        for move in (*np.eye(size), *-np.eye(size)):
+            moved = np.clip(points + _NUDGE * move[:, None], 0, 1)
+            binds |= self.evaluated(designs.cases, designs.rows, moved).values[margins] < 0
+        if self.rows > 1:
+            count = len(designs.cases)
+            rows = np.tile(np.arange(self.rows), count)
+            others = self.evaluated(
+                designs.cases.repeat(self.rows), rows, points.repeat(self.rows, 1)
+            )
+            values = others.values.reshape(-1, count, self.rows)
+            better = np.where(values[0] < designs.minima.values[0][:, None], values[0], -np.inf)
+            nearest = values[margins, np.arange(count), better.argmax(axis=1)]
+            binds |= (nearest < 0) & np.isfinite(better.max(axis=1))
+        return binds

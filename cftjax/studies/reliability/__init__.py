@@ -1,0 +1,1 @@
+"""Probabilities of failure, and the resistance factors that reach a target."""

@@ -1,0 +1,56 @@
+"""A limit state as a function of independent standard normal variables."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Self
+
+import numpy as np
+
+from cftjax.studies.case_formulas import CaseFormulas, FormulaValues, Places
+from cftjax.studies.correlation import mixed, mixing_matrix
+from cftjax.studies.distributions import Distribution, Floats
+
+
+@dataclasses.dataclass(frozen=True)
+class LimitState:
+    """It is negative at failure. Points are columns, with a row for each random variable."""
+
+    formulas: CaseFormulas
+    random: Mapping[str, Distribution]
+    mixing: Floats
+
+    @classmethod
+    def of(
+        cls,
+        formulas: CaseFormulas,
+        random: Mapping[str, Distribution],
+        correlations: Mapping[str, Mapping[str, float]],
+    ) -> Self:
+        """The formulas' variables are the random ones, in their order."""
+        return cls(formulas=formulas, random=random, mixing=mixing_matrix(random, correlations))
+
+    def given(self, **columns: Floats) -> Self:
+        """The same, with other values of some inputs in each case."""
+        formulas = dataclasses.replace(self.formulas, columns={**self.formulas.columns, **columns})
+        return dataclasses.replace(self, formulas=formulas)
+
+    def inputs_at(self, points: Floats) -> Floats:
+        """The random variables' own values."""
+        each = zip(self.random.values(), mixed(self.mixing, points), strict=True)
+        return np.array([distribution.at_normal(z) for distribution, z in each])
+
+    def __call__(self, cases: Places, points: Floats) -> FormulaValues:
+        """Its values alone."""
+        return self.formulas(cases, self.inputs_at(points))
+
+    def with_gradient(self, cases: Places, points: Floats) -> tuple[Floats, Floats]:
+        """Its values, and their exact derivatives by the normal variables."""
+        values, (slopes,), _, _ = self.formulas(cases, self.inputs_at(points), with_slopes=True)
+        each = zip(self.random.values(), mixed(self.mixing, points), strict=True)
+        stretches = np.array([distribution.slope_at_normal(z) for distribution, z in each])
+        return values[0], mixed(self.mixing.T, slopes * stretches)
+
+    def importances(self, gradients: Floats) -> Floats:
+        """Each variable's share, which is α² where the variables are independent."""
+        own = np.linalg.solve(self.mixing.T, np.nan_to_num(gradients)) ** 2
+        return own / np.where(own.sum(axis=0) > 0, own.sum(axis=0), np.nan)

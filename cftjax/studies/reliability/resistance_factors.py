@@ -1,0 +1,258 @@
+"""``cftjax.resistance_factor``: the factor on a nominal strength that reaches a target β."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.declaration import Input, Output
+from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, warn
+from cftjax.io.chosen_units import Units
+from cftjax.io.formulas import Formula, parse_formula
+from cftjax.io.tables.sheet import TableSource
+from cftjax.studies.correlation import correlations_of
+from cftjax.studies.design import (
+    DesignStudy,
+    TableRequest,
+    formula_of,
+    subject_of,
+    widened,
+    with_inputs,
+)
+from cftjax.studies.distributions import Distribution, Floats, Gumbel, Normal
+from cftjax.studies.fit.result import Fit
+from cftjax.studies.fit.settings import finite_number, named_values
+from cftjax.studies.reliability.form import design_points
+from cftjax.studies.reliability.limit_state import LimitState
+from cftjax.studies.reliability.study import model_error
+from cftjax.studies.reliability.table import Sampling, findings_of, outputs_of, table_of
+from cftjax.studies.values import distribution_of
+
+# Over their nominal values, for 50 years (Ellingwood, Galambos, MacGregor and Cornell, 1980).
+DEAD, LIVE = Normal(1.05, cov=0.10), Gumbel(1.0, cov=0.25)
+_CRITERIA: dict[str, Callable[[Floats, Floats], float]] = {
+    "mean": lambda beta, weights: float(np.average(beta, weights=weights)),
+    "least": lambda beta, weights: float(beta[weights > 0].min()),
+}
+_RATIO = Input("load_ratio", "", "nominal live load / dead load", at_least=0)
+_WEIGHT = Input(
+    "design_weight", "", "weight of the case in the mean of beta", at_least=0, default=1
+)
+_OUTPUTS = (
+    Output("phi", "", "resistance factor", symbol=r"\phi"),
+    Output("phi_own", "", "resistance factor that gives this case alone the target", optional=True),
+)
+_FIRST_SLOPE, _MOST_STEPS, _CLOSE = -4.0, 30, 1e-6  # of β, by the logarithm of the factor
+
+
+def _factors_at(target: float, beta_of: Callable[[Floats], Floats], count: int) -> Floats:
+    """By the secant method; NaN where it fails."""
+    logs, slopes = np.full(count, np.log(0.7)), np.full(count, _FIRST_SLOPE)
+    excess = beta_of(np.exp(logs)) - target
+    for _ in range(_MOST_STEPS):
+        if not (going := np.abs(excess) > _CLOSE).any():
+            break
+        step = np.where(going, np.clip(-excess / slopes, -0.5, 0.5), 0.0)
+        logs, last = logs + step, excess
+        excess = beta_of(np.exp(logs)) - target
+        slopes = np.minimum((excess - last) / np.where(going, step, 1.0), _FIRST_SLOPE / 20)
+    return np.where(np.abs(excess) <= _CLOSE, np.exp(logs), np.nan)
+
+
+def _load_factors(given: Any) -> list[tuple[float, float]]:
+    with naming("load_factors"):
+        try:
+            pairs = np.atleast_2d(np.array(given, float))
+        except (TypeError, ValueError):
+            pairs = np.empty(0)
+        if pairs.shape[1:] != (2,) or not (pairs >= 0).all() or not 0 < pairs[:, 0].min() < np.inf:
+            raise InputError(
+                "expected those of the dead and the live load, or a list of such pairs"
+            )
+    return [(dead, live) for dead, live in pairs.tolist()]
+
+
+def _check_subject(
+    fit: Fit, analysis: Analysis, resistance: Formula, given: Mapping[str, Any]
+) -> None:
+    """A model error belongs to the model that it was measured for."""
+    record, wanted = fit._settings.model, (analysis.name, resistance.text.strip())
+    if record.kind == "analysis" and (record.text, record.output) != wanted:
+        warn(f"model: the fit is of {record}, but the resistance is {wanted[1]} of {wanted[0]}")
+    if unset := [name for name in fit.correlation if name not in given]:
+        warn(f"model: its errors are about its fitted values, but these are not given: {unset}")
+
+
+def _random_variables(
+    model: Any, dead: Any, live: Any, bias: Mapping[str, Any]
+) -> dict[str, Distribution]:
+    """Each as a factor on its nominal value."""
+    given = {"model": model, "dead": dead, "live": live} | {f"bias.{k}": x for k, x in bias.items()}
+    random = {}
+    for name, value in given.items():
+        with naming(name):
+            value = model_error(value) if isinstance(value, Fit) else distribution_of(value)
+            random[f"{name[5:]}_bias" if "." in name else name] = value.in_unit("")
+    return random
+
+
+def _limit_state(
+    study: DesignStudy,
+    resistance: Formula,
+    random: Mapping[str, Distribution],
+    correlations: Mapping[str, Mapping[str, float]],
+) -> LimitState:
+    """Its column "dead load" is the nominal one, which the design sets."""
+    formulas = study.formulas([resistance], [], list(random))
+    biased = [name.removesuffix("_bias") for name in random if name.endswith("_bias")]
+    loads = parse_formula("`dead load` * (dead + load_ratio * live)")
+    case = dataclasses.replace(
+        formulas.case,
+        derived=(
+            *formulas.case.derived,
+            *((x, parse_formula(f"`{x}` * `{x}_bias`")) for x in biased),
+        ),
+        values=(parse_formula("model * R - S").with_formulas(R=resistance, S=loads),),
+    )
+    return LimitState.of(dataclasses.replace(formulas, case=case), random, correlations)
+
+
+def _nominal_strengths(
+    study: DesignStudy, nominal: Formula, pairs: Sequence[tuple[float, float]]
+) -> tuple[Floats, Floats]:
+    """Of each design; and its factored load, over its dead load."""
+    formulas, count = study.formulas([nominal], [], []), len(study.table)
+    factored = np.max([dead + live * formulas.columns[_RATIO.name] for dead, live in pairs], axis=0)
+    return formulas(np.arange(count), np.empty((0, count))).values[0], factored
+
+
+def _common_factor(
+    beta_of: Callable[[Floats], Floats], own: Floats, weights: Floats, target: float, criterion: str
+) -> float:
+    """Of the cases that have a factor of their own."""
+    counts = np.isfinite(own)
+    if not (weights[counts] > 0).any():
+        return np.nan
+    if not counts.all():
+        warn(f"phi leaves out {counted(int((~counts).sum()), 'case')} with no phi_own")
+
+    def overall(phi: Floats) -> Floats:
+        return np.array([_CRITERIA[criterion](beta_of(phi)[counts], weights[counts])])
+
+    if np.isnan(phi := _factors_at(target, overall, 1)[0]):
+        raise InputError("FORM fails for some case near the factor sought; try a few values of phi")
+    return float(phi)
+
+
+@noting_warnings()
+def resistance_factor(
+    analysis: str | Analysis,
+    /,
+    *,
+    nominal: str,
+    model: Fit | Distribution | Mapping[str, Any],
+    target: float | None = None,
+    phi: float | None = None,
+    resistance: str | None = None,
+    bias: Mapping[str, Any] | None = None,
+    dead: Distribution | Mapping[str, Any] = DEAD,
+    live: Distribution | Mapping[str, Any] = LIVE,
+    load_factors: Any = ((1.4, 0.0), (1.2, 1.6)),
+    criterion: str = "mean",
+    correlation: Mapping[Any, Any] | None = None,
+    cases: TableSource | None = None,
+    columns: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    units: Units = None,
+    backend: str = "auto",
+    **inputs: Any,
+) -> pd.DataFrame:
+    """Find the resistance factor that gives some designs a target β; or the β of a given factor.
+
+    Each design is loaded until its factored load equals ``phi`` times its nominal strength.
+
+    Args:
+        analysis: A name from ``list_analyses()``, or a function made with ``declare``.
+        nominal: The output, or the formula, that the factor multiplies.
+        model: Test over ``resistance``: a distribution, or a ``Fit`` whose scatter gives one.
+        target: The β to reach. Give this or ``phi``.
+        phi: A factor whose β is wanted.
+        resistance: The output or formula that ``model`` corrects; by default ``nominal``.
+        bias: For some inputs, the distribution of the real value over the nominal one.
+        dead, live: Those of the two loads. The defaults are for 50 years.
+        load_factors: On the dead and the live load; or several pairs, of which the worst counts.
+        criterion: Whether the cases' ``"mean"`` β is to reach the target, or their ``"least"``.
+        correlation: As in ``reliability``, among model, dead, live and names such as ``fy_bias``.
+        cases, columns, options: A table with a row for each design, as in ``sweep``.
+        units: The unit of the result's ``nominal``, as in ``sweep``.
+        backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
+        **inputs: The designs' nominal inputs, as in ``sweep``; ``load_ratio``, the live load
+            over the dead load; and any ``design_weight`` in the mean.
+
+    Returns:
+        A row for each case, with the common ``phi``, the case's ``beta`` and ``pf`` under it by
+        FORM, and the ``phi_own`` that would give that case alone the target.
+    """
+    if (target is None) == (phi is None):
+        raise InputError("give one of target, the β to reach, and phi, a factor whose β is wanted")
+    with naming("target" if phi is None else "phi"):
+        if (asked := finite_number(target if phi is None else phi, "")) <= 0:
+            raise InputError("must be above zero")
+    one_of("criterion", criterion, _CRITERIA)
+    with naming("nominal"):
+        strength = formula_of(nominal)
+    with naming("resistance"):
+        real = formula_of(resistance or nominal)
+    pairs, bias = _load_factors(load_factors), named_values("bias", bias)
+    table, random = (
+        TableRequest(cases, columns, options),
+        _random_variables(model, dead, live, bias),
+    )
+    declared, inputs = subject_of(analysis, inputs, cases is not None)
+    declared = with_inputs(
+        widened(declared, [strength, real], inputs, {"cases": table}), _RATIO, _WEIGHT
+    )
+    study = DesignStudy.of(declared, inputs, table, backend)
+    with naming("bias"):
+        for name in bias:
+            one_of(
+                "given input", name, (x for x in study.cases.inputs if x not in declared.choices)
+            )
+    for name in random.keys() & set(study.cases.inputs):
+        raise InputError(f"{name} is a random variable here, so no input can be named so")
+    if isinstance(model, Fit):
+        _check_subject(model, declared, real, dict.fromkeys(study.cases.inputs))
+    unit = next((x.unit for x in declared.outputs if x.name == nominal.strip()), "")
+    outputs = [*_OUTPUTS[: 1 + (phi is None)], *outputs_of("form", dict.fromkeys(random, ""))]
+    outputs.append(Output("nominal", unit, f"nominal strength, {nominal}"))
+    plan = study.plan(outputs, keeps_outputs=False, units=units)
+
+    strengths, factored = _nominal_strengths(study, strength, pairs)
+    correlations = correlations_of(correlation, random)
+    state, load = _limit_state(study, real, random, correlations), strengths / factored
+    every, own = np.arange(len(load)), np.full(len(load), np.nan)
+
+    def beta_of(factor: Floats) -> Floats:
+        return design_points(state.given(**{"dead load": factor * load}), every).beta
+
+    if phi is None:
+        own = _factors_at(asked, beta_of, len(load))
+    weights = state.formulas.columns[_WEIGHT.name]
+    factor = _common_factor(beta_of, own, weights, asked, criterion) if phi is None else asked
+    findings = findings_of(study, state.given(**{"dead load": factor * load}), Sampling())
+    findings.columns.update(phi=np.full(len(load), factor), phi_own=own, nominal=strengths)
+    about: dict[str, Any] = {
+        "kind": "resistance factor",
+        "nominal": nominal,
+        "resistance": real.text,
+        "target": None if phi else asked,
+        "criterion": None if phi else criterion,
+        "phi": factor if np.isfinite(factor) else None,
+        "load factors": [list(pair) for pair in pairs],
+        "correlation": correlations or None,
+    }
+    about |= {name: distribution.as_table() for name, distribution in random.items()}
+    return table_of(study, plan, findings, {}, about, seed=None)

@@ -1,0 +1,187 @@
+"""Which columns of a table supply an analysis's inputs."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.declaration import Input
+from cftjax.errors import InputError, counted, listed, unheard_warnings, warn
+from cftjax.io.cells import as_choices
+from cftjax.io.config.schema import ColumnConfig, FileOptions
+from cftjax.io.tables.conversion import UNCALCULATED, Converter
+from cftjax.io.tables.headings import only_heading, spelling
+from cftjax.io.tables.reader import Reader
+from cftjax.studies.column_hints import suits_group
+
+DEFAULT_ADVICE = 'options.empty = "default" gives an empty cell the default'
+_MOST_LEFT_BLANK = 4  # each doubles the work
+
+
+def declared_names(analysis: Analysis) -> list[str]:
+    """Those of its inputs and outputs."""
+    return [item.name for item in analysis.inputs] + [item.name for item in analysis.outputs]
+
+
+def header_names(analysis: Analysis) -> list[str]:
+    """The names by which the header of a table of its cases is found, the surest first."""
+    aliases = sorted((alias for item in analysis.inputs for alias in item.aliases), key=len)
+    return [item.name for item in analysis.inputs] + aliases
+
+
+def _looks_like(reader: Reader, item: Input, heading: str) -> bool:
+    """Whether a column's values are such as the input has. The column es holds strains, not Es."""
+    if item.choices:
+        return bool(as_choices(reader.sheet.cells[heading], item.choices).notna().any())
+    converter = Converter(
+        sheet=reader.sheet, options=reader.options, used={heading: ColumnConfig()}
+    )
+    try:
+        with unheard_warnings():
+            column = converter.convert(item.name, heading, ColumnConfig(), item.unit)
+    except InputError:
+        return False
+    usual = pd.Series(column.values).between(*(item.typical or (-np.inf, np.inf)))
+    return bool(usual.any() or (column.faults == UNCALCULATED).any())
+
+
+def _is_ratio(reader: Reader, item: Input, heading: str) -> bool:
+    """Whether a column such as n is a share of something, and so not the force N."""
+    values = pd.to_numeric(reader.sheet.cells[heading], errors="coerce").abs()
+    return bool(item.unit) and len(heading) == 1 and 0 < values.max() <= 1
+
+
+def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
+    """Whether a column that has the input's name, but for a unit or its case, is meant for it."""
+    heading = reader.find_plainly(item.name, item.unit, others)
+    needed = item.default is None and not item.optional
+    if heading is None or needed or spelling(heading).startswith(item.name):
+        return heading is not None
+    return _looks_like(reader, item, heading) and not _is_ratio(reader, item, heading)
+
+
+def _entry_by_alias(reader: Reader, analysis: Analysis, item: Input) -> ColumnConfig | None:
+    """For the one column that has an alias of the input, or its name in other typography."""
+    others = {*declared_names(analysis)}
+    others |= {alias for other in analysis.inputs if other is not item for alias in other.aliases}
+    names = [item.name, *(alias for alias in item.aliases if alias not in others)]
+    for name in (name for name in names if name in reader.entries):
+        return reader.entries[name].model_copy(update={"column": reader.find(name, item.unit)})
+    headings = reader.headings_like(names, item.unit, reader.free_headings(item.name, others))
+    # What is not taken here is pointed out later, with the other columns that are not used.
+    own_name = reader.headings_like([item.name], item.unit, headings)
+    groups = reader.sheet.groups
+    headings = [x for x in headings if x in own_name or suits_group(item, groups.get(x, ""))]
+    if item.has_default:
+        headings = [x for x in headings if _looks_like(reader, item, x)]
+        headings = (
+            headings if len(headings) == 1 and headings[0] not in reader.sheet.repeated else []
+        )
+    heading = only_heading(
+        item.name, [*headings, *(f"{x}.2" for x in reader.sheet.repeated & {*headings})]
+    )
+    return ColumnConfig(column=heading) if heading else None
+
+
+def _take_by_alias(reader: Reader, analysis: Analysis, item: Input) -> bool:
+    """Add an entry for the input, if the table has it under another name."""
+    if (entry := _entry_by_alias(reader, analysis, item)) is None:
+        return False
+    reader.entries[item.name] = entry
+    if item.has_default:
+        # A table may have been run without this column, and a plot or a formula may still name it.
+        reader.kept.add(str(entry.column))
+    return True
+
+
+def _empty_cells(reader: Reader, item: Input, others: Collection[str]) -> int:
+    cells = reader.sheet.cells[reader.find(item.name, item.unit, others)]
+    empty = cells.isna()
+    if cells.dtype.kind == "O":
+        empty |= cells.astype("str").str.strip() == ""
+    return int(empty.sum())
+
+
+def _give_defaults(reader: Reader, analysis: Analysis, item: Input, read: Collection[str]) -> None:
+    """Have an input's empty cells take its default, where that was asked for."""
+    entry = reader.entries.get(item.name, ColumnConfig())
+    asked = entry.empty == "default" and "default" not in item.choices
+    if asked and not item.has_default:
+        raise InputError(f"columns.{item.name}.empty: {item.name} has no default")
+    by_alias = entry.column in reader.kept and item.name not in reader.named_by_user
+    unset = entry.empty is None and item.has_default and (reader.options.empty or by_alias)
+    if not (asked or unset):
+        return
+    count = _empty_cells(reader, item, declared_names(analysis))
+    if count and not (asked or reader.options.empty):
+        warn(
+            f"{item.name} takes its default in the {counted(count, 'row')} where the column "
+            f'{entry.column!r} is empty; options.empty = "default" confirms that'
+        )
+    default = item.default_from if item.default_from in read else item.default
+    reader.entries[item.name] = entry.model_copy(update={"empty": default if count else None})
+    if count and default is None:
+        reader.left_blank.add(item.name)
+
+
+def _is_requested(reader: Reader, item: Input) -> bool:
+    """Whether the user has named its column, or a sweep wrote it. Any other gets a warning."""
+    if item.name in reader.entries or item.name in reader.sheet.metadata.inputs:
+        return item.name in reader.entries or item.name in reader.sheet.headings
+    if item.name in reader.sheet.headings:
+        warn(
+            f"the column {item.name!r} is not read as the input {item.name} ({item.meaning}), "
+            f'which keeps its default; to use it, set columns.{item.name} = "{item.name}"'
+        )
+    return False
+
+
+def inputs_in(
+    reader: Reader, analysis: Analysis, given: Collection[str], requested: Collection[str] = ()
+) -> dict[str, str]:
+    """The inputs that the table supplies and that are not given, with their units.
+
+    The reader gets an entry for each that has another name there, or empty cells to fill. An
+    input that is read only on request is read if it is among the ``requested``.
+    """
+    found: dict[str, str] = {}
+    others = declared_names(analysis)
+    for group in analysis.alternatives():
+        if any(item.name in given for item in group):
+            continue
+        if group[0].on_request and not (
+            group[0].name in requested or _is_requested(reader, group[0])
+        ):
+            continue
+        exact = [item for item in group if item.name in reader.sheet.headings]
+        # A sweep's result holds both alternatives, and says which of them was its input.
+        swept = [item for item in exact if item.name in reader.sheet.metadata.inputs]
+        chosen = [item for item in group if item.name in reader.entries] or swept or exact
+        chosen = chosen or [item for item in group if _holds(reader, item, others)]
+        # An input that follows one which the user gave goes on following it.
+        if not chosen and group[0].default_from not in given:
+            chosen = [item for item in group if _take_by_alias(reader, analysis, item)]
+        if len(chosen) > 1:
+            names, first = listed([item.name for item in chosen]), chosen[0]
+            heading = reader.find(first.name, first.unit, others)
+            raise InputError(
+                f"give only one of {names}; the table has both, "
+                f'so choose by columns.{first.name} = "{heading}"'
+            )
+        found |= {item.name: item.unit for item in chosen}
+    for name in found:
+        _give_defaults(reader, analysis, analysis.input(name), found)
+    if len(reader.left_blank) > _MOST_LEFT_BLANK:
+        raise InputError(
+            f"{listed(sorted(reader.left_blank))} have empty cells and no fixed default; at most "
+            f"{_MOST_LEFT_BLANK} inputs may, so give the others a value as columns.NAME.empty"
+        )
+    return found
+
+
+def refuse_reading(columns: Any, options: Any) -> None:
+    """Refuse the settings of a table, where there is no table."""
+    if columns or options not in (None, {}, FileOptions()):
+        raise InputError("columns and options say how to read cases, which is not given")
