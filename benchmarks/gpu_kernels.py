@@ -29,7 +29,7 @@ from cftjax.engine.waiting import collector_paused
 from cftjax.io.config.schema import ReductionConfig
 from cftjax.studies.cases import gather_cases
 from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.planning import plan_sweep
+from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction
 
 ARCHITECTURES = ("sm_80", "sm_90")

@@ -22,7 +22,7 @@ from cftjax.io.config.schema import ReductionConfig
 from cftjax.studies.cases import gather_cases
 from cftjax.studies.sweep.in_memory import table_of
 from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.planning import plan_sweep
+from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.precision import loss_of
 from cftjax.studies.sweep.reduction import plan_reduction
 

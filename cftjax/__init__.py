@@ -15,7 +15,7 @@ if "JAX_ENABLE_X64" not in os.environ:
 
 # Every public name is imported on first use.
 _MODULES = {
-    "Analysis": "analyses.analysis",
+    "Analysis": "analyses.catalogue",
     "Check": "solvers",
     "Choice": "analyses.choice",
     "Fit": "studies.fit.result",
@@ -71,8 +71,7 @@ _MODULES = {
 _SUBPACKAGES = ("materials", "sections", "solvers")
 
 if TYPE_CHECKING:
-    from cftjax.analyses.analysis import Analysis
-    from cftjax.analyses.catalogue import declare, get_analysis, list_analyses
+    from cftjax.analyses.catalogue import Analysis, declare, get_analysis, list_analyses
     from cftjax.analyses.choice import Choice
     from cftjax.analyses.cyclic import cyclic_analysis
     from cftjax.analyses.declaration import Input, Output

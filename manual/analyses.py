@@ -3,8 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.catalogue import built_in_analyses
+from cftjax.analyses.catalogue import Analysis, built_in_analyses
 from cftjax.analyses.declaration import Input, Output
 from cftjax.cli.text import described
 from manual.docstrings import table

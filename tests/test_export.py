@@ -14,7 +14,7 @@ from cftjax.engine.xla import chunk_function
 from cftjax.io.config.schema import ReductionConfig
 from cftjax.studies.cases import gather_cases
 from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.planning import plan_sweep
+from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction
 
 CHUNK = 211  # a prime, which no other array has for a length

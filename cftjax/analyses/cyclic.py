@@ -9,10 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.catalogue import Analysis
+from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.analyses.origin import Origin
 from cftjax.errors import InputError, naming, one_of
 from cftjax.materials import (
     CrackingConcrete,

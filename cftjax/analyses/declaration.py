@@ -1,14 +1,50 @@
-"""How an analysis declares its inputs and outputs."""
+"""How an analysis declares its inputs, its outputs, and the subject that it was made for."""
 
 import dataclasses
 import inspect
 import keyword
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
-from cftjax.analyses.origin import Origin
 from cftjax.errors import InputError, listed, unknown
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """What an analysis was made for, such as a section, a frame or a history of strains.
+
+    This class serves a declared function too. A subject that needs more overrides its methods.
+
+    Attributes:
+        settings: Names that describe the subject, and that a user may mistake for inputs.
+        advice: Where those are given, as the end of the sentence "storeys belongs to ...".
+        own_code: Whether it runs no code of a user's, so that a config says all that it computes.
+    """
+
+    settings: tuple[str, ...] = ()
+    advice: str = ""
+    own_code: bool = False
+
+    implied_inputs: ClassVar[tuple[str, ...]] = ()
+    """Those that a sweep fills in by itself, and that a starter config leaves out."""
+    curve_is_quantity: ClassVar[bool] = False
+    """Whether the place on its curves is worth an axis, as a time is."""
+
+    def config_tables(self) -> Mapping[str, Mapping[str, Any]]:
+        """The tables by which a config describes the subject."""
+        return {}
+
+    def config_remarks(self) -> list[str]:
+        """Further lines for a starter config."""
+        return []
+
+    def for_sweep(
+        self, analysis: Any, inputs: dict[str, Any], has_cases: bool
+    ) -> tuple[Any, dict[str, Any]]:
+        """A sweep's analysis and inputs, once the subject has taken what describes it."""
+        return analysis, inputs
+
 
 # Not a power of two: columns 64 KiB apart would compete for the same lines of the CPU's cache.
 CHUNK_SIZE = 8000

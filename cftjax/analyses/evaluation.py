@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import operator
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import jax
@@ -18,6 +18,7 @@ from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Declaration, Input, Output
 from cftjax.errors import InputError, listed
 from cftjax.solvers import Check, Status
+from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import as_float
 
 Result: TypeAlias = tuple[dict[str, Any], list[Check]]
@@ -207,3 +208,23 @@ def _isolated_jvp(
         for name, slope in zip(numbers, slopes, strict=True)
     }
     return outcome, dataclasses.replace(still, values=still.values | moved)
+
+
+def evaluate_with_blanks(
+    analysis: Declaration, inputs: Mapping[str, Any], blank: Sequence[str]
+) -> Outcome:
+    """As ``evaluate``, but where one of the inputs in ``blank`` is NaN, it is not given.
+
+    The analysis learns that an input is left out while it is traced, so it runs both ways.
+    """
+    if not blank:
+        return evaluate(analysis, inputs)
+    name, *others = blank
+    given = evaluate_with_blanks(analysis, inputs, others)
+    rest = {other: value for other, value in inputs.items() if other != name}
+    left_out = evaluate_with_blanks(analysis, rest, others)
+    later_cause = jnp.where(left_out.cause == 0, 0, left_out.cause + len(given.causes))
+    values, cause = choose(
+        jnp.isnan(inputs[name]), (left_out.values, later_cause), (given.values, given.cause)
+    )
+    return Outcome(values=values, cause=cause, causes=(*given.causes, *left_out.causes))

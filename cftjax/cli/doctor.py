@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 import cftjax
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.engine import cache

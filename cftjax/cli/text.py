@@ -5,9 +5,8 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.declaration import Input, Output
-from cftjax.analyses.origin import Origin
+from cftjax.analyses.catalogue import Analysis
+from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.errors import counted, listed
 from cftjax.io.config.schema import CONFIG_VERSION
 
@@ -158,7 +157,7 @@ def status_report(run: "Run") -> str:
     """The count of cases by status, and of failed ones by cause."""
     from cftjax.io.tables.quantities import conversions
     from cftjax.studies.statuses import failures_among
-    from cftjax.studies.unread import unread_lines
+    from cftjax.studies.table_inputs import unread_lines
 
     counts = run.counts.groupby("status", sort=False)["count"].sum()
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())

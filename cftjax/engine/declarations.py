@@ -8,8 +8,13 @@ import dataclasses
 import sys
 from typing import Any
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.catalogue import BuiltInFunction, built_in, get_analysis, names_built_in
+from cftjax.analyses.catalogue import (
+    Analysis,
+    BuiltInFunction,
+    built_in,
+    get_analysis,
+    names_built_in,
+)
 from cftjax.engine import cache
 from cftjax.engine.fingerprints import Fingerprint, fingerprint_of
 from cftjax.engine.signature import AnalysisCase, Case

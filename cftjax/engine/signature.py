@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 
 if TYPE_CHECKING:
     from cftjax.analyses.evaluation import Outcome
@@ -45,7 +45,7 @@ class AnalysisCase:
     left_blank: tuple[str, ...] = ()
 
     def __call__(self, inputs: Mapping[str, Any]) -> "Outcome":
-        from cftjax.analyses.blanks import evaluate_with_blanks
+        from cftjax.analyses.evaluation import evaluate_with_blanks
 
         return evaluate_with_blanks(self.analysis, inputs, self.left_blank)
 

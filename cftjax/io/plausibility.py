@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, counted, listed, warn
 from cftjax.io.units import factor

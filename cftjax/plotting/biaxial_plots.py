@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from cftjax.errors import InputError
-from cftjax.io.chosen_units import Units
+from cftjax.io.units import Units
 from cftjax.plotting.layers import Tables
 from cftjax.plotting.sweep_plots import plot
 

@@ -7,10 +7,9 @@ import pandas as pd
 
 from cftjax.errors import InputError, listed, naming, some_of
 from cftjax.io.cells import holds_words, matching, to_floats
-from cftjax.io.chosen_units import choose_units
 from cftjax.io.config.schema import BIAXIAL_COLUMNS, BIAXIAL_KINDS, PlotConfig
 from cftjax.io.results.metadata import Metadata
-from cftjax.io.units import to_number
+from cftjax.io.units import choose_units, to_number
 from cftjax.plotting.columns import name_and_unit
 from cftjax.plotting.series import Mask
 from cftjax.plotting.styles import MOST_COLOURS

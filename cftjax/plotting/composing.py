@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, warn
 from cftjax.io.cells import holds_words, to_floats
-from cftjax.io.chosen_units import choose_units
 from cftjax.io.config.schema import BIAXIAL_KINDS, PlotConfig
+from cftjax.io.units import choose_units
 from cftjax.plotting.checks import check_panels
 from cftjax.plotting.display_units import display_unit, same_kind
 from cftjax.plotting.figures import panels_for, with_fonts
@@ -28,7 +29,6 @@ from cftjax.plotting.panels import (
 )
 from cftjax.plotting.scales import Scale, key_scale, number_scale, word_scale
 from cftjax.plotting.series import Level, Mask, PlotTrace, SeriesPainter, level_label
-from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted
 from cftjax.io.cells import to_floats
 from cftjax.plotting.columns import PlottedColumn
@@ -17,7 +18,6 @@ from cftjax.plotting.panels import add_legend, memory_of, scale_on, set_scale
 from cftjax.plotting.scales import key_scale, number_scale
 from cftjax.plotting.series import PlotTrace, SeriesPainter
 from cftjax.plotting.styles import MOST_COLOURS
-from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

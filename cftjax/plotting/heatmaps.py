@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import warn
 from cftjax.plotting.series import PlotTrace
 from cftjax.plotting.styles import colour_bar
-from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, warn
 from cftjax.io.cells import holds_words, to_floats
 from cftjax.io.units import factor
 from cftjax.plotting.columns import PlottedColumn
 from cftjax.plotting.display_units import DisplayUnit, display_unit, same_kind, wished_unit
 from cftjax.plotting.labels import names_of, number_text, plain, short_name, unit_label, with_unit
-from cftjax.studies.distributions import Floats
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.plotting.section_outlines import material_spans
 from cftjax.sections import Part
 from cftjax.sections.section import own_plane
-from cftjax.studies.distributions import Floats
 
 _ACROSS = 17  # the places across a part, at each depth, among which the extremes are sought
 

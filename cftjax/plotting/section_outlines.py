@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.sections import Shape
 from cftjax.sections.boundary import Arc, Boundary, Disc, Edge, Spot
 from cftjax.sections.shape_tree import has_boundary, leaves
-from cftjax.studies.distributions import Floats
 
 _PER_QUARTER, _PER_QUARTER_OF_A_BAR = 45, 8  # the chords that stand for a quarter circle
 _BANDS = 200  # in which the width of a shape without a boundary is measured

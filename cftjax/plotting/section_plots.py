@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, listed, naming, one_of, warn
 from cftjax.io.subjects.parts import parse_parts
 from cftjax.io.units import to_number
@@ -20,7 +21,6 @@ from cftjax.sections import Part, Section
 from cftjax.sections.profiles import BarLayer
 from cftjax.sections.shape_tree import has_boundary, is_placed_sideways, leaves, unplaced
 from cftjax.sections.strain_limits import stated_kind
-from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from cftjax._numerics.constants import Floats
 from cftjax.plotting.scales import Scale
 from cftjax.plotting.styles import (
     DASHES,
@@ -17,7 +18,6 @@ from cftjax.plotting.styles import (
     marker_size,
     ordered_colour,
 )
-from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

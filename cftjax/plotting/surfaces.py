@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError
 from cftjax.io.cells import to_floats
 from cftjax.io.config.schema import PlotConfig
@@ -16,7 +17,6 @@ from cftjax.plotting.layers import PlotLayer
 from cftjax.plotting.panels import Side, scale_on, set_range, set_scale
 from cftjax.plotting.scales import Scale, number_scale
 from cftjax.plotting.styles import ordered_colour
-from cftjax.studies.distributions import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from cftjax.errors import InputError, naming
-from cftjax.io.chosen_units import Units
 from cftjax.io.config.schema import BIAXIAL_KINDS, PlotConfig
 from cftjax.io.config.toml_files import validate
+from cftjax.io.units import Units
 from cftjax.plotting.composing import compose
 from cftjax.plotting.contour_layers import contour_layers
 from cftjax.plotting.figures import check_panel, off_screen

@@ -12,7 +12,7 @@ from cftjax.errors import counted
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
 from cftjax.reports.page import Page
-from cftjax.studies.unread import unread_lines
+from cftjax.studies.table_inputs import unread_lines
 
 
 def _short(value: Any) -> str:

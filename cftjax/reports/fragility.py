@@ -3,16 +3,9 @@
 import pandas as pd
 
 from cftjax.io.cells import without_record
+from cftjax.io.results.fragility import OF_CURVE, OF_INTENSITY, OF_RECORD, FragilityStudy
 from cftjax.io.results.metadata import Metadata
-from cftjax.plotting.fragility_plots import (
-    MOST_CURVES,
-    OF_CURVE,
-    OF_INTENSITY,
-    OF_RECORD,
-    FragilityStudy,
-    IntensityAxis,
-    plot_fragility,
-)
+from cftjax.plotting.fragility_plots import MOST_CURVES, IntensityAxis, plot_fragility
 from cftjax.reports import common
 from cftjax.reports.page import Page
 

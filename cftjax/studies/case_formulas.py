@@ -8,20 +8,18 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
+from cftjax._numerics.constants import Floats, Places
 from cftjax._status import Causes, Status
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.blanks import evaluate_with_blanks
-from cftjax.analyses.evaluation import Outcome
+from cftjax.analyses.catalogue import Analysis
+from cftjax.analyses.evaluation import Outcome, evaluate_with_blanks
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import Signature, derivative_name, working_dtype
 from cftjax.io.formulas import Formula
 from cftjax.solvers.implicit import as_float
-from cftjax.studies.distributions import Floats
 from cftjax.studies.statuses import has_failed
 
 MARGIN = "_margin"
 """A flag's name with this ending is that of the output which says how nearly it holds."""
-Places = NDArray[np.intp]
 
 
 def formula_scope(analysis: Analysis, inputs: Mapping[str, Any], outputs: Mapping[str, Any]) -> Any:

@@ -11,24 +11,25 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
+from cftjax._numerics.constants import Floats
+from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming, warn
 from cftjax.io.cells import as_numbers, categories, spare_name
 from cftjax.io.tables.conversion import EMPTY
 from cftjax.io.tables.quantities import Quantities, first_of
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
-from cftjax.studies.correlation import correlations_of
-from cftjax.studies.distributions import Distribution, Floats
+from cftjax.studies.distributions import Distribution, correlations_of
 from cftjax.studies.draws import Draws
 from cftjax.studies.table_inputs import (
     DEFAULT_ADVICE,
+    complete_inputs,
     declared_names,
     header_names,
     inputs_in,
     refuse_reading,
+    unread,
 )
-from cftjax.studies.unread import complete_inputs, unread
 from cftjax.studies.values import Axis, parse_values, whole_number
 
 _NAN = re.compile(": is (empty|not finite)$")

@@ -8,21 +8,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.catalogue import get_analysis
+from cftjax._numerics.constants import Floats
+from cftjax.analyses.catalogue import Analysis, get_analysis
 from cftjax.analyses.declaration import Input, Output
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, naming, unheard_warnings, unknown
 from cftjax.io.cells import as_numbers
-from cftjax.io.chosen_units import Units
 from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.results.metadata import Metadata, Provenance
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
+from cftjax.io.units import Units
 from cftjax.studies.case_formulas import MARGIN, CaseFormulas, FormulaCase
 from cftjax.studies.cases import Cases, gather_cases
-from cftjax.studies.distributions import Floats
-from cftjax.studies.sweep.planning import Plan, plan_sweep
+from cftjax.studies.sweep.plan import Plan, plan_sweep
 from cftjax.studies.values import parse_values
 
 UNSET = np.array([np.nan])

@@ -11,11 +11,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError, in_bytes, unknown
 from cftjax.io.files import free_bytes
-from cftjax.studies.correlation import mixed, mixing_matrix
-from cftjax.studies.distributions import Distribution, Floats, standard_normal
+from cftjax.studies.distributions import Distribution, mixed, mixing_matrix, standard_normal
 
 Points: TypeAlias = Callable[[int, int], Sequence[Floats]]
 """The samples from one number up to another, in the unit cube, as a column for each input."""

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, naming, unknown
 from cftjax.io.units import to_number
-from cftjax.studies.distributions import DISTRIBUTIONS, Distribution, Floats, Truncated, Uniform
+from cftjax.studies.distributions import DISTRIBUTIONS, Distribution, Truncated, Uniform
 
 
 @dataclasses.dataclass(frozen=True)

@@ -123,7 +123,7 @@ def test_paths_are_relative_to_the_config_and_samples_match_python(euler):
     ids=lambda x: x[-24:],
 )
 def test_a_bad_config_is_refused_before_computing(config, words, monkeypatch):
-    monkeypatch.delattr("cftjax.studies.sweep.planning.Plan.solve")
+    monkeypatch.delattr("cftjax.studies.sweep.plan.Plan.solve")
     result = run(config)
     assert result.exit_code == 2
     assert result.stderr.startswith("error: a.toml: ")

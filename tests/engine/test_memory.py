@@ -6,9 +6,8 @@ import sys
 import pytest
 
 from cftjax import InputError
-from cftjax.engine import cgroups, memory
-from cftjax.engine.cgroups import GroupMemory
-from cftjax.engine.memory import Allowance
+from cftjax.engine import memory
+from cftjax.engine.memory import Allowance, GroupMemory
 
 VERSION_1 = {
     "proc/cgroup": "5:cpu:/\n4:memory:/slurm/job\n0::/\n",
@@ -48,8 +47,8 @@ def test_control_groups_and_their_parents_are_read(files, tmp_path, monkeypatch)
     for name, text in files.items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text.format(root=tmp_path))
-    monkeypatch.setattr(cgroups, "_PROCESS", tmp_path / "proc")
-    assert cgroups.limited_groups() == ([GroupMemory(limit=4000, used=1000)] if files else [])
+    monkeypatch.setattr(memory, "_PROCESS", tmp_path / "proc")
+    assert memory.limited_groups() == ([GroupMemory(limit=4000, used=1000)] if files else [])
     assert (memory.tightest().free == 3000) == bool(files)
 
 

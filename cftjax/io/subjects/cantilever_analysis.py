@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from cftjax.analyses.analysis import Analysis
 from cftjax.analyses.cantilever import CANTILEVER_KINDS, CantileverKind, CycledTest, setting_of
-from cftjax.analyses.catalogue import enter_built_in
+from cftjax.analyses.catalogue import Analysis, enter_built_in
 from cftjax.analyses.cft import cantilever as tube
-from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.analyses.origin import Origin
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.subjects.protocols import KEYS, LoadingPlan, plan_loading
 from cftjax.io.subjects.section_builders import GivenSection, SectionBuilder

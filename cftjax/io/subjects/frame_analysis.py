@@ -8,12 +8,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.catalogue import enter_built_in, get_analysis
+from cftjax.analyses.catalogue import Analysis, enter_built_in, get_analysis
+from cftjax.analyses.declaration import Origin
 from cftjax.analyses.frame.dynamic import history, response
 from cftjax.analyses.frame.static import design, pushover
 from cftjax.analyses.joint_inputs import REFERENCES
-from cftjax.analyses.origin import Origin
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.subjects.frame_description import (

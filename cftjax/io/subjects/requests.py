@@ -7,8 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.catalogue import get_analysis, list_analyses
+from cftjax.analyses.catalogue import Analysis, get_analysis, list_analyses
 from cftjax.errors import InputError, listed
 from cftjax.io.config.schema import Config
 

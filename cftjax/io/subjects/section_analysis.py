@@ -12,11 +12,10 @@ import jax
 import jax.numpy as jnp
 
 from cftjax._built_in import CANTILEVERS
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.choice import Choice
-from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.analyses.origin import Origin
 from cftjax.analyses.section.common import CHUNK_SIZE, SectionKind, limit_strains
 from cftjax.analyses.section.kinds import KINDS
 from cftjax.analyses.section.part_outputs import part_outputs, part_values

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted, naming, one_of, warn
 from cftjax.io.cells import spare_name
-from cftjax.io.chosen_units import Units, choose_units
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.faults import cause_of, some_of_many
+from cftjax.io.units import Units, choose_units
 from cftjax.plotting.columns import PlottedColumn
 from cftjax.plotting.display_units import DisplayUnit, display_unit
 from cftjax.plotting.fit_plots import FitPoints, parity, residuals
-from cftjax.studies.distributions import Floats
 from cftjax.studies.fit.problem import errors
 from cftjax.studies.fit.rows import Reasons, computed, numbers_in
 from cftjax.studies.fit.settings import Settings

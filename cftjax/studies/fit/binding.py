@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming, one_of, unknown, warn
 from cftjax.io.config.schema import ColumnConfig
 from cftjax.io.formulas import parse_formula
@@ -15,8 +15,7 @@ from cftjax.io.tables.reader import Reader
 from cftjax.io.units import is_unit
 from cftjax.studies.fit.models import FunctionModel, Model
 from cftjax.studies.fit.settings import ModelRecord, finite_number, named_values
-from cftjax.studies.table_inputs import inputs_in
-from cftjax.studies.unread import complete_inputs
+from cftjax.studies.table_inputs import complete_inputs, inputs_in
 
 
 def likely_names(texts: Iterable[Any]) -> list[str]:

@@ -5,17 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import ndtri, stdtrit
 
+from cftjax._numerics.constants import Floats, Places
 from cftjax.errors import InputError, counted, naming, noting_warnings, warn
 from cftjax.io.results.metadata import ColumnInfo, Metadata, ModelComparison, Provenance
-from cftjax.studies.distributions import Floats
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.validation import deal_folds
 from cftjax.studies.values import share_of
 
-_Places = NDArray[np.intp]
 _FEWEST_GROUPS = 5
 _MEANINGS = {
     "model": "name of the model",
@@ -44,7 +42,7 @@ def _checked(fits: Any) -> dict[str, Fit]:
     return {str(name): fit for name, fit in fits.items()}
 
 
-def _shared_rows(fits: Mapping[str, Fit]) -> dict[str, _Places]:
+def _shared_rows(fits: Mapping[str, Fit]) -> dict[str, Places]:
     """For each fit, the places of the rows that all of them used, matched by their index."""
     (first_name, first), *_ = fits.items()
     index, places = first.table.index, {}
@@ -78,13 +76,13 @@ def _usual_groups(fits: Mapping[str, Fit]) -> str | None:
     return next(iter(named), None)
 
 
-def _labels(fits: Mapping[str, Fit], places: Mapping[str, _Places], by: str | None) -> pd.DataFrame:
+def _labels(fits: Mapping[str, Fit], places: Mapping[str, Places], by: str | None) -> pd.DataFrame:
     """The shared rows, from the first fit that has the column of the groups."""
     name = next((name for name, fit in fits.items() if by in fit.table), next(iter(fits)))
     return fits[name].table.iloc[places[name]]
 
 
-def _scatters(values: Floats, group: _Places, is_ratio: bool) -> tuple[Floats, Floats]:
+def _scatters(values: Floats, group: Places, is_ratio: bool) -> tuple[Floats, Floats]:
     """Of each row of values: over all groups, and then without each of them in turn."""
     centre = values.mean(axis=1, keepdims=True) * is_ratio
     powers = [[np.bincount(group, x**power) for x in values - centre] for power in (0, 1, 2)]
@@ -98,7 +96,7 @@ def _scatters(values: Floats, group: _Places, is_ratio: bool) -> tuple[Floats, F
     return scatter[:, 0], scatter[:, 1:]
 
 
-def _differences(values: Floats, group: _Places, is_ratio: bool, level: float) -> dict[str, Any]:
+def _differences(values: Floats, group: Places, is_ratio: bool, level: float) -> dict[str, Any]:
     """From the first model's scatter, with an interval by the jackknife over whole groups."""
     scatter, without = _scatters(values, group, is_ratio)
     difference, count = scatter - scatter[0], without.shape[1]

@@ -8,7 +8,6 @@ import pandas as pd
 
 from cftjax.errors import InputError, naming
 from cftjax.io.cells import spare_name
-from cftjax.io.chosen_units import Units
 from cftjax.io.config.schema import FitConfig
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
@@ -17,6 +16,7 @@ from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.writing import write_results
 from cftjax.io.subjects.requests import configured_analysis
 from cftjax.io.tables.sheet import TableSource
+from cftjax.io.units import Units
 from cftjax.plotting.figures import off_screen, save_figure
 from cftjax.studies.fit.design_values import design_value
 from cftjax.studies.fit.result import Fit

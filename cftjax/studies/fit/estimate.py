@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted, listed
 from cftjax.io.results.documents import Stored
-from cftjax.studies.distributions import Floats
 from cftjax.studies.fit.noise import Noise
 from cftjax.studies.fit.optimisers.descent import End
 from cftjax.studies.fit.optimisers.search import best_of, search_all

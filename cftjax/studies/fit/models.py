@@ -8,9 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.blanks import evaluate_with_blanks
-from cftjax.analyses.evaluation import Outcome
+from cftjax.analyses.catalogue import Analysis
+from cftjax.analyses.evaluation import Outcome, evaluate_with_blanks
 from cftjax.engine.tracing import tracing
 from cftjax.errors import InputError, unknown
 from cftjax.io.formulas import Formula

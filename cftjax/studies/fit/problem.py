@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cftjax._numerics.constants import Floats
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import Curve, Signature, most_points, working_dtype
 from cftjax.engine.single_output import Evaluation, evaluate_output
 from cftjax.errors import naming
 from cftjax.io.cells import as_choices, as_numbers, to_floats, without_record
-from cftjax.studies.distributions import Floats
 from cftjax.studies.fit.models import (
     COLUMN,
     CONSTANT,

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats
 from cftjax.studies.fit.noise import ErrorStructure
 from cftjax.studies.fit.optimisers import mixed, robust
 from cftjax.studies.fit.optimisers.descent import Box, End, Probe, Search, ask, rounding

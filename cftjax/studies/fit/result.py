@@ -11,31 +11,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cftjax.analyses.analysis import Analysis
+from cftjax._numerics.constants import Floats
+from cftjax.analyses.catalogue import Analysis
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.single_output import Evaluation
 from cftjax.errors import InputError, counted, naming, warn
-from cftjax.io.chosen_units import Units
 from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
-from cftjax.studies.distributions import Floats
+from cftjax.io.units import Units
 from cftjax.studies.fit.agreement import Agreement
 from cftjax.studies.fit.estimate import LEVEL, Estimate
 from cftjax.studies.fit.models import FunctionModel, Model, choices_of
-from cftjax.studies.fit.noise import Noise
+from cftjax.studies.fit.noise import Noise, new_test_ends, shifts_of
 from cftjax.studies.fit.optimisers.descent import End
 from cftjax.studies.fit.problem import Predictor, Problem, Rows
 from cftjax.studies.fit.profile import profile
 from cftjax.studies.fit.rows import Reasons, computed, rows_of, series_in
-from cftjax.studies.fit.series import new_test_ends, shifts_of
 from cftjax.studies.fit.settings import Settings
 from cftjax.studies.fit.uncertainty import linear_intervals
 from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
-from cftjax.studies.table_inputs import header_names, inputs_in
-from cftjax.studies.unread import doubt_held_inputs, unread_lines
+from cftjax.studies.table_inputs import doubt_held_inputs, header_names, inputs_in, unread_lines
 from cftjax.studies.values import share_of
 
 

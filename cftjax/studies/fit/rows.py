@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cftjax.analyses.analysis import Analysis
+from cftjax._numerics.constants import Floats
+from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.cells import matching, to_floats
 from cftjax.io.formulas import parse_formula
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.tables.quantities import Quantities
-from cftjax.studies.distributions import Floats
 from cftjax.studies.table_inputs import DEFAULT_ADVICE
 
 Reasons = NDArray[np.object_]

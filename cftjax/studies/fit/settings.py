@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 from pydantic import Field
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.formulas import parse_formula

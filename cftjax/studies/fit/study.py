@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.catalogue import get_analysis, list_analyses
+from cftjax.analyses.catalogue import Analysis, get_analysis, list_analyses
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
 from cftjax.io.cells import spare_name
@@ -32,8 +31,7 @@ from cftjax.studies.fit.settings import (
     with_priors,
 )
 from cftjax.studies.fit.validation import deal_folds
-from cftjax.studies.table_inputs import declared_names, header_names
-from cftjax.studies.unread import unread
+from cftjax.studies.table_inputs import declared_names, header_names, unread
 from cftjax.studies.values import share_of, whole_number
 
 _MAX_STEPS = {"lm": 2000, "lbfgs": 2000, "adam": 20_000}

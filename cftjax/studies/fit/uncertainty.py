@@ -6,8 +6,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
+from cftjax._numerics.constants import Floats
 from cftjax.engine.signature import working_dtype
-from cftjax.studies.distributions import Floats
 from cftjax.studies.fit.noise import ErrorStructure
 from cftjax.studies.fit.optimisers.descent import Box, End, column_norms
 from cftjax.studies.fit.optimisers.robust import threshold

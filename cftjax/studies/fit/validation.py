@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted, naming, one_of
-from cftjax.io.chosen_units import Units
 from cftjax.io.results.documents import Stored
-from cftjax.studies.distributions import Floats
+from cftjax.io.units import Units
 from cftjax.studies.fit.agreement import Agreement
 from cftjax.studies.fit.estimate import Estimate
 from cftjax.studies.fit.optimisers.descent import End

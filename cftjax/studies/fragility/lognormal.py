@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import chdtri, log_ndtr, ndtr, stdtrit
 
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats
 
 FEWEST_BOUNDED = 2  # capacities with both bounds, from which a dispersion can be told
 

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cftjax._numerics.constants import Floats
 from cftjax._status import Status
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, some_of
 from cftjax.io.cells import without_record
-from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
-from cftjax.io.results.reading import read_table_of_results, record_in
-from cftjax.io.tables.reader import read_table
-from cftjax.io.units import to_number
-from cftjax.plotting.columns import PlottedColumn
-from cftjax.plotting.fragility_plots import (
+from cftjax.io.results.fragility import (
     BAND_PROBITS,
     OF_CURVE,
     OF_INTENSITY,
     OF_RECORD,
     FragilityStudy,
 )
-from cftjax.studies.distributions import Floats
-from cftjax.studies.fragility import rows as fragility_rows
+from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
+from cftjax.io.results.reading import read_table_of_results, record_in
+from cftjax.io.tables.reader import read_table
+from cftjax.io.units import to_number
+from cftjax.plotting.columns import PlottedColumn
+from cftjax.studies.fragility import capacities as fragility_rows
 from cftjax.studies.fragility.capacities import DamageLimit, capacities
 from cftjax.studies.fragility.lognormal import LognormalFit, NoEstimateError
 

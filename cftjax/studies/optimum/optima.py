@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cftjax.studies.case_formulas import CaseFormulas, FormulaValues, Places
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats, Places
+from cftjax.studies.case_formulas import CaseFormulas, FormulaValues
 from cftjax.studies.optimum.minimum_search import Minima, best_among, find_minima
 from cftjax.studies.optimum.space import VariedInputs
 

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
+from cftjax._numerics.constants import Floats
+from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming
 from cftjax.io.cells import as_numbers
 from cftjax.io.plausibility import check_plausible
@@ -17,7 +18,6 @@ from cftjax.io.tables.reader import Reader
 from cftjax.io.units import to_number
 from cftjax.studies.cases import rows_for
 from cftjax.studies.design import TableRequest
-from cftjax.studies.distributions import Floats
 from cftjax.studies.table_inputs import header_names
 
 MOST_VARIED = 10

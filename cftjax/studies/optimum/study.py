@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Output
 from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
 from cftjax.errors import InputError, listed, naming, noting_warnings, warn
 from cftjax.io.cells import as_numbers, spare_name
-from cftjax.io.chosen_units import Units
 from cftjax.io.formulas import Formula
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.sheet import TableSource
+from cftjax.io.units import Units
 from cftjax.studies.case_formulas import formula_scope
 from cftjax.studies.design import UNSET, DesignStudy, TableRequest, formula_of, subject_of, widened
 from cftjax.studies.optimum.optima import Designs, DesignSearch
 from cftjax.studies.optimum.space import SizeCatalogue, VariedInputs
 from cftjax.studies.statuses import remarks_in
-from cftjax.studies.sweep.planning import Plan
+from cftjax.studies.sweep.plan import Plan
 from cftjax.studies.values import whole_number
 
 _SAMPLES_PER_INPUT, _MOST_SAMPLES, _MOST_POINTS = 128, 2**20, 1000

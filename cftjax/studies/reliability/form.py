@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cftjax.studies.case_formulas import Places
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats, Places
 from cftjax.studies.reliability.limit_state import LimitState
 
 _MOST_EVALUATIONS = 400

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from cftjax.studies.case_formulas import CaseFormulas, FormulaValues, Places
-from cftjax.studies.correlation import mixed, mixing_matrix
-from cftjax.studies.distributions import Distribution, Floats
+from cftjax._numerics.constants import Floats, Places
+from cftjax.studies.case_formulas import CaseFormulas, FormulaValues
+from cftjax.studies.distributions import Distribution, mixed, mixing_matrix
 
 
 @dataclasses.dataclass(frozen=True)

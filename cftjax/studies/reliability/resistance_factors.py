@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
+from cftjax._numerics.constants import Floats
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input, Output
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, warn
-from cftjax.io.chosen_units import Units
 from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.tables.sheet import TableSource
-from cftjax.studies.correlation import correlations_of
+from cftjax.io.units import Units
 from cftjax.studies.design import (
     DesignStudy,
     TableRequest,
@@ -22,7 +22,7 @@ from cftjax.studies.design import (
     widened,
     with_inputs,
 )
-from cftjax.studies.distributions import Distribution, Floats, Gumbel, Normal
+from cftjax.studies.distributions import Distribution, Gumbel, Normal, correlations_of
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.settings import finite_number, named_values
 from cftjax.studies.reliability.form import design_points

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
-from cftjax.studies.case_formulas import Places
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats, Places
 from cftjax.studies.reliability.limit_state import LimitState
 
 _DRAWN_AT_ONCE, _BATCH_POINTS = 50_000, 200_000

@@ -5,13 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
-from cftjax.io.chosen_units import Units
 from cftjax.io.tables.sheet import TableSource
-from cftjax.studies.correlation import correlations_of
+from cftjax.io.units import Units
 from cftjax.studies.design import DesignStudy, TableRequest, formula_of, subject_of, widened
-from cftjax.studies.distributions import Distribution, LogNormal
+from cftjax.studies.distributions import Distribution, LogNormal, correlations_of
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.table import METHODS, Sampling, findings_of, outputs_of, table_of

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from cftjax._numerics.constants import Floats, Places
 from cftjax.analyses.declaration import Output
 from cftjax.errors import counted, warn
-from cftjax.studies.case_formulas import Places
 from cftjax.studies.design import DesignStudy
-from cftjax.studies.distributions import Distribution, Floats
+from cftjax.studies.distributions import Distribution
 from cftjax.studies.reliability.form import DesignPoints, design_points, is_unsolved_nearby
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.simulation import FailureEstimate, plain_estimate, weighted_estimate
-from cftjax.studies.sweep.planning import Plan
+from cftjax.studies.sweep.plan import Plan
 
 METHODS = ("form", "importance", "monte_carlo")
 _FEWEST_FAILURES = 30  # for a normal interval

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from cftjax.studies.distributions import Distribution, Floats
+from cftjax._numerics.constants import Floats
+from cftjax.studies.distributions import Distribution
 from cftjax.studies.draws import Draws
 from cftjax.studies.sensitivity.response import Response
 

@@ -3,13 +3,19 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming
 from cftjax.io.tables.quantities import Quantities, first_of
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
-from cftjax.studies.table_inputs import declared_names, header_names, inputs_in, refuse_reading
-from cftjax.studies.unread import complete_inputs, unread
+from cftjax.studies.table_inputs import (
+    complete_inputs,
+    declared_names,
+    header_names,
+    inputs_in,
+    refuse_reading,
+    unread,
+)
 
 
 class Row(NamedTuple):

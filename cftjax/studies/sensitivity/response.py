@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from cftjax.analyses.analysis import Analysis
+from cftjax._numerics.constants import Floats
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.evaluation import Outcome, evaluate
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
 from cftjax.engine.single_output import Evaluation, evaluate_output
 from cftjax.solvers import Status
-from cftjax.studies.distributions import Floats
 
 _CHUNK_SIZE = 2048
 _STEP, _DIRECTION = " step", " direction of "  # no input can be named so

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, naming, one_of
-from cftjax.io.chosen_units import Units, choose_units
 from cftjax.io.results.documents import Document, StoredTable, load_document, save_document
 from cftjax.io.results.metadata import ColumnInfo, Metadata
+from cftjax.io.units import Units, choose_units
 from cftjax.plotting.columns import PlottedColumn
 from cftjax.plotting.display_units import display_unit
 from cftjax.plotting.sensitivity_plots import MARKED_QUANTILES, StudyMeasures, draw_measures
-from cftjax.studies.distributions import Floats
 from cftjax.studies.sensitivity import measures
-from cftjax.studies.unread import unread_lines
+from cftjax.studies.table_inputs import unread_lines
 from cftjax.studies.values import share_of
 
 if TYPE_CHECKING:

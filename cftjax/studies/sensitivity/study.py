@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
-from cftjax.analyses.catalogue import get_analysis
+from cftjax.analyses.catalogue import Analysis, get_analysis
 from cftjax.analyses.declaration import Input, Output
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
-from cftjax.io.chosen_units import Units, choose_units
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.documents import StoredTable
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.sheet import TableSource
-from cftjax.io.units import factor
+from cftjax.io.units import Units, choose_units, factor
 from cftjax.studies.distributions import Distribution
 from cftjax.studies.sensitivity import measures
 from cftjax.studies.sensitivity.one_row import Row, with_row

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 
 from cftjax.errors import InputError, warn
 from cftjax.studies.sweep import worker
-from cftjax.studies.sweep.jobs import Batch, Job
-from cftjax.studies.sweep.ordering import in_order
+from cftjax.studies.sweep.jobs import Batch, Job, in_order
 
 _CONNECTING = 15  # seconds
 _ASKING_EVERY = 2  # seconds

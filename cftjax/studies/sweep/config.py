@@ -25,7 +25,7 @@ from cftjax.plotting.sweep_plots import draw_plot
 from cftjax.studies.cases import gather_cases
 from cftjax.studies.statuses import counts_in
 from cftjax.studies.sweep.jobs import BATCH_CELLS, Job
-from cftjax.studies.sweep.planning import Plan, plan_sweep
+from cftjax.studies.sweep.plan import Plan, plan_sweep
 from cftjax.studies.sweep.reduction import Reduction, plan_reduction
 from cftjax.studies.sweep.resuming import outputs_to_resume, study_of
 from cftjax.studies.sweep.to_file import write_job

@@ -11,8 +11,8 @@ from cftjax.errors import InputError, in_bytes, warn
 from cftjax.io.files import free_bytes
 from cftjax.io.results.csv_files import text_bytes
 from cftjax.io.results.parquet_files import encoded, read_parquet
+from cftjax.studies.sweep.executors import Executor
 from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.pipeline import Executor
 
 _MOST_CELL_BYTES = 40  # of a number: 8 in the checkpoint, and at most 25 as text
 _MOST_FOOTER_BYTES = 2000  # for each column of each batch

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cftjax.studies.sweep.planning import Plan
+from cftjax.studies.sweep.plan import Plan
 
 _NUMBER_BYTES = 8
 _LABEL_BYTES = 2  # a code, or a flag with its mask

@@ -9,8 +9,8 @@ import pandas as pd
 from cftjax.engine.memory import check_memory, explaining_exhaustion
 from cftjax.errors import InputError
 from cftjax.io.results.parquet_files import MAX_CELLS
+from cftjax.studies.sweep.executors import Executor, InProcess, executor_for, progress_bar
 from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.pipeline import Executor, InProcess, executor_for, progress_bar
 
 _KEEP_LESS = "keep less by outputs, keep, where or summary, or stream them to a file by cftjax run"
 _JOINING_COPIES = 2  # the pieces, and the table that they make

@@ -1,9 +1,11 @@
 """A sweep with all that a process needs to compute any batch of it."""
 
+import collections
+import contextlib
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +25,7 @@ from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import MAX_CELLS, encoded
 from cftjax.studies.statuses import Tally, counts_of, remarks_in
 from cftjax.studies.sweep.footprint import Footprint
-from cftjax.studies.sweep.planning import Plan
+from cftjax.studies.sweep.plan import Plan
 from cftjax.studies.sweep.precision import check_loss, check_precision
 from cftjax.studies.sweep.reduction import Reduction
 from cftjax.studies.values import whole_number
@@ -233,3 +235,21 @@ class Job:
         for remark in remarks_in(tally):
             warn(remark)
         return self.reduction.described(planned).but(provenance=made, counts=counts_of(tally))
+
+
+def in_order(
+    submit: Callable[[Any], Any], tasks: Iterable[Any], window: Callable[[], int]
+) -> Generator[Any]:
+    """The tasks' results, with at most ``window()`` of them under way, which bounds the memory."""
+    futures: collections.deque[Any] = collections.deque()
+    try:
+        for task in tasks:
+            futures.append(submit(task))
+            while len(futures) >= window():
+                yield futures.popleft().result()
+        while futures:
+            yield futures.popleft().result()
+    finally:
+        for future in futures:
+            with contextlib.suppress(Exception):  # a cluster may be gone
+                future.cancel()

@@ -8,7 +8,7 @@ import pandas as pd
 from cftjax.analyses.catalogue import is_own_code
 from cftjax.engine.signature import working_dtype
 from cftjax.errors import InputError, one_of
-from cftjax.studies.sweep.planning import Plan
+from cftjax.studies.sweep.plan import Plan
 
 PRECISIONS = ("float64", "float32")
 MOST_ERROR, MOST_SHARE = 1e-3, 0.01

@@ -5,17 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from cftjax.analyses.analysis import Analysis
+from cftjax.analyses.catalogue import Analysis
 from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import noting_warnings
-from cftjax.io.chosen_units import Units
 from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.config.toml_files import validate
 from cftjax.io.tables.sheet import TableSource
+from cftjax.io.units import Units
 from cftjax.studies.cases import gather_cases
 from cftjax.studies.sweep.in_memory import table_of
 from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.planning import plan_sweep
+from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction
 from cftjax.studies.sweep.shadowing import inputs_restored, sparing_inputs_named_backend
 

@@ -17,11 +17,11 @@ from cftjax.io.results.parquet_files import schema_of
 from cftjax.io.results.reading import record_in
 from cftjax.io.results.writing import prepared, result_files, write_in_pieces, write_table
 from cftjax.studies.statuses import Ending, Tally, with_all_labels
-from cftjax.studies.sweep.columns import label_types
 from cftjax.studies.sweep.disk_space import check_disk
+from cftjax.studies.sweep.executors import Executor, executor_for, progress_bar
 from cftjax.studies.sweep.in_memory import gathered
 from cftjax.studies.sweep.jobs import BATCH_CELLS, Job
-from cftjax.studies.sweep.pipeline import Executor, executor_for, progress_bar
+from cftjax.studies.sweep.reduction import label_types
 from cftjax.studies.sweep.resuming import is_same, set_aside, to_resume
 
 _FULL_GROUP = 5000  # rows; smaller batches are merged, as a Parquet file reads slowly otherwise

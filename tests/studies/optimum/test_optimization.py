@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 
 from benchmarks.optima import best_of_a_grid, design_cases, lightest
 from cftjax import InputError, optimize
-from cftjax.studies.optimum.linear_programs import best_steps
+from cftjax.studies.optimum.minimum_search import best_steps
 
 SIZES = {"b": (10, 300), "h": (20, 1000)}
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.linalg import lapack
 from scipy.optimize import lsq_linear
 
+from cftjax._numerics.constants import Floats
 from cftjax.engine.signature import working_dtype
-from cftjax.studies.distributions import Floats
 from cftjax.studies.fit.noise import Noise
 from cftjax.studies.fit.problem import Point
 

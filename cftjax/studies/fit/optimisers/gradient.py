@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import optax
 
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats
 from cftjax.studies.fit.optimisers import descent
 from cftjax.studies.fit.optimisers.descent import Box, End, Probe, Search
 from cftjax.studies.fit.problem import Point

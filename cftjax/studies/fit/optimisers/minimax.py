@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linprog
 
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats
 from cftjax.studies.fit.optimisers import descent
 from cftjax.studies.fit.optimisers.descent import Box, End, Probe, Search
 from cftjax.studies.fit.problem import Point

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from cftjax.studies.distributions import Floats
+from cftjax._numerics.constants import Floats
 from cftjax.studies.fit.optimisers import descent
 from cftjax.studies.fit.optimisers.descent import Box, End, Optimiser, Search
 from cftjax.studies.fit.problem import Point

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError
-from cftjax.studies.distributions import Floats
 from cftjax.studies.fit.noise import ErrorStructure
 from cftjax.studies.fit.optimisers.descent import (
     Box,

@@ -11,8 +11,7 @@ from typing import Any, Protocol
 from tqdm import tqdm
 
 from cftjax.engine.memory import SMALL_BYTES, usable_bytes
-from cftjax.studies.sweep.jobs import Batch, Job
-from cftjax.studies.sweep.ordering import in_order
+from cftjax.studies.sweep.jobs import Batch, Job, in_order
 
 PROGRESS_DELAY = 1.0  # seconds before the bar appears
 
