@@ -24,8 +24,9 @@ def _blocks(page: Path, language: str) -> list[str]:
 
 
 def _commands(page: Path) -> list[str]:
+    """The page's commands of cftjax, but for those that need a GPU."""
     lines = (line for block in _blocks(page, "sh") for line in block.splitlines())
-    return [line for line in lines if line.startswith("cftjax ")]
+    return [line for line in lines if line.startswith("cftjax ") and "--backend cuda" not in line]
 
 
 def has_examples(page: Path) -> bool:
