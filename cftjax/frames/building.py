@@ -29,7 +29,7 @@ from cftjax.materials import (
     Popovics,
     Trilinear,
 )
-from cftjax.materials.buckling_steel import NEVER_BUCKLES
+from cftjax.materials.cyclic import NEVER_BUCKLES
 from cftjax.members.joint import FlangeSpring, LocalJoint, Panel
 
 

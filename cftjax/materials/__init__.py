@@ -1,20 +1,18 @@
 """Stress-strain laws. Stress is in MPa, and compression is positive."""
 
-from cftjax.materials.buckling_steel import BucklingSteel
 from cftjax.materials.concrete import (
+    ConcreteWithTension,
     FafitisShah,
     JSCEConcrete,
     ParabolaRectangle,
     Popovics,
     StressBlock,
 )
-from cftjax.materials.cyclic import CrackingConcrete, CyclicLaw, Trilinear
+from cftjax.materials.cyclic import BucklingSteel, CrackingConcrete, CyclicLaw, Trilinear
 from cftjax.materials.cyclic_steel import MenegottoPinto, OhiAkiyamaType
-from cftjax.materials.law import CurvedPiece, Law, LinearPiece, PowerPiece
+from cftjax.materials.law import CurvedPiece, Law, LinearPiece, PowerPiece, Tabulated
 from cftjax.materials.sakino import SakinoSun, sakino_circular_steel, sakino_square_steel
 from cftjax.materials.steel import Bilinear, Elastic, ElasticPlastic, JSCESteel
-from cftjax.materials.tabulated import Tabulated
-from cftjax.materials.tension import ConcreteWithTension
 
 __all__ = [
     "Bilinear",

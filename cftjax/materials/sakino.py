@@ -10,8 +10,7 @@ from jax import Array
 
 from cftjax._numerics.extremes import maximum, minimum
 from cftjax._numerics.pytree import Real
-from cftjax.materials.law import CONCRETE, STEEL, CurvedPiece, Law, Piece, curved_between
-from cftjax.materials.tabulated import Tabulated
+from cftjax.materials.law import CONCRETE, STEEL, CurvedPiece, Law, Piece, Tabulated, curved_between
 
 HOOP_STRESS = 0.19  # of a circular tube, over fy
 ROUND_YIELD, ROUND_TENSION_YIELD = 0.89, 1.08  # its axial yield stresses then, over fy

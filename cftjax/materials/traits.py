@@ -7,11 +7,16 @@ from jax import Array
 from cftjax._numerics.extremes import largest, maximum, minimum
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
-from cftjax.materials.concrete import Popovics, StressBlock
+from cftjax.materials.concrete import (
+    JUST_COMPRESSED,
+    WITHOUT_TENSION,
+    ConcreteWithTension,
+    Popovics,
+    StressBlock,
+)
 from cftjax.materials.law import CONCRETE, STEEL, Law
 from cftjax.materials.sakino import SakinoSun
 from cftjax.materials.steel import Bilinear, Elastic, ElasticPlastic, JSCESteel
-from cftjax.materials.tension import JUST_COMPRESSED, WITHOUT_TENSION, ConcreteWithTension
 
 NEVER = 1.0
 """A strain that stands for a yield or a limit that does not exist."""

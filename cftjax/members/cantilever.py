@@ -20,7 +20,7 @@ from cftjax._numerics.pytree import Pytree, Real
 from cftjax._numerics.repeating import mapped_and_summed
 from cftjax._numerics.xla import computed_once
 from cftjax.materials import CyclicLaw
-from cftjax.sections.resultants import total
+from cftjax.sections.integration import total
 from cftjax.sections.scaled import Forces
 from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers.batches import choose

@@ -9,9 +9,8 @@ from cftjax._numerics.pytree import Real
 from cftjax.materials import SakinoSun, Tabulated, sakino
 from cftjax.members.cft_parameters import Parameters
 from cftjax.sections import Hollow, RoundedRectangle, Section, filled
-from cftjax.sections.filled_tube import FilledTube
 from cftjax.sections.scaled import ScaledSection
-from cftjax.sections.tube import Tube
+from cftjax.sections.tube import FilledTube, Tube
 from cftjax.solvers.batches import choose
 
 _HARDENING_RANGE = 0.01  # of strain past yield in compression, after which the stress stays

@@ -15,8 +15,7 @@ from cftjax._numerics.extremes import clamp_one_sided, maximum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials import JSCEConcrete, JSCESteel
 from cftjax.sections import Rectangle, Resultants
-from cftjax.sections.antiderivatives import by_antiderivatives
-from cftjax.sections.resultants import total
+from cftjax.sections.integration import by_antiderivatives, total
 from cftjax.solvers import Solution, bracketed_root
 
 CRUSHING_STRAIN = 0.0035

@@ -8,7 +8,7 @@ from jax import Array
 from cftjax._numerics.pytree import Real
 from cftjax.materials import ElasticPlastic, ParabolaRectangle
 from cftjax.sections import Part, Resultants, Section, circular_tube, filled
-from cftjax.sections.round_shapes import Outline
+from cftjax.sections.shapes import Outline
 from cftjax.solvers import Solution, bracketed_root, newton
 
 ULTIMATE_STRAIN = 0.003

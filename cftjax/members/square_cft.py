@@ -14,7 +14,7 @@ from cftjax._numerics.pytree import Pytree, Real
 from cftjax.codes import aij_allowable
 from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.sections import Part, Rectangle, Resultants, Section, filled_box
-from cftjax.sections.resultants import total
+from cftjax.sections.integration import total
 from cftjax.solvers import Solution, bracketed_root, newton
 from cftjax.solvers.implicit import Vector, as_float, default_tolerance, solve_linear
 

@@ -1,7 +1,6 @@
 """Cross-sections: from a plane of strain to axial force and moment, with their tangents."""
 
-from cftjax.sections.fibres import Fibres
-from cftjax.sections.piecewise import Piecewise
+from cftjax.sections.integration import BiaxialResultants, Fibres, Piecewise, Resultants
 from cftjax.sections.placed_shapes import Fillet, Placed, PlacedBars, Polygon
 from cftjax.sections.profiles import (
     bar,
@@ -14,10 +13,8 @@ from cftjax.sections.profiles import (
     i_shape,
     rectangular_tube,
 )
-from cftjax.sections.resultants import BiaxialResultants, Resultants
-from cftjax.sections.round_shapes import Circle, RoundedRectangle
 from cftjax.sections.section import Part, Section
-from cftjax.sections.shapes import Compound, Hollow, Rectangle, Shape
+from cftjax.sections.shapes import Circle, Compound, Hollow, Rectangle, RoundedRectangle, Shape
 
 __all__ = [
     "BiaxialResultants",

@@ -13,7 +13,7 @@ from cftjax._numerics.pytree import Real
 from cftjax.materials import Tabulated
 from cftjax.sections.biaxial_integration import BiaxialPart
 from cftjax.sections.boundary import Corner, Point
-from cftjax.sections.resultants import BiaxialResultants, total
+from cftjax.sections.integration import BiaxialResultants, total
 from cftjax.sections.section import Part, Section, own_plane
 from cftjax.sections.shape_tree import material_corners
 from cftjax.sections.strain_limits import STRAIN, LimitedSection, Resistance

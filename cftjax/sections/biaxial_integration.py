@@ -12,9 +12,8 @@ from cftjax._numerics.repeating import stacked, summed
 from cftjax.materials import Law, LinearPiece, PowerPiece
 from cftjax.materials.law import CurvedPiece, Piece
 from cftjax.sections.boundary import Placement, Point, Slices, Spot, Stretch
-from cftjax.sections.piecewise import crossing_height
+from cftjax.sections.integration import BiaxialResultants, crossing_height, total
 from cftjax.sections.placed_shapes import EXACT_POINTS, gauss_points
-from cftjax.sections.resultants import BiaxialResultants, total
 from cftjax.sections.shapes import Shape
 
 _UNBOUNDED = 1e6  # a strain

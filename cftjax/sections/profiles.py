@@ -11,9 +11,16 @@ from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.materials.traits import declared_kind
 from cftjax.sections.boundary import BAR_DEPTH, Point
 from cftjax.sections.placed_shapes import Fillet, Placed, PlacedBars, direction
-from cftjax.sections.round_shapes import Circle, RoundedRectangle
 from cftjax.sections.section import Part, Section
-from cftjax.sections.shapes import QUADRANTS, Compound, Hollow, Rectangle, Shape
+from cftjax.sections.shapes import (
+    QUADRANTS,
+    Circle,
+    Compound,
+    Hollow,
+    Rectangle,
+    RoundedRectangle,
+    Shape,
+)
 
 MOST_BARS = 200
 AXES = ("strong", "weak")

@@ -11,12 +11,12 @@ from jax import Array
 from cftjax._numerics.extremes import maximum_one_sided
 from cftjax._numerics.pytree import Real, is_zero, or_zero
 from cftjax.sections.biaxial_integration import BiaxialPart
-from cftjax.sections.filled_tube import FilledTube
+from cftjax.sections.integration import Resultants, total
 from cftjax.sections.placed_shapes import Placed
-from cftjax.sections.resultants import Resultants, total
 from cftjax.sections.section import Section, own_plane, part_resultants
 from cftjax.sections.shape_tree import is_intricate, material_extent
 from cftjax.sections.strain_limits import STRAIN, LimitedSection, Resistance
+from cftjax.sections.tube import FilledTube
 
 
 class Forces(NamedTuple):

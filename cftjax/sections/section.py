@@ -8,8 +8,7 @@ from cftjax.materials import Law
 from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.sections.biaxial_integration import BiaxialPart
 from cftjax.sections.boundary import Point
-from cftjax.sections.piecewise import Piecewise
-from cftjax.sections.resultants import BiaxialResultants, Integrator, Resultants, total
+from cftjax.sections.integration import BiaxialResultants, Integrator, Piecewise, Resultants, total
 from cftjax.sections.shapes import Shape
 
 

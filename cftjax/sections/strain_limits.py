@@ -8,16 +8,87 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.extremes import largest, maximum, maximum_one_sided, minimum
+from cftjax._numerics.extremes import clamp_one_sided, largest, maximum, maximum_one_sided, minimum
 from cftjax._numerics.pytree import Pytree, Real, or_zero, static
 from cftjax.materials import StressBlock, traits
-from cftjax.materials.held import held_within
-from cftjax.materials.law import STEEL
-from cftjax.materials.tension import WITHOUT_TENSION
-from cftjax.materials.traits import NEVER
+from cftjax.materials.concrete import WITHOUT_TENSION
+from cftjax.materials.law import (
+    STEEL,
+    STEP_WIDTH,
+    Law,
+    LinearPiece,
+    Piece,
+    Tabulated,
+    line_between,
+    pieces_within,
+)
+from cftjax.materials.traits import NEVER, in_compression, is_built_in
 from cftjax.sections.section import Part, Section
 from cftjax.sections.shape_tree import area_of
 from cftjax.solvers.implicit import Matrix, Vector
+
+_SMALLEST_STEP_STRAIN = 1e-4  # a jump nearer to zero is spread as one at this strain
+_BESIDE = 1e-3  # the share of a step's width at which the stress on either side is read
+_SMALLEST_JUMP = 0.01  # MPa
+
+
+def _step_at(law: Law, strain: Real) -> LinearPiece:
+    """What is added to the law, to turn a jump at this breakpoint into a steep line.
+
+    The line lies on the side away from zero. Where the law does not jump, it adds nothing.
+    """
+    outward = jnp.where(strain < 0, -STEP_WIDTH, STEP_WIDTH)
+    width = outward * maximum(jnp.abs(strain), _SMALLEST_STEP_STRAIN)
+    jump = law.stress(strain - _BESIDE * width) - law.stress(strain + _BESIDE * width)
+    jump = jnp.where(jnp.abs(jump) > _SMALLEST_JUMP, jump, 0.0)
+    lower = jnp.where(strain < 0, strain + width, strain)
+    low, high = jnp.where(strain < 0, 0.0, jump), jnp.where(strain < 0, jump, 0.0)
+    return line_between((lower, low), (lower + jnp.abs(width), high))
+
+
+class HeldLaw(Law):
+    """A law that keeps, beyond two strains, the stresses that it had just before them.
+
+    No result lies out there, but a solver's trials do, and a sudden drop would lose them.
+    """
+
+    law: Law
+    lowest: Real
+    highest: Real
+
+    def stress(self, strain: Real) -> Array:
+        return self.law.stress(clamp_one_sided(strain, self.lowest, self.highest))
+
+    def breakpoints(self) -> tuple[Real, ...] | None:
+        return self.law.breakpoints()
+
+    def pieces(self) -> tuple[Piece, ...] | None:
+        own = self.law.pieces()
+        if own is None:
+            return None
+        if isinstance(self.law, Tabulated) and type(self.law).pieces is Tabulated.pieces:
+            # A table is flat beyond its ends, so its own first and last piece serve.
+            first, *lines, last = pieces_within(own, self.lowest, self.highest)
+            return (
+                LinearPiece(lower=None, upper=first.upper, intercept=self.stress(self.lowest)),
+                *lines,
+                LinearPiece(lower=last.lower, upper=None, intercept=self.stress(self.highest)),
+            )
+        steps = (_step_at(self.law, strain) for strain in self.law.breakpoints() or ())
+        return (
+            LinearPiece(lower=None, upper=self.lowest, intercept=self.stress(self.lowest)),
+            *pieces_within((*own, *steps), self.lowest, self.highest),
+            LinearPiece(lower=self.highest, upper=None, intercept=self.stress(self.highest)),
+        )
+
+
+def held_within(law: Law, lowest: Real, highest: Real) -> Law:
+    """The law to integrate, if these are its limit strains. A built-in curve needs no change."""
+    if is_built_in(in_compression(law)):
+        return law
+    inside = 1 - 8 * float(jnp.finfo(float).eps)
+    return HeldLaw(law=law, lowest=lowest * inside, highest=highest * inside)
+
 
 STRAIN = 0.002
 """The unit of strain. A plane is e at the middle, and k more at an edge, in this unit."""

@@ -5,7 +5,7 @@ import pytest
 from cftjax._numerics.xla import computed_once, positive_log
 from cftjax.materials import ElasticPlastic, FafitisShah, JSCEConcrete, JSCESteel
 from cftjax.sections import Fibres, Piecewise, Rectangle
-from cftjax.sections.antiderivatives import by_antiderivatives
+from cftjax.sections.integration import by_antiderivatives
 
 JSCE = [JSCEConcrete(30.0), JSCESteel(235.0, 2e5, 0.706, 2.0, 40.0)]
 
