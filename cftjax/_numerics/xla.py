@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.repeating import in_turn, row_by_row
+from cftjax._numerics.repeating import in_turn
 
 _Tree = TypeVar("_Tree")
 
@@ -62,33 +62,6 @@ def positive_log(x: Array) -> Array:
 
 
 positive_log.defjvps(lambda tangent, _, x: tangent * (1 / x))
-
-
-def inverse(matrix: Array) -> Array:
-    """Of a small matrix, by Gauss-Jordan elimination with row pivoting.
-
-    A batch of ``jnp.linalg.inv`` waits for XLA's threads from within one of them. With a chunk
-    running on every core, none is free, and the process hangs.
-    """
-    rows = jnp.arange(len(matrix))
-
-    def eliminate(column: Array, work: Array) -> Array:
-        candidates = row_by_row(lambda row: row[column], work)
-        best = jnp.argmax(jnp.where(rows >= column, jnp.abs(candidates), -1))
-        pivot = work[best] / work[best][column]
-        displaced = work[column]
-
-        def reduced(row: Array, number: Array) -> Array:
-            row = jnp.where(number == best, displaced, row)
-            return jnp.where(number == column, pivot, row - row[column] * pivot)
-
-        return row_by_row(reduced, work, rows)
-
-    def beside_unit_row(row: Array, number: Array) -> Array:
-        return jnp.concatenate([row, (rows == number).astype(row.dtype)])
-
-    both = row_by_row(beside_unit_row, matrix, rows)
-    return jax.lax.fori_loop(0, len(matrix), eliminate, both)[:, len(matrix) :]
 
 
 @jax.jit

@@ -24,18 +24,19 @@ from cftjax.sections.integration import total
 from cftjax.sections.scaled import Forces
 from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers.batches import choose
-from cftjax.solvers.descent import (
-    TRACE,
-    Descent,
+from cftjax.solvers.descent import Descent, Slope
+from cftjax.solvers.implicit import rooted
+from cftjax.solvers.linear import (
+    TINY_STIFFNESS,
     Factors,
-    Slope,
-    applied,
+    Matrix,
+    Vector,
+    add_scaled,
     dot,
-    length,
-    moved,
+    matvec,
+    norm,
     times,
 )
-from cftjax.solvers.implicit import Matrix, Vector
 
 _BALANCED = 1e-4  # a residual from which one more step of Newton's method ends the search
 _FINELY_BALANCED = 1e-9  # near a saddle, or between two hinges, a small error would grow
@@ -68,7 +69,8 @@ class _Condensed(NamedTuple):
     def _eliminated(self, force: Vector, shift: Real) -> tuple[list[Array], Slope]:
         """Each station's axial flexibility, and what is left for the deformations."""
         softness = [
-            1 / ((x + shift if self.as_it_is else jnp.abs(x + shift)) + TRACE) for x in self.ee
+            1 / ((x + shift if self.as_it_is else jnp.abs(x + shift)) + TINY_STIFFNESS)
+            for x in self.ee
         ]
         matrix, rest = [list(row) for row in self.bending], list(force[len(self.ee) :])
         for place, (coupling, soft) in enumerate(zip(self.ek, softness, strict=True)):
@@ -92,16 +94,16 @@ class _Condensed(NamedTuple):
         axial, bent = step[: len(self.ee)], step[len(self.ee) :]
         each = zip(self.ee, self.ek, axial, bent, strict=False)
         own = sum(e * (ee * e + 2 * ek * k) for ee, ek, e, k in each)
-        return own + dot(bent, applied(self.bending, bent))
+        return own + dot(bent, matvec(self.bending, bent))
 
     def moved_by(self, gap: Real) -> Vector:
         """The change of a balanced state that moves its deformations so far along the axis."""
         along, count = times(self.axis, gap), len(self.ee)
         force = (
             *(ek * k for ek, k in zip(self.ek, along, strict=False)),
-            *applied(self.bending, along),
+            *matvec(self.bending, along),
         )
-        return moved(self.response(force), (*times(self.ee, 0.0)[:count], *along), 1.0)
+        return add_scaled(self.response(force), (*times(self.ee, 0.0)[:count], *along), 1.0)
 
 
 class Balance(NamedTuple):
@@ -190,7 +192,7 @@ class Cantilever(Pytree):
 
     def gradient(self, forces: Forces, unknowns: Vector) -> Vector:
         """Of the energy, before the lateral force is taken off."""
-        bending = list(applied(self._stiffness_outside_the_sections(), unknowns[self.count :]))
+        bending = list(matvec(self._stiffness_outside_the_sections(), unknowns[self.count :]))
         for place, share in enumerate(self.lengths):
             bending[place] += share * forces.m[place]
         return *(x * (n - self.n) for x, n in zip(self.lengths, forces.n, strict=True)), *bending
@@ -206,9 +208,9 @@ class Cantilever(Pytree):
         gradient, bending = self.gradient(forces, unknowns), self._stiffness_outside_the_sections()
         for place, share in enumerate(self.lengths):
             bending[place][place] += share * forces.kk[place]
-        axis, lateral = times(self.levers(), 1 / length(self.levers())), gradient[self.count :]
+        axis, lateral = times(self.levers(), 1 / norm(self.levers())), gradient[self.count :]
         return _Condensed(
-            gradient=(*gradient[: self.count], *moved(lateral, axis, -dot(lateral, axis))),
+            gradient=(*gradient[: self.count], *add_scaled(lateral, axis, -dot(lateral, axis))),
             ee=tuple(x * ee for x, ee in zip(self.lengths, forces.ee, strict=True)),
             ek=tuple(x * ek for x, ek in zip(self.lengths, forces.ek, strict=True)),
             bending=bending,
@@ -225,15 +227,15 @@ class Cantilever(Pytree):
             descent, evaluations, _, _ = last
             slope = self.slope(states, descent.point)
             weighted = zip(slope.gradient, weights, strict=False)
-            residual, better = length([a * b for a, b in weighted]), descent.improved(slope)
+            residual, better = norm([a * b for a, b in weighted]), descent.improved(slope)
             is_firm = slope.is_stable() & jnp.logical_not(self.has_rival_hinges)
             enough = jnp.where(is_firm, _BALANCED, _FINELY_BALANCED)
             balanced = computed_once(residual <= enough)
             strained = largest(jnp.abs(jnp.array(descent.point[: self.count])))
             crushed = computed_once((strained > _CRUSHED) & descent.accepts(slope))
             # The last step is taken unseen only if it is as short as a small residual suggests.
-            is_short = length(moved(better.point, descent.point, -1.0)) < 1e3 * _BALANCED
-            rate = slope.moved_by(1 / length(self.levers()))
+            is_short = norm(add_scaled(better.point, descent.point, -1.0)) < 1e3 * _BALANCED
+            rate = slope.moved_by(1 / norm(self.levers()))
             found = Balance(
                 unknowns=choose(is_short & descent.accepts(slope), better.point, descent.point),
                 rate=rate,
@@ -260,27 +262,20 @@ class Cantilever(Pytree):
         """The state at a new drift, searched for from the ``last`` one along its ``rate``."""
         held, fibres, start, way, goal = jax.lax.stop_gradient((self, states, last, rate, drift))
         gap = goal - held.drift(start)
-        reach = jnp.maximum(jnp.abs(gap) * length(way), _SHORTEST_REACH)
-        found = held._search(fibres, moved(start, way, gap), reach, wanted)
+        reach = jnp.maximum(jnp.abs(gap) * norm(way), _SHORTEST_REACH)
+        found = held._search(fibres, add_scaled(start, way, gap), reach, wanted)
         root = choose(found.balanced, found.unknowns, start)
-        return found._replace(
-            unknowns=choose(found.balanced, _in_balance(self, states, drift, root), last)
-        )
+        root = rooted(_residuals, (self, states, drift), root, solve=_correction)
+        return found._replace(unknowns=choose(found.balanced, root, last))
 
 
-@jax.custom_jvp
-def _in_balance(member: Cantilever, states: list[Any], drift: Array, unknowns: Vector) -> Vector:
-    """Unknowns that were found, with the derivatives that their balance implies."""
-    return unknowns
+def _residuals(given: tuple[Cantilever, list[Any], Array], unknowns: Vector) -> Any:
+    member, states, drift = given
+    slope = member.slope(states, unknowns)
+    return (slope.gradient, (drift - member.drift(unknowns)) / norm(member.levers())), slope
 
 
-@_in_balance.defjvp
-def _in_balance_jvp(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Vector, Vector]:
-    *given, unknowns = primals
-
-    def errors(member: Cantilever, states: list[Any], drift: Array) -> tuple[Any, _Condensed]:
-        slope = member.slope(states, unknowns)._replace(as_it_is=True)
-        return (slope.gradient, (drift - member.drift(unknowns)) / length(member.levers())), slope
-
-    _, (imbalance, gap), slope = jax.jvp(errors, given, list(tangents[:-1]), has_aux=True)
-    return unknowns, moved(slope.response(imbalance), slope.moved_by(1.0), gap)
+def _correction(slope: _Condensed, residuals: tuple[Vector, Array]) -> Vector:
+    imbalance, gap = residuals
+    slope = slope._replace(as_it_is=True)
+    return add_scaled(slope.response(imbalance), slope.moved_by(1.0), gap)

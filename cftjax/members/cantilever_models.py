@@ -19,8 +19,8 @@ from cftjax.sections import Part, Shape
 from cftjax.sections.placed_shapes import gauss_points
 from cftjax.sections.shape_tree import for_bands
 from cftjax.sections.strain_limits import STRAIN
-from cftjax.solvers.descent import dot
-from cftjax.solvers.implicit import Vector, as_float
+from cftjax.solvers.implicit import as_float
+from cftjax.solvers.linear import Vector, dot
 
 LONGEST_HINGE = 0.3
 """Over the length. A longer one would alone be more flexible than the whole elastic member."""

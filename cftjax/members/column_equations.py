@@ -15,6 +15,7 @@ from cftjax._numerics.pytree import Pytree, Real
 from cftjax._numerics.repeating import for_each
 from cftjax.sections.scaled import Forces, ScaledSection
 from cftjax.sections.strain_limits import STRAIN
+from cftjax.solvers.linear import solve_tridiagonal
 
 SEGMENTS = 8
 PLACES = np.linspace(0, 1, SEGMENTS + 1)
@@ -51,27 +52,6 @@ class ColumnChanges(NamedTuple):
 def _spread(values: Array) -> list[Array]:
     """Numerov's weighted sum around each inner section."""
     return [values[i - 1] + 10 * values[i] + values[i + 1] for i in range(1, SEGMENTS)]
-
-
-def _tridiagonal(diagonal: list[Array], *rights: list[Array]) -> tuple[list[Array], Array]:
-    """Solve with -1 beside the diagonal and zero at the ends; and give the least pivot.
-
-    JAX's ``tridiagonal_solve`` gives no pivots, and the vector back end cannot translate it.
-    """
-    least, inverses = diagonal[0], [1 / diagonal[0]]
-    for entry in diagonal[1:]:
-        least = minimum(least, pivot := entry - inverses[-1])
-        inverses.append(1 / pivot)
-    solutions = []
-    for right in rights:
-        swept = [right[0]]
-        for entry, inverse in zip(right[1:], inverses, strict=False):
-            swept.append(entry + swept[-1] * inverse)
-        values = [jnp.zeros_like(swept[0])]
-        for entry, inverse in zip(swept[::-1], inverses[::-1], strict=True):
-            values.append((entry + values[-1]) * inverse)
-        solutions.append(jnp.stack([values[0], *values[::-1]]))
-    return solutions, least
 
 
 class PinnedColumn(Pytree):
@@ -136,7 +116,7 @@ class PinnedColumn(Pytree):
         scale = 1 + self.weight * sway
         diagonal = 12 / scale - 10
         rights = ([self.weight * x for x in _spread(bend)] for bend in bends)
-        deflections, pivot = _tridiagonal(list(diagonal[1:-1]), *rights)
+        deflections, pivot = solve_tridiagonal(list(diagonal[1:-1]), *rights)
         changes = []
         for p, (n, m), bend, scaled in zip((0.0, 1.0), loads, bends, deflections, strict=True):
             w = scaled / scale

@@ -12,7 +12,7 @@ from cftjax._numerics.pytree import Real
 from cftjax.members.cantilever import Cantilever
 from cftjax.members.protocol import DriftProtocol
 from cftjax.solvers.batches import choose
-from cftjax.solvers.implicit import Vector
+from cftjax.solvers.linear import Vector
 
 _ROUNDING = 1e-9
 

@@ -16,7 +16,8 @@ from cftjax.materials import ElasticPlastic, FafitisShah
 from cftjax.sections import Part, Rectangle, Resultants, Section, filled_box
 from cftjax.sections.integration import total
 from cftjax.solvers import Solution, bracketed_root, newton
-from cftjax.solvers.implicit import Vector, as_float, default_tolerance, solve_linear
+from cftjax.solvers.implicit import as_float, default_tolerance
+from cftjax.solvers.linear import Vector, solve_linear
 
 
 class SquareCFT(Pytree):

@@ -17,7 +17,8 @@ from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.guarded import Guarded
-from cftjax.solvers.implicit import Vector, as_float, rooted
+from cftjax.solvers.implicit import as_float, rooted
+from cftjax.solvers.linear import Vector
 from cftjax.solvers.path import Followed, Waypoint
 
 _MOST_STEPS = 120

@@ -11,10 +11,9 @@ from cftjax._numerics.extremes import clamp, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.sections.scaled import Forces, ScaledSection
 from cftjax.sections.strain_limits import LOST
-from cftjax.solvers.descent import TRACE
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.guarded import Guarded
-from cftjax.solvers.implicit import Vector
+from cftjax.solvers.linear import TINY_STIFFNESS, Vector
 from cftjax.solvers.path import Followed, Trial, follow
 
 Plane: TypeAlias = tuple[Real, Real]
@@ -90,7 +89,7 @@ class BendingPath(Pytree):
         across = -sense * _STRAIN_SHARE  # the curvature that a correction of the strain brings
         plane = predicted[0] + shift.value, predicted[1] + shift.value * across
         forces = self.section.forces(*plane)
-        ee, ek, kk = forces.ee + TRACE, forces.ek, forces.kk + TRACE
+        ee, ek, kk = forces.ee + TINY_STIFFNESS, forces.ek, forces.kk + TINY_STIFFNESS
         residual, sideways = forces.n - self.n, ee + ek * across
         turn = clamp(-sense * ek / sideways, -_STEEPEST_RATE, _STEEPEST_RATE)
         rate = turn, sense + turn * across
@@ -138,7 +137,9 @@ class BendingPath(Pytree):
         """Of a point (e, k, load). ``level`` is the given load or place, if it has one."""
         e, k, load = point
         forces, change = self.section.forces(e, k), point - jax.lax.stop_gradient(point)
-        forces = forces._replace(n=forces.n + TRACE * change[0], m=forces.m + TRACE * change[1])
+        forces = forces._replace(
+            n=forces.n + TINY_STIFFNESS * change[0], m=forces.m + TINY_STIFFNESS * change[1]
+        )
         conditions = {
             Condition.YIELD: self.section.past_yield(e, k),
             Condition.PEAK: forces.least_stiffness,

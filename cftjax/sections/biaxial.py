@@ -17,7 +17,7 @@ from cftjax.sections.integration import BiaxialResultants, total
 from cftjax.sections.section import Part, Section, own_plane
 from cftjax.sections.shape_tree import material_corners
 from cftjax.sections.strain_limits import STRAIN, LimitedSection, Resistance
-from cftjax.solvers.descent import length
+from cftjax.solvers.linear import norm
 
 _PLASTIC_STRAIN = 1e-5 * STRAIN  # that at which a rigid-plastic law has its full stress
 _PLASTIC_REACH = 1e4  # no neutral axis needs a plane of this size
@@ -120,4 +120,4 @@ class RigidPlasticSection(BiaxialSection):
     """It has no limit strains. Only the direction of its plane matters."""
 
     def past_limit(self, *plane: Real) -> Array:
-        return length(plane) / _PLASTIC_REACH - 1
+        return norm(plane) / _PLASTIC_REACH - 1

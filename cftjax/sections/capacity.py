@@ -13,9 +13,9 @@ from cftjax.sections.load_line import LoadLine
 from cftjax.sections.strain_limits import LimitedSection
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
-from cftjax.solvers.descent import dot, length, moved, times
 from cftjax.solvers.events import event_tolerance
-from cftjax.solvers.implicit import Vector, as_float, rooted
+from cftjax.solvers.implicit import as_float, rooted
+from cftjax.solvers.linear import Vector, add_scaled, dot, norm, times
 from cftjax.solvers.path import Followed, Waypoint
 
 NEGLIGIBLE_LOAD = 1000
@@ -49,7 +49,7 @@ def _has_ended(line: LoadLine, path: Followed) -> Array:
     """Past a peak, a path may turn back sharply and be lost. No load could reach beyond that."""
     end = path.end
     is_past = (end.load <= path.peak.load) | (line.section.past_limit(*end.state) > -_NEAR_A_LIMIT)
-    is_slack = (jnp.abs(end.load) < NEGLIGIBLE_LOAD * event_tolerance()) & (length(end.state) > 1)
+    is_slack = (jnp.abs(end.load) < NEGLIGIBLE_LOAD * event_tolerance()) & (norm(end.state) > 1)
     return end.hit | (path.peak.hit & is_past) | is_slack
 
 
@@ -73,7 +73,7 @@ def _another_plane(
 
         return state[0] + 1, settle(
             line.section,
-            moved(line.origin, line.way, load),
+            add_scaled(line.origin, line.way, load),
             choose(is_higher, highest.state, zero),
             axis=times(line.way, is_free),
             further=start,
@@ -107,7 +107,7 @@ def _of_every_branch(line: LoadLine, zero: Vector, demand: Array) -> _Branches:
         other = _another_plane(
             line, highest, demand, may_branch | has_none | ~ended, is_beyond | may_be_in_a_gap
         )
-        load = dot(moved(other.force, line.origin, -1.0), line.way)
+        load = dot(add_scaled(other.force, line.origin, -1.0), line.way)
         goes_on, is_in_a_gap = other.found & (load > highest.load), may_be_in_a_gap & ~other.found
         return _Branches(
             highest=choose(is_in_a_gap, below, highest),

@@ -17,9 +17,19 @@ from cftjax._numerics.pytree import Real
 from cftjax._numerics.xla import computed_once
 from cftjax.sections.strain_limits import LimitedSection, Resistance
 from cftjax.solvers.batches import choose
-from cftjax.solvers.descent import TRACE, Descent, Factors, Slope, dot, length, moved, times
+from cftjax.solvers.descent import Descent, Slope
 from cftjax.solvers.events import event_tolerance
-from cftjax.solvers.implicit import Matrix, Vector, as_float, default_tolerance, rooted
+from cftjax.solvers.implicit import as_float, default_tolerance, rooted
+from cftjax.solvers.linear import (
+    TINY_STIFFNESS,
+    Factors,
+    Matrix,
+    Vector,
+    add_scaled,
+    dot,
+    norm,
+    times,
+)
 
 Starts: TypeAlias = Callable[[Array], Vector]
 """Gives the plane from which each further search starts, by its number from zero."""
@@ -47,7 +57,7 @@ def first_step(section: LimitedSection) -> Array:
 
 def longest_step(section: LimitedSection, plane: Vector) -> Array:
     """Where stresses may fall, a long step could pass over a valley."""
-    cautious = jnp.maximum(first_step(section), _GROWTH * length(plane))
+    cautious = jnp.maximum(first_step(section), _GROWTH * norm(plane))
     return jnp.where(section.may_soften, cautious, jnp.inf)
 
 
@@ -128,16 +138,16 @@ def settle(
     starts_again = section.is_searched and (section.softens is not None or axis is not None)
     most_starts = jnp.where(section.may_soften, _FEW_STARTS, 0)
     cracks = False if section.cracks is None else section.cracks
-    most_starts = jnp.where(cracks | (length(held_along) > 0), FURTHER_STARTS, most_starts)
+    most_starts = jnp.where(cracks | (norm(held_along) > 0), FURTHER_STARTS, most_starts)
     first_reach = first_step(section) + zero
     next_start = further or spread_starts(section, len(load))
 
     def advance(last: _SearchState) -> _SearchState:
         plane = last.descent.point
         force, stiffness = computed_once(section.response(plane))
-        gradient = moved(force, load, -1.0)
+        gradient = add_scaled(force, load, -1.0)
         slope = Slope.of(gradient, stiffness, axis) if axis else Slope(gradient, stiffness, ())
-        residual, strict = length(slope.gradient), last.evaluations < _STRICT_EVALUATIONS
+        residual, strict = norm(slope.gradient), last.evaluations < _STRICT_EVALUATIONS
         balanced = residual <= jnp.where(strict, default_tolerance(), event_tolerance())
         stable = past_peak(slope.stiffness if is_stable_if_held else stiffness) < 0
         enough = dot(force, held_along) > least_force
@@ -151,7 +161,7 @@ def settle(
         descent, stopped = last.descent.improved(slope, longest_step(section, plane)), ended
         if starts_again:
             anew = next_start(jnp.minimum(last.starts, FURTHER_STARTS - 1).astype(jnp.int32))
-            descent = choose(ended, Descent.at(anew, first_reach + _GROWTH * length(anew)), descent)
+            descent = choose(ended, Descent.at(anew, first_reach + _GROWTH * norm(anew)), descent)
             stopped = found | lost | (ended & (last.starts >= most_starts))
         decided = found | (last.settled.decided & ~undecided)
         return _SearchState(
@@ -177,12 +187,12 @@ def regular_response(section: LimitedSection, plane: Sequence[Array]) -> Resista
     """As ``section.response``, with forces whose derivatives do not vanish on a plateau."""
     force, stiffness = section.response(tuple(plane))
     change = [x - jax.lax.stop_gradient(x) for x in plane]
-    return Resistance(force=moved(force, change, TRACE), stiffness=stiffness)
+    return Resistance(force=add_scaled(force, change, TINY_STIFFNESS), stiffness=stiffness)
 
 
 def _imbalance(given: tuple[LimitedSection, Vector], plane: Array) -> Array:
     section, load = given
-    return jnp.array(moved(regular_response(section, list(plane)).force, load, -1.0))
+    return jnp.array(add_scaled(regular_response(section, list(plane)).force, load, -1.0))
 
 
 def plane_under(section: LimitedSection, load: Sequence[Real]) -> Settled:

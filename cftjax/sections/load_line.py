@@ -7,9 +7,9 @@ from cftjax._numerics.extremes import clamp, maximum
 from cftjax._numerics.pytree import Pytree
 from cftjax.sections.equilibrium import first_step, longest_step, past_peak, regular_response
 from cftjax.sections.strain_limits import LOST, LimitedSection
-from cftjax.solvers.descent import Descent, Slope, applied, dot, length, moved
+from cftjax.solvers.descent import Descent, Slope
 from cftjax.solvers.events import event_tolerance
-from cftjax.solvers.implicit import Vector
+from cftjax.solvers.linear import Vector, add_scaled, dot, matvec, norm
 from cftjax.solvers.path import Followed, Trial, follow
 
 _STEEPEST_RATE, _STRONGEST_COUPLING = 20.0, 5.0
@@ -37,8 +37,8 @@ class LoadLine(Pytree):
     way: Vector
 
     def predict(self, plane: Vector, rate: Vector, gap: Array) -> Descent:
-        reach = jnp.where(length(rate) > 0, gap + event_tolerance(), first_step(self.section))
-        return Descent.at(moved(plane, rate, gap), reach)
+        reach = jnp.where(norm(rate) > 0, gap + event_tolerance(), first_step(self.section))
+        return Descent.at(add_scaled(plane, rate, gap), reach)
 
     def _beyond_the_limits(self, trial: Trial, past: Array, control: Array) -> Trial:
         """Let a path go on past a limit strain, for as long as it may come back.
@@ -47,13 +47,13 @@ class LoadLine(Pytree):
         on, while the plane is mostly that of the origin's load.
         """
         plane, rate = trial.state, trial.rate
-        returning = (past - self.section.past_limit(*moved(plane, rate, _PROBE))) / _PROBE
+        returning = (past - self.section.past_limit(*add_scaled(plane, rate, _PROBE))) / _PROBE
         is_squashed = 2 * plane[0] > sum(map(jnp.abs, plane[1:]))
-        may_return = (is_squashed | (_EARLY * length(plane) > control)) & (past < _BEYOND)
+        may_return = (is_squashed | (_EARLY * norm(plane) > control)) & (past < _BEYOND)
         is_outside = past > -event_tolerance()
         has_left = is_outside & (returning <= 0) & ~may_return
         back = jnp.where(returning > 0, (past + _PROBE) / returning, jnp.inf)
-        short = jnp.minimum(back, _GROWTH_OUTSIDE * length(plane) / length(rate))
+        short = jnp.minimum(back, _GROWTH_OUTSIDE * norm(plane) / norm(rate))
         return trial._replace(
             ends=(jnp.where(has_left, 0.0, -1.0),),
             mark=past,
@@ -63,20 +63,22 @@ class LoadLine(Pytree):
     def correct(self, descent: Descent, control: Array) -> Trial:
         plane, section = descent.point, self.section
         force, stiffness = section.response(plane)
-        excess, past = moved(force, self.origin, -1.0), section.past_limit(*plane)
-        slope, coupling = Slope.of(excess, stiffness, self.way), applied(stiffness, self.way)
+        excess, past = add_scaled(force, self.origin, -1.0), section.past_limit(*plane)
+        slope, coupling = Slope.of(excess, stiffness, self.way), matvec(stiffness, self.way)
         turn = slope.response(slope.free(coupling))
-        residual, newton = length(slope.gradient), slope.response(slope.gradient)
-        size = clamp(0.05 * length(newton), residual, 100 * residual)
+        residual, newton = norm(slope.gradient), slope.response(slope.gradient)
+        size = clamp(0.05 * norm(newton), residual, 100 * residual)
         # Under a small load, a rough solution must be finer in proportion.
-        size /= jnp.where(size > _FINE, clamp(_ORDINARY * length(force), 0.01, 1.0), 1.0)
+        size /= jnp.where(size > _FINE, clamp(_ORDINARY * norm(force), 0.01, 1.0), 1.0)
         # A rough solution is accepted on the way, so its load is brought nearer to the true one.
         most = _STRONGEST_COUPLING * residual
         trial = Trial(
             state=plane,
-            rate=moved(self.way, turn, _STEEPEST_RATE / jnp.maximum(length(turn), _STEEPEST_RATE)),
+            rate=add_scaled(
+                self.way, turn, _STEEPEST_RATE / jnp.maximum(norm(turn), _STEEPEST_RATE)
+            ),
             load=dot(excess, self.way) + clamp(dot(coupling, newton), -most, most),
-            slope=dot(coupling, moved(self.way, turn, 1.0)),
+            slope=dot(coupling, add_scaled(self.way, turn, 1.0)),
             size=jnp.where((past > LOST) & descent.accepts(slope), jnp.inf, size),
             guess=descent.improved(slope, longest_step(section, plane)),
             ends=(past,),
@@ -100,4 +102,6 @@ class LoadLine(Pytree):
         """Of a plane and a load in one array; and how far that plane is past a peak."""
         *plane, load = unknowns
         force, stiffness = regular_response(self.section, plane)
-        return moved(force, moved(self.origin, self.way, load), -1.0), past_peak(stiffness)
+        return add_scaled(force, add_scaled(self.origin, self.way, load), -1.0), past_peak(
+            stiffness
+        )

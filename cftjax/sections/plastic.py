@@ -20,8 +20,8 @@ from cftjax.sections.shapes import Shape
 from cftjax.sections.strain_limits import STRAIN, LimitedSection
 from cftjax.solvers import Check, Status, bracketed_root
 from cftjax.solvers.batches import choose
-from cftjax.solvers.descent import dot, moved
-from cftjax.solvers.implicit import Vector, as_float, rooted
+from cftjax.solvers.implicit import as_float, rooted
+from cftjax.solvers.linear import Vector, add_scaled, dot
 
 Pair: TypeAlias = tuple[Real, Real]
 _PLAIN_TENSION = 0.1  # over the squash load
@@ -148,7 +148,7 @@ def biaxial_plastic_strength(
     )
     held = jax.lax.stop_gradient(line)
     found = settle(held.section, held.origin, held.way, axis=held.way, is_stable_if_held=True)
-    load = dot(moved(found.force, held.origin, -1.0), held.way)
+    load = dot(add_scaled(found.force, held.origin, -1.0), held.way)
     *plane, load = rooted(_on_the_line, line, jnp.array([*found.plane, load]))
     message = "the iteration for the plastic neutral axis did not converge"
     checks.append(Check(found.decided, message, Status.NOT_CONVERGED))

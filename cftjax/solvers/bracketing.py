@@ -11,14 +11,8 @@ from jax import Array
 
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
-from cftjax.solvers.implicit import (
-    Residual,
-    Searched,
-    Vector,
-    as_float,
-    default_tolerance,
-    implicit_root,
-)
+from cftjax.solvers.implicit import Residual, Searched, as_float, default_tolerance, implicit_root
+from cftjax.solvers.linear import Vector
 from cftjax.solvers.status import Solution, Status
 
 
@@ -138,7 +132,7 @@ def bracketed_root(
         never_finite = jnp.isnan(end.size) & (end.steps == 1) if rises else jnp.isnan(at_ends)
         failure = jnp.where(never_finite, Status.INVALID_INPUT, failure)
         status = jnp.where(size <= accepted, Status.OK, failure)
-        return Searched(point=(end.point,), status=status, size=size, steps=end.steps)
+        return Searched(point=(end.point,), status=status, residual_norm=size, steps=end.steps)
 
     solution = implicit_root(with_slope, (low,), search)
     return dataclasses.replace(solution, value=solution.value[0])

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax.solvers.batches import choose
-from cftjax.solvers.implicit import Vector, as_float, default_tolerance
+from cftjax.solvers.implicit import as_float, default_tolerance
+from cftjax.solvers.linear import Vector
 
 
 def event_tolerance() -> float:

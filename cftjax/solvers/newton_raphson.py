@@ -10,16 +10,14 @@ from jax import Array
 
 from cftjax._numerics.pytree import Real
 from cftjax.solvers.implicit import (
-    Matrix,
     Residual,
     Searched,
-    Vector,
     as_float,
     default_tolerance,
     implicit_root,
     jacobian,
-    solve_linear,
 )
+from cftjax.solvers.linear import Matrix, Vector, solve_linear
 from cftjax.solvers.status import Solution, Status
 
 _LONGEST_STEP = 10.0  # in units of 1 + the sum of the unknowns' sizes
@@ -123,6 +121,8 @@ def newton(
         end = jax.lax.while_loop(unfinished, functools.partial(advance, of_point), first)
         failure = jnp.where(never_finite(end), Status.INVALID_INPUT, Status.NOT_CONVERGED)
         status = jnp.where(end.squared <= accepted, Status.OK, failure)
-        return Searched(point=end.point, status=status, size=jnp.sqrt(end.squared), steps=end.steps)
+        return Searched(
+            point=end.point, status=status, residual_norm=jnp.sqrt(end.squared), steps=end.steps
+        )
 
     return implicit_root(with_rows, start, search)

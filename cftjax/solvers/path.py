@@ -12,7 +12,8 @@ from cftjax._numerics.pytree import Pytree, Real, static
 from cftjax._numerics.xla import computed_once
 from cftjax.solvers.batches import choose
 from cftjax.solvers.events import Bracket, Station, event_tolerance, first_crossing
-from cftjax.solvers.implicit import Vector, as_float
+from cftjax.solvers.implicit import as_float
+from cftjax.solvers.linear import Vector
 
 _MOST_EVALUATIONS = 1500
 _ROUGH = 1e-3  # the largest residual accepted on the way

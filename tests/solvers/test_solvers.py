@@ -8,8 +8,8 @@ from jax.test_util import check_grads
 
 from cftjax._numerics import extremes as _extremes
 from cftjax._numerics.trigonometry import arc, sine_cosine
-from cftjax._numerics.xla import inverse
 from cftjax.solvers import Status, bracketed_root, newton
+from cftjax.solvers.linear import inverse
 from cftjax.solvers.path import Trial, follow
 
 

@@ -17,9 +17,8 @@ from cftjax.sections.equilibrium import plane_under
 from cftjax.sections.strain_limits import LimitedSection
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
-from cftjax.solvers.descent import length, times
 from cftjax.solvers.events import event_tolerance
-from cftjax.solvers.implicit import Vector
+from cftjax.solvers.linear import Vector, norm, times
 
 CHUNK_SIZE = 128  # a chunk waits for its slowest case
 AXIAL_FORCE = Input("N", "N", "axial force", default=0, example=1e6, **spellings.AXIAL_FORCE)
@@ -104,7 +103,7 @@ def strength_along(
 ) -> Capacity:
     """The multiple of ``way`` that the section carries, on top of any ``origin``."""
     checks: list[Check] = []
-    size = length(way)
+    size = norm(way)
     squashing = (1.0, *(0.0 for _ in way[1:]))
 
     def by(word: str) -> tuple[Array, Vector]:
