@@ -9,7 +9,7 @@ import cftjax
 from benchmarks.opensees_cantilever import ES, HARDENING, PEAK_STRAIN, CantileverPeer, Post
 from benchmarks.studies import uniform_cases
 from benchmarks.timing import Ratio, in_turn, note, seconds
-from cftjax.io.subjects.protocols import plan_loading
+from cftjax.io.subjects.cantilever_analysis import plan_loading
 from cftjax.materials import MenegottoPinto, Popovics
 from cftjax.sections import Section, filled_box
 

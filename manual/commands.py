@@ -11,7 +11,7 @@ import typer
 import cftjax
 import cftjax.cli
 from cftjax.io.config import design_schema, schema
-from cftjax.io.subjects import frame_description, parts, protocols
+from cftjax.io.subjects import cantilever_analysis, frame_analysis, parts
 from cftjax.studies.fragility.config import FragilityConfig
 from manual.docstrings import meanings, opening, sentence, table
 
@@ -41,9 +41,9 @@ _TABLES = {
     "[plots] of a fit": (schema.FitPlotsConfig, None),
     "[columns]": (schema.ColumnConfig, None),
     "[options]": (schema.FileOptions, None),
-    "[frame]": (frame_description.FrameShape, None),
-    "[records], from a file": (frame_description.RecordFileConfig, cftjax.read_record),
-    "[records], artificial": (frame_description.ArtificialConfig, cftjax.artificial_record),
+    "[frame]": (frame_analysis.FrameShape, None),
+    "[records], from a file": (frame_analysis.RecordFileConfig, cftjax.read_record),
+    "[records], artificial": (frame_analysis.ArtificialConfig, cftjax.artificial_record),
 }
 
 
@@ -98,7 +98,10 @@ def configs() -> str:
     for title, (model, function) in _TABLES.items():
         blocks += [f"## {title}", opening(model), _keys(model, function)]
     of_protocol = meanings(cftjax.cantilever_analysis)
-    blocks += ["## [protocol]", "\n".join(f"- `{k}`: {of_protocol[k]}" for k in protocols.KEYS)]
+    blocks += [
+        "## [protocol]",
+        "\n".join(f"- `{k}`: {of_protocol[k]}" for k in cantilever_analysis.KEYS),
+    ]
     blocks += [
         "## [[parts]]",
         "[`section_analysis`](api-analyses.md#section_analysis) describes the keys of a part.",

@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.pytree import Real
-from cftjax.frames import building
-from cftjax.frames.layout import FIXED, FreedomLayout
-from cftjax.frames.profiles import Plates, Tubes
-from cftjax.frames.stepping import Course, Progress, under_gravity
+from cftjax.frames import elements as building
+from cftjax.frames.assembly import FIXED, FreedomLayout
+from cftjax.frames.elements import Plates, Tubes
+from cftjax.frames.loading import Course, Progress, under_gravity
 from cftjax.frames.structure import Step, Structure
 from cftjax.members.joint import FlangeSpring
 

@@ -17,9 +17,8 @@ from cftjax._numerics.pytree import Real
 from cftjax.codes import aij_allowable
 from cftjax.codes.cft import aij
 from cftjax.codes.cft.common import Member
-from cftjax.frames.building import Materials
-from cftjax.frames.layout import FreedomLayout
-from cftjax.frames.profiles import Plates, Tubes
+from cftjax.frames.assembly import FreedomLayout
+from cftjax.frames.elements import Materials, Plates, Tubes
 from cftjax.frames.storeys import Geometry, numbered_joints
 from cftjax.sections.tube import Tube
 from cftjax.solvers.implicit import default_tolerance, rooted

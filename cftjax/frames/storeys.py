@@ -9,9 +9,9 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.constants import GRAVITY
-from cftjax.frames import building
-from cftjax.frames.layout import FIXED, FreedomLayout, Indices
-from cftjax.frames.profiles import Plates, Tubes
+from cftjax.frames import elements as building
+from cftjax.frames.assembly import FIXED, FreedomLayout, Indices
+from cftjax.frames.elements import Plates, Tubes
 from cftjax.frames.structure import Structure
 from cftjax.members.joint import FlangeSpring
 

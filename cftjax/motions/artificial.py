@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from cftjax._numerics.constants import GRAVITY
 from cftjax.codes.building_law import CORNER_PERIODS, vibration_factor
 from cftjax.errors import InputError, listed
-from cftjax.motions.baseline import integral
-from cftjax.motions.record import Record, finite_number
+from cftjax.motions.record import Record, finite_number, integral
 from cftjax.motions.spectra import Series, unit_response
 
 _DT = 0.01

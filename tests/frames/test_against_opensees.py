@@ -5,9 +5,8 @@ import pytest
 
 import cftjax
 from benchmarks import opensees_frame as peer
-from cftjax.frames.building import Laws, Materials
 from cftjax.frames.cruciform import Cruciform
-from cftjax.frames.profiles import Plates, Tubes
+from cftjax.frames.elements import Laws, Materials, Plates, Tubes
 
 
 @pytest.fixture(scope="module")

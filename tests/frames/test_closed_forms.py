@@ -9,12 +9,11 @@ import pytest
 
 from cftjax._numerics.constants import GRAVITY
 from cftjax.codes import building_law
-from cftjax.frames import loading, modes
-from cftjax.frames.building import Laws, Materials
-from cftjax.frames.layout import FIXED
-from cftjax.frames.measures import Gauges
-from cftjax.frames.profiles import Plates, Tubes
-from cftjax.frames.stepping import under_gravity
+from cftjax.frames import loading
+from cftjax.frames.assembly import FIXED
+from cftjax.frames.elements import Laws, Materials, Plates, Tubes
+from cftjax.frames.loading import under_gravity
+from cftjax.frames.responses import Gauges
 from cftjax.frames.storeys import Frame, Geometry, grid_of
 from cftjax.materials import MenegottoPinto, Trilinear
 from cftjax.members.joint import FlangeSpring
@@ -40,7 +39,7 @@ def elastic(weights, stiffening, duration):
 
     state, step, found = under_gravity(structure)
     gauges = Gauges(frame, structure, jnp.ones(2 * N, bool), yield_loads=each)
-    periods = modes.periods(frame, structure, step, state, 3)
+    periods = loading.natural_periods(frame, structure, step, state, 3)
     standing = loading.Standing(gauges, state, periods, found)
     course, run = loading.pushover(standing, each, 1e-3, found)
     pushed = gauges.read(course.advance(run, 1).state)

@@ -17,7 +17,7 @@ import cftjax.cli
 import cftjax.io.config.schema
 import cftjax.studies.design_configs
 import cftjax.studies.fragility.config
-from cftjax.io.subjects import frame_description, parts, protocols
+from cftjax.io.subjects import cantilever_analysis, frame_analysis, parts
 
 
 def _arguments(name, function):
@@ -102,12 +102,12 @@ def config_keys():
     for model in sorted(_config_models(), key=lambda model: model.command):
         yield from _keys(f"config for {model.command}:", model)
     for table, model in (
-        ("frame", frame_description.FrameShape),
-        ("records", frame_description.RecordFileConfig),
-        ("records", frame_description.ArtificialConfig),
+        ("frame", frame_analysis.FrameShape),
+        ("records", frame_analysis.RecordFileConfig),
+        ("records", frame_analysis.ArtificialConfig),
     ):
         yield from _keys(f"config: {table}", model)
-    yield from (f"config: protocol {key}" for key in protocols.KEYS)
+    yield from (f"config: protocol {key}" for key in cantilever_analysis.KEYS)
     for table, makers in (("shape", parts.SHAPES), ("law", parts.LAWS)):
         for kind, maker in makers.items():
             yield from _arguments(f"config: parts {table} {kind}", maker)

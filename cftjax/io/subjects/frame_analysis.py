@@ -2,27 +2,236 @@
 
 import dataclasses
 import functools
+import hashlib
 import inspect
 import json
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
+
+import pydantic
 
 from cftjax.analyses.catalogue import Analysis, enter_built_in, get_analysis
 from cftjax.analyses.declaration import Origin
-from cftjax.analyses.frame.dynamic import history, response
-from cftjax.analyses.frame.static import design, pushover
-from cftjax.analyses.joint_inputs import REFERENCES
-from cftjax.errors import InputError, naming, one_of
+from cftjax.analyses.frame import design, history, pushover, response
+from cftjax.analyses.frame_inputs import BY_STOREY, SPAN, Description
+from cftjax.analyses.joint import REFERENCES
+from cftjax.engine.memory import check_memory
+from cftjax.errors import InputError, counted, naming, one_of
+from cftjax.frames.elements import Laws
+from cftjax.io.config.schema import Table
+from cftjax.io.config.toml_files import validate
+from cftjax.io.formulas import Formula, number_or_formula
 from cftjax.io.plausibility import check_plausible
-from cftjax.io.subjects.frame_description import (
-    FrameShape,
-    fingerprint,
-    parse_frame,
-    parse_records,
-    plain,
-)
+from cftjax.io.records import read_record
+from cftjax.io.records.plain import Layout
+from cftjax.motions.artificial import artificial_record
 from cftjax.motions.record import Record
+
+MOST_BEAMS = 2000
+"""Storeys times bays."""
+MOST_RECORDS = 32_767
+"""A sweep's table numbers the words of a choice with 16 bits."""
+_COMPILING_BYTES = 20_000  # times the storeys squared and the bays; as measured on two tall frames
+_TABLE_COPIES = 6  # of the records, while XLA compiles them into the program
+
+
+def check_frame_size(storeys: int, bays: int) -> None:
+    """Refuse a frame whose compilation is out of reach."""
+    if storeys * bays > MOST_BEAMS:
+        raise InputError(
+            f"{storeys:,} storeys of {counted(bays, 'bay')} make {storeys * bays:,} beams, past "
+            f"the limit of {MOST_BEAMS:,}; model fewer bays, or fewer storeys"
+        )
+    check_memory(
+        needed=_COMPILING_BYTES * storeys**2 * bays,
+        subject=f"compiling {counted(storeys, 'storey')} of {counted(bays, 'bay')}",
+        cure="model fewer storeys, or fewer bays",
+    )
+
+
+def check_record_count(count: int) -> None:
+    """Refuse too many records, before any is read or made."""
+    if count > MOST_RECORDS:
+        raise InputError(
+            f"records: {count:,} pass the limit of {MOST_RECORDS:,}; split them over several runs"
+        )
+
+
+def check_record_table(records: Collection[Record]) -> None:
+    """Refuse records that the memory cannot hold, once each is padded to the longest."""
+    longest = max((record.acceleration for record in records), key=len)
+    check_memory(
+        needed=_TABLE_COPIES * len(records) * longest.nbytes,
+        subject=f"records: {counted(len(records), 'record')} of up to {len(longest):,} points",
+        cure="cut out the events by start and stop, or split them over several runs",
+    )
+
+
+_USUAL = Laws()._asdict()
+_LISTED = {item.name: item for item in (SPAN, *BY_STOREY)}
+
+
+class FrameShape(Table):
+    """What fixes the model of a frame. Each new one compiles.
+
+    ``span`` may also be a list by bay. ``height``, ``floor_load``, ``alpha``, ``D``, ``t``,
+    ``beam_d``, ``beam_b``, ``beam_tw`` and ``beam_tf`` may be lists by storey, from the lowest. An
+    entry may be a formula, whose names become inputs. Sizes that are given are kept, and the others
+    are designed.
+
+    Attributes:
+        storeys: Up to 200; by default 6, or the length of the lists.
+        bays: Up to 50; by default 3, or the length of ``span``.
+        steel: ``"ohi_akiyama"``, ``"menegotto_pinto"``, or ``"buckling"`` for columns that buckle
+            locally.
+        concrete: ``"sakino"`` or ``"popovics"``.
+        memory: False makes Menegotto-Pinto steel OpenSees' Steel02.
+    """
+
+    storeys: Annotated[int, pydantic.Field(ge=1, le=200)] | None = None
+    bays: Annotated[int, pydantic.Field(ge=1, le=50)] | None = None
+    steel: Literal["ohi_akiyama", "menegotto_pinto", "buckling"] = _USUAL["steel"]
+    concrete: Literal["sakino", "popovics"] = _USUAL["concrete"]
+    memory: bool = _USUAL["memory"]
+
+
+def plain(value: Any) -> Any:
+    """NumPy's arrays and numbers as Python's, and tuples as lists."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return [plain(x) for x in value] if isinstance(value, list | tuple) else value
+
+
+def _count(key: str, stated: int | None, lists: Mapping[str, Any], usual: int) -> int:
+    count = stated or len(next(iter(lists.values()), range(usual)))
+    for name, values in lists.items():
+        if len(values) != count:
+            raise InputError(
+                f"{name}: has {counted(len(values), 'value')}, for {counted(count, key)}"
+            )
+    return count
+
+
+def parse_frame(given: Mapping[str, Any]) -> Description:
+    """Check a frame's table. A list sets the count of storeys or bays, if that is not stated."""
+    lists: dict[str, list[float | Formula]] = {}
+    names: dict[str, str] = {}
+    for key, values in given.items():
+        if one_of("key", key, [*FrameShape.model_fields, *_LISTED]) not in _LISTED:
+            if isinstance(values, list):
+                raise InputError(
+                    f"{key}: takes one value, as it fixes the model; run one sweep for each"
+                )
+            continue
+        with naming(key):
+            if not isinstance(values, list) or not values:
+                each = "bay" if key == SPAN.name else "storey, from the lowest"
+                raise InputError(
+                    f"expected a list with a value per {each}; one for all is an input"
+                )
+            lists[key], unit = [], _LISTED[key].unit
+            for value in (number_or_formula(x, unit) for x in values):
+                if isinstance(value, Formula):
+                    for name in value.names:
+                        names[name] = names.get(name) or unit * (value.text.strip() == name)
+                elif not 0 < value < float("inf"):
+                    raise InputError(f"must be positive, not {value:g}")
+                lists[key].append(value)
+    shape, usual = (
+        validate(FrameShape, {k: x for k, x in given.items() if k not in lists}),
+        Description(),
+    )
+    spans, others = (
+        {k: x for k, x in lists.items() if (k == SPAN.name) == is_span} for is_span in (True, False)
+    )
+    storeys = _count("storey", shape.storeys, others, usual.storeys)
+    bays = _count("bay", shape.bays, spans, usual.bays)
+    check_frame_size(storeys, bays)
+    return Description(
+        storeys=storeys,
+        bays=bays,
+        laws=Laws(shape.steel, shape.concrete, shape.memory),
+        lists=lists,
+        names=names,
+    )
+
+
+class RecordFileConfig(Table):
+    """A record from a file.
+
+    Attributes:
+        file: The record's file.
+        start, stop: The part to keep, in s.
+    """
+
+    file: str
+    unit: str | None = None
+    dt: float | None = None
+    component: str | int | None = None
+    encoding: str | None = None
+    layout: Layout | None = None
+    start: float | None = None
+    stop: float | None = None
+
+
+class ArtificialConfig(Table):
+    """An artificial motion."""
+
+    seed: int
+    soil: int = 2
+    duration: float = 30.0
+
+
+def _record(given: Any, folder: Path) -> Record:
+    if isinstance(given, Record):
+        return given
+    if isinstance(given, str | os.PathLike):
+        given = {"file": os.fspath(given)}
+    if not isinstance(given, Mapping):
+        raise InputError(f"expected a record, or the name of its file, not {repr(given)[:80]}")
+    if "seed" in given:
+        return artificial_record(**validate(ArtificialConfig, given).model_dump())
+    entry = validate(RecordFileConfig, given)
+    record = read_record(folder / entry.file, **entry.model_dump(exclude={"file", "start", "stop"}))
+    if entry.start is None and entry.stop is None:
+        return record
+    return record.between(entry.start or 0.0, record.duration if entry.stop is None else entry.stop)
+
+
+def parse_records(given: Any, folder: Path = Path()) -> dict[str, Record]:
+    """By name. Those of a list, or one alone, go by their own names."""
+    records: dict[str, Record] = {}
+    named = isinstance(given, Mapping)
+    entries = (
+        given
+        if named
+        else dict(enumerate(given if isinstance(given, list | tuple) else [given], 1))
+    )
+    check_record_count(len(entries))
+    for key, entry in entries.items():
+        with naming(f"records.{key}" if named else f"records[{key}]"):
+            record = _record(entry, folder)
+            name = (str(key) if named else record.name).strip() or f"record_{key}"
+            if name.casefold() in map(str.casefold, records):
+                raise InputError(f"two are named {name!r}; give a mapping from names to records")
+            records[name] = record
+    if not records:
+        raise InputError("records: none is given")
+    check_record_table(records.values())
+    return records
+
+
+def fingerprint(record: Record) -> dict[str, Any]:
+    """What identifies a record in a stored result."""
+    digest = hashlib.sha256(record.acceleration.tobytes()).hexdigest()
+    return {
+        "name": record.name,
+        "points": len(record.acceleration),
+        "dt": record.dt,
+        "sha256": digest,
+    }
+
 
 _KINDS = {
     "frame_design": design,

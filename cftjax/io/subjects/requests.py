@@ -30,8 +30,7 @@ def configured_analysis(
         return section_analysis(name, config.parts)
     if config.parts is not None:
         raise InputError("give parts, for a section, or frame and records, but not both")
-    from cftjax.io.subjects.frame_analysis import frame_analysis
-    from cftjax.io.subjects.frame_description import parse_records
+    from cftjax.io.subjects.frame_analysis import frame_analysis, parse_records
 
     records = None if config.records is None else parse_records(config.records, folder)
     return frame_analysis(name, config.frame, records)

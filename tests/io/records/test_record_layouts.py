@@ -12,7 +12,7 @@ import pytest
 
 from cftjax.errors import InputError, InputWarning
 from cftjax.io.records import read_record
-from cftjax.io.subjects.frame_description import parse_records
+from cftjax.io.subjects.frame_analysis import parse_records
 
 GAL = 10.0
 DT = 0.02

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.analyses import joint_inputs as shared
+from cftjax.analyses import joint as shared
 from cftjax.analyses import typical
 from cftjax.analyses.declaration import Input
-from cftjax.analyses.joint_inputs import size
+from cftjax.analyses.joint import size
 from cftjax.codes import building_law
 from cftjax.frames import sizing
-from cftjax.frames.building import Laws
+from cftjax.frames.elements import Laws
 from cftjax.frames.loading import Standing
 from cftjax.frames.storeys import Frame, Geometry
 from cftjax.solvers import Check, Status

@@ -9,7 +9,7 @@ from jax import Array
 
 from cftjax._numerics.extremes import largest, maximum
 from cftjax._numerics.xla import total
-from cftjax.frames.profiles import END_SECTIONS
+from cftjax.frames.elements import END_SECTIONS
 from cftjax.frames.storeys import Frame
 from cftjax.frames.structure import State, Step, Structure
 

@@ -1,1 +1,0 @@
-"""Plane frames of filled tubes."""
