@@ -1,4 +1,4 @@
-"""Docstrings, read into their parts and written as Markdown."""
+"""Reading the parts of a docstring, for the generated pages of the reference."""
 
 import inspect
 import re
@@ -10,12 +10,12 @@ _HEADING = re.compile(r"^(Args|Attributes|Returns|Raises|Example):\n|^(?=>>> )",
 
 
 def sentence(text: str) -> str:
-    """On one line, with Markdown's marks for code."""
+    """The text on one line, with Markdown's marks for code."""
     return " ".join(text.split()).replace("``", "`")
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """In Markdown."""
+    """A Markdown table of these headings and rows."""
     lines = headings, ["---"] * len(headings), *rows
     cells = ([cell.replace("|", r"\|") for cell in line] for line in lines)
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)
@@ -36,26 +36,12 @@ def _entries(text: str) -> Iterator[tuple[list[str], str]]:
 
 
 def opening(thing: object) -> str:
-    """The paragraphs before any heading."""
+    """The paragraphs of a docstring that come before any heading."""
     return next(_sections(thing))[1].replace("``", "`")
 
 
 def meanings(thing: object) -> dict[str, str]:
-    """Of the arguments or attributes that a docstring lists."""
+    """The description of each argument or attribute that a docstring lists, by its name."""
     listed = (text for heading, text in _sections(thing) if heading in _LISTING)
     entries = (entry for text in listed for entry in _entries(text))
     return {name.lstrip("*"): meaning for names, meaning in entries for name in names}
-
-
-def markdown(thing: object) -> str:
-    """A whole docstring."""
-    blocks = [opening(thing)]
-    for heading, text in list(_sections(thing))[1:]:
-        if heading in _LISTING:
-            items = (f"- `{'`, `'.join(names)}`: {meaning}" for names, meaning in _entries(text))
-            blocks += [f"**{heading.replace('Args', 'Arguments')}**", "\n".join(items)]
-        elif heading == "Example":
-            blocks.append(f"```pycon\n{text}\n```")
-        else:
-            blocks.append(f"**{heading}:** {sentence(text)}")
-    return "\n\n".join(blocks)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from manual import analyses, api, commands
+from manual import analyses, commands
 
 FOLDER = Path(__file__).parent.parent / "docs" / "reference"
 NOTICE = "<!-- make reference writes this page. Edit the source, and not the page. -->"
@@ -11,7 +11,7 @@ NOTICE = "<!-- make reference writes this page. Edit the source, and not the pag
 def pages() -> dict[str, str]:
     """By file name."""
     made = {"commands.md": commands.commands(), "configs.md": commands.configs()}
-    made |= analyses.pages() | api.pages()
+    made |= analyses.pages()
     return {name: f"{NOTICE}\n\n{text}\n" for name, text in made.items()}
 
 

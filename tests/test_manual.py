@@ -1,5 +1,6 @@
 """The manual is whole and up to date. test_examples.py runs its examples."""
 
+import pkgutil
 import re
 
 import nbformat
@@ -22,11 +23,26 @@ def test_the_reference_is_up_to_date():
     assert stored == reference.pages(), "run make reference"
 
 
-def test_the_reference_describes_every_public_name():
-    text = "\n".join(reference.pages().values())
-    for package in (cftjax, cftjax.materials, cftjax.sections, cftjax.solvers):
-        for name in package.__all__:
-            assert re.search(rf"^## {name}\n\n(```py\n[^`]*```\n\n)?[\w`]", text, re.M), name
+def documented_on(page):
+    """The full names, such as cftjax.sweep, whose docstrings Sphinx puts on this page."""
+    return re.findall(r"^\.\. auto\w+:: ([\w.]+)", page.read_text("utf-8"), re.M)
+
+
+def anchors_of(page):
+    """The anchors of the headings, and those that docs/conf.py gives to the documented names."""
+    names = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    for path in documented_on(page):
+        name = path.rpartition(".")[2]
+        names += [name, *(f"{name}.{member}" for member in dir(pkgutil.resolve_name(path)))]
+    return {re.sub(r"[^\w -]", "", name).lower().replace(" ", "-") for name in names}
+
+
+def test_every_public_name_is_on_one_page_of_the_reference():
+    packages = cftjax, cftjax.materials, cftjax.sections, cftjax.solvers
+    public = [f"{package.__name__}.{name}" for package in packages for name in package.__all__]
+    documented = [name for page in examples.pages() for name in documented_on(page)]
+    assert sorted(documented) == sorted(public)
+    assert [name for name in public if not pkgutil.resolve_name(name).__doc__] == []
 
 
 def test_every_description_stands_alone():
@@ -43,9 +59,7 @@ def test_links_lead_somewhere():
             target = page.parent / path if path else page
             assert target.exists(), (page.name, path)
             if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
-                known = [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
-                assert anchor in known, (page.name, path)
+                assert anchor in anchors_of(target), (page.name, path)
 
 
 def test_every_figure_is_shown_and_the_drawings_can_be_made(tmp_path):
