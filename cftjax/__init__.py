@@ -66,7 +66,7 @@ _MODULES = {
     "specimens": "io.specimens",
     "sweep": "studies.sweep.study",
     "to_xarray": "io.results.datasets",
-    "write_results": "io.results.writing",
+    "write_results": "io.results.storage",
 }
 _SUBPACKAGES = ("materials", "sections", "solvers")
 
@@ -78,7 +78,7 @@ if TYPE_CHECKING:
     from cftjax.errors import InputError, InputWarning
     from cftjax.io.records import read_record
     from cftjax.io.results.datasets import to_xarray
-    from cftjax.io.results.writing import write_results
+    from cftjax.io.results.storage import write_results
     from cftjax.io.specimens import specimens
     from cftjax.io.subjects.cantilever_analysis import cantilever_analysis
     from cftjax.io.subjects.frame_analysis import frame_analysis

@@ -9,10 +9,8 @@ from scipy.special import ndtr
 from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted
 from cftjax.io.cells import without_record
-from cftjax.io.records.units import acceleration_factor, is_acceleration
-from cftjax.io.results.fragility import BAND_PROBITS, FragilityStudy
-from cftjax.io.results.metadata import Metadata
-from cftjax.io.units import Units, choose_units, factor
+from cftjax.io.results.metadata import BAND_PROBITS, FragilityStudy, Metadata
+from cftjax.io.units import Units, acceleration_factor, choose_units, factor, is_acceleration
 from cftjax.plotting.columns import PlottedColumn
 from cftjax.plotting.display_units import DisplayUnit, display_unit
 from cftjax.plotting.figures import panels_for, with_fonts

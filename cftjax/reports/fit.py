@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import pandas as pd
 
-from cftjax.io.tables.faults import by_cause
+from cftjax.io.tables.quantities import by_cause
 from cftjax.reports import common
 from cftjax.reports.page import Page
 from cftjax.studies.fit.result import Fit

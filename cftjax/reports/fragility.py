@@ -3,8 +3,7 @@
 import pandas as pd
 
 from cftjax.io.cells import without_record
-from cftjax.io.results.fragility import OF_CURVE, OF_INTENSITY, OF_RECORD, FragilityStudy
-from cftjax.io.results.metadata import Metadata
+from cftjax.io.results.metadata import OF_CURVE, OF_INTENSITY, OF_RECORD, FragilityStudy, Metadata
 from cftjax.plotting.fragility_plots import MOST_CURVES, IntensityAxis, plot_fragility
 from cftjax.reports import common
 from cftjax.reports.page import Page

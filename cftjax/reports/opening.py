@@ -7,7 +7,7 @@ import pandas as pd
 
 from cftjax.errors import naming
 from cftjax.io.results.documents import read_json
-from cftjax.io.results.reading import read_table_of_results
+from cftjax.io.results.storage import read_table_of_results
 from cftjax.studies.fit.result import Fit, load_fit
 from cftjax.studies.sensitivity.result import Sensitivity, load_sensitivity
 

@@ -16,7 +16,7 @@ from cftjax.io.config.design_schema import (
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.metadata import Metadata
-from cftjax.io.results.writing import result_files, write_results
+from cftjax.io.results.storage import result_files, write_results
 from cftjax.io.subjects.requests import configured_analysis
 from cftjax.plotting.figures import check_figure_name, off_screen, save_figure
 from cftjax.plotting.importance_plots import has_importances, plot_importance

@@ -11,7 +11,7 @@ from cftjax._status import Causes, Status, remarks_among
 from cftjax.errors import counted
 from cftjax.io.cells import categories
 from cftjax.io.results.metadata import Metadata
-from cftjax.io.tables.faults import by_cause
+from cftjax.io.tables.quantities import by_cause
 
 
 class Ending(NamedTuple):

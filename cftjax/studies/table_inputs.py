@@ -14,9 +14,8 @@ from cftjax.io.cells import as_choices, having
 from cftjax.io.config.schema import ColumnConfig, FileOptions
 from cftjax.io.results.metadata import Provenance
 from cftjax.io.tables.conversion import UNCALCULATED, Converter
-from cftjax.io.tables.faults import some_of_many
 from cftjax.io.tables.headings import only_heading, spelling
-from cftjax.io.tables.quantities import Quantities
+from cftjax.io.tables.quantities import Quantities, some_of_many
 from cftjax.io.tables.reader import Reader
 from cftjax.studies.column_hints import SpareColumn, likeliest_inputs, suits_group
 

@@ -9,22 +9,75 @@ from typing import get_args
 
 import numpy as np
 
+from cftjax._numerics.constants import GRAVITY
 from cftjax.errors import InputError, listed, naming, one_of, warn
 from cftjax.io.encodings.detection import find_encoding
 from cftjax.io.files import read_bytes
-from cftjax.io.records import csmip, esm, jma, knet, peer, plain, smc, unread
-from cftjax.io.records.plausibility import check_no_times, doubts_about
-from cftjax.io.records.trace import STEP_TOLERANCE, Component, Trace
-from cftjax.io.records.units import acceleration_factor
-from cftjax.io.units import plain_text
+from cftjax.io.records import agencies, plain
+from cftjax.io.records.trace import STEP_TOLERANCE, Component, Trace, rises, rises_evenly
+from cftjax.io.units import acceleration_factor, plain_text
 from cftjax.motions.record import Record, positive_number
+
+_LARGEST_PEAK = 5 * GRAVITY
+_FAINTEST_PEAK = 10.0  # mm/s²; a record in g that is read as gal is usually below this
+_LONGEST_STEP = 0.5  # s
+_PEAK_SHARE = 0.05  # by which a header may have rounded the peak
+_FEWEST_POINTS = 10  # that should change sign
+_NEARLY_ZERO = 1e-6  # of the peak
+
+
+def check_no_times(trace: Trace) -> None:
+    """Refuse values of which every other one is a time."""
+    halves = trace.values[::2], trace.values[1::2]
+    alternates = any(map(rises_evenly, halves)) and not all(map(rises, halves))
+    if alternates and trace.values.min() < 0 and len(halves[1]) >= _FEWEST_POINTS:
+        raise InputError("every other value is a time; write each time and its value on a line")
+
+
+def _peak_doubts(record: Record, trace: Trace) -> list[str]:
+    peak, doubts = record.pga, []
+    if peak > _LARGEST_PEAK:
+        doubts.append(
+            f"its peak of {peak / GRAVITY:.4g} g is beyond any earthquake; check the unit"
+        )
+    elif trace.unit is None and 0 < peak < _FAINTEST_PEAK:
+        doubts.append(f"its peak is only {peak / GRAVITY:.2g} g; check the unit")
+    if trace.peak and not math.isclose(peak, trace.peak, rel_tol=_PEAK_SHARE):
+        doubts.append(
+            f"its peak is {peak / GRAVITY:.4g} g, but its header states "
+            f"{trace.peak / GRAVITY:.4g} g; check the unit, and whether the values were scaled"
+        )
+    return doubts
+
+
+def doubts_about(record: Record, trace: Trace) -> list[str]:
+    """What to warn of in a record that was made from this trace."""
+    doubts = [*trace.doubts, *_peak_doubts(record, trace)]
+    # A spectrum of displacement starts from zero, and a pulse also ends there.
+    after_first = record.acceleration[1:]
+    if len(after_first) >= _FEWEST_POINTS and np.all(after_first > _NEARLY_ZERO * record.pga):
+        doubts.append("its values are all above zero; it may be a spectrum, or have an offset")
+    if record.dt > _LONGEST_STEP:
+        doubts.append(f"steps of {record.dt:g} s are too long for an earthquake; dt is in seconds")
+    step = trace.possible_step
+    if step and not math.isclose(step, record.dt, rel_tol=STEP_TOLERANCE):
+        doubts.append(f"dt is {record.dt:g} s, but the {step:g} in its header may be the time step")
+    return doubts
+
 
 _MAX_BYTES = 100_000_000
 _HEAD_BYTES = 8192
 # Other suffixes stay in the name, as K-NET's tell the components apart.
 _SUFFIXES = (".at2", ".csv", ".tsv", ".txt", ".dat", ".acc", ".prn", ".v2", ".smc")
 _UNLESS = "unless the file is wrong, leave"
-_PUBLISHED = (knet, jma, esm, smc, csmip, peer)
+_PUBLISHED = (
+    (agencies.is_knet, agencies.read_knet),
+    (agencies.is_jma, agencies.read_jma),
+    (agencies.is_esm, agencies.read_esm),
+    (agencies.is_smc, agencies.read_smc),
+    (agencies.is_csmip, agencies.read_csmip),
+    (agencies.is_peer, agencies.read_peer),
+)
 
 
 def _lines(text: str) -> list[str]:
@@ -33,14 +86,14 @@ def _lines(text: str) -> list[str]:
 
 
 def _published_format(lines: list[str]) -> Callable[[list[str], Component], Trace] | None:
-    return next((each.read for each in _PUBLISHED if each.matches(lines)), None)
+    return next((read for matches, read in _PUBLISHED if matches(lines)), None)
 
 
 def _text(raw: bytes, encoding: str | None, *, columns_described: bool) -> str:
-    unread.refuse_binary(raw)
+    agencies.refuse_binary(raw)
     # The published formats need nothing that is not ASCII, so a station's name cannot stop them.
     head = _lines(raw[:_HEAD_BYTES].decode("utf-8-sig", "replace"))
-    unread.refuse_text(head, columns_described=columns_described)
+    agencies.refuse_text(head, columns_described=columns_described)
     if not encoding and _published_format(head):
         return raw.decode("utf-8-sig", "replace")
     advice = 'give encoding, as "shift-jis" or "windows-1252", or save the file as UTF-8'
@@ -109,7 +162,7 @@ def read_record(
         lines = _lines(_text(raw, encoding, columns_described=described))
         if not any(map(str.strip, lines)):
             raise InputError("is empty")
-        unread.refuse_text(lines, columns_described=described)  # now that UTF-16 is decoded too
+        agencies.refuse_text(lines, columns_described=described)  # now that UTF-16 is decoded too
         with np.errstate(over="ignore", invalid="ignore"):
             read = _published_format(lines)
             trace = read(lines, component) if read else plain.read(lines, component, layout)

@@ -23,8 +23,7 @@ import pydantic
 from cftjax.errors import InputError, naming, warn
 from cftjax.io.files import remove_scratch, replacing, writing
 from cftjax.io.results.documents import read_json
-from cftjax.io.results.parquet_files import read_parquet
-from cftjax.io.results.parquet_joining import joint_footer
+from cftjax.io.results.parquet_files import joint_footer, read_parquet
 
 CHECKPOINT_VERSION = 1
 _FORMAT = "cftjax-checkpoint"

@@ -79,7 +79,7 @@ def read(path: Path) -> tuple[pd.DataFrame, Any]:
     """The cells and the record."""
     from openpyxl.utils.escape import unescape
 
-    from cftjax.io.tables.workbooks.xlsx import opened, stored_record
+    from cftjax.io.tables.excel import opened, stored_record
 
     with opened(read_bytes(path)) as book:
         if not {"cftjax", "results"} <= set(book.sheetnames):

@@ -3,15 +3,15 @@
 import dataclasses
 import functools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cftjax.errors import InputError, listed, warn
-from cftjax.io.cells import to_floats
+from cftjax.errors import InputError, listed, naming, one_of, unknown, warn
+from cftjax.io.cells import as_choices, to_floats
 from cftjax.io.config.schema import ColumnConfig, FileOptions
 from cftjax.io.tables.headings import UNITS_WORD, spelling, split_heading, unit_within
 from cftjax.io.tables.numerals import Numerals, decimal_mark
@@ -300,3 +300,18 @@ def _commonest_base(units: list[str]) -> str:
         except InputError:
             continue
     return "mm" if any(_MULTIPLE.fullmatch(unit) for unit in units) else ""
+
+
+def chosen(cells: pd.Series, name: str, choices: Sequence[str], entry: ColumnConfig) -> Converted:
+    """The column of the input ``name``, with the fault of each cell that is not a choice."""
+    words = as_choices(cells, choices)
+    rows = np.flatnonzero(words.codes < 0)
+    typed = cells.iloc[rows].astype("str").fillna("").str.strip().set_axis(pd.Index(rows))
+    if entry.empty is not None:
+        with naming(f"columns.{name}.empty"):
+            words[typed.index[typed == ""]] = one_of(name, entry.empty, choices)
+        typed = typed[typed != ""]
+    causes = {text: unknown(name, text[:40], choices) if text else EMPTY for text in set(typed)}
+    return Converted(
+        values=words, faults=typed.map(causes).astype(object), unit="", stated=[], units_column=None
+    )

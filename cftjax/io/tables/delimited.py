@@ -17,9 +17,8 @@ from cftjax.io.encodings.detection import find_encoding
 from cftjax.io.separators import SAMPLE_LINES, SPACES, NameCounter, find_separator
 from cftjax.io.tables import spaced
 from cftjax.io.tables.header import HEAD_ROWS, MAX_COLUMNS, Head, find_header, names_in
-from cftjax.io.tables.layout import tabulate
 from cftjax.io.tables.numerals import is_numeral
-from cftjax.io.tables.sheet import Sheet
+from cftjax.io.tables.sheet import Sheet, tabulate
 
 _BATCH_CELLS = 200_000
 

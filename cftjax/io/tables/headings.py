@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 
 from cftjax.errors import InputError, listed
-from cftjax.io.tables.footnotes import unmarked, with_carets
+from cftjax.io.tables.numerals import unmarked, with_carets
 from cftjax.io.units import is_plain_unit, is_unit, measures_same, plain_text, renamed_unit
 
 UNITS_WORD = r"(?:units?|einheit(?:en)?|単位|单位|單位|단위)"

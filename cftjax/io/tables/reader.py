@@ -13,8 +13,7 @@ from cftjax.io.config.schema import ColumnConfig, FileOptions, TableSettings
 from cftjax.io.config.toml_files import validate
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables import specimen_types
-from cftjax.io.tables.choices import chosen
-from cftjax.io.tables.conversion import EMPTY, Converted, Converter, is_units_heading
+from cftjax.io.tables.conversion import EMPTY, Converted, Converter, chosen, is_units_heading
 from cftjax.io.tables.headings import find_heading, headings_like, only_heading, split_heading
 from cftjax.io.tables.opening import open_table
 from cftjax.io.tables.quantities import Quantities

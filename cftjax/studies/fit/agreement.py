@@ -12,7 +12,7 @@ from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted, naming, one_of, warn
 from cftjax.io.cells import spare_name
 from cftjax.io.results.metadata import ColumnInfo, Metadata
-from cftjax.io.tables.faults import cause_of, some_of_many
+from cftjax.io.tables.quantities import cause_of, some_of_many
 from cftjax.io.units import Units, choose_units
 from cftjax.plotting.columns import PlottedColumn
 from cftjax.plotting.display_units import DisplayUnit, display_unit

@@ -13,7 +13,7 @@ from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.documents import document_files
 from cftjax.io.results.metadata import Metadata
-from cftjax.io.results.writing import write_results
+from cftjax.io.results.storage import write_results
 from cftjax.io.subjects.requests import configured_analysis
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units

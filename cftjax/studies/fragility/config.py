@@ -9,9 +9,8 @@ from cftjax.errors import InputError, naming, noting_warnings, some_of, warn
 from cftjax.io.config.schema import Config, Names
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
-from cftjax.io.results.fragility import FragilityStudy
-from cftjax.io.results.metadata import Metadata
-from cftjax.io.results.writing import result_files, write_results
+from cftjax.io.results.metadata import FragilityStudy, Metadata
+from cftjax.io.results.storage import result_files, write_results
 from cftjax.io.tables.reader import read_table
 from cftjax.plotting.figures import off_screen, save_figure
 from cftjax.plotting.fragility_plots import MOST_CURVES, IntensityAxis, plot_fragility

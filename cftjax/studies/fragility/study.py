@@ -12,15 +12,17 @@ from cftjax._numerics.constants import Floats
 from cftjax._status import Status
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, some_of
 from cftjax.io.cells import without_record
-from cftjax.io.results.fragility import (
+from cftjax.io.results.metadata import (
     BAND_PROBITS,
     OF_CURVE,
     OF_INTENSITY,
     OF_RECORD,
+    ColumnInfo,
     FragilityStudy,
+    Metadata,
+    Provenance,
 )
-from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
-from cftjax.io.results.reading import read_table_of_results, record_in
+from cftjax.io.results.storage import read_table_of_results, record_in
 from cftjax.io.tables.reader import read_table
 from cftjax.io.units import to_number
 from cftjax.plotting.columns import PlottedColumn

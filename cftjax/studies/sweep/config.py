@@ -15,8 +15,7 @@ from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.checkpoints import sole_writer
 from cftjax.io.results.metadata import Metadata
-from cftjax.io.results.reading import read_table_of_results
-from cftjax.io.results.writing import result_files
+from cftjax.io.results.storage import read_table_of_results, result_files
 from cftjax.io.subjects.requests import configured_analysis
 from cftjax.plotting.checks import check_columns, check_plot, check_units, columns_of
 from cftjax.plotting.figures import check_figure_name, save_figure

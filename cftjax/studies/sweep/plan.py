@@ -18,7 +18,7 @@ from cftjax.errors import InputError, naming, some_of, warn
 from cftjax.io.cells import as_numbers, categories, spare_name
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
-from cftjax.io.results.writing import RESULT_VERSION
+from cftjax.io.results.storage import RESULT_VERSION
 from cftjax.io.units import Units, choose_units, factor, rescaled
 from cftjax.plotting.symbols import derivative_symbol
 from cftjax.studies.cases import Cases

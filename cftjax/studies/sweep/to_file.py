@@ -14,8 +14,13 @@ from cftjax.errors import InputError, warn
 from cftjax.io.results.checkpoints import Checkpoint, attempts
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import schema_of
-from cftjax.io.results.reading import record_in
-from cftjax.io.results.writing import prepared, result_files, write_in_pieces, write_table
+from cftjax.io.results.storage import (
+    prepared,
+    record_in,
+    result_files,
+    write_in_pieces,
+    write_table,
+)
 from cftjax.studies.statuses import Ending, Tally, with_all_labels
 from cftjax.studies.sweep.disk_space import check_disk
 from cftjax.studies.sweep.executors import Executor, executor_for, progress_bar

@@ -365,7 +365,7 @@ def test_files_past_the_limits_are_refused_unread(run, euler, tmp_path, monkeypa
         sweep(euler, cases=tmp_path / "big.csv")
     with pytest.raises(InputError, match="past the limit of 16,384"):
         run("I,L," + "x," * 20_000)
-    monkeypatch.setattr("cftjax.io.tables.workbooks.worksheet.MAX_FILE_BYTES", 100_000)
+    monkeypatch.setattr("cftjax.io.tables.worksheet.MAX_FILE_BYTES", 100_000)
     with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 200_000)
     with pytest.raises(InputError, match="unpacks to more than"):

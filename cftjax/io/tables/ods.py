@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 
 from cftjax.errors import InputError, damaged_as
 from cftjax.io.tables.header import MAX_COLUMNS, Merged
-from cftjax.io.tables.workbooks.worksheet import Workbook, Worksheet, joined_runs, unpacked
+from cftjax.io.tables.worksheet import Workbook, Worksheet, joined_runs, unpacked
 
 _OFFICE, _TABLE, _TEXT, _STYLE, _NUMBER = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
@@ -139,7 +139,7 @@ def _read(table: Element, styles: _Styles, unit_names: Mapping[str, str]) -> Wor
 
 
 @contextlib.contextmanager
-def workbook(raw: bytes, unit_names: Mapping[str, str]) -> Iterator[Workbook]:
+def ods_workbook(raw: bytes, unit_names: Mapping[str, str]) -> Iterator[Workbook]:
     """Each of its sheets is read once, when it is asked for."""
     with damaged_as("has a password, or is not a readable .ods file"), unpacked(raw) as archive:
         parts = [name for name in ("styles.xml",) if name in archive.namelist()] + ["content.xml"]
