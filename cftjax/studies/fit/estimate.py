@@ -8,14 +8,13 @@ import numpy as np
 from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted, listed
 from cftjax.io.results.documents import Stored
+from cftjax.studies.fit.least_squares import End
 from cftjax.studies.fit.noise import Noise
-from cftjax.studies.fit.optimisers.descent import End
-from cftjax.studies.fit.optimisers.search import best_of, search_all
 from cftjax.studies.fit.problem import Problem, Rows
-from cftjax.studies.fit.profile import profile
 from cftjax.studies.fit.rows import Reasons
+from cftjax.studies.fit.search import best_of, search_all
 from cftjax.studies.fit.settings import Settings
-from cftjax.studies.fit.uncertainty import Uncertainty, linear_intervals, uncertainty
+from cftjax.studies.fit.uncertainty import Uncertainty, linear_intervals, profile, uncertainty
 
 LEVEL = 0.95
 _CORRELATED = 0.995

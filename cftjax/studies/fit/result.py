@@ -24,14 +24,13 @@ from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
 from cftjax.studies.fit.agreement import Agreement
 from cftjax.studies.fit.estimate import LEVEL, Estimate
+from cftjax.studies.fit.least_squares import End
 from cftjax.studies.fit.models import FunctionModel, Model, choices_of
 from cftjax.studies.fit.noise import Noise, new_test_ends, shifts_of
-from cftjax.studies.fit.optimisers.descent import End
 from cftjax.studies.fit.problem import Predictor, Problem, Rows
-from cftjax.studies.fit.profile import profile
 from cftjax.studies.fit.rows import Reasons, computed, rows_of, series_in
 from cftjax.studies.fit.settings import Settings
-from cftjax.studies.fit.uncertainty import linear_intervals
+from cftjax.studies.fit.uncertainty import linear_intervals, profile
 from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
 from cftjax.studies.table_inputs import doubt_held_inputs, header_names, inputs_in, unread_lines
 from cftjax.studies.values import share_of

@@ -13,10 +13,10 @@ from cftjax.io.results.documents import Stored
 from cftjax.io.units import Units
 from cftjax.studies.fit.agreement import Agreement
 from cftjax.studies.fit.estimate import Estimate
-from cftjax.studies.fit.optimisers.descent import End
-from cftjax.studies.fit.optimisers.search import search_all
+from cftjax.studies.fit.least_squares import End
 from cftjax.studies.fit.problem import Problem, Rows
 from cftjax.studies.fit.rows import Reasons
+from cftjax.studies.fit.search import search_all
 from cftjax.studies.fit.uncertainty import uncertainty
 from cftjax.studies.values import whole_number
 

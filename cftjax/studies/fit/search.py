@@ -9,21 +9,19 @@ import numpy as np
 from cftjax._numerics.constants import Floats
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError
-from cftjax.studies.fit.noise import ErrorStructure
-from cftjax.studies.fit.optimisers.descent import (
+from cftjax.studies.fit.least_squares import (
     Box,
     End,
     Optimiser,
     Search,
     ask,
+    finished,
+    levenberg_marquardt,
     rounding,
     stopping_within,
 )
-from cftjax.studies.fit.optimisers.kinks import finished
-from cftjax.studies.fit.optimisers.levenberg import levenberg_marquardt
-from cftjax.studies.fit.optimisers.minimax import minimax, worst
-from cftjax.studies.fit.optimisers.mixed import with_variances
-from cftjax.studies.fit.optimisers.robust import huber
+from cftjax.studies.fit.losses import huber, minimax, with_variances, worst
+from cftjax.studies.fit.noise import ErrorStructure
 from cftjax.studies.fit.problem import Problem, Rows
 from cftjax.studies.fit.settings import Settings
 
@@ -40,9 +38,9 @@ def box_of(settings: Settings) -> Box:
 def _optimiser(method: str) -> Optimiser:
     if method == "lm":
         return levenberg_marquardt
-    from cftjax.studies.fit.optimisers import gradient
+    from cftjax.studies.fit import gradient_methods
 
-    return gradient.lbfgs if method == "lbfgs" else gradient.adam
+    return gradient_methods.lbfgs if method == "lbfgs" else gradient_methods.adam
 
 
 def _search(

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
-from scipy.optimize import lsq_linear
+from scipy.optimize import lsq_linear, nnls
 
 from cftjax._numerics.constants import Floats
 from cftjax.engine.signature import working_dtype
@@ -136,3 +136,81 @@ def stopping_within(
         return (yield from optimiser(watched, point, box, max_steps))
     except _NearEnough as reached:
         return reached.args[0]
+
+
+def levenberg_marquardt(
+    probe: Probe, point: Point, box: Box, max_steps: int, tolerance: float = SETTLED
+) -> Search[End]:
+    """Gauss-Newton steps, damped as far as they have failed to do what they promised."""
+    damping, growth, scale = 1e-3, 2.0, np.zeros_like(point.x)
+    for steps in range(max_steps):
+        # Scales fall only slowly, so that a parameter whose effect fades does not run away.
+        scale = np.maximum(scale * 0.95, column_norms(point.jacobian))
+        step = damped_step(point, box, scale, damping)
+        change = point.jacobian @ step
+        # The undamped step is longer still, so it need not be found while this one is long.
+        short = np.linalg.norm(change) <= 2 * negligible(point, tolerance)
+        if short and within(point, box, tolerance):
+            return End(point=point, steps=steps, failure="")
+        promised = float(-change @ (2 * point.residuals + change))
+        if promised <= 1e-15 * point.cost and growth > 2:
+            return ending(point, box, steps, STALLED)
+        trial = yield from probe(box.moved(point.x, step))
+        if trial is None or trial.cost >= point.cost:
+            damping, growth = max(damping, 1e-9) * growth, growth * 2
+            continue
+        kept = min((point.cost - trial.cost) / promised, 2.0) if promised > 0 else 1.0
+        damping *= 0.01 if abs(kept - 1) < 0.01 else max(1 / 3, 1 - (2 * kept - 1) ** 3)
+        point, damping, growth = trial, max(damping, 1e-16), 2.0
+    return ending(point, box, max_steps, EXHAUSTED)
+
+
+_NEAR = 2e-3  # standard errors, within which two points count as the sides of one kink
+
+
+def _blend(sides: list[Point], box: Box) -> Point:
+    """The point, with the shortest gradient that any mixture of the sides' gradients has."""
+    point = sides[0]
+    if len(sides) == 1:
+        return point
+    scale = column_norms(point.jacobian)
+    gradients = np.array([side.residuals @ side.jacobian / scale for side in sides]).T
+    free = box.frees(point.x)
+    # Lengths are measured in standard errors, as the step that follows will measure them.
+    whitened = np.linalg.lstsq((point.jacobian / scale).T[free], gradients[free], rcond=1e-8)[0]
+    system = np.vstack([whitened / (np.abs(whitened).max() or 1.0), np.ones(len(sides))])
+    weights = nnls(system, np.r_[np.zeros(len(whitened)), 1.0])[0]
+    change = gradients @ weights / weights.sum() - gradients[:, 0]
+    shift = np.linalg.lstsq((point.jacobian / scale).T, change, rcond=1e-8)[0]
+    return point._replace(residuals=point.residuals + shift)
+
+
+def along_kinks(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
+    """Go on from where an optimiser stalled. A jump, or failing rows, will stall this too."""
+    sides = [point]
+    for steps in range(max_steps):
+        blend = _blend(sides, box)
+        if within(blend, box, 5 * _NEAR):
+            return End(point=point, steps=steps, failure="")
+        step = damped_step(blend, box, column_norms(blend.jacobian), 1e-12)
+        while True:
+            trial = yield from probe(box.moved(point.x, step))
+            lower = trial is not None and trial.cost < point.cost
+            if lower or np.linalg.norm(blend.jacobian @ step) <= _NEAR * scatter(point):
+                break
+            step = step / 3
+        if trial is None or len(sides) > 2 * len(point.x) + 2:
+            return End(point=point, steps=steps, failure=STALLED)
+        point, sides = (trial, [trial]) if lower else (point, [*sides, trial])
+    return End(point=point, steps=max_steps, failure=EXHAUSTED)
+
+
+def finished(
+    optimiser: Optimiser, probe: Probe, point: Point, box: Box, max_steps: int
+) -> Search[End]:
+    """Run an optimiser, and follow any kink that it stalls on."""
+    end = yield from optimiser(probe, point, box, max_steps)
+    if end.failure != STALLED:
+        return end
+    further = yield from along_kinks(probe, end.point, box, min(max_steps, 500))
+    return further._replace(steps=end.steps + further.steps)

@@ -5,8 +5,8 @@ import numpy as np
 import optax
 
 from cftjax._numerics.constants import Floats
-from cftjax.studies.fit.optimisers import descent
-from cftjax.studies.fit.optimisers.descent import Box, End, Probe, Search
+from cftjax.studies.fit import least_squares
+from cftjax.studies.fit.least_squares import Box, End, Probe, Search
 from cftjax.studies.fit.problem import Point
 
 _LBFGS, _ADAM = optax.scale_by_lbfgs(memory_size=20), optax.scale_by_adam(b2=0.99, eps=1e-14)
@@ -19,7 +19,7 @@ def _gradient(point: Point) -> Floats:
 
 def _unit(point: Point) -> Floats:
     """For each parameter, the change that alone would move the residuals by their own size."""
-    return np.sqrt(point.cost) / descent.column_norms(point.jacobian)
+    return np.sqrt(point.cost) / least_squares.column_norms(point.jacobian)
 
 
 def _line_search(probe: Probe, point: Point, box: Box, direction: Floats) -> Search[Point]:
@@ -49,7 +49,7 @@ def lbfgs(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
     """L-BFGS on the parameters that no bound holds. It starts afresh when those change."""
     state, free, unit, cost = None, np.zeros(len(point.x), bool), _unit(point), point.cost
     for steps in range(max_steps):
-        if descent.within(point, box, descent.SETTLED):
+        if least_squares.within(point, box, least_squares.SETTLED):
             return End(point=point, steps=steps, failure="")
         gradient, at_lower, at_upper = _gradient(point), point.x <= box.lower, point.x >= box.upper
         was_free, free = free, ~((at_lower & (gradient > 0)) | (at_upper & (gradient < 0)))
@@ -63,15 +63,15 @@ def lbfgs(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
             point = yield from _line_search(probe, point, box, direction)
         if point is before:
             if fresh:
-                return descent.ending(point, box, steps, descent.STALLED)
+                return least_squares.ending(point, box, steps, least_squares.STALLED)
             state = None
-    return descent.ending(point, box, max_steps, descent.EXHAUSTED)
+    return least_squares.ending(point, box, max_steps, least_squares.EXHAUSTED)
 
 
 def adam(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
     """Adam, in rounds. Each starts from the best point so far, with its steps scaled to it."""
     best, rate, steps = point, 0.05, 0
-    while steps < max_steps and not descent.within(best, box, 1e-4):
+    while steps < max_steps and not least_squares.within(best, box, 1e-4):
         point = before = best
         state, unit, length = _ADAM.init(point.x), _unit(point), min(500, max_steps - steps)
         for step in range(length):
@@ -83,8 +83,8 @@ def adam(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]:
             else:
                 point, best = trial, trial if trial.cost < best.cost else best
         steps += length
-        if before.cost - best.cost <= 1e-9 * descent.scatter(best) ** 2:
+        if before.cost - best.cost <= 1e-9 * least_squares.scatter(best) ** 2:
             rate /= 10
             if rate < 1e-5:
-                return descent.ending(best, box, steps, descent.STALLED)
-    return descent.ending(best, box, steps, descent.EXHAUSTED)
+                return least_squares.ending(best, box, steps, least_squares.STALLED)
+    return least_squares.ending(best, box, steps, least_squares.EXHAUSTED)
