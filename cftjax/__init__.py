@@ -48,10 +48,10 @@ _MODULES = {
     "load_sensitivity": "studies.sensitivity.result",
     "optimize": "studies.optimum.study",
     "plot": "plotting.sweep_plots",
-    "plot_comparison": "plotting.comparison_plots",
+    "plot_comparison": "plotting.fit_plots",
     "plot_contours": "plotting.biaxial_plots",
-    "plot_fragility": "plotting.fragility_plots",
-    "plot_importance": "plotting.importance_plots",
+    "plot_fragility": "plotting.reliability_plots",
+    "plot_importance": "plotting.reliability_plots",
     "plot_section": "plotting.section_plots",
     "plot_surface": "plotting.biaxial_plots",
     "read_record": "io.records",
@@ -87,9 +87,8 @@ if TYPE_CHECKING:
     from cftjax.motions.artificial import artificial_record
     from cftjax.motions.record import Record
     from cftjax.plotting.biaxial_plots import plot_contours, plot_surface
-    from cftjax.plotting.comparison_plots import plot_comparison
-    from cftjax.plotting.fragility_plots import plot_fragility
-    from cftjax.plotting.importance_plots import plot_importance
+    from cftjax.plotting.fit_plots import plot_comparison
+    from cftjax.plotting.reliability_plots import plot_fragility, plot_importance
     from cftjax.plotting.section_plots import plot_section
     from cftjax.plotting.sweep_plots import plot
     from cftjax.reports.opening import read_results

@@ -12,9 +12,9 @@ _OF_JOINTS = ("cruciform", "diaphragm", "local", "panel")
 MODULES = {
     **{f"cft_{name}": "cftjax.analyses.cft.fibre_model" for name in _OF_SECTIONS},
     **{f"cft_{name}": "cftjax.io.subjects.cantilever_analysis" for name in CANTILEVERS},
-    "cft_code_check": "cftjax.analyses.cft.code_check",
+    "cft_code_check": "cftjax.analyses.cft.design_codes",
     "encased_code_strength": "cftjax.analyses.encased_column",
-    "cft_code_strength": "cftjax.analyses.cft.code_strength",
+    "cft_code_strength": "cftjax.analyses.cft.design_codes",
     "cft_superposed_strain": "cftjax.analyses.cft.superposed_strain",
     **{f"frame_{name}": "cftjax.io.subjects.frame_analysis" for name in _OF_FRAMES},
     "girder_strength": "cftjax.analyses.girder",

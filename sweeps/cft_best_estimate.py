@@ -17,7 +17,7 @@ import pandas as pd
 import cftjax
 from cftjax import LogNormal, Normal
 from cftjax.cli.session import plain_errors
-from cftjax.members.cft_parameters import NEW_TEST_FACTOR
+from cftjax.members.cft import NEW_TEST_FACTOR
 from sweeps.cft_database import CODES, COLUMN, SHAPES, TUBE, read_database
 
 _SHARED = {

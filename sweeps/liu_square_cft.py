@@ -14,13 +14,45 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cftjax
-from cftjax.analyses.cft import liu2023 as paper
 from cftjax.cli.session import plain_errors
 from cftjax.materials import ElasticPlastic, FafitisShah
 
 ROOT = Path(__file__).resolve().parent.parent
 WEB_CASES = ["S3", "S4", "S5", "S8", "S9", "S10"]
 Curves = dict[tuple[int, int], pd.DataFrame]
+
+# The paper's results, for a 250 × 250 × 12 mm section. Pairs are (fc, fy) in MPa.
+FC = (36, 60, 90, 120)
+
+# Table 3: the limit of n, by fy and then by each of FC.
+AXIAL_LIMIT = {
+    235: (0.53, 0.49, 0.46, 0.43),
+    325: (0.56, 0.52, 0.48, 0.46),
+    385: (0.57, 0.53, 0.50, 0.47),
+    440: (0.58, 0.54, 0.51, 0.48),
+    700: (0.60, 0.57, 0.54, 0.52),
+}
+
+# Eq. 23 by fy, rounded down.
+WIDTH_THICKNESS_LIMIT = {235: 70, 325: 60, 385: 55, 440: 51, 700: 41}
+
+# Section 3(2)a: within the range of the Recommendations.
+WEB_YIELDS = ((36, 235), (60, 235), (60, 325), (60, 385), *((90, y) for y in (235, 325, 385, 440)))
+CONCRETE_PAST_ALLOWABLE_AT_N_ZERO = ((36, 325), (36, 385), (36, 440), (60, 440))
+SUPERPOSED_OVER_ELASTIC = {(60, 235): 1.03, (90, 235): 1.17, (90, 325): 1.01}
+TENSION_RATIO_BOUND = 1.05
+N_AT_FIRST_TENSION_YIELD = {(36, 235): 0.02}
+
+# Sections 3(2)a and b: the largest size of a ratio over all n.
+LARGEST_RATIO = {
+    ("steel_c_ratio", 90, 235): 1.83,
+    ("steel_c_ratio", 120, 235): 2.11,
+    ("steel_t_ratio", 120, 235): 1.10,
+    ("concrete_ratio", 36, 700): 2.90,
+}
+
+# Section 3(2)b: the range of n in which the concrete is past its peak strain.
+N_PAST_PEAK = {(60, 700): (0.05, 0.85), (90, 700): (0.1, 0.5), (120, 700): (0.2, 0.4)}
 
 
 def curves_with_corners(table: pd.DataFrame) -> Curves:
@@ -59,11 +91,11 @@ def figure_3() -> Figure:
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     left, right = figure.subplots(1, 2)
     strain = np.linspace(0, 0.005, 501)
-    for fc in paper.FC:
+    for fc in FC:
         concrete = FafitisShah.from_strength(float(fc))
         (line,) = left.plot(100 * strain, concrete.stress(strain), label=f"fc = {fc}")
         left.plot(100 * concrete.strain_at(2 * fc / 3), 2 * fc / 3, "o", color=line.get_color())
-    for fy in paper.AXIAL_LIMIT:
+    for fy in AXIAL_LIMIT:
         steel = ElasticPlastic(fy, 205000.0)
         (line,) = right.plot(100 * strain, steel.stress(strain), label=f"fy = {fy}")
         right.plot(100 * steel.yield_strain, fy, "o", color=line.get_color())
@@ -117,34 +149,34 @@ def strain_figure(curves: Curves, pairs: list[tuple[int, int]], title: str) -> F
 def comparisons(curves: Curves) -> Iterator[tuple[str, str, str]]:
     """(quantity, published, computed) for each number in the paper."""
     inside = {pair: curve for pair, curve in curves.items() if curve.in_range.all()}
-    for (name, fc, fy), published in paper.LARGEST_RATIO.items():
+    for (name, fc, fy), published in LARGEST_RATIO.items():
         largest = (curves[fc, fy][name] * (-1 if name == "steel_t_ratio" else 1)).max()
         yield f"largest size of {name}, {fc}/{fy}", f"{published:.2f}", f"{largest:.3f}"
     tension = max(-curve.steel_t_ratio.min() for curve in inside.values())
-    yield "largest tension ratio in range", f"<= {paper.TENSION_RATIO_BOUND}", f"{tension:.3f}"
-    for (fc, fy), published in paper.SUPERPOSED_OVER_ELASTIC.items():
+    yield "largest tension ratio in range", f"<= {TENSION_RATIO_BOUND}", f"{tension:.3f}"
+    for (fc, fy), published in SUPERPOSED_OVER_ELASTIC.items():
         row = curves[fc, fy].iloc[0]
         yield (
             f"N_allow / N_elastic, {fc}/{fy}",
             f"{published}",
             f"{row.N_allow / row.N_elastic:.3f}",
         )
-    for (fc, fy), (start, end) in paper.N_PAST_PEAK.items():
+    for (fc, fy), (start, end) in N_PAST_PEAK.items():
         n = curves[fc, fy].query("concrete_ratio >= peak_ratio").n
         computed = f"{n.min():.2f} to {n.max():.2f}"
         yield f"n with concrete past its peak, {fc}/{fy}", f"{start} to {end}", computed
-    for (fc, fy), published in paper.N_AT_FIRST_TENSION_YIELD.items():
+    for (fc, fy), published in N_AT_FIRST_TENSION_YIELD.items():
         first = curves[fc, fy].query("steel_t_ratio <= -1").n.min()
         yield f"n at first yield in tension, {fc}/{fy}", f"{published}", f"{first:.3f}"
-    for fy, limits in paper.AXIAL_LIMIT.items():
-        computed = " ".join(f"{curves[fc, fy].n_limit.iloc[0]:.2f}" for fc in paper.FC)
+    for fy, limits in AXIAL_LIMIT.items():
+        computed = " ".join(f"{curves[fc, fy].n_limit.iloc[0]:.2f}" for fc in FC)
         yield f"Table 3, n_limit at fy = {fy}", " ".join(f"{x:.2f}" for x in limits), computed
-    for fy, published in paper.WIDTH_THICKNESS_LIMIT.items():
+    for fy, published in WIDTH_THICKNESS_LIMIT.items():
         limit = math.floor(curves[36, fy].D_t_limit.iloc[0])
         yield f"Eq. 23, D_t_limit at fy = {fy}", f"{published}", f"{limit}"
     for (fc, fy), curve in inside.items():
         web, concrete = curve.steel_case.isin(WEB_CASES).any(), curve.concrete_ratio.iloc[0] > 1
-        stated = (fc, fy) in paper.WEB_YIELDS, (fc, fy) in paper.CONCRETE_PAST_ALLOWABLE_AT_N_ZERO
+        stated = (fc, fy) in WEB_YIELDS, (fc, fy) in CONCRETE_PAST_ALLOWABLE_AT_N_ZERO
         answers = (
             ", ".join("yes" if x else "no" for x in two) for two in (stated, (web, concrete))
         )
@@ -157,7 +189,7 @@ def main(folder: Path) -> None:
     curves = curves_with_corners(result.table)
     grades = [235, 325, 385, 440]
     inside = [(fc, fy) for fc in (36, 60, 90) for fy in grades]
-    outside = [(120, fy) for fy in grades] + [(fc, 700) for fc in paper.FC]
+    outside = [(120, fy) for fy in grades] + [(fc, 700) for fc in FC]
     if not set(inside + outside) <= set(curves):
         print(f"wrote {result.files[0]}; the paper's figures need all of its own fc and fy")
         return

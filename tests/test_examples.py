@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cftjax.members.cft_parameters import PARAMETERS
+from cftjax.members.cft import PARAMETERS
 from manual import examples
 from sweeps import cft_best_estimate, cft_reliability
 from tests.released import writing

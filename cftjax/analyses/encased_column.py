@@ -8,17 +8,19 @@ import jax.numpy as jnp
 from cftjax._numerics.extremes import minimum
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
-from cftjax.analyses.cft.code_inputs import LENGTHS
+from cftjax.analyses.cft.design_codes import LENGTHS
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import (
+    MASS,
+    STEEL_AREA,
     concrete_modulus,
     concrete_strength,
+    mass_per_length,
     steel_modulus,
     yield_stress,
 )
-from cftjax.analyses.weight import MASS, STEEL_AREA, mass_per_length
-from cftjax.codes import aisc_composite, aisc_encased
+from cftjax.codes import aisc_composite
 from cftjax.codes.cft.common import Areas, per_buckling_load
 from cftjax.solvers import Check
 
@@ -110,20 +112,21 @@ def encased_code_strength(**given: Any) -> Result:
     fc, fy, bar_fy = given["fc"], given["fy"], given["bar_fy"]
     Ec = aisc_composite.concrete_modulus(fc) if given["Ec"] is None else given["Ec"]
     areas, turned = _areas(given, "D", "B", "x"), _areas(given, "B", "D", "y")
-    EIx, EIy = (aisc_encased.stiffness(x, given["Es"], Ec) for x in (areas, turned))
+    EIx, EIy = (aisc_composite.encased_stiffness(x, given["Es"], Ec) for x in (areas, turned))
     about_x, about_y = per_buckling_load(given["L"], EIx), per_buckling_load(given["L_out"], EIy)
     per_Pe, EI = jnp.where(about_x > about_y, jnp.array([about_x, EIx]), jnp.array([about_y, EIy]))
 
-    Pno = aisc_encased.section_strength(areas, fc, fy, bar_fy)
+    Pno = aisc_composite.encased_section_strength(areas, fc, fy, bar_fy)
     Pn = Pno * aisc_composite.column_curve(Pno * per_Pe)
     Tn = aisc_composite.tensile_strength(areas, fy, bar_fy)
     materials = minimum(*aisc_composite.material_margins(fc, fy, bar_fy))
-    margin, steel = minimum(materials, aisc_encased.steel_margin(areas)), areas.As + areas.Asr
+    margin = minimum(materials, aisc_composite.encased_steel_margin(areas))
+    steel = areas.As + areas.Asr
     values = {
         **{f"P_{kind}": factors.compression * Pn for kind, factors in _BASES.items()},
         **{f"T_{kind}": factors.other * Tn for kind, factors in _BASES.items()},
         "P_no": Pno,
-        "C1": aisc_encased.stiffness_coefficient(areas),
+        "C1": aisc_composite.encased_stiffness_coefficient(areas),
         "EI_eff": EI,
         "P_e": jnp.where(per_Pe > 0, 1 / jnp.where(per_Pe > 0, per_Pe, 1.0), jnp.nan),
         "in_range": margin >= 0,

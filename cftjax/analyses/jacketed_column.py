@@ -10,8 +10,7 @@ from cftjax.analyses.catalogue import declare
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import concrete_strength
-from cftjax.codes.aij_shear import method_b
-from cftjax.members.jacketed_column import diagonal_shear, ultimate_moment
+from cftjax.members.jacketed_column import diagonal_shear, method_b, ultimate_moment
 from cftjax.solvers import Check
 
 _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}

@@ -1,9 +1,10 @@
-"""The properties of steel and concrete that most analyses take."""
+"""The properties of steel and concrete that most analyses take, and the weight of a member."""
 
 from typing import Any
 
+from cftjax._numerics.pytree import Real
 from cftjax.analyses import spellings, typical
-from cftjax.analyses.declaration import Input
+from cftjax.analyses.declaration import Input, Output
 
 
 def _stress(name: str, meaning: str, usual: tuple[float, float], **more: Any) -> Input:
@@ -28,3 +29,24 @@ def steel_modulus(meaning: str = "steel modulus", **more: Any) -> Input:
 def concrete_modulus(meaning: str, **more: Any) -> Input:
     """Ec."""
     return _stress("Ec", meaning, typical.CONCRETE_MODULUS, **spellings.CONCRETE_MODULUS, **more)
+
+
+_STEEL, _CONCRETE = 7850, 2400  # kg/m³
+_SQUARE_METRE = 1e6  # mm²
+
+STEEL_DENSITY = Input("steel_density", "kg/m^3", "density of the steel", above=0, default=_STEEL)
+CONCRETE_DENSITY = Input(
+    "concrete_density", "kg/m^3", "density of the concrete", above=0, default=_CONCRETE
+)
+STEEL_AREA = Output("steel_area", "mm^2", "area of the steel")
+MASS = Output("mass", "kg/m", "mass per length")
+
+
+def mass_per_length(
+    steel_area: Real,
+    concrete_area: Real,
+    steel_density: Real = _STEEL,
+    concrete_density: Real = _CONCRETE,
+) -> Real:
+    """In kg/m, from areas in mm²."""
+    return (steel_area * steel_density + concrete_area * concrete_density) / _SQUARE_METRE

@@ -1,4 +1,4 @@
-"""AISC 360-22: the clauses that filled and encased members share."""
+"""AISC 360-22: the clauses that all composite members share, and those of encased members."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from jax import Array
 
 from cftjax._numerics.extremes import maximum, minimum
 from cftjax._numerics.pytree import Real
-from cftjax.codes.cft.common import Areas, margin_below, margin_between
+from cftjax.codes.cft.common import Areas, margin_above, margin_below, margin_between
 
 STEEL_MODULUS = 200000.0
 _DENSITY = 2320.0  # kg/m³, or 145 lb/ft³
@@ -52,3 +52,24 @@ def tensile_strength(areas: Areas, fy: Real, bar_fy: Real) -> Real:
 def interaction(axial: Array, bending: Array) -> Array:
     """The left side of Eq. H1-1a or H1-1b, from Pr/Pc and the sum of both Mr/Mc."""
     return jnp.where(axial >= 0.2, axial + 8 / 9 * bending, axial / 2 + bending)
+
+
+def encased_section_strength(areas: Areas, fc: Real, fy: Real, bar_fy: Real) -> Real:
+    """Pno by Section I2.1b."""
+    return tensile_strength(areas, fy, bar_fy) + 0.85 * fc * areas.Ac
+
+
+def encased_stiffness_coefficient(areas: Areas) -> Array:
+    """C1 by Section I2.1b."""
+    return minimum(0.25 + 3 * (areas.As + areas.Asr) / areas.gross, 0.7)
+
+
+def encased_stiffness(areas: Areas, Es: Real, Ec: Real) -> Array:
+    """EIeff by Section I2.1b."""
+    return Es * (areas.Is + areas.Isr) + encased_stiffness_coefficient(areas) * Ec * areas.Ic
+
+
+def encased_steel_margin(areas: Areas) -> Array:
+    """To the least 1 % of steel shape and 0.4 % of bars, of Section I2.1a."""
+    shape, bars = areas.As / areas.gross, areas.Asr / areas.gross
+    return minimum(margin_above(shape, 0.01), margin_above(bars, 0.004))

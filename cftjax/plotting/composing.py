@@ -12,11 +12,8 @@ from cftjax.errors import InputError, warn
 from cftjax.io.cells import holds_words, to_floats
 from cftjax.io.config.schema import BIAXIAL_KINDS, PlotConfig
 from cftjax.io.units import choose_units
-from cftjax.plotting.checks import check_panels
-from cftjax.plotting.display_units import display_unit, same_kind
+from cftjax.plotting.columns import display_unit, same_kind
 from cftjax.plotting.figures import panels_for, with_fonts
-from cftjax.plotting.heatmaps import draw_heatmaps
-from cftjax.plotting.labels import plain, short_name, with_unit, wrapped
 from cftjax.plotting.layers import PlotLayer
 from cftjax.plotting.panels import (
     LegendPlace,
@@ -27,8 +24,18 @@ from cftjax.plotting.panels import (
     set_range,
     set_scale,
 )
-from cftjax.plotting.scales import Scale, key_scale, number_scale, word_scale
-from cftjax.plotting.series import Level, Mask, PlotTrace, SeriesPainter, level_label
+from cftjax.plotting.rules import check_panels
+from cftjax.plotting.scales import (
+    Scale,
+    key_scale,
+    number_scale,
+    plain,
+    short_name,
+    with_unit,
+    word_scale,
+    wrapped,
+)
+from cftjax.plotting.series import Level, Mask, PlotTrace, SeriesPainter, draw_heatmaps, level_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

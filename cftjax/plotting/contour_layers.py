@@ -9,8 +9,8 @@ import numpy as np
 from cftjax.errors import naming
 from cftjax.io.cells import to_floats
 from cftjax.io.config.schema import PlotConfig
-from cftjax.plotting.checks import check_biaxial_columns
 from cftjax.plotting.layers import ColumnNames, LabelledTable, PlotLayer, layers_of
+from cftjax.plotting.rules import check_biaxial_columns
 
 _MOST_RATIOS = 20  # more than this, written beside their demands, would hide the curves
 _RED = "#c1121f"

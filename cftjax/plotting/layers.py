@@ -1,6 +1,7 @@
 """The tables of one plot, each with the columns, rows and lines that it shows."""
 
 import dataclasses
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -9,14 +10,47 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax.errors import InputError, listed, naming, some_of, warn
-from cftjax.io.cells import matching, without_record
+from cftjax.io.cells import holds_words, matching, without_record
 from cftjax.io.config.schema import BIAXIAL_KINDS, PlotConfig
 from cftjax.io.results.metadata import Metadata
-from cftjax.plotting.checks import check_plot, columns_of, is_choice
+from cftjax.io.tables.numerals import is_numeral
+from cftjax.io.units import factor, to_number
 from cftjax.plotting.columns import PlottedColumn, name_and_unit
-from cftjax.plotting.lines import closed_round, is_moment_contour, line_inputs, places_on_lines
-from cftjax.plotting.matching import in_unit, spelt_as_in
-from cftjax.plotting.styles import MOST_SHADES
+from cftjax.plotting.rules import (
+    check_plot,
+    closed_round,
+    columns_of,
+    is_choice,
+    is_moment_contour,
+    line_inputs,
+    places_on_lines,
+)
+from cftjax.plotting.series import MOST_SHADES
+
+
+def in_unit(wanted: Any, unit: str | None, bare_unit: str | None) -> Any:
+    """Values of ``where`` in a column's unit. A number without one is in ``bare_unit``."""
+    if isinstance(wanted, list):
+        return [in_unit(each, unit, bare_unit) for each in wanted]
+    with naming("where"):
+        if unit and isinstance(wanted, str) and is_numeral(wanted):
+            return to_number(wanted, unit)
+        if unit and bare_unit and unit != bare_unit and isinstance(wanted, numbers.Real):
+            return float(wanted) * factor(bare_unit, unit)
+    return wanted
+
+
+def spelt_as_in(points: pd.DataFrame, results: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Measured points, with each word of a result's choice in that result's letter case."""
+    points = points.copy(deep=False)
+    for result in results:
+        for name in points.columns.intersection(result.columns):
+            if isinstance(result[name].dtype, pd.CategoricalDtype) and holds_words(points[name]):
+                words = {str(word).casefold(): word for word in result[name].cat.categories}
+                folded = points[name].astype("str").str.strip().str.casefold()
+                points[name] = folded.map(words).fillna(points[name].astype(object))
+    return points
+
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame] | Mapping[Any, pd.DataFrame]
 ColumnNames: TypeAlias = str | Sequence[str] | Mapping[Any, str | Sequence[str]]

@@ -8,8 +8,7 @@ import numpy as np
 
 from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.units import to_number
-from cftjax.plotting.labels import plain
-from cftjax.plotting.scales import Scale
+from cftjax.plotting.scales import Scale, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,12 +1,16 @@
-"""A shape as closed rings of points, and where a line across it meets material."""
+"""The outline of a section's parts, and their strain and stress through its depth."""
 
+import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Self
 
+import jax.numpy as jnp
 import numpy as np
 
 from cftjax._numerics.constants import Floats
-from cftjax.sections import Shape
+from cftjax.sections import Part, Shape
 from cftjax.sections.boundary import Arc, Boundary, Disc, Edge, Spot
+from cftjax.sections.section import own_plane
 from cftjax.sections.shape_tree import has_boundary, leaves
 
 _PER_QUARTER, _PER_QUARTER_OF_A_BAR = 45, 8  # the chords that stand for a quarter circle
@@ -97,3 +101,61 @@ def material_spans(rings: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
     found = np.flatnonzero(np.isfinite(spans[:, 0]))
     kept = slice(found[0], found[-1] + 1) if len(found) else slice(0)
     return levels[kept], spans[kept, 0], spans[kept, 1]
+
+
+_ACROSS = 17  # the places across a part, at each depth, among which the extremes are sought
+
+
+class StrainPlane(NamedTuple):
+    """The strain ``eps0 + phi_x * y + phi_y * x``."""
+
+    eps0: float
+    phi_x: float
+    phi_y: float
+
+    @property
+    def axes(self) -> Floats:
+        """Two unit vectors as rows: along the neutral axis, and along the depth.
+
+        The depth is y, unless the plane bends about y. Then it runs towards the compressed side.
+        """
+        if not self.phi_y:
+            return np.eye(2)
+        x, y = np.array([self.phi_y, self.phi_x]) / math.hypot(self.phi_x, self.phi_y)
+        return np.array([[y, -x], [x, y]])
+
+    @property
+    def neutral_depth(self) -> float:
+        """The depth at which the strain is zero; NaN if the strain is uniform."""
+        slope = float(self.axes[1] @ (self.phi_y, self.phi_x))
+        return -self.eps0 / slope if slope else math.nan
+
+    def strain_and_stress(self, part: Part, points: Floats) -> tuple[Floats, Floats]:
+        """With the part's initial strain, at points whose last axis holds x and y."""
+        eps0, phi_x, phi_y = map(float, own_plane(part, *self))
+        strain = eps0 + points @ (phi_y, phi_x)
+        stress = part.law.stress(jnp.asarray(strain.ravel()))
+        return strain, np.asarray(stress, float).reshape(strain.shape)
+
+
+class PartDiagram(NamedTuple):
+    """A part's least and greatest strain and stress at each depth; NaN where it has no material.
+
+    The two differ only if the part's initial curvature is about another axis than the section's.
+    """
+
+    depth: Floats
+    strain: Floats
+    stress: Floats
+
+    @classmethod
+    def of(cls, part: Part, rings: Sequence[Floats], plane: StrainPlane) -> Self:
+        """For the part whose shape has these rings."""
+        depth, left, right = material_spans([ring @ plane.axes.T for ring in rings])
+        across = np.linspace(np.nan_to_num(left), np.nan_to_num(right), _ACROSS)
+        points = np.stack(np.broadcast_arrays(across, depth), axis=-1) @ plane.axes
+        strain, stress = (
+            np.where(np.isnan(left), np.nan, [values.min(axis=0), values.max(axis=0)])
+            for values in plane.strain_and_stress(part, points)
+        )
+        return cls(depth=depth, strain=strain, stress=stress)

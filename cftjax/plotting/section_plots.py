@@ -13,10 +13,9 @@ from cftjax.io.subjects.parts import parse_parts
 from cftjax.io.units import to_number
 from cftjax.materials.law import CONCRETE
 from cftjax.plotting.figures import new_figure, with_fonts
-from cftjax.plotting.labels import plain
-from cftjax.plotting.section_diagrams import PartDiagram, StrainPlane
-from cftjax.plotting.section_outlines import rings_of, signed_area
-from cftjax.plotting.styles import DASHES, distinct_colour
+from cftjax.plotting.scales import plain
+from cftjax.plotting.section_outlines import PartDiagram, StrainPlane, rings_of, signed_area
+from cftjax.plotting.series import DASHES, distinct_colour
 from cftjax.sections import Part, Section
 from cftjax.sections.profiles import BarLayer
 from cftjax.sections.shape_tree import has_boundary, is_placed_sideways, leaves, unplaced

@@ -10,10 +10,9 @@ import pandas as pd
 
 from cftjax.plotting.columns import PlottedColumn
 from cftjax.plotting.figures import panels_for, with_fonts
-from cftjax.plotting.labels import number_text, plain, short_name
 from cftjax.plotting.panels import scale_on, set_scale
-from cftjax.plotting.scales import number_scale
-from cftjax.plotting.styles import distinct_colour
+from cftjax.plotting.scales import number_scale, number_text, plain, short_name
+from cftjax.plotting.series import distinct_colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

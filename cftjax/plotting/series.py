@@ -1,28 +1,89 @@
-"""Lines and points, and the keys of their legend."""
+"""Lines, points and heat maps, with their styles and the keys of their legend."""
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax._numerics.constants import Floats
+from cftjax.errors import warn
 from cftjax.plotting.scales import Scale
-from cftjax.plotting.styles import (
-    DASHES,
-    MOST_SHADES,
-    Style,
-    colour_bar,
-    distinct_colour,
-    marker_size,
-    ordered_colour,
-)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.cm import ScalarMappable
     from matplotlib.lines import Line2D
+
+MOST_SHADES = 10  # a number with more values gets a colour bar
+MOST_COLOURS = 20  # for words
+DASHES = ("-", "--", "-.", ":", (0, (7, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))
+MARKERS = "os^DvP<X>*"
+
+_COLOUR_MAP = "viridis"  # it grows lighter at an even rate
+_LIGHTEST = 0.78  # the place in the map beyond which a line is too pale
+_PALETTE = (
+    *("#004488", "#d55e00", "#009e73", "#882255", "#e69f00"),
+    *("#56b4e9", "#555555", "#cc79a7", "#999933", "#7f4fc9"),
+)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Style:
+    """How one series looks."""
+
+    colour: Any
+    dash: int = 0
+    marker: int = 0
+    marked: bool = False  # whether its line needs a few markers to stand out
+
+    @property
+    def of_line(self) -> dict[str, Any]:
+        """Matplotlib's keywords for its line."""
+        return {
+            "color": self.colour,
+            "linestyle": DASHES[self.dash % len(DASHES)],
+            "linewidth": 1.5,
+        }
+
+    @property
+    def shape(self) -> str:
+        """Matplotlib's name for its marker."""
+        return MARKERS[self.marker % len(MARKERS)]
+
+
+def distinct_colour(index: int) -> Any:
+    """One of the colours for things in no order. The second ten are paler."""
+    from matplotlib.colors import to_rgb
+
+    colour = np.array(to_rgb(_PALETTE[index % len(_PALETTE)]))
+    return tuple((1 + colour) / 2 if index // len(_PALETTE) % 2 else colour)
+
+
+def ordered_colour(rank: int, count: int) -> Any:
+    """One of so many colours that run from dark to light."""
+    from matplotlib import colormaps
+
+    return colormaps[_COLOUR_MAP](_LIGHTEST * rank / max(count - 1, 1))
+
+
+def marker_size(points: int) -> float:
+    """Smaller as they crowd."""
+    return float(np.clip(100 / np.sqrt(points + 1), 1, 5))
+
+
+def colour_bar(panels: list["Axes"], values: Floats, label: str) -> "ScalarMappable":
+    """One scale of colours, and its bar, for all the panels."""
+    from matplotlib.cm import ScalarMappable
+
+    colours = ScalarMappable(cmap=_COLOUR_MAP)
+    colours.set_array(np.ma.masked_invalid(values))
+    bar = panels[0].figure.colorbar(colours, ax=panels, label=label)
+    bar.ax.ticklabel_format(useOffset=False, useMathText=True)
+    return colours
+
 
 Mask: TypeAlias = NDArray[np.bool_]
 Level: TypeAlias = tuple[tuple[str, float], ...]
@@ -219,3 +280,68 @@ class SeriesPainter:
                     linewidths=0,
                     rasterized=len(trace.x) > _MOST_VECTOR_POINTS,
                 )
+
+
+_CONTOURS = 7  # about so many, unless the user says
+
+
+def _edges(centres: Floats, log: bool) -> Floats:
+    """Midway between the cells, as the axis shows them."""
+    if log and centres[0] > 0:
+        return np.exp(_edges(np.log(centres), False))
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.r_[2 * centres[0] - middles[0], middles, 2 * centres[-1] - middles[-1]]
+
+
+def _contour_levels(contours: bool | int | Sequence[float], values: Floats) -> Floats:
+    """The same for every panel."""
+    from matplotlib.ticker import MaxNLocator
+
+    finite = values[np.isfinite(values)]
+    if contours is False or not len(finite):
+        return np.array([])
+    low, high = finite.min(), finite.max()
+    if isinstance(contours, int):
+        count = _CONTOURS if contours is True else contours
+        return np.asarray(MaxNLocator(count + 1, steps=[1, 2, 2.5, 5]).tick_values(low, high))
+    if not any(low <= level <= high for level in contours):
+        warn(f"contours are in the unit of the colour bar, which runs from {low:.4g} to {high:.4g}")
+    return np.unique(contours)
+
+
+def _draw_contours(panel: "Axes", grid: pd.DataFrame, levels: Floats) -> None:
+    from matplotlib.patheffects import withStroke
+
+    values = grid.to_numpy()[np.isfinite(grid.to_numpy())]
+    crossed = levels[(levels > values.min(initial=np.inf)) & (levels < values.max(initial=-np.inf))]
+    if min(grid.shape) < 2 or not len(crossed):
+        return
+    look: Any = {"colors": "black", "linewidths": 0.8, "linestyles": "-"}
+    lines = panel.contour(grid.columns, grid.index, grid, crossed, **look)
+    lines.set_path_effects([withStroke(linewidth=1.8, foreground="white")])  # over dark cells
+    for text in panel.clabel(lines, fmt="%g", fontsize="small"):
+        text.set_bbox({"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8})
+
+
+def draw_heatmaps(
+    panels: list["Axes"],
+    trace: PlotTrace,
+    values: Floats,
+    label: str,
+    contours: bool | int | Sequence[float],
+) -> None:
+    """Colour the place of each row of the trace by its value."""
+    colours, levels = colour_bar(panels, values, label), _contour_levels(contours, values)
+    shading: Any = {"norm": colours.norm, "cmap": colours.cmap}
+    cells = pd.DataFrame({"x": trace.x, "y": trace.y, "value": values})
+    for panel, rows in zip(panels, trace.in_panels, strict=True):
+        placed = cells[rows & np.isfinite(trace.x + trace.y)]
+        grid = placed.pivot(index="y", columns="x", values="value")
+        if grid.empty:
+            continue
+        across = _edges(grid.columns.to_numpy(), panel.get_xscale() == "log")
+        up = _edges(grid.index.to_numpy(), panel.get_yscale() == "log")
+        panel.pcolormesh(across, up, grid, rasterized=True, **shading)
+        _draw_contours(panel, grid, levels)

@@ -12,11 +12,10 @@ from cftjax.io.cells import to_floats
 from cftjax.io.config.schema import PlotConfig
 from cftjax.plotting.composing import axis_scales, wished_units
 from cftjax.plotting.figures import new_figure, panels_for, with_fonts
-from cftjax.plotting.labels import plain, wrapped
 from cftjax.plotting.layers import PlotLayer
 from cftjax.plotting.panels import Side, scale_on, set_range, set_scale
-from cftjax.plotting.scales import Scale, number_scale
-from cftjax.plotting.styles import ordered_colour
+from cftjax.plotting.scales import Scale, number_scale, plain, wrapped
+from cftjax.plotting.series import ordered_colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

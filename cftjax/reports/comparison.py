@@ -3,7 +3,7 @@
 import pandas as pd
 
 from cftjax.io.results.metadata import Metadata, ModelComparison
-from cftjax.plotting.comparison_plots import plot_comparison
+from cftjax.plotting.fit_plots import plot_comparison
 from cftjax.reports import common
 from cftjax.reports.page import Page
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from cftjax.io.cells import without_record
 from cftjax.io.results.metadata import OF_CURVE, OF_INTENSITY, OF_RECORD, FragilityStudy, Metadata
-from cftjax.plotting.fragility_plots import MOST_CURVES, IntensityAxis, plot_fragility
+from cftjax.plotting.reliability_plots import MOST_CURVES, IntensityAxis, plot_fragility
 from cftjax.reports import common
 from cftjax.reports.page import Page
 

@@ -8,7 +8,7 @@ from cftjax.io.cells import holds_words
 from cftjax.io.config.schema import PlotConfig
 from cftjax.io.config.toml_files import validate
 from cftjax.io.results.metadata import Metadata, Provenance
-from cftjax.plotting.importance_plots import has_importances, plot_importance
+from cftjax.plotting.reliability_plots import has_importances, plot_importance
 from cftjax.plotting.sweep_plots import draw_plot
 from cftjax.reports import common
 from cftjax.reports.page import Page

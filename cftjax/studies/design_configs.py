@@ -19,7 +19,7 @@ from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.storage import result_files, write_results
 from cftjax.io.subjects.requests import configured_analysis
 from cftjax.plotting.figures import check_figure_name, off_screen, save_figure
-from cftjax.plotting.importance_plots import has_importances, plot_importance
+from cftjax.plotting.reliability_plots import has_importances, plot_importance
 from cftjax.plotting.sweep_plots import draw_plot
 from cftjax.studies.fit.result import load_fit
 from cftjax.studies.optimum.study import optimize

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import cftjax
-from cftjax.codes.cft import aisc_steel
+from cftjax.codes.cft.aisc import bare_tube_strength, buckling_stress
 from cftjax.codes.cft.common import Member, plastic_forces
 from cftjax.sections.tube import Tube
 
@@ -161,7 +161,7 @@ def member(case):
 )
 def test_aisc_bare_tubes(case, kips):
     bare = member(case)
-    Pn = aisc_steel.compressive_strength(bare, aisc_steel.buckling_stress(bare))
+    Pn = bare_tube_strength(bare, buckling_stress(bare))
     assert 0.9 * Pn / KIP == rounded(kips)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import cftjax
 from benchmarks.opensees_peer import SquareCFTPeer
-from cftjax.analyses.cft import liu2023 as paper
+from sweeps import liu_square_cft as paper
 from tests.reference import FibreStub
 
 NAME = "cft_superposed_strain"

@@ -12,8 +12,8 @@ from matplotlib.colors import to_rgb
 
 import cftjax
 from cftjax import InputWarning, plot, sweep
+from cftjax.plotting.columns import symbol_from
 from cftjax.plotting.figures import MOST_OPEN
-from cftjax.plotting.symbols import symbol_from
 from tests.plotting.drawn import curves, legend, points
 
 

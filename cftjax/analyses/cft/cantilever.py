@@ -15,7 +15,7 @@ from cftjax.analyses.material_inputs import concrete_strength, steel_modulus, yi
 from cftjax.materials import BucklingSteel, OhiAkiyamaType
 from cftjax.members import cft
 from cftjax.members.cantilever_models import TubeCantilever, TubeWall, tube_cantilever
-from cftjax.members.cft_parameters import PARAMETERS
+from cftjax.members.cft import PARAMETERS
 from cftjax.members.cycling import Cycled
 from cftjax.solvers import Check, Status
 

@@ -11,8 +11,17 @@ from jax import Array
 
 from cftjax._numerics.extremes import maximum
 from cftjax.analyses.catalogue import declare
-from cftjax.analyses.cft.law_inputs import FINER_LAWS, LAWS, box_hardens, changes_in, parameters_of
-from cftjax.analyses.cft.tube_inputs import TUBE, WEIGHT, tube_of, weight_of
+from cftjax.analyses.cft.tube_inputs import (
+    FINER_LAWS,
+    LAWS,
+    TUBE,
+    WEIGHT,
+    box_hardens,
+    changes_in,
+    parameters_of,
+    tube_of,
+    weight_of,
+)
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import steel_modulus
@@ -22,7 +31,7 @@ from cftjax.analyses.section.kinds import KINDS
 from cftjax.analyses.section.part_outputs import share_outputs, shares_of
 from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.members import cft
-from cftjax.members.cft_parameters import (
+from cftjax.members.cft import (
     CALIBRATED_ECCENTRICITY,
     NEW_TEST_FACTOR,
     RANGES,

@@ -8,14 +8,14 @@ from jax import Array
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.analyses.section.common import AXIAL_FORCE, SENSE, SectionKind
-from cftjax.analyses.weight import (
+from cftjax.analyses.material_inputs import (
     CONCRETE_DENSITY,
     MASS,
     STEEL_AREA,
     STEEL_DENSITY,
     mass_per_length,
 )
+from cftjax.analyses.section.common import AXIAL_FORCE, SENSE, SectionKind
 from cftjax.sections import Section
 from cftjax.sections.properties import (
     AreaMoments,

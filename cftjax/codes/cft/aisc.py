@@ -1,4 +1,4 @@
-"""AISC 360-22, Chapter I, for filled members."""
+"""AISC 360-22, Chapters I and E, for filled members."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -7,8 +7,7 @@ from cftjax._numerics.extremes import clamp, maximum, minimum
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
 from cftjax.codes import aisc_composite
-from cftjax.codes.aisc_composite import SafetyFactors
-from cftjax.codes.cft import aisc_steel
+from cftjax.codes.aisc_composite import STEEL_MODULUS, SafetyFactors, column_curve
 from cftjax.codes.cft.common import (
     LEAST_RESERVE,
     Loads,
@@ -21,7 +20,56 @@ from cftjax.codes.cft.common import (
     pure_moment,
     reinforced_forces,
 )
+from cftjax.sections.tube import Tube
 from cftjax.solvers.batches import choose
+
+_SLENDER_WALL = 1.40  # λr of a rectangular HSS in Table B4.1a, over √(E/Fy)
+_C1, _C2 = 0.20, 1.38  # of its walls, in Table E7.1
+_THINNEST_ROUND = 0.45  # D/t over E/Fy, beyond which Section E7.2 gives no strength
+
+
+def modulus(m: Member) -> Real:
+    """Es."""
+    return STEEL_MODULUS if m.Es is None else m.Es
+
+
+def flat_width(tube: Tube, side: Real) -> Array:
+    """b or h of Section B4.1b: the side less its corners.
+
+    A welded box loses 2t. A rolled HSS loses 3t, as in the Manual's tables, though its areas
+    have corners of radius 2t. No larger radius is credited.
+    """
+    corner = clamp(tube.radius, tube.t, 1.5 * tube.t)
+    return maximum(side - 2 * corner, 1e-9 * side)
+
+
+def buckling_stress(m: Member) -> Array:
+    """Fn of Section E3, about the weaker axis."""
+    As, _, _, _ = m.tube.properties()
+    in_plane, out_of_plane = (x.L**2 * As / x.tube.properties()[2] for x in (m, m.turned()))
+    return m.fy * column_curve(m.fy * maximum(in_plane, out_of_plane) / (jnp.pi**2 * modulus(m)))
+
+
+def _ineffective_width(m: Member, side: Real, Fn: Real) -> Array:
+    """b − be of one flat wall, by Section E7.1, Eqs. E7-2, E7-3 and E7-5."""
+    b = flat_width(m.tube, side)
+    limit_over_wall = _SLENDER_WALL * jnp.sqrt(modulus(m) / Fn) * m.tube.t / b
+    root = _C2 * limit_over_wall  # √(Fel/Fn)
+    return jnp.where(limit_over_wall < 1, b * (1 - (1 - _C1 * root) * root), 0.0)
+
+
+def _round_effective_share(m: Member) -> Array:
+    """Ae/Ag of a round tube, by Section E7.2, Eqs. E7-6 and E7-7."""
+    wall = m.tube.D / m.tube.t * m.fy / modulus(m)
+    return jnp.where(wall < _THINNEST_ROUND, minimum(0.038 / wall + 2 / 3, 1), 0.0)
+
+
+def bare_tube_strength(m: Member, Fn: Real) -> Array:
+    """Pn = Fn Ae, by Eq. E7-1. Where no wall is slender, that is Eq. E3-1."""
+    As, _, _, _ = m.tube.properties()
+    lost = _ineffective_width(m, m.tube.D, Fn) + _ineffective_width(m, m.tube.B, Fn)
+    return Fn * jnp.where(m.tube.circular, As * _round_effective_share(m), As - 2 * m.tube.t * lost)
+
 
 _KSI = 6.894757  # MPa
 
@@ -41,8 +89,8 @@ def _block(m: Member) -> Array:
 
 def _wall(m: Member, side: Real) -> Array:
     """λ over √(E/Fy), of the flat width between the corners; or over E/Fy for a round tube."""
-    tube, strain = m.tube, m.fy / aisc_steel.modulus(m)
-    flat = aisc_steel.flat_width(tube, side) * jnp.sqrt(strain)
+    tube, strain = m.tube, m.fy / modulus(m)
+    flat = flat_width(tube, side) * jnp.sqrt(strain)
     return jnp.where(tube.circular, tube.D * strain, flat) / tube.t
 
 
@@ -64,7 +112,7 @@ def _critical_stress(m: Member, side: Real) -> Array:
 def section_strength(m: Member) -> tuple[Array, Array, Array]:
     """Pno by Eqs. I2-9, with its class, and the wall's margin."""
     areas, side = m.areas(), maximum(m.tube.D, m.tube.B)
-    As, Ac = areas.As, areas.Ac + areas.Asr * aisc_steel.modulus(m) / _concrete_modulus(m)
+    As, Ac = areas.As, areas.Ac + areas.Asr * modulus(m) / _concrete_modulus(m)
     grade, share, margin = _graded(m, side, _FLANGE, _ROUND_AXIAL)
     plastic, core = m.fy * As + _block(m) * Ac, 0.7 * m.fc * Ac
     yielding = plastic - (plastic - m.fy * As - core) * share**2
@@ -75,7 +123,7 @@ def stiffness(m: Member) -> Array:
     """EIeff by Eqs. I2-12 and I2-13."""
     areas = m.areas()
     C3 = minimum(0.9, 0.45 + 3 * (areas.As + areas.Asr) / areas.gross)
-    return aisc_steel.modulus(m) * (areas.Is + areas.Isr) + C3 * _concrete_modulus(m) * areas.Ic
+    return modulus(m) * (areas.Is + areas.Isr) + C3 * _concrete_modulus(m) * areas.Ic
 
 
 def _first_yield_moment(m: Member, top: Real, tension_yields: Array) -> Array:
@@ -125,14 +173,14 @@ def _composite_strength(Pno: Array, slender: Real, factors: SafetyFactors) -> Ar
 
 def _bare_tube_floor(m: Member, Fn: Real, factors: SafetyFactors) -> Array:
     """The least strength by Section I2.2b: the bare tube's, with the factor of Chapter E."""
-    return factors.other * aisc_steel.compressive_strength(m, Fn)
+    return factors.other * bare_tube_strength(m, Fn)
 
 
 def compressive_strength(m: Member, factors: SafetyFactors) -> tuple[Array, Array]:
     """By Section I2.2b: the section's, and the member's about its weaker axis."""
     Pno, _, _ = section_strength(m)
     bare_section = _bare_tube_floor(m, m.fy, factors)
-    bare_member = _bare_tube_floor(m, aisc_steel.buckling_stress(m), factors)
+    bare_member = _bare_tube_floor(m, buckling_stress(m), factors)
     return (
         maximum(_composite_strength(Pno, 0.0, factors), bare_section),
         maximum(_composite_strength(Pno, slenderness(m, Pno), factors), bare_member),
@@ -159,7 +207,7 @@ def strut_factor(m: Member, shear_span: Real | None) -> Real:
 def shear_strength(m: Member, factors: SafetyFactors, shear_span: Real | None) -> Array:
     """Vn along D by Eq. I4-1, with its factor. The equation's √fc is in ksi."""
     areas, tube = m.areas(), m.tube
-    webs = 2 * tube.t * aisc_steel.flat_width(tube, tube.D)
+    webs = 2 * tube.t * flat_width(tube, tube.D)
     Av = jnp.where(tube.circular, 2 * areas.As / jnp.pi, webs)
     core = 0.06 * strut_factor(m, shear_span) * areas.Ac * jnp.sqrt(m.fc * _KSI)
     return factors.other * (0.6 * Av * m.fy + core)

@@ -14,8 +14,7 @@ from cftjax.io.cells import spare_name
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.quantities import cause_of, some_of_many
 from cftjax.io.units import Units, choose_units
-from cftjax.plotting.columns import PlottedColumn
-from cftjax.plotting.display_units import DisplayUnit, display_unit
+from cftjax.plotting.columns import DisplayUnit, PlottedColumn, display_unit
 from cftjax.plotting.fit_plots import FitPoints, parity, residuals
 from cftjax.studies.fit.problem import errors
 from cftjax.studies.fit.rows import Reasons, computed, numbers_in

@@ -13,7 +13,7 @@ from cftjax.io.results.metadata import FragilityStudy, Metadata
 from cftjax.io.results.storage import result_files, write_results
 from cftjax.io.tables.reader import read_table
 from cftjax.plotting.figures import off_screen, save_figure
-from cftjax.plotting.fragility_plots import MOST_CURVES, IntensityAxis, plot_fragility
+from cftjax.plotting.reliability_plots import MOST_CURVES, IntensityAxis, plot_fragility
 from cftjax.studies.fragility.capacities import parse_limit
 from cftjax.studies.fragility.study import confidence_level, fragility
 from cftjax.studies.sweep.config import plan_config

@@ -16,8 +16,7 @@ from cftjax.errors import InputError, naming, one_of
 from cftjax.io.results.documents import Document, StoredTable, load_document, save_document
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.units import Units, choose_units
-from cftjax.plotting.columns import PlottedColumn
-from cftjax.plotting.display_units import display_unit
+from cftjax.plotting.columns import PlottedColumn, display_unit
 from cftjax.plotting.sensitivity_plots import MARKED_QUANTILES, StudyMeasures, draw_measures
 from cftjax.studies.sensitivity import measures
 from cftjax.studies.table_inputs import unread_lines

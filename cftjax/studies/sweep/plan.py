@@ -20,7 +20,7 @@ from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
 from cftjax.io.results.storage import RESULT_VERSION
 from cftjax.io.units import Units, choose_units, factor, rescaled
-from cftjax.plotting.symbols import derivative_symbol
+from cftjax.plotting.columns import derivative_symbol
 from cftjax.studies.cases import Cases
 from cftjax.studies.statuses import Tally, has_failed, status_columns
 
