@@ -10,11 +10,9 @@ from jax import Array
 from cftjax._numerics.extremes import clamp, clamp_one_sided
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax.materials.traits import NEVER, peak_stress
-from cftjax.sections.biaxial import BiaxialSection
-from cftjax.sections.capacity import Capacity
+from cftjax.sections.capacity import Capacity, LoadLine
 from cftjax.sections.equilibrium import settle
-from cftjax.sections.load_line import LoadLine
-from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.scaled import BiaxialSection, ScaledSection
 from cftjax.sections.shape_tree import for_bands
 from cftjax.sections.shapes import Shape
 from cftjax.sections.strain_limits import STRAIN, LimitedSection

@@ -25,9 +25,8 @@ from cftjax.analyses.cft.tube_inputs import (
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import steel_modulus
-from cftjax.analyses.section import columns
+from cftjax.analyses.section import KINDS, columns
 from cftjax.analyses.section.common import CHUNK_SIZE, SectionKind, limit_strains
-from cftjax.analyses.section.kinds import KINDS
 from cftjax.analyses.section.part_outputs import share_outputs, shares_of
 from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.members import cft
@@ -37,8 +36,7 @@ from cftjax.members.cft import (
     RANGES,
     Parameters,
 )
-from cftjax.sections.biaxial import BiaxialSection
-from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.scaled import BiaxialSection, ScaledSection
 from cftjax.solvers import Check
 
 _MODEL = (*TUBE, steel_modulus(default=205000), *LAWS)

@@ -23,10 +23,10 @@ from cftjax.analyses.section.common import (
     state_under,
     strength_along,
 )
-from cftjax.sections.biaxial import BiaxialSection
 from cftjax.sections.capacity import Capacity
 from cftjax.sections.placed_shapes import direction
 from cftjax.sections.plastic import biaxial_plastic_strength
+from cftjax.sections.scaled import BiaxialSection
 from cftjax.solvers.events import event_tolerance
 
 _AT_CAPACITY = plane_at_capacity("phi_x", "phi_y")

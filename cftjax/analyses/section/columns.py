@@ -14,9 +14,15 @@ from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.section.common import SectionKind
-from cftjax.members import column_measures as measures
-from cftjax.members.column import ColumnPeak, ColumnSpan, column_peak
-from cftjax.members.column_curve import PEAK_PLACE, curve_end, curve_point
+from cftjax.members import column_equations as measures
+from cftjax.members.column import (
+    PEAK_PLACE,
+    ColumnPeak,
+    ColumnSpan,
+    column_peak,
+    curve_end,
+    curve_point,
+)
 from cftjax.members.column_path import ColumnEnding
 from cftjax.sections.profiles import BarLayer
 from cftjax.sections.scaled import ScaledSection

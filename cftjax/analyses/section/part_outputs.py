@@ -10,8 +10,7 @@ from cftjax.analyses.declaration import Output
 from cftjax.analyses.section.common import SectionKind
 from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.sections import Part, Section
-from cftjax.sections.biaxial import BiaxialSection
-from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.scaled import BiaxialSection, ScaledSection
 from cftjax.sections.section import own_plane
 from cftjax.sections.shape_tree import material_extent
 from cftjax.sections.strain_limits import is_steel, stated_kind

@@ -19,8 +19,7 @@ from cftjax.analyses.cft import cantilever as tube
 from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.errors import InputError, naming, one_of
-from cftjax.io.subjects.section_builders import GivenSection, SectionBuilder
-from cftjax.io.subjects.section_checks import sideways_checks
+from cftjax.io.subjects.section_builders import GivenSection, SectionBuilder, sideways_checks
 from cftjax.io.units import to_number
 from cftjax.materials import CrackingConcrete, CyclicLaw, Elastic, Popovics, SakinoSun
 from cftjax.materials.law import CONCRETE, STEEL

@@ -16,16 +16,21 @@ from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.analyses.evaluation import Result
+from cftjax.analyses.section import KINDS
 from cftjax.analyses.section.common import CHUNK_SIZE, SectionKind, limit_strains
-from cftjax.analyses.section.kinds import KINDS
 from cftjax.analyses.section.part_outputs import part_outputs, part_values
 from cftjax.errors import InputError, naming, one_of
-from cftjax.io.subjects.section_builders import GivenSection, SectionBuilder
-from cftjax.io.subjects.section_checks import LIMITS, sideways_checks, surely_takes, unused_limits
+from cftjax.io.subjects.section_builders import (
+    LIMITS,
+    GivenSection,
+    SectionBuilder,
+    sideways_checks,
+    surely_takes,
+    unused_limits,
+)
 from cftjax.materials import CyclicLaw
 from cftjax.sections import Part
-from cftjax.sections.biaxial import BiaxialSection
-from cftjax.sections.scaled import ScaledSection
+from cftjax.sections.scaled import BiaxialSection, ScaledSection
 from cftjax.sections.soundness import examine
 
 _OVERLAP = Output(

@@ -62,7 +62,7 @@ def test_one_program_uses_every_device_and_the_table_is_the_same(strut):
 
 
 def test_the_doctor_notices_a_wrong_answer(cli, monkeypatch):
-    monkeypatch.setattr("cftjax.solvers.bracketing.default_tolerance", lambda: 1e-3)
+    monkeypatch.setattr("cftjax.solvers.roots.default_tolerance", lambda: 1e-3)
     result = cli("doctor")
     assert (result.exit_code, "self-check FAILED" in result.stdout) == (1, True)
 
