@@ -2,8 +2,13 @@
 
 It follows functions to their closures and to the globals that they name, and objects to their
 fields and classes. Where it meets what could change unseen, such as a file, there is no digest.
+
+That walk takes several milliseconds, which is longer than a small sweep. So the walk of a case
+that has only cftjax's code is remembered, with a snapshot of every reference that it followed.
+Comparing the snapshot with the present state is ten times quicker than walking again.
 """
 
+import collections
 import contextvars
 import dataclasses
 import dis
@@ -11,6 +16,8 @@ import enum
 import functools
 import hashlib
 import importlib
+import itertools
+import operator
 import os
 import re
 import sys
@@ -58,6 +65,9 @@ _INERT_TYPES = frozenset(
 )
 _OWN_FOLDER = f"{PACKAGE}{os.sep}"
 _MOST_OBJECTS = 200_000
+_MOST_REMEMBERED = 16
+_FUNCTION_FIELDS = operator.attrgetter("__code__", "__defaults__", "__kwdefaults__")
+_CELL_CONTENTS = operator.attrgetter("cell_contents")
 
 
 class Fingerprint(NamedTuple):
@@ -127,12 +137,15 @@ class _Walk:
     def __init__(self) -> None:
         self.words: list[object] = []
         self.is_own = True
+        self.visited: list[Any] = []
         self._seen: dict[int, int] = {}  # the number of each object, by its id
         self._names: dict[str, None] = {}
         self._modules: list[types.ModuleType] = []
 
     def run(self, root: Any) -> None:
-        waiting, words, seen = [root], self.words, self._seen
+        waiting = self.visited = [root]
+        words = self.words
+        seen = self._seen
         for thing in waiting:  # which grows meanwhile
             if type(thing) in _PLAIN:
                 words.append(thing)
@@ -286,11 +299,81 @@ class _Walk:
         return [kind, vars(thing)]
 
 
+class _Snapshot:
+    """The state of all that can change among the objects that a walk visited."""
+
+    def __init__(self, visited: Iterable[Any]) -> None:
+        self._functions: list[types.FunctionType] = []
+        self._collections: list[Collection[Any]] = []  # live views, and lists and sets themselves
+        self._arrays: list[Any] = []
+        mappings: dict[int, Mapping[Any, Any]] = {}
+        for thing in {id(thing): thing for thing in visited}.values():
+            mapping: Mapping[Any, Any] | None = None
+            if isinstance(thing, types.FunctionType):
+                self._functions.append(thing)
+                if thing.__code__.co_filename.startswith(_OWN_FOLDER):
+                    mapping = thing.__globals__
+            elif isinstance(thing, dict | types.MappingProxyType):
+                mapping = thing
+            elif isinstance(thing, list | set):
+                self._collections.append(thing)
+            elif isinstance(thing, np.ndarray):
+                self._arrays.append(thing)
+            elif _has_own_attributes(thing):
+                mapping = vars(thing)
+            if mapping is not None:
+                mappings[id(mapping)] = mapping
+        for watched in mappings.values():
+            self._collections += [watched.keys(), watched.values()]
+        self._cells = [cell for each in self._functions for cell in each.__closure__ or ()]
+        self._references = list(self._present_references())
+        self._contents = self._present_contents()
+
+    def _present_references(self) -> Iterator[Any]:
+        return itertools.chain(
+            itertools.chain.from_iterable(self._collections),
+            itertools.chain.from_iterable(map(_FUNCTION_FIELDS, self._functions)),
+            map(_CELL_CONTENTS, self._cells),
+        )
+
+    def _present_contents(self) -> list[Any]:
+        arrays = [(array.dtype, array.shape, array.tobytes()) for array in self._arrays]
+        return [*map(len, self._collections), *arrays]
+
+    def is_current(self) -> bool:
+        """Whether every reference still points to the same object, and no array has changed."""
+        return self._contents == self._present_contents() and all(
+            map(operator.is_, self._references, self._present_references())
+        )
+
+
+def _has_own_attributes(thing: Any) -> bool:
+    """Whether the walk reads this module's, class's or instance's attributes."""
+    if isinstance(thing, types.ModuleType):
+        return _package(thing.__name__) == "cftjax"
+    if isinstance(thing, type):
+        return _package(thing.__module__) == "cftjax"
+    is_read = _package(type(thing).__module__) == "cftjax" or type(thing).__name__ == "custom_jvp"
+    return is_read and hasattr(thing, "__dict__")
+
+
+_remembered: collections.OrderedDict[Any, tuple[Fingerprint, _Snapshot]] = collections.OrderedDict()
+
+
 def fingerprint_of(root: Any) -> Fingerprint | None:
-    """``None`` if the object reaches anything that is not understood."""
+    """The fingerprint of an object, or ``None`` if it reaches anything that is not understood."""
     walk = _Walk()
     try:
+        known = _remembered.get(root)
+        if known and known[1].is_current():
+            return known[0]
         walk.run(root)
+        digest = hashlib.sha256(repr(walk.words).encode()).hexdigest()
+        fingerprint = Fingerprint(digest, walk.is_own)
+        if walk.is_own:
+            _remembered[root] = fingerprint, _Snapshot(walk.visited)
+            if len(_remembered) > _MOST_REMEMBERED:
+                _remembered.popitem(last=False)
     except Exception:  # a user's object may fail in any way when it is looked at
         return None
-    return Fingerprint(hashlib.sha256(repr(walk.words).encode()).hexdigest(), walk.is_own)
+    return fingerprint

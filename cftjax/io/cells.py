@@ -1,5 +1,6 @@
 """Small operations on the columns of a DataFrame."""
 
+import functools
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
@@ -46,9 +47,15 @@ def as_choices(column: pd.Series, choices: Sequence[str]) -> Any:
     return categories(places[codes], choices)
 
 
+@functools.lru_cache(maxsize=256)
+def _category_type(labels: tuple[str, ...]) -> pd.CategoricalDtype:
+    """The type is remembered, because making it takes longer than making a short column."""
+    return pd.CategoricalDtype(pd.Index(list(labels)))
+
+
 def categories(codes: NDArray[Any], labels: Iterable[str]) -> Any:
     """A column of labels, missing where the code is -1."""
-    return pd.Categorical.from_codes(codes, pd.Index(list(labels)), validate=False)
+    return pd.Categorical.from_codes(codes, dtype=_category_type(tuple(labels)), validate=False)
 
 
 def as_numbers(column: pd.Series, dtype: DTypeLike) -> NDArray[Any]:

@@ -253,6 +253,31 @@ def test_a_patch_of_own_code_is_seen_and_does_not_outlast_itself():
     assert (patched[0] != usual[0], patched[1], both()) == (True, 7, usual)
 
 
+def test_a_remembered_fingerprint_sees_every_kind_of_change(monkeypatch):
+    held = {"array": np.ones(3), "list": [1.0], "set": {1}}
+    law = cftjax.materials.ElasticPlastic(fy=held, Es=2e5)
+    case = AnalysisCase(cftjax.get_analysis("girder_strength"))
+    root = types.MethodType(cftjax.materials.ElasticPlastic.stress, (case, law))
+    function = case.analysis.function
+    changes = [
+        lambda: held["array"].fill(2.0),
+        lambda: held["list"].append(1.0),
+        lambda: held["set"].add(2),
+        lambda: held.update(renamed=held.pop("set")),
+        lambda: object.__setattr__(law, "Es", 1.0),
+        lambda: monkeypatch.setattr(girder, "CRUSHING_STRAIN", 0.003),
+        lambda: monkeypatch.setattr(type(law), "added", 1, raising=False),
+        lambda: monkeypatch.setattr(function, "__defaults__", (1,)),
+        lambda: monkeypatch.setattr(function, "__code__", function.__code__.replace(co_names=())),
+    ]
+    found = [fingerprint_of(root)]
+    for change in changes:
+        assert fingerprint_of(root) is found[-1]
+        change()
+        found.append(fingerprint_of(root))
+    assert len({each.digest for each in found}) == len(changes) + 1
+
+
 def test_another_processor_gets_its_own_code(work, monkeypatch):
     column()
     restart()
