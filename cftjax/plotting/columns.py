@@ -1,10 +1,14 @@
-"""A column that is plotted: its name, its symbol, and the unit in which it is shown."""
+"""A column that is plotted: its name, its symbol, and the unit in which it is shown.
+
+Every figure chooses its units in two steps. ``requested_units`` reads the user's ``units``
+argument, and ``display_unit`` then chooses the unit of the columns that are shown together.
+"""
 
 import dataclasses
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +17,19 @@ from cftjax.errors import InputError
 from cftjax.io.cells import holds_words, to_floats
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.tables.headings import split_heading
-from cftjax.io.units import factor, is_unit, measures_same, rescaled
+from cftjax.io.units import (
+    Units,
+    acceleration_factor,
+    choose_units,
+    factor,
+    is_acceleration,
+    is_unit,
+    measures_same,
+    rescaled,
+)
+
+RequestedUnits: TypeAlias = Mapping[str, str]
+"""The unit that the user asks for, by the name of the column."""
 
 _GREEK = (
     "alpha|beta|gamma|delta|epsilon|eps|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi"
@@ -23,10 +39,11 @@ _NAME = re.compile(
     rf"(?:(?P<greek>{_GREEK})|(?P<letter>[A-Za-z]))"
     r"(?P<index>\d+|(?<![a-z]{2})[a-z])?(?P<suffixes>(?:_[A-Za-z0-9]+)*)"
 )
+_STATISTICS = ("mean", "sd", "min", "max", "count")  # of a summary
 
 
 def symbol_from(name: str) -> str:
-    r"""In Matplotlib's mathtext; empty if the name is made of words.
+    r"""The symbol that a name stands for, in mathtext. It is empty if the name is made of words.
 
     >>> print(symbol_from("fc"), symbol_from("eps0"), symbol_from("M_max"))
     f_{\mathrm{c}} \varepsilon_{\mathrm{0}} M_{\mathrm{max}}
@@ -41,7 +58,7 @@ def symbol_from(name: str) -> str:
 
 
 def derivative_symbol(output: tuple[str, str], by: tuple[str, str]) -> str:
-    """That of a derivative, from the name and the declared symbol of its output and its input."""
+    """The symbol ∂output/∂input. Each argument is a name and its declared symbol, if any."""
     parts = []
     for name, declared in (output, by):
         words = name.replace("_", r"\ ")
@@ -50,17 +67,14 @@ def derivative_symbol(output: tuple[str, str], by: tuple[str, str]) -> str:
     return "/".join(parts)
 
 
-_STATISTICS = ("mean", "sd", "min", "max", "count")
-
-
 def name_and_unit(heading: str) -> tuple[str, str | None]:
-    """The parts of a heading such as ``N [kN]``; the whole of any other."""
+    """Split a heading such as ``N [kN]``. Any other heading is all name, with no unit."""
     stem, unit = split_heading(heading)
     return (stem, unit) if unit and is_unit(unit) else (heading, None)
 
 
 def _symbol(name: str, metadata: Metadata) -> str:
-    """That of a declared column, or of a summary's statistic of one."""
+    """The symbol of a declared column, or of a statistic of one, such as ``mean(M)``."""
     source, _, statistic = name.rpartition("_")
     if metadata.summary and source in metadata.summary.of and statistic in _STATISTICS:
         inner = metadata.column(source).symbol or symbol_from(source)
@@ -70,20 +84,21 @@ def _symbol(name: str, metadata: Metadata) -> str:
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class PlottedColumn:
-    """Numbers or words, and how to name them."""
+    """The numbers or words of a column, with all that is needed to label them."""
 
     name: str
     cells: pd.Series
     unit: str | None = None  # empty for a plain number, and None if it is not known
-    chosen: bool = False  # whether the unit is the user's choice
+    chosen: bool = False  # whether the user chose this unit for the table
     meaning: str = ""
     symbol: str = ""
     declared: bool = False  # whether an analysis named it, and not the user
     source: str = ""  # the label of its table, among several
+    g_is_gravity: bool = False  # elsewhere in cftjax, g is the gram
 
     @classmethod
     def of(cls, name: str, cells: pd.Series, metadata: Metadata, source: str = "") -> Self:
-        """The column of this name in a table with this record."""
+        """The column of this name, as its table's metadata or else its heading describes it."""
         info = metadata.column(name)
         declared = bool(info.meaning) or name in (*metadata.inputs, *metadata.outputs)
         known = bool(info.unit) or (declared and name in metadata.columns)
@@ -104,7 +119,7 @@ class PlottedColumn:
 
 
 class _Customary(NamedTuple):
-    """The unit that replaces another, if the largest number is within these sizes."""
+    """The unit that engineers prefer to another, if the largest number is from least to most."""
 
     unit: str
     factor: float
@@ -118,30 +133,45 @@ _CUSTOMARY = {
     "N/mm": _Customary(unit="kN/mm", factor=1e-3, least=1e4),
     "1/mm": _Customary(unit="1/m", factor=1e3, most=1e-2),
 }
-_LEAST_PLAIN, _MOST_PLAIN = 1e-3, 1e6  # beyond these, a power of ten goes into the unit
+# Beyond these sizes, a power of ten goes into the unit.
+_LEAST_PLAIN = 1e-3
+_MOST_PLAIN = 1e6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class DisplayUnit:
-    """A unit, perhaps times a power of ten. It is None where no column has one."""
+    """The unit in which numbers are shown, perhaps times a power of ten."""
 
-    unit: str | None
+    unit: str | None  # None if no column has a known unit
     power: int = 0
     assumed: str | None = None  # the unit that a column without one is taken to be in
+    g_is_gravity: bool = False
 
     def of(self, values: Any, unit: str | None) -> Any:
-        """Numbers in another unit, in this one."""
-        source = self.assumed if unit is None else unit
-        scale = 1.0
-        if source is not None and self.unit is not None and source != self.unit:
-            customary = _CUSTOMARY.get(source)  # which spares the import of Pint
-            known = customary is not None and customary.unit == self.unit
-            scale = customary.factor if customary and known else factor(source, self.unit)
-        return rescaled(values, scale / 10.0**self.power)
+        """Convert values from ``unit``, or from the assumed unit if that is None."""
+        return rescaled(values, self._factor_from(self.assumed if unit is None else unit))
+
+    @property
+    def factor(self) -> float:
+        """The factor that converts a number from the assumed unit."""
+        return self._factor_from(self.assumed)
 
     def quantity(self, value: float, digits: int = 4) -> str:
-        """Such as ``12.5 kN``, for a number in the assumed unit."""
+        """Text such as ``12.5 kN``, for a number in the assumed unit."""
         return f"{self.of(value, None):.{digits}g} {self.unit or ''}".rstrip()
+
+    def _factor_from(self, source: str | None) -> float:
+        if source is None or self.unit is None or source == self.unit:
+            scale = 1.0
+        elif source in _CUSTOMARY and _CUSTOMARY[source].unit == self.unit:
+            scale = _CUSTOMARY[source].factor  # this spares the import of Pint, which is slow
+        elif self.g_is_gravity and source == "g":
+            scale = factor("gravity", self.unit)
+        elif self.g_is_gravity and self.unit == "g" and is_acceleration(source):
+            scale = acceleration_factor(source) / acceleration_factor("g")
+        else:
+            scale = factor(source, self.unit)
+        return scale / 10.0**self.power
 
 
 def same_kind(one: str | None, other: str | None) -> bool:
@@ -150,30 +180,74 @@ def same_kind(one: str | None, other: str | None) -> bool:
 
 
 def _largest(columns: Sequence[PlottedColumn], shown: DisplayUnit) -> float:
+    """The largest absolute value in the columns, in the unit shown."""
     sizes = np.abs(np.concatenate([shown.of(to_floats(x.cells), x.unit) for x in columns]))
     return float(sizes[np.isfinite(sizes)].max(initial=0))
 
 
-def wished_unit(columns: Sequence[PlottedColumn], wishes: Mapping[str, str]) -> str | None:
-    """The unit that the user asks for, for columns that are shown together."""
-    asked = list(dict.fromkeys(wishes[x.name] for x in columns if x.name in wishes))
-    if len(asked) > 1:
-        raise InputError(f"units: one axis cannot be in both {asked[0]} and {asked[1]}")
-    return asked[0] if asked else None
+def requested_units(
+    units: Units,
+    columns: Iterable[PlottedColumn],
+    described: Iterable[Metadata] = (),
+    noun: str = "column",
+) -> dict[str, str]:
+    """Read a plot's ``units`` argument as the unit of each column that it applies to.
+
+    Args:
+        units: A list of units, or a mapping from the names of columns to units.
+        columns: The columns that are at hand.
+        described: The metadata of their tables. It may list further columns, as a large result is
+            read without those that the plot does not need.
+        noun: What an error message calls a column.
+    """
+    if not units:
+        return {}
+    native = {
+        name: info.unit
+        for metadata in described
+        for name, info in metadata.columns.items()
+        if info.unit
+    }
+    for column in columns:
+        if column.unit is None or holds_words(column.cells):
+            continue
+        native[column.name] = column.unit
+        if column.g_is_gravity and is_acceleration(column.unit):
+            if units in ("g", ["g"], ("g",), {column.name: "g"}):
+                return {column.name: "g"}
+            if column.unit == "g":
+                native[column.name] = "gravity"
+    return choose_units(units, native, noun)
+
+
+def requested_for(columns: Sequence[PlottedColumn], requested: RequestedUnits) -> str | None:
+    """The one unit that the user asks for, if any, for columns that are shown together."""
+    units = list(dict.fromkeys(requested[x.name] for x in columns if x.name in requested))
+    if len(units) > 1:
+        raise InputError(f"units: one axis cannot be in both {units[0]} and {units[1]}")
+    return units[0] if units else None
 
 
 def display_unit(
-    columns: Sequence[PlottedColumn], wishes: Mapping[str, str], with_power: bool = True
+    columns: Sequence[PlottedColumn], requested: RequestedUnits, with_power: bool = True
 ) -> DisplayUnit:
-    """The one unit for columns of one kind. ``wishes`` has the user's, by the column's name."""
+    """Choose the unit in which to show columns of one dimension.
+
+    The first of these that exists is taken: the unit requested for the plot; the unit that the
+    user chose for a table; a customary unit, such as kN for large forces; the first column's own.
+    Unless it was requested, the unit takes a power of ten if the numbers are very large or small.
+    """
     known = [column for column in columns if column.unit is not None]
-    assumed = known[0].unit if known else None
-    if (asked := wished_unit(known, wishes)) is not None:
-        return DisplayUnit(unit=asked, assumed=assumed)
+    own = known[0].unit if known else None
+    shown = DisplayUnit(unit=own, assumed=own, g_is_gravity=any(x.g_is_gravity for x in known))
+    if (unit := requested_for(known, requested)) is not None:
+        return dataclasses.replace(shown, unit=unit)
+
     chosen = [column.unit for column in known if column.chosen]
-    shown = DisplayUnit(unit=chosen[0] if chosen else assumed, assumed=assumed)
+    if chosen:
+        shown = dataclasses.replace(shown, unit=chosen[0])
     largest = _largest(columns, shown)
-    customary = None if chosen else _CUSTOMARY.get(shown.unit or "")
+    customary = None if chosen else _CUSTOMARY.get(own or "")
     if customary and customary.least <= largest < customary.most:
         shown = dataclasses.replace(shown, unit=customary.unit)
         largest *= customary.factor

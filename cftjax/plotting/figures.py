@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import io
+import math
 import sys
 import threading
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_OPEN = 12
-"""Pyplot never frees a figure, so it is left only the newest of ours. Older ones can be saved."""
+"""Pyplot never frees a figure, so we close all but this many. A closed one can still be saved."""
 
 _JAPANESE_FONTS = ("Yu Gothic", "Meiryo", "Hiragino Sans", "Noto Sans CJK JP", "IPAexGothic")
 _REAL_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
@@ -28,7 +29,7 @@ _open: list["Figure"] = []
 
 @contextlib.contextmanager
 def off_screen() -> Iterator[None]:
-    """Keep from pyplot the figures that are made only for a file."""
+    """Make figures that pyplot does not know of, as for a file or a report."""
     token = _off_screen.set(True)
     try:
         yield
@@ -37,13 +38,14 @@ def off_screen() -> Iterator[None]:
 
 
 def as_png(figure: "Figure") -> bytes:
-    """The figure as an image."""
+    """The figure as the bytes of a PNG image."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=100)
     return buffer.getvalue()
 
 
 def _save_with_fonts(figure: "Figure", fname: Any, **options: Any) -> None:
+    """``Figure.savefig``, with text that stays text in a PDF or an SVG file."""
     from matplotlib import rc_context
 
     # PdfPages writes its fonts when it is closed, and they must be of the type that its pages use.
@@ -53,7 +55,7 @@ def _save_with_fonts(figure: "Figure", fname: Any, **options: Any) -> None:
 
 
 def _release_when_shown(figure: "Figure", **_: Any) -> dict[str, Any]:
-    """A notebook calls this as it shows a figure. It would again, if pyplot still held it."""
+    """Close a figure that a notebook is showing, so that pyplot does not show it a second time."""
     pyplot = sys.modules.get("matplotlib.pyplot")
     if pyplot and "inline" in pyplot.get_backend():
         pyplot.close(figure)
@@ -61,7 +63,7 @@ def _release_when_shown(figure: "Figure", **_: Any) -> dict[str, Any]:
 
 
 def _equipped(figure: "Figure") -> "Figure":
-    """A figure of ours or the user's, made to save real fonts and to show once in a notebook."""
+    """Make a figure save real fonts, and show itself just once in a notebook."""
     vars(figure).update(
         savefig=functools.partial(_save_with_fonts, figure),
         _repr_png_=functools.partial(as_png, figure),
@@ -86,7 +88,7 @@ def new_figure(width: float, height: float) -> "Figure":
 
 
 def check_panel(ax: object) -> None:
-    """Refuse an ``ax`` that is something else, such as an array of them."""
+    """Refuse an ``ax`` that is not one Axes, such as an array of them."""
     from matplotlib.axes import Axes
 
     if ax is not None and not isinstance(ax, Axes):
@@ -96,11 +98,20 @@ def check_panel(ax: object) -> None:
 def panels_for(
     ax: "Axes | None", count: int, across: int, size: tuple[float, float], **sharing: Any
 ) -> tuple["Figure", list["Axes"]]:
-    """The user's panel and its figure, or else so many panels in a new figure."""
+    """The user's panel with its figure; or else a new figure of ``count`` panels.
+
+    Args:
+        ax: The user's panel, if there is one.
+        count: The number of panels.
+        across: The number of panels in a row.
+        size: The new figure's width and height, in inches.
+        sharing: Matplotlib's ``sharex`` and ``sharey``.
+    """
     check_panel(ax)
     if ax is None:
         figure = new_figure(*size)
-        panels = [*figure.subplots(-(-count // across), across, squeeze=False, **sharing).flat]
+        down = math.ceil(count / across)
+        panels = [*figure.subplots(down, across, squeeze=False, **sharing).flat]
         for spare in panels[count:]:
             spare.remove()
         return figure, panels[:count]
@@ -116,18 +127,18 @@ def with_fonts(figure: "Figure") -> "Figure":
 
     for text in figure.findobj(Text):
         if is_japanese(text.get_text()):
-            spare = [name for name in _JAPANESE_FONTS if name in get_font_names()]
-            text.set_fontfamily([*dict.fromkeys([*text.get_fontfamily(), *spare])])
+            installed = [name for name in _JAPANESE_FONTS if name in get_font_names()]
+            text.set_fontfamily([*dict.fromkeys([*text.get_fontfamily(), *installed])])
     return figure
 
 
 def is_japanese(text: str) -> bool:
-    """Whether it has characters of East Asia, which Matplotlib's own fonts lack."""
+    """Whether the text has East Asian characters, which Matplotlib's own fonts lack."""
     return max(text, default="") >= "\u2e80"
 
 
 def check_figure_name(path: Path) -> None:
-    """Refuse a format that cannot be written."""
+    """Refuse a file name whose format cannot be written."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path.name}: a figure's name must end in .png, .svg or .pdf")
 

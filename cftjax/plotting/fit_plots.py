@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +12,7 @@ from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted
 from cftjax.io.cells import to_floats
 from cftjax.io.results.metadata import Metadata
-from cftjax.plotting.columns import DisplayUnit, PlottedColumn
+from cftjax.plotting.columns import DisplayUnit, PlottedColumn, RequestedUnits
 from cftjax.plotting.figures import panels_for, with_fonts
 from cftjax.plotting.panels import add_legend, memory_of, scale_on, set_scale
 from cftjax.plotting.scales import key_scale, number_scale, short_name, with_unit
@@ -28,6 +28,7 @@ _ERRORS = {
     "relative": "(test − predicted) / test",
     "log": "ln(test / predicted)",
 }
+_SCATTERS = {"cov": "CoV of test/predicted", "rms_error": "rms error"}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -39,12 +40,13 @@ class FitPoints:
     errors: PlottedColumn
     error_kind: str
     color: PlottedColumn | None
-    wishes: Mapping[str, str]  # the units that the user asks for, by the name of the column
+    requested: RequestedUnits
 
 
 def _as_shades(color: PlottedColumn) -> PlottedColumn:
-    """As numbers, or else as words among which an empty cell is one."""
-    numbers, cells = to_floats(color.cells), color.cells
+    """A column that colours points: as numbers, or else as words, with "(none)" for a blank."""
+    numbers = to_floats(color.cells)
+    cells = color.cells
     if np.isfinite(numbers).all() or cells.nunique() > MOST_COLOURS:
         if np.isnan(numbers).all():
             raise InputError(f"color: {color.name!r} has more than {MOST_COLOURS} labels")
@@ -57,19 +59,20 @@ def _scatter(
     points: FitPoints, panels: list["Axes"], xs: Sequence[Floats], y: Floats, own_figure: bool
 ) -> None:
     """Draw the same y against each panel's x, with one legend."""
-    scales, keys = {}, {}
+    scales = {}
+    keys = {}
     if points.color is not None:
         shades = _as_shades(points.color)
-        scales[shades.name] = key_scale([shades], points.wishes)
+        scales[shades.name] = key_scale([shades], points.requested)
         keys[shades.name] = np.tile(scales[shades.name].values(shades), len(panels))
-    owner = np.repeat(np.arange(len(panels)), len(y))
+    panel_of_row = np.repeat(np.arange(len(panels)), len(y))
     trace = PlotTrace(
         label="",
         x=np.concatenate(xs),
         y=np.tile(y, len(panels)),
-        place=np.full(len(owner), -1),
+        place=np.full(len(panel_of_row), -1),
         keys=keys,
-        in_panels=[owner == number for number in range(len(panels))],
+        in_panels=[panel_of_row == number for number in range(len(panels))],
     )
     painter = SeriesPainter(panels=panels, scales=scales, styles=memory_of(panels[0]).styles)
     painter.draw([trace])
@@ -78,15 +81,16 @@ def _scatter(
 
 
 def parity(points: FitPoints, mean: float, cov: float, ax: "Axes | None") -> "Figure":
-    """Tests against predictions, with the line on which they agree."""
+    """Plot the tests against the predictions, with the line on which they agree."""
     figure, (panel,) = panels_for(ax, 1, 1, (5.6, 5.2))
     earlier = scale_on(panel, "y") or scale_on(panel, "x")
-    scale = number_scale([points.observed, points.predicted], points.wishes, earlier)
-    observed, predicted = scale.values(points.observed), scale.values(points.predicted)
+    scale = number_scale([points.observed, points.predicted], points.requested, earlier)
+    observed = scale.values(points.observed)
+    predicted = scale.values(points.predicted)
     _scatter(points, [panel], [predicted], observed, own_figure=ax is None)
     values = np.r_[observed, predicted]
-    wide = len(values) and values.max() > _LOG_RATIO * values.min() > 0
-    if wide and points.error_kind != "absolute":
+    is_wide = len(values) and values.max() > _LOG_RATIO * values.min() > 0
+    if is_wide and points.error_kind != "absolute":
         panel.set(xscale="log", yscale="log")
     panel.autoscale()
     ends = [*panel.get_xlim(), *panel.get_ylim()]
@@ -104,12 +108,12 @@ def parity(points: FitPoints, mean: float, cov: float, ax: "Axes | None") -> "Fi
 
 
 def residuals(points: FitPoints, against: Sequence[PlottedColumn], ax: "Axes | None") -> "Figure":
-    """A panel of errors for each column."""
+    """Plot the errors against each of these columns, in a panel of its own."""
     across = 2 if len(against) == 4 else min(len(against), 3)
     size = 3.6 * across + 0.8, 3.0 * math.ceil(len(against) / across) + 0.3
     figure, panels = panels_for(ax, len(against), across, size, sharey=True)
-    errors = number_scale([points.errors], points.wishes, scale_on(ax, "y"))
-    scales = [number_scale([column], points.wishes, scale_on(ax, "x")) for column in against]
+    errors = number_scale([points.errors], points.requested, scale_on(ax, "y"))
+    scales = [number_scale([column], points.requested, scale_on(ax, "x")) for column in against]
     xs = [scale.values(column) for scale, column in zip(scales, against, strict=True)]
     _scatter(points, panels, xs, errors.values(points.errors), own_figure=ax is None)
     label = with_unit(_ERRORS[points.error_kind], errors.units[0])
@@ -122,31 +126,32 @@ def residuals(points: FitPoints, against: Sequence[PlottedColumn], ax: "Axes | N
     return with_fonts(figure)
 
 
-_SCATTERS = {"cov": "CoV of test/predicted", "rms_error": "rms error"}
-
-
 def plot_comparison(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figure":
-    """Each model's held-out scatter, with the interval of its difference from the first model's.
+    """Plot each model's held-out scatter, with the interval of its difference from the first's.
 
     Args:
         table: From ``cftjax.compare``.
         ax: A Matplotlib Axes to draw on.
+
+    Returns:
+        A Matplotlib figure.
     """
     metadata = Metadata.of(table) if isinstance(table, pd.DataFrame) else Metadata()
-    if (about := metadata.comparison) is None or table.empty:
+    if (comparison := metadata.comparison) is None or table.empty:
         raise InputError("expected the table of cftjax.compare")
     figure, (panel,) = panels_for(ax, 1, 1, (6.4, 1.6 + 0.4 * len(table)))
-    scatter, places = table[about.scatter].to_numpy(), np.arange(len(table))
+    scatter = table[comparison.scatter].to_numpy()
+    places = np.arange(len(table))
     panel.axvline(scatter[0] - table["difference"].iloc[0], color="0.25", linewidth=0.9)
     panel.errorbar(scatter, places, xerr=table["high"] - table["difference"], fmt="o", capsize=3)
     panel.set_yticks(places, table["model"].astype(str), parse_math=False)
     panel.set_ylim(len(table) - 0.5, -0.5)
-    unit = DisplayUnit(unit=metadata.column(about.scatter).unit or None)
-    panel.set_xlabel(with_unit(_SCATTERS[about.scatter], unit))
-    reference = next(iter(about.models))
+    unit = DisplayUnit(unit=metadata.column(comparison.scatter).unit or None)
+    panel.set_xlabel(with_unit(_SCATTERS[comparison.scatter], unit))
+    reference = next(iter(comparison.models))
     panel.set_title(
-        f"{table['rows'].iloc[0]:,} rows, held out by {about.by or 'row'}\n"
-        f"bars: {100 * about.level:g} % intervals of the difference from {reference}",
+        f"{table['rows'].iloc[0]:,} rows, held out by {comparison.by or 'row'}\n"
+        f"bars: {100 * comparison.level:g} % intervals of the difference from {reference}",
         fontsize="medium",
         parse_math=False,
     )

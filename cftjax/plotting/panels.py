@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
+from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.units import to_number
-from cftjax.plotting.scales import Scale, plain
+from cftjax.plotting.scales import Scale, escaped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ LegendPlace: TypeAlias = Literal["inside", "beside", "added beside"]
 _MEMORY = "_cftjax_memory"  # the attribute of an Axes that holds its PanelMemory
 _PLAIN_POWERS = (-5, 7)  # ticks between these powers of ten are written in full
 _MOST_LEVEL_LETTERS = 40  # in all the words of a horizontal axis; more are slanted
-_LEAST_SHARE = 0.005  # of an axis that its numbers fill, unless its limits are in a wrong unit
+_LEAST_SHARE = 0.005  # numbers that fill less of an axis suggest limits in a wrong unit
 _MOST_COVERED = 0.8  # of a panel's height, by a legend inside it
 _KEYS_PER_INCH = 4.5  # of a legend's height
 
@@ -31,7 +32,7 @@ class PanelMemory:
     """What earlier plots put on a panel."""
 
     scales: dict[Side, Scale] = dataclasses.field(default_factory=dict)
-    styles: int = 0  # how many are taken
+    styles: int = 0  # how many styles of line are taken
     keys: list["Line2D"] = dataclasses.field(default_factory=list)
     outer_legend: "Legend | None" = None
 
@@ -44,7 +45,7 @@ def _twins(panel: "Axes") -> list["Axes"]:
 
 
 def memory_of(panel: "Axes") -> PanelMemory:
-    """That of a panel; a new one if the panel is empty, as after ``clear``."""
+    """What a panel remembers. An empty panel, as after ``clear``, starts afresh."""
     if not (panel.has_data() and hasattr(panel, _MEMORY)):
         taken = (getattr(twin, _MEMORY, PanelMemory()).styles for twin in _twins(panel))
         setattr(panel, _MEMORY, PanelMemory(styles=max(taken, default=0)))
@@ -63,10 +64,14 @@ def scale_on(panel: "Axes | None", side: Side) -> Scale | None:
 
 
 def set_scale(panel: "Axes", side: Side, scale: Scale, label: str | None = None) -> None:
-    """Give the axis of a panel that has been drawn on its ticks, and its label or the scale's."""
+    """Give an axis its ticks and its label, once the panel has been drawn on.
+
+    If ``label`` is None, the scale's own is used, unless the user has labelled the axis.
+    """
     from matplotlib.ticker import ScalarFormatter
 
-    axis, memory = getattr(panel, f"{side}axis"), memory_of(panel)
+    axis = getattr(panel, f"{side}axis")
+    memory = memory_of(panel)
     earlier = memory.scales.get(side)
     if label is not None:
         axis.set_label_text(label)
@@ -74,11 +79,10 @@ def set_scale(panel: "Axes", side: Side, scale: Scale, label: str | None = None)
         axis.set_label_text(scale.label)
     memory.scales[side] = scale
     if scale.words:
-        crowded = (
-            side == "x" and len(scale.words) * max(map(len, scale.words)) > _MOST_LEVEL_LETTERS
-        )
+        letters = len(scale.words) * max(map(len, scale.words))
+        crowded = side == "x" and letters > _MOST_LEVEL_LETTERS
         slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        axis.set_ticks(range(len(scale.words)), [*map(plain, scale.words)], **slant)
+        axis.set_ticks(range(len(scale.words)), [*map(escaped, scale.words)], **slant)
         getattr(panel, f"set_{side}lim")(-0.5, len(scale.words) - 0.5)
     elif isinstance(axis.get_major_formatter(), ScalarFormatter):
         ticks: Any = {"axis": side, "scilimits": _PLAIN_POWERS}
@@ -86,6 +90,7 @@ def set_scale(panel: "Axes", side: Side, scale: Scale, label: str | None = None)
 
 
 def _limit(given: Any, scale: Scale) -> float | None:
+    """One end of an axis in the unit shown, from a number or text; None if it is automatic."""
     if given is None or given == "auto":
         return None
     if not isinstance(given, str):
@@ -96,15 +101,15 @@ def _limit(given: Any, scale: Scale) -> float | None:
     return shown.of(to_number(given, shown.unit or ""), shown.unit)
 
 
-def set_range(
-    panel: "Axes", side: Side, scale: Scale, limits: Sequence[Any] | None, spacing: str | None
-) -> None:
-    """Make an axis logarithmic or give it limits, and say so if that hides its numbers."""
-    if limits is None and spacing is None:
-        return
+def _finite_values(scale: Scale) -> Floats:
     values = np.concatenate([scale.values(column) for column in scale.columns])
-    values = values[np.isfinite(values)]
+    return values[np.isfinite(values)]
+
+
+def set_spacing(panel: "Axes", side: Side, scale: Scale, spacing: str | None) -> None:
+    """Make an axis linear or logarithmic, and warn if that hides some of its numbers."""
     if spacing == "log":
+        values = _finite_values(scale)
         hidden = int((values <= 0).sum())
         if scale.words or hidden == len(values):
             raise InputError(f"{side}scale: {scale.columns[0]} has no positive numbers")
@@ -113,19 +118,25 @@ def set_range(
         getattr(panel, f"set_{side}scale")("log", nonpositive="mask")
     elif spacing:
         getattr(panel, f"set_{side}scale")(spacing)
+
+
+def set_limits(panel: "Axes", side: Side, scale: Scale, limits: Sequence[Any] | None) -> None:
+    """Give an axis the user's limits, and warn if they seem to be in a wrong unit."""
     if limits is None:
         return
+    is_log = getattr(panel, f"get_{side}scale")() == "log"
     with naming(f"{side}lim"):
         ends = [_limit(end, scale) for end in limits]
-        is_log = getattr(panel, f"get_{side}scale")() == "log"
         if ends[0] is not None and ends[0] == ends[1]:
             raise InputError("the two limits must differ")
         if is_log and any(end is not None and end <= 0 for end in ends):
             raise InputError("the limits of a log axis must be positive")
     low, high = sorted(getattr(panel, f"set_{side}lim")(*ends))
+    values = _finite_values(scale)
     if len(values) and scale.units:
         outside = values.max() < low or values.min() > high
-        if outside or (not is_log and 0 < np.abs(values).max() < _LEAST_SHARE * (high - low)):
+        too_small = not is_log and 0 < np.abs(values).max() < _LEAST_SHARE * (high - low)
+        if outside or too_small:
             warn(
                 f"{side}lim is in the unit of the axis, on which the numbers run from "
                 f"{values.min():.4g} to {values.max():.4g}; a limit may state its unit, as '5 kN'"
@@ -134,13 +145,14 @@ def set_range(
 
 def add_legend(panel: "Axes", keys: Sequence["Line2D"], place: LegendPlace) -> None:
     """Add keys to a panel's legend. One that is ``added beside`` makes the figure wider."""
-    memory, figure = memory_of(panel), panel.figure.figure
+    memory = memory_of(panel)
+    figure = panel.figure.figure
     memory.keys += keys
     if not memory.keys:
         return
-    ours = [str(key.get_label()) for key in memory.keys]
-    theirs = [x for x in panel.get_legend_handles_labels()[0] if x.get_label() not in ours]
-    handles = [*memory.keys, *theirs]
+    our_labels = [str(key.get_label()) for key in memory.keys]
+    others = [x for x in panel.get_legend_handles_labels()[0] if x.get_label() not in our_labels]
+    handles = [*memory.keys, *others]
     labels = [str(handle.get_label()) for handle in handles]
     style: Any = {"fontsize": "small", "handlelength": 3}
     if place == "inside" and memory.outer_legend is None:
@@ -148,14 +160,15 @@ def add_legend(panel: "Axes", keys: Sequence["Line2D"], place: LegendPlace) -> N
         if len(handles) > _MOST_COVERED * _KEYS_PER_INCH * panel.bbox.height / figure.dpi:
             warn(f"a legend of {len(handles)} keys covers the plot; make it larger, or show less")
         return
-    taken = 0.0
+    earlier_width = 0.0  # in pixels
     if memory.outer_legend in figure.legends:
-        taken, place = memory.outer_legend.get_window_extent().width, "added beside"
+        earlier_width = memory.outer_legend.get_window_extent().width
+        place = "added beside"
         memory.outer_legend.remove()
     across = int(np.ceil(len(handles) / (_KEYS_PER_INCH * figure.get_figheight())))
     memory.outer_legend = figure.legend(
         handles, labels, loc="outside right center", frameon=False, ncols=across, **style
     )
     if place == "added beside":
-        needed = memory.outer_legend.get_window_extent().width - taken
+        needed = memory.outer_legend.get_window_extent().width - earlier_width
         figure.set_figwidth(figure.get_figwidth() + needed / figure.dpi)

@@ -1,6 +1,7 @@
 """The figures of fragility curves and of importance factors."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+import dataclasses
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +11,10 @@ from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, counted
 from cftjax.io.cells import without_record
 from cftjax.io.results.metadata import BAND_PROBITS, FragilityStudy, Metadata
-from cftjax.io.units import Units, acceleration_factor, choose_units, factor, is_acceleration
-from cftjax.plotting.columns import DisplayUnit, PlottedColumn, display_unit
+from cftjax.io.units import Units
+from cftjax.plotting.columns import DisplayUnit, PlottedColumn, display_unit, requested_units
 from cftjax.plotting.figures import panels_for, with_fonts
-from cftjax.plotting.scales import names_of, number_text, plain, with_unit, wrapped
+from cftjax.plotting.scales import escaped, names_of, number_text, with_unit, wrapped
 from cftjax.plotting.series import Style, distinct_colour
 
 if TYPE_CHECKING:
@@ -22,71 +23,72 @@ if TYPE_CHECKING:
 
 MOST_CURVES = 10
 
-_SIZE, _LEGEND_LINE = (6.4, 4.4), 0.22  # inches
-_POINTS, _MARGIN = 400, 1.04
-_TOP_PROBIT = 2.5  # the axis ends where every curve has reached this,
-_MOST_OVERHANG = 1.5  # or else at so many times the highest level
+# Sizes in inches.
+_WIDTH = 6.4
+_HEIGHT = 4.4
+_LEGEND_LINE = 0.22
+
+_POINTS = 400  # on a curve
+_TOP_PROBIT = 2.5  # a curve is drawn until it has reached this probit
+_MOST_OVERHANG = 1.5  # but no farther than this times the highest level that was run
+_MARGIN = 1.04  # the axis is longer than the curves need by this factor
+_IMPORTANCE_SUFFIX = "_importance"
 
 
-class IntensityAxis(NamedTuple):
-    """The intensity's name, the unit in which it is shown, and the factor to that unit."""
-
-    column: PlottedColumn
-    unit: str | None
-    factor: float
-
-    @classmethod
-    def of(cls, name: str, values: pd.Series, metadata: Metadata, units: Units) -> Self:
-        """For an acceleration, ``g`` is standard gravity. Elsewhere in cftjax it is the gram."""
-        column = PlottedColumn.of(name, values, metadata)
-        own = column.unit or ""
-        if units in ("g", ["g"], ("g",), {name: "g"}) and is_acceleration(own):
-            return cls(column, "g", acceleration_factor(own) / acceleration_factor("g"))
-        native = "gravity" if own == "g" else own
-        if wished := choose_units(units, {name: native}, "intensity").get(name):
-            return cls(column, wished, factor(native, wished))
-        shown = display_unit([column], {}, with_power=False)
-        return cls(column, shown.unit, shown.of(1.0, column.unit))
+def intensity_unit(name: str, values: pd.Series, metadata: Metadata, units: Units) -> DisplayUnit:
+    """The unit in which to show the intensity of this name, for which ``g`` is standard gravity."""
+    column = PlottedColumn.of(name, values, metadata)
+    column = dataclasses.replace(column, name=name, unit=column.unit or "", g_is_gravity=True)
+    requested = requested_units(units, [column], noun="intensity")
+    return display_unit([column], requested, with_power=False)
 
 
 def _label(curve: pd.Series, study: FragilityStudy, metadata: Metadata) -> str:
-    def text(value: object) -> str:
-        return number_text(value) if isinstance(value, float) else str(value)
-
-    names = (f"{k} = {text(curve[k])} {metadata.column(k).unit}".rstrip() for k in study.by)
+    """A curve's key in the legend, such as ``fy = 235 MPa: 20 records``."""
+    groups = []
+    for name in study.by:
+        value = number_text(curve[name]) if isinstance(curve[name], float) else curve[name]
+        groups.append(f"{name} = {value} {metadata.column(name).unit}".rstrip())
     facts = counted(curve["records"], "record")
-    facts += f", {curve['never_reached']} never at the limit" if curve["never_reached"] else ""
-    facts += "" if curve["status"] == "ok" else "; no curve"
-    return plain(": ".join(filter(None, [", ".join(names), facts])))
+    if curve["never_reached"]:
+        facts += f", {curve['never_reached']} never at the limit"
+    if curve["status"] != "ok":
+        facts += "; no curve"
+    return escaped(": ".join(filter(None, [", ".join(groups), facts])))
 
 
-def _draw_fit(
-    panel: "Axes", curve: pd.Series, band: list[list[float]], x: Floats, scale: float, colour: Any
-) -> Floats:
-    """Draw the band, and return the curve's probabilities."""
-    upper, lower = (
-        ndtr(np.interp(np.log(x), np.log(np.maximum(edge, np.finfo(float).tiny)), BAND_PROBITS))
-        for edge in band
-    )
-    panel.fill_between(scale * x, lower, upper, color=colour, alpha=0.15, linewidth=0)
-    return ndtr(np.log(x / curve["median"]) / curve["dispersion"])
+def _draw_band(
+    panel: "Axes", band: list[list[float]], intensities: Floats, scale: float, colour: Any
+) -> None:
+    """Shade a curve's interval. Each edge is stored as its intensities at ``BAND_PROBITS``."""
+
+    def probabilities(edge: list[float]) -> Floats:
+        logs = np.log(np.maximum(edge, np.finfo(float).tiny))
+        return ndtr(np.interp(np.log(intensities), logs, BAND_PROBITS))
+
+    upper, lower = map(probabilities, band)
+    panel.fill_between(scale * intensities, lower, upper, color=colour, alpha=0.15, linewidth=0)
 
 
 def _draw_shares(panel: "Axes", rows: pd.DataFrame, scale: float, colour: Any) -> None:
-    """The share of the records that have surely reached the limit, and of those that may have."""
-    count, highest = rows["records"].iloc[0], rows["highest"].iloc[0]
-    if len(rows) != count:
+    """Draw the share of the records that have surely reached the limit, and that may have."""
+    count = rows["records"].iloc[0]
+    highest = rows["highest"].iloc[0]
+    if len(rows) != count:  # some of the curve's records were left out of the table
         return
     surely = np.sort(rows["capacity_high"].dropna())
     maybe = np.sort(rows["capacity_low"].fillna(0))
     maybe = maybe[maybe < highest]
-    for steps, dash in [(surely, "-"), *[(maybe, ":")] * (not np.array_equal(surely, maybe))]:
+    lines = {"-": surely} if np.array_equal(surely, maybe) else {"-": surely, ":": maybe}
+    for dash, steps in lines.items():
         shares = np.arange(len(steps) + 1) / count
-        x, y = scale * np.array([0, *steps, highest]), [*shares, shares[-1]]
+        x = scale * np.array([0, *steps, highest])
+        y = [*shares, shares[-1]]
         panel.step(x, y, where="post", color=colour, linestyle=dash, linewidth=0.8)
 
 
 def _axis_end(curves: pd.DataFrame) -> float:
+    """The intensity at which the axis ends, in the table's unit."""
     highest = curves["highest"].astype(float)
     tops = curves["median"] * np.exp(_TOP_PROBIT * curves["dispersion"])
     return _MARGIN * float(np.minimum(tops.fillna(highest), _MOST_OVERHANG * highest).max())
@@ -95,7 +97,7 @@ def _axis_end(curves: pd.DataFrame) -> float:
 def plot_fragility(
     table: pd.DataFrame, *, ax: "Axes | None" = None, units: Units = None
 ) -> "Figure":
-    """Each fragility curve with the band of its interval, and the records' own shares as steps.
+    """Plot each fragility curve with its interval, and the records' own shares as steps.
 
     It draws up to 10 curves. The solid steps are the share of the records that have surely reached
     the limit, and the dotted steps the share that may have. The steps end at the highest level,
@@ -105,32 +107,43 @@ def plot_fragility(
         table: From ``cftjax.fragility``; or the rows of some of its curves.
         ax: A Matplotlib Axes to draw on.
         units: The intensity's unit, as in ``["g"]`` or ``{"pgv": "kine"}``.
+
+    Returns:
+        A Matplotlib figure.
     """
-    study, metadata = FragilityStudy.of(table), Metadata.of(table)
-    cells, curves = without_record(table), study.curves(table)
+    study = FragilityStudy.of(table)
+    metadata = Metadata.of(table)
+    cells = without_record(table)
+    curves = study.curves(table)
     if len(curves) > MOST_CURVES:
         raise InputError(
             f"{len(curves):,} curves are too many for one plot; choose up to {MOST_CURVES}, as by "
             f"table[table.curve <= {MOST_CURVES}]"
         )
-    wished = study.units if units is None else units
-    axis = IntensityAxis.of(study.intensity, curves["highest"], metadata, wished)
-    figure, (panel,) = panels_for(ax, 1, 1, (_SIZE[0], _SIZE[1] + _LEGEND_LINE * len(curves)))
-    x, lines = np.linspace(0, _axis_end(curves) or 1, _POINTS + 1)[1:], []
+    if units is None:
+        units = study.units
+    shown = intensity_unit(study.intensity, curves["highest"], metadata, units)
+    scale = shown.factor
+    figure, (panel,) = panels_for(ax, 1, 1, (_WIDTH, _HEIGHT + _LEGEND_LINE * len(curves)))
+    intensities = np.linspace(0, _axis_end(curves) or 1, _POINTS + 1)[1:]
+    lines = []
     for place, (_, curve) in enumerate(curves.astype(object).iterrows()):
-        style, y = Style(colour=distinct_colour(place), dash=place), np.full(_POINTS, np.nan)
+        style = Style(colour=distinct_colour(place), dash=place)
+        probabilities = np.full(_POINTS, np.nan)
         if band := study.bands[curve["curve"] - 1]:
-            y = _draw_fit(panel, curve, band, x, axis.factor, style.colour)
-        look = style.of_line | {"linewidth": 2, "label": _label(curve, study, metadata)}
-        lines += panel.plot(axis.factor * x, y, **look)
-        _draw_shares(panel, cells[cells["curve"] == curve["curve"]], axis.factor, style.colour)
+            _draw_band(panel, band, intensities, scale, style.colour)
+            probabilities = ndtr(np.log(intensities / curve["median"]) / curve["dispersion"])
+        look = style.line_keywords | {"linewidth": 2, "label": _label(curve, study, metadata)}
+        lines += panel.plot(scale * intensities, probabilities, **look)
+        _draw_shares(panel, cells[cells["curve"] == curve["curve"]], scale, style.colour)
 
-    panel.set(xlim=(0, axis.factor * x[-1]), ylim=(-0.02, 1.02))
-    panel.set_xlabel(with_unit(names_of([axis.column]), DisplayUnit(unit=axis.unit)))
+    panel.set(xlim=(0, scale * intensities[-1]), ylim=(-0.02, 1.02))
+    intensity = PlottedColumn.of(study.intensity, curves["highest"], metadata)
+    panel.set_xlabel(with_unit(names_of([intensity]), shown))
     panel.grid(alpha=0.3)
     panel.set_ylabel("probability of reaching the limit")
     key = f"bands: {100 * study.level:g} % intervals; steps: the records, dotted where uncertain"
-    panel.set_title(f"{wrapped(study.limit, _SIZE[0])}\n{key}", fontsize="medium")
+    panel.set_title(f"{wrapped(study.limit, _WIDTH)}\n{key}", fontsize="medium")
     labels = [str(line.get_label()) for line in lines]
     if ax is None:
         figure.legend(lines, labels, loc="outside lower center", frameon=False)
@@ -139,14 +152,12 @@ def plot_fragility(
     return with_fonts(figure)
 
 
-_ENDING = "_importance"
-
-
 def _importances(table: pd.DataFrame) -> pd.DataFrame:
     """A column for each random variable, and a row for each case that has a design point."""
     metadata = Metadata.of(table)
-    names = [x for x in metadata.outputs if x.endswith(_ENDING) and x in table and metadata.design]
-    return table[names].dropna().rename(columns=lambda name: name.removesuffix(_ENDING))
+    outputs = metadata.outputs if metadata.design else []
+    names = [name for name in outputs if name.endswith(_IMPORTANCE_SUFFIX) and name in table]
+    return table[names].dropna().rename(columns=lambda name: name.removesuffix(_IMPORTANCE_SUFFIX))
 
 
 def has_importances(table: pd.DataFrame) -> bool:
@@ -155,11 +166,14 @@ def has_importances(table: pd.DataFrame) -> bool:
 
 
 def plot_importance(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figure":
-    """Each random variable's importance factor: its median over the cases, and its range.
+    """Plot each random variable's importance factor: its median over the cases, and its range.
 
     Args:
         table: From ``cftjax.reliability`` or ``cftjax.resistance_factor``.
         ax: A Matplotlib Axes to draw on.
+
+    Returns:
+        A Matplotlib figure, with a bar for each variable and the most important at the top.
     """
     if not isinstance(table, pd.DataFrame) or not has_importances(table):
         raise InputError(
@@ -168,9 +182,10 @@ def plot_importance(table: pd.DataFrame, *, ax: "Axes | None" = None) -> "Figure
     shares = _importances(table)
     shares = shares[shares.median().sort_values().index]
     figure, (panel,) = panels_for(ax, 1, 1, (6.0, 1.5 + 0.35 * shares.shape[1]))
-    middle, places = shares.median(), np.arange(shares.shape[1])
-    reach = [middle - shares.min(), shares.max() - middle] if len(shares) > 1 else None
-    panel.barh(places, middle, xerr=reach, capsize=3)
+    medians = shares.median()
+    places = np.arange(shares.shape[1])
+    ranges = [medians - shares.min(), shares.max() - medians] if len(shares) > 1 else None
+    panel.barh(places, medians, xerr=ranges, capsize=3)
     panel.set_yticks(places, shares.columns, parse_math=False)
     panel.set(xlim=(0, 1), xlabel="importance factor")
     if len(shares) > 1:

@@ -6,49 +6,27 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cftjax.errors import InputError, listed, naming, some_of
+from cftjax.errors import InputError, naming, some_of
 from cftjax.io.cells import holds_words, matching, to_floats
-from cftjax.io.config.schema import BIAXIAL_COLUMNS, BIAXIAL_KINDS, PlotConfig
+from cftjax.io.config.schema import PlotConfig
 from cftjax.io.results.metadata import Metadata
-from cftjax.io.units import choose_units, factor, measures_same, to_number
-from cftjax.plotting.columns import name_and_unit
+from cftjax.io.units import choose_units, to_number
 from cftjax.plotting.series import MOST_COLOURS, Mask
 
 MOST_PANELS = 64
 _MOST_WORDS = 40  # on an axis
-_LEAST_FILLED = 0.1  # of a heat map's cells
-_UNUSED_KEYS = {
-    "contours": ("xscale", "yscale"),
-    "surface": ("xscale", "yscale", "rows", "columns", "markers"),
-}
+_LEAST_FILLED = 0.1  # the share of a heat map's cells that must have a case
+_KINDS_WITHOUT_LINES = ("scatter", "heatmap")
 
 
 def columns_of(spec: PlotConfig) -> list[str]:
-    """Those that a plot names."""
+    """The columns that a plot names."""
     named = spec.x, *spec.y, spec.value, spec.rows, spec.columns, spec.color, spec.along
     return [name for name in (*named, *spec.where) if name]
 
 
-def check_biaxial_columns(spec: PlotConfig, known: Sequence[str]) -> None:
-    """Refuse contours or a surface of a table that another analysis has made."""
-    names = {*known, *(name_and_unit(heading)[0] for heading in known)}
-    needed = (name for name in columns_of(spec) if name in BIAXIAL_COLUMNS.values())
-    if missing := [name for name in dict.fromkeys(needed) if name not in names]:
-        raise InputError(
-            f"the table lacks {listed(missing)}; contours and surfaces are drawn from a sweep of "
-            f"biaxial_contour or cft_biaxial_contour, with the columns N, angle, Mx and My"
-        )
-
-
-def check_columns(spec: PlotConfig, known: Sequence[str]) -> None:
-    """Refuse a plot that names any other column."""
-    if spec.kind in BIAXIAL_KINDS:
-        check_biaxial_columns(spec, known)
-    some_of("column", columns_of(spec), known)
-
-
 def check_units(spec: PlotConfig, metadata: Metadata) -> None:
-    """Refuse units, also those of limits, that the columns of a result to come cannot take."""
+    """Before a sweep, refuse units and limits that the columns of its result cannot take."""
     native = {name: info.unit for name, info in metadata.columns.items()}
     choose_units(spec.units, native, "column")
     for key, name, limits in (("xlim", spec.x, spec.xlim), ("ylim", spec.y[0], spec.ylim)):
@@ -59,17 +37,18 @@ def check_units(spec: PlotConfig, metadata: Metadata) -> None:
 
 
 def check_panels(count: int) -> None:
-    """Refuse more than can be read."""
+    """Refuse more panels than can be read."""
     if count > MOST_PANELS:
         raise InputError(f"rows and columns make {count} panels; at most {MOST_PANELS} fit")
 
 
 def is_choice(name: str, table: pd.DataFrame, inputs: Sequence[str]) -> bool:
-    """Whether a column is an input that is a word, which an axis shows word by word."""
+    """Whether a column is an input that holds words, which an axis shows word by word."""
     return name in inputs and name in table and holds_words(table[name])
 
 
 def _check_heatmap(spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str]) -> None:
+    """Refuse a heat map unless its cases lie on a grid, with at most one in each cell."""
     if not spec.value or len(spec.y) > 1 or spec.color or spec.along or spec.markers:
         raise InputError("a heat map takes x, one y and value, but no color, along or markers")
     axes = [spec.x, *spec.y]
@@ -89,144 +68,123 @@ def _check_heatmap(spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str])
         raise InputError("contours need x and y to be numbers, with two values or more each")
 
 
-def _check_one_section(spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str]) -> None:
-    """Refuse curves of several sections, unless a colour, a dash or a panel tells them apart."""
-    flat = spec.kind == "contours"
-    keys = [spec.color, spec.rows, spec.columns, "basis" if flat else None]
-    apart = [name for name in dict.fromkeys(keys) if name and name in table]
-    # One section has many values of N, so a colour for each N does not tell sections apart.
-    sections = [name for name in apart if name_and_unit(name)[0] != "N"]
-    count = len(table.drop_duplicates(sections)) if sections else 1
-    others = (name for name in inputs if name in table and name not in (*apart, spec.along))
-    if mixed := [x for x in others if len(table.drop_duplicates([*sections, x])) > count]:
-        raise InputError(
-            f"the {spec.kind} would mix several values of {listed(mixed)}; choose one by where"
-            + ", or give each a panel by rows or columns" * flat
-        )
-    if table.dropna(subset=[*apart, spec.along]).duplicated([*apart, spec.along]).any():
-        raise InputError(
-            f"several rows have the same {listed([*apart, str(spec.along)])}, so the table holds "
-            f"more than one section, or repeats its cases"
-        )
+class PlotRules:
+    """How one plot checks a table and finds its lines.
 
-
-def _check_biaxial(spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str]) -> None:
-    if unused := [key for key in _UNUSED_KEYS[spec.kind] if getattr(spec, key)]:
-        raise InputError(f'kind = "{spec.kind}" takes no {listed(unused, "or")}')
-    if len(spec.y) > 1 or spec.along not in table or spec.color not in table:
-        raise InputError(f'kind = "{spec.kind}" takes one y, and inputs as its color and along')
-    for name in (spec.along, spec.color) if spec.kind == "surface" else (spec.along,):
-        if holds_words(table[name]) or table[name].nunique() < 2:
-            raise InputError(f"{name} must have two numbers or more to draw the {spec.kind}")
-    _check_one_section(spec, table, inputs)
-
-
-def check_plot(
-    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
-) -> Mask:
-    """Refuse a plot that cannot be drawn; else return the rows that it shows.
-
-    This can run before the sweep: ``to_come`` names the columns that the table does not have
-    yet, each with whether it will hold numbers.
+    This class serves any sweep. A plot of a particular subject overrides what it needs to.
     """
-    check_columns(spec, [*map(str, table.columns), *to_come])
-    for name in filter(None, (spec.x, *spec.y, spec.value)):
-        if name != spec.value and is_choice(name, table, inputs):
-            if table[name].nunique() > _MOST_WORDS:
-                raise InputError(f"{name!r} has more than {_MOST_WORDS} words to put on an axis")
-        elif not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
-            raise InputError(f"the column {name!r} has no numbers to put on an axis")
-    with naming("where"):
-        shown = matching(table, spec.where)
-    table = table[shown]
-    facets = [name for name in (spec.rows, spec.columns) if name and name in table]
-    check_panels(int(np.prod([table[name].nunique() for name in facets])))
 
-    if spec.kind == "heatmap":
-        _check_heatmap(spec, table, inputs)
+    def __init__(self, spec: PlotConfig) -> None:
+        self.spec = spec
+
+    def inputs_of(self, table: pd.DataFrame, metadata: Metadata) -> list[str]:
+        """The columns that tell the rows apart: the inputs, or what a summary is grouped by."""
+        if not metadata.summary:
+            return [name for name in metadata.inputs if name in table]
+        # A bin has a column for each edge, and either may stand for it.
+        named = columns_of(self.spec)
+        return [keys[-1] if keys[-1] in named else keys[0] for keys in metadata.summary.by.values()]
+
+    def check_columns(self, known: Sequence[str]) -> None:
+        """Refuse a plot that names a column which is not among these."""
+        some_of("column", columns_of(self.spec), known)
+
+    def check(
+        self, table: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
+    ) -> Mask:
+        """Refuse a plot that cannot be drawn; else return which rows it shows.
+
+        This can run before the sweep: ``to_come`` names the columns that the table does not have
+        yet, each with whether it will hold numbers.
+        """
+        spec = self.spec
+        self.check_columns([*map(str, table.columns), *to_come])
+        for name in filter(None, (spec.x, *spec.y, spec.value)):
+            if name != spec.value and is_choice(name, table, inputs):
+                if table[name].nunique() > _MOST_WORDS:
+                    raise InputError(
+                        f"{name!r} has more than {_MOST_WORDS} words to put on an axis"
+                    )
+            elif not (to_come[name] if name in to_come else pd.notna(to_floats(table[name])).any()):
+                raise InputError(f"the column {name!r} has no numbers to put on an axis")
+        with naming("where"):
+            shown = matching(table, spec.where)
+        table = table[shown]
+        facets = [name for name in (spec.rows, spec.columns) if name and name in table]
+        check_panels(int(np.prod([table[name].nunique() for name in facets])))
+        self.check_shown_rows(table, inputs)
         return shown
-    if spec.kind in BIAXIAL_KINDS:
-        _check_biaxial(spec, table, inputs)
-    named = spec.color in table and holds_words(table[spec.color])
-    if named and table[spec.color].nunique() > MOST_COLOURS:
-        raise InputError(f"color: {spec.color!r} has more than {MOST_COLOURS} labels")
-    if spec.value or spec.contours:
-        raise InputError(f'{"value" if spec.value else "contours"} is for kind = "heatmap"')
-    return shown
 
+    def check_shown_rows(self, table: pd.DataFrame, inputs: Sequence[str]) -> None:
+        """Refuse rows that this kind of plot cannot show."""
+        spec = self.spec
+        if spec.kind == "heatmap":
+            _check_heatmap(spec, table, inputs)
+            return
+        is_coloured_by_words = spec.color in table and holds_words(table[spec.color])
+        if is_coloured_by_words and table[spec.color].nunique() > MOST_COLOURS:
+            raise InputError(f"color: {spec.color!r} has more than {MOST_COLOURS} labels")
+        if spec.value or spec.contours:
+            raise InputError(f'{"value" if spec.value else "contours"} is for kind = "heatmap"')
 
-_ROUNDING = 1e-5  # of a whole turn
+    def line_inputs(
+        self, table: pd.DataFrame, inputs: Sequence[str]
+    ) -> tuple[str | None, list[str]]:
+        """The column that lines follow, if any, and the other inputs that vary within a panel."""
+        spec = self.spec
+        counts = {name: table[name].nunique() for name in inputs}
+        varying = [x for x in inputs if counts[x] > 1 and x not in (spec.rows, spec.columns)]
+        on_axes = [name for name in (spec.x, *spec.y) if name in varying or not inputs]
+        numeric = [name for name in varying if not holds_words(table[name])]
+        if spec.along or on_axes:
+            along: str | None = spec.along or on_axes[0]
+        else:
+            along = self.input_to_follow({name: counts[name] for name in numeric})
+        others = [name for name in varying if name != along]
+        # Nothing lies between two words, so no line joins them unless the user asks.
+        is_between_words = not spec.along and along in varying and along not in numeric
+        if is_between_words or spec.kind in _KINDS_WITHOUT_LINES:
+            return None, others
+        return along, others
 
+    def input_to_follow(self, counts: Mapping[str, int]) -> str | None:
+        """The input that lines follow if none is on an axis: the last with the most values.
 
-def is_moment_contour(spec: PlotConfig, inputs: Sequence[str]) -> bool:
-    """Whether the plot shows Mx against My, as an angle goes round."""
-    moments = spec.kind == "line" and {spec.x, *spec.y} == {"Mx", "My"}
-    by_angle = "angle" in inputs and spec.along in (None, "angle")
-    return spec.kind in BIAXIAL_KINDS or (moments and by_angle)
+        ``counts`` has the number of values of each numeric input that varies.
+        """
+        return max(reversed([*counts]), key=counts.__getitem__, default=None)
 
-
-def closed_round(
-    table: pd.DataFrame, inputs: Sequence[str], angle: str, unit: str | None
-) -> pd.DataFrame:
-    """The table, with the first row of each line repeated a whole turn later if that closes it.
-
-    A line is closed if its angles stop short of a whole turn by no more than their largest step.
-    """
-    if unit not in (None, "deg") and not measures_same(unit or "", "deg"):
+    def with_closed_lines(
+        self, table: pd.DataFrame, metadata: Metadata, inputs: Sequence[str], along: str
+    ) -> pd.DataFrame:
+        """The table, with any further rows that close its lines. By default lines stay open."""
         return table
-    turn = 360.0 if unit in (None, "deg") else 360 * factor("deg", unit or "")
-    table = table.assign(**{angle: to_floats(table[angle])}).reset_index(drop=True)
-    ordered = table.sort_values(angle)
-    fixed = [ordered[name] for name in inputs if name != angle] or [ordered[angle].isna()]
-    lines = ordered[angle].groupby(fixed, observed=True, dropna=False)
-    step = lines.diff().groupby(fixed, observed=True, dropna=False).transform("max")
-    short = (turn - (lines.transform("max") - ordered[angle])) / turn
-    closes = (lines.cumcount() == 0) & short.between(_ROUNDING, step / turn + _ROUNDING)
-    ends = ordered[closes].assign(**{angle: ordered[angle][closes] + turn})
-    return pd.concat([table, ends], ignore_index=True) if len(ends) else table
 
+    def places_on_lines(
+        self, table: pd.DataFrame, inputs: Sequence[str], along: str | None
+    ) -> NDArray[np.int64]:
+        """A number for each row, such that only neighbours on one line differ by exactly one.
 
-def line_inputs(
-    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str]
-) -> tuple[str | None, list[str]]:
-    """The column that lines follow, if any, and the other inputs that vary within a panel."""
-    counts = {name: table[name].nunique() for name in inputs}
-    varying = [k for k in inputs if counts[k] > 1 and k not in (spec.rows, spec.columns)]
-    on_axes = [name for name in (spec.x, *spec.y) if name in varying or not inputs]
-    numeric = [name for name in varying if not holds_words(table[name])]
-    longest = max(numeric[::-1], key=counts.__getitem__, default=None)
-    if is_moment_contour(spec, varying):
-        longest = "angle"
-    along = spec.along or next(iter(on_axes), longest)
-    others = [name for name in varying if name != along]
-    # Nothing lies between two choices, so no line joins them unless the user asks.
-    between_words = not spec.along and along in varying and along not in numeric
-    joined = spec.kind in ("line", *BIAXIAL_KINDS) and not between_words
-    return along if joined else None, others
+        Numbering the whole table keeps a line from bridging rows that a filter or another colour
+        takes out. Rows that nothing puts in order are not joined at all.
+        """
+        if along is None:
+            return 2 * np.arange(len(table))
+        spec = self.spec
+        # In a table that no longer knows its inputs, only the plot's own keys tell lines apart.
+        inputs = inputs or [x for x in (spec.rows, spec.columns, spec.color, *spec.where) if x]
+        fixed = [pd.factorize(table[name])[0] for name in inputs if name != along]
+        steps = table[along]
+        follows_words = isinstance(steps.dtype, pd.CategoricalDtype) and along in inputs
+        keys = np.array([*fixed, steps.cat.codes if follows_words else to_floats(steps)])
+        order = np.lexsort(keys[::-1])
 
-
-def places_on_lines(
-    spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str], along: str | None
-) -> NDArray[np.int64]:
-    """A number for each row, such that only neighbours on one line differ by exactly one.
-
-    Numbering the whole table keeps a line from bridging rows that a filter or another colour
-    takes out. Rows that nothing puts in order are not joined at all.
-    """
-    apart = 2 * np.arange(len(table))
-    if along is None:
-        return apart
-    # In a table that no longer knows its inputs, only the plot's own keys tell lines apart.
-    inputs = inputs or [k for k in (spec.rows, spec.columns, spec.color, *spec.where) if k]
-    fixed = [pd.factorize(table[name])[0] for name in inputs if name != along]
-    steps = table[along]
-    is_choice = isinstance(steps.dtype, pd.CategoricalDtype) and along in inputs
-    keys = np.array([*fixed, steps.cat.codes if is_choice else to_floats(steps)])
-    order = np.lexsort(keys[::-1])
-    changes = keys[:, order[1:]] != keys[:, order[:-1]]
-    new_line, repeated = changes[:-1].any(axis=0), ~changes.any(axis=0)
-    line = np.concatenate([[0], np.cumsum(new_line)])
-    breaks = new_line | np.isin(line[1:], line[1:][repeated])
-    place = np.empty_like(apart)
-    place[order] = np.concatenate([[0], np.cumsum(1 + breaks)])
-    return place
+        # Compare each row with the one before it. A line that repeats a case is not joined.
+        changes = keys[:, order[1:]] != keys[:, order[:-1]]
+        starts_line = changes[:-1].any(axis=0)
+        is_repeated = ~changes.any(axis=0)
+        line = np.cumsum(starts_line)
+        breaks = starts_line | np.isin(line, line[is_repeated])
+        places = np.empty(len(table), np.int64)
+        places[order] = np.concatenate([[0], np.cumsum(1 + breaks)])
+        return places

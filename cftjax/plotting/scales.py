@@ -1,11 +1,15 @@
-"""The scales of a figure, and their labels."""
+"""How columns are laid along an axis, a colour bar or a legend, and how they are labelled.
+
+A scale shows numbers in one unit, or gives each word a place. In labels, only declared symbols are
+set as mathematics; all other text stays as it is written.
+"""
 
 import dataclasses
 import functools
 import math
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -15,27 +19,36 @@ from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, warn
 from cftjax.io.cells import holds_words, to_floats
 from cftjax.io.units import factor
-from cftjax.plotting.columns import DisplayUnit, PlottedColumn, display_unit, same_kind, wished_unit
+from cftjax.plotting.columns import (
+    DisplayUnit,
+    PlottedColumn,
+    RequestedUnits,
+    display_unit,
+    requested_for,
+    same_kind,
+)
 from cftjax.plotting.figures import is_japanese
 
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-# A meaning joins its symbol if it is a few plain words that do not lean on another's meaning,
-# as those in a result from an earlier release may.
+# A label shows a column's meaning if that is a few plain words. Results from earlier releases have
+# meanings such as "its curvature", which cannot stand alone.
 _SHORT_MEANING = re.compile(r"(?!(?:of|at|its|their|between|third) ?\b)[^\W\d_][^/_;,:∂]{2,23}")
 _MOST_NAMES = 3  # on one axis; the legend has them all
 _LETTERS_PER_INCH = 10.5
-_LEAST_POSITIONAL, _MOST_POSITIONAL = 1e-4, 1e6
+# Beyond these sizes, a number is written with a power of ten.
+_LEAST_POSITIONAL = 1e-4
+_MOST_POSITIONAL = 1e6
 
 
-def plain(text: object) -> str:
-    """Users' text, kept from being read as Matplotlib's mathematics."""
+def escaped(text: object) -> str:
+    """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")
 
 
 def wrapped(text: str, inches: float) -> str:
-    """Users' text, in lines that fit this length."""
+    """Escape a user's text, and break it into lines that fit this length."""
     letters = max(int(inches * _LETTERS_PER_INCH / (2 if is_japanese(text) else 1)), 8)
-    return plain("\n".join(textwrap.fill(line, letters) for line in text.splitlines()))
+    return escaped("\n".join(textwrap.fill(line, letters) for line in text.splitlines()))
 
 
 def _power_of_ten(power: int) -> str:
@@ -43,7 +56,7 @@ def _power_of_ten(power: int) -> str:
 
 
 def number_text(value: float) -> str:
-    """Such as ``36`` or ``2×10⁶``."""
+    """A number as text, such as ``36`` or ``2×10⁶``."""
     if not value or not math.isfinite(value) or _LEAST_POSITIONAL <= abs(value) < _MOST_POSITIONAL:
         return f"{value:g}"
     digits, power = f"{value:.6e}".split("e")
@@ -51,15 +64,15 @@ def number_text(value: float) -> str:
 
 
 def unit_label(unit: str | None, power: int = 0) -> str:
-    """Such as ``10⁶ mm⁴``."""
+    """A unit as text, such as ``10⁶ mm⁴``."""
     raised = re.sub(r"\^(-?\d+)(?![.\d])", lambda x: x[1].translate(_SUPERSCRIPTS), unit or "")
     if not power:
-        return plain(raised)
-    return plain(f"{_power_of_ten(power)} {re.sub('^1/', '/', raised)}".rstrip())
+        return escaped(raised)
+    return escaped(f"{_power_of_ten(power)} {re.sub('^1/', '/', raised)}".rstrip())
 
 
 def with_unit(words: str, shown: DisplayUnit) -> str:
-    """Such as ``predicted [kN]``."""
+    """A label with its unit, such as ``predicted [kN]``."""
     unit = unit_label(shown.unit, shown.power)
     return f"{words} [{unit}]" if unit else words
 
@@ -76,16 +89,20 @@ def _is_mathtext(symbol: str) -> bool:
 
 
 def short_name(column: PlottedColumn, beside: str = "") -> str:
-    """A column's symbol, or else its name. Mathtext has no font for Japanese text beside it."""
+    """A column's symbol, or else its name.
+
+    ``beside`` is the other text in the same label. If that is Japanese, the name is used, since
+    mathtext has no font for it.
+    """
     if column.symbol and not is_japanese(column.symbol + beside + (column.unit or "")):
         if _is_mathtext(column.symbol):
             return f"${column.symbol}$"
         warn(f"the symbol of {column.name}, {column.symbol!r}, is not mathtext; its name is shown")
-    return plain(column.name.replace("_", " ") if column.declared else column.name)
+    return escaped(column.name.replace("_", " ") if column.declared else column.name)
 
 
 def names_of(columns: Sequence[PlottedColumn]) -> str:
-    """Such as ``curvature, φ`` for one column, or ``M, Mn`` for several."""
+    """The words of an axis's label: ``curvature, φ`` for one column, or ``M, Mn`` for several."""
     if named := [column for column in columns if column.declared]:
         # Measured points only share the axis, which is named by what was computed.
         sources = {column.source for column in named}
@@ -95,22 +112,22 @@ def names_of(columns: Sequence[PlottedColumn]) -> str:
     if len(names) > _MOST_NAMES:
         names = [*names[: _MOST_NAMES - 1], "…"]
     meaning = columns[0].meaning
-    explained = len(names) == 1 and names[0].startswith("$") and not is_japanese(meaning)
-    if explained and _SHORT_MEANING.fullmatch(meaning):
-        return f"{plain(meaning)}, {names[0]}"
+    is_one_symbol = len(names) == 1 and names[0].startswith("$")
+    if is_one_symbol and not is_japanese(meaning) and _SHORT_MEANING.fullmatch(meaning):
+        return f"{escaped(meaning)}, {names[0]}"
     return ", ".join(names)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class Scale:
-    """Columns that are shown together."""
+    """Columns that share an axis, a colour bar or a legend, with their unit or their words."""
 
     columns: Sequence[PlottedColumn]
     units: Sequence[DisplayUnit] = ()  # one, unless a table's columns of different kinds share it
-    words: Sequence[str] = ()  # at 0, 1, 2 and so on
+    words: Sequence[str] = ()  # their places are 0, 1, 2 and so on
 
     def unit_of(self, column: PlottedColumn) -> DisplayUnit:
-        """That in which one of the columns is shown."""
+        """The unit in which one of the columns is shown."""
         if len(self.units) == 1:
             return self.units[0]
         if column.unit is None:
@@ -118,12 +135,12 @@ class Scale:
         return next(shown for shown in self.units if same_kind(column.unit, shown.unit))
 
     def values(self, column: PlottedColumn) -> Floats:
-        """Where the cells of one of the columns lie."""
+        """The place of each cell of a column on this scale; NaN for an empty cell."""
         if not self.words:
             return self.unit_of(column).of(to_floats(column.cells), column.unit)
-        codes, found = pd.factorize(column.cells)
-        places = pd.Index(self.words).get_indexer(pd.Index([*map(str, found)]))
-        return np.append(places, np.nan)[codes]
+        codes, distinct = pd.factorize(column.cells)
+        places = pd.Index(self.words).get_indexer(pd.Index([*map(str, distinct)]))
+        return np.append(places, np.nan)[codes]  # the code of an empty cell is -1
 
     @property
     def is_ordered(self) -> bool:
@@ -132,21 +149,21 @@ class Scale:
 
     @property
     def label(self) -> str:
-        """Such as ``axial force, N [kN]``."""
+        """The label of an axis, such as ``axial force, N [kN]``."""
         if len(self.units) > 1:
             return ", ".join(with_unit(short_name(x), self.unit_of(x)) for x in self.columns)
         names = names_of(self.columns)
         return with_unit(names, self.units[0]) if self.units else names
 
     def without_meanings(self) -> Self:
-        """With a label such as ``N [kN]``, for an axis that may be short."""
+        """This scale with a short label, such as ``N [kN]``."""
         columns = [dataclasses.replace(column, meaning="") for column in self.columns]
         return dataclasses.replace(self, columns=columns)
 
     def level(self, value: float, beside: str = "") -> str:
-        """Such as ``fc = 36 MPa``, to stand beside some other text."""
+        """The label of one value, such as ``fc = 36 MPa``. ``beside`` is as for ``short_name``."""
         if self.words:
-            text = plain(self.words[int(value)])
+            text = escaped(self.words[int(value)])
         else:
             shown = self.units[0]
             text = f"{number_text(value * 10.0**shown.power)} {unit_label(shown.unit)}".rstrip()
@@ -154,7 +171,7 @@ class Scale:
 
 
 def word_scale(columns: Sequence[PlottedColumn], earlier: Scale | None = None) -> Scale:
-    """A place for each word. Those already on the axis keep theirs."""
+    """A scale with a place for each word. The words of an earlier plot keep their places."""
     if earlier and not earlier.words:
         raise InputError(f"ax: its axis has numbers, and {columns[0]} holds words")
     words = list(earlier.words) if earlier else []
@@ -178,13 +195,13 @@ def _kinds(columns: Sequence[PlottedColumn]) -> list[list[PlottedColumn]]:
 
 
 def _unit_of_axis(
-    earlier: Scale, columns: Sequence[PlottedColumn], wishes: Mapping[str, str]
+    earlier: Scale, columns: Sequence[PlottedColumn], requested: RequestedUnits
 ) -> DisplayUnit:
-    """That of an axis which holds a plot already, if these columns can join it."""
+    """The unit of an axis that holds an earlier plot. Refuse columns that cannot take it."""
     if len(earlier.units) != 1:
         raise InputError(f"ax: its axis has no one unit in which to show {columns[0]}")
     (shown,) = earlier.units
-    asked = wished_unit(columns, wishes)
+    asked = requested_for(columns, requested)
     if asked is not None and (shown.unit is None or factor(asked, shown.unit) != 1):
         raise InputError(f"units: the axis of ax is in {shown.unit or 'no unit'}, not in {asked}")
     if shown.unit is None and (units := [x for x in columns if x.unit]):
@@ -194,23 +211,27 @@ def _unit_of_axis(
 
 def number_scale(
     columns: Sequence[PlottedColumn],
-    wishes: Mapping[str, str],
+    requested: RequestedUnits,
     earlier: Scale | None = None,
     with_power: bool = True,
 ) -> Scale:
-    """One unit for all the columns: that of the ``earlier`` plot on the axis, if there is one."""
+    """A scale with one unit for all the columns.
+
+    If the axis holds an ``earlier`` plot, its unit is kept. Columns of different dimensions may
+    share a new axis only if they come from one table, and each dimension then has its own unit.
+    """
     together = [*(earlier.columns if earlier else ()), *columns]
     kinds = _kinds(together)
     if len(kinds) > 1 and not (earlier and earlier.words):
         if earlier or len({column.source for column in columns}) > 1:
             one, other = (f"{x[0]}, in {x[0].unit or 'plain numbers'}," for x in kinds[:2])
             raise InputError(f"{one} and {other} cannot share an axis")
-        units = [display_unit(kind, wishes, with_power=False) for kind in kinds]
+        units = [display_unit(kind, requested, with_power=False) for kind in kinds]
         return Scale(columns=columns, units=units)
     if earlier:
-        shown = _unit_of_axis(earlier, columns, wishes)
+        shown = _unit_of_axis(earlier, columns, requested)
     else:
-        shown = display_unit(columns, wishes, with_power)
+        shown = display_unit(columns, requested, with_power)
     for column in columns:
         if column.unit is None and shown.assumed:
             warn(
@@ -220,7 +241,7 @@ def number_scale(
     return Scale(columns=together, units=[shown])
 
 
-def key_scale(columns: Sequence[PlottedColumn], wishes: Mapping[str, str]) -> Scale:
-    """For columns that choose a colour or a panel."""
+def key_scale(columns: Sequence[PlottedColumn], requested: RequestedUnits) -> Scale:
+    """The scale of columns that choose a colour or a panel, whether words or numbers."""
     words = any(holds_words(column.cells) for column in columns)
-    return word_scale(columns) if words else number_scale(columns, wishes)
+    return word_scale(columns) if words else number_scale(columns, requested)

@@ -13,42 +13,45 @@ from cftjax.sections.boundary import Arc, Boundary, Disc, Edge, Spot
 from cftjax.sections.section import own_plane
 from cftjax.sections.shape_tree import has_boundary, leaves
 
-_PER_QUARTER, _PER_QUARTER_OF_A_BAR = 45, 8  # the chords that stand for a quarter circle
+_CHORDS = 45  # drawn for a quarter of a circle
+_CHORDS_OF_A_BAR = 8
 _BANDS = 200  # in which the width of a shape without a boundary is measured
 _LEVELS = 400  # at equal steps through a shape, beside those at which its material may end
-_HAIR = 1e-5  # of a shape's size: the step to either side of such a level
+_LEVEL_OFFSET = 1e-5  # of a shape's size: the step to either side of such a level
 _SLIVER = 2e-6  # of a shape's size: rounding may leave a narrower piece beside a hole
+_PLACES_ACROSS = 17  # at each depth of a part, the extremes are sought among this many points
 
 
 def _arc(centre: Floats, radius: float, start: Floats, quarters: int, chords: int) -> Floats:
-    """Anticlockwise from the direction ``start``."""
+    """Points on so many quarters of a circle, anticlockwise from the unit vector ``start``."""
     turns = np.linspace(0, quarters * np.pi / 2, quarters * chords + 1)
     points = complex(*centre) + radius * complex(*start) * np.exp(1j * turns)
     return np.column_stack([points.real, points.imag])
 
 
 def _rings_of_boundary(boundary: Boundary) -> Iterator[Floats]:
-    """Of a plain shape, which is either whole circles, or edges and arcs that follow each other."""
+    """The rings of a plain shape: whole circles, or one chain of edges and arcs."""
     chain = []
     for stretch in boundary.stretches:
         if isinstance(stretch, Edge):
             chain.append(np.array([stretch.start, stretch.end], float))
             continue
-        centre, right = np.array(stretch.centre, float), np.array([1.0, 0.0])
+        centre = np.array(stretch.centre, float)
+        right = np.array([1.0, 0.0])
         if isinstance(stretch, Disc):
-            yield _arc(centre, float(stretch.radius), right, 4, _PER_QUARTER)[:-1]
+            yield _arc(centre, float(stretch.radius), right, 4, _CHORDS)[:-1]
         elif isinstance(stretch, Spot):
-            yield _arc(centre, float(stretch.diameter) / 2, right, 4, _PER_QUARTER_OF_A_BAR)[:-1]
+            yield _arc(centre, float(stretch.diameter) / 2, right, 4, _CHORDS_OF_A_BAR)[:-1]
         elif isinstance(stretch, Arc) and stretch.side > 0:  # a quarter is listed for both sides
             start = np.array(stretch.start, float)
-            quarter = _arc(centre, float(stretch.radius), start, 1, _PER_QUARTER)
+            quarter = _arc(centre, float(stretch.radius), start, 1, _CHORDS)
             chain.append(quarter if stretch.sign > 0 else quarter[::-1])
     if chain:
         yield np.concatenate(chain)
 
 
 def _centred_ring(shape: Shape) -> Floats:
-    """Of a shape that has heights and widths only."""
+    """The outline of a shape that has only a width at each height, centred on x = 0."""
     bottom, top = map(float, shape.extent())
     edges = bottom + (top - bottom) * (1 - np.cos(np.linspace(0, np.pi, _BANDS + 1))) / 2
     areas = np.asarray(shape.band(edges[:-1], edges[1:])[0])  # type: ignore[arg-type]
@@ -58,13 +61,17 @@ def _centred_ring(shape: Shape) -> Floats:
 
 
 def signed_area(ring: Floats) -> float:
-    """Positive if the ring runs anticlockwise."""
-    (x0, y0), (x1, y1) = ring.T, np.roll(ring, -1, axis=0).T
+    """The area within a ring. It is positive if the ring runs anticlockwise."""
+    x0, y0 = ring.T
+    x1, y1 = np.roll(ring, -1, axis=0).T
     return float(np.sum((x0 + x1) * (y1 - y0)) / 2)
 
 
 def rings_of(shape: Shape) -> list[Floats]:
-    """Rows of (x, y), which run anticlockwise around material and clockwise around a hole."""
+    """A shape's outline as closed rings, each an array with a row (x, y) for each point.
+
+    A ring runs anticlockwise around material, and clockwise around a hole.
+    """
     rings = []
     for leaf, sign in leaves(shape):
         own = _rings_of_boundary(leaf.boundary()) if has_boundary(leaf) else [_centred_ring(leaf)]
@@ -72,29 +79,32 @@ def rings_of(shape: Shape) -> list[Floats]:
     return rings
 
 
-def _levels(rings: Sequence[Floats], hair: float) -> Floats:
+def _levels(rings: Sequence[Floats], offset: float) -> Floats:
     """Heights through the rings, with one on each side of every top, bottom and level edge."""
     ends = []
     for heights in (ring[:, 1] for ring in rings):
-        is_level = np.abs(heights - np.roll(heights, 1)) < hair
+        is_level = np.abs(heights - np.roll(heights, 1)) < offset
         ends += [heights.min(), heights.max(), *heights[is_level]]
-    steps = np.linspace(min(ends) + hair, max(ends) - hair, _LEVELS)
-    return np.unique(np.r_[steps, np.subtract(ends, hair), np.add(ends, hair)])
+    steps = np.linspace(min(ends) + offset, max(ends) - offset, _LEVELS)
+    return np.unique(np.r_[steps, np.subtract(ends, offset), np.add(ends, offset)])
 
 
 def material_spans(rings: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
     """Rising heights, and the least and greatest x of the material at each; NaN if it has none."""
     starts = np.concatenate(rings)
-    (x0, y0), (x1, y1) = starts.T, np.concatenate([np.roll(x, -1, axis=0) for x in rings]).T
+    x0, y0 = starts.T
+    x1, y1 = np.concatenate([np.roll(x, -1, axis=0) for x in rings]).T
     size = float(np.ptp(starts, axis=0).max())
-    levels = _levels(rings, _HAIR * size)
+    levels = _levels(rings, _LEVEL_OFFSET * size)
     spans = np.full((len(levels), 2), np.nan)
     for row, level in enumerate(levels):
-        met = np.flatnonzero((y0 <= level) != (y1 <= level))
-        x = x0[met] + (x1[met] - x0[met]) * (level - y0[met]) / (y1[met] - y0[met])
+        crossed = np.flatnonzero((y0 <= level) != (y1 <= level))
+        rise = (y1 - y0)[crossed]
+        x = x0[crossed] + (x1 - x0)[crossed] * (level - y0[crossed]) / rise
         order = np.argsort(x)
         # From left to right, a falling edge leads into material and a rising edge out of it.
-        x, layers = x[order], np.cumsum(np.sign(y0[met] - y1[met])[order])
+        x = x[order]
+        layers = np.cumsum(np.sign(-rise)[order])
         solid = np.flatnonzero((layers[:-1] > 0) & (np.diff(x) > _SLIVER * size))
         if len(solid):
             spans[row] = x[solid[0]], x[solid[-1] + 1]
@@ -103,11 +113,8 @@ def material_spans(rings: Sequence[Floats]) -> tuple[Floats, Floats, Floats]:
     return levels[kept], spans[kept, 0], spans[kept, 1]
 
 
-_ACROSS = 17  # the places across a part, at each depth, among which the extremes are sought
-
-
 class StrainPlane(NamedTuple):
-    """The strain ``eps0 + phi_x * y + phi_y * x``."""
+    """A plane of strain: ``strain = eps0 + phi_x * y + phi_y * x``."""
 
     eps0: float
     phi_x: float
@@ -131,7 +138,7 @@ class StrainPlane(NamedTuple):
         return -self.eps0 / slope if slope else math.nan
 
     def strain_and_stress(self, part: Part, points: Floats) -> tuple[Floats, Floats]:
-        """With the part's initial strain, at points whose last axis holds x and y."""
+        """A part's strain, with its initial strain, and its stress, at points given as (x, y)."""
         eps0, phi_x, phi_y = map(float, own_plane(part, *self))
         strain = eps0 + points @ (phi_y, phi_x)
         stress = part.law.stress(jnp.asarray(strain.ravel()))
@@ -150,9 +157,9 @@ class PartDiagram(NamedTuple):
 
     @classmethod
     def of(cls, part: Part, rings: Sequence[Floats], plane: StrainPlane) -> Self:
-        """For the part whose shape has these rings."""
+        """The diagram of a part, from the rings of its shape."""
         depth, left, right = material_spans([ring @ plane.axes.T for ring in rings])
-        across = np.linspace(np.nan_to_num(left), np.nan_to_num(right), _ACROSS)
+        across = np.linspace(np.nan_to_num(left), np.nan_to_num(right), _PLACES_ACROSS)
         points = np.stack(np.broadcast_arrays(across, depth), axis=-1) @ plane.axes
         strain, stress = (
             np.where(np.isnan(left), np.nan, [values.min(axis=0), values.max(axis=0)])

@@ -13,7 +13,7 @@ from cftjax.io.subjects.parts import parse_parts
 from cftjax.io.units import to_number
 from cftjax.materials.law import CONCRETE
 from cftjax.plotting.figures import new_figure, with_fonts
-from cftjax.plotting.scales import plain
+from cftjax.plotting.scales import escaped
 from cftjax.plotting.section_outlines import PartDiagram, StrainPlane, rings_of, signed_area
 from cftjax.plotting.series import DASHES, distinct_colour
 from cftjax.sections import Part, Section
@@ -26,10 +26,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-# In inches: the figure's height, that of its panels, a diagram's width, and the room for labels.
-_HEIGHT, _PANEL_HEIGHT, _DIAGRAM_WIDTH, _LABELS = 4.8, 3.65, 2.4, 1.8
-_NARROWEST, _WIDEST = 0.5, 1.8  # the outline's panel, as its width over its height
-_DWARFED = 0.2  # of the largest stress; concrete with less is drawn again, to a scale of its own
+# Sizes in inches.
+_FIGURE_HEIGHT = 4.8
+_PANEL_HEIGHT = 3.65
+_DIAGRAM_WIDTH = 2.4
+_ROOM_FOR_LABELS = 1.8
+
+_OUTLINE_PROPORTIONS = (0.5, 1.8)  # the least and the largest width of its panel, over its height
+_SMALL_STRESS = 0.2  # of the largest stress; concrete with less gets a panel of its own
 _MARGIN = 0.08  # around the section, as a share of its size
 _ARROW = 0.22  # the length of the arrow that shows the depth, as a share of the section's size
 _PALE = 0.3  # the share of its colour that concrete is filled with, so that steel stands out
@@ -48,7 +52,8 @@ def _section_from(given: Any, inputs: Mapping[str, Any]) -> Section:
         return given
     if not isinstance(given, list | tuple) or any(isinstance(x, Part) for x in given):
         raise InputError("expected a Section of one Part or more, or a list like a config's parts")
-    parts, values = parse_parts(given), {}
+    parts = parse_parts(given)
+    values = {}
     if missing := [name for name in parts.units if name not in inputs]:
         raise InputError(f"inputs: give a value for {listed(missing)}, which the parts use")
     for name in parts.units:
@@ -72,7 +77,7 @@ def _plane_from(**given: Any) -> StrainPlane:
 
 
 def _forces_text(section: Section, plane: StrainPlane, size: float) -> str:
-    """N and M; or N, Mx and My, if the section bends or carries a moment about y."""
+    """The title: N and M; or N, Mx and My, if the section bends or carries a moment about y."""
     shapes = [part.shape for part in section.parts]
     about_y = bool(plane.phi_y) or any(part.initial_phi_y for part in section.parts)
     plain_shapes = (unplaced(leaf) for shape in shapes for leaf, _ in leaves(shape))
@@ -80,67 +85,69 @@ def _forces_text(section: Section, plane: StrainPlane, size: float) -> str:
         warn("bending about y takes a layer of bars as gathered at x = 0; place them by bar_row")
     if about_y or (all(map(has_boundary, shapes)) and any(map(is_placed_sideways, shapes))):
         both = jax.jit(lambda: section.biaxial_resultants(*plane))()
-        N, Mx, My = float(both.N), float(both.Mx), float(both.My)
+        N, Mx, My = map(float, (both.N, both.Mx, both.My))
     else:
         one = jax.jit(lambda: section.resultants(plane.eps0, plane.phi_x))()
-        N, Mx, My = float(one.N), float(one.M), 0.0
-    biaxial = about_y or abs(My) > _NO_MOMENT * (abs(N) * size + abs(Mx))
-    moments = {"Mx": Mx, "My": My} if biaxial else {"M": Mx}
+        N, Mx, My = map(float, (one.N, one.M, 0.0))
+    is_biaxial = about_y or abs(My) > _NO_MOMENT * (abs(N) * size + abs(Mx))
+    moments = {"Mx": Mx, "My": My} if is_biaxial else {"M": Mx}
     texts = (f"{name} = {value / 1e6:z,.1f} kN·m" for name, value in moments.items())
     return ", ".join([f"N = {N / 1e3:z,.1f} kN", *texts])
 
 
 def _fill_part(panel: "Axes", part: Part, rings: Sequence[Floats], number: int) -> "Artist":
-    """One path, whose holes show what lies beneath. Steel lies above concrete."""
+    """Fill a part's outline, leaving its holes open. Steel is drawn over concrete."""
     from matplotlib.patches import PathPatch
     from matplotlib.path import Path
 
     path = Path.make_compound_path(*(Path([*ring, ring[0]], closed=True) for ring in rings))
-    colour, is_concrete = np.array(distinct_colour(number)), stated_kind(part) == CONCRETE
+    colour = np.array(distinct_colour(number))
+    is_concrete = stated_kind(part) == CONCRETE
     patch = PathPatch(
         path,
         facecolor=tuple(1 - _PALE * (1 - colour) if is_concrete else colour),
         linewidth=0,
         zorder=1 if is_concrete else 1.5,
-        label=plain(part.name or type(part.law).__name__),
+        label=escaped(part.name or type(part.law).__name__),
     )
     return panel.add_artist(patch)
 
 
 def _draw_diagram(panel: "Axes", depth: Floats, extremes: Floats, number: int) -> None:
-    """One line, shaded to zero; or the least and the greatest value, shaded between."""
-    (least, most), colour = extremes, distinct_colour(number)
+    """Draw one line, shaded to zero; or the least and the greatest value, shaded between."""
+    least, most = extremes
+    colour = distinct_colour(number)
     scale = np.abs(extremes[np.isfinite(extremes)]).max(initial=0)
     is_band = not np.allclose(least, most, rtol=0, atol=1e-5 * scale, equal_nan=True)
     for values in (least, most) if is_band else (most,):
         panel.plot(values, depth, color=colour, linestyle=DASHES[number % len(DASHES)])
-    panel.fill_betweenx(depth, least * is_band, most, color=colour, alpha=0.2, linewidth=0)
+    panel.fill_betweenx(depth, least if is_band else 0, most, color=colour, alpha=0.2, linewidth=0)
 
 
-def _dwarfed_concrete(parts: Sequence[Part], diagrams: Sequence[PartDiagram]) -> list[int]:
+def _concrete_to_enlarge(parts: Sequence[Part], diagrams: Sequence[PartDiagram]) -> list[int]:
     """The places of the concrete parts, if their stress is too small to read beside the steel's."""
     peaks = np.array([np.abs(np.nan_to_num(x.stress)).max(initial=0) for x in diagrams])
     concrete = [place for place, part in enumerate(parts) if stated_kind(part) == CONCRETE]
-    return concrete if 0 < peaks[concrete].max(initial=0) < _DWARFED * peaks.max() else []
+    return concrete if 0 < peaks[concrete].max(initial=0) < _SMALL_STRESS * peaks.max() else []
 
 
 def _new_panels(corners: Floats, diagrams: int) -> tuple["Figure", list["Axes"]]:
-    """One that fits the outline, and so many beside it."""
+    """A figure with a panel that fits the outline, and this many diagrams beside it."""
     width, height = np.ptp(corners, axis=0) + 2 * _MARGIN * np.ptp(corners, axis=0).max()
-    outline = _PANEL_HEIGHT * float(np.clip(width / height, _NARROWEST, _WIDEST))
+    outline = _PANEL_HEIGHT * float(np.clip(width / height, *_OUTLINE_PROPORTIONS))
     widths = [outline, *[_DIAGRAM_WIDTH] * diagrams]
-    figure = new_figure(sum(widths) + _LABELS, _HEIGHT)
+    figure = new_figure(sum(widths) + _ROOM_FOR_LABELS, _FIGURE_HEIGHT)
     return figure, [*figure.subplots(1, len(widths), width_ratios=widths)]
 
 
 def _mark_points(panels: Sequence["Axes"], part: Part, plane: StrainPlane) -> None:
-    """A part's named points: on the outline with their names, and on both diagrams."""
+    """Mark a part's named points on both diagrams, and with their names on the outline."""
     outline, strains, stresses = panels[:3]
     for name, given in (part.points or {}).items():
         point = np.array([given], float)
         strain, stress = plane.strain_and_stress(part, point)
         outline.plot(*point.T, **_POINT)
-        outline.annotate(plain(name), tuple(point[0]), xytext=(4, 4), **_NOTE)
+        outline.annotate(escaped(name), tuple(point[0]), xytext=(4, 4), **_NOTE)
         for panel, value in ((strains, 100 * strain), (stresses, stress)):
             panel.plot(value, point @ plane.axes[1], **_POINT)
 
@@ -148,22 +155,26 @@ def _mark_points(panels: Sequence["Axes"], part: Part, plane: StrainPlane) -> No
 def _draw_neutral_axis(
     panels: Sequence["Axes"], plane: StrainPlane, corners: Floats
 ) -> list["Artist"]:
-    """Across all the panels, if it is in or near the section. Returns its key, if it is drawn."""
-    (outline, *diagrams), (along, down) = panels, plane.axes
-    depth, depths = plane.neutral_depth, corners @ down
-    reach = _MARGIN * np.ptp(depths)
-    if not depths.min() - reach <= depth <= depths.max() + reach:
+    """Draw the neutral axis in all panels, if it is in or near the section, and return its key."""
+    outline, *diagrams = panels
+    along, down = plane.axes
+    depth = plane.neutral_depth
+    depths = corners @ down
+    margin = _MARGIN * np.ptp(depths)
+    if not depths.min() - margin <= depth <= depths.max() + margin:
         return []
     for panel in diagrams:
         panel.axhline(depth, **_NEUTRAL_AXIS)
-    first, second = tuple(depth * down), tuple(depth * down + reach * along)
+    first = tuple(depth * down)
+    second = tuple(depth * down + margin * along)
     return [outline.axline(first, second, label="neutral axis", **_NEUTRAL_AXIS)]
 
 
 def _frame_outline(panel: "Axes", plane: StrainPlane, corners: Floats) -> None:
     """Show the whole section to one scale, with the origin, and the direction of the depth."""
     size = float(np.ptp(corners, axis=0).max())
-    low, high = corners.min(axis=0) - _MARGIN * size, corners.max(axis=0) + _MARGIN * size
+    low = corners.min(axis=0) - _MARGIN * size
+    high = corners.max(axis=0) + _MARGIN * size
     panel.plot(0, 0, ls="", marker="+", markersize=9, color="0.25")
     if plane.phi_y:
         tip = tuple(_ARROW * size * plane.axes[1])
@@ -226,11 +237,15 @@ def plot_section(
             raise InputError(f"{part.name or f'part {number}'} has no area to draw")
     corners = np.concatenate([ring for rings in outlines for ring in rings])
     title = _forces_text(section, plane, float(np.ptp(corners, axis=0).max()))
-    diagrams = [PartDiagram.of(*x, plane) for x in zip(section.parts, outlines, strict=True)]
-    enlarged = _dwarfed_concrete(section.parts, diagrams)
+    diagrams = [
+        PartDiagram.of(part, rings, plane)
+        for part, rings in zip(section.parts, outlines, strict=True)
+    ]
+    enlarged = _concrete_to_enlarge(section.parts, diagrams)
 
     figure, panels = _new_panels(corners, diagrams=3 if enlarged else 2)
-    (outline, strains, stresses, *_), keys = panels, []
+    outline, strains, stresses = panels[:3]
+    keys = []
     for number, (part, diagram) in enumerate(zip(section.parts, diagrams, strict=True)):
         keys.append(_fill_part(outline, part, outlines[number], number))
         _draw_diagram(strains, diagram.depth, 100 * diagram.strain, number)

@@ -8,23 +8,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from cftjax.plotting.columns import PlottedColumn
+from cftjax.plotting.columns import PlottedColumn, RequestedUnits
 from cftjax.plotting.figures import panels_for, with_fonts
 from cftjax.plotting.panels import scale_on, set_scale
-from cftjax.plotting.scales import number_scale, number_text, plain, short_name
+from cftjax.plotting.scales import escaped, number_scale, number_text, short_name
 from cftjax.plotting.series import distinct_colour
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MARKED_QUANTILES = {0.05: "--", 0.5: "-", 0.95: "-."}
-_DARK, _LIGHT = "#3b75af", "#f2b866"  # unlike in grey too
+MARKED_QUANTILES = {0.05: "--", 0.5: "-", 0.95: "-."}  # each with the dash of its line
+# These two colours differ in grey too.
+_DARK = "#3b75af"
+_LIGHT = "#f2b866"
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class StudyMeasures:
-    """What a study found. Only what the plotted methods need is filled."""
+    """What a sensitivity study found. A measure that no plotted method needs may be empty."""
 
     analysis: str
     output: PlottedColumn  # its cells are the draws
@@ -32,8 +34,8 @@ class StudyMeasures:
     indices: pd.DataFrame
     elasticities: pd.Series
     quantiles: pd.Series
-    failures: str  # a line that counts them, if there are any
-    wishes: Mapping[str, str]
+    failures: str  # a line that counts the failed cases; empty if there are none
+    requested: RequestedUnits
 
     def name_bars(self, panel: "Axes", names: pd.Index) -> None:
         """Label the bars at 0, 1, 2 and so on by their inputs."""
@@ -41,6 +43,7 @@ class StudyMeasures:
 
 
 def _sobol(panel: "Axes", study: StudyMeasures) -> None:
+    """Draw each input's first-order and total index, with their intervals."""
     table = study.indices.sort_values("ST")
     places = np.arange(len(table))
     bars = ("S1", "alone, $S_1$", 0.2, _DARK), ("ST", "with interactions, $S_T$", -0.2, _LIGHT)
@@ -53,6 +56,7 @@ def _sobol(panel: "Axes", study: StudyMeasures) -> None:
 
 
 def _dgsm(panel: "Axes", study: StudyMeasures) -> None:
+    """Draw the bound on each input's total index that its derivatives give."""
     bounds = study.indices["ST_bound"].sort_values()
     panel.bar_label(panel.barh(range(len(bounds)), bounds, 0.6, color=_DARK), fmt="%.3f", padding=3)
     study.name_bars(panel, bounds.index)
@@ -61,6 +65,7 @@ def _dgsm(panel: "Axes", study: StudyMeasures) -> None:
 
 
 def _local(panel: "Axes", study: StudyMeasures) -> None:
+    """Draw each input's elasticity at the base case."""
     shares = study.elasticities.sort_values(key=abs)
     bars = panel.barh(range(len(shares)), shares, 0.6, color=np.where(shares < 0, _LIGHT, _DARK))
     panel.bar_label(bars, fmt="%.3f", padding=3)
@@ -73,11 +78,14 @@ def _local(panel: "Axes", study: StudyMeasures) -> None:
 
 
 def _quantiles(panel: "Axes", study: StudyMeasures) -> None:
-    scale = number_scale([study.output], study.wishes, scale_on(panel, "x"))
+    """Draw a histogram of the output, and mark some of its quantiles."""
+    scale = number_scale([study.output], study.requested, scale_on(panel, "x"))
     values = scale.values(study.output)
-    spread = np.ptp(values) > 1e-9 * np.abs(values).max()
-    reach = None if spread else (values[0] - abs(values[0]) / 100, values[0] + abs(values[0]) / 100)
-    panel.hist(values, 60 if spread else 61, range=reach, color="0.75")
+    if np.ptp(values) > 1e-9 * np.abs(values).max():
+        panel.hist(values, 60, color="0.75")
+    else:  # a constant output is one bar, in the middle of an odd number
+        margin = abs(values[0]) / 100
+        panel.hist(values, 61, range=(values[0] - margin, values[0] + margin), color="0.75")
     marked = scale.units[0].of(study.quantiles.dropna(), study.output.unit)
     for share, value in marked.items():
         label = f"{100 * share:g} %: {number_text(float(f'{value:.4g}'))}"
@@ -91,7 +99,7 @@ _PANELS = {"sobol": _sobol, "dgsm": _dgsm, "local": _local, "quantiles": _quanti
 
 
 def draw_measures(study: StudyMeasures, methods: Sequence[str], ax: "Axes | None") -> "Figure":
-    """One figure, whose title says how many cases failed, if any did."""
+    """Draw a panel for each method. The title says how many cases failed, if any did."""
     across = 2 if len(methods) == 4 else len(methods)
     bars = max(len(study.elasticities), len(study.indices))
     height = max(3.6, 0.24 * bars + 1) * math.ceil(len(methods) / across) + 0.3
@@ -99,7 +107,7 @@ def draw_measures(study: StudyMeasures, methods: Sequence[str], ax: "Axes | None
     for panel, method in zip(panels, methods, strict=True):
         _PANELS[method](panel, study)
     if ax is None:
-        subject = f"{short_name(study.output, study.analysis)} of {plain(study.analysis)}"
+        subject = f"{short_name(study.output, study.analysis)} of {escaped(study.analysis)}"
         figure.suptitle(f"{subject}\n{study.failures}".rstrip())
     else:
         ax.set_title(f"{ax.get_title()}\n{study.failures}".rstrip())

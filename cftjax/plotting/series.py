@@ -1,4 +1,7 @@
-"""Lines, points and heat maps, with their styles and the keys of their legend."""
+"""Lines, points and heat maps, with their styles and the keys of their legend.
+
+Colours, dashes and markers are chosen so that lines can be told apart in grey too.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
@@ -40,8 +43,8 @@ class Style:
     marked: bool = False  # whether its line needs a few markers to stand out
 
     @property
-    def of_line(self) -> dict[str, Any]:
-        """Matplotlib's keywords for its line."""
+    def line_keywords(self) -> dict[str, Any]:
+        """Matplotlib's keywords for the line of this style."""
         return {
             "color": self.colour,
             "linestyle": DASHES[self.dash % len(DASHES)],
@@ -50,32 +53,33 @@ class Style:
 
     @property
     def shape(self) -> str:
-        """Matplotlib's name for its marker."""
+        """Matplotlib's name for the marker of this style."""
         return MARKERS[self.marker % len(MARKERS)]
 
 
 def distinct_colour(index: int) -> Any:
-    """One of the colours for things in no order. The second ten are paler."""
+    """A colour for one of several things that have no order. The second ten are paler."""
     from matplotlib.colors import to_rgb
 
     colour = np.array(to_rgb(_PALETTE[index % len(_PALETTE)]))
-    return tuple((1 + colour) / 2 if index // len(_PALETTE) % 2 else colour)
+    is_pale = index // len(_PALETTE) % 2 == 1
+    return tuple((1 + colour) / 2 if is_pale else colour)
 
 
 def ordered_colour(rank: int, count: int) -> Any:
-    """One of so many colours that run from dark to light."""
+    """One of ``count`` colours that run from dark to light."""
     from matplotlib import colormaps
 
     return colormaps[_COLOUR_MAP](_LIGHTEST * rank / max(count - 1, 1))
 
 
 def marker_size(points: int) -> float:
-    """Smaller as they crowd."""
+    """The size of a marker, which falls as the number of points grows."""
     return float(np.clip(100 / np.sqrt(points + 1), 1, 5))
 
 
 def colour_bar(panels: list["Axes"], values: Floats, label: str) -> "ScalarMappable":
-    """One scale of colours, and its bar, for all the panels."""
+    """Add one colour bar for all the panels, and return its scale of colours."""
     from matplotlib.cm import ScalarMappable
 
     colours = ScalarMappable(cmap=_COLOUR_MAP)
@@ -87,24 +91,25 @@ def colour_bar(panels: list["Axes"], values: Floats, label: str) -> "ScalarMappa
 
 Mask: TypeAlias = NDArray[np.bool_]
 Level: TypeAlias = tuple[tuple[str, float], ...]
-"""Some columns, each with one of its values on its scale."""
+"""The names of some columns, each with one of its values, such as fc = 36 and fy = 235."""
 
 _MOST_SHADED_LINES = 500  # more shades mean scattered samples, which no line joins
 _MOST_VECTOR_POINTS = 5000  # more would make a PDF slow, so they become an image
 _MARKER_SPACING = 0.12  # of a panel's diagonal, along a line that is marked to stand out
 _MARKER_STARTS = 4
+_CONTOURS = 7  # about this many are drawn on a heat map, unless the user gives a number
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)
 class PlotTrace:
-    """One column against another, in the units shown. Its keys part it into series."""
+    """One column against another, in the units shown. Each level of its keys is a series."""
 
     label: str  # ready to be shown; empty if the axis says it all
     x: Floats
     y: Floats
     place: NDArray[np.int64]  # rows are joined where their places follow each other
     keys: Mapping[str, Floats]  # the columns that colour it
-    in_panels: Sequence[Mask]
+    in_panels: Sequence[Mask]  # for each panel, the rows that it shows
     notes: Floats | None = None  # numbers to write beside measured points
 
     @property
@@ -121,7 +126,7 @@ class PlotTrace:
         return [tuple(zip(self.keys, row, strict=True)) for row in found.tolist()]
 
     def rows_at(self, level: Level) -> Mask:
-        """Those that have these values."""
+        """Which rows have the values of this level."""
         rows = np.ones(len(self.x), bool)
         for name, value in level:
             rows &= self.keys[name] == value
@@ -129,10 +134,11 @@ class PlotTrace:
 
 
 def level_label(level: Level, scales: Mapping[str, Scale], before: str = "") -> str:
-    """Such as ``fc = 36 MPa, fy = 235 MPa``, after any other text."""
+    """Text such as ``fc = 36 MPa, fy = 235 MPa``, which follows the text ``before``."""
     words = [scales[name].words[int(value)] for name, value in level if scales[name].words]
     beside = "".join([before, *words, *(name for name, _ in level)])
-    return ", ".join(filter(None, [before, *(scales[k].level(x, beside) for k, x in level)]))
+    labels = [scales[name].level(value, beside) for name, value in level]
+    return ", ".join(filter(None, [before, *labels]))
 
 
 def _draw_rows(
@@ -142,22 +148,24 @@ def _draw_rows(
     order = np.flatnonzero(rows)[np.argsort(trace.place[rows])]
     breaks = np.flatnonzero(np.diff(trace.place[order]) != 1) + 1
     xs, ys = (np.insert(values[order], breaks, np.nan) for values in (trace.x, trace.y))
-    drawn = np.pad(np.isfinite(xs + ys), 1)
-    alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]
+    drawn = np.isfinite(xs + ys)
+    padded = np.pad(drawn, 1)
+    alone = drawn & ~padded[:-2] & ~padded[2:]
     marks: dict[str, Any] = {"marker": style.shape, "markeredgewidth": 0}
     marks["markersize"] = marker_size(len(order))
     on_line = {}
-    if (drawn[1:-1] & ~alone).any() and (style.marked if markers is None else markers):
+    if (drawn & ~alone).any() and (style.marked if markers is None else markers):
         # Each shape starts at its own place, so that lines which coincide show them all.
         start = _MARKER_SPACING * (style.marker % _MARKER_STARTS) / _MARKER_STARTS
         on_line = marks if markers else marks | {"markevery": (start, _MARKER_SPACING)}
-    panel.plot(xs, ys, **style.of_line, **on_line)
+    panel.plot(xs, ys, **style.line_keywords, **on_line)
     if alone.any():
         as_image = len(trace.x) > _MOST_VECTOR_POINTS
         panel.plot(xs[alone], ys[alone], ls="", color=style.colour, rasterized=as_image, **marks)
 
 
 def _write_notes(panel: "Axes", trace: PlotTrace, rows: Mask, colour: Any) -> None:
+    """Write each row's note beside its point."""
     if trace.notes is None:
         return
     look: Any = {"xytext": (5, 4), "textcoords": "offset points", "fontsize": "small", "zorder": 4}
@@ -168,10 +176,11 @@ def _write_notes(panel: "Axes", trace: PlotTrace, rows: Mask, colour: Any) -> No
 
 
 def _key(label: str, style: Style, joined: bool, markers: bool | None) -> "Line2D":
+    """The legend's key for a series."""
     from matplotlib.lines import Line2D
 
     marked = not joined or (style.marked if markers is None else markers)
-    look = style.of_line | ({} if joined else {"linestyle": ""})
+    look = style.line_keywords | ({} if joined else {"linestyle": ""})
     return Line2D([], [], label=label, marker=style.shape if marked else "", markersize=5, **look)
 
 
@@ -182,11 +191,15 @@ class SeriesPainter:
     panels: list["Axes"]
     scales: Mapping[str, Scale]  # of the traces' keys
     markers: bool | None = None  # at every point, at none, or only where lines need them
-    styles: int = 0  # how many are taken
+    styles: int = 0  # how many styles of line are taken
     keys: list["Line2D"] = dataclasses.field(default_factory=list)
 
     def draw(self, traces: Sequence[PlotTrace]) -> None:
-        """Colour tells levels apart, and the dash or marker tells traces apart, or else levels."""
+        """Draw computed traces.
+
+        Each level has its own colour. The dash tells apart the traces that have the same keys, or
+        the levels if there is only one such trace. A key with many numbers gets a colour bar.
+        """
         for panel in self.panels:
             panel.grid(True, alpha=0.3)
         for alike in self._with_same_keys(traces):
@@ -203,7 +216,7 @@ class SeriesPainter:
                 self._draw_each_level(alike[0])
 
     def draw_measured(self, trace: PlotTrace, number: int, marks: Mapping[str, Any]) -> None:
-        """Markers above all else: open and black, unless ``marks`` has other keywords."""
+        """Draw measured points on top: open and black, unless ``marks`` has other keywords."""
         from matplotlib.lines import Line2D
 
         look: Any = {"ls": "", "marker": Style(colour="black", marker=number).shape, "zorder": 4}
@@ -215,13 +228,15 @@ class SeriesPainter:
 
     @staticmethod
     def _with_same_keys(traces: Sequence[PlotTrace]) -> Iterator[list[PlotTrace]]:
+        """Group the traces that the same columns colour. A trace without keys stands alone."""
         groups: dict[Any, list[PlotTrace]] = {}
         for trace in traces:
             groups.setdefault(tuple(trace.keys) or trace, []).append(trace)
         yield from groups.values()
 
     def _next_style(self, colour: Any = None) -> Style:
-        number, self.styles = self.styles, self.styles + 1
+        number = self.styles
+        self.styles += 1
         colour = distinct_colour(number) if colour is None else colour
         return Style(colour=colour, dash=number, marker=number, marked=number >= len(DASHES))
 
@@ -238,17 +253,19 @@ class SeriesPainter:
             self.keys.append(_key(label, style, trace.is_joined, self.markers))
 
     def _draw_each_level(self, trace: PlotTrace) -> None:
-        """A style and a key for each level."""
-        levels, ordered = trace.levels(), self._is_ordered(trace)
+        """Give each level of one trace its own style and its own key."""
+        levels = trace.levels()
+        ordered = self._is_ordered(trace)
         for rank, level in enumerate(levels):
             style = self._next_style(ordered_colour(rank, len(levels)) if ordered else None)
             self._draw_level(trace, level, style)
             self._add_key(level_label(level, self.scales, trace.label), style, trace)
 
     def _draw_crossed(self, traces: Sequence[PlotTrace]) -> None:
-        """A colour for each level, and a dash for each trace."""
+        """Give each level a colour, and each trace a dash."""
         levels = sorted({level for trace in traces for level in trace.levels()})
-        ordered, joined = self._is_ordered(traces[0]), all(x.is_joined for x in traces)
+        ordered = self._is_ordered(traces[0])
+        joined = all(x.is_joined for x in traces)
         dashes = [self._next_style("black") for _ in traces]
         for rank, level in enumerate(levels):
             colour = ordered_colour(rank, len(levels)) if ordered else distinct_colour(rank)
@@ -261,9 +278,10 @@ class SeriesPainter:
             self._add_key(trace.label, dash, trace)
 
     def _draw_shaded(self, traces: Sequence[PlotTrace], colours: "ScalarMappable") -> None:
-        """Colours from a bar, and a dash for each trace."""
+        """Colour by a colour bar, and give each trace a dash."""
         for trace in traces:
-            style, (shades,) = self._next_style("black"), trace.keys.values()
+            style = self._next_style("black")
+            (shades,) = trace.keys.values()
             self._add_key(trace.label, style, trace)
             if trace.is_joined and len(np.unique(shades)) <= _MOST_SHADED_LINES:
                 for level in trace.levels():
@@ -282,11 +300,8 @@ class SeriesPainter:
                 )
 
 
-_CONTOURS = 7  # about so many, unless the user says
-
-
 def _edges(centres: Floats, log: bool) -> Floats:
-    """Midway between the cells, as the axis shows them."""
+    """The edges of a heat map's cells: midway between their centres, as the axis shows them."""
     if log and centres[0] > 0:
         return np.exp(_edges(np.log(centres), False))
     if len(centres) == 1:
@@ -296,13 +311,14 @@ def _edges(centres: Floats, log: bool) -> Floats:
 
 
 def _contour_levels(contours: bool | int | Sequence[float], values: Floats) -> Floats:
-    """The same for every panel."""
+    """The values at which contours are drawn, in every panel alike."""
     from matplotlib.ticker import MaxNLocator
 
     finite = values[np.isfinite(values)]
     if contours is False or not len(finite):
         return np.array([])
-    low, high = finite.min(), finite.max()
+    low = finite.min()
+    high = finite.max()
     if isinstance(contours, int):
         count = _CONTOURS if contours is True else contours
         return np.asarray(MaxNLocator(count + 1, steps=[1, 2, 2.5, 5]).tick_values(low, high))
@@ -312,6 +328,7 @@ def _contour_levels(contours: bool | int | Sequence[float], values: Floats) -> F
 
 
 def _draw_contours(panel: "Axes", grid: pd.DataFrame, levels: Floats) -> None:
+    """Draw and label the contours that cross this panel's cells."""
     from matplotlib.patheffects import withStroke
 
     values = grid.to_numpy()[np.isfinite(grid.to_numpy())]
@@ -332,8 +349,9 @@ def draw_heatmaps(
     label: str,
     contours: bool | int | Sequence[float],
 ) -> None:
-    """Colour the place of each row of the trace by its value."""
-    colours, levels = colour_bar(panels, values, label), _contour_levels(contours, values)
+    """Draw a cell at the x and y of each row, coloured by that row's value."""
+    colours = colour_bar(panels, values, label)
+    levels = _contour_levels(contours, values)
     shading: Any = {"norm": colours.norm, "cmap": colours.cmap}
     cells = pd.DataFrame({"x": trace.x, "y": trace.y, "value": values})
     for panel, rows in zip(panels, trace.in_panels, strict=True):

@@ -3,56 +3,44 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, naming
 from cftjax.io.config.schema import BIAXIAL_KINDS, PlotConfig
-from cftjax.io.config.toml_files import validate
 from cftjax.io.units import Units
-from cftjax.plotting.composing import compose
-from cftjax.plotting.contour_layers import contour_layers
-from cftjax.plotting.figures import check_panel, off_screen
-from cftjax.plotting.layers import (
-    ColumnNames,
-    LabelledTable,
-    Tables,
-    all_names,
-    labelled_tables,
-    layers_of,
-)
-from cftjax.plotting.surfaces import draw_surface
+from cftjax.plotting.biaxial_plots import draw_biaxial, rules_for
+from cftjax.plotting.composing import axis_scales, compose
+from cftjax.plotting.figures import off_screen
+from cftjax.plotting.layers import ColumnNames, LabelledTable, PlotRequest, Tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def _figure(
-    spec: PlotConfig,
-    tables: Sequence[LabelledTable],
-    x: ColumnNames,
-    y: ColumnNames,
-    ax: "Axes | None",
-) -> "Figure":
-    if ax is not None and spec.size:
-        raise InputError("size is for a new figure, and ax is in one already")
-    layers = (contour_layers if spec.kind in BIAXIAL_KINDS else layers_of)(spec, tables, x, y)
-    return (draw_surface if spec.kind == "surface" else compose)(spec, layers, ax)
+def check_columns(spec: PlotConfig, known: Sequence[str]) -> None:
+    """Before a sweep, refuse a plot that names a column which the result will not have."""
+    rules_for(spec).check_columns(known)
+
+
+def check_plot(
+    spec: PlotConfig, cases: pd.DataFrame, inputs: Sequence[str], to_come: Mapping[str, bool]
+) -> None:
+    """Before a sweep, refuse a plot that its cases cannot give. See ``PlotRules.check``."""
+    rules_for(spec).check(cases, inputs, to_come)
+
+
+def _draw(request: PlotRequest) -> "Figure":
+    if request.spec.kind in BIAXIAL_KINDS:
+        return draw_biaxial(request)
+    layers = request.layers(rules_for)
+    requested = request.units_for(layers)
+    return compose(request, layers, axis_scales(request, layers, requested), requested)
 
 
 @off_screen()
 def draw_plot(spec: PlotConfig, table: pd.DataFrame) -> "Figure":
     """Draw one plot of a finished table, for a file."""
-    tables = labelled_tables(table, None, measured=False)
-    return _figure(spec, tables, spec.x, spec.y, None)
-
-
-def _as_in_config(value: Any) -> Any:
-    """Tuples and NumPy's arrays and numbers, as lists and plain numbers."""
-    if isinstance(value, tuple | list | np.ndarray | range):
-        return [_as_in_config(each) for each in value]
-    return value.item() if isinstance(value, np.generic) else value
+    return _draw(PlotRequest(spec, [LabelledTable("", table)], spec.x, spec.y))
 
 
 def plot(
@@ -106,7 +94,7 @@ def plot(
         color: The column that colours lines or points. By default, lines are coloured by the
             inputs that still vary.
         rows: A column with a row of panels for each of its values; up to 64 panels in all.
-        columns: The same for columns of panels.
+        columns: A column with a column of panels for each of its values.
         along: The input that each line follows. By default it is x or y if either is an input,
             the angle for Mx against My, and else the input with the most values.
         where: Keeps the rows with these values, such as ``{"fy": [235, 325]}``. A
@@ -114,7 +102,7 @@ def plot(
         title: A heading.
         points: Measured values, laid over the plot as open markers: a table, or several.
         label: The name of a single table in the legend.
-        units: Those to show: a list such as ``["tf", "tf·m"]``, or a mapping by column. By
+        units: The units to show: a list such as ``["tf", "tf·m"]``, or a mapping by column. By
             default, large forces and moments are in kN and kN·m.
         xlabel, ylabel: Text in place of an axis's label.
         xlim, ylim: The two ends of an axis: each a number in the unit shown, text such as
@@ -130,32 +118,30 @@ def plot(
     Returns:
         A Matplotlib figure. Save it with ``savefig``, or show it with ``pyplot.show``.
     """
-    options = {
-        "kind": kind,
-        "x": next(iter(all_names(x)), None),
-        "y": all_names(y),
-        "value": value,
-        "color": color,
-        "rows": rows,
-        "columns": columns,
-        "along": along,
-        "where": {k: np.asarray(v).tolist() for k, v in (where or {}).items()},
-        "title": title,
-        "units": units,
-        "xlabel": xlabel,
-        "ylabel": ylabel,
-        "xlim": xlim,
-        "ylim": ylim,
-        "xscale": xscale,
-        "yscale": yscale,
-        "size": size,
-        "markers": markers,
-        "contours": contours,
-    }
-    spec = validate(PlotConfig, {key: _as_in_config(given) for key, given in options.items()})
-    check_panel(ax)
-    tables = labelled_tables(table, label, measured=False)
-    if points is not None:
-        with naming("points"):
-            tables += labelled_tables(points, None, measured=True)
-    return _figure(spec, tables, x, y, ax)
+    request = PlotRequest.of(
+        table,
+        x=x,
+        y=y,
+        kind=kind,
+        value=value,
+        color=color,
+        rows=rows,
+        columns=columns,
+        along=along,
+        where=where,
+        title=title,
+        points=points,
+        label=label,
+        units=units,
+        xlabel=xlabel,
+        ylabel=ylabel,
+        xlim=xlim,
+        ylim=ylim,
+        xscale=xscale,
+        yscale=yscale,
+        size=size,
+        markers=markers,
+        contours=contours,
+        ax=ax,
+    )
+    return _draw(request)

@@ -4,7 +4,8 @@ import pandas as pd
 
 from cftjax.io.cells import without_record
 from cftjax.io.results.metadata import OF_CURVE, OF_INTENSITY, OF_RECORD, FragilityStudy, Metadata
-from cftjax.plotting.reliability_plots import MOST_CURVES, IntensityAxis, plot_fragility
+from cftjax.plotting.columns import DisplayUnit
+from cftjax.plotting.reliability_plots import MOST_CURVES, intensity_unit, plot_fragility
 from cftjax.reports import common
 from cftjax.reports.page import Page
 
@@ -25,7 +26,7 @@ _METHOD = (
 )
 
 
-def _add_table(page: Page, table: pd.DataFrame, axis: IntensityAxis, metadata: Metadata) -> None:
+def _add_table(page: Page, table: pd.DataFrame, axis: DisplayUnit, metadata: Metadata) -> None:
     shown = table[:_MOST_ROWS].copy()
     units = {name: metadata.column(name).unit for name in shown.columns}
     for name in {*OF_INTENSITY} & {*shown}:
@@ -41,7 +42,7 @@ def fragility_page(table: pd.DataFrame) -> Page:
     """The curves, each record's capacity, and how they were found."""
     study, metadata = FragilityStudy.of(table), Metadata.of(table)
     curves, page = study.curves(table), Page(f"Fragility for {study.limit}")
-    axis = IntensityAxis.of(study.intensity, curves["highest"], metadata, study.units)
+    axis = intensity_unit(study.intensity, curves["highest"], metadata, study.units)
     in_units = ", ".join(f"{name} in {unit}" for name, unit in study.limit_units.items())
     page.facts(
         {

@@ -13,8 +13,8 @@ from cftjax.errors import InputError, counted, naming, one_of, warn
 from cftjax.io.cells import spare_name
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.quantities import cause_of, some_of_many
-from cftjax.io.units import Units, choose_units
-from cftjax.plotting.columns import DisplayUnit, PlottedColumn, display_unit
+from cftjax.io.units import Units
+from cftjax.plotting.columns import DisplayUnit, PlottedColumn, display_unit, requested_units
 from cftjax.plotting.fit_plots import FitPoints, parity, residuals
 from cftjax.studies.fit.problem import errors
 from cftjax.studies.fit.rows import Reasons, computed, numbers_in
@@ -152,24 +152,23 @@ class Agreement:
             return target
         return dataclasses.replace(target, unit=self._settings.unit, chosen=False)
 
-    def _wishes(self, units: Units) -> dict[str, str]:
+    def _requested(self, units: Units) -> dict[str, str]:
         """The unit that the user asks for, by the name of the column."""
-        native = {name: info.unit for name, info in self._columns.items() if info.unit}
-        if (target := self._target).unit is not None:
-            native[target.name] = target.unit
-        return choose_units(units, native, "column")
+        return requested_units(units, [self._target], [Metadata.of(self._data)])
 
     def _shown_unit(self, units: Units) -> DisplayUnit:
         """That of the tests, the predictions and their absolute errors."""
-        return display_unit([self._target], self._wishes(units), with_power=False)
+        return display_unit([self._target], self._requested(units), with_power=False)
 
     def _points(self, color: str | None, units: Units) -> FitPoints:
         """What the plots show."""
-        target, wishes, shown = self._target, self._wishes(units), self._shown_unit(units)
+        target = self._target
+        requested = self._requested(units)
+        shown = self._shown_unit(units)
 
         def like_tests(name: str) -> PlottedColumn:
-            if target.name in wishes:
-                wishes[name] = wishes[target.name]
+            if target.name in requested:
+                requested[name] = requested[target.name]
             cells = shown.of(self._used[name], None)
             return PlottedColumn(name=name, cells=cells, unit=shown.unit, chosen=True)
 
@@ -181,7 +180,7 @@ class Agreement:
             errors=like_tests("error") if kind == "absolute" else shares,
             error_kind=kind,
             color=None if color is None else self._plotted(color),
-            wishes=wishes,
+            requested=requested,
         )
 
     def plot_parity(

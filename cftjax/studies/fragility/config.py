@@ -13,7 +13,7 @@ from cftjax.io.results.metadata import FragilityStudy, Metadata
 from cftjax.io.results.storage import result_files, write_results
 from cftjax.io.tables.reader import read_table
 from cftjax.plotting.figures import off_screen, save_figure
-from cftjax.plotting.reliability_plots import MOST_CURVES, IntensityAxis, plot_fragility
+from cftjax.plotting.reliability_plots import MOST_CURVES, intensity_unit, plot_fragility
 from cftjax.studies.fragility.capacities import parse_limit
 from cftjax.studies.fragility.study import confidence_level, fragility
 from cftjax.studies.sweep.config import plan_config
@@ -59,7 +59,7 @@ def _check_before_running(settings: FragilityConfig, columns: list[str], sweep: 
     for key in ("intensity", "record", "by", "collapse"):
         with naming(key):
             some_of("column", getattr(settings, key) or (), columns)
-    IntensityAxis.of(settings.intensity, pd.Series([1.0]), sweep, settings.units)
+    intensity_unit(settings.intensity, pd.Series([1.0]), sweep, settings.units)
 
 
 def _swept(

@@ -145,7 +145,7 @@ class Sensitivity:
             elasticities=self.local["elasticity"] if "local" in methods else nothing,
             quantiles=self.quantiles(list(MARKED_QUANTILES))["value"] if sampled else nothing,
             failures=f"{self.failed:,} of {self.cases:,} cases failed" if self.failed else "",
-            wishes=choose_units(units, {saved.output: output.unit or ""}),
+            requested=choose_units(units, {saved.output: output.unit or ""}),
         )
         return draw_measures(found, methods, ax)
 

@@ -19,8 +19,8 @@ from cftjax.io.results.storage import read_table_of_results, result_files
 from cftjax.io.subjects.requests import configured_analysis
 from cftjax.plotting.figures import check_figure_name, save_figure
 from cftjax.plotting.layers import in_unit
-from cftjax.plotting.rules import check_columns, check_plot, check_units, columns_of
-from cftjax.plotting.sweep_plots import draw_plot
+from cftjax.plotting.rules import check_units, columns_of
+from cftjax.plotting.sweep_plots import check_columns, check_plot, draw_plot
 from cftjax.studies.cases import gather_cases
 from cftjax.studies.statuses import counts_in
 from cftjax.studies.sweep.jobs import BATCH_CELLS, Job
