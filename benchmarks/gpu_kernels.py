@@ -27,7 +27,7 @@ from cftjax.engine.signature import Signature
 from cftjax.engine.storing import edition_of
 from cftjax.engine.waiting import collector_paused
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.studies.cases import gather_cases
+from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction
@@ -73,7 +73,7 @@ def usual_signature(analysis: cftjax.Analysis, with_derivatives: bool) -> Signat
     along = [item.name for item in analysis.inputs if item.curve and item.name in cases][:1]
     grid = {name: np.unique(cases.pop(name))[:3] for name in along}
     wrt = two_inputs(analysis, cases) if with_derivatives else None
-    return job_of(analysis, cases, grid, wrt).signature
+    return job_of(analysis, cases, grid, wrt).model().signature
 
 
 def job_of(
@@ -86,8 +86,7 @@ def job_of(
     """A sweep that is planned, and not yet compiled."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", cftjax.InputWarning)
-        gathered = gather_cases(analysis, inputs, cases, None, "random", 0)
-        plan = plan_sweep(analysis, gathered, None, wrt)
+        plan = plan_sweep(bind(analysis, inputs, TableRequest(cases)), wrt=wrt)
     return Job.of(plan, plan_reduction(plan, ReductionConfig()), **settings)
 
 

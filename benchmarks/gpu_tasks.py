@@ -108,7 +108,7 @@ def prepare_xla(name: str) -> None:
     """Leave XLA's program for a sweep in the cache."""
     analysis, cases, inputs = request_of(name, SWEEPS[name].count)
     job = job_of(cftjax.get_analysis(analysis), cases, inputs, **on_card("xla"))
-    job.kernel(job.plan.cases.count)
+    job.model().kernel()
 
 
 def first_answer(name: str) -> None:

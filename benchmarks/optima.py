@@ -13,8 +13,10 @@ from scipy.optimize import minimize
 import cftjax
 from benchmarks.studies import uniform_cases
 from benchmarks.timing import Ratio, in_turn, note
+from cftjax.engine.compiler import Compiler
 from cftjax.io.formulas import parse_formula
-from cftjax.studies.design import UNSET, DesignStudy, TableRequest, widened
+from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.design import DesignStudy
 
 BOUNDS = {"D": (150, 800), "t": (3, 25)}
 CONDITIONS = ["P_de >= load", "in_range"]
@@ -63,13 +65,12 @@ class LoopedSlsqp:
     """From the middle of the bounds, with exact derivatives and everything scaled to order one."""
 
     def __init__(self, cases: pd.DataFrame, conditions: list[str]) -> None:
-        formulas, table = [*map(parse_formula, ["steel_area", *conditions])], TableRequest(cases)
-        analysis = widened(cftjax.get_analysis("cft_code_strength"), formulas, {}, {"cases": table})
-        study = DesignStudy.of(analysis, dict.fromkeys(BOUNDS, UNSET), table, "auto")
-        self.model, self.loads = (
-            study.formulas(formulas[:1], formulas[1:], [*BOUNDS]),
-            cases.load.to_numpy(),
-        )
+        formulas = [*map(parse_formula, ["steel_area", *conditions])]
+        table = TableRequest(cases)
+        bound = bind("cft_code_strength", {}, table, formulas=formulas, supplied=BOUNDS)
+        study = DesignStudy(bound, Compiler())
+        self.model = study.formulas(study.formula_case(formulas[:1], formulas[1:]), [*BOUNDS])
+        self.loads = cases.load.to_numpy()
         self.low, self.span = np.array([(low, high - low) for low, high in BOUNDS.values()]).T
 
     def area(self, case: int) -> float:

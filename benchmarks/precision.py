@@ -19,7 +19,7 @@ from benchmarks import pier_sweep, studies
 from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.engine.compiler import Compiler
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.studies.cases import gather_cases
+from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.sweep.in_memory import table_of
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
@@ -63,8 +63,7 @@ def table_in(precision: str, name: str) -> pd.DataFrame:
     """The usual cases, computed where a sweep would refuse to."""
     analysis = cftjax.get_analysis(name)
     count = {1: 12, 8: 96, 16: 200}.get(analysis.chunk_size, 8000)
-    cases = gather_cases(analysis, {}, usual_cases(analysis, count), None, "random", 0)
-    plan = plan_sweep(analysis, cases, None, None)
+    plan = plan_sweep(bind(analysis, {}, TableRequest(usual_cases(analysis, count))))
     job = Job(
         plan,
         plan_reduction(plan, ReductionConfig()),

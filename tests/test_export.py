@@ -12,7 +12,7 @@ from cftjax.cli.text import starter_config
 from cftjax.engine.tracing import OneCase, working_in
 from cftjax.engine.xla import chunk_function
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.studies.cases import gather_cases
+from cftjax.studies.binding import bind
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction
@@ -29,12 +29,12 @@ def loops_in(program):
 
 def lowered_for_cuda(analysis, inputs):
     """The kernel that a sweep would run there, with a chunk of many cases even for a frame."""
-    cases = gather_cases(analysis, inputs, None, None, "random", 0)
+    cases = bind(analysis, inputs)
     numbers = [name for name in cases.inputs if name not in analysis.choices]
     wrt = next(name for name in ("fc", "fy", *numbers[::-1]) if name in numbers)
-    plan = plan_sweep(analysis, cases, None, wrt)
+    plan = plan_sweep(cases, None, wrt)
     job = Job.of(plan, plan_reduction(plan, ReductionConfig()), chunk_size=CHUNK)
-    function, columns = chunk_function(OneCase(job.signature))
+    function, columns = chunk_function(OneCase(job.model().signature))
     with working_in(job.precision):
         exported = jax.export.export(function, platforms=["cuda"])(columns)
     assert exported.platforms == ("cuda",)

@@ -1,6 +1,5 @@
 """Formulas that users type: parsed as arithmetic on names, and never run as code."""
 
-import contextlib
 import dataclasses
 import functools
 import itertools
@@ -151,11 +150,14 @@ class Formula:
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return self._folded(lambda x: values[x] if isinstance(x, str) else x, operator.call)
 
-    def with_formulas(self, **parts: "Formula") -> "Formula":
-        """This one, with another formula in place of each of some names."""
-        steps = (parts[x].steps if x in parts else (x,) for x in self.steps)
-        text = "; ".join([*(f"{name} = {x.text}" for name, x in parts.items()), self.text])
-        return Formula(text, tuple(itertools.chain(*steps)))
+    def with_formulas(self, parts: Mapping[str, "Formula"]) -> "Formula":
+        """This formula, with another one in place of each of some names."""
+        steps = (
+            parts[step].steps if isinstance(step, str) and step in parts else (step,)
+            for step in self.steps
+        )
+        definitions = [f"{name} = {part.text}" for name, part in parts.items()]
+        return Formula("; ".join([*definitions, self.text]), tuple(itertools.chain(*steps)))
 
     @property
     def is_condition(self) -> bool:
@@ -315,9 +317,26 @@ def parse_formula(text: str, known: Collection[str] = ()) -> Formula:
     return Formula(text, tuple(parser.steps))
 
 
+def formula_of_name(name: str) -> Formula:
+    """The formula whose value is that of this name, which may hold any characters."""
+    return Formula(f"`{name}`", (name,))
+
+
 def number_or_formula(given: object, unit: str) -> float | Formula:
-    """Text that starts with a number, and is no formula, is a quantity such as ``"12 mm"``."""
-    if isinstance(given, str):
-        with contextlib.suppress(*[InputError] * given.lstrip(" +-.")[:1].isdigit()):
-            return parse_formula(given)
-    return to_number(given, unit)
+    """Tell a formula from a quantity, wherever a user may give either.
+
+    Text is a formula if it can be read as one. Otherwise, if it starts with a number, it is a
+    quantity such as ``"12 mm"``, and is converted to ``unit``.
+    """
+    if not isinstance(given, str):
+        return to_number(given, unit)
+    try:
+        return parse_formula(given)
+    except InputError as as_formula:
+        if not given.lstrip(" +-.")[:1].isdigit():
+            raise
+        try:
+            return to_number(given, unit)
+        except InputError as as_quantity:
+            seems_a_formula = bool(set(given) & set("()+`"))
+            raise (as_formula if seems_a_formula else as_quantity) from None

@@ -11,7 +11,7 @@ from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, counted, listed, unheard_warnings, warn
 from cftjax.io.cells import as_choices, having
-from cftjax.io.config.schema import ColumnConfig, FileOptions
+from cftjax.io.config.schema import ColumnConfig
 from cftjax.io.results.metadata import Provenance
 from cftjax.io.tables.conversion import UNCALCULATED, Converter
 from cftjax.io.tables.headings import only_heading, spelling
@@ -182,12 +182,6 @@ def inputs_in(
             f"{_MOST_LEFT_BLANK} inputs may, so give the others a value as columns.NAME.empty"
         )
     return found
-
-
-def refuse_reading(columns: Any, options: Any) -> None:
-    """Refuse the settings of a table, where there is no table."""
-    if columns or options not in (None, {}, FileOptions()):
-        raise InputError("columns and options say how to read cases, which is not given")
 
 
 _MOST_EXAMINED = 500  # columns; any further ones are listed without a look at their names

@@ -1,4 +1,4 @@
-"""Tying a model to its parameters and to the columns of a table."""
+"""The model of a fit, tied to its parameters and to the columns of its table."""
 
 import contextlib
 import dataclasses
@@ -7,15 +7,15 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from cftjax.analyses.catalogue import Analysis
-from cftjax.errors import InputError, naming, one_of, unknown, warn
+from cftjax.errors import InputError, naming, one_of
 from cftjax.io.config.schema import ColumnConfig
-from cftjax.io.formulas import parse_formula
+from cftjax.io.formulas import Formula, number_or_formula, parse_formula
 from cftjax.io.tables.headings import split_heading, unit_within
-from cftjax.io.tables.reader import Reader
 from cftjax.io.units import is_unit
-from cftjax.studies.fit.models import FunctionModel, Model
+from cftjax.studies.binding import OpenTable
+from cftjax.studies.fit.models import FunctionModel, RowModel
 from cftjax.studies.fit.settings import ModelRecord, finite_number, named_values
-from cftjax.studies.table_inputs import complete_inputs, inputs_in
+from cftjax.studies.table_inputs import complete_inputs
 
 
 def likely_names(texts: Iterable[Any]) -> list[str]:
@@ -42,69 +42,42 @@ def _output_for(analysis: Analysis, output: str | None, target: str) -> str:
 def _source(value: Any, unit: str) -> float | str:
     """A constant in ``unit``, or the text of a formula."""
     if isinstance(value, str):
-        try:
-            parse_formula(value)
-        except InputError:
-            if not value.lstrip(" +-.")[:1].isdigit() or set(value) & set("()+`"):
-                raise
-        else:
-            return value
-    return finite_number(value, unit)
+        value = number_or_formula(value, unit)
+    return value.text if isinstance(value, Formula) else finite_number(value, unit)
 
 
 @dataclasses.dataclass
-class Binding:
-    """Collects, in ``wanted``, each column that a fit reads, with its unit if that is known."""
+class ModelBinding:
+    """Asks the table for each column that a fit reads.
 
-    reader: Reader
+    Attributes:
+        table: The table of tests.
+        parameters: The names of the parameters.
+        given: The inputs of the analysis that are not left at their defaults.
+    """
+
+    table: OpenTable
     parameters: Collection[str]
-    other_names: Collection[str]
-    wanted: dict[str, str | None] = dataclasses.field(default_factory=dict)
-    given: list[str] = dataclasses.field(default_factory=list)  # inputs not left at their defaults
-
-    def _want(self, name: str, unit: str | None = None) -> bool:
-        if not self.reader.find(name, unit, self.other_names):
-            return False
-        # A column of a result stays in its analysis's own unit.
-        metadata = self.reader.sheet.metadata
-        info, declared = metadata.column(name), name in (*metadata.inputs, *metadata.outputs)
-        native = info.unit if declared and info.unit and not info.chosen else None
-        self.wanted[name] = next(
-            (x for x in (unit, self.wanted.get(name)) if x is not None), native
-        )
-        return True
-
-    def _formula(self, text: str, parameters: Collection[str]) -> list[str]:
-        """The columns that a formula reads."""
-        cells, headings = self.reader.sheet.cells, self.reader.sheet.headings
-        known = [*self.reader.entries, *(split_heading(x)[0] for x in headings), *parameters]
-        names = parse_formula(text, known).names
-        for name in names:
-            if name not in parameters and not self._want(name):
-                raise InputError(
-                    unknown("column" + " or parameter" * bool(parameters), name, known)
-                )
-            if name in parameters and name in headings and cells[name].nunique() > 1:
-                warn(f"{name} is a parameter, so the column of that name is not used")
-        return [name for name in names if name not in parameters]
+    given: list[str] = dataclasses.field(default_factory=list)
 
     def column(self, text: Any, unit: str | None = None) -> str:
         """A column's name or a formula of columns, as it will stand in the converted table."""
         if not isinstance(text, str):
             raise InputError(f"expected a column's name or a formula, not a {type(text).__name__}")
-        if unit is not None and text in self.reader.sheet.headings:
+        if unit is not None and text in self.table.reader.sheet.headings:
             # What is compared with an analysis must be converted, however it is named.
             (stem, stated), within = split_heading(text), unit_within(text, unit)
             name = stem if stated and is_unit(stated) else within[0] if within else ""
             if name:
-                self.reader.entries[name], text = ColumnConfig(column=text), name
-        if not self._want(text, unit):
-            self._formula(text, ())
+                self.table.reader.entries[name], text = ColumnConfig(column=text), name
+        if not self.table.want(text, unit):
+            self.table.want_formula(text)
         return text
 
     def _analysis(self, analysis: Analysis, output: str, inputs: Any) -> ModelRecord:
         sources: dict[str, float | str] = {}
-        cells, words = self.reader.sheet.cells, {}
+        words = {}
+        cells = self.table.reader.sheet.cells
         for name, value in named_values("inputs", inputs).items():
             with naming("inputs"):
                 item = analysis.input(name)
@@ -119,9 +92,7 @@ class Binding:
         for group in ([item.name for item in group] for group in analysis.alternatives()):
             if not {*sources, *words} & {*group}:
                 sources |= {name: name for name in group if name in self.parameters}
-        in_table = inputs_in(self.reader, analysis, [*sources, *words])
-        self.wanted |= in_table
-        sources |= {name: name for name in in_table}
+        sources |= {name: name for name in self.table.want_inputs(analysis, [*sources, *words])}
 
         formulas = {name: x for name, x in sources.items() if isinstance(x, str)}
         columns = []
@@ -130,22 +101,22 @@ class Binding:
                 for word in analysis.choices.keys() - {name} & set(parse_formula(text).names):
                     raise InputError(f"{word} is a choice, so a formula cannot use it")
                 if text.isidentifier() and text not in self.parameters:
-                    self._want(text, analysis.input(name).unit)
-                columns += self._formula(text, self.parameters)
+                    self.table.want(text, analysis.input(name).unit)
+                columns += self.table.want_formula(text, self.parameters)
         used = {name for text in formulas.values() for name in parse_formula(text).names}
         for name in (name for name in self.parameters if name not in used):
             with naming("start or fixed"):
                 analysis.input(name)
             raise InputError(f"{name} is a parameter, but inputs sets it or its alternative")
         self.given = [*sources, *words]
-        taken = self.reader.taken_by(self.wanted, self.other_names)
-        complete = complete_inputs(analysis, sources | words, self.reader, taken)
+        taken = self.table.reader.taken_by(self.table.wanted, self.table.known_names)
+        complete = complete_inputs(analysis, sources | words, self.table.reader, taken)
         return ModelRecord(
             kind="analysis",
             text=analysis.name,
             columns=list(dict.fromkeys(columns)),
             output=output,
-            left_blank=sorted(self.reader.left_blank),
+            left_blank=sorted(self.table.reader.left_blank),
             formulas=formulas,
             constants={name: x for name, x in complete.items() if name not in formulas},
             references=list(analysis.references),
@@ -153,22 +124,22 @@ class Binding:
             subject=None if analysis.subject is None else dict(analysis.subject),
         )
 
-    def _function(self, function: Callable[..., Any]) -> tuple[Model, ModelRecord]:
+    def _function(self, function: Callable[..., Any]) -> tuple[RowModel, ModelRecord]:
         try:
             inspect.signature(function).bind("params", "row")
         except (TypeError, ValueError):
             raise InputError("the function must take (params, row), two mappings by name") from None
         model = FunctionModel(function, tuple(self.parameters))
-        offered = [*self.reader.entries, *self.reader.sheet.headings]
-        columns = model.columns_read(offered, self._want)
+        offered = [*self.table.reader.entries, *self.table.reader.sheet.headings]
+        columns = model.columns_read(offered, self.table.want)
         for column in columns:
-            self._want(column)
+            self.table.want(column)
         name = getattr(function, "__name__", "model").strip("<>").replace("lambda", "model")
         return model, ModelRecord(kind="function", text=name, columns=columns)
 
     def model(
         self, model: Any, target: Any, output: str | None, inputs: Mapping[str, Any] | None
-    ) -> tuple[Model, ModelRecord]:
+    ) -> tuple[RowModel, ModelRecord]:
         """The model as a function of one row, and in words. Text is a formula here."""
         if isinstance(model, Analysis):
             record = self._analysis(model, _output_for(model, output, str(target)), inputs)
@@ -183,7 +154,7 @@ class Binding:
             )
         with naming("formula"):
             record = ModelRecord(
-                kind="formula", text=model, columns=self._formula(model, self.parameters)
+                kind="formula", text=model, columns=self.table.want_formula(model, self.parameters)
             )
             for name in self.parameters:
                 if name not in parse_formula(model).names:

@@ -1,77 +1,55 @@
-"""The three kinds of model, each as a function of one row that can be compiled."""
+"""The model of a fit as a function of one row: a formula, an analysis, or a user's function."""
 
 import dataclasses
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 
 from cftjax.analyses.catalogue import Analysis
-from cftjax.analyses.evaluation import Outcome, evaluate_with_blanks
+from cftjax.analyses.evaluation import Outcome
 from cftjax.engine.tracing import tracing
 from cftjax.errors import InputError, unknown
-from cftjax.io.formulas import Formula
-from cftjax.solvers import Status
+from cftjax.io.formulas import Formula, formula_of_name, parse_formula
 from cftjax.solvers.implicit import as_float
+from cftjax.studies.formula_case import ABSENT_OUTPUT, FormulaCase, no_analysis, with_results
 
-# A parameter and a column may share a name, so each kind of value has its prefix.
-PARAMETER, COLUMN, CONSTANT = "parameter ", "column ", "constant "
-PREDICTION = "prediction"
+# A parameter, a column, and an input or output of the analysis may all have one name. So in the
+# compiled case a parameter and a column each have a prefix.
+PARAMETER = "parameter "
+COLUMN = "column "
+_NOT_FINITE = "the prediction is not finite"
 _Exists = Callable[[str], bool] | None
 
 
-def _named(values: Mapping[str, Array], prefix: str) -> dict[str, Array]:
-    return {key.removeprefix(prefix): x for key, x in values.items() if key.startswith(prefix)}
+def _of_a_row(text: str, columns: Collection[str]) -> Formula:
+    """A formula whose names are these columns, or else parameters."""
+    formula = parse_formula(text)
+    prefixed = {name: (COLUMN if name in columns else PARAMETER) + name for name in formula.names}
+    return formula.with_formulas({name: formula_of_name(new) for name, new in prefixed.items()})
 
 
-def _scope(values: Mapping[str, Array]) -> dict[str, Array]:
-    return _named(values, COLUMN) | _named(values, PARAMETER)
+def formula_model(text: str, columns: Collection[str]) -> FormulaCase:
+    """The model that is typed arithmetic on these columns and on parameters."""
+    return FormulaCase(analysis=None, values=(_of_a_row(text, columns),), not_finite=_NOT_FINITE)
 
 
-def _outcome(value: Any) -> Outcome:
-    value = as_float(value)
-    finite = jnp.isfinite(value)
-    causes = ((Status.OK, ""), (Status.NO_SOLUTION, "the prediction is not finite"))
-    return Outcome(
-        values={PREDICTION: jnp.where(finite, value, jnp.nan)},
-        cause=jnp.where(finite, 0, 1),
-        causes=causes,
+def analysis_model(
+    analysis: Analysis,
+    output: str,
+    formulas: Mapping[str, str],
+    columns: Collection[str],
+    left_blank: Collection[str],
+) -> FormulaCase:
+    """The model that is one output of an analysis. An input is a constant, or has a formula."""
+    return FormulaCase(
+        analysis=analysis,
+        values=(formula_of_name(output),),
+        derived=tuple((name, _of_a_row(text, columns)) for name, text in formulas.items()),
+        left_blank=tuple(left_blank),
+        not_finite=ABSENT_OUTPUT,
     )
-
-
-@dataclasses.dataclass(frozen=True)
-class FormulaModel:
-    """Typed arithmetic on columns and parameters."""
-
-    formula: Formula
-    analysis = None
-
-    def __call__(self, values: Mapping[str, Any]) -> Outcome:
-        return _outcome(self.formula(_scope(values)))
-
-    def __str__(self) -> str:
-        return "the formula"
-
-
-@dataclasses.dataclass(frozen=True)
-class AnalysisModel:
-    """One output of an analysis. Each input is a constant, or else has a formula."""
-
-    analysis: Analysis
-    output: str
-    formulas: tuple[tuple[str, Formula], ...]
-    left_blank: tuple[str, ...]
-
-    def __call__(self, values: Mapping[str, Any]) -> Outcome:
-        scope = _scope(values)
-        inputs = _named(values, CONSTANT) | {name: f(scope) for name, f in self.formulas}
-        outcome = evaluate_with_blanks(self.analysis, inputs, self.left_blank)
-        return dataclasses.replace(outcome, values={PREDICTION: outcome.values[self.output]})
-
-    def __str__(self) -> str:
-        return f"analysis {self.analysis.name!r}"
 
 
 class _UnknownName(InputError, KeyError):
@@ -122,14 +100,20 @@ class FunctionModel:
     def _predict(
         self, values: Mapping[str, Array], exists: _Exists = None
     ) -> tuple[Outcome, list[str]]:
+        """The outcome for one row, and the names of the columns that the function read."""
+        columns = {
+            name.removeprefix(COLUMN): value
+            for name, value in values.items()
+            if name.startswith(COLUMN)
+        }
         params = _Lookup("parameter", {name: values[PARAMETER + name] for name in self.names})
-        row = _Lookup("column", _named(values, COLUMN), exists)
+        row = _Lookup("column", columns, exists)
         prediction = self.function(params, row)
-        if not isinstance(prediction, int | float) and getattr(prediction, "shape", None) != ():
-            shape = getattr(prediction, "shape", None)
+        shape = getattr(prediction, "shape", None)
+        if not isinstance(prediction, int | float) and shape != ():
             kind = f"an array of shape {shape}" if shape else type(prediction).__name__
             raise InputError(f"{self} must return one number for its row, not {kind}")
-        return _outcome(prediction), list(row._read)
+        return with_results(no_analysis(), [prediction], _NOT_FINITE), list(row._read)
 
     def __call__(self, values: Mapping[str, Any]) -> Outcome:
         return self._predict(values)[0]
@@ -149,9 +133,5 @@ class FunctionModel:
         return read
 
 
-Model = FormulaModel | AnalysisModel | FunctionModel
-
-
-def choices_of(model: Model) -> Mapping[str, Sequence[str]]:
-    """The words that each of the model's inputs which is a choice may be."""
-    return model.analysis.choices if isinstance(model, AnalysisModel) else {}
+RowModel = FormulaCase | FunctionModel
+"""Either has one result, which is the prediction."""

@@ -1,7 +1,6 @@
 """A model with its data: predictions and residuals, for many sets of parameters at once."""
 
 import dataclasses
-import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
@@ -11,22 +10,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax._numerics.constants import Floats
+from cftjax._status import Causes
 from cftjax.engine.compiler import Compiler
-from cftjax.engine.signature import Curve, Signature, most_points, working_dtype
-from cftjax.engine.single_output import Evaluation, evaluate_output
+from cftjax.engine.signature import Curve, most_points
 from cftjax.errors import naming
 from cftjax.io.cells import as_choices, as_numbers, to_floats, without_record
-from cftjax.studies.fit.models import (
-    COLUMN,
-    CONSTANT,
-    PARAMETER,
-    PREDICTION,
-    AnalysisModel,
-    Model,
-    choices_of,
-)
+from cftjax.io.formulas import parse_formula
+from cftjax.studies.fit.models import COLUMN, PARAMETER, RowModel
 from cftjax.studies.fit.rows import Reasons, computed, missing, note, numbers_in, series_in
-from cftjax.studies.fit.settings import Settings
+from cftjax.studies.fit.settings import ModelRecord, Settings
+from cftjax.studies.formula_case import result_names
+from cftjax.studies.model import Model
 
 Rows = NDArray[np.intp]
 
@@ -54,111 +48,120 @@ def errors(kind: str, observed: Floats, predicted: Floats) -> tuple[Floats, Floa
         return (observed - predicted) * scale, -scale
 
 
+class Predictions(NamedTuple):
+    """A model's predictions for some rows. They are NaN for a row that fails."""
+
+    value: Floats
+    slopes: Floats  # a row for each row, and a column for each fitted parameter
+    cause: NDArray[np.int16]
+    causes: Causes
+
+
+def _shared_curve(case: RowModel, record: ModelRecord, count: int) -> Curve | None:
+    """The curve whose points the rows are, if the model reads nothing else from them."""
+    if case.analysis is None or len(record.columns) != 1:
+        return None
+    (column,) = record.columns
+    fed = [name for name, text in record.formulas.items() if column in parse_formula(text).names]
+    is_place = all(case.analysis.input(name).curve for name in fed)
+    if is_place and 1 < count <= most_points(case.analysis):
+        return Curve(COLUMN + column, count)
+    return None
+
+
+def _column_read(table: pd.DataFrame, name: str, case: RowModel, record: ModelRecord) -> Floats:
+    """A column as the model reads it. A choice is its place among the choices."""
+    choices = case.analysis.choices if case.analysis else {}
+    if name in choices:
+        return as_numbers(pd.Series(as_choices(table[name], choices[name])), float)
+    return to_floats(table[name]) if name in record.left_blank else numbers_in(table, name)
+
+
 @dataclasses.dataclass(frozen=True)
 class Predictor:
-    """A model on the rows of one table, run in chunks of ``size``."""
+    """A model on the rows of one table.
+
+    Attributes:
+        model: Predicts one row, and differentiates that by the fitted parameters.
+        settings: Those of the fit.
+        columns: The columns that the model reads.
+        held: The constants and the fixed parameters, as the model names them.
+        count: The number of rows.
+    """
 
     model: Model
     settings: Settings
     columns: Mapping[str, Floats]
+    held: Mapping[str, float]
     count: int
-    size: int
-    compiler: Compiler
 
     @classmethod
     def of(
         cls,
-        model: Model,
+        case: RowModel,
         settings: Settings,
         table: pd.DataFrame,
         fitted_to: int,
         compiler: Compiler,
     ) -> Self:
-        """A new table shares the compilation of a fit to so many rows, unless it is far longer."""
-        choices, table = choices_of(model), without_record(table)
-        columns = {
-            name: as_numbers(pd.Series(as_choices(table[name], choices[name])), float)
-            if name in choices
-            else to_floats(table[name])
-            if name in settings.model.left_blank
-            else numbers_in(table, name)
-            for name in settings.model.columns
-        }
-        count = max(fitted_to, len(table) // 100)
-        size = next((size for size in (64, 512) if count <= size), 2000)
-        if isinstance(model, AnalysisModel):
-            size = min(size, model.analysis.chunk_size)
-        return cls(
-            model=model,
-            settings=settings,
-            columns=columns,
-            count=len(table),
-            size=size,
-            compiler=compiler,
-        )
+        """Take the model's columns out of a table.
 
-    def __call__(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
+        A new table shares the compilation of a fit to ``fitted_to`` rows, unless it is far longer.
+        """
+        record = settings.model
+        table = without_record(table)
+        columns = {name: _column_read(table, name, case, record) for name in record.columns}
+        words = {name: x for name, x in record.constants.items() if isinstance(x, str)}
+        held = {name: x for name, x in record.constants.items() if not isinstance(x, str)}
+        held |= {PARAMETER + name: x.start for name, x in settings.parameters.items() if x.fixed}
+        fitted = tuple(PARAMETER + name for name in settings.fitted)
+        model = Model(
+            case=case,
+            inputs=tuple(sorted([*held, *fitted, *(COLUMN + name for name in columns)])),
+            outputs=result_names(1),
+            compiler=compiler,
+            wrt=fitted,
+            words=words,
+            curve=_shared_curve(case, record, len(table)),
+            count=settings.starts * len(table),
+            usual_count=max(fitted_to, len(table) // 100),
+        )
+        return cls(model=model, settings=settings, columns=columns, held=held, count=len(table))
+
+    def __call__(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Predictions:
         """Evaluate each set of parameters on its own rows, all in one batch."""
-        if self._curve is None:
+        if self.model.curve is None:
             return self._evaluate(points, rows)
         whole = self._evaluate(points, [np.arange(self.count)] * len(points))
-        index = np.concatenate([each + i * self.count for i, each in enumerate(rows)])
-        return Evaluation(
+        index = np.concatenate([own + i * self.count for i, own in enumerate(rows)])
+        return Predictions(
             value=whole.value[index],
             slopes=whole.slopes[index],
             cause=whole.cause[index],
             causes=whole.causes,
         )
 
-    @functools.cached_property
-    def _curve(self) -> Curve | None:
-        """If the rows are the points of one curve, it is computed once for all of them."""
-        if not isinstance(self.model, AnalysisModel) or len(self.columns) != 1:
-            return None
-        (column,), analysis = self.columns, self.model.analysis
-        fed = [analysis.input(name) for name, x in self.model.formulas if column in x.names]
-        shared = all(x.curve for x in fed) and 1 < self.count <= most_points(analysis)
-        return Curve(COLUMN + column, self.count) if shared else None
-
-    @functools.cached_property
-    def _held(self) -> dict[str, float | str]:
-        """The constants and the fixed parameters. A choice is its word."""
-        constants, parameters = self.settings.model.constants, self.settings.parameters
-        return {CONSTANT + name: value for name, value in constants.items()} | {
-            PARAMETER + name: given.start for name, given in parameters.items() if given.fixed
-        }
-
-    @functools.cached_property
-    def _signature(self) -> Signature:
-        fitted = tuple(PARAMETER + name for name in self.settings.fitted)
-        words = {name: value for name, value in self._held.items() if isinstance(value, str)}
-        names = {*self._held, *fitted, *(COLUMN + name for name in self.columns)} - words.keys()
-        return Signature(
-            case=self.model,
-            inputs=tuple(sorted(names)),
-            outputs=(PREDICTION,),
-            wrt=fitted,
-            size=1 if self._curve else self.size,
-            precision=working_dtype(),
-            curve=self._curve,
-            fixed=tuple(sorted(words.items())),
+    def _evaluate(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Predictions:
+        index = np.concatenate(rows)
+        inputs = {name: np.full(len(index), value) for name, value in self.held.items()}
+        inputs |= {COLUMN + name: column[index] for name, column in self.columns.items()}
+        parameters = np.repeat(np.array(points).T, [len(own) for own in rows], axis=1)
+        inputs |= dict(zip(self.model.wrt, parameters, strict=True))
+        result = self.model.evaluate(inputs, len(index))
+        if result.cause.any():
+            result.warn_of_remarks()
+            result.cause[~result.failed] = 0
+        return Predictions(
+            value=result.values[0],
+            slopes=result.slopes[0].T,
+            cause=result.cause,
+            causes=result.causes,
         )
 
-    def _evaluate(self, points: Sequence[Floats], rows: Sequence[Rows]) -> Evaluation:
-        index, counts = np.concatenate(rows), [len(each) for each in rows]
-        signature, held = self._signature, self._held
-        inputs = {
-            name: np.full(len(index), held[name]) for name in signature.inputs if name in held
-        }
-        inputs |= {COLUMN + name: column[index] for name, column in self.columns.items()}
-        repeated = np.repeat(np.array(points).T, counts, axis=1)
-        inputs |= dict(zip(signature.wrt, repeated, strict=True))
-        usual = self.settings.starts * (1 if signature.curve else self.count)
-        return evaluate_output(self.compiler, signature, inputs, usual)
-
-    def everywhere(self, x: Floats) -> tuple[Evaluation, Reasons]:
+    def everywhere(self, x: Floats) -> tuple[Predictions, Reasons]:
         """The prediction for every row, and why it is NaN where it is."""
-        result, reasons = self([x], [np.arange(self.count)]), np.full(self.count, "", object)
+        result = self([x], [np.arange(self.count)])
+        reasons = np.full(self.count, "", object)
         for name, column in self.columns.items():
             may_be_blank = name in self.settings.model.left_blank
             note(reasons, np.isinf(column) if may_be_blank else ~np.isfinite(column), missing(name))
@@ -179,7 +182,9 @@ class Problem:
     series: NDArray[np.intp] | None  # of each row, for a random effect; -1 if it has none
 
     @classmethod
-    def of(cls, model: Model, settings: Settings, table: pd.DataFrame, compiler: Compiler) -> Self:
+    def of(
+        cls, model: RowModel, settings: Settings, table: pd.DataFrame, compiler: Compiler
+    ) -> Self:
         """Take the numbers out of the table."""
         table = without_record(table)
         with naming("target"):

@@ -14,34 +14,33 @@ from numpy.typing import ArrayLike
 from cftjax._numerics.constants import Floats
 from cftjax.analyses.catalogue import Analysis
 from cftjax.engine.compiler import Compiler
-from cftjax.engine.single_output import Evaluation
 from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
 from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
-from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
+from cftjax.studies.binding import TableRequest
 from cftjax.studies.fit.agreement import Agreement
 from cftjax.studies.fit.estimate import LEVEL, Estimate
 from cftjax.studies.fit.least_squares import End
-from cftjax.studies.fit.models import FunctionModel, Model, choices_of
+from cftjax.studies.fit.models import FunctionModel, RowModel
 from cftjax.studies.fit.noise import Noise, new_test_ends, shifts_of
-from cftjax.studies.fit.problem import Predictor, Problem, Rows
+from cftjax.studies.fit.problem import Predictions, Predictor, Problem, Rows
 from cftjax.studies.fit.rows import Reasons, computed, rows_of, series_in
 from cftjax.studies.fit.settings import Settings
 from cftjax.studies.fit.uncertainty import linear_intervals, profile
 from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
-from cftjax.studies.table_inputs import doubt_held_inputs, header_names, inputs_in, unread_lines
+from cftjax.studies.table_inputs import doubt_held_inputs, header_names, unread_lines
 from cftjax.studies.values import share_of
 
 
-class _Predictions(Stored):
+class _StoredPredictions(Stored):
     predicted: list[float]
     reasons: list[str]
 
     @classmethod
-    def of(cls, agreement: Agreement) -> "_Predictions":
+    def of(cls, agreement: Agreement) -> "_StoredPredictions":
         return cls(predicted=agreement._predicted.tolist(), reasons=agreement._reasons.tolist())
 
     def arrays(self, rows: int) -> tuple[Floats, Reasons]:
@@ -58,8 +57,8 @@ class FitDocument(Document):
     settings: Settings
     estimate: Estimate
     data: StoredTable
-    predictions: _Predictions
-    cross_validation: tuple[Folds, _Predictions] | None = None
+    predictions: _StoredPredictions
+    cross_validation: tuple[Folds, _StoredPredictions] | None = None
 
 
 def _warn(problems: Sequence[str]) -> None:
@@ -76,13 +75,13 @@ class Fit(Agreement):
     """
 
     _estimate: Estimate
-    _given_model: Model | None
+    _given_model: RowModel | None
     _provenance: Provenance
     cross_validation: CrossValidation | None = None
     _compiler: Compiler = dataclasses.field(default_factory=Compiler)
 
     @functools.cached_property
-    def _model(self) -> Model:
+    def _model(self) -> RowModel:
         if self._given_model:
             return self._given_model
         model = self._settings.model.build()
@@ -90,7 +89,7 @@ class Fit(Agreement):
             _warn([f"{self._settings.model} no longer gives the saved predictions; fit it again"])
         return model
 
-    def _reproduced_by(self, model: Model) -> bool:
+    def _reproduced_by(self, model: RowModel) -> bool:
         predictor = Predictor.of(model, self._settings, self._data, len(self._data), self._compiler)
         again = predictor.everywhere(np.array(self._estimate.values))[0].value
         slack = 1e-9 * np.nanmax(np.abs(self._predicted))
@@ -260,21 +259,23 @@ class Fit(Agreement):
         data: TableSource,
         columns: Mapping[str, Any] | None,
         options: Mapping[str, Any] | None,
-    ) -> tuple[pd.Index, Evaluation]:
+    ) -> tuple[pd.Index, Predictions]:
         about = {
             name: self._columns.get(name, ColumnInfo()) for name in self._settings.model.columns
         }
         wanted = {name: x.unit or None for name, x in about.items()}
         analysis = self._model.analysis
         likely = [*about, *(header_names(analysis) if analysis else ())]
-        reader = Reader.open(data, likely, columns, options)
+        new_rows = TableRequest(data, columns, options).open(likely, ())
         if analysis:
+            reader = new_rows.reader
             model = self._settings.model
             doubt_held_inputs(analysis, reader, model.formulas, model.columns, model.constants)
-            held = [x.name for x in analysis.inputs if x.name not in about]
-            inputs_in(reader, analysis, held, requested=about)
+            held = [item.name for item in analysis.inputs if item.name not in about]
+            new_rows.want_inputs(analysis, held, requested=about)
             reader.left_blank.update(model.left_blank)
-        found = reader.convert(wanted, choices=choices_of(self._model))
+        new_rows.wanted = wanted
+        found = new_rows.converted(analysis.choices if analysis else None)
         for name, unit in wanted.items():
             converted = set(about[name].given) - {unit}
             if converted and name not in found.stated:
@@ -354,8 +355,10 @@ class Fit(Agreement):
             settings=self._settings,
             estimate=self._estimate,
             data=StoredTable.of(self._data),
-            predictions=_Predictions.of(self),
-            cross_validation=(held_out._folds, _Predictions.of(held_out)) if held_out else None,
+            predictions=_StoredPredictions.of(self),
+            cross_validation=(held_out._folds, _StoredPredictions.of(held_out))
+            if held_out
+            else None,
         )
         save_document(document, Path(path))
 
@@ -408,7 +411,7 @@ def load_fit(
         if saved.cross_validation:
             folds, predictions = saved.cross_validation
             held_out = CrossValidation(settings, data, *predictions.arrays(len(data)), folds)
-        built: Model | None = None
+        built: RowModel | None = None
         if isinstance(model, Analysis):
             built = settings.model.build(model)
         elif model is not None:

@@ -10,12 +10,11 @@ from pydantic import Field
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, naming, one_of
-from cftjax.io.formulas import parse_formula
 from cftjax.io.results.documents import Stored
 from cftjax.io.subjects.requests import stored_analysis
 from cftjax.io.units import to_number
 from cftjax.studies.distributions import LogNormal, Normal
-from cftjax.studies.fit.models import AnalysisModel, FormulaModel, Model
+from cftjax.studies.fit.models import RowModel, analysis_model, formula_model
 from cftjax.studies.values import distribution_of
 
 ERRORS = ("absolute", "relative", "log")
@@ -44,7 +43,7 @@ class ModelRecord(Stored):
             " ".join(self.text.split()) if self.kind == "formula" else f"{self.text}(params, row)"
         )
 
-    def build(self, analysis: Analysis | None = None) -> Model:
+    def build(self, analysis: Analysis | None = None) -> RowModel:
         """The model that a formula's or an analysis's record describes."""
         if self.kind == "function":
             raise InputError(
@@ -52,15 +51,9 @@ class ModelRecord(Stored):
                 f"give it by load_fit(path, model={self.text})"
             )
         if self.kind == "formula":
-            return FormulaModel(parse_formula(self.text))
+            return formula_model(self.text, self.columns)
         analysis = analysis or stored_analysis(self.text, self.parts, self.subject)
-        formulas = tuple((name, parse_formula(text)) for name, text in self.formulas.items())
-        return AnalysisModel(
-            analysis=analysis,
-            output=self.output,
-            formulas=formulas,
-            left_blank=tuple(self.left_blank),
-        )
+        return analysis_model(analysis, self.output, self.formulas, self.columns, self.left_blank)
 
 
 class Prior(Stored):

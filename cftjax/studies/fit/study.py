@@ -17,7 +17,8 @@ from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import Provenance
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
-from cftjax.studies.fit.binding import Binding, likely_names
+from cftjax.studies.binding import TableRequest
+from cftjax.studies.fit.binding import ModelBinding, likely_names
 from cftjax.studies.fit.estimate import estimate
 from cftjax.studies.fit.problem import Problem
 from cftjax.studies.fit.result import Fit
@@ -187,17 +188,18 @@ def fit(
     names = likely_names(texts) + (declared_names(analysis) if analysis else [])
     with naming("data"):
         likely = [*names, *(header_names(analysis) if analysis else ())]
-        reader = Reader.open(data, [x for x in likely if x not in parameters], columns, options)
+        request = TableRequest(data, columns, options)
+        tests = request.open([name for name in likely if name not in parameters], names)
     if (
         isinstance(model, str)
         and model.isidentifier()
         and model not in parameters
-        and not reader.find(model, None)
+        and not tests.reader.find(model, None)
     ):
         get_analysis(model)  # a misspelt analysis, and not a formula of one name
 
-    reader, weights = _with_weights(reader, weights)
-    binding = Binding(reader=reader, parameters=list(parameters), other_names=names)
+    tests.reader, weights = _with_weights(tests.reader, weights)
+    binding = ModelBinding(table=tests, parameters=list(parameters))
     function, record = binding.model(model, target, output, inputs)
     if not parameters and not record.columns:
         raise InputError("the model has no parameters and reads no column")
@@ -208,15 +210,15 @@ def fit(
         with naming(name):
             binding.column(text if isinstance(text, str) else "1")
     with naming("data"):
-        found = reader.convert(binding.wanted, names, analysis.choices if analysis else None)
+        found = tests.converted(analysis.choices if analysis else None)
         table = rows_of(found)
     used = {
-        *found.headings_of(binding.wanted),
+        *found.headings_of(tests.wanted),
         groups,
         random_effect,
         *(where if isinstance(where, Mapping) else ()),
     }
-    not_read = unread(analysis, binding.given, reader, found, used)
+    not_read = unread(analysis, binding.given, tests.reader, found, used)
     with naming("where"):
         table = table[kept := selected(table, where)]
     if random_effect is not None:

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cftjax._numerics.constants import Floats, Places
-from cftjax.studies.case_formulas import CaseFormulas, FormulaValues
+from cftjax.studies.design import CaseFormulas
+from cftjax.studies.model import Evaluation
 from cftjax.studies.optimum.minimum_search import Minima, best_among, find_minima
 from cftjax.studies.optimum.space import VariedInputs
 
@@ -37,7 +38,7 @@ class DesignSearch:
 
     def evaluated(
         self, cases: Places, rows: Places, points: Floats, with_slopes: bool = False
-    ) -> FormulaValues:
+    ) -> Evaluation:
         """At points of the unit box, with every objective as one to minimise."""
         inputs, slopes = self.varied.at(points)
         own = {name: column[rows] for name, column in self.catalogue.items()}
@@ -58,7 +59,9 @@ class DesignSearch:
         with_slopes: bool,
     ) -> tuple[Floats, Floats]:
         place, rows = np.divmod(problems, self.rows)
-        values, slopes, _, _ = self.evaluated(cases[place], rows, points, with_slopes)
+        found = self.evaluated(cases[place], rows, points, with_slopes)
+        values = found.values
+        slopes = found.slopes
         if len(self.signs) == 1:
             return values, slopes
         if caps is None:

@@ -1,7 +1,7 @@
 """What an optimisation may choose from: inputs within bounds, and the rows of a catalogue."""
 
 import dataclasses
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -13,12 +13,8 @@ from cftjax.errors import InputError, naming
 from cftjax.io.cells import as_numbers
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import ColumnInfo
-from cftjax.io.tables.quantities import first_of
-from cftjax.io.tables.reader import Reader
 from cftjax.io.units import to_number
-from cftjax.studies.cases import rows_for
-from cftjax.studies.design import TableRequest
-from cftjax.studies.table_inputs import header_names
+from cftjax.studies.cases import Cases, has_labels, refuse_faults
 
 MOST_VARIED = 10
 
@@ -46,8 +42,7 @@ class VariedInputs:
             raise InputError(f"vary: at most {MOST_VARIED} inputs")
         bounds = {}
         for name, given in vary.items():
-            with naming("vary"):
-                item = analysis.input(name)
+            item = analysis.input(name)
             with naming(f"vary.{name}"):
                 if item.choices:
                     raise InputError("a choice cannot vary; sweep it, or put it in a catalogue")
@@ -63,7 +58,8 @@ class VariedInputs:
                 values[place] = low * np.exp(np.log(high / low) * points[place])
                 slopes[place] = values[place] * np.log(high / low)
             else:
-                values[place], slopes[place] = low + (high - low) * points[place], high - low
+                values[place] = low + (high - low) * points[place]
+                slopes[place] = high - low
             values[place] = np.where(points[place] < 1, np.minimum(values[place], high), high)
         return values, slopes
 
@@ -75,30 +71,18 @@ class SizeCatalogue:
     rows: pd.DataFrame
     inputs: list[str]
     columns: dict[str, ColumnInfo]
-    left_blank: tuple[str, ...] = ()
 
     @classmethod
-    def read(cls, analysis: Analysis, table: TableRequest, given: Collection[str]) -> Self:
-        """Its columns give any inputs but those that are ``given``."""
-        if table.source is None:
+    def of(cls, cases: Cases) -> Self:
+        """Check the catalogue that was bound with these cases. Every row must be readable."""
+        if cases.catalogue is None:
             return cls(rows=pd.DataFrame(index=range(1)), inputs=[], columns={})
+        found = cases.catalogue.found
+        inputs = cases.catalogue.inputs
         with naming("catalogue"):
-            reader = Reader.open(table.source, header_names(analysis), table.columns, table.options)
-            found, inputs = rows_for(analysis, given, reader)
-            if not inputs:
-                raise InputError("none of its columns is an input; name them under columns")
-            with naming(found.about.get("file")):
-                for fault in found.placed(first_of(found.faults[name] for name in inputs))[:1]:
-                    raise InputError(fault)
+            refuse_faults(found, inputs)
         numbers = {name: as_numbers(found.table[name], float) for name in inputs}
-        check_plausible(analysis, numbers)
-        rows = found.table
-        is_labelled = not found.about and (
-            any(rows.index.names) or rows.index.dtype.kind not in "iu"
-        )
-        return cls(
-            rows=rows.reset_index(drop=not is_labelled),
-            inputs=inputs,
-            columns=found.columns,
-            left_blank=tuple(sorted(reader.left_blank)),
-        )
+        check_plausible(cases.analysis, numbers)
+        is_labelled = not found.about and has_labels(found.table.index)
+        rows = found.table.reset_index(drop=not is_labelled)
+        return cls(rows=rows, inputs=inputs, columns=found.columns)

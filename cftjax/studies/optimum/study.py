@@ -9,15 +9,16 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Output
-from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
+from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, listed, naming, noting_warnings, warn
 from cftjax.io.cells import as_numbers, spare_name
 from cftjax.io.formulas import Formula
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.case_formulas import formula_scope
-from cftjax.studies.design import UNSET, DesignStudy, TableRequest, formula_of, subject_of, widened
+from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.design import DesignStudy, formula_of
+from cftjax.studies.formula_case import formula_scope
 from cftjax.studies.optimum.optima import Designs, DesignSearch
 from cftjax.studies.optimum.space import SizeCatalogue, VariedInputs
 from cftjax.studies.statuses import remarks_in
@@ -42,24 +43,6 @@ def _count(name: str, given: Any, least: int, most: int) -> int:
     return count
 
 
-def _study_of(
-    analysis: Analysis,
-    inputs: Mapping[str, Any],
-    varied: VariedInputs,
-    catalogue: SizeCatalogue,
-    table: TableRequest,
-    backend: str,
-) -> DesignStudy:
-    """The inputs that the search supplies stand in its cases with no value yet."""
-    unset: dict[str, Any] = dict.fromkeys([*varied.bounds, *catalogue.inputs], UNSET)
-    chosen = [name for name in catalogue.inputs if name in analysis.choices]
-    unset |= {name: analysis.choices[name][0] for name in chosen}
-    study = DesignStudy.of(analysis, {**inputs, **unset}, table, backend)
-    blank = tuple(sorted({*study.cases.left_blank, *catalogue.left_blank}))
-    cases = dataclasses.replace(study.cases, left_blank=blank)
-    return dataclasses.replace(study, cases=cases, unfixed=tuple(chosen))
-
-
 def _inputs_at(
     study: DesignStudy, plan: Plan, search: DesignSearch, catalogue: SizeCatalogue, designs: Designs
 ) -> pd.DataFrame:
@@ -75,34 +58,23 @@ def _inputs_at(
         table[name if is_free else spare_name(str(name), [*taken, *chosen.columns])] = column
     table = table.assign(**dict(zip(search.varied.bounds, values, strict=True)))
     given = study.numbers(table)
-    return table.assign(**{name: np.asarray(x(given)) for name, x in study.derived.items()})
+    return table.assign(**{name: np.asarray(x(given)) for name, x in study.cases.derived.items()})
 
 
 def _run_again(
     study: DesignStudy, plan: Plan, inputs: pd.DataFrame, formulas: Sequence[Formula]
 ) -> tuple[pd.DataFrame, list[np.ndarray]]:
     """The whole analysis at each design, as a sweep would run it; and the formulas there."""
-    outputs = tuple(x for x in plan.outputs if x in study.analysis.outputs)
-    names, numbers = [x.name for x in outputs], study.numbers(inputs)
-    signature = Signature(
-        case=AnalysisCase(study.analysis, study.cases.left_blank),
-        inputs=tuple(numbers),
-        outputs=tuple(names),
-        wrt=(),
-        size=study.analysis.chunk_size,
-        precision=working_dtype(),
-        fixed=tuple(sorted(study.words.items())),
-    )
-    plain = dataclasses.replace(
-        plan, outputs=outputs, metadata=plan.metadata.but(outputs=names), scales={}
-    )
-    table, tally = plain.solve(study.compiler.kernel(signature), inputs, None)
+    analysis = study.cases.analysis
+    outputs = tuple(output for output in plan.outputs if output in analysis.outputs)
+    plain = dataclasses.replace(plan, cases=study.cases, outputs=outputs, scales={}, curve=None)
+    table, tally = plain.solve(plain.model(study.compiler), inputs, None)
     for remark in remarks_in(tally):
         warn(remark)
     computed = {
         x.name: table[x.name].to_numpy(float, na_value=np.nan) for x in outputs if not x.labels
     }
-    scope = formula_scope(study.analysis, numbers, computed)
+    scope = formula_scope(analysis, study.numbers(inputs), computed)
     return table, [np.broadcast_to(x(scope), len(table)) for x in formulas]
 
 
@@ -244,19 +216,21 @@ def optimize(
         raise InputError('give a catalogue, or the inputs to vary, as in vary={"D": (150, 800)}')
     for name in vary.keys() & inputs.keys():
         raise InputError(f"{name} is given both in vary and as an input")
-    table, sizes = (
+    bound = bind(
+        analysis,
+        inputs,
         TableRequest(cases, columns, options),
-        TableRequest(catalogue, catalogue_columns, catalogue_options),
+        formulas=[*objectives, *conditions],
+        supplied=vary,
+        catalogue=TableRequest(catalogue, catalogue_columns, catalogue_options),
     )
-    declared, inputs = subject_of(analysis, inputs, cases is not None)
+    declared = bound.analysis
     for formula in conditions:
         with naming("subject_to"):
-            formula.check_condition([x.name for x in declared.outputs if x.flag])
-    tables = {"cases": table, "catalogue": sizes}
-    declared = widened(declared, [*objectives, *conditions], {**inputs, **vary}, tables)
+            formula.check_condition([output.name for output in declared.outputs if output.flag])
     varied = VariedInputs.of(declared, vary)
-    offered = SizeCatalogue.read(declared, sizes, [*inputs, *vary])
-    study = _study_of(declared, inputs, varied, offered, table, backend)
+    offered = SizeCatalogue.of(bound)
+    study = DesignStudy(bound, Compiler(backend))
     shown = {*study.cases.inputs, *(x.name for x in declared.outputs)}
     named = dict(zip(("objective", "objective_2"), objectives, strict=False))
     added = {name: x for name, x in named.items() if x.text.strip() not in shown}
@@ -264,13 +238,15 @@ def optimize(
         [Output(k, "", x.text) for k, x in added.items()], keeps_outputs=True, units=units
     )
     usual = _SAMPLES_PER_INPUT * max(len(vary), 1)
+    samples = _count("samples", usual if samples is None else samples, 8, _MOST_SAMPLES)
+    case = study.formula_case(objectives, conditions)
     search = DesignSearch(
-        formulas=study.formulas(objectives, conditions, list(vary)),
+        formulas=study.formulas(case, list(vary), len(offered.rows) * (samples if vary else 1)),
         signs=np.repeat([1.0, -1.0], [len(lowered), len(raised)]),
         varied=varied,
         catalogue={name: as_numbers(offered.rows[name], float) for name in offered.inputs},
         rows=len(offered.rows),
-        samples=_count("samples", usual if samples is None else samples, 8, _MOST_SAMPLES),
+        samples=samples,
         seed=_count("seed", seed, 0, 2**63),
     )
     every, points = np.arange(len(study.table)), _count("points", points, 2, _MOST_POINTS)
@@ -284,7 +260,7 @@ def optimize(
         **dict(zip(added, values, strict=False)), binding=_binding(search, designs, conditions)
     )
     result = result.assign(**{name: result[name] * x for name, x in plan.scales.items()})
-    metadata = _described(plan, varied, offered, [*vary, *offered.inputs, *study.derived])
+    metadata = _described(plan, varied, offered, [*vary, *offered.inputs, *study.cases.derived])
     if (failed := endings[:, 0] != "ok").any():
         results = [name for name in metadata.outputs if name != "binding"]
         result[results] = result[results].mask(np.repeat(failed[:, None], len(results), axis=1))

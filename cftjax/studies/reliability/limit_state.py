@@ -7,8 +7,9 @@ from typing import Self
 import numpy as np
 
 from cftjax._numerics.constants import Floats, Places
-from cftjax.studies.case_formulas import CaseFormulas, FormulaValues
+from cftjax.studies.design import CaseFormulas
 from cftjax.studies.distributions import Distribution, mixed, mixing_matrix
+from cftjax.studies.model import Evaluation
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,16 +40,16 @@ class LimitState:
         each = zip(self.random.values(), mixed(self.mixing, points), strict=True)
         return np.array([distribution.at_normal(z) for distribution, z in each])
 
-    def __call__(self, cases: Places, points: Floats) -> FormulaValues:
+    def __call__(self, cases: Places, points: Floats) -> Evaluation:
         """Its values alone."""
         return self.formulas(cases, self.inputs_at(points))
 
     def with_gradient(self, cases: Places, points: Floats) -> tuple[Floats, Floats]:
         """Its values, and their exact derivatives by the normal variables."""
-        values, (slopes,), _, _ = self.formulas(cases, self.inputs_at(points), with_slopes=True)
+        found = self.formulas(cases, self.inputs_at(points), with_slopes=True)
         each = zip(self.random.values(), mixed(self.mixing, points), strict=True)
         stretches = np.array([distribution.slope_at_normal(z) for distribution, z in each])
-        return values[0], mixed(self.mixing.T, slopes * stretches)
+        return found.values[0], mixed(self.mixing.T, found.slopes[0] * stretches)
 
     def importances(self, gradients: Floats) -> Floats:
         """Each variable's share, which is α² where the variables are independent."""

@@ -10,18 +10,13 @@ import pandas as pd
 from cftjax._numerics.constants import Floats
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input, Output
+from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, warn
 from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.design import (
-    DesignStudy,
-    TableRequest,
-    formula_of,
-    subject_of,
-    widened,
-    with_inputs,
-)
+from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.design import DesignStudy, formula_of
 from cftjax.studies.distributions import Distribution, Gumbel, Normal, correlations_of
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.settings import finite_number, named_values
@@ -41,6 +36,7 @@ _RATIO = Input("load_ratio", "", "nominal live load / dead load", at_least=0)
 _WEIGHT = Input(
     "design_weight", "", "weight of the case in the mean of beta", at_least=0, default=1
 )
+_DEAD_LOAD = "dead load"
 _OUTPUTS = (
     Output("phi", "", "resistance factor", symbol=r"\phi"),
     Output("phi_own", "", "resistance factor that gives this case alone the target", optional=True),
@@ -105,26 +101,27 @@ def _limit_state(
     random: Mapping[str, Distribution],
     correlations: Mapping[str, Mapping[str, float]],
 ) -> LimitState:
-    """Its column "dead load" is the nominal one, which the design sets."""
-    formulas = study.formulas([resistance], [], list(random))
+    """The limit state g = model · R − D_n (dead + load_ratio · live).
+
+    R is the resistance, with each biased input times its bias. D_n is the nominal dead load.
+    It is the column "dead load", which is set later, from the factor and the nominal strength.
+    """
+    case = study.formula_case([resistance])
     biased = [name.removesuffix("_bias") for name in random if name.endswith("_bias")]
-    loads = parse_formula("`dead load` * (dead + load_ratio * live)")
-    case = dataclasses.replace(
-        formulas.case,
-        derived=(
-            *formulas.case.derived,
-            *((x, parse_formula(f"`{x}` * `{x}_bias`")) for x in biased),
-        ),
-        values=(parse_formula("model * R - S").with_formulas(R=resistance, S=loads),),
-    )
-    return LimitState.of(dataclasses.replace(formulas, case=case), random, correlations)
+    real_inputs = [(name, parse_formula(f"`{name}` * `{name}_bias`")) for name in biased]
+    loads = parse_formula(f"`{_DEAD_LOAD}` * (dead + load_ratio * live)")
+    limit = parse_formula("model * R - S").with_formulas({"R": resistance, "S": loads})
+    case = dataclasses.replace(case, derived=(*case.derived, *real_inputs), values=(limit,))
+    unset = {_DEAD_LOAD: np.full(study.cases.count, np.nan)}
+    return LimitState.of(study.formulas(case, list(random), further=unset), random, correlations)
 
 
 def _nominal_strengths(
     study: DesignStudy, nominal: Formula, pairs: Sequence[tuple[float, float]]
 ) -> tuple[Floats, Floats]:
     """Of each design; and its factored load, over its dead load."""
-    formulas, count = study.formulas([nominal], [], []), len(study.table)
+    formulas = study.formulas(study.formula_case([nominal]), [])
+    count = study.cases.count
     factored = np.max([dead + live * formulas.columns[_RATIO.name] for dead, live in pairs], axis=0)
     return formulas(np.arange(count), np.empty((0, count))).values[0], factored
 
@@ -206,16 +203,13 @@ def resistance_factor(
         strength = formula_of(nominal)
     with naming("resistance"):
         real = formula_of(resistance or nominal)
-    pairs, bias = _load_factors(load_factors), named_values("bias", bias)
-    table, random = (
-        TableRequest(cases, columns, options),
-        _random_variables(model, dead, live, bias),
-    )
-    declared, inputs = subject_of(analysis, inputs, cases is not None)
-    declared = with_inputs(
-        widened(declared, [strength, real], inputs, {"cases": table}), _RATIO, _WEIGHT
-    )
-    study = DesignStudy.of(declared, inputs, table, backend)
+    pairs = _load_factors(load_factors)
+    bias = named_values("bias", bias)
+    random = _random_variables(model, dead, live, bias)
+    table = TableRequest(cases, columns, options)
+    bound = bind(analysis, inputs, table, formulas=[strength, real], further=[_RATIO, _WEIGHT])
+    declared = bound.analysis
+    study = DesignStudy(bound, Compiler(backend))
     with naming("bias"):
         for name in bias:
             one_of(
@@ -236,13 +230,13 @@ def resistance_factor(
     every, own = np.arange(len(load)), np.full(len(load), np.nan)
 
     def beta_of(factor: Floats) -> Floats:
-        return design_points(state.given(**{"dead load": factor * load}), every).beta
+        return design_points(state.given(**{_DEAD_LOAD: factor * load}), every).beta
 
     if phi is None:
         own = _factors_at(asked, beta_of, len(load))
     weights = state.formulas.columns[_WEIGHT.name]
     factor = _common_factor(beta_of, own, weights, asked, criterion) if phi is None else asked
-    findings = findings_of(study, state.given(**{"dead load": factor * load}), Sampling())
+    findings = findings_of(study, state.given(**{_DEAD_LOAD: factor * load}), Sampling())
     findings.columns.update(phi=np.full(len(load), factor), phi_own=own, nominal=strengths)
     about: dict[str, Any] = {
         "kind": "resistance factor",
@@ -255,4 +249,4 @@ def resistance_factor(
         "correlation": correlations or None,
     }
     about |= {name: distribution.as_table() for name, distribution in random.items()}
-    return table_of(study, plan, findings, {}, about, seed=None)
+    return table_of(study, plan, findings, about, seed=None)

@@ -6,15 +6,17 @@ from typing import Any
 import pandas as pd
 
 from cftjax.analyses.catalogue import Analysis
+from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.design import DesignStudy, TableRequest, formula_of, subject_of, widened
-from cftjax.studies.distributions import Distribution, LogNormal, correlations_of
+from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.design import DesignStudy, formula_of
+from cftjax.studies.distributions import LogNormal, correlations_of
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.table import METHODS, Sampling, findings_of, outputs_of, table_of
-from cftjax.studies.values import distribution_of, share_of, whole_number
+from cftjax.studies.values import share_of, whole_number
 
 _USUAL_SAMPLES = {"form": 0, "importance": 10_000, "monte_carlo": 1_000_000}
 _FEWEST_SAMPLES = 100
@@ -38,19 +40,6 @@ def with_model_errors(inputs: Mapping[str, Any]) -> dict[str, Any]:
             with naming(f"inputs.{name}"):
                 converted[name] = model_error(given)
     return converted
-
-
-def random_among(analysis: Analysis, inputs: Mapping[str, Any]) -> dict[str, Distribution]:
-    """Checked, and in their declared order, so that the draws do not depend on the arguments'."""
-    random = {}
-    for item in analysis.inputs:
-        given = inputs.get(item.name)
-        if isinstance(given, Distribution) or (
-            isinstance(given, Mapping) and "distribution" in given
-        ):
-            with naming(f"inputs.{item.name}"):
-                random[item.name] = distribution_of(given).in_unit(item.unit)
-    return random
 
 
 def _sampling(method: str, samples: int | None, seed: int, level: float) -> Sampling:
@@ -119,22 +108,22 @@ def reliability(
         >>> round(float(risk.beta[0]), 6), round(float(risk.S_importance[0]), 2)
         (3.0, 0.64)
     """
-    how, table = _sampling(method, samples, seed, level), TableRequest(cases, columns, options)
+    how = _sampling(method, samples, seed, level)
     with naming("limit"):
         formula = formula_of(limit)
         if formula.is_condition:
             raise InputError("write it as a number that is negative at failure, such as R - S")
-    declared, inputs = subject_of(analysis, with_model_errors(inputs), cases is not None)
-    declared = widened(declared, [formula], inputs, {"cases": table})
-    random = random_among(declared, inputs)
-    means = {name: distribution.expectation for name, distribution in random.items()}
-    study = DesignStudy.of(declared, inputs | means, table, backend)
+    table = TableRequest(cases, columns, options)
+    bound = bind(analysis, with_model_errors(inputs), table, sampling=None, formulas=[formula])
+    study = DesignStudy(bound, Compiler(backend))
+    random = bound.random
     if not random:
         raise InputError("no input is random; give a distribution, such as Normal(355, cov=0.07)")
     pairs = correlations_of(correlation, random)
-    outputs = outputs_of(method, {name: declared.input(name).unit for name in random})
+    outputs = outputs_of(method, {name: bound.analysis.input(name).unit for name in random})
     plan = study.plan(outputs, keeps_outputs=False, units=units)
-    state = LimitState.of(study.formulas([formula], [], list(random)), random, pairs)
+    formulas = study.formulas(study.formula_case([formula]), list(random), how.samples or 1)
+    state = LimitState.of(formulas, random, pairs)
     about: dict[str, Any] = {
         "kind": "reliability",
         "limit": limit,
@@ -142,4 +131,4 @@ def reliability(
         "correlation": pairs or None,
     }
     about |= {} if method == "form" else {"samples": how.samples, "level": how.level}
-    return table_of(study, plan, findings_of(study, state, how), random, about, how.seed)
+    return table_of(study, plan, findings_of(study, state, how), about, how.seed)

@@ -11,7 +11,6 @@ from cftjax._numerics.constants import Floats, Places
 from cftjax.analyses.declaration import Output
 from cftjax.errors import counted, warn
 from cftjax.studies.design import DesignStudy
-from cftjax.studies.distributions import Distribution
 from cftjax.studies.reliability.form import DesignPoints, design_points, is_unsolved_nearby
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.simulation import FailureEstimate, plain_estimate, weighted_estimate
@@ -110,7 +109,7 @@ def findings_of(study: DesignStudy, limit: LimitState, how: Sampling) -> Finding
     count = len(study.table)
     at_medians = limit(np.arange(count), np.zeros((len(limit.random), count)))
     endings = np.full((count, 2), ["ok", ""], object)
-    for place in np.flatnonzero(at_medians.cause):
+    for place in np.flatnonzero(at_medians.failed):
         status, message = at_medians.ending(int(place))
         endings[place] = status, f"at the medians, {message}"
     faults = study.faults()
@@ -140,12 +139,12 @@ def table_of(
     study: DesignStudy,
     plan: Plan,
     findings: Findings,
-    hidden: Mapping[str, Distribution],
     about: Mapping[str, Any],
     seed: int | None,
 ) -> pd.DataFrame:
-    """The cases with their findings. An input that is ``hidden`` has no one value to show."""
-    table = study.table.rename(columns=plan.renamed).drop(columns=[*hidden, *study.derived])
+    """The cases with their findings. A random or a derived input has no one value to show."""
+    hidden = [*study.cases.random, *study.cases.derived]
+    table = study.table.rename(columns=plan.renamed).drop(columns=hidden)
     columns = {
         name: findings.columns.get(name, np.nan) * plan.scales.get(name, 1.0)
         for name in plan.metadata.outputs
@@ -154,5 +153,4 @@ def table_of(
     table = plan.in_chosen_units(table).assign(**columns, status=status, message=message)
     for remark, count in table.message[(status == "ok") & (message != "")].value_counts().items():
         warn(f"in {counted(count, 'case')}, {remark}")
-    values = plan.metadata.values | {name: x.as_table() for name, x in hidden.items()}
-    return study.finished(table, plan.metadata.but(values=values), about, seed)
+    return study.finished(table, plan.metadata, about, seed)

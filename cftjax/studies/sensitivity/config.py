@@ -12,7 +12,7 @@ from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.storage import write_results
 from cftjax.io.subjects.requests import configured_analysis
 from cftjax.plotting.figures import off_screen, save_figure
-from cftjax.studies.sensitivity.one_row import with_row
+from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.sensitivity.result import Sensitivity
 from cftjax.studies.sensitivity.study import PROBABILITIES, SAMPLES, plan_sensitivity
 
@@ -28,10 +28,9 @@ def run_sensitivity(
         analysis = configured_analysis(given.analysis, given, config.parent)
         samples = SAMPLES if given.samples is None else given.samples
         cases = None if given.cases is None else config.parent / given.cases
-        inputs, read = with_row(analysis, given.inputs, cases, given.columns, given.options)
-        plan = plan_sensitivity(
-            analysis, given.output, inputs, given.method, samples, given.seed, given.units, read
-        )
+        table_request = TableRequest(cases, given.columns, given.options)
+        bound = bind(analysis, given.inputs, table_request, sampling=None, overriding=True)
+        plan = plan_sensitivity(bound, given.output, given.method, samples, given.seed, given.units)
         files = document_files(config, given.result, output, plan.methods)
         check_writable(files, [config, *filter(None, [cases]), *given.record_files(config.parent)])
 

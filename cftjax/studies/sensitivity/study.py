@@ -15,15 +15,17 @@ from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, s
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.documents import StoredTable
 from cftjax.io.results.metadata import ColumnInfo, Provenance
+from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units, choose_units, factor
+from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.cases import Cases, refuse_faults
 from cftjax.studies.distributions import Distribution
 from cftjax.studies.sensitivity import measures
-from cftjax.studies.sensitivity.one_row import Row, with_row
 from cftjax.studies.sensitivity.response import Response
 from cftjax.studies.sensitivity.result import METHODS, Sensitivity, SensitivityDocument
 from cftjax.studies.sweep.shadowing import inputs_restored, sparing_inputs_named_backend
-from cftjax.studies.values import parse_values, whole_number
+from cftjax.studies.values import whole_number
 
 SAMPLES = 8192
 PROBABILITIES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -34,16 +36,24 @@ _MOST_SAMPLES = 2**22
 class SensitivityPlan:
     """A study that has been checked in full, and of which nothing has been computed."""
 
-    analysis: Analysis
+    cases: Cases
     output: Output
     centre: dict[str, float]
     words: dict[str, str]  # of the inputs that are choices
-    random: dict[str, Distribution]
     methods: tuple[str, ...]
     samples: int
     seed: int
     scale: float  # from the output's declared unit to the one chosen
-    read: Row | None
+
+    @property
+    def analysis(self) -> Analysis:
+        """The analysis that is studied."""
+        return self.cases.analysis
+
+    @property
+    def random(self) -> dict[str, Distribution]:
+        """The inputs that are distributions."""
+        return self.cases.random
 
     def compute(
         self, compiler: Compiler, probabilities: Sequence[float] = PROBABILITIES
@@ -82,12 +92,13 @@ class SensitivityPlan:
             *map(self.analysis.input, [*self.words, *self.centre]),
             self.output,
         ]
-        about, table_read = (
-            (self.read.found.columns, self.read.found.about) if self.read else ({}, None)
+        rows = self.cases.rows
+        about = rows.columns if rows else {}
+        provenance = Provenance.of_study(
+            self.seed, rows.about if rows else None, **self.cases.unread, **compiler.used
         )
-        unread = self.read.unread if self.read else {}
         document = SensitivityDocument(
-            provenance=Provenance.of_study(self.seed, table_read, **unread, **compiler.used),
+            provenance=provenance,
             references=list(self.analysis.references),
             analysis=self.analysis.name,
             output=self.output.name,
@@ -164,37 +175,55 @@ def _check_samples_fit(samples: int, methods: Sequence[str], inputs: int, random
         check_memory(needed, f"{samples:,} samples", "draw fewer")
 
 
+def _one_row(rows: Quantities, inputs: Sequence[str]) -> dict[str, Any]:
+    """The inputs in a table, which must have one row. An empty cell leaves its input out."""
+    if len(rows.table) > 1:
+        labels = (name for name in rows.table.columns if name not in rows.headings)
+        label = next(labels, None)
+        example = (
+            '"name" = "..."' if label is None else f'"{label}" = "{rows.table[label].iloc[0]}"'
+        )
+        raise InputError(
+            f"a study is of one case, and the table has {len(rows.table):,}; choose one, as by "
+            f"options.rows = {{ {example} }}"
+        )
+    refuse_faults(rows, inputs)
+    cells = {name: rows.table[name].tolist()[0] for name in inputs}
+    return {name: cell for name, cell in cells.items() if not pd.isna(cell)}
+
+
+def _the_case(cases: Cases) -> dict[str, Any]:
+    """The one value of each input, in the declared order. A random input has its mean."""
+    with naming("cases"):
+        values = _one_row(cases.rows, cases.in_rows) if cases.rows else {}
+    for name, axis in cases.grid.items():
+        if axis.count > 1:
+            raise InputError(
+                f"inputs.{name}: give one value or a distribution, not a list or a range"
+            )
+        values[name] = axis.given[0] if axis.choices else float(axis.values()[0])
+    return {name: values[name] for name in cases.inputs if name in values}
+
+
 def plan_sensitivity(
-    analysis: Analysis,
+    cases: Cases,
     output: str | None,
-    inputs: Mapping[str, Any],
     method: str | Sequence[str] | None,
     samples: int,
     seed: int,
     units: Units,
-    read: Row | None,
 ) -> SensitivityPlan:
     """Check a request against the declaration."""
-    with naming("inputs"):
-        complete = analysis.with_defaults(inputs)
-    numbers = {x.name: x for x in analysis.outputs if x.is_number and x.name not in complete}
+    analysis = cases.analysis
+    random = cases.random
+    case = _the_case(cases)
+    words = {name: value for name, value in case.items() if name in analysis.choices}
+    centre = {name: value for name, value in case.items() if name not in words}
+    numbers = {x.name: x for x in analysis.outputs if x.is_number and x.name not in case}
     if output is None and len(numbers) != 1:
         raise InputError(f"say by output which of {', '.join(numbers)} to study")
     with naming("output"):
         chosen = numbers[one_of("numeric output", output or next(iter(numbers)), numbers)]
-
-    centre, words, random = {}, {}, {}
-    for name, given in complete.items():
-        with naming(f"inputs.{name}"):
-            value = parse_values(given, analysis.input(name))
-            if isinstance(value, Distribution):
-                random[name], centre[name] = value, value.expectation
-            elif value.count == 1 and value.choices:
-                words[name] = value.given[0]
-            elif value.count == 1:
-                centre[name] = float(value.values()[0])
-            else:
-                raise InputError("give one value or a distribution, not a list or a range")
     with naming("method"):
         default = METHODS if random else "local"
         methods = some_of("method", default if method is None else method, METHODS)
@@ -213,16 +242,14 @@ def plan_sensitivity(
     samples = 1 << (samples - 1).bit_length()
     _check_samples_fit(samples, methods, inputs=len(centre), random=len(random))
     return SensitivityPlan(
-        analysis=analysis,
+        cases=cases,
         output=shown,
         centre=centre,
         words=words,
-        random=random,
         methods=methods,
         samples=samples,
         seed=seed,
         scale=scale,
-        read=read,
     )
 
 
@@ -275,7 +302,8 @@ def sensitivity(
     Raises:
         InputError: If the request is at fault, or nearly every case fails.
     """
-    declared = get_analysis(analysis)
-    inputs, read = with_row(declared, inputs_restored(inputs), cases, columns, options)
-    plan = plan_sensitivity(declared, output, inputs, method, samples, seed, units, read)
-    return plan.compute(Compiler(backend))
+    table = TableRequest(cases, columns, options)
+    bound = bind(
+        get_analysis(analysis), inputs_restored(inputs), table, sampling=None, overriding=True
+    )
+    return plan_sensitivity(bound, output, method, samples, seed, units).compute(Compiler(backend))

@@ -62,7 +62,7 @@ class _Cluster:
             warn("the cluster has no workers yet, so the run waits for one")
         # As a task, and not as scattered data, it outlives the worker that holds it.
         self.packed = client.submit(bytes, packed, key=_new_key("job"))
-        if job.doubted:
+        if job.needs_float32_check:
             self._submit(Job.try_precision, key=_new_key("precision")).result()
         self._share = -(-job.plan.cases.count // max(len(self._checked), 1))
         size = self._submit(worker.chunk_size, self._share, key=_new_key("size")).result()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from cftjax.engine.declarations import analysis_to_sweep
 from cftjax.errors import InputError, naming, noting_warnings, unheard_warnings
-from cftjax.io.config.schema import PlotConfig, ReductionConfig, SamplingConfig, SweepConfig
+from cftjax.io.config.schema import PlotConfig, ReductionConfig, SweepConfig
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
 from cftjax.io.results.checkpoints import sole_writer
@@ -21,7 +21,7 @@ from cftjax.plotting.figures import check_figure_name, save_figure
 from cftjax.plotting.layers import in_unit
 from cftjax.plotting.rules import check_units, columns_of
 from cftjax.plotting.sweep_plots import check_columns, check_plot, draw_plot
-from cftjax.studies.cases import gather_cases
+from cftjax.studies.binding import SampleRequest, TableRequest, bind
 from cftjax.studies.statuses import counts_in
 from cftjax.studies.sweep.jobs import BATCH_CELLS, Job
 from cftjax.studies.sweep.plan import Plan, plan_sweep
@@ -67,24 +67,11 @@ def plan_config(
     }:
         raise InputError(f"inputs: {key} must stand above [inputs], or TOML puts it inside")
     source = None if settings.cases is None else path.parent / settings.cases
-    analysis, inputs = analysis.origin.for_sweep(analysis, settings.inputs, source is not None)
-    sampling = settings.sampling or SamplingConfig(samples=1)
-    samples = sampling.samples if settings.sampling else None
-    cases = gather_cases(
-        analysis,
-        inputs,
-        source,
-        samples,
-        sampling.method,
-        sampling.seed,
-        settings.columns,
-        settings.options,
-        sampling.correlation,
-    )
+    table = TableRequest(source, settings.columns, settings.options)
+    sampling = SampleRequest(**dict(settings.sampling or {}))
+    cases = bind(analysis, settings.inputs, table, sampling=sampling)
     outputs = settings.outputs if outputs is None else outputs
-    plan = plan_sweep(
-        analysis, cases, outputs, settings.wrt, settings.units, settings.convert_inputs
-    )
+    plan = plan_sweep(cases, outputs, settings.wrt, settings.units, settings.convert_inputs)
     metadata = plan.metadata.but(
         provenance=plan.metadata.provenance.but(config=settings.source),
         plots=[spec.model_dump(exclude_defaults=True) for spec in settings.plots],

@@ -47,12 +47,13 @@ class InProcess:
     def __post_init__(self) -> None:
         self.job.try_precision()
         count = self.job.plan.cases.count
-        self.kernel = self.job.checked_kernel(count, at_once=count)
-        self.batch_rows = self.job.batch_rows(self.kernel.signature.size)
+        self.model = self.job.checked_model(count, at_once=count)
+        self.batch_rows = self.job.batch_rows(self.model.kernel().signature.size)
 
     def _window(self) -> int:
         """The batches under way at once: enough to keep the devices busy, if memory allows."""
-        job, kernel = self.job, self.kernel
+        job = self.job
+        kernel = self.model.kernel()
         chunks = max(self.batch_rows // job.plan.points // kernel.signature.size, 1)
         window = 2 * kernel.program.threads // chunks + 3
         batch_bytes = job.batch_bytes(self.batch_rows)
@@ -64,17 +65,17 @@ class InProcess:
     def batches(self, spans: Iterable[tuple[int, int]], encode: bool) -> Generator[Batch]:
         """Some are laid out or encoded while others keep the devices busy."""
         window = self._window()
-        unwanted = threading.Event()
-        kernel = dataclasses.replace(self.kernel, unwanted=unwanted)
+        cancelled = threading.Event()
+        model = dataclasses.replace(self.model, cancelled=cancelled)
         with ThreadPoolExecutor(window) as pool:
             try:
                 yield from in_order(
-                    lambda span: pool.submit(self.job.batch, kernel, span, encode),
+                    lambda span: pool.submit(self.job.batch, model, span, encode),
                     spans,
                     lambda: window,
                 )
             finally:
-                unwanted.set()  # or the pool would wait for the batches that are under way
+                cancelled.set()  # or the pool would wait for the batches that are under way
 
 
 @contextlib.contextmanager

@@ -43,7 +43,7 @@ class Footprint:
         if len(plan.own_rows) < cases.count:  # otherwise the result shares the user's columns
             inputs += self.of_columns(plan.own_rows.columns)
         # The kernel reads each choice as a number.
-        choices = {*cases.inputs} & {*plan.analysis.choices} - {*cases.fixed_choices}
+        choices = {*cases.inputs} & {*plan.analysis.choices} - {*cases.words}
         solving = self.of_columns(plan.result_columns) + _NUMBER_BYTES * len(choices)
         drawn = len(cases.random) * cases.samples / cases.count
         return inputs + max(solving, _DRAWING_COPIES * _NUMBER_BYTES * drawn)

@@ -52,7 +52,7 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
     count, reduction = job.plan.cases.count, job.reduction
     with progress_bar(count, 0, progress) as bar:
         if isinstance(executor, InProcess) and _in_one_piece(job, is_local=True):
-            table, _, _, tally, used = job.batch(executor.kernel, (0, count), advance=bar.update)
+            table, _, _, tally, used = job.batch(executor.model, (0, count), advance=bar.update)
             kernels = [used]
         else:
             tally, kernels, pieces, rows = Counter(), [], [], 0

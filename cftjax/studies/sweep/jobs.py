@@ -5,24 +5,24 @@ import contextlib
 import dataclasses
 import functools
 import itertools
+import math
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from cftjax.engine.compiler import SAMPLE_SIZE, Compiler, Workload, check_working_memory, what_ran
+from cftjax.engine.compiler import SAMPLE_SIZE, Compiler, check_working_memory, what_ran
 from cftjax.engine.devices import unmapped_by_jax
-from cftjax.engine.kernel import Kernel
 from cftjax.engine.memory import check_memory
-from cftjax.engine.signature import AnalysisCase, Signature, working_dtype
+from cftjax.engine.signature import working_dtype
 from cftjax.engine.workers import unmapped_stacks
 from cftjax.errors import InputError, naming, warn
 from cftjax.io.cells import as_numbers
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import MAX_CELLS, encoded
+from cftjax.studies.model import InputColumns, Model
 from cftjax.studies.statuses import Tally, counts_of, remarks_in
 from cftjax.studies.sweep.footprint import Footprint
 from cftjax.studies.sweep.plan import Plan
@@ -56,7 +56,7 @@ class Job:
     compiler: Compiler
     precision: np.dtype[Any]
     chunk_size: int | None
-    doubted: bool  # whether its precision is still to be tried
+    needs_float32_check: bool
 
     @classmethod
     def of(
@@ -87,25 +87,23 @@ class Job:
             compiler=compiler,
             precision=dtype,
             chunk_size=chunk_size,
-            doubted=precision == "float32",
+            needs_float32_check=precision == "float32",
+        )
+
+    def model(self, count: int | None = None) -> Model:
+        """The model for a machine that will run ``count`` of the cases; by default all of them."""
+        return dataclasses.replace(
+            self.plan.model(self.compiler),
+            precision=self.precision,
+            count=count or self.plan.cases.count,
+            chunk_size=self.chunk_size,
+            sample=self._sample,
         )
 
     @property
-    def signature(self) -> Signature:
-        """Of its kernel, before the size is fitted to any device."""
-        plan = self.plan
-        # A frame would gain nothing by that, and would compile again for each record.
-        fixed = plan.cases.fixed_choices if plan.analysis.vectorised else {}
-        return Signature(
-            case=AnalysisCase(plan.analysis, plan.cases.left_blank),
-            inputs=tuple(name for name in plan.cases.inputs if name not in fixed),
-            outputs=tuple(output.name for output in plan.outputs),
-            wrt=plan.wrt,
-            size=self.chunk_size or plan.analysis.chunk_size,
-            precision=self.precision,
-            curve=plan.curve,
-            fixed=tuple(sorted(fixed.items())),
-        )
+    def usual_size(self) -> int:
+        """The size of a chunk, before it is fitted to any device."""
+        return self.chunk_size or self.plan.analysis.chunk_size
 
     @functools.cached_property
     def footprint(self) -> Footprint:
@@ -128,7 +126,7 @@ class Job:
         if self.chunk_size is None:
             return
         plan, rows = self.plan, self.chunk_size * self.plan.points
-        inputs = self.chunk_size * len(self.signature.inputs) * self.precision.itemsize
+        inputs = self.chunk_size * len(self.model().inputs) * self.precision.itemsize
         results = rows * self.footprint.of_columns(plan.result_columns)
         cure = "lower it, or leave it out"
         with naming("chunk_size"):
@@ -136,20 +134,12 @@ class Job:
 
     def check_batch(self) -> None:
         """Refuse batches of which this machine cannot hold one."""
-        plan, rows = self.plan, self.batch_rows(self.signature.size)
+        plan, rows = self.plan, self.batch_rows(self.usual_size)
         cure = "lower chunk_size, or ask for fewer outputs"
-        if plan.curve and plan.stride > self.signature.size:
+        if plan.curve and plan.stride > self.usual_size:
             cure = f"give {plan.curve.input} last among the inputs, since a batch has whole curves"
         subject = f"a batch of {min(rows, plan.cases.count):,} cases"
         check_memory(self.batch_bytes(rows), subject, cure, self.still_to_map())
-
-    def kernel(self, count: int) -> Kernel:
-        """Compiled for this machine's devices, which will run so many cases in all."""
-        return self._kernel_of(self.signature, count)
-
-    def _kernel_of(self, signature: Signature, count: int) -> Kernel:
-        workload = Workload(count // signature.points, functools.partial(self._sample, signature))
-        return self.compiler.kernel(signature, workload, keep_size=bool(self.chunk_size))
 
     def _scattered(self, most: int) -> pd.DataFrame:
         """The inputs of up to so many cases from all over the sweep, indexed by their numbers."""
@@ -157,41 +147,42 @@ class Job:
         numbers = np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
         return pd.concat([self.plan.inputs(i, i + 1) for i in numbers.tolist()]).set_axis(numbers)
 
-    def _sample(self, signature: Signature) -> dict[str, NDArray[Any]]:
-        """The columns that a kernel reads, for a few cases or for their whole curves."""
+    def _sample(self) -> InputColumns:
+        """The columns that the kernel reads, for a few cases or for their whole curves."""
+        plan = self.plan
         cases = self._scattered(SAMPLE_SIZE)
         columns = {
-            name: np.repeat(as_numbers(cases[name], signature.precision), signature.points)
-            for name in signature.inputs
+            name: np.repeat(as_numbers(cases[name], self.precision), plan.points)
+            for name in self.model().inputs
         }
-        if curve := signature.curve:
-            places = self.plan.cases.grid[curve.input].values()
-            columns[curve.input] = np.tile(places, len(cases))
+        if plan.curve:
+            places = plan.cases.grid[plan.curve.input].values()
+            columns[plan.curve.input] = np.tile(places, len(cases))
         return columns
 
-    def checked_kernel(self, count: int, at_once: int) -> Kernel:
-        """As ``kernel``, if this machine has the memory to run ``at_once`` of those cases."""
-        kernel = self.kernel(count)
-        chunks = -(-at_once // self.plan.points // kernel.signature.size)
+    def checked_model(self, count: int, at_once: int) -> Model:
+        """Compile the ``model``, and check that there is memory to run ``at_once`` of its cases."""
+        model = self.model(count)
+        kernel = model.kernel()
+        chunks = math.ceil(at_once / self.plan.points / kernel.signature.size)
         check_working_memory(kernel, calls=min(chunks, kernel.program.threads))
-        return kernel
+        return model
 
     def try_precision(self) -> None:
         """If float32 was asked for, run cases from all over the sweep in both precisions."""
-        if not self.doubted:
+        if not self.needs_float32_check:
             return
         plan = self.plan
-        inputs = self._scattered(min(_TRIED, 16 * self.signature.size))
-        alone = self.signature._replace(curve=None)
-        double = self.compiler.kernel(alone._replace(precision=np.dtype(np.float64)))
+        inputs = self._scattered(min(_TRIED, 16 * self.usual_size))
+        single = dataclasses.replace(self.model(plan.cases.count // plan.points), curve=None)
+        double = dataclasses.replace(single, precision=np.dtype(np.float64), count=1)
+        reference = plan.solve(double, inputs, None)[0]
         with naming("precision"):
             try:
-                single = self._kernel_of(alone, plan.cases.count // plan.points)
+                single.kernel()
             except TypeError as error:
-                raise InputError(f"JAX cannot trace {alone.case} in float32: {error}") from None
-        tables = [plan.solve(kernel, inputs, None)[0] for kernel in (single, double)]
-        with naming("precision"):
-            check_loss(tables[0], tables[1], plan.metadata.outputs)
+                raise InputError(f"JAX cannot trace {single.case} in float32: {error}") from None
+            check_loss(plan.solve(single, inputs, None)[0], reference, plan.metadata.outputs)
 
     def batch_rows(self, size: int) -> int:
         """The cases in a batch, for chunks of this size. Slow analyses have short batches."""
@@ -208,18 +199,19 @@ class Job:
 
     def batch(
         self,
-        kernel: Kernel,
+        model: Model,
         span: tuple[int, int],
         encode: bool = False,
         advance: Callable[[int], Any] | None = None,
     ) -> Batch:
         """Lay out, compute and reduce some cases."""
-        table, tally = self.plan.solve(kernel, self.plan.inputs(*span), span[0], advance)
+        table, tally = self.plan.solve(model, self.plan.inputs(*span), span[0], advance)
         table = self.reduction.of_batch(table, span[0])
         content: Any = table
         if encode:
             content = encoded(table.reset_index() if self.reduction.number else table, self._plain)
-        return Batch(content=content, rows=len(table), stop=span[1], tally=tally, used=kernel.used)
+        used = model.kernel().used
+        return Batch(content=content, rows=len(table), stop=span[1], tally=tally, used=used)
 
     @functools.cached_property
     def _plain(self) -> list[str]:

@@ -1,19 +1,19 @@
 """The plan of a sweep: its cases, and the columns and units of its result."""
 
 import dataclasses
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 import cftjax
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input, Output
-from cftjax.engine.kernel import Kernel
-from cftjax.engine.signature import Curve, derivative_name, most_points
+from cftjax.engine.compiler import Compiler
+from cftjax.engine.signature import AnalysisCase, Curve, derivative_name, most_points
 from cftjax.errors import InputError, naming, some_of, warn
 from cftjax.io.cells import as_numbers, categories, spare_name
 from cftjax.io.plausibility import check_plausible
@@ -21,8 +21,13 @@ from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
 from cftjax.io.results.storage import RESULT_VERSION
 from cftjax.io.units import Units, choose_units, factor, rescaled
 from cftjax.plotting.columns import derivative_symbol
-from cftjax.studies.cases import Cases
-from cftjax.studies.statuses import Tally, has_failed, status_columns
+from cftjax.studies.cases import Cases, table_of_blocks
+from cftjax.studies.model import Model
+from cftjax.studies.statuses import Tally, status_columns
+
+MOST_CASES = 100_000_000_000
+_NOTHING_KNOWN = ColumnInfo.model_construct()
+_Declared = TypeVar("_Declared", Input, Output)
 
 
 def _derivative(output: Output, wrt: Input) -> Output:
@@ -35,17 +40,16 @@ def _derivative(output: Output, wrt: Input) -> Output:
     )
 
 
-def rescaled_values(given: Any, scale: float) -> Any:
+def _rescaled_values(given: Any, scale: float) -> Any:
     """An input's value, list, range or distribution, as a record holds it, in another unit."""
     if isinstance(given, Mapping):
-        return {k: x if k == "num" else rescaled_values(x, scale) for k, x in given.items()}
+        return {k: x if k == "num" else _rescaled_values(x, scale) for k, x in given.items()}
     if isinstance(given, list):
-        return [rescaled_values(x, scale) for x in given]
+        return [_rescaled_values(x, scale) for x in given]
     return given if isinstance(given, str | bool) else rescaled(given, scale)
 
 
-def describe_columns(
-    analysis: Analysis,
+def _describe_columns(
     cases: Cases,
     renamed: Mapping[str, str],
     outputs: Sequence[Output],
@@ -64,65 +68,82 @@ def describe_columns(
     native = {
         renamed.get(name, name): info.unit
         for name, info in own.items()
-        if name not in cases.inputs and cases.own_rows[name].dtype == float and info.unit
+        if name not in cases.inputs and info.unit and cases.own_rows[name].dtype == float
     }
     native |= {output.name: output.unit for output in outputs if output.is_number}
-    declared = [analysis.input(name) for name in cases.inputs]
+    declared = [cases.analysis.input(name) for name in cases.inputs]
     if convert_inputs:
         native |= {item.name: item.unit for item in declared if not item.choices}
     chosen = choose_units(units, native, "column" if convert_inputs else "output")
     scales = {name: factor(native[name], unit) for name, unit in chosen.items()}
 
-    inputs = {x.name: dataclasses.replace(x, unit=chosen.get(x.name, x.unit)) for x in declared}
-    shown = [dataclasses.replace(x, unit=chosen.get(x.name, x.unit)) for x in outputs]
+    def in_chosen_unit(item: _Declared) -> _Declared:
+        return dataclasses.replace(item, unit=chosen[item.name]) if item.name in chosen else item
+
+    inputs = {item.name: in_chosen_unit(item) for item in declared}
+    shown = [in_chosen_unit(output) for output in outputs]
     described: list[Input | Output] = [*inputs.values(), *shown]
-    for output in (x for x in shown if x.is_number):
+    for output in (output for output in shown if output.is_number):
         for name in wrt:
-            described.append(slope := _derivative(output, inputs[name]))
+            slope = _derivative(output, inputs[name])
+            described.append(slope)
             if output.name in scales or name in scales:
                 scales[slope.name] = scales.get(output.name, 1.0) / scales.get(name, 1.0)
     for item in described:
-        info = columns.pop(item.name, ColumnInfo()).declared_as(item)
+        info = columns.pop(item.name, _NOTHING_KNOWN).declared_as(item)
         columns[item.name] = info.but(chosen=False) if info.chosen else info
     for name in scales:
         columns[name] = columns[name].but(unit=chosen.get(name, columns[name].unit), chosen=True)
     return columns, scales
 
 
-MOST_CASES = 100_000_000_000
-
-
 @dataclasses.dataclass(frozen=True)
 class Plan:
-    """A sweep that has been checked in full, and of which nothing has been computed."""
+    """A sweep that has been checked in full, and of which nothing has been computed.
 
-    analysis: Analysis
+    Attributes:
+        cases: The cases, with their analysis.
+        outputs: The outputs that are kept.
+        wrt: The inputs to differentiate by.
+        metadata: What the result will say of itself.
+        renamed: The new names of those columns of the cases that are named like results.
+        scales: The factor of each column that is shown in another unit.
+        curve: The axis of the grid that runs along a curve, if any.
+        stride: How many rows lie between the neighbouring points of one curve.
+    """
+
     cases: Cases
     outputs: tuple[Output, ...]
     wrt: tuple[str, ...]
     metadata: Metadata
-    renamed: dict[str, str]  # columns of the cases that are named like results
-    scales: dict[str, float]  # of the columns that are shown in another unit
-    faults: pd.Series  # of rows of the table of cases
+    renamed: dict[str, str]
+    scales: dict[str, float]
     curve: Curve | None
-    stride: int  # between the rows of one curve
+    stride: int
 
     @property
+    def analysis(self) -> Analysis:
+        """The analysis that is swept."""
+        return self.cases.analysis
+
+    @functools.cached_property
     def result_columns(self) -> dict[str, bool]:
         """The columns that computing adds, each with whether it holds numbers."""
-        kinds = {output.name: output.is_number for output in self.outputs}
-        added = self.metadata.outputs
-        return {name: kinds.get(name, True) for name in added} | {"status": False, "message": False}
+        is_number = {output.name: output.is_number for output in self.outputs}
+        added = {name: is_number.get(name, True) for name in self.metadata.outputs}
+        return added | {"status": False, "message": False}
 
     @property
     def own_rows(self) -> pd.DataFrame:
         """The user's table, with its columns named as in the result."""
-        return self.cases.own_rows.rename(columns=self.renamed)
+        rows = self.cases.own_rows
+        return rows.rename(columns=self.renamed) if self.renamed else rows
 
-    @property
+    @functools.cached_property
     def columns(self) -> list[str]:
-        """Those of the whole result."""
-        return [*self.own_rows.columns, *self.cases.random, *self.cases.grid, *self.result_columns]
+        """The columns of the whole result."""
+        own = self.own_rows.columns if self.cases.rows else ()
+        return [*own, *self.cases.drawn, *self.cases.grid, *self.result_columns]
 
     @property
     def points(self) -> int:
@@ -134,60 +155,72 @@ class Plan:
         """The fewest neighbouring rows that hold whole curves."""
         return self.stride * self.points
 
+    def model(self, compiler: Compiler) -> Model:
+        """The model that computes the results."""
+        cases = self.cases
+        return Model(
+            case=AnalysisCase(self.analysis, cases.left_blank),
+            inputs=tuple(name for name in cases.inputs if name not in cases.words),
+            outputs=tuple(output.name for output in self.outputs),
+            compiler=compiler,
+            wrt=self.wrt,
+            words=cases.words,
+            curve=self.curve,
+            count=cases.count,
+        )
+
     def inputs(self, start: int, stop: int) -> pd.DataFrame:
         """Some of the cases, named as in the result, but in the units that the analysis takes."""
         table = self.cases.table(start, stop)
         return table.rename(columns=self.renamed) if self.renamed else table
 
     def in_chosen_units(self, inputs: pd.DataFrame) -> pd.DataFrame:
-        """Those cases as the result shows them."""
+        """Some of the cases, as the result shows them."""
         converted = {}
-        for name in self.scales.keys() & set(inputs.columns):
-            column, scale = inputs[name], self.scales[name]
-            is_input = name in self.cases.inputs
-            converted[name] = rescaled(column, scale) if is_input else column * scale
+        for name, scale in self.scales.items():
+            if name in self.cases.inputs:
+                converted[name] = rescaled(inputs[name], scale)
+            elif name in inputs:
+                converted[name] = inputs[name] * scale
         return inputs.assign(**converted) if converted else inputs
 
     def solve(
         self,
-        kernel: Kernel,
+        model: Model,
         inputs: pd.DataFrame,
         start: int | None,
         advance: Callable[[int], Any] | None = None,
     ) -> tuple[pd.DataFrame, Tally]:
-        """Add the results to whole blocks of cases from ``start`` on, or to scattered cases."""
-        signature, dtypes = kernel.signature, kernel.dtypes
-        given = {name: as_numbers(inputs[name], signature.precision) for name in signature.inputs}
+        """Add the results to some cases, and count how they ended.
 
-        # Neighbouring columns of one type share an array. pandas warns of a fragmented table
-        # if a hundred stand apart, and joining them afterwards would copy them all.
-        added = self.metadata.outputs
-        runs = [list(run) for _, run in itertools.groupby(added, dtypes.get)]
-        blocks = [np.empty((len(run), len(inputs)), dtypes[run[0]]) for run in runs]
-        computed = dict(zip(added, itertools.chain(*blocks), strict=True))
-        cause = kernel.fill(given, computed, len(inputs), stride=self.stride, advance=advance)
-        for name in self.scales.keys() & computed.keys():
-            computed[name] *= self.scales[name]
+        ``start`` is the number of the first case, if they are whole blocks of neighbouring cases.
+        It is ``None`` for scattered cases.
+        """
+        columns = {name: as_numbers(inputs[name], model.precision) for name in model.inputs}
+        computed = model.evaluate(columns, len(inputs), stride=self.stride, advance=advance)
+        for name in self.scales.keys() & computed.columns.keys():
+            computed.columns[name] *= self.scales[name]
 
-        each = self.cases.count // self.cases.shape[0]
-        faults = self.faults[:0] if start is None else self.faults
-        ended, tally = status_columns(cause, kernel.causes, faults, each, start or 0)
-        worded: dict[str, Any] = dict(ended)
-        for output in self.outputs:
-            if output.flag:
-                worded[output.name] = pd.arrays.BooleanArray(
-                    computed[output.name], has_failed(cause, kernel.causes)
-                )
-            elif output.labels:
-                worded[output.name] = categories(computed[output.name], output.labels)
-        frames = [
-            pd.DataFrame(block.T, inputs.index, pd.Index(run), copy=False)
-            for run, block in zip(runs, blocks, strict=True)
-        ]
-        table = pd.concat([self.in_chosen_units(inputs), *frames], axis=1)
-        for name, column in worded.items():  # pandas would copy an array that is not in a Series
-            table[name] = pd.Series(column, table.index, copy=False)
-        return table, tally
+        # The numbers stay in their blocks. pandas warns of a fragmented table if a hundred columns
+        # stand apart, and joining them afterwards would copy them all.
+        blocks: list[Any] = []
+        outputs = iter(self.outputs)
+        for block in computed.blocks:
+            own_outputs = list(itertools.islice(outputs, len(block)))
+            if block.dtype.kind == "f":
+                blocks.append(block)
+            elif block.dtype.kind == "b":
+                blocks += [pd.arrays.BooleanArray(flags, computed.failed) for flags in block]
+            else:
+                blocks += map(categories, block, (output.labels for output in own_outputs))
+        faults = self.cases.faults[:0] if start is None else self.cases.faults
+        ending, tally = status_columns(
+            computed.cause, computed.causes, faults, self.cases.per_row, start or 0
+        )
+        results = table_of_blocks(
+            [*blocks, *ending.values()], [*computed.columns, *ending], inputs.index
+        )
+        return pd.concat([self.in_chosen_units(inputs), results], axis=1), tally
 
 
 def _new_names(columns: Sequence[Any], results: Iterable[str]) -> dict[str, str]:
@@ -200,15 +233,15 @@ def _new_names(columns: Sequence[Any], results: Iterable[str]) -> dict[str, str]
 
 
 def _metadata(
-    analysis: Analysis,
     cases: Cases,
     columns: dict[str, ColumnInfo],
     outputs: list[str],
     scales: dict[str, float],
 ) -> Metadata:
+    analysis = cases.analysis
     given = {name: axis.given for name, axis in cases.grid.items()}
-    given |= {name: x.as_table() for name, x in cases.random.items()}
-    given |= {name: rescaled_values(given[name], scales[name]) for name in scales if name in given}
+    given |= {name: distribution.as_table() for name, distribution in cases.random.items()}
+    given |= {name: _rescaled_values(given[name], scales[name]) for name in scales if name in given}
     table = cases.rows.about if cases.rows else None
     metadata = Metadata(
         format_version=RESULT_VERSION,
@@ -224,31 +257,31 @@ def _metadata(
     )
     if analysis.subject:
         metadata = metadata.but(subject=dict(analysis.subject))
-    if cases.random:
+    if cases.draws:
         sampling = {"samples": cases.samples, "method": cases.method, "seed": cases.seed}
-        if cases.draws and cases.draws.correlations:
+        if cases.draws.correlations:
             sampling["correlation"] = cases.draws.correlations
         metadata = metadata.but(sampling=sampling)
     return metadata
 
 
-def _curve_of(analysis: Analysis, cases: Cases) -> tuple[Curve | None, int]:
+def _curve_of(cases: Cases) -> tuple[Curve | None, int]:
     """The axis of the grid that runs along a curve, and how many rows lie between its points."""
     for axis, (name, values) in enumerate(cases.grid.items(), start=2):
-        if analysis.input(name).curve and 1 < values.count <= most_points(analysis):
+        if cases.analysis.input(name).curve and 1 < values.count <= most_points(cases.analysis):
             return Curve(name, values.count), math.prod(cases.shape[axis + 1 :])
     return None, 1
 
 
 def plan_sweep(
-    analysis: Analysis,
     cases: Cases,
-    outputs: str | Sequence[str] | None,
-    wrt: str | Sequence[str] | None,
+    outputs: str | Sequence[str] | None = None,
+    wrt: str | Sequence[str] | None = None,
     units: Units = None,
     convert_inputs: bool = False,
 ) -> Plan:
     """Settle the result's columns and their units."""
+    analysis = cases.analysis
     declared = {output.name: output for output in analysis.outputs}
     with naming("outputs"):
         names = some_of("output", list(declared) if outputs is None else outputs, list(declared))
@@ -265,7 +298,7 @@ def plan_sweep(
                 raise InputError(f"{name} is a choice, so there is no derivative by it")
     kept = tuple(declared[name] for name in names if name not in cases.inputs)
     results = [output.name for output in kept]
-    results += [derivative_name(o.name, x) for o in kept if o.is_number for x in wrt]
+    results += [derivative_name(y.name, x) for y in kept if y.is_number for x in wrt]
     if len({*results, *cases.inputs}) < len(results) + len(cases.inputs):
         raise InputError("wrt: a derivative's column would be named like another; rename that one")
     if cases.count > MOST_CASES:
@@ -276,17 +309,15 @@ def plan_sweep(
     check_plausible(analysis, cases.typical_values())
 
     renamed = _new_names(headings, [*results, "status", "message"])
-    columns, scales = describe_columns(analysis, cases, renamed, kept, wrt, units, convert_inputs)
-    curve, stride = _curve_of(analysis, cases)
+    columns, scales = _describe_columns(cases, renamed, kept, wrt, units, convert_inputs)
+    curve, stride = _curve_of(cases)
     return Plan(
-        analysis=analysis,
         cases=cases,
         outputs=kept,
         wrt=wrt,
-        metadata=_metadata(analysis, cases, columns, results, scales),
+        metadata=_metadata(cases, columns, results, scales),
         renamed=renamed,
         scales=scales,
-        faults=cases.faults(),
         curve=curve,
         stride=stride,
     )

@@ -29,7 +29,7 @@ def _code_of(job: Job) -> dict[str, str]:
     analysis, source = job.plan.analysis, ""
     with contextlib.suppress(OSError, TypeError):
         source = Path(inspect.getfile(analysis.function)).read_text("utf-8", "replace")
-    text = program_text(job.signature._replace(size=1))
+    text = program_text(job.model().signature._replace(size=1))
     about = analysis.inputs, analysis.outputs, source * ("callback" in text)
     return {"file": _digest(source), "program": _digest(repr(about) + text)}
 

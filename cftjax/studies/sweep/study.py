@@ -12,7 +12,7 @@ from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.config.toml_files import validate
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.cases import gather_cases
+from cftjax.studies.binding import SampleRequest, TableRequest, bind
 from cftjax.studies.sweep.in_memory import table_of
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
@@ -92,14 +92,14 @@ def sweep(
     """
     inputs = inputs_restored(inputs)
     declared = analysis_to_sweep(analysis)
-    declared, inputs = declared.origin.for_sweep(declared, inputs, cases is not None)
     # These are not named arguments, because an analysis may have inputs of the same names.
-    keys = ReductionConfig.model_fields.keys() - {item.name for item in declared.inputs}
+    own_names = {item.name for item in declared.inputs}
+    keys = ReductionConfig.model_fields.keys() - own_names
     keeping = {key: inputs.pop(key) for key in keys & inputs.keys()}
-    is_input = any(item.name == "correlation" for item in declared.inputs)
-    pairs = None if is_input else inputs.pop("correlation", None)
-    gathered = gather_cases(declared, inputs, cases, samples, method, seed, columns, options, pairs)
-    plan = plan_sweep(declared, gathered, outputs, wrt, units, convert_inputs)
+    correlation = None if "correlation" in own_names else inputs.pop("correlation", None)
+    sampling = SampleRequest(samples=samples, method=method, seed=seed, correlation=correlation)
+    bound = bind(declared, inputs, TableRequest(cases, columns, options), sampling=sampling)
+    plan = plan_sweep(bound, outputs, wrt, units, convert_inputs)
     reduction = plan_reduction(plan, validate(ReductionConfig, keeping))
     job = Job.of(plan, reduction, device, precision, chunk_size, backend)
     return table_of(job, client, progress)

@@ -74,12 +74,12 @@ def run(
 def chunk_size(job: Job, share: int) -> int:
     """The size of this worker's chunks, if it runs ``share`` of the cases. A card's are larger."""
     if job.compiler.may_use_a_card():
-        return job.kernel(share).signature.size
-    return job.signature.size
+        return job.model(share).kernel().signature.size
+    return job.usual_size
 
 
 def batch(job: Job, share: int, span: tuple[int, int], encode: bool) -> Batch:
     """Compute a batch, if this worker has the memory. It will run about ``share`` cases in all."""
     job.check_chunk()
     job.check_batch()
-    return job.batch(job.checked_kernel(share, at_once=span[1] - span[0]), span, encode)
+    return job.batch(job.checked_model(share, at_once=span[1] - span[0]), span, encode)

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 
 import cftjax
 from cftjax import Input, Output, Uniform
-from cftjax.studies.cases import gather_cases
+from cftjax.studies.binding import SampleRequest, TableRequest, bind
 from cftjax.studies.draws import Draws
 from cftjax.studies.sweep.executors import in_order
 from cftjax.studies.values import parse_values
@@ -61,7 +61,7 @@ def test_any_stretch_of_cases_is_that_of_the_whole(euler):
         rows, samples, lengths = generator.integers(1, 6, 3).tolist()
         table = pd.DataFrame({"I": np.arange(rows) + 1.0})
         inputs = {"Es": Uniform(1, 2), "L": range(1, lengths + 1)}
-        cases = gather_cases(euler, inputs, table, samples, "random", 0)
+        cases = bind(euler, inputs, TableRequest(table), sampling=SampleRequest(samples))
         draws = cases.draws.between(0, samples)["Es"]
         whole = np.array(list(itertools.product(table.I, draws, inputs["L"])))
         start, stop = sorted(generator.choice(len(whole) + 1, 2, replace=False).tolist())

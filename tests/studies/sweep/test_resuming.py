@@ -251,7 +251,7 @@ def test_a_checkpoint_from_before_an_analysis_gained_outputs_ends_without_them(m
         names = [output.name for output in now.outputs]
         names = names[: names.index("steel_area")]
         earlier.setattr(
-            config_runs, "plan_sweep", lambda a, b, _, *more: plan_sweep(a, b, names, *more)
+            config_runs, "plan_sweep", lambda cases, _, *more: plan_sweep(cases, names, *more)
         )
         earlier.setattr("cftjax.studies.sweep.resuming.release", lambda: "an earlier one")
         expected = cftjax.run("a.toml", "unbroken.parquet").table
