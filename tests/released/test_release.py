@@ -56,17 +56,17 @@ def test_its_files_make_reports(tmp_path, name):
     assert "cft_superposed_strain" in (tmp_path / "page.html").read_text("utf-8")
 
 
-def assert_same_record(new, old, place="record"):
-    """All that the old one says, the new one says too, with numbers to 1e-9."""
+def assert_same_record(new, old, place="record", rel=1e-9):
+    """All that the old one says, the new one says too, with numbers to ``rel``."""
     if isinstance(old, dict):
         for key in old.keys() - {"libraries", "cftjax_version", "study"}:
-            assert_same_record(new[key], old[key], f"{place}.{key}")
+            assert_same_record(new[key], old[key], f"{place}.{key}", rel)
     elif isinstance(old, list):
         assert len(new) == len(old), place
         for new_item, old_item in zip(new, old, strict=True):
-            assert_same_record(new_item, old_item, place)
+            assert_same_record(new_item, old_item, place, rel)
     elif isinstance(old, float):
-        assert new == pytest.approx(old, rel=1e-9, abs=1e-12), place
+        assert new == pytest.approx(old, rel=rel, abs=1e-12), place
     else:
         assert new == old, place
 
@@ -84,7 +84,9 @@ def test_each_study_gives_the_table_that_the_second_release_stored(tmp_path, nam
 def test_each_study_gives_the_document_that_the_second_release_stored(tmp_path, name):
     new = writing.run_study(SECOND / f"{name}.toml", tmp_path)
     documents = (json.loads(file.read_text("utf-8")) for file in (new, SECOND / new.name))
-    assert_same_record(*documents)
+    # A random effect's variance is the minimum of a flat likelihood, which rounding moves by about
+    # the root of the precision. The release itself differs by 3e-7 between two processors.
+    assert_same_record(*documents, rel=1e-5 if name == "fit" else 1e-9)
 
 
 def test_the_second_releases_fits_predict_and_compare_as_they_did():
