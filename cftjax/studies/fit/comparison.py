@@ -1,4 +1,4 @@
-"""``cftjax.compare``: several models on the same rows, with the same groups held out."""
+"""``cftjax.compare``: several models, judged on the same rows with the same groups held out."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,7 +30,7 @@ _MEANINGS = {
 }
 
 
-def _checked(fits: Any) -> dict[str, Fit]:
+def _checked_fits(fits: Any) -> dict[str, Fit]:
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError('expected two fits or more by name, as in {"ours": fit, "theirs": other}')
     for name, fit in fits.items():
@@ -43,21 +43,23 @@ def _checked(fits: Any) -> dict[str, Fit]:
 
 
 def _shared_rows(fits: Mapping[str, Fit]) -> dict[str, Places]:
-    """For each fit, the places of the rows that all of them used, matched by their index."""
-    (first_name, first), *_ = fits.items()
-    index, places = first.table.index, {}
+    """For each fit, the positions of the rows that all the fits used. Rows match by their index."""
+    first_name = next(iter(fits))
+    first = fits[first_name].table
+    places = {}
     for name, fit in fits.items():
-        if fit.table.index.equals(index):
-            found = np.arange(len(index))
-        elif index.is_unique and fit.table.index.is_unique:
-            found = fit.table.index.get_indexer(index)
+        if fit.table.index.equals(first.index):
+            found = np.arange(len(first))
+        elif first.index.is_unique and fit.table.index.is_unique:
+            found = fit.table.index.get_indexer(first.index)
         else:
             raise InputError(f"{name}: its rows differ, and their index has repeats; reset it")
         places[name] = np.where(fit.table["used"].to_numpy()[found], found, -1)
     is_shared = np.min([*places.values()], axis=0) >= 0
     if is_shared.sum() < 2:
         raise InputError("the fits have fewer than two rows in common")
-    observed = first.table["observed"].to_numpy()[is_shared]
+
+    observed = first["observed"].to_numpy()[is_shared]
     for name, fit in fits.items():
         places[name] = places[name][is_shared]
         if not np.allclose(fit.table["observed"].iloc[places[name]], observed, rtol=1e-6, atol=0):
@@ -67,7 +69,8 @@ def _shared_rows(fits: Mapping[str, Fit]) -> dict[str, Places]:
     return places
 
 
-def _usual_groups(fits: Mapping[str, Fit]) -> str | None:
+def _default_groups(fits: Mapping[str, Fit]) -> str | None:
+    """The column by which the fits themselves group their rows, if they name one."""
     named = {fit._grouping for fit in fits.values()} - {None}
     if len(named) > 1:
         raise InputError("the fits have different groups; say by groups which to hold out")
@@ -76,33 +79,64 @@ def _usual_groups(fits: Mapping[str, Fit]) -> str | None:
     return next(iter(named), None)
 
 
-def _labels(fits: Mapping[str, Fit], places: Mapping[str, Places], by: str | None) -> pd.DataFrame:
+def _shared_table(
+    fits: Mapping[str, Fit], places: Mapping[str, Places], by: str | None
+) -> pd.DataFrame:
     """The shared rows, from the first fit that has the column of the groups."""
     name = next((name for name, fit in fits.items() if by in fit.table), next(iter(fits)))
     return fits[name].table.iloc[places[name]]
 
 
+def _held_out_predictions(
+    fits: Mapping[str, Fit], places: Mapping[str, Places], fold: Places
+) -> Floats:
+    """A row for each model, with its held-out prediction of each shared test, or else NaN."""
+    predictions = []
+    for name, fit in fits.items():
+        with naming(name):
+            predicted, reasons = fit._held_out(places[name], fold)
+        predictions.append(predicted)
+        for reason, count in pd.Series(reasons[reasons != ""]).value_counts().items():
+            warn(f"{name}: {counted(count, 'row')} left out of every model: {reason}")
+        if not fit.converged:
+            warn(f"{name}: the fit did not converge")
+    return np.array(predictions)
+
+
 def _scatters(values: Floats, group: Places, is_ratio: bool) -> tuple[Floats, Floats]:
-    """Of each row of values: over all groups, and then without each of them in turn."""
-    centre = values.mean(axis=1, keepdims=True) * is_ratio
-    powers = [[np.bincount(group, x**power) for x in values - centre] for power in (0, 1, 2)]
-    whole = np.sum(powers, axis=2, keepdims=True)
-    count, first, second = np.concatenate([whole, whole - np.array(powers)], axis=2)
+    """The scatter of each model over all groups, and its scatter without each group in turn.
+
+    ``values`` has a row for each model. If they are ratios, the scatter is their coefficient of
+    variation. If they are errors, it is their root mean square.
+    """
+    # Ratios are taken about their mean, so that their sums of squares lose no digits.
+    centre = values.mean(axis=1, keepdims=True) if is_ratio else 0.0
+    by_group = [[np.bincount(group, x**power) for x in values - centre] for power in (0, 1, 2)]
+    whole = np.sum(by_group, axis=2, keepdims=True)
+    count, total, squares = np.concatenate([whole, whole - np.array(by_group)], axis=2)
     with np.errstate(all="ignore"):
-        variance = np.maximum(second - first**2 / count, 0) / (count - 1)
-        scatter = (
-            np.sqrt(variance) / (centre + first / count) if is_ratio else np.sqrt(second / count)
-        )
+        if is_ratio:
+            variance = np.maximum(squares - total**2 / count, 0) / (count - 1)
+            scatter = np.sqrt(variance) / (centre + total / count)
+        else:
+            scatter = np.sqrt(squares / count)
     return scatter[:, 0], scatter[:, 1:]
 
 
 def _differences(values: Floats, group: Places, is_ratio: bool, level: float) -> dict[str, Any]:
-    """From the first model's scatter, with an interval by the jackknife over whole groups."""
-    scatter, without = _scatters(values, group, is_ratio)
-    difference, count = scatter - scatter[0], without.shape[1]
-    stderr = np.sqrt((count - 1) * (without - without[0]).var(axis=1))
-    half = stderr * stdtrit(count - 1, (1 + level) / 2)
-    low, high = difference - half, difference + half
+    """The difference d of each model's scatter from the first model's, with an interval.
+
+    The interval is d ± t · stderr, by the jackknife over the G groups. With dᵢ for the difference
+    without group i, stderr² = (G − 1) / G · Σ (dᵢ − mean dᵢ)². Student's t has G − 1 degrees of
+    freedom.
+    """
+    scatter, without_group = _scatters(values, group, is_ratio)
+    difference = scatter - scatter[0]
+    G = without_group.shape[1]
+    stderr = np.sqrt((G - 1) * (without_group - without_group[0]).var(axis=1))
+    half_width = stderr * stdtrit(G - 1, (1 + level) / 2)
+    low = difference - half_width
+    high = difference + half_width
     verdict = np.select([low > 0, high < 0], ["worse", "better"], "unclear").tolist()
     return {
         "difference": difference,
@@ -113,6 +147,7 @@ def _differences(values: Floats, group: Places, is_ratio: bool, level: float) ->
 
 
 def _statistics(observed: Floats, predicted: Floats, ratios: Floats) -> dict[str, Any]:
+    """The columns that describe each model alone. ``_MEANINGS`` defines them."""
     logs = np.log(ratios)
     deviations = np.abs(logs - np.median(logs, axis=1, keepdims=True))
     return {
@@ -136,33 +171,29 @@ def compare(
     """Compare models on the rows that they share, each predicting groups that it has not seen.
 
     Args:
-        fits: By name. The first is the reference. One with no parameters is a fixed model.
+        fits: The fits, by name. The first is the reference. A fit with no parameters is a fixed
+            model.
         groups: The column whose groups are held out. By default it is the fits' own ``groups``
             or ``random_effect``.
-        folds: How many. By default, one for each of up to 20 groups, and else 10.
+        folds: The number of folds. By default, one for each of up to 20 groups, and else 10.
         seed: Fixes which groups share a fold.
-        level: Of the interval.
+        level: The confidence level of the interval.
 
     Returns:
         A row for each model, for ``plot_comparison``, ``report`` and ``write_results``.
-        ``difference`` is its ``cov`` less the first model's, from ``low`` to ``high``. If some
-        test and its prediction differ in sign, it is of ``rms_error`` instead.
+        ``difference`` is the model's ``cov`` less the first model's, with the interval from
+        ``low`` to ``high``. If any test and its prediction differ in sign, it is the difference of
+        ``rms_error`` instead.
     """
-    fits = _checked(fits)
+    fits = _checked_fits(fits)
     with naming("level"):
         level = share_of(level)
     places = _shared_rows(fits)
-    by = _usual_groups(fits) if groups is None else groups
-    rows = _labels(fits, places, by)
-    fold, held_out = deal_folds(rows, by, folds, seed), []
-    for name, fit in fits.items():
-        with naming(name):
-            predicted, reasons = fit._held_out(places[name], fold)
-        held_out.append(predicted)
-        for reason, count in pd.Series(reasons[reasons != ""]).value_counts().items():
-            warn(f"{name}: {counted(count, 'row')} left out of every model: {reason}")
-        if not fit.converged:
-            warn(f"{name}: the fit did not converge")
+    by = _default_groups(fits) if groups is None else groups
+    rows = _shared_table(fits, places, by)
+    fold = deal_folds(rows, by, folds, seed)
+    held_out = _held_out_predictions(fits, places, fold)
+
     is_kept = np.isfinite(held_out).all(axis=0)
     labels = np.arange(len(rows)) if by is None else rows[by].to_numpy()
     group = pd.factorize(labels[is_kept], use_na_sentinel=False)[0]
@@ -171,9 +202,10 @@ def compare(
     if count < _FEWEST_GROUPS:
         warn(f"only {count} groups, so the intervals are rough")
 
-    observed, predicted = rows["observed"].to_numpy()[is_kept], np.array(held_out)[:, is_kept]
+    observed = rows["observed"].to_numpy()[is_kept]
+    predicted = held_out[:, is_kept]
     is_ratio = bool((observed * predicted > 0).all())
-    ratios = observed / (predicted if is_ratio else predicted * np.nan)
+    ratios = observed / predicted if is_ratio else np.full_like(predicted, np.nan)
     table = pd.DataFrame(
         {
             "model": [*fits],
@@ -183,7 +215,7 @@ def compare(
         }
     )
     settings = next(iter(fits.values()))._settings
-    in_unit = ["rms_error", *["difference", "low", "high"] * (not is_ratio)]
+    in_unit = ["rms_error"] if is_ratio else ["rms_error", "difference", "low", "high"]
     Metadata(
         columns={
             name: ColumnInfo(meaning=meaning, unit=settings.unit if name in in_unit else "")

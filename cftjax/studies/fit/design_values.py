@@ -9,23 +9,26 @@ from cftjax.errors import InputError, naming, one_of
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.settings import finite_number, named_values
 
-# Tables D1 and D2, for a coefficient of variation that is not known beforehand.
+# Tables D1 (k_n) and D2 (k_d,n), for a coefficient of variation that is not known beforehand.
 _TESTS = (4, 5, 6, 8, 10, 20, 30, np.inf)
 _CHARACTERISTIC = (2.63, 2.33, 2.18, 2.00, 1.92, 1.76, 1.73, 1.64)
 _DESIGN = (11.40, 7.85, 6.36, 5.07, 4.51, 3.64, 3.44, 3.04)
 _MANY_TESTS = 100
-_NUDGE = 1e-4
+_LOG_STEP = 1e-4  # of the finite difference in the logarithm of a basic variable
 
 
-def _fractile(table: tuple[float, ...], tests: int) -> float:
-    """Between the table's columns, it is linear in 1/n."""
+def _fractile_factor(table: tuple[float, ...], tests: int) -> float:
+    """The factor k for n tests. It is linear in 1/n, and has its last value from 100 tests on."""
     if tests >= _MANY_TESTS:
         return table[-1]
     return float(np.interp(-1 / tests, -1 / np.array(_TESTS), table))
 
 
-def _of_the_inputs(fit: Fit, covs: Mapping[str, float]) -> float:
-    """The coefficient of variation that the basic variables give the model, on average."""
+def _cov_from_variables(fit: Fit, covs: Mapping[str, float]) -> float:
+    """V_rt, the coefficient of variation that the basic variables Xᵢ give to the model r_t.
+
+    For each test, V_rt² = Σ (V_Xᵢ · ∂ln r_t / ∂ln Xᵢ)². The result is the mean of V_rt over the tests.
+    """
     variance = np.zeros(int(fit.table["used"].sum()))
     for name, cov in named_values("covs", covs).items():
         with naming("covs"):
@@ -33,15 +36,28 @@ def _of_the_inputs(fit: Fit, covs: Mapping[str, float]) -> float:
         with naming(f"covs.{name}"):
             if not 0 <= (number := finite_number(cov, "")) < 1:
                 raise InputError("expected a coefficient of variation, such as 0.07")
-        above, below = (fit._with_scaled(name, np.exp(x)) for x in (_NUDGE, -_NUDGE))
-        # At a step of the model, the difference on the other side is the true slope.
+        above, below = (fit._with_scaled(name, np.exp(x)) for x in (_LOG_STEP, -_LOG_STEP))
+        # If the model jumps on one side, the smaller of the two differences is the true slope.
         sides = np.abs(np.log(np.array([above, below]) / fit._used["predicted"].to_numpy()))
-        variance += (number * np.fmin(*sides) / _NUDGE) ** 2
+        variance += (number * np.fmin(*sides) / _LOG_STEP) ** 2
     return float(np.sqrt(variance).mean())
 
 
 def design_value(fit: Fit, covs: Mapping[str, float]) -> pd.Series:
     """The characteristic and the design resistance of a model, by EN 1990:2002, D8.2 and D8.3.
+
+    With ``r_e`` for a test and ``r_t`` for the model's prediction of it, both factors are::
+
+        b exp(−k_∞ Q_rt² / Q − k Q_δ² / Q − Q² / 2)
+
+        b    = Σ r_e r_t / Σ r_t²
+        Q_δ  = the standard deviation of ln(r_e / r_t)
+        Q_rt = √ln(1 + V_rt²)
+        Q²   = Q_rt² + Q_δ²
+
+    ``k`` is ``k_n`` of Table D1 for the characteristic value, and ``k_dn`` of Table D2 for the
+    design value. ``k_∞`` is its value for infinitely many tests. ``V_rt`` is the coefficient of
+    variation that the basic variables give to the model.
 
     Args:
         fit: The model with its tests. If it was cross-validated, the held-out errors count.
@@ -56,16 +72,20 @@ def design_value(fit: Fit, covs: Mapping[str, float]) -> pd.Series:
     if not isinstance(fit, Fit):
         raise InputError(f"expected a Fit, not a {type(fit).__name__}")
     rows = (fit.cross_validation or fit).table.query("used")
-    observed, predicted = rows["observed"].to_numpy(), rows["predicted"].to_numpy()
+    observed = rows["observed"].to_numpy()
+    predicted = rows["predicted"].to_numpy()
     if len(rows) < _TESTS[0] or min(observed.min(), predicted.min()) <= 0 or not fit.converged:
         raise InputError("a design value needs a converged fit to four positive tests or more")
     b = observed @ predicted / (predicted @ predicted)
-    Q_delta, V_rt = np.log(observed / predicted).std(ddof=1), _of_the_inputs(fit, covs)
+    Q_delta = np.log(observed / predicted).std(ddof=1)
+    V_rt = _cov_from_variables(fit, covs)
     Q_rt = np.sqrt(np.log1p(V_rt**2))
     Q = np.hypot(Q_rt, Q_delta)
 
     def factor(table: tuple[float, ...]) -> float:
-        shift = (table[-1] * Q_rt**2 + _fractile(table, len(rows)) * Q_delta**2) / (Q or 1.0)
+        k_infinity = table[-1]
+        k = _fractile_factor(table, len(rows))
+        shift = (k_infinity * Q_rt**2 + k * Q_delta**2) / (Q or 1.0)
         return float(b * np.exp(-shift - Q**2 / 2))
 
     return pd.Series(
@@ -74,8 +94,8 @@ def design_value(fit: Fit, covs: Mapping[str, float]) -> pd.Series:
             "b": b,
             "V_delta": np.sqrt(np.expm1(Q_delta**2)),
             "V_rt": V_rt,
-            "k_n": _fractile(_CHARACTERISTIC, len(rows)),
-            "k_dn": _fractile(_DESIGN, len(rows)),
+            "k_n": _fractile_factor(_CHARACTERISTIC, len(rows)),
+            "k_dn": _fractile_factor(_DESIGN, len(rows)),
             "characteristic": factor(_CHARACTERISTIC),
             "design": factor(_DESIGN),
             "gamma_M": factor(_CHARACTERISTIC) / factor(_DESIGN),

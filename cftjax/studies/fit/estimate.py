@@ -1,7 +1,8 @@
-"""Carrying out a fit: choosing rows, trying starts, and saying what is wrong with the answer."""
+"""Carrying out a fit: choose the rows, search from each start, and diagnose the answer."""
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,49 +18,77 @@ from cftjax.studies.fit.settings import Settings
 from cftjax.studies.fit.uncertainty import Uncertainty, linear_intervals, profile, uncertainty
 
 LEVEL = 0.95
-_CORRELATED = 0.995
+"""The confidence level of the intervals that a fit stores."""
+
+_MOST_RESTARTS = 5  # from lower losses that the profiles find
+# Beyond each of these limits, a fit reports a problem or adds a note.
+_MOST_CORRELATION = 0.995
 _FEWEST_SERIES = 5
-_SURPRISING = 3.0  # deviations from a prior's centre
+_MOST_PRIOR_DEVIATIONS = 3.0
+_MOST_WIDENING = 1.3  # of one side of a profile interval, over that of the linear interval
 
 
 class Estimate(Stored):
-    """What a fit found. Lists run over the fitted parameters."""
+    """What a fit found. Each list of numbers has an entry for each fitted parameter.
+
+    Attributes:
+        values: The fitted parameters.
+        stderr: Their standard errors.
+        correlation: The matrix of their correlations.
+        intervals: Their intervals (low, high), at the confidence ``LEVEL``.
+        freedom: The residuals' degrees of freedom.
+        converged: Whether the values are a minimum of the loss.
+        steps: The number of steps that the search tried.
+        origin: The start that led to these values.
+        starts_agreeing: The number of starts that reached the same loss.
+        problems: Sentences that say why the fit should not be trusted.
+        notes: Sentences that help to read the fit.
+        noise: The variances of the errors, if there is a random effect or a prior.
+        freedoms: In that case too, the degrees of freedom of Student's t for each parameter, and
+            last for a new test.
+    """
 
     values: list[float]
     stderr: list[float]
     correlation: list[list[float]]
-    intervals: list[list[float]]  # at LEVEL
+    intervals: list[list[float]]
     freedom: int
     converged: bool
     steps: int
-    origin: list[float]  # the start that led here
+    origin: list[float]
     starts_agreeing: int
     problems: list[str]
     notes: list[str]
-    noise: Noise | None = None  # if there is a random effect or a prior
-    freedoms: list[float] | None = None  # then, of each parameter's t, and last of a new test's
+    noise: Noise | None = None
+    freedoms: list[float] | None = None
 
     @property
     def student_freedoms(self) -> Floats:
-        """``freedoms``, whatever the errors' structure."""
+        """``freedoms`` as an array. For independent errors, each of them is ``freedom``."""
         return np.array(self.freedoms or [self.freedom] * (len(self.values) + 1), float)
 
 
 def _starts(settings: Settings) -> list[Floats]:
-    """The user's start, and then a Latin hypercube."""
+    """The user's start, and then any further starts from a Latin hypercube."""
     fitted = [settings.parameters[name] for name in settings.fitted]
     first = np.array([parameter.start for parameter in fitted])
     if settings.starts == 1 or not fitted:
         return [first]
-    from scipy.stats import qmc  # which takes as long to import as most fits take to run
+    from scipy.stats import qmc  # It takes as long to import as most fits take to run.
 
     low, high = np.array([parameter.spread for parameter in fitted]).T
-    unit = qmc.LatinHypercube(len(fitted), rng=settings.seed).random(settings.starts - 1)
-    return [first, *(low + (high - low) * unit)]
+    shares = qmc.LatinHypercube(len(fitted), rng=settings.seed).random(settings.starts - 1)
+    return [first, *(low + (high - low) * shares)]
 
 
-def _usable(reasons: Reasons, parameters: int) -> Rows:
+def _usable_rows(problem: Problem, starts: Sequence[Floats]) -> Rows:
+    """The rows that can be fitted, at the start where the fewest rows fail."""
+    reasons = problem.screen(starts[0])[1]
+    if (reasons != "").any():
+        at_other_starts = (problem.screen(start)[1] for start in starts[1:])
+        reasons = min([reasons, *at_other_starts], key=lambda each: np.count_nonzero(each != ""))
     rows = np.flatnonzero(reasons == "")
+    parameters = len(starts[0])
     if len(rows) < max(parameters, 1):
         causes = Counter(reasons[reasons != ""]).most_common(3)
         lines = "".join(f"\n{counted(count, 'row')}: {reason}" for reason, count in causes)
@@ -70,117 +99,180 @@ def _usable(reasons: Reasons, parameters: int) -> Rows:
     return rows
 
 
-def _problems(names: Sequence[str], end: End, spread: Uncertainty) -> list[str]:
-    def group(places: Sequence[int]) -> str:
-        return listed([names[i] for i in places])
+def _check_series(problem: Problem, rows: Rows) -> None:
+    """Refuse a random effect whose shifts cannot be told from the mean, or from the rows' errors."""
+    if problem.series is None:
+        return
+    name = problem.settings.random_effect
+    count = len(np.unique(problem.series[rows]))
+    if count == 1:
+        raise InputError(f"random_effect: all the rows that can be used have the same {name}")
+    if count == len(rows):
+        raise InputError(f"random_effect: no two rows that can be used have the same {name}")
 
+
+class _FinalSearch(NamedTuple):
+    """The last search of a fit, with what was found at its end.
+
+    Attributes:
+        end: The end of that search, with the steps of the earlier searches added.
+        rows: The rows that it fitted.
+        predicted: The prediction for every row of the table.
+        reasons: Why each row cannot be used. It is empty for a row that can.
+        profile_ends: The profile intervals, if they were computed.
+        has_other_minima: Whether a profile found a lower loss than an earlier search had.
+    """
+
+    end: End
+    rows: Rows
+    predicted: Floats
+    reasons: Reasons
+    profile_ends: Floats | None
+    has_other_minima: bool
+
+
+def _continued(problem: Problem, end: End, rows: Rows) -> _FinalSearch:
+    """Search on from an end, while more rows can be used there or a profile finds a lower loss.
+
+    A row may have failed only because the start was poor.
+    """
+    settings = problem.settings
+    is_profiled = settings.intervals == "profile" and settings.loss != "minimax"
+    restarts = 0
+    while True:
+        predicted, reasons = problem.screen(end.point.x)
+        usable = np.flatnonzero(reasons == "")
+        profile_ends = None
+        if len(usable) > len(rows):
+            start = end.point.x
+        elif is_profiled and not end.failure:
+            profile_ends, better = profile(problem, end, rows, LEVEL)
+            if better is None:
+                break
+            restarts += 1
+            if restarts > _MOST_RESTARTS:
+                break
+            start = better
+        else:
+            break
+        rows = usable
+        _, further, _ = best_of(settings.loss, search_all(problem, [start], [rows]))
+        end = further._replace(steps=end.steps + further.steps)
+    return _FinalSearch(end, rows, predicted, reasons, profile_ends, has_other_minima=restarts > 0)
+
+
+def _named(names: Sequence[str], places: Sequence[int]) -> str:
+    return listed([names[place] for place in places])
+
+
+def _parameter_problems(names: Sequence[str], end: End, linear: Uncertainty) -> list[str]:
+    """Sentences on a search that failed, and on parameters that the rows do not determine."""
     problems = []
     if end.failure:
         problems.append(
             f"the fit did not converge: {end.failure}. Its values are not a minimum; "
             f"try another start or method, more starts, or bounds"
         )
-    for places in spread.undetermined:
+    for group in linear.undetermined:
         problems.append(
-            f"{group(places)} cannot be told apart by these rows; fix one of them"
-            if len(places) > 1
-            else f"{group(places)} has no effect on these rows, at its present value"
+            f"{_named(names, group)} cannot be told apart by these rows; fix one of them"
+            if len(group) > 1
+            else f"{_named(names, group)} has no effect on these rows, at its present value"
         )
-    if spread.entangled:
-        problems.append(f"{group(spread.entangled)} can hardly be told apart by these rows")
-    for pair in np.argwhere(np.triu(np.abs(spread.correlation) > _CORRELATED, 1)).tolist():
-        if not end.failure and not set(pair) <= set(spread.entangled):
+    if linear.collinear:
+        problems.append(f"{_named(names, linear.collinear)} can hardly be told apart by these rows")
+    for pair in np.argwhere(np.triu(np.abs(linear.correlation) > _MOST_CORRELATION, 1)).tolist():
+        if not end.failure and not set(pair) <= set(linear.collinear):
             problems.append(
-                f"{group(pair)} are almost wholly correlated ({spread.correlation[*pair]:.4f}), so "
-                f"neither value means much alone; fix one, give it a prior, or scale a column by "
-                f"a usual value"
+                f"{_named(names, pair)} are almost wholly correlated "
+                f"({linear.correlation[*pair]:.4f}), so neither value means much alone; fix one, "
+                f"give it a prior, or scale a column by a usual value"
             )
     rows = len(end.point.residuals)
-    if names and spread.freedom < max(3, rows - spread.freedom):
-        outcome = "only rough standard errors" if spread.freedom else "no standard errors"
+    rank = rows - linear.freedom
+    if names and linear.freedom < max(3, rank):
+        outcome = "only rough standard errors" if linear.freedom else "no standard errors"
         counts = f"{counted(rows, 'row')} for {counted(len(names), 'parameter')}"
         problems.append(f"too few rows: {counts}, which gives {outcome}")
     return problems
 
 
-def _check_series(problem: Problem, rows: Rows) -> None:
-    if problem.series is not None:
-        count, name = len(np.unique(problem.series[rows])), problem.settings.random_effect
-        if count == 1:
-            raise InputError(f"random_effect: all the rows that can be used have the same {name}")
-        if count == len(rows):
-            raise InputError(f"random_effect: no two rows that can be used have the same {name}")
-
-
 def _structure_problems(problem: Problem, end: End, rows: Rows) -> list[str]:
-    settings, problems = problem.settings, []
+    """Sentences on too few series, and on priors with which the rows disagree."""
+    settings = problem.settings
+    problems = []
     if problem.series is not None and (count := len(set(problem.series[rows]))) < _FEWEST_SERIES:
         problems.append(f"only {count} series, so the scatter between them is poorly known")
     for name, value in zip(settings.fitted, end.point.x, strict=True):
         prior = settings.parameters[name].prior
-        if prior and (off := abs(prior.deviation(value)[0])) > _SURPRISING:
-            problems.append(f"the rows disagree with the prior of {name}, by {off:.1f} deviations")
+        if prior and (z := abs(prior.deviation(value)[0])) > _MOST_PRIOR_DEVIATIONS:
+            problems.append(f"the rows disagree with the prior of {name}, by {z:.1f} deviations")
     return problems
 
 
-def estimate(problem: Problem) -> tuple[Estimate, Floats, Reasons]:
-    """Fit, and return that with every row's prediction and its reason for not being used."""
-    settings, starts = problem.settings, _starts(problem.settings)
+def _notes(
+    settings: Settings, final: _FinalSearch, linear: Uncertainty, linear_ends: Floats
+) -> list[str]:
+    """Sentences on standard errors that are missing or misleading, and on other minima."""
     names = settings.fitted
-    reasons = problem.screen(starts[0])[1]
-    if (reasons != "").any():
-        others = (problem.screen(start)[1] for start in starts[1:])
-        reasons = min([reasons, *others], key=lambda each: np.count_nonzero(each != ""))
-    rows = _usable(reasons, len(names))
-    _check_series(problem, rows)
-    chosen, end, agreeing = best_of(
-        settings.loss, search_all(problem, starts, [rows] * len(starts))
-    )
-    profiled = settings.intervals == "profile" and settings.loss != "minimax"
-    restarts = 0
-    while True:
-        # Go on if rows failed only because the start was poor, or a profile finds a lower loss.
-        predicted, reasons = problem.screen(end.point.x)
-        onward, ends = end.point.x, None
-        if len(more := np.flatnonzero(reasons == "")) <= len(rows):
-            if not profiled or end.failure:
-                break
-            ends, lower = profile(problem, end, rows, LEVEL)
-            if lower is None or (restarts := restarts + 1) > 5:
-                break
-            onward, agreeing = lower, 0
-        again = best_of(settings.loss, search_all(problem, [onward], [more]))[1]
-        rows, end = more, again._replace(steps=end.steps + again.steps)
-
-    spread = uncertainty(problem, end, rows)
-    notes = [f"{names[i]} is on a bound, so it has no standard error" for i in spread.bounded]
-    stderr, correlation = spread.stderr, spread.correlation
-    if end.failure or settings.loss == "minimax":
-        stderr, correlation = np.where(np.isinf(stderr), np.inf, np.nan), correlation * np.nan
+    notes = [f"{names[i]} is on a bound, so it has no standard error" for i in linear.bounded]
     if settings.loss == "minimax" and names:
         notes = ["a minimax fit rests on its few worst rows, so it has no standard errors"]
-    linear = linear_intervals(end.point.x, stderr, spread.freedoms, LEVEL)
-    ends = linear if ends is None else ends
-    with np.errstate(invalid="ignore"):
-        bent = (np.abs(ends - end.point.x[:, None]) > 1.3 * np.diff(linear) / 2).any(axis=1)
-    if bent.any():
-        which = listed([names[i] for i in np.flatnonzero(bent)])
-        notes.append(f"the model is far from linear in {which}: trust the interval, not the stderr")
-    if restarts:
+    if final.profile_ends is not None:
+        with np.errstate(invalid="ignore"):
+            sides = np.abs(final.profile_ends - final.end.point.x[:, None])
+            is_wider = sides > _MOST_WIDENING * np.diff(linear_ends) / 2
+        # An exact fit keeps its linear intervals, whose two sides differ only by rounding.
+        is_nonlinear = (is_wider & (final.profile_ends != linear_ends)).any(axis=1)
+        if is_nonlinear.any():
+            which = _named(names, np.flatnonzero(is_nonlinear).tolist())
+            notes.append(
+                f"the model is far from linear in {which}: trust the interval, not the stderr"
+            )
+    if final.has_other_minima:
         notes.append("the loss has more than one minimum; more starts may find a lower one")
+    return notes
+
+
+def estimate(problem: Problem) -> tuple[Estimate, Floats, Reasons]:
+    """Fit the parameters.
+
+    Returns:
+        What the fit found, the prediction for every row, and why each row was not used. That
+        reason is empty for a row that was used.
+    """
+    settings = problem.settings
+    starts = _starts(settings)
+    rows = _usable_rows(problem, starts)
+    _check_series(problem, rows)
+    ends = search_all(problem, starts, [rows] * len(starts))
+    chosen, best, agreeing = best_of(settings.loss, ends)
+    final = _continued(problem, best, rows)
+    end = final.end
+
+    linear = uncertainty(problem, end, final.rows)
+    stderr = linear.stderr
+    correlation = linear.correlation
+    if end.failure or settings.loss == "minimax":
+        stderr = np.where(np.isinf(stderr), np.inf, np.nan)
+        correlation = np.full_like(correlation, np.nan)
+    linear_ends = linear_intervals(end.point.x, stderr, linear.freedoms, LEVEL)
     found = Estimate(
         values=end.point.x.tolist(),
         stderr=stderr.tolist(),
         correlation=correlation.tolist(),
-        intervals=ends.tolist(),
-        freedom=spread.freedom,
+        intervals=(linear_ends if final.profile_ends is None else final.profile_ends).tolist(),
+        freedom=linear.freedom,
         converged=not end.failure,
         steps=end.steps,
         origin=starts[chosen].tolist(),
-        starts_agreeing=agreeing,
-        problems=[*_problems(names, end, spread), *_structure_problems(problem, end, rows)],
-        notes=notes,
+        starts_agreeing=0 if final.has_other_minima else agreeing,
+        problems=[
+            *_parameter_problems(settings.fitted, end, linear),
+            *_structure_problems(problem, end, final.rows),
+        ],
+        notes=_notes(settings, final, linear, linear_ends),
         noise=end.noise,
-        freedoms=spread.freedoms.tolist() if end.noise else None,
+        freedoms=linear.freedoms.tolist() if end.noise else None,
     )
-    return found, predicted, reasons
+    return found, final.predicted, final.reasons

@@ -1,7 +1,15 @@
-"""Errors that a series of tests shares, and priors.
+"""Errors that the tests of one series share (a random effect), and priors on the parameters.
 
-Both enter a fit as a change of its residuals. Afterwards they give the shift of each series, and
-the interval of a new test.
+Row i of series j has the error uⱼ + eᵢⱼ. The shift uⱼ of the series has the variance τ². The row's
+own error eᵢⱼ has the variance σ² / wᵢⱼ, where w is the row's weight. Both are normal. This file
+also writes
+
+    γ = τ² / σ²     for the ratio of the variances, and
+    Wⱼ = Σᵢ wᵢⱼ     for the weight of a series.
+
+The weighted residuals r = √w · error then have the covariance σ² V. V has the block I + γ √w √wᵀ
+for each series. A prior counts as one more residual. σ and γ maximise the restricted likelihood
+(REML) of the model, linearised with its Jacobian J.
 """
 
 import dataclasses
@@ -18,197 +26,261 @@ from cftjax._numerics.constants import Floats
 from cftjax.studies.fit.problem import Point, Problem, Rows
 from cftjax.studies.fit.settings import Prior
 
-_LOG_RATIOS = np.linspace(-12.0, 24.0, 37)  # of the variances, between which the best is sought
-_RANK_LIMIT = 1e-8  # a direction with a smaller share of the effect is not determined
-_MOST_RESCALINGS = 50
+_LOG_RATIOS = np.linspace(-12.0, 24.0, 37)  # the values of ln(γ · mean w) that are scanned
+_LEAST_SINGULAR_VALUE = 1e-8  # of a combination of the parameters that counts as determined
+_MOST_VARIANCE_ITERATIONS = 50
 
 
 class Noise(NamedTuple):
-    """How the errors scatter."""
+    """The scatter of the errors.
 
-    within: float  # the deviation of a row of weight one, within its series
-    ratio: float  # the variance of the series' shifts, over that row's
-    score: float  # a scatter that is the lower, the likelier these rows are
+    Attributes:
+        within: σ, the standard deviation of a row of weight one within its series.
+        ratio: γ = τ² / σ², where τ is the standard deviation of the series' shifts.
+        score: exp(deviance / (2 rows)), by which fits are ranked. The lowest is the likeliest.
+    """
+
+    within: float
+    ratio: float
+    score: float
 
 
 class _SeriesSums(NamedTuple):
-    """Of the derivatives and the residual, in those combinations of parameters that count."""
+    """Sums over the rows of X = [J B, r], from which the likelihood follows for any σ and γ.
 
-    inside: Floats  # their products, about each series' mean
-    totals: Floats  # a row for each series
-    priors: Floats  # the products of the priors' own
-    basis: Floats  # the change of the parameters in each combination
+    Attributes:
+        within: XᵀX, after each series' weighted mean has been taken from X.
+        totals: tⱼ = Σᵢ √wᵢⱼ Xᵢⱼ, as a row for each series.
+        priors: PᵀP, where P is like X, but has a row for each prior.
+        basis: B. Its columns are the combinations of the parameters that are determined.
+    """
+
+    within: Floats
+    totals: Floats
+    priors: Floats
+    basis: Floats
 
 
 @dataclasses.dataclass(frozen=True)
 class ErrorStructure:
-    """How the errors of some rows hang together."""
+    """The series, the weights and the priors of a fit to some rows.
 
-    series: NDArray[np.intp] | None  # of each row, from zero
-    roots: Floats  # of the rows' weights
-    priors: dict[int, Prior]  # by the place of the parameter
+    Attributes:
+        series: The number of each row's series, from zero. It is ``None`` with no random effect.
+        root_weights: √w for each row.
+        priors: The priors, by the positions of their parameters.
+    """
+
+    series: NDArray[np.intp] | None
+    root_weights: Floats
+    priors: dict[int, Prior]
 
     @classmethod
     def of(cls, problem: Problem, rows: Rows) -> Self | None:
-        """``None`` if the errors are independent, and no parameter has a prior."""
-        settings, series = problem.settings, None
-        each = enumerate(settings.parameters[name].prior for name in settings.fitted)
-        priors = {place: prior for place, prior in each if prior}
+        """The structure for these rows, or ``None`` if there is no random effect and no prior."""
+        settings = problem.settings
+        given = [settings.parameters[name].prior for name in settings.fitted]
+        priors = {place: prior for place, prior in enumerate(given) if prior}
+        series = None
         if problem.series is not None:
             series = np.unique(problem.series[rows], return_inverse=True)[1]
         elif not priors:
             return None
-        return cls(series=series, roots=np.sqrt(problem.weights[rows]), priors=priors)
+        return cls(series=series, root_weights=np.sqrt(problem.weights[rows]), priors=priors)
 
     def _totals(self, columns: Floats) -> Floats:
-        """The weighted sum of each column in each series."""
+        """Σᵢ √wᵢⱼ xᵢⱼ for each column x, as a row for each series j."""
         if self.series is None:
             return np.zeros((0, columns.shape[1]))
-        return np.array([np.bincount(self.series, self.roots * x) for x in columns.T]).T
+        return np.array([np.bincount(self.series, self.root_weights * x) for x in columns.T]).T
 
     @functools.cached_property
-    def sizes(self) -> Floats:
-        """The weight of each series."""
-        return self._totals(self.roots[:, None])[:, 0]
+    def series_weights(self) -> Floats:
+        """The weight Wⱼ of each series."""
+        return self._totals(self.root_weights[:, None])[:, 0]
 
     def _less_means(self, columns: Floats, shares: Floats | float) -> Floats:
+        """Take from each row a share of the weighted mean of its series."""
         if self.series is None:
             return columns
-        means = self._totals(columns) * (shares / self.sizes)[:, None]
-        return columns - self.roots[:, None] * means[self.series]
+        means = self._totals(columns) * (shares / self.series_weights)[:, None]
+        return columns - self.root_weights[:, None] * means[self.series]
 
-    def _of_priors(self, x: Floats) -> Floats:
-        """A row for each: its derivatives, and how many deviations the parameter is off."""
+    def _prior_rows(self, x: Floats) -> Floats:
+        """A row [∂z/∂x, z] for each prior, where z is its parameter as a standard normal value."""
         rows = np.zeros((len(self.priors), len(x) + 1))
         for row, (place, prior) in zip(rows, self.priors.items(), strict=True):
             row[-1], row[place] = prior.deviation(x[place])
         return rows
 
     def whitened(self, point: Point, noise: Noise) -> Point | None:
-        """Residuals that are independent and scatter alike, with one more for each prior."""
+        """The point, with residuals that are independent and that all have the variance σ².
+
+        Multiplying by V^(−1/2) takes from each row the share 1 − 1 / √(1 + γ Wⱼ) of its series'
+        mean. Each prior adds the residual σ z. The result is ``None`` if a prior rules out the
+        point.
+        """
         columns = np.column_stack([point.jacobian, point.residuals])
-        shares = 1 - 1 / np.sqrt(1 + noise.ratio * self.sizes)
-        both = np.vstack(
-            [self._less_means(columns, shares), noise.within * self._of_priors(point.x)]
-        )
-        if not np.isfinite(both).all():
+        shares = 1 - 1 / np.sqrt(1 + noise.ratio * self.series_weights)
+        prior_rows = noise.within * self._prior_rows(point.x)
+        whitened = np.vstack([self._less_means(columns, shares), prior_rows])
+        if not np.isfinite(whitened).all():
             return None
-        return point._replace(jacobian=both[:, :-1], residuals=both[:, -1])
+        return point._replace(jacobian=whitened[:, :-1], residuals=whitened[:, -1])
 
     def _sums(self, point: Point, is_free: NDArray[np.bool_]) -> _SeriesSums:
-        columns, priors = (
-            np.column_stack([point.jacobian, point.residuals]),
-            self._of_priors(point.x),
-        )
-        scatter = np.sqrt(np.mean(point.residuals**2))
-        effects = np.vstack([point.jacobian, scatter * priors[:, :-1]]) * is_free
+        """The sums at a point. Parameters on a bound, and undetermined ones, are left out."""
+        prior_rows = self._prior_rows(point.x)
+        rms_residual = np.sqrt(np.mean(point.residuals**2))
+        effects = np.vstack([point.jacobian, rms_residual * prior_rows[:, :-1]]) * is_free
         norms = np.linalg.norm(effects, axis=0)
         norms = np.where(norms > 0, norms, np.inf)
-        _, sizes, ways = np.linalg.svd(effects / norms, full_matrices=False)
-        kept = sizes > _RANK_LIMIT
-        basis = ways[kept].T / sizes[kept] / norms[:, None]
-        columns, priors = (
-            np.column_stack([x[:, :-1] @ basis, x[:, -1]]) for x in (columns, priors)
-        )
-        centred = self._less_means(columns, 1.0)
+        _, singular_values, directions = np.linalg.svd(effects / norms, full_matrices=False)
+        is_kept = singular_values > _LEAST_SINGULAR_VALUE
+        basis = directions[is_kept].T / singular_values[is_kept] / norms[:, None]
+
+        X = np.column_stack([point.jacobian @ basis, point.residuals])
+        P = np.column_stack([prior_rows[:, :-1] @ basis, prior_rows[:, -1]])
+        centred = self._less_means(X, 1.0)
         return _SeriesSums(
-            inside=centred.T @ centred,
-            totals=self._totals(columns),
-            priors=priors.T @ priors,
-            basis=basis,
+            within=centred.T @ centred, totals=self._totals(X), priors=P.T @ P, basis=basis
         )
 
     def _products(self, sums: _SeriesSums, ratio: float) -> Floats:
-        return sums.inside + (sums.totals.T / (self.sizes * (1 + ratio * self.sizes))) @ sums.totals
+        """Xᵀ V⁻¹ X = within + Σⱼ tⱼ tⱼᵀ / (Wⱼ (1 + γ Wⱼ))."""
+        W = self.series_weights
+        return sums.within + (sums.totals.T / (W * (1 + ratio * W))) @ sums.totals
 
     def _deviance(self, sums: _SeriesSums, ratio: float, floor: float) -> tuple[float, float]:
-        """Twice the negative log likelihood, at the best variance within a series; and that."""
-        products, count = self._products(sums, ratio), len(self.roots)
-        variance = max(products[-1, -1] / count, floor)
-        for _ in range(_MOST_RESCALINGS):
-            joined = products + variance * sums.priors
-            inverse = np.linalg.inv(joined[:-1, :-1])
-            step = np.r_[-inverse @ joined[:-1, -1], 1.0]
-            freedom = max(count - np.trace(inverse @ products[:-1, :-1]), 1.0)
-            last, variance = variance, max(step @ products @ step / freedom, floor)
-            if not self.priors or abs(variance / last - 1) < 1e-10:
+        """The deviance at a ratio γ, and the variance σ² that minimises it, at least ``floor``.
+
+        The deviance is −2 ln(restricted likelihood). For n rows, and but for a constant, it is
+
+            n ln σ² + Σⱼ ln(1 + γ Wⱼ) + ln det(Jᵀ V⁻¹ J / σ² + priors) + misfit.
+
+        The misfit is the least value of rᵀ V⁻¹ r / σ² + Σ z² in the linearised model. With priors,
+        σ² and the parameters depend on each other, so they are found by iteration.
+        """
+        products = self._products(sums, ratio)
+        n = len(self.root_weights)
+        variance = max(products[-1, -1] / n, floor)
+        for _ in range(_MOST_VARIANCE_ITERATIONS):
+            with_priors = products + variance * sums.priors
+            inverse = np.linalg.inv(with_priors[:-1, :-1])
+            # X @ step gives the residuals after a Gauss-Newton step.
+            step = np.r_[-inverse @ with_priors[:-1, -1], 1.0]
+            freedom = max(n - np.trace(inverse @ products[:-1, :-1]), 1.0)
+            previous = variance
+            variance = max(step @ products @ step / freedom, floor)
+            if not self.priors or abs(variance / previous - 1) < 1e-10:
                 break
         misfit = step @ (products / variance + sums.priors) @ step
-        volume = np.linalg.slogdet(products[:-1, :-1] / variance + sums.priors[:-1, :-1])[1]
-        spread = count * np.log(variance) + np.log1p(ratio * self.sizes).sum()
-        return float(spread + volume + misfit), float(variance)
+        information = products[:-1, :-1] / variance + sums.priors[:-1, :-1]
+        log_det_information = np.linalg.slogdet(information)[1]
+        log_det_covariance = n * np.log(variance) + np.log1p(ratio * self.series_weights).sum()
+        return float(log_det_covariance + log_det_information + misfit), float(variance)
+
+    def _likeliest_ratio(self, sums: _SeriesSums, floor: float) -> float:
+        """Scan γ, and refine the best value. If the least value is the best, γ is zero."""
+        unit = 1 / np.mean(self.root_weights**2)
+
+        def deviance(log_ratio: float) -> float:
+            return self._deviance(sums, unit * np.exp(log_ratio), floor)[0]
+
+        best = int(np.argmin([deviance(log_ratio) for log_ratio in _LOG_RATIOS]))
+        if best == 0:
+            return 0.0
+        bracket = _LOG_RATIOS[best] - 1, _LOG_RATIOS[best] + 1
+        refined = minimize_scalar(deviance, bounds=bracket, options={"xatol": 1e-7})
+        return float(unit * np.exp(refined.x))
 
     def noise(self, point: Point, is_free: NDArray[np.bool_]) -> Noise:
-        """The likeliest, for residuals that are not yet whitened."""
-        sums, ratio = self._sums(point, is_free), 0.0
-        floor = (np.finfo(float).eps ** 0.8 * point.size) ** 2 / len(self.roots) + 1e-200
-        if self.series is not None:
-            unit = 1 / np.mean(self.roots**2)
-
-            def deviance(log_ratio: float) -> float:
-                return self._deviance(sums, unit * np.exp(log_ratio), floor)[0]
-
-            if best := int(np.argmin([*map(deviance, _LOG_RATIOS)])):
-                near = _LOG_RATIOS[best] - 1, _LOG_RATIOS[best] + 1
-                found = minimize_scalar(deviance, bounds=near, options={"xatol": 1e-7})
-                ratio = float(unit * np.exp(found.x))
-        least, variance = self._deviance(sums, ratio, floor)
-        score = float(np.exp(least / (2 * len(self.roots))))
-        return Noise(within=float(np.sqrt(variance)), ratio=ratio, score=score)
+        """The likeliest σ and γ, at a point whose residuals are not whitened."""
+        sums = self._sums(point, is_free)
+        n = len(self.root_weights)
+        floor = (np.finfo(float).eps ** 0.8 * point.size) ** 2 / n + 1e-200  # σ² from rounding
+        ratio = 0.0 if self.series is None else self._likeliest_ratio(sums, floor)
+        deviance, variance = self._deviance(sums, ratio, floor)
+        return Noise(
+            within=float(np.sqrt(variance)), ratio=ratio, score=float(np.exp(deviance / (2 * n)))
+        )
 
     def freedoms(self, point: Point, is_free: NDArray[np.bool_], noise: Noise) -> Floats:
-        """Satterthwaite's degrees of freedom of each parameter, and then of a new series' test."""
-        sums, damping = self._sums(point, is_free), 1 + noise.ratio * self.sizes
+        """Satterthwaite's degrees of freedom for each parameter, and last for a new series' test.
+
+        An estimated variance v has 2 / var(ln v) degrees of freedom, where var(ln v) = gᵀ F⁻¹ g.
+        g is the gradient of ln v by (ln σ², γ), and F is the Fisher information about that pair.
+        The result is kept between 1 and the residuals' own degrees of freedom.
+        """
+        sums = self._sums(point, is_free)
         products = self._products(sums, noise.ratio)[:-1, :-1]
-        inverse = np.linalg.inv(products + noise.within**2 * sums.priors[:-1, :-1])
-        rest = max(len(self.roots) - float(np.trace(inverse @ products)), 1.0)
+        # The covariance of the parameters, over σ² and in the basis B.
+        covariance = np.linalg.inv(products + noise.within**2 * sums.priors[:-1, :-1])
+        freedom = max(len(self.root_weights) - float(np.trace(covariance @ products)), 1.0)
         if self.series is None:
-            return np.full(len(point.x) + 1, rest)
-        # The information about the logarithm of the variance within a series, and about the ratio.
-        shared, own = sums.totals[:, :-1] / damping[:, None], self.sizes / damping
-        leverage, mixed = ((shared @ inverse) * shared).sum(axis=1), inverse @ shared.T @ shared
-        both = (own - leverage).sum()
-        of_ratio = own @ (own - 2 * leverage) + np.trace(mixed @ mixed)
-        information = np.array([[rest, both], [both, of_ratio]]) / 2
-        variances, slopes = (
-            ((sums.basis @ x) * sums.basis).sum(axis=1) for x in (inverse, mixed @ inverse)
-        )
-        of_new_test = 1 / (1 / np.mean(self.roots**2) + noise.ratio)
-        by_ratio = np.r_[slopes / np.where(variances > 0, variances, 1), of_new_test]
-        changes = np.array([np.ones_like(by_ratio), by_ratio])
-        spread = (changes * (np.linalg.pinv(information, rcond=0) @ changes)).sum(axis=0)
-        return np.clip(2 / np.maximum(spread, 1 / rest), 1.0, rest)
+            return np.full(len(point.x) + 1, freedom)
+
+        inflation = 1 + noise.ratio * self.series_weights
+        totals = sums.totals[:, :-1] / inflation[:, None]
+        weights = self.series_weights / inflation
+        leverage = ((totals @ covariance) * totals).sum(axis=1)
+        coupling = covariance @ totals.T @ totals  # ∂covariance/∂γ = coupling @ covariance
+        cross_term = (weights - leverage).sum()
+        ratio_term = weights @ (weights - 2 * leverage) + np.trace(coupling @ coupling)
+        information = np.array([[freedom, cross_term], [cross_term, ratio_term]]) / 2
+
+        def diagonal_by_parameter(matrix: Floats) -> Floats:
+            return ((sums.basis @ matrix) * sums.basis).sum(axis=1)
+
+        variances = diagonal_by_parameter(covariance)
+        slopes = diagonal_by_parameter(coupling @ covariance)
+        # A new test of the mean weight has the variance σ² (1 / mean w + γ).
+        slope_of_new_test = 1 / (1 / np.mean(self.root_weights**2) + noise.ratio)
+        by_ratio = np.r_[slopes / np.where(variances > 0, variances, 1), slope_of_new_test]
+        gradients = np.array([np.ones_like(by_ratio), by_ratio])
+        variance_of_log = (gradients * (np.linalg.pinv(information, rcond=0) @ gradients)).sum(0)
+        return np.clip(2 / np.maximum(variance_of_log, 1 / freedom), 1.0, freedom)
 
 
 def shifts_of(labels: pd.Series, errors: Floats, weights: Floats, noise: Noise) -> pd.DataFrame:
-    """Each series' mean error, drawn towards zero as far as its rows are few."""
-    sums = pd.DataFrame({"rows": 1, "weight": weights, "error": weights * errors})
-    sums = sums.groupby(labels.to_numpy(), sort=False).sum().rename_axis(str(labels.name))
-    unknown_share = 1 / (1 + noise.ratio * sums["weight"])
+    """For each series: its rows, its mean error, its shift, and the standard error of that shift.
+
+    The shift is uⱼ = γ Σᵢ wᵢⱼ errorᵢⱼ / (1 + γ Wⱼ). That is the weighted mean error, drawn towards
+    zero if the series has few rows. Its standard error is σ √(γ / (1 + γ Wⱼ)).
+    """
+    terms = pd.DataFrame({"rows": 1, "weight": weights, "error": weights * errors})
+    sums = terms.groupby(labels.to_numpy(), sort=False).sum().rename_axis(str(labels.name))
+    shrinkage = 1 / (1 + noise.ratio * sums["weight"])
     return sums[["rows"]].assign(
         mean_error=sums["error"] / sums["weight"],
-        shift=noise.ratio * sums["error"] * unknown_share,
-        stderr=noise.within * np.sqrt(noise.ratio * unknown_share),
+        shift=noise.ratio * sums["error"] * shrinkage,
+        stderr=noise.within * np.sqrt(noise.ratio * shrinkage),
     )
 
 
 def new_test_ends(
     kind: str, predicted: Floats, variances: tuple[Floats, Floats], freedom: float, level: float
 ) -> NDArray[np.float64]:
-    """Two rows, low and high.
+    """The prediction interval of a new test: a row of low ends, and a row of high ends.
+
+    The test's error lies within e = ± t √(variance of a test + variance of the prediction). For a
+    prediction f, the test is then f + e for absolute errors, f exp(e) for logarithmic errors, and
+    f / (1 − e) for relative errors.
 
     Args:
-        kind: Of the errors.
+        kind: The kind of error: ``"absolute"``, ``"relative"`` or ``"log"``.
         predicted: The model's values.
-        variances: That of a test's error, and that which the parameters give the prediction.
-        freedom: Of Student's t.
-        level: The share of new tests between the two ends.
+        variances: The variance of a test's error, and the variance that the uncertain parameters
+            give to the prediction.
+        freedom: The degrees of freedom of Student's t.
+        level: The share of new tests that lie between the two ends.
     """
+    test_variance, model_variance = variances
     with np.errstate(all="ignore"):
-        of_model = variances[1] / (1 if kind == "absolute" else predicted**2)
-        error = np.outer([-1, 1], np.sqrt(variances[0] + of_model)) * stdtrit(
-            freedom, (1 + level) / 2
-        )
+        if kind != "absolute":
+            model_variance = model_variance / predicted**2
+        t = stdtrit(freedom, (1 + level) / 2)
+        error = np.outer([-1, 1], np.sqrt(test_variance + model_variance)) * t
         if kind == "absolute":
             return predicted + error
         if kind == "log":

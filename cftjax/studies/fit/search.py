@@ -1,4 +1,8 @@
-"""Running the optimisers for many starts or folds, with their evaluations in one batch."""
+"""The search for a fit's least loss, from many starts or for many folds at once.
+
+Each start or fold has its own optimiser. They run in step, and the model is evaluated for all of
+them in one batch.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -14,57 +18,66 @@ from cftjax.studies.fit.least_squares import (
     End,
     Optimiser,
     Search,
-    ask,
-    finished,
+    following_kinks,
     levenberg_marquardt,
-    rounding,
+    plain_probe,
+    rounding_floor,
     stopping_within,
 )
-from cftjax.studies.fit.losses import huber, minimax, with_variances, worst
+from cftjax.studies.fit.losses import huber, max_norm, minimax, mixed_model
 from cftjax.studies.fit.noise import ErrorStructure
 from cftjax.studies.fit.problem import Problem, Rows
 from cftjax.studies.fit.settings import Settings
 
 _Result = TypeVar("_Result")
-_BATCH_ROWS = 1_000_000  # bounds the memory, however many searches there are
+_BATCH_ROWS = 1_000_000  # This limits the memory, however many searches there are.
 
 
 def box_of(settings: Settings) -> Box:
     """The bounds of the fitted parameters."""
     fitted = [settings.parameters[name] for name in settings.fitted]
-    return Box(np.array([x.lower for x in fitted]), np.array([x.upper for x in fitted]))
+    return Box(
+        lower=np.array([parameter.lower for parameter in fitted]),
+        upper=np.array([parameter.upper for parameter in fitted]),
+    )
 
 
-def _optimiser(method: str) -> Optimiser:
-    if method == "lm":
-        return levenberg_marquardt
-    from cftjax.studies.fit import gradient_methods
+def _optimiser(settings: Settings) -> Optimiser:
+    """The method that was asked for. It follows kinks, and stops at any given tolerance."""
+    method: Optimiser = levenberg_marquardt
+    if settings.method != "lm":
+        from cftjax.studies.fit.gradient_methods import adam, lbfgs
 
-    return gradient_methods.lbfgs if method == "lbfgs" else gradient_methods.adam
+        method = lbfgs if settings.method == "lbfgs" else adam
+    optimiser = functools.partial(following_kinks, method)
+    if settings.tolerance:
+        return functools.partial(stopping_within, settings.tolerance, optimiser)
+    return optimiser
 
 
 def _search(
     settings: Settings, start: Floats, structure: ErrorStructure | None
 ) -> Search[End | None]:
-    point, box = (yield start), box_of(settings)
+    """Minimise the fit's loss from one start. The result is ``None`` if a row fails there."""
+    point = yield start
     if point is None:
         return None
-    if not len(start):
-        noise = structure.noise(point, box.frees(start)) if structure else None
+    box = box_of(settings)
+    if not len(start):  # There is nothing to fit.
+        noise = structure.noise(point, box.is_free(start)) if structure else None
         return End(point=point, steps=0, failure="", noise=noise)
-    optimiser = functools.partial(finished, _optimiser(settings.method))
-    if settings.tolerance:
-        optimiser = functools.partial(stopping_within, settings.tolerance, optimiser)
+
+    optimiser = _optimiser(settings)
     if structure:
-        return (yield from with_variances(structure, optimiser, point, box, settings.max_steps))
-    squares = yield from optimiser(ask, point, box, settings.max_steps)
+        return (yield from mixed_model(structure, optimiser, point, box, settings.max_steps))
+    squares = yield from optimiser(plain_probe, point, box, settings.max_steps)
     if settings.loss == "minimax":
-        end = yield from minimax(ask, squares.point, box, settings.max_steps)
+        end = yield from minimax(plain_probe, squares.point, box, settings.max_steps)
     elif settings.loss == "robust":
-        # One gross outlier can take least squares far away, and a poor start can mislead too.
-        after = yield from huber(optimiser, squares.point, box, settings.max_steps)
-        direct = yield from huber(optimiser, point, box, settings.max_steps)
-        end = best_of(settings.loss, [after, direct])[1]
+        # One gross outlier can take least squares far away, but the user's start may be poor too.
+        from_squares = yield from huber(optimiser, squares.point, box, settings.max_steps)
+        from_start = yield from huber(optimiser, point, box, settings.max_steps)
+        _, end, _ = best_of(settings.loss, [from_squares, from_start])
     else:
         return squares
     return end._replace(steps=squares.steps + end.steps)
@@ -73,57 +86,63 @@ def _search(
 def run_in_step(
     problem: Problem, searches: Sequence[Search[_Result]], rows: Sequence[Rows]
 ) -> list[_Result]:
-    """Run each search to its end on its own rows, evaluating what they all ask for together."""
+    """Run each search to its end on its own rows. Their requests are evaluated together."""
     results: dict[int, _Result] = {}
-    together = max(1, _BATCH_ROWS // max(map(len, rows), default=1))
-    for first in range(0, len(searches), together):
-        asked = {i: next(searches[i]) for i in range(len(searches))[first : first + together]}
-        while asked:
-            points = problem.points(list(asked.values()), [rows[i] for i in asked])
-            for i, point in zip(list(asked), points, strict=True):
-                try:
-                    with np.errstate(over="ignore", under="ignore"):
-                        asked[i] = searches[i].send(point)
-                except StopIteration as stop:
-                    results[i] = stop.value
-                    del asked[i]
-    return [results[i] for i in range(len(searches))]
+    numbers = range(len(searches))
+    batch_size = max(1, _BATCH_ROWS // max(map(len, rows), default=1))
+    for first in numbers[::batch_size]:
+        requests = {i: next(searches[i]) for i in numbers[first : first + batch_size]}
+        while requests:
+            points = problem.points(list(requests.values()), [rows[i] for i in requests])
+            with np.errstate(over="ignore", under="ignore"):
+                for i, point in zip(list(requests), points, strict=True):
+                    try:
+                        requests[i] = searches[i].send(point)
+                    except StopIteration as stop:
+                        results[i] = stop.value
+                        del requests[i]
+    return [results[i] for i in numbers]
 
 
 def search_all(
     problem: Problem, starts: Sequence[Floats], rows: Sequence[Rows]
 ) -> list[End | None]:
-    """Minimise from each start on its own rows. ``None`` is a start at which some row fails."""
+    """Minimise from each start on its own rows. A start at which a row fails gives ``None``."""
     # The end of each search holds its residuals, and their derivative by each parameter.
     row_bytes = problem.observed.itemsize * (1 + len(problem.settings.fitted))
     subject = f"{len(starts):,} searches on {len(problem.observed):,} rows"
     check_memory(row_bytes * sum(map(len, rows)), subject, "use fewer starts, folds or rows")
     searches = [
-        _search(problem.settings, start, ErrorStructure.of(problem, own))
-        for start, own in zip(starts, rows, strict=True)
+        _search(problem.settings, start, ErrorStructure.of(problem, own_rows))
+        for start, own_rows in zip(starts, rows, strict=True)
     ]
     return run_in_step(problem, searches, rows)
 
 
 def _score(loss: str, end: End) -> float:
-    """What starts are ranked by. Huber's loss has a scale of its own at each, so sizes stand in."""
+    """The number by which the ends of several searches are ranked. The lowest is the best."""
     point = end.point
     if end.noise:
         return end.noise.score
     if loss == "minimax":
-        return worst(point.residuals)
+        return max_norm(point.residuals)
     if loss == "robust":
+        # Each end has its own threshold, so their Huber losses cannot be compared.
         return float(np.abs(point.residuals).mean())
     return float(np.sqrt(point.cost / len(point.residuals)))
 
 
 def best_of(loss: str, ends: Sequence[End | None]) -> tuple[int, End, int]:
-    """The place and end of the best start, and how many reached the same loss."""
+    """Choose the end with the least loss. Among ties, the first that converged is chosen.
+
+    Returns:
+        The position of that end, the end itself, and the number of ends with the same loss.
+    """
     reached = {i: end for i, end in enumerate(ends) if end is not None}
     if not reached:
         raise InputError("the errors overflow at the start; begin nearer to the answer")
     scores = {i: _score(loss, end) for i, end in reached.items()}
     least = min(scores.values())
-    level = [i for i in scores if scores[i] <= least * (1 + 1e-6) + rounding(reached[i].point)]
-    chosen = next((i for i in level if not reached[i].failure), level[0])
-    return chosen, reached[chosen], len(level)
+    tied = [i for i in scores if scores[i] <= least * (1 + 1e-6) + rounding_floor(reached[i].point)]
+    chosen = next((i for i in tied if not reached[i].failure), tied[0])
+    return chosen, reached[chosen], len(tied)

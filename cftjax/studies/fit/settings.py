@@ -23,25 +23,38 @@ METHODS = ("lm", "lbfgs", "adam")
 
 
 class ModelRecord(Stored):
-    """A model in words. ``text`` is the formula, or the analysis's or function's name."""
+    """A fit's model, as plain values that a file can hold.
+
+    Attributes:
+        kind: Whether the model is a formula, an analysis or a Python function.
+        text: The formula, or the name of the analysis or of the function.
+        columns: The columns that the model reads.
+        output: The output of the analysis that predicts the target.
+        formulas: The formula of each input of the analysis that is computed.
+        constants: The inputs of the analysis that have one value in all rows.
+        left_blank: The inputs that count as not given in the rows where they are NaN.
+        references: The sources that the analysis cites.
+        parts: The parts of the section that the analysis was made for, if any.
+        subject: The frame, records or history that the analysis was made for, if any.
+    """
 
     kind: Literal["formula", "analysis", "function"]
     text: str
-    columns: list[str]  # that it reads
+    columns: list[str]
     output: str = ""
     formulas: dict[str, str] = Field(default_factory=dict)
     constants: dict[str, float | str] = Field(default_factory=dict)
-    left_blank: list[str] = Field(default_factory=list)  # inputs not given where they are NaN
+    left_blank: list[str] = Field(default_factory=list)
     references: list[str] = Field(default_factory=list)
-    parts: list[dict[str, Any]] | None = None  # of the section that the analysis was made for
-    subject: dict[str, Any] | None = None  # any frame, records or history that it was made for
+    parts: list[dict[str, Any]] | None = None
+    subject: dict[str, Any] | None = None
 
     def __str__(self) -> str:
         if self.kind == "analysis":
             return f"{self.output} of {self.text}"
-        return (
-            " ".join(self.text.split()) if self.kind == "formula" else f"{self.text}(params, row)"
-        )
+        if self.kind == "formula":
+            return " ".join(self.text.split())
+        return f"{self.text}(params, row)"
 
     def build(self, analysis: Analysis | None = None) -> RowModel:
         """The model that a formula's or an analysis's record describes."""
@@ -57,7 +70,10 @@ class ModelRecord(Stored):
 
 
 class Prior(Stored):
-    """What is believed of a parameter before the fit. Its mean and sd are of the value itself."""
+    """What is believed of a parameter before the fit.
+
+    ``mean`` and ``sd`` are those of the parameter itself, and never of its logarithm.
+    """
 
     distribution: Literal["normal", "lognormal"]
     mean: float
@@ -67,29 +83,33 @@ class Prior(Stored):
         return f"{self.distribution}, mean {self.mean:g}, sd {self.sd:g}"
 
     def deviation(self, value: float) -> tuple[float, float]:
-        """A value as a standard normal one, and the slope of that; NaN if it is impossible."""
+        """The standard normal z that corresponds to a value x, and the derivative dz/dx.
+
+        For a normal prior, z = (x − mean) / sd. For a lognormal prior, z = ln(x / mean) / ζ + ζ / 2
+        with ζ² = ln(1 + (sd / mean)²), and both results are NaN unless x is positive.
+        """
         if self.distribution == "normal":
             return (value - self.mean) / self.sd, 1 / self.sd
         if value <= 0:
             return math.nan, math.nan
-        spread = math.sqrt(math.log1p((self.sd / self.mean) ** 2))
-        return math.log(value / self.mean) / spread + spread / 2, 1 / (spread * value)
+        zeta = math.sqrt(math.log1p((self.sd / self.mean) ** 2))
+        return math.log(value / self.mean) / zeta + zeta / 2, 1 / (zeta * value)
 
 
 class Parameter(Stored):
-    """One parameter as it was given. One that is ``fixed`` stays at ``start``."""
+    """A parameter as the user gave it. A parameter that is ``fixed`` stays at ``start``."""
 
     start: float
     fixed: bool = False
     lower: float = -math.inf
     upper: float = math.inf
-    spread: tuple[float, float] = (-math.inf, math.inf)  # over which further starts are drawn
+    spread: tuple[float, float] = (-math.inf, math.inf)  # the range of any further starts
     unit: str = ""
     prior: Prior | None = None
 
 
 class Settings(Stored):
-    """Everything that defines a fit, but for its data."""
+    """Everything that defines a fit, except its data. See ``cftjax.fit`` for the meanings."""
 
     model: ModelRecord
     parameters: dict[str, Parameter]
@@ -109,12 +129,12 @@ class Settings(Stored):
 
     @property
     def fitted(self) -> list[str]:
-        """The names of the parameters that are free."""
+        """The names of the parameters that are not fixed."""
         return [name for name, parameter in self.parameters.items() if not parameter.fixed]
 
 
 def choose_loss(loss: str, error: str | None, method: str) -> str:
-    """Check that the three agree, and return the kind of error."""
+    """Check these arguments of ``cftjax.fit``, and return the kind of error that the loss uses."""
     one_of("loss", loss, LOSSES)
     one_of("method", method, METHODS)
     if error is not None and one_of("error", error, ERRORS) != loss and loss in ERRORS:
@@ -123,15 +143,18 @@ def choose_loss(loss: str, error: str | None, method: str) -> str:
 
 
 def named_values(name: str, value: Any) -> dict[str, Any]:
-    """The argument ``name`` as a dict, if it maps names to values."""
-    value = {} if value is None else value.to_dict() if isinstance(value, pd.Series) else value
+    """The argument called ``name`` as a dict. It must map names to values, or be ``None``."""
+    if value is None:
+        return {}
+    if isinstance(value, pd.Series):
+        value = value.to_dict()
     if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
         raise InputError(f"{name} must map names to values, not be {value!r}")
     return dict(value)
 
 
 def finite_number(value: Any, unit: str) -> float:
-    """A number, or text with a unit, that is neither NaN nor infinite."""
+    """Convert a number, or text such as "2 m", to ``unit``. Refuse NaN and infinity."""
     number = to_number(value.item() if getattr(value, "shape", None) == () else value, unit)
     if not math.isfinite(number):
         raise InputError(f"must be finite, not {number}")
@@ -150,29 +173,32 @@ def _bounds(given: Any, unit: str) -> tuple[float, float]:
 
 
 def _parameter(name: str, value: Any, bounds: Any, declared: Input) -> Parameter:
+    """A parameter to fit, within both the user's bounds and those that its input declares."""
     with naming(f"bounds.{name}"):
-        lower, upper = given = _bounds(bounds, declared.unit)
+        lower, upper = _bounds(bounds, declared.unit)
+    has_both_bounds = math.isfinite(lower + upper)
     with naming(f"start.{name}"):
         start = finite_number(value, declared.unit)
         for sign, limit in declared.bounds.items():
-            # The analysis refuses a strict limit itself, so the bound lies a hair inside it.
-            hair = 0 if "=" in sign else 1e-9 * (abs(start - limit) or 1.0)
+            # The analysis refuses the value of a strict limit, so the bound lies just inside it.
+            clearance = 0 if "=" in sign else 1e-9 * (abs(start - limit) or 1.0)
             if ">" in sign:
-                lower = max(lower, limit + hair)
+                lower = max(lower, limit + clearance)
             else:
-                upper = min(upper, limit - hair)
+                upper = min(upper, limit - clearance)
         if not lower <= start <= upper:
             raise InputError(f"{start:g} is outside its bounds, {lower:g} to {upper:g}")
-    reach = math.inf if math.isfinite(sum(given)) else 3 * (abs(start) or 1.0)
-    spread = max(lower, start - reach), min(upper, start + reach)
+    half_range = math.inf if has_both_bounds else 3 * (abs(start) or 1.0)
+    spread = max(lower, start - half_range), min(upper, start + half_range)
     return Parameter(start=start, lower=lower, upper=upper, spread=spread, unit=declared.unit)
 
 
 def choose_parameters(
     start: Any, fixed: Any, bounds: Any, analysis: Analysis | None
 ) -> dict[str, Parameter]:
-    """The parameters by name. One named like an input has that input's unit and bounds."""
-    start, bounds = named_values("start", start), named_values("bounds", bounds)
+    """The parameters by name. A parameter with the name of an input takes its unit and bounds."""
+    start = named_values("start", start)
+    bounds = named_values("bounds", bounds)
     if isinstance(fixed, Sequence):
         with naming("fixed"):
             names = [fixed] if isinstance(fixed, str) else fixed
@@ -197,7 +223,7 @@ def choose_parameters(
 
 
 def with_priors(parameters: Mapping[str, Parameter], priors: Any) -> dict[str, Parameter]:
-    """The parameters, each with any prior that is named for it."""
+    """Attach each of the ``priors`` to the fitted parameter that it names."""
     parameters = dict(parameters)
     for name, given in named_values("priors", priors).items():
         with naming("priors"):

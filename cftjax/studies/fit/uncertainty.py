@@ -1,9 +1,19 @@
-"""Standard errors at a minimum, and what the data cannot determine."""
+"""The uncertainty of fitted parameters: standard errors, and confidence intervals.
+
+Standard errors come from the covariance s² (JᵀJ)⁻¹, where J is the Jacobian of the residuals and
+s² is their variance. That assumes a model that is linear near the minimum. Where it is not linear,
+intervals from the standard errors can be far too short.
+
+A profile interval (Bates and Watts, 1988) moves one parameter away from its best value, and refits
+the others. It ends where the sum of squares has risen by t² s², with Student's t. For a linear
+model, the two kinds of interval are the same.
+"""
 
 import functools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 from scipy.special import stdtrit
 
@@ -14,182 +24,266 @@ from cftjax.studies.fit.least_squares import (
     End,
     Probe,
     Search,
-    ask,
     column_norms,
-    finished,
+    following_kinks,
     levenberg_marquardt,
-    rounding,
+    plain_probe,
+    rounding_floor,
 )
-from cftjax.studies.fit.losses import huber_probe, softened, threshold, whitening_probe
+from cftjax.studies.fit.losses import huber_point, huber_probe, huber_threshold, whitening_probe
 from cftjax.studies.fit.noise import ErrorStructure
 from cftjax.studies.fit.problem import Point, Problem, Rows
 from cftjax.studies.fit.search import box_of, run_in_step
 
-# How many times larger a variance may be than if the other parameters were known.
+# A variance inflation factor is a parameter's variance, over what it would be if the other
+# parameters were known. Above this limit, a parameter is reported as collinear.
 _MOST_INFLATION = 1e5
+
+_REFIT = functools.partial(levenberg_marquardt, tolerance=0.05)
+_MOST_REFIT_STEPS = 50
+_MOST_PROFILE_TRIALS = 25  # for one end of one interval
 
 
 class Uncertainty(NamedTuple):
-    """By fitted parameter. A standard error is inf if undetermined, and NaN if on a bound."""
+    """What the rows say of the fitted parameters. Lists name parameters by their positions.
+
+    Attributes:
+        stderr: The standard errors. One is infinite if its parameter is undetermined, and NaN if
+            its parameter lies on a bound.
+        correlation: The matrix of correlations between the parameters.
+        variance: The variance s² of one residual.
+        freedom: The residuals' degrees of freedom, which is their number less the rank of J.
+        freedoms: The degrees of freedom of Student's t for each parameter, and last for a new test.
+        bounded: The parameters that lie on a bound.
+        undetermined: Groups of parameters that compensate each other exactly. A group of one is a
+            parameter with no effect.
+        collinear: The parameters that are determined, but only barely.
+    """
 
     stderr: Floats
     correlation: Floats
-    variance: float  # of one residual
-    freedom: int  # rows, less the combinations of parameters that they determine
-    freedoms: Floats  # of each parameter's Student's t, and last of a new test's
+    variance: float
+    freedom: int
+    freedoms: Floats
     bounded: list[int]
-    undetermined: list[list[int]]  # groups that trade off exactly; one alone has no effect
-    entangled: list[int]  # determined, but barely
+    undetermined: list[list[int]]
+    collinear: list[int]
 
 
-def _variance(point: Point, rank: int, robust: bool) -> float:
-    rows = len(point.residuals)
-    if rows <= rank:
+def _residual_variance(point: Point, rank: int, is_robust: bool) -> float:
+    """The variance s² = |r|² / (n − p), for n residuals and a Jacobian of rank p.
+
+    For Huber's loss it is s² = K² Σ ψ² / ((n − p) m²), from Huber (1981). ψ is a residual clipped
+    at the threshold, and m is the share of residuals within the threshold. The correction for few
+    rows is K = 1 + (p / n) (1 − m) / m.
+    """
+    n = len(point.residuals)
+    if n <= rank:
         return np.nan
-    if not robust:
-        return point.cost / (rows - rank)
-    # Huber's asymptotic variance, with his correction for few rows.
-    clipped = np.clip(point.residuals, -threshold(point), threshold(point))
-    inside = float(np.mean(clipped == point.residuals))
-    correction = 1 + rank / rows * (1 - inside) / inside
-    return float(correction**2 * (clipped @ clipped) / (rows - rank) / inside**2)
+    if not is_robust:
+        return point.cost / (n - rank)
+    threshold = huber_threshold(point)
+    psi = np.clip(point.residuals, -threshold, threshold)
+    m = float(np.mean(psi == point.residuals))
+    K = 1 + rank / n * (1 - m) / m
+    return float(K**2 * (psi @ psi) / (n - rank) / m**2)
 
 
-def _of_independent(
-    point: Point, box: Box, robust: bool, variance: float | None = None
+def _linked_groups(is_linked: NDArray[np.bool_], among: NDArray[np.bool_]) -> list[list[int]]:
+    """Sort some parameters into groups, given a matrix that says which pairs are linked."""
+    if not among.any():
+        return []
+    labels = connected_components(is_linked, directed=False)[1]
+    return [np.flatnonzero(among & (labels == x)).tolist() for x in np.unique(labels[among])]
+
+
+def _for_independent_errors(
+    point: Point, box: Box, is_robust: bool, variance: float | None = None
 ) -> Uncertainty:
-    """The covariance s² (JᵀJ)⁻¹, with any parameter on a bound taken as fixed."""
-    count, bounded = len(point.x), ~box.frees(point.x)
-    bounded &= point.jacobian.any(axis=0)  # a bound cannot be what holds one with no effect
-    norms = column_norms(point.jacobian)
-    reduced = np.linalg.qr(np.where(bounded, 0, point.jacobian / norms), mode="r")
-    _, values, directions = np.linalg.svd(np.vstack([reduced, np.zeros((count, count))]))
-    kept = values > np.sqrt(np.finfo(working_dtype()).eps)
-    inverse = (directions[kept].T / values[kept] ** 2) @ directions[kept]
-    linked = np.abs(directions[~kept].T @ directions[~kept]) > 1e-8
-    loose = linked.diagonal() & ~bounded
-    known = ~loose & ~bounded
+    """The uncertainty from the covariance s² (JᵀJ)⁻¹. A parameter on a bound is taken as fixed.
 
-    spread = np.where(known, np.sqrt(inverse.diagonal()), np.nan)
-    variance = _variance(point, int(kept.sum()), robust) if variance is None else variance
-    freedom = len(point.residuals) - int(kept.sum())
-    stderr = np.sqrt(variance) * spread / norms
-    group = connected_components(linked, directed=False)[1] if count else np.array([], int)
+    J is scaled to columns of unit norm, and inverted by its singular values. The directions whose
+    singular values vanish are its null space. A parameter with a share in them is undetermined.
+    """
+    count = len(point.x)
+    # A parameter with no effect is undetermined, even if it lies on a bound.
+    is_bounded = ~box.is_free(point.x) & point.jacobian.any(axis=0)
+    norms = column_norms(point.jacobian)
+    triangle = np.linalg.qr(np.where(is_bounded, 0, point.jacobian / norms), mode="r")
+    # The rows of zeros give a singular value for each parameter, even if there are fewer residuals.
+    _, singular_values, directions = np.linalg.svd(np.vstack([triangle, np.zeros((count, count))]))
+    is_kept = singular_values > np.sqrt(np.finfo(working_dtype()).eps)
+    rank = int(is_kept.sum())
+    inverse = (directions[is_kept].T / singular_values[is_kept] ** 2) @ directions[is_kept]
+
+    null_space = directions[~is_kept]
+    is_linked = np.abs(null_space.T @ null_space) > 1e-8
+    is_undetermined = is_linked.diagonal() & ~is_bounded
+    is_determined = ~is_undetermined & ~is_bounded
+
+    if variance is None:
+        variance = _residual_variance(point, rank, is_robust)
+    inflation = inverse.diagonal()
+    scaled_stderr = np.where(is_determined, np.sqrt(inflation), np.nan)
+    freedom = len(point.residuals) - rank
     return Uncertainty(
-        stderr=np.where(loose, np.inf, stderr),
-        correlation=np.clip(inverse / np.outer(spread, spread), -1, 1),
+        stderr=np.where(is_undetermined, np.inf, np.sqrt(variance) * scaled_stderr / norms),
+        correlation=np.clip(inverse / np.outer(scaled_stderr, scaled_stderr), -1, 1),
         variance=variance,
         freedom=freedom,
         freedoms=np.full(count + 1, freedom),
-        bounded=np.flatnonzero(bounded).tolist(),
-        undetermined=[np.flatnonzero(loose & (group == g)).tolist() for g in set(group[loose])],
-        entangled=np.flatnonzero(known & (inverse.diagonal() > _MOST_INFLATION)).tolist(),
+        bounded=np.flatnonzero(is_bounded).tolist(),
+        undetermined=_linked_groups(is_linked, is_undetermined),
+        collinear=np.flatnonzero(is_determined & (inflation > _MOST_INFLATION)).tolist(),
     )
 
 
 def uncertainty(problem: Problem, end: End, rows: Rows) -> Uncertainty:
-    """At the end of a search on these rows."""
-    box, structure = box_of(problem.settings), ErrorStructure.of(problem, rows)
+    """The uncertainty of the parameters at the end of a search on these rows."""
+    box = box_of(problem.settings)
+    structure = ErrorStructure.of(problem, rows)
     if structure is None or end.noise is None:
-        return _of_independent(end.point, box, robust=problem.settings.loss == "robust")
+        return _for_independent_errors(end.point, box, is_robust=problem.settings.loss == "robust")
     whitened = structure.whitened(end.point, end.noise) or end.point
-    spread = _of_independent(whitened, box, robust=False, variance=end.noise.within**2)
-    return spread._replace(
-        freedoms=structure.freedoms(end.point, box.frees(end.point.x), end.noise)
-    )
+    found = _for_independent_errors(whitened, box, is_robust=False, variance=end.noise.within**2)
+    freedoms = structure.freedoms(end.point, box.is_free(end.point.x), end.noise)
+    return found._replace(freedoms=freedoms)
 
 
 def linear_intervals(values: Floats, stderr: Floats, freedoms: Floats, level: float) -> Floats:
-    """A row of (low, high) for each parameter, by Student's t."""
-    return values[:, None] + np.outer(stderr * stdtrit(freedoms[:-1], (1 + level) / 2), [-1, 1])
-
-
-_REFIT = functools.partial(levenberg_marquardt, tolerance=0.05)
+    """The intervals value ± t · stderr, with Student's t: a row (low, high) for each parameter."""
+    half_widths = stderr * stdtrit(freedoms[:-1], (1 + level) / 2)
+    return values[:, None] + np.outer(half_widths, [-1, 1])
 
 
 class Profile(NamedTuple):
-    """A row of (low, high) for each parameter, and any place found that has a lower loss."""
+    """The profile intervals of a fit.
+
+    Attributes:
+        ends: A row (low, high) for each parameter.
+        better: Parameters with a lower loss than the fit's, if the profile met any.
+    """
 
     ends: Floats
     better: Floats | None
 
 
-def _least_with(probe: Probe, x: Floats, held: int, box: Box) -> Search[Point | None]:
-    """The best point at which one parameter keeps its value in ``x``."""
+def _refit_others(probe: Probe, x: Floats, held: int, box: Box) -> Search[Point | None]:
+    """Minimise from ``x``, while the parameter at the position ``held`` keeps its value."""
 
-    def others(rest: Floats) -> Search[Point | None]:
-        point = yield from probe(np.insert(rest, held, x[held]))
-        return point and point._replace(x=rest, jacobian=np.delete(point.jacobian, held, axis=1))
+    def probe_of_others(others: Floats) -> Search[Point | None]:
+        point = yield from probe(np.insert(others, held, x[held]))
+        if point is None:
+            return None
+        return point._replace(x=others, jacobian=np.delete(point.jacobian, held, axis=1))
 
-    point = yield from others(np.delete(x, held))
-    if point is not None and len(x) > 1:
-        smaller = Box(*(np.delete(limits, held) for limits in box))
-        point = (yield from finished(_REFIT, others, point, smaller, 50)).point
-    return point and point._replace(x=np.insert(point.x, held, x[held]))
+    point = yield from probe_of_others(np.delete(x, held))
+    if point is None:
+        return None
+    if len(x) > 1:
+        box = Box(np.delete(box.lower, held), np.delete(box.upper, held))
+        end = yield from following_kinks(_REFIT, probe_of_others, point, box, _MOST_REFIT_STEPS)
+        point = end.point
+    return point._replace(x=np.insert(point.x, held, x[held]))
 
 
-def _walk(
+def _profile_end(
     probe: Probe, best: Point, box: Box, held: int, stride: Floats, rise: float
 ) -> Search[tuple[float, Floats | None]]:
-    """One end, and any better place. A ``stride`` would raise a linear model's loss by ``rise``."""
-    room = ((box.upper if stride[held] > 0 else box.lower)[held] - best.x[held]) / stride[held]
-    # Distances are in strides, and heights are 1 at the end sought.
-    inside, inside_x, inside_height = 0.0, best.x, 0.0
-    outside, outside_height, distance = np.inf, np.inf, min(1.0, room)
-    for _ in range(25):
-        heading = (inside_x - best.x) / inside if inside else stride
-        guess = box.moved(inside_x, (distance - inside) * heading)
-        point = yield from _least_with(probe, guess, held, box)
-        if point is None:  # the others may have been carried too far, so try them where they were
-            guess = np.where(np.arange(len(guess)) == held, guess, inside_x)
-            point = yield from _least_with(probe, guess, held, box)
+    """Find one end of the profile interval of the parameter at the position ``held``.
+
+    The *distance* from the best point is counted in strides. The *height* of the profile is
+    √((loss − least loss) / rise), and the interval ends at the height 1. In a linear model, the
+    height equals the distance. The search extrapolates until it passes the end, and then
+    interpolates between a distance inside the interval and one outside it.
+
+    Args:
+        probe: The request for a point.
+        best: The minimum.
+        box: The bounds, at which an interval ends too.
+        held: The position of the parameter.
+        stride: The change of all parameters that would reach the end, if the model were linear.
+        rise: The rise of the loss at the end.
+
+    Returns:
+        The end and ``None``; or NaN and the parameters of a lower loss, if it met one.
+    """
+    bound = box.upper[held] if stride[held] > 0 else box.lower[held]
+    to_bound = (bound - best.x[held]) / stride[held]
+    inside = 0.0
+    inside_height = 0.0
+    inside_x = best.x
+    outside = np.inf
+    outside_height = np.inf
+    distance = min(1.0, to_bound)
+    for _ in range(_MOST_PROFILE_TRIALS):
+        direction = (inside_x - best.x) / inside if inside else stride
+        predictor = box.moved(inside_x, (distance - inside) * direction)
+        point = yield from _refit_others(probe, predictor, held, box)
+        if point is None:  # The other parameters may have moved too far, so leave them behind.
+            predictor = np.where(np.arange(len(predictor)) == held, predictor, inside_x)
+            point = yield from _refit_others(probe, predictor, held, box)
         if point is not None and point.cost < best.cost - 0.01 * rise:
             return np.nan, point.x
+
         height = np.inf if point is None else np.sqrt(max(point.cost - best.cost, 0) / rise)
         if abs(height - 1) < 0.01:
-            return best.x[held] + min(distance / height, room) * stride[held], None
+            return best.x[held] + min(distance / height, to_bound) * stride[held], None
         if point is None or height > 1:
-            outside, outside_height = distance, height
+            outside = distance
+            outside_height = height
         else:
-            inside, inside_x, inside_height = distance, point.x, height
-        if inside == room or outside - inside < 0.005 * inside:
+            inside = distance
+            inside_height = height
+            inside_x = point.x
+        if inside == to_bound or outside - inside < 0.005 * inside:
             break
+
         if outside == np.inf:
-            distance = min(room, distance * np.clip(1 / max(height, 0.1), 1.05, max(2.0, distance)))
+            growth = np.clip(1 / max(height, 0.1), 1.05, max(2.0, distance))
+            distance = min(to_bound, distance * growth)
         else:
             share = (1 - inside_height) / (outside_height - inside_height) or 0.5
             distance = inside + (outside - inside) * np.clip(share, 0.1, 0.9)
         if distance > 1e6:
             break
-    open_ended = outside == np.inf and inside < room
-    return best.x[held] + min(room if open_ended else outside, room) * stride[held], None
+    # If no point outside was found, the interval runs to the bound, which may be infinite.
+    return best.x[held] + min(outside, to_bound) * stride[held], None
 
 
 def profile(problem: Problem, end: End, rows: Rows, level: float) -> Profile:
-    """Intervals at a minimum. A parameter with no finite standard error is not profiled."""
-    box, huber = box_of(problem.settings), problem.settings.loss == "robust"
-    spread, point = uncertainty(problem, end, rows), end.point
-    ends = linear_intervals(point.x, spread.stderr, spread.freedoms, level)
-    if np.sqrt(point.cost) < 1e4 * rounding(point):
+    """The profile intervals at a minimum.
+
+    A parameter with no finite standard error keeps its linear interval. So do all parameters if
+    the fit is exact, because the loss is then only rounding.
+    """
+    point = end.point
+    linear = uncertainty(problem, end, rows)
+    ends = linear_intervals(point.x, linear.stderr, linear.freedoms, level)
+    if np.sqrt(point.cost) < 1e4 * rounding_floor(point):
         return Profile(ends, None)
-    probe: Probe = ask
-    curvature = 1.0
-    if huber:
-        limit = threshold(point)
-        curvature = float(np.mean(np.abs(point.residuals) <= limit))
-        probe, point = functools.partial(huber_probe, limit), softened(point, limit)
+
+    # The profile is of the loss that was minimised, with its threshold or its variances held.
+    probe: Probe = plain_probe
+    curvature = 1.0  # of that loss, relative to a plain sum of squares
+    if problem.settings.loss == "robust":
+        threshold = huber_threshold(point)
+        curvature = float(np.mean(np.abs(point.residuals) <= threshold))
+        probe = functools.partial(huber_probe, threshold)
+        point = huber_point(point, threshold)
     if end.noise and (structure := ErrorStructure.of(problem, rows)):
         probe = functools.partial(whitening_probe, structure, end.noise)
         point = structure.whitened(point, end.noise) or point
-    sides, walks = [], []
-    for held in np.flatnonzero(np.isfinite(ends).all(axis=1)):
-        t = (ends[held, 1] - point.x[held]) / spread.stderr[held]
-        stride = np.nan_to_num(t * spread.correlation[held] * spread.stderr, posinf=0)
-        for side, sign in enumerate((-1, 1)):
-            sides.append((held, side))
-            rise = t**2 * spread.variance * curvature
-            walks.append(_walk(probe, point, box, int(held), sign * stride, rise))
-    found = run_in_step(problem, walks, [rows] * len(walks))
-    for place, (limit, _) in zip(sides, found, strict=True):
-        ends[place] = limit
-    return Profile(ends, next((x for _, x in found if x is not None), None))
+
+    box = box_of(problem.settings)
+    searches = {}
+    for held in np.flatnonzero(np.isfinite(ends).all(axis=1)).tolist():
+        t = (ends[held, 1] - point.x[held]) / linear.stderr[held]
+        stride = np.nan_to_num(t * linear.correlation[held] * linear.stderr, posinf=0)
+        rise = t**2 * linear.variance * curvature
+        searches[held, 0] = _profile_end(probe, point, box, held, -stride, rise)
+        searches[held, 1] = _profile_end(probe, point, box, held, stride, rise)
+    found = run_in_step(problem, list(searches.values()), [rows] * len(searches))
+    for place, (value, _) in zip(searches, found, strict=True):
+        ends[place] = value
+    return Profile(ends, next((better for _, better in found if better is not None), None))

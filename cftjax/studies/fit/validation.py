@@ -1,4 +1,4 @@
-"""Cross-validation: each row predicted by a fit that never saw its group."""
+"""Cross-validation: each row is predicted by a fit that never saw the row's group."""
 
 import dataclasses
 import functools
@@ -20,14 +20,24 @@ from cftjax.studies.fit.search import search_all
 from cftjax.studies.fit.uncertainty import uncertainty
 from cftjax.studies.values import whole_number
 
+_MOST_SINGLE_GROUP_FOLDS = 20  # With more groups than this, several share a fold by default.
+_USUAL_FOLDS = 10
+
 
 class Folds(Stored):
-    """The folds of a cross-validation."""
+    """The folds of a cross-validation.
+
+    Attributes:
+        by: The column that names the groups. It is ``None`` if each row is a group.
+        seed: The seed that decided which groups share a fold.
+        fold: The fold of each row, counted from 1. It is 0 for a row that the fit did not use.
+        values: The parameters fitted without each fold. They are NaN if that fit failed.
+    """
 
     by: str | None
     seed: int
-    fold: list[int]  # of each row, from 1; 0 for one that the fit did not use
-    values: list[list[float]]  # the fitted parameters without each fold; NaN if that fit failed
+    fold: list[int]
+    values: list[list[float]]
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +58,7 @@ class CrossValidation(Agreement):
 
     @property
     def problems(self) -> list[str]:
-        """Which of the fit's rows could not be predicted when held out, and why."""
+        """Sentences that say which rows could not be predicted when held out, and why."""
         lost = np.where(np.array(self._folds.fold) > 0, self._reasons, "")
         lines = dataclasses.replace(self, _reasons=lost)._left_out()
         return [f"in cross-validation, {line}" for line in lines]
@@ -58,7 +68,8 @@ class CrossValidation(Agreement):
 
     def summary(self, units: Units = None) -> str:
         """The text that printing shows, with its errors in these units, as in ``cftjax.plot``."""
-        folds, by = len(self._folds.values), self._folds.by or "row"
+        folds = len(self._folds.values)
+        by = self._folds.by or "row"
         heading = f"Cross-validation by {by}: {folds} folds, {counted(len(self._used), 'row')}"
         lines = [*self._agreement(units), *(f"problem: {line}" for line in self.problems)]
         return "\n".join([heading, *(f"  {line}" for line in lines)])
@@ -67,35 +78,61 @@ class CrossValidation(Agreement):
 def deal_folds(
     data: pd.DataFrame, by: str | None, folds: int | None, seed: int
 ) -> NDArray[np.intp]:
-    """Each row's fold, from 1. A group stays together, and the folds are as even as can be."""
+    """The fold of each row, counted from 1. A group stays together, and the folds are kept even.
+
+    The groups are dealt from the largest to the smallest, each to the fold with the fewest rows so
+    far. The seed orders the groups of equal size.
+    """
     with naming("by"):
         labels = range(len(data)) if by is None else data[one_of("column", by, data.columns)]
     group = pd.factorize(pd.Series(labels), use_na_sentinel=False)[0]
-    sizes = np.bincount(group)
-    if len(sizes) < 2:
+    group_sizes = np.bincount(group)
+    group_count = len(group_sizes)
+    if group_count < 2:
         raise InputError(f"all the rows have the same {by or 'place'}, so none can be held out")
     with naming("folds"):
-        default = len(sizes) if len(sizes) <= 20 else 10
-        count = default if folds is None else whole_number(folds, least=2)
-        if count > len(sizes):
-            raise InputError(f"{count} is more than the {len(sizes)} groups")
+        default = group_count if group_count <= _MOST_SINGLE_GROUP_FOLDS else _USUAL_FOLDS
+        fold_count = default if folds is None else whole_number(folds, least=2)
+        if fold_count > group_count:
+            raise InputError(f"{fold_count} is more than the {group_count} groups")
     with naming("seed"):
-        order = np.random.default_rng(whole_number(seed, least=0)).permutation(len(sizes))
-    if count == len(sizes):
+        shuffled = np.random.default_rng(whole_number(seed, least=0)).permutation(group_count)
+    if fold_count == group_count:
         return group + 1
-    load, fold = np.zeros(count, int), np.empty(len(sizes), np.intp)
-    for member in order[np.argsort(-sizes[order], kind="stable")]:
-        fold[member] = load.argmin()
-        load[fold[member]] += sizes[member]
-    return fold[group] + 1
+
+    fold_sizes = np.zeros(fold_count, int)
+    fold_of_group = np.empty(group_count, np.intp)
+    for number in shuffled[np.argsort(-group_sizes[shuffled], kind="stable")]:
+        smallest = fold_sizes.argmin()
+        fold_of_group[number] = smallest
+        fold_sizes[smallest] += group_sizes[number]
+    return fold_of_group[group] + 1
 
 
-def _failure(problem: Problem, end: End | None, rows: Rows, rank: int) -> str:
-    """Why a fold's fit cannot stand for the whole one, whose rows determine ``rank`` values."""
+def _refitted(problem: Problem, estimate: Estimate, rows: list[Rows]) -> list[End | None]:
+    """Fit each set of rows again.
+
+    A search begins where the whole fit began, so that nothing of the held-out rows leaks into it.
+    Only if a row fails there does it begin where the whole fit ended.
+    """
+    ends = search_all(problem, [np.array(estimate.origin)] * len(rows), rows)
+    if failed := [i for i, end in enumerate(ends) if end is None]:
+        starts = [np.array(estimate.values)] * len(failed)
+        second_ends = search_all(problem, starts, [rows[i] for i in failed])
+        for i, end in zip(failed, second_ends, strict=True):
+            ends[i] = end
+    return ends
+
+
+def _failure(problem: Problem, end: End | None, rows: Rows, whole_rank: int) -> str:
+    """Why the fit without a fold cannot predict that fold. The text is empty if it can.
+
+    ``whole_rank`` is the number of combinations of the parameters that the whole fit determines.
+    """
     if end is None or end.failure:
         return "the fit without its fold did not converge"
-    spread = uncertainty(problem, end, rows)
-    if spread.undetermined and len(rows) - spread.freedom < rank:
+    linear = uncertainty(problem, end, rows)
+    if linear.undetermined and len(rows) - linear.freedom < whole_rank:
         return "the other folds do not determine every parameter"
     return ""
 
@@ -103,26 +140,29 @@ def _failure(problem: Problem, end: End | None, rows: Rows, rank: int) -> str:
 def cross_validate(
     problem: Problem, estimate: Estimate, fold: NDArray[np.intp], reasons: Reasons
 ) -> tuple[list[list[float]], Floats, Reasons]:
-    """Refit without each fold: the parameters, and each row's prediction and reason."""
-    numbers = range(1, fold.max() + 1)
-    rows = [np.flatnonzero((fold > 0) & (fold != number)) for number in numbers]
-    # Each fold begins where the whole fit did, not where it ended, so that no answer leaks in.
-    ends = search_all(problem, [np.array(estimate.origin)] * len(rows), rows)
-    if again := [i for i, end in enumerate(ends) if end is None]:
-        starts = [np.array(estimate.values)] * len(again)
-        for i, end in zip(
-            again, search_all(problem, starts, [rows[i] for i in again]), strict=True
-        ):
-            ends[i] = end
+    """Fit again without each fold, and predict the rows of that fold.
 
-    rank = np.count_nonzero(reasons == "") - estimate.freedom
-    values, predicted, reasons = [], np.full(len(fold), np.nan), reasons.copy()
-    for number, end, own in zip(numbers, ends, rows, strict=True):
-        held, failure = fold == number, _failure(problem, end, own, int(rank))
+    Returns:
+        The parameters fitted without each fold, each row's prediction, and the reason for each row
+        that has none.
+    """
+    numbers = range(1, fold.max() + 1)
+    training_rows = [np.flatnonzero((fold > 0) & (fold != number)) for number in numbers]
+    ends = _refitted(problem, estimate, training_rows)
+
+    whole_rank = int(np.count_nonzero(reasons == "")) - estimate.freedom
+    values = []
+    predicted = np.full(len(fold), np.nan)
+    reasons = reasons.copy()
+    for number, end, rows in zip(numbers, ends, training_rows, strict=True):
+        is_held_out = fold == number
+        failure = _failure(problem, end, rows, whole_rank)
         if end is None or failure:
-            reasons[held] = failure
+            reasons[is_held_out] = failure
             values.append([np.nan] * len(estimate.values))
         else:
-            predicted[held], reasons[held] = (each[held] for each in problem.screen(end.point.x))
+            all_predicted, all_reasons = problem.screen(end.point.x)
+            predicted[is_held_out] = all_predicted[is_held_out]
+            reasons[is_held_out] = all_reasons[is_held_out]
             values.append(end.point.x.tolist())
     return values, predicted, reasons

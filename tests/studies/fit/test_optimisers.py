@@ -180,3 +180,11 @@ def test_a_tolerance_stops_within_so_many_standard_errors(method):
     )
     assert near.converged
     assert 1e-6 < abs(near.params["b"] - exact.params["b"]) / exact.stderr["b"] < 0.6
+
+
+def test_rounding_does_not_make_an_exact_fit_seem_far_from_linear():
+    # The interval of this fit is one unit in the last place wide, on one side only.
+    data = pd.DataFrame({"x": np.random.default_rng(3).uniform(1, 9, 40)})
+    fit = cftjax.fit("ln(x - a)", data, "ln(x - 0.5)", {"a": 3})
+    assert fit.params["a"] == pytest.approx(0.5)
+    assert "far from linear" not in repr(fit)
