@@ -27,7 +27,7 @@ def _fractile_factor(table: tuple[float, ...], tests: int) -> float:
 def _cov_from_variables(fit: Fit, covs: Mapping[str, float]) -> float:
     """V_rt, the coefficient of variation that the basic variables Xᵢ give to the model r_t.
 
-    For each test, V_rt² = Σ (V_Xᵢ · ∂ln r_t / ∂ln Xᵢ)². The result is the mean of V_rt over the tests.
+    For each test, V_rt² = Σ (V_Xᵢ · ∂ln r_t / ∂ln Xᵢ)². The result is its mean over the tests.
     """
     variance = np.zeros(int(fit.table["used"].sum()))
     for name, cov in named_values("covs", covs).items():

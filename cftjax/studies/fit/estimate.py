@@ -100,7 +100,7 @@ def _usable_rows(problem: Problem, starts: Sequence[Floats]) -> Rows:
 
 
 def _check_series(problem: Problem, rows: Rows) -> None:
-    """Refuse a random effect whose shifts cannot be told from the mean, or from the rows' errors."""
+    """Refuse a random effect with only one series, or with only one row in each series."""
     if problem.series is None:
         return
     name = problem.settings.random_effect

@@ -188,7 +188,7 @@ def minimax(probe: Probe, point: Point, box: Box, max_steps: int) -> Search[End]
             return End(point=point, steps=steps, failure=f"a linear program failed: {error}")
         predicted_fall = loss - max_norm(linear.residuals + linear.jacobian @ step)
         if predicted_fall <= 1e-10 * loss + floor / 100:
-            # At a minimum the loss is flat. At a jump it still slopes, and only the radius is small.
+            # At a minimum the loss is flat. At a jump it slopes, and only the radius is small.
             is_flat = predicted_fall <= 1e-2 * radius
             return End(point=point, steps=steps, failure="" if is_flat else STALLED)
 

@@ -229,7 +229,7 @@ class ErrorStructure:
         ratio_term = weights @ (weights - 2 * leverage) + np.trace(coupling @ coupling)
         information = np.array([[freedom, cross_term], [cross_term, ratio_term]]) / 2
 
-        def diagonal_by_parameter(matrix: Floats) -> Floats:
+        def diagonal_by_parameter(matrix: NDArray[np.floating]) -> Floats:
             return ((sums.basis @ matrix) * sums.basis).sum(axis=1)
 
         variances = diagonal_by_parameter(covariance)
