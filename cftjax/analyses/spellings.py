@@ -10,8 +10,8 @@ class Spellings(TypedDict):
     lookalikes: tuple[str, ...]
 
 
-_MODULI = ("E", "modulus", "Young's modulus", "E-Modul", "ヤング係数", "弹性模量")
-_EITHER_END = ("e1", "e2", "e", "ecc", "eccentricity", "Exzentrizität", "Ausmitte", "偏心")
+_MODULI = ("E", "E0", "Eo", "modulus", "Young's modulus", "E-Modul", "ヤング係数", "弹性模量")
+_EITHER_END = ("e1", "e", "ecc", "eccentricity", "Exzentrizität", "Ausmitte", "偏心")
 
 CONCRETE_STRENGTH = Spellings(
     aliases=(
@@ -46,7 +46,7 @@ WALL = Spellings(
     aliases=("thickness", "wall thickness", "tube thickness", "板厚", "肉厚", "壁厚"),
     lookalikes=("ts", "tw", "to", "wall", "Dicke"),
 )
-CORNER_RADIUS = Spellings(aliases=("corner radius",), lookalikes=("r", "R", "ro", "rc"))
+CORNER_RADIUS = Spellings(aliases=("corner radius",), lookalikes=("r", "R", "r0", "ro", "rc"))
 BUCKLING_LENGTH = Spellings(
     aliases=(
         *("length", "column length", "effective length", "buckling length"),
@@ -79,7 +79,7 @@ BOTTOM_ECCENTRICITY = Spellings(
         "bottom eccentricity",
         "eccentricity bottom",
     ),
-    lookalikes=(*_EITHER_END, "e_unten", "下端偏心"),
+    lookalikes=(*_EITHER_END, "e2", "e_unten", "下端偏心"),
 )
 AXIAL_FORCE = Spellings(aliases=("NEd",), lookalikes=("axial force", "axial load", "軸力", "轴力"))
 AXIAL_RATIO = Spellings(aliases=(), lookalikes=("N/N0", "P/Py", "N/Ny", "軸力比", "轴压比"))

@@ -90,6 +90,9 @@ def test_two_columns_for_one_input_are_asked_about():
         ("E (GPa)", 30, "Ec", 30000),
         ("Modul (GPa)", 205, "Es", 205000),
         ("Es_measured", 205000, "Es", 205000),
+        ("Eo", 195000, "Es", 195000),
+        ("E0 (mm)", 20, "e_top", 20),
+        ("r0 (mm)", 8, "radius", 8),
         ("Axial load (kN)", 100, "N", 1e5),
     ],
 )
@@ -117,6 +120,16 @@ def test_the_second_end_is_pointed_out_once_the_first_is_read(ends):
             dict(zip(ends, (30, -30), strict=True)),
             columns={"e_top": {"column": ends[0], "unit": "mm"}},
         )
+
+
+def test_of_two_numbered_ends_the_second_is_advised_as_the_bottom():
+    ends = {"e1 (mm)": 30, "e2 (mm)": -10}
+    with pytest.warns(InputWarning, match="is not the input") as caught:
+        check(ends)
+    advice = [advice_in(warning.message) for warning in caught]
+    assert advice == [{"e_top": "e1 (mm)"}, {"e_bot": "e2 (mm)"}]
+    with pytest.warns(InputWarning, match=r"'e1 \(mm\)' is not the input e_bot"):
+        check(ends, columns={"e_top": "e2 (mm)"})
 
 
 def test_a_column_of_formulas_or_of_dashes_is_not_lost():
