@@ -6,32 +6,36 @@ from typing import Any
 import jax.numpy as jnp
 
 from cftjax._numerics.extremes import minimum
+from cftjax._numerics.pytree import Real
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
-from cftjax.analyses.cft.design_codes import LENGTHS
+from cftjax.analyses.cft.tube_inputs import BUCKLING_LENGTHS
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import (
-    MASS,
-    STEEL_AREA,
+    WEIGHT,
     concrete_modulus,
     concrete_strength,
-    mass_per_length,
     steel_modulus,
+    weight_of,
     yield_stress,
 )
 from cftjax.codes import aisc_composite
 from cftjax.codes.cft.common import Areas, per_buckling_load
 from cftjax.solvers import Check
+from cftjax.solvers.batches import choose
 
-_L_OUT, _L = LENGTHS
-_BASES = {"n": aisc_composite.NOMINAL, "d": aisc_composite.LRFD, "a": aisc_composite.ASD}
+_L_OUT, _L = BUCKLING_LENGTHS
+# The safety factors, by the suffix of an output's name.
+_FACTORS = {"n": aisc_composite.NOMINAL, "d": aisc_composite.LRFD, "a": aisc_composite.ASD}
 
 
-def _areas(given: dict[str, Any], depth: str, width: str, axis: str) -> Areas:
-    As, Asr, Is, Isr = (given[name] for name in ("As", "bar_area", f"I{axis}", f"bar_I{axis}"))
-    gross = given[depth] * given[width]
-    Ic = gross * given[depth] ** 2 / 12 - Is - Isr
+def _areas(given: dict[str, Any], depth: Real, width: Real, Is: Real, Isr: Real) -> Areas:
+    """The areas, and the second moments for bending in the plane of ``depth``."""
+    As = given["As"]
+    Asr = given["bar_area"]
+    gross = depth * width
+    Ic = gross * depth**2 / 12 - Is - Isr
     return Areas(As=As, Ac=gross - As - Asr, Is=Is, Ic=Ic, Asr=Asr, Isr=Isr)
 
 
@@ -101,38 +105,43 @@ def _areas(given: dict[str, Any], depth: str, width: str, axis: str) -> Areas:
             "the materials and the shares of steel are within the code's limits",
             flag=True,
         ),
-        STEEL_AREA,
-        MASS,
+        *WEIGHT,
         Output("in_range_margin", "", "by what share in_range holds; negative if it fails"),
     ],
     references=["AISC 360-22, Specification for Structural Steel Buildings, Section I2.1."],
 )
 def encased_code_strength(**given: Any) -> Result:
     """Steel shape encased in reinforced concrete: compression and tension by AISC 360-22."""
-    fc, fy, bar_fy = given["fc"], given["fy"], given["bar_fy"]
+    fc = given["fc"]
+    fy = given["fy"]
+    bar_fy = given["bar_fy"]
     Ec = aisc_composite.concrete_modulus(fc) if given["Ec"] is None else given["Ec"]
-    areas, turned = _areas(given, "D", "B", "x"), _areas(given, "B", "D", "y")
-    EIx, EIy = (aisc_composite.encased_stiffness(x, given["Es"], Ec) for x in (areas, turned))
-    about_x, about_y = per_buckling_load(given["L"], EIx), per_buckling_load(given["L_out"], EIy)
-    per_Pe, EI = jnp.where(about_x > about_y, jnp.array([about_x, EIx]), jnp.array([about_y, EIy]))
+    areas = _areas(given, given["D"], given["B"], given["Ix"], given["bar_Ix"])
+    turned = _areas(given, given["B"], given["D"], given["Iy"], given["bar_Iy"])
+
+    # The plane with the lower elastic buckling load Pe governs.
+    EIx = aisc_composite.encased_stiffness(areas, given["Es"], Ec)
+    EIy = aisc_composite.encased_stiffness(turned, given["Es"], Ec)
+    per_Pex = per_buckling_load(given["L"], EIx)
+    per_Pey = per_buckling_load(given["L_out"], EIy)
+    per_Pe, EI = choose(jnp.asarray(per_Pex > per_Pey), (per_Pex, EIx), (per_Pey, EIy))
+    can_buckle = per_Pe > 0
 
     Pno = aisc_composite.encased_section_strength(areas, fc, fy, bar_fy)
     Pn = Pno * aisc_composite.column_curve(Pno * per_Pe)
     Tn = aisc_composite.tensile_strength(areas, fy, bar_fy)
     materials = minimum(*aisc_composite.material_margins(fc, fy, bar_fy))
     margin = minimum(materials, aisc_composite.encased_steel_margin(areas))
-    steel = areas.As + areas.Asr
     values = {
-        **{f"P_{kind}": factors.compression * Pn for kind, factors in _BASES.items()},
-        **{f"T_{kind}": factors.other * Tn for kind, factors in _BASES.items()},
+        **{f"P_{suffix}": factors.compression * Pn for suffix, factors in _FACTORS.items()},
+        **{f"T_{suffix}": factors.other * Tn for suffix, factors in _FACTORS.items()},
         "P_no": Pno,
         "C1": aisc_composite.encased_stiffness_coefficient(areas),
         "EI_eff": EI,
-        "P_e": jnp.where(per_Pe > 0, 1 / jnp.where(per_Pe > 0, per_Pe, 1.0), jnp.nan),
+        "P_e": jnp.where(can_buckle, 1 / jnp.where(can_buckle, per_Pe, 1.0), jnp.nan),
         "in_range": margin >= 0,
-        "steel_area": steel,
-        "mass": mass_per_length(steel, areas.Ac),
         "in_range_margin": margin,
+        **weight_of(areas.As + areas.Asr, areas.Ac),
     }
     fits = (areas.Ac > 0) & (areas.Ic > 0) & (turned.Ic > 0)
     return values, [

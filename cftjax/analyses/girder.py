@@ -1,4 +1,4 @@
-"""The study of Egashira, Nakamura and Takahashi as an analysis."""
+"""The bending strength of a composite girder, by Egashira, Nakamura and Takahashi."""
 
 from jax import Array
 
@@ -12,8 +12,6 @@ from cftjax.materials import JSCEConcrete, JSCESteel
 from cftjax.members import girder as mechanics
 from cftjax.members.girder import CRUSHING_STRAIN, Girder
 from cftjax.solvers import Check
-
-_WIDTHS = {"start": 100, "stop": 1000, "num": 19}
 
 
 @declare(
@@ -82,7 +80,7 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
             "bottom flange width",
             above=0,
             typical=typical.WIDTH,
-            example=_WIDTHS,
+            example={"start": 100, "stop": 1000, "num": 19},
             aliases=("bf_bot", "b_bottom"),
             lookalikes=("bf", "bfb"),
         ),
@@ -208,9 +206,9 @@ _WIDTHS = {"start": 100, "stop": 1000, "num": 19}
         Output("ec4_in_range", "", "Eurocode 4 allows the plastic method", flag=True),
     ],
     references=[
-        "K. Egashira, S. Nakamura and K. Takahashi, A formula for the positive bending st"
-        "rength of steel-concrete composite girders that allows for the steel's"
-        " properties (in Japanese).",
+        "K. Egashira, S. Nakamura and K. Takahashi, A formula for the positive bending "
+        "strength of steel-concrete composite girders that allows for the steel's "
+        "properties (in Japanese).",
         "AASHTO LRFD and Standard Specifications, JSCE (2007) and Eurocode 4, "
         "from secondary sources.",
     ],
@@ -244,16 +242,18 @@ def girder_strength(
     girder = Girder.of((slab_b, slab_t), haunch, plates, JSCEConcrete(fc), steel)
 
     Mp, Dp, layer, Dcp = mechanics.plastic_state(girder)
-    # The parabola carries 17/21 of what the plastic block does over the same depth.
+    # The concrete's law carries 17/21 of what the plastic block does over the same depth.
     axis = mechanics.crushing_axis(girder, guess=Dp * (21 / 17))
     phi = CRUSHING_STRAIN / axis.value
     Mu = girder.at_crushing(phi).M
     My = mechanics.yield_moment(girder, rules.aashto_concrete_modulus(fc))
 
     Dt = girder.depth
-    Dp_Dt, Dp_Dstar = Dp / Dt, Dp / rules.ductility_depth(Dt)
+    Dp_Dt = Dp / Dt
+    Dp_Dstar = Dp / rules.ductility_depth(Dt)
     Dp_Dprime = Dp / rules.aashto_old_depth(Dt, fy)
-    formula_in_range, fc_in_range = rules.egashira_in_range(Dp_Dstar, YR, est_ey), fc <= 50
+    formula_in_range = rules.egashira_in_range(Dp_Dstar, YR, est_ey)
+    fc_in_range = fc <= 50
     values = {
         "Mu": Mu,
         "Mp": Mp,

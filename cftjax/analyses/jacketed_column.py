@@ -1,4 +1,4 @@
-"""The study of Morishita, Sasaki, Yamamoto and Minami as an analysis."""
+"""The strength of a short jacketed column, by Morishita, Sasaki, Yamamoto and Minami."""
 
 from typing import Any
 
@@ -12,8 +12,6 @@ from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import concrete_strength
 from cftjax.members.jacketed_column import diagonal_shear, method_b, ultimate_moment
 from cftjax.solvers import Check
-
-_STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
 
 
 @declare(
@@ -52,7 +50,7 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
             "MPa",
             "yield stress of the main bars",
             above=0,
-            typical=_STEEL,
+            typical=typical.STEEL_STRENGTH,
             example=407,
             lookalikes=("fy", "σy", "fyl"),
         ),
@@ -79,7 +77,7 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
             "MPa",
             "yield stress of the hoops",
             at_least=0,
-            typical=_STEEL,
+            typical=typical.STEEL_STRENGTH,
             default=0,
             example=249,
             aliases=("fyt", "fyh", "fyw", "σwy", "wσy"),
@@ -97,12 +95,16 @@ _STEEL, _HEIGHTS = typical.STEEL_STRENGTH, {"start": 0.5, "stop": 1, "num": 21}
             "MPa",
             "yield stress of the steel jacket",
             at_least=0,
-            typical=_STEEL,
+            typical=typical.STEEL_STRENGTH,
             default=0,
         ),
         Input("dy", "mm", "how far the inflection point shortens the shear span", default=0),
         Input(
-            "y0", "", "height of the inflection point / clear height", at_least=0, example=_HEIGHTS
+            "y0",
+            "",
+            "height of the inflection point / clear height",
+            at_least=0,
+            example={"start": 0.5, "stop": 1, "num": 21},
         ),
     ],
     outputs=[
@@ -132,16 +134,27 @@ def jacketed_column(**given: Any) -> Result:
 
     There is no axial force. The jacket stops short of the ends, so it adds no flexural strength.
     """
-    wall, h, fc, distance = (given[name] for name in ("jacket_t", "h", "fc", "bar_distance"))
-    b, D, bars = given["b"] - 2 * wall, given["D"] - 2 * wall, given["bar_area"] * given["bar_fy"]
-    # The end with the larger moment governs.
-    y0, crossed = maximum(given["y0"], 1 - given["y0"]), given["layout"] == "x"
-    Mu, bar_use = ultimate_moment(b, D, fc, bars, distance)
-    span, gamma = y0 * h - given["dy"], 0.5 / y0
-    hoops = given["pw"] * given["hoop_fy"] + 2 * wall / b * given["jacket_fy"]
-    # With no bars along its faces, a column has no chords for a truss.
-    Qu = method_b(b, D, distance, fc, jnp.where(crossed, 0.0, hoops), y0 * h)
-    Qum, Qx = Mu / span, jnp.where(crossed, diagonal_shear(bars, distance, h, gamma), 0.0)
+    h = given["h"]
+    fc = given["fc"]
+    wall = given["jacket_t"]
+    distance = given["bar_distance"]
+    b = given["b"] - 2 * wall  # b and D are the sizes of the concrete
+    D = given["D"] - 2 * wall
+    bar_force = given["bar_area"] * given["bar_fy"]
+    is_crossed = given["layout"] == "x"
+    y0 = maximum(given["y0"], 1 - given["y0"])  # the end with the larger moment governs
+
+    # Flexure, by Eqs. 1 and 2. Eq. 2 prints + dy, but the paper's own results need − dy.
+    Mu, bar_use = ultimate_moment(b, D, fc, bar_force, distance)
+    span = y0 * h - given["dy"]
+    Qum = Mu / span
+
+    # Shear, by Eqs. 3 and 4. A jacket counts as hoops of the ratio 2t/b. With no bars along its
+    # faces, a column of X-shaped bars has no chords for a truss, so its hoops do not count.
+    hoop_stress = given["pw"] * given["hoop_fy"] + 2 * wall / b * given["jacket_fy"]
+    Qu = method_b(b, D, distance, fc, jnp.where(is_crossed, 0.0, hoop_stress), y0 * h)
+    gamma = 0.5 / y0
+    Qx = jnp.where(is_crossed, diagonal_shear(bar_force, distance, h, gamma), 0.0)
     values = {
         "Q_max": minimum(Qum, Qu + Qx),
         "mode": Qu + Qx < Qum,

@@ -1,4 +1,4 @@
-"""The study of Iura, Orino and Ishizawa as an analysis."""
+"""The strength of a partly filled steel pier, by Iura, Orino and Ishizawa."""
 
 from typing import Any
 
@@ -21,10 +21,10 @@ from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
 
 _SITES = ("top", "base")
-_FILLS = {"start": 0, "stop": 1, "num": 51}
 
 
 def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Check]]:
+    """t0 by this reading of the paper, and the checks of its two solves."""
     t0, axis, match = mechanics.equivalent_thickness(p, reading.pick(axial=p.n, bending=0.0))
     message = "at a strain of 0.003, the filled section does not carry the axial force"
     carried = Check(axis.status != Status.NO_SOLUTION, message, Status.NO_SOLUTION)
@@ -123,7 +123,7 @@ def _equivalent_wall(p: mechanics.Pier, reading: Choice) -> tuple[Array, list[Ch
             "height of the fill / height of the load",
             at_least=0,
             at_most=1,
-            example=_FILLS,
+            example={"start": 0, "stop": 1, "num": 51},
         ),
     ],
     outputs=[
@@ -170,50 +170,65 @@ def pier_strength(**given: Any) -> Result:
     The optimum fill holds for cyclic loading, and not for monotonic loading.
     """
     p = mechanics.Pier(**{name: given[name] for name in mechanics.Pier._fields})
-    fill, offset, concrete, t0 = given["fill"], given["offset"], p.fc > 0, given["t0"]
+    fill = given["fill"]
+    offset = given["offset"]
+    has_concrete = p.fc > 0
+    t0 = given["t0"]
     checks = [
         Check(p.t < p.R, "t must be less than R"),
-        Check(concrete | (fill == 0), "fc must be greater than 0, unless fill is 0"),
+        Check(has_concrete | (fill == 0), "fc must be greater than 0, unless fill is 0"),
         Check(given["H"] <= p.L, "H must be at most L"),
         Check(mechanics.top_length(p, 0.0, offset) > 0, "offset must be less than L"),
         Check(mechanics.base_length(p, 1.0) > 0, "L must exceed the hinge length of Eq. 7"),
     ]
-    p = p._replace(fc=jnp.where(concrete, p.fc, 1.0))
+    # A hollow pier is solved with fc = 1, and what depends on that is then left out.
+    p = p._replace(fc=jnp.where(has_concrete, p.fc, 1.0))
     if t0 is None:
-        t0, solved = _equivalent_wall(p, given["reading"])
-        t0, checks = jnp.where(concrete, t0, p.t), checks + solved
+        t0, solver_checks = _equivalent_wall(p, given["reading"])
+        t0 = jnp.where(has_concrete, t0, p.t)
+        checks += solver_checks
     checks.append(Check(t0 < 2 * p.R - p.t, "t0 must be less than the mean diameter"))
 
+    # Eqs. 8 to 11. Each pair holds the top of the fill, with the wall t, and the base, with t0.
     walls = jnp.array([p.t, t0])
-    Z, unit = mechanics.section_parameter(p, walls), mechanics.moment_unit(p, walls)
-    moments = (given["slope"] * Z + given["intercept"]) * unit
-    L_top, L_base = mechanics.top_length(p, fill, offset), mechanics.base_length(p, fill)
-    has_top, has_base = L_top > 0, fill > 0
-    P_top, P_base = moments[0] / jnp.where(has_top, L_top, 1.0), moments[1] / L_base
-    weaker = has_base & (~has_top | (P_base <= P_top))
-    at_base = given["site"].pick(top=False, base=True, weaker=weaker)
-    top, base = (P_top, L_top, Z[0], unit[0]), (P_base, L_base, Z[1], unit[1])
-    P_max, length, Z_star, per_M_star = choose(at_base, base, top)
+    Z_stars = mechanics.section_parameter(p, walls)
+    moment_units = mechanics.moment_unit(p, walls)
+    moments = (given["slope"] * Z_stars + given["intercept"]) * moment_units
+    M_top, M_base = moments
+    L_top = mechanics.top_length(p, fill, offset)
+    L_base = mechanics.base_length(p, fill)
+    has_top = L_top > 0
+    has_base = fill > 0
+    P_top = M_top / jnp.where(has_top, L_top, 1.0)
+    P_base = M_base / L_base
+
+    base_is_weaker = has_base & (~has_top | (P_base <= P_top))
+    at_base = given["site"].pick(top=False, base=True, weaker=base_is_weaker)
+    P_max, length, Z_star, moment_unit = choose(
+        at_base,
+        (P_base, L_base, Z_stars[1], moment_units[1]),
+        (P_top, L_top, Z_stars[0], moment_units[0]),
+    )
     P = P_max if given["P"] is None else given["P"]
-    optimum = mechanics.optimum_fill(p, moments[0], moments[1], offset)
+    optimum = mechanics.optimum_fill(p, M_top, M_base, offset)
     stress, axis = mechanics.edge_stress(p, given["Ec"], P * given["arm"])
 
     values = {
         "P_max": P_max,
         "buckles_at": at_base,
-        "fill_optimum": jnp.where(concrete, optimum.value, jnp.nan),
+        "fill_optimum": jnp.where(has_concrete, optimum.value, jnp.nan),
         "P_top": jnp.where(has_top, P_top, jnp.nan),
         "P_base": jnp.where(has_base, P_base, jnp.nan),
         "L_top": jnp.where(has_top, L_top, jnp.nan),
         "L_base": L_base,
         "t0": t0,
         "Z_star": Z_star,
-        "M_star": P * length / per_M_star,
+        "M_star": P * length / moment_unit,
         "Py": mechanics.yield_load(p),
         "delta_y": mechanics.yield_displacement(p, given["H"], given["poisson"]),
         "sigma_k": jnp.where(has_base, stress, jnp.nan),
         "alpha": jnp.where(has_base, 100 * (1 - stress / p.fc), jnp.nan),
-        # The paper rounds its own specimens' 34.7 and 51.5 to these limits.
+        # This is any R/t that rounds to 35 to 51, as the paper rounds its own specimens'.
         "in_range": jnp.abs(p.R / p.t - 43) < 8.5,
     }
     return values, [

@@ -4,7 +4,7 @@ from typing import TypedDict
 
 
 class Spellings(TypedDict):
-    """Two arguments of an ``Input``."""
+    """The headings that surely mean an input, and those that may: two arguments of ``Input``."""
 
     aliases: tuple[str, ...]
     lookalikes: tuple[str, ...]
@@ -56,17 +56,8 @@ BUCKLING_LENGTH = Spellings(
 )
 TOP_ECCENTRICITY = Spellings(
     aliases=(
-        *(
-            "et",
-            "e",
-            "ecc",
-            "eccentricity",
-            "load eccentricity",
-            "ecc_top",
-            "top eccentricity",
-            "eccentricity top",
-        ),
-        *("偏心量", "偏心距", "偏心距離"),
+        *("et", "e", "ecc", "eccentricity", "load eccentricity"),
+        *("ecc_top", "top eccentricity", "eccentricity top", "偏心量", "偏心距", "偏心距離"),
     ),
     lookalikes=(*_EITHER_END, "e0", "eo", "ex", "ey", "ea", "偏心率"),
 )

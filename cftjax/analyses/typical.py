@@ -1,4 +1,7 @@
-"""Ranges, in mm and MPa, wide enough for any real member. Outside them a unit is likely wrong."""
+"""The values of ``Input.typical``: ranges in mm and MPa, wide enough for any real member.
+
+A value outside its range is computed, with a warning that its unit may be wrong.
+"""
 
 CONCRETE_STRENGTH = (7.0, 250.0)
 STEEL_STRENGTH = (100.0, 2000.0)

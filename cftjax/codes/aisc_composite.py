@@ -14,7 +14,7 @@ _DENSITY = 2320.0  # kg/m³, or 145 lb/ft³
 
 
 class SafetyFactors(NamedTuple):
-    """On nominal strengths: φ, or 1/Ω."""
+    """The factors on nominal strengths: φ for LRFD, or 1/Ω for ASD."""
 
     compression: Real  # of a composite member
     other: Real  # tension, bending, shear, and a bare tube in compression
@@ -27,49 +27,58 @@ ASD = SafetyFactors(compression=1 / 2.00, other=1 / 1.67, load_level=1.6)
 
 
 def concrete_modulus(fc: Real) -> Array:
-    """Ec of Section I2.1b, for concrete of normal weight."""
+    """Ec = 0.043 w^1.5 √fc of Section I2.1b, for concrete of normal weight."""
     return 0.043 * _DENSITY**1.5 * jnp.sqrt(fc)
 
 
 def material_margins(fc: Real, fy: Real, bar_fy: Real) -> tuple[Array, Array]:
-    """Of Section I1.3: concrete of 3 to 10 ksi; and steel up to 75 ksi, with bars up to 80 ksi."""
-    return margin_between(fc, 20.68, 69), minimum(margin_below(fy, 525), margin_below(bar_fy, 552))
+    """The margins of the concrete and of the steel to the limits of Section I1.3.
+
+    Those are 3 to 10 ksi for concrete, 75 ksi for a steel shape, and 80 ksi for bars.
+    """
+    concrete = margin_between(fc, 20.68, 69)
+    steel = minimum(margin_below(fy, 525), margin_below(bar_fy, 552))
+    return concrete, steel
 
 
 def column_curve(ratio: Array) -> Array:
-    """The share of the squash load that a member keeps, from that load over Euler's.
+    """Pn/Pno, from the ratio Pno/Pe: 0.658^ratio up to 2.25, and 0.877 / ratio beyond.
 
-    Eqs. E3-2 and E3-3 are the same curve as Eqs. I2-2 and I2-3.
+    These are Eqs. I2-2 and I2-3. Eqs. E3-2 and E3-3 give the same curve for bare steel.
     """
     return jnp.where(ratio <= 2.25, 0.658**ratio, 0.877 / maximum(ratio, 1))
 
 
 def tensile_strength(areas: Areas, fy: Real, bar_fy: Real) -> Real:
-    """Pn by Eq. I2-8, which is also Eq. I2-14."""
+    """Pn = As Fy + Asr Fysr, by Eq. I2-8 for an encased member and Eq. I2-14 for a filled one."""
     return areas.As * fy + areas.Asr * bar_fy
 
 
 def interaction(axial: Array, bending: Array) -> Array:
-    """The left side of Eq. H1-1a or H1-1b, from Pr/Pc and the sum of both Mr/Mc."""
+    """The left side of Eqs. H1-1, from Pr/Pc and the sum of Mr/Mc about both axes.
+
+    It is Pr/Pc + (8/9) Σ Mr/Mc if Pr/Pc is 0.2 or more, and otherwise Pr/(2 Pc) + Σ Mr/Mc.
+    """
     return jnp.where(axial >= 0.2, axial + 8 / 9 * bending, axial / 2 + bending)
 
 
 def encased_section_strength(areas: Areas, fc: Real, fy: Real, bar_fy: Real) -> Real:
-    """Pno by Section I2.1b."""
+    """Pno = Fy As + Fysr Asr + 0.85 fc Ac, by Section I2.1b."""
     return tensile_strength(areas, fy, bar_fy) + 0.85 * fc * areas.Ac
 
 
 def encased_stiffness_coefficient(areas: Areas) -> Array:
-    """C1 by Section I2.1b."""
+    """C1 = 0.25 + 3 (As + Asr) / Ag, and at most 0.7, by Section I2.1b."""
     return minimum(0.25 + 3 * (areas.As + areas.Asr) / areas.gross, 0.7)
 
 
 def encased_stiffness(areas: Areas, Es: Real, Ec: Real) -> Array:
-    """EIeff by Section I2.1b."""
+    """EIeff = Es (Is + Isr) + C1 Ec Ic, by Section I2.1b."""
     return Es * (areas.Is + areas.Isr) + encased_stiffness_coefficient(areas) * Ec * areas.Ic
 
 
 def encased_steel_margin(areas: Areas) -> Array:
-    """To the least 1 % of steel shape and 0.4 % of bars, of Section I2.1a."""
-    shape, bars = areas.As / areas.gross, areas.Asr / areas.gross
+    """The margin to Section I2.1a's least steel: 1 % of Ag in the shape, and 0.4 % in bars."""
+    shape = areas.As / areas.gross
+    bars = areas.Asr / areas.gross
     return minimum(margin_above(shape, 0.01), margin_above(bars, 0.004))

@@ -12,67 +12,82 @@ from cftjax._numerics.pytree import Real
 
 
 def ductility_depth(Dt: Real) -> Real:
-    """D* of Egashira, Nakamura and Takahashi."""
+    """D* = Dt / 7.5, of Egashira, Nakamura and Takahashi."""
     return Dt / 7.5
 
 
 def egashira(Dp_Dstar: Real, YR: Real, est_ey: Real) -> Array:
-    """Eq. 6 of Egashira, Nakamura and Takahashi."""
+    """Eq. 6 of Egashira, Nakamura and Takahashi, where YR is the steel's yield ratio.
+
+    Mu/Mp = (0.15 YR − 0.2) ln(Dp/D*) − 0.1 YR + 1.15 − 0.005 εst/εy.
+    """
     return (0.15 * YR - 0.2) * jnp.log(Dp_Dstar) - 0.1 * YR + 1.15 - 0.005 * est_ey
 
 
 def egashira_in_range(Dp_Dstar: Real, YR: Real, est_ey: Real) -> Array:
-    """The stated range of Eq. 6. The ends count as inside, as the paper analysed them."""
+    """Whether a girder is in the range of Eq. 6. Its ends count, as the paper analysed them."""
     steel = (YR >= 0.55) & (YR <= 0.85) & (est_ey >= 1) & (est_ey <= 12)
     return jnp.asarray(steel & (Dp_Dstar <= 1.5))
 
 
 def aashto(Dp_Dt: Real) -> Array:
-    """AASHTO LRFD, for a compact section in a simple span."""
+    """Mn/Mp = 1.07 − 0.7 Dp/Dt, at most 1: AASHTO LRFD, 6.10.7, for a compact simple span."""
     return minimum(1.0, 1.07 - 0.7 * Dp_Dt)
 
 
 def aashto_in_range(Dp_Dt: Real, web: Real, Dcp: Real, tw: Real, fy: Real, Es: Real) -> Array:
-    """Whether the section is ductile and compact. Dcp is the web's compressed depth at Mp."""
+    """Whether AASHTO LRFD calls the section compact and ductile.
+
+    ``web`` is the depth of the web, tw its thickness, and Dcp its compressed depth at Mp.
+    """
     compact = (2 * Dcp / tw <= 3.76 * jnp.sqrt(Es / fy)) & (web / tw <= 150) & (fy <= 485)
     return compact & (Dp_Dt <= 0.42)
 
 
 def aashto_old_depth(Dt: Real, fy: Real) -> Array:
-    """The depth D' of the AASHTO Standard Specifications: β is 0.9 below 50 ksi, and else 0.7."""
+    """D' = β D* of the AASHTO Standard Specifications. β is 0.9 below 50 ksi, and else 0.7."""
     return jnp.where(fy < 344.7, 0.9, 0.7) * ductility_depth(Dt)
 
 
 def aashto_old(Dp_Dprime: Real, My_Mp: Real) -> Array:
-    """AASHTO Standard Specifications, Eq. 10-129: from Mp at D' to 0.85 My at 5 D'."""
+    """Mn/Mp by the AASHTO Standard Specifications, Eq. 10-129.
+
+    Mn is Mp up to Dp = D', and then falls linearly to 0.85 My at Dp = 5 D'.
+    """
     return 1 - (1 - 0.85 * My_Mp) * maximum(Dp_Dprime - 1, 0.0) / 4
 
 
 def aashto_old_in_range(Dp_Dprime: Real) -> Array:
-    """The ductility limit of that form."""
+    """Whether the section meets the Standard Specifications' limit of ductility, Dp ≤ 5 D'."""
     return jnp.asarray(Dp_Dprime <= 5)
 
 
 def aashto_concrete_modulus(fc: Real) -> Array:
-    """57,000 √fc in psi, for normal-weight concrete."""
+    """AASHTO's Ec of normal-weight concrete: 57,000 √fc in psi, which is 4733 √fc in MPa."""
     return 4733.0 * jnp.sqrt(fc)
 
 
 def jsce(Dp_Dt: Real) -> Array:
-    """JSCE Standard Specifications for Steel and Composite Structures (2007)."""
+    """Mu/Mp by the JSCE Standard Specifications for Steel and Composite Structures (2007).
+
+    It is 1 up to Dp/Dt = 0.15, and 1.05 − 0.33 Dp/Dt beyond.
+    """
     return jnp.where(Dp_Dt <= 0.15, 1.0, 1.05 - 0.33 * Dp_Dt)
 
 
 def jsce_in_range(Dp_Dt: Real) -> Array:
-    """The ductility limit of that rule."""
+    """Whether the section meets the JSCE's limit of ductility, Dp/Dt ≤ 0.4."""
     return jnp.asarray(Dp_Dt <= 0.4)
 
 
 def eurocode(Dp_Dt: Real, fy: Real) -> Array:
-    """β of Eurocode 4, 6.2.1.2(2), for S420 and S460: taken as any steel above 355 MPa."""
+    """β = 1 − 0.6 (Dp/Dt − 0.15), at most 1, by EN 1994-1-1:2004, 6.2.1.2(2).
+
+    The clause is for S420 and S460, which we take to mean any fy above 355 MPa. Else β is 1.
+    """
     return jnp.where(fy > 355, minimum(1.0, 1 - 0.6 * (Dp_Dt - 0.15)), 1.0)
 
 
 def eurocode_in_range(Dp_Dt: Real, fy: Real) -> Array:
-    """Whether that clause allows the plastic method. The section's class is not checked."""
+    """Whether Eurocode 4, 6.2.1.2(2), allows the plastic method. The class is not checked."""
     return jnp.asarray((fy <= 355) | ((fy <= 460) & (Dp_Dt <= 0.4)))

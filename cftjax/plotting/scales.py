@@ -31,7 +31,7 @@ from cftjax.plotting.figures import is_japanese
 
 _SUPERSCRIPTS = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 # A label shows a column's meaning if that is a few plain words. Results from earlier releases have
-# meanings such as "its curvature", which cannot stand alone.
+# meanings that begin with "its" or "of", which cannot stand alone.
 _SHORT_MEANING = re.compile(r"(?!(?:of|at|its|their|between|third) ?\b)[^\W\d_][^/_;,:∂]{2,23}")
 _MOST_NAMES = 3  # on one axis; the legend has them all
 _LETTERS_PER_INCH = 10.5

@@ -85,10 +85,14 @@ def _forces_text(section: Section, plane: StrainPlane, size: float) -> str:
         warn("bending about y takes a layer of bars as gathered at x = 0; place them by bar_row")
     if about_y or (all(map(has_boundary, shapes)) and any(map(is_placed_sideways, shapes))):
         both = jax.jit(lambda: section.biaxial_resultants(*plane))()
-        N, Mx, My = map(float, (both.N, both.Mx, both.My))
+        N = float(both.N)
+        Mx = float(both.Mx)
+        My = float(both.My)
     else:
         one = jax.jit(lambda: section.resultants(plane.eps0, plane.phi_x))()
-        N, Mx, My = map(float, (one.N, one.M, 0.0))
+        N = float(one.N)
+        Mx = float(one.M)
+        My = 0.0
     is_biaxial = about_y or abs(My) > _NO_MOMENT * (abs(N) * size + abs(Mx))
     moments = {"Mx": Mx, "My": My} if is_biaxial else {"M": Mx}
     texts = (f"{name} = {value / 1e6:z,.1f} kN·m" for name, value in moments.items())

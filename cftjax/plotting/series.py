@@ -32,6 +32,16 @@ _PALETTE = (
     *("#56b4e9", "#555555", "#cc79a7", "#999933", "#7f4fc9"),
 )
 
+Mask: TypeAlias = NDArray[np.bool_]
+Level: TypeAlias = tuple[tuple[str, float], ...]
+"""The names of some columns, each with one of its values, such as fc = 36 and fy = 235."""
+
+_MOST_SHADED_LINES = 500  # more shades mean scattered samples, which no line joins
+_MOST_VECTOR_POINTS = 5000  # more would make a PDF slow, so they become an image
+_MARKER_SPACING = 0.12  # of a panel's diagonal, along a line that is marked to stand out
+_MARKER_STARTS = 4
+_CONTOURS = 7  # about this many are drawn on a heat map, unless the user gives a number
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Style:
@@ -87,17 +97,6 @@ def colour_bar(panels: list["Axes"], values: Floats, label: str) -> "ScalarMappa
     bar = panels[0].figure.colorbar(colours, ax=panels, label=label)
     bar.ax.ticklabel_format(useOffset=False, useMathText=True)
     return colours
-
-
-Mask: TypeAlias = NDArray[np.bool_]
-Level: TypeAlias = tuple[tuple[str, float], ...]
-"""The names of some columns, each with one of its values, such as fc = 36 and fy = 235."""
-
-_MOST_SHADED_LINES = 500  # more shades mean scattered samples, which no line joins
-_MOST_VECTOR_POINTS = 5000  # more would make a PDF slow, so they become an image
-_MARKER_SPACING = 0.12  # of a panel's diagonal, along a line that is marked to stand out
-_MARKER_STARTS = 4
-_CONTOURS = 7  # about this many are drawn on a heat map, unless the user gives a number
 
 
 @dataclasses.dataclass(frozen=True, eq=False, kw_only=True)

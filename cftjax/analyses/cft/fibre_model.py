@@ -15,16 +15,14 @@ from cftjax.analyses.cft.tube_inputs import (
     FINER_LAWS,
     LAWS,
     TUBE,
-    WEIGHT,
     box_hardens,
     changes_in,
     parameters_of,
     tube_of,
-    weight_of,
 )
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.analyses.material_inputs import steel_modulus
+from cftjax.analyses.material_inputs import WEIGHT, steel_modulus, weight_of
 from cftjax.analyses.section import KINDS, columns
 from cftjax.analyses.section.common import CHUNK_SIZE, SectionKind, limit_strains
 from cftjax.analyses.section.part_outputs import share_outputs, shares_of
@@ -176,7 +174,8 @@ def _column(
         "needs_bracing": is_narrow & (given["axis"] == "x"),
         "in_range": in_range & ((given["parameters"] == "published") | (e <= widest * given["D"])),
     }
-    return values | flags | weight_of(model.tube), [*checks, *own]
+    steel_area, core_area, _, _ = model.tube.properties()
+    return values | flags | weight_of(steel_area, core_area), [*checks, *own]
 
 
 @declare(

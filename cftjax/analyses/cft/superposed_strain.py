@@ -1,4 +1,4 @@
-"""The study of Liu, Nishimura and Kido (2023) as an analysis."""
+"""The strains of a square CFT at its superposed strength (Liu, Nishimura and Kido, 2023)."""
 
 from typing import cast
 
@@ -22,7 +22,7 @@ _WALL = Input(
 _SLENDERNESS = Input(
     "D_t", "", "width-thickness ratio D/t", above=2, instead_of="t", aliases=("B/t",), symbol="D/t"
 )
-_AXIAL = Input(
+_AXIAL_RATIO = Input(
     "n",
     "",
     "axial force / squash load",
@@ -30,7 +30,9 @@ _AXIAL = Input(
     example={"start": 0, "stop": 0.75, "num": 76},
     **spellings.AXIAL_RATIO,
 )
-_RELATIVE = Input("n_rel", "", "axial force / allowable axial force", at_least=0, instead_of="n")
+_RELATIVE_FORCE = Input(
+    "n_rel", "", "axial force / allowable axial force", at_least=0, instead_of="n"
+)
 
 
 @declare(
@@ -49,15 +51,18 @@ _RELATIVE = Input("n_rel", "", "axial force / allowable axial force", at_least=0
         _SLENDERNESS,
         concrete_strength(example=[36, 60, 90, 120]),
         yield_stress(example=[235, 325]),
-        _AXIAL,
-        _RELATIVE,
+        _AXIAL_RATIO,
+        _RELATIVE_FORCE,
         steel_modulus(default=205000),
     ],
     outputs=[
         Output("M", "N·mm", "superposed allowable moment"),
         Output("m", "", "allowable moment / yield moment of the tube"),
         Output("N", "N", "axial force"),
-        *(Output(i.name, i.unit, i.meaning) for i in (_WALL, _SLENDERNESS, _AXIAL, _RELATIVE)),
+        *(
+            Output(i.name, i.unit, i.meaning)
+            for i in (_WALL, _SLENDERNESS, _AXIAL_RATIO, _RELATIVE_FORCE)
+        ),
         Output("eps0", "", "strain at mid-depth"),
         Output("phi", "1/mm", "curvature"),
         Output(
@@ -118,9 +123,9 @@ _RELATIVE = Input("n_rel", "", "axial force / allowable axial force", at_least=0
         Output("n_within_limit", "", "the axial force ratio is within AIJ's limit", flag=True),
     ],
     references=[
-        "M. Liu, T. Nishimura and M. Kido (2023), Strain distribution of the cross-sectio"
-        "n at the simple superposed strength of concrete filled square steel t"
-        "ubular section (in Japanese).",
+        "M. Liu, T. Nishimura and M. Kido (2023), Strain distribution of the cross-section "
+        "at the simple superposed strength of concrete filled square steel tubular "
+        "section (in Japanese).",
         "AIJ (2008), Recommendations for design and construction of concrete filled steel "
         "tubular structures, as the paper quotes them.",
     ],
@@ -143,20 +148,26 @@ def cft_superposed_strain(
     """
     wall = D / cast(Array, D_t) if t is None else t
     slenderness = D / wall if D_t is None else D_t
-    concrete, steel = FafitisShah.from_strength(fc), ElasticPlastic(fy, Es)
+    concrete = FafitisShah.from_strength(fc)
+    steel = ElasticPlastic(fy, Es)
     stub = square_cft.SquareCFT(D=D, t=wall, concrete=concrete, steel=steel)
     N_allow = stub.Nc + stub.Ns
     N = cast(Array, n_rel) * N_allow if n is None else n * stub.N0
 
-    # An n computed for the end of the curve may miss it by rounding.
+    # At N_allow, the end of the curve, M is zero. An n computed for it may miss it by rounding.
     rounding = 16 * float(jnp.finfo(N.dtype).eps) * N_allow
-    hollow, carried = 2 * wall < D, N_allow + rounding >= N
-    N = jnp.where(hollow & carried, N, jnp.nan)
-    unbent = N_allow - rounding <= N
-    M = _zero_where(unbent, aij_allowable.superposed_moment(N, stub.Nc, stub.Ns, stub.M0, stub.d))
+    has_core = 2 * wall < D
+    is_carried = N_allow + rounding >= N
+    N = jnp.where(has_core & is_carried, N, jnp.nan)
+    is_unbent = N_allow - rounding <= N
+    M = _zero_where(
+        is_unbent, aij_allowable.superposed_moment(N, stub.Nc, stub.Ns, stub.M0, stub.d)
+    )
 
-    state, first_yield = square_cft.strain_state(stub, N, M), square_cft.first_yield(stub, N)
-    eps0, phi = state.value[0], _zero_where(unbent, state.value[1])
+    state = square_cft.strain_state(stub, N, M)
+    first_yield = square_cft.first_yield(stub, N)
+    eps0 = state.value[0]
+    phi = _zero_where(is_unbent, state.value[1])
     N_limit = aij_allowable.axial_force_limit(stub.Ac, stub.As, fc, fy)
     D_t_limit = aij_allowable.width_thickness_limit(fy, Es)
     ranges = {
@@ -193,8 +204,10 @@ def cft_superposed_strain(
         "n_within_limit": N_limit + rounding >= N,
     }
     return values, [
-        Check(hollow, "t must be less than D/2"),
-        Check(carried, "the axial force exceeds the allowable axial strength", Status.NO_SOLUTION),
+        Check(has_core, "t must be less than D/2"),
+        Check(
+            is_carried, "the axial force exceeds the allowable axial strength", Status.NO_SOLUTION
+        ),
         *state.checks("the strain state"),
         *first_yield.checks("the yield strength"),
     ]

@@ -7,10 +7,7 @@ from cftjax._numerics.extremes import minimum
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.declaration import Input
 from cftjax.analyses.material_inputs import (
-    MASS,
-    STEEL_AREA,
     concrete_strength,
-    mass_per_length,
     yield_stress,
 )
 from cftjax.members.cft import PARAMETERS, Parameters
@@ -66,17 +63,28 @@ ECCENTRICITIES = (
         **spellings.BOTTOM_ECCENTRICITY,
     ),
 )
-WEIGHT = (STEEL_AREA, MASS)
-
-
-def weight_of(tube: Tube) -> dict[str, Any]:
-    """The values of ``WEIGHT``."""
-    steel, core, _, _ = tube.properties()
-    return {"steel_area": steel, "mass": mass_per_length(steel, core)}
+BUCKLING_LENGTHS = (
+    Input(
+        "L_out",
+        "mm",
+        "buckling length in the plane of B; 0 if braced",
+        at_least=0,
+        default_from="L",
+    ),
+    Input(
+        "L",
+        "mm",
+        "buckling length in the plane of D",
+        at_least=0,
+        typical=typical.LENGTH,
+        example={"start": 900, "stop": 15000, "num": 48},
+        **spellings.BUCKLING_LENGTH,
+    ),
+)
 
 
 def tube_of(given: Mapping[str, Any]) -> tuple[Tube, list[Check]]:
-    """The geometry, and whether it is possible."""
+    """The tube that the inputs ``TUBE`` describe, and checks that its geometry is possible."""
     t = given["D"] / given["D_t"] if given["t"] is None else given["t"]
     tube = Tube.of(given["shape"] == "circular", given["D"], given["B"], t, given["radius"])
     half = minimum(tube.D, tube.B) / 2
@@ -87,10 +95,14 @@ def tube_of(given: Mapping[str, Any]) -> tuple[Tube, list[Check]]:
 
 
 def _parameter(name: str, meaning: str, **bounds: Any) -> Input:
+    """An optional input that replaces one value of the chosen set of parameters."""
     return Input(name, "", meaning, optional=True, **bounds)
 
 
-_SHARE, _SLOPE = {"at_least": 0, "at_most": 1}, {"at_least": 0, "below": 1}
+# The bounds of two kinds of parameter.
+_SHARE = {"at_least": 0, "at_most": 1}
+_SLOPE = {"at_least": 0, "below": 1}
+
 LAWS = (
     Input(
         "parameters",
@@ -134,12 +146,12 @@ def changes_in(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def parameters_of(given: Mapping[str, Any]) -> Parameters:
-    """The chosen set for the tube's shape, with those changes."""
+    """The chosen set of parameters for the tube's shape, with any that are given as inputs."""
     sets = {name: given["shape"].pick(**shapes) for name, shapes in PARAMETERS.items()}
     return given["parameters"].pick(**sets)._replace(**changes_in(given))
 
 
 def box_hardens(given: Mapping[str, Any]) -> bool:
     """Whether any case of the sweep may have a rectangular tube that hardens in tension."""
-    is_older_set = given["parameters"].fixed in ("published", "calibrated")
-    return not is_older_set or given["tension_hardening"] is not None
+    set_never_hardens = given["parameters"].fixed in ("published", "calibrated")
+    return not set_never_hardens or given["tension_hardening"] is not None

@@ -13,7 +13,7 @@ from cftjax.analyses.material_inputs import (
     MASS,
     STEEL_AREA,
     STEEL_DENSITY,
-    mass_per_length,
+    weight_of,
 )
 from cftjax.analyses.section.common import AXIAL_FORCE, SENSE, SectionKind
 from cftjax.sections import Section
@@ -62,9 +62,8 @@ def properties(
     concrete_area = AreaMoments.weighted(moments, [1.0 * ~x.steel for x in parts]).whole
     gross, stiffness = AreaMoments.weighted(moments, [1.0] * len(parts)), stiffness_of(parts)
     values: dict[str, Any] = {
-        "steel_area": steel_area,
         "concrete_area": concrete_area,
-        "mass": mass_per_length(steel_area, concrete_area, steel_density, concrete_density),
+        **weight_of(steel_area, concrete_area, steel_density, concrete_density),
         "area": gross.whole,
     }
     values |= zip(("x_gross", "y_gross"), gross.centroid, strict=True)

@@ -1,6 +1,9 @@
 """The ultimate strengths of the AIJ Recommendations for concrete-filled tubes (2008).
 
-They have no resistance factors. For design values, the concrete has the 0.85 of the 1997 edition.
+The rules come from secondary sources, and their clause numbers are not known to us. So each
+function gives its symbol and equation. A prefix c stands for the core, and s for the steel tube.
+
+There are no resistance factors. For design values, fc takes the factor 0.85 of the 1997 edition.
 """
 
 import jax.numpy as jnp
@@ -11,6 +14,9 @@ from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
 from cftjax.codes.cft.common import (
     LEAST_RESERVE,
+    LENGTH_CLASSES,
+    Compression,
+    DesignCode,
     Loads,
     Margins,
     Member,
@@ -24,194 +30,287 @@ from cftjax.codes.cft.common import (
 )
 from cftjax.solvers import Check, newton
 
-LENGTHS = ("short", "medium", "long")
-_SHORT, _LONG = 4, 12  # buckling length over depth
-_LONGEST_COLUMN, _LONGEST_BEAM_COLUMN = 50, 30  # likewise
+# Limits of the buckling length over the depth.
+_LONGEST_SHORT = 4
+_LONGEST_MEDIUM = 12
+_LONGEST_BEAM_COLUMN = 30
+_LONGEST_COLUMN = 50
+
 _SQUARE_WITHIN = 1e-6  # of D/B from 1, which allows for sides converted from other units
 
 
-def _modulus(m: Member) -> Real:
+def _steel_modulus(m: Member) -> Real:
     return 205000.0 if m.Es is None else m.Es
+
+
+def _concrete_modulus(m: Member) -> Real:
+    return 6900 + 3320 * jnp.sqrt(m.fc) if m.Ec is None else m.Ec
 
 
 def _fc(m: Member, design: Array) -> Array:
     return m.fc * jnp.where(design, 0.85, 1.0)
 
 
+def _length_class_in_plane(m: Member) -> Array:
+    """An index into LENGTH_CLASSES: short up to L = 4 D, medium up to 12 D, and then long."""
+    is_beyond_short = jnp.asarray(m.L > _LONGEST_SHORT * m.tube.D)
+    return is_beyond_short.astype(int) + (m.L > _LONGEST_MEDIUM * m.tube.D)
+
+
 def length_class(m: Member) -> Array:
-    """An index into LENGTHS."""
-    return (m.L > _SHORT * m.tube.D).astype(int) + (m.L > _LONG * m.tube.D)  # type: ignore[union-attr]
+    """The class of the member's length, in the plane in which it is the more slender."""
+    return maximum(_length_class_in_plane(m), _length_class_in_plane(m.turned()))
 
 
 def section_strength(m: Member, design: Array) -> Array:
-    """Ncu1, of a short column."""
+    """Ncu1 = Ac fc + (1 + ξ) As fy, of a short column. ξ is 0.27 if it is circular, and else 0."""
     As, Ac, _, _ = m.tube.properties()
     return Ac * _fc(m, design) + jnp.where(m.tube.circular, 1.27, 1.0) * As * m.fy
 
 
-def tensile_strength(m: Member) -> Array:
-    """Of the tube. A circular one gains from its hoop stress."""
-    return jnp.where(m.tube.circular, 1.08, 1.0) * m.tube.properties()[0] * m.fy
+def tensile_strength(m: Member, design: Array) -> Array:
+    """As fy; or 1.08 As fy for a circular tube, which gains from its hoop stress."""
+    As, _, _, _ = m.tube.properties()
+    return jnp.where(m.tube.circular, 1.08, 1.0) * As * m.fy
 
 
 def _core_buckling(m: Member, design: Array, L: Real) -> tuple[Array, Array]:
-    """cNcr, with the core's relative slenderness."""
+    """The core's buckling strength cNcr at the length L, and its relative slenderness λ.
+
+    λ = (L / π) √(εu Ac / Ic), with εu = 0.93e-3 fc^¼. Up to λ = 1, cNcr / (Ac fc) is
+    2 / (1 + √(λ⁴ + 1)). Beyond, it is 2 (√2 − 1) exp(Cc (1 − λ)), with Cc = 0.568 + 0.00612 fc.
+    """
     _, Ac, _, Ic = m.tube.properties()
-    slender = L / jnp.pi * jnp.sqrt(0.93e-3 * m.fc**0.25 * Ac / Ic)
-    stocky = 2 / (1 + jnp.sqrt(slender**4 + 1))
-    falling = 2 * (2**0.5 - 1) * jnp.exp((0.568 + 0.00612 * m.fc) * (1 - slender))
-    return Ac * _fc(m, design) * jnp.where(slender <= 1, stocky, falling), slender
+    slenderness = L / jnp.pi * jnp.sqrt(0.93e-3 * m.fc**0.25 * Ac / Ic)
+    Cc = 0.568 + 0.00612 * m.fc
+    if_stocky = 2 / (1 + jnp.sqrt(slenderness**4 + 1))
+    if_slender = 2 * (2**0.5 - 1) * jnp.exp(Cc * (1 - slenderness))
+    return Ac * _fc(m, design) * jnp.where(slenderness <= 1, if_stocky, if_slender), slenderness
 
 
 def _tube_buckling(m: Member, L: Real) -> tuple[Array, Array]:
-    """sNcr, with the tube's relative slenderness."""
+    """The tube's buckling strength sNcr at the length L, and its relative slenderness λ.
+
+    λ = (L / π) √(fy As / (Es Is)). sNcr / (As fy) is 1 up to λ = 0.3; 1 − 0.545 (λ − 0.3) up to
+    λ = 1.3; and 1 / (1.3 λ²) beyond.
+    """
     As, _, Is, _ = m.tube.properties()
-    slender = L / jnp.pi * jnp.sqrt(m.fy / _modulus(m) * As / Is)
-    inelastic = 1 - 0.545 * maximum(slender - 0.3, 0)
-    return As * m.fy * jnp.where(
-        slender < 1.3, inelastic, 1 / (1.3 * maximum(slender, 1) ** 2)
-    ), slender
+    slenderness = L / jnp.pi * jnp.sqrt(m.fy / _steel_modulus(m) * As / Is)
+    inelastic = 1 - 0.545 * maximum(slenderness - 0.3, 0)
+    elastic = 1 / (1.3 * maximum(slenderness, 1) ** 2)
+    return As * m.fy * jnp.where(slenderness < 1.3, inelastic, elastic), slenderness
 
 
 def column_strength(m: Member, design: Array) -> Array:
-    """Ncu1, Ncu3 of a long column, or Ncu2 between them; in one plane."""
-    L = maximum(m.L, _LONG * m.tube.D)
-    short, long = (
-        section_strength(m, design),
-        _core_buckling(m, design, L)[0] + _tube_buckling(m, L)[0],
-    )
-    return short + (long - short) * clamp((m.L / m.tube.D - _SHORT) / (_LONG - _SHORT), 0, 1)
+    """The compressive strength for buckling in the plane of D.
+
+    A short column has Ncu1, and a long one Ncu3 = cNcr + sNcr. A medium one has Ncu2, which is
+    linear in L/D from Ncu1 at 4 to Ncu3 at 12.
+    """
+    L = maximum(m.L, _LONGEST_MEDIUM * m.tube.D)
+    Ncu1 = section_strength(m, design)
+    cNcr, _ = _core_buckling(m, design, L)
+    sNcr, _ = _tube_buckling(m, L)
+    Ncu3 = cNcr + sNcr
+    share = clamp((m.L / m.tube.D - _LONGEST_SHORT) / (_LONGEST_MEDIUM - _LONGEST_SHORT), 0, 1)
+    return Ncu1 + (Ncu3 - Ncu1) * share
 
 
 def _tube_moment(m: Member) -> Array:
-    """sMu0, of the tube alone."""
+    """sMu0 = Zp fy, the plastic moment of the tube alone. Zp is (D − t)² t if it is circular."""
     tube = m.tube
-    return m.fy * jnp.where(tube.circular, (tube.D - tube.t) ** 2 * tube.t, 2 * tube.half()[0][1])
+    (_, half_first_moment, _), _ = tube.half()
+    Zp = jnp.where(tube.circular, (tube.D - tube.t) ** 2 * tube.t, 2 * half_first_moment)
+    return m.fy * Zp
 
 
 def rectangular_moment(m: Member, design: Array, N: Array) -> Array:
-    """With the axis in the core; beyond that, along a line to Ncu1."""
-    t, core = m.tube.t, m.tube.D - 2 * m.tube.t
-    block, webs = _fc(m, design) * m.tube.properties()[1] / core, 2 * t * m.fy
-    depth = minimum((N + webs * core) / (block + 2 * webs), core)
-    moment = _tube_moment(m) + block * depth * (core - depth) / 2 - webs * (depth - core / 2) ** 2
-    filled, squash = (block + webs) * core, section_strength(m, design)
-    return moment * jnp.where(N > filled, (squash - N) / (squash - filled), 1.0)
+    """Mu of a short rectangular column under the force N.
+
+    The core has the depth cD and the mean width b, and is compressed to the depth xn. Then
+    N = b fc xn + 2 t fy (2 xn − cD), and Mu = sMu0 + b fc xn (cD − xn) / 2 − 2 t fy (xn − cD/2)².
+    Once the whole core is compressed, Mu falls along a straight line to zero at Ncu1.
+    """
+    _, Ac, _, _ = m.tube.properties()
+    cD = m.tube.D - 2 * m.tube.t
+    core = _fc(m, design) * Ac / cD  # this and the next are forces per depth
+    webs = 2 * m.tube.t * m.fy
+    xn = minimum((N + webs * cD) / (core + 2 * webs), cD)
+    moment = _tube_moment(m) + core * xn * (cD - xn) / 2 - webs * (xn - cD / 2) ** 2
+    N_whole_core = (core + webs) * cD
+    Ncu1 = section_strength(m, design)
+    return moment * jnp.where(N > N_whole_core, (Ncu1 - N) / (Ncu1 - N_whole_core), 1.0)
 
 
 def _circular_moment(m: Member, design: Array, N: Array) -> Array:
-    """With a confined core, and the tube at 0.89 fy in compression and 1.08 fy in tension."""
-    t, inner, middle = m.tube.t, m.tube.D / 2 - m.tube.t, (m.tube.D - m.tube.t) / 2
-    core, ring = (_fc(m, design) + 0.78 * t * m.fy / inner) * inner**2, 2 * middle * t * m.fy
+    """Mu of a short circular column under the force N.
 
-    def unbalanced(unknown: tuple[Array, ...]) -> tuple[Array]:
-        (angle,) = unknown
-        force = core * (angle - jnp.sin(2 * angle) / 2) + ring * (1.97 * angle - 1.08 * jnp.pi)
-        return ((force - N) / (core + ring),)
+    The core, of radius r1, has the confined strength σc = fc + 0.78 t fy / r1. The tube, of mean
+    radius r2, is at 0.89 fy in compression and at 1.08 fy in tension. With θ half of the angle of
+    the compressed arc,
 
-    sine = jnp.sin(newton(unbalanced, (jnp.pi / 2,)).value[0])
-    return 2 / 3 * core * inner * sine**3 + 1.97 * ring * middle * sine
+        N = r1² σc (θ − sin θ cos θ) + 2 r2 t fy (1.97 θ − 1.08 π)
+        Mu = (2/3) r1³ σc sin³ θ + 1.97 · 2 r2² t fy sin θ
+    """
+    t = m.tube.t
+    r1 = m.tube.D / 2 - t
+    r2 = (m.tube.D - t) / 2
+    core = (_fc(m, design) + 0.78 * t * m.fy / r1) * r1**2
+    tube = 2 * r2 * t * m.fy
+
+    def residual(unknown: tuple[Array, ...]) -> tuple[Array]:
+        (theta,) = unknown
+        force = core * (theta - jnp.sin(2 * theta) / 2) + tube * (1.97 * theta - 1.08 * jnp.pi)
+        return ((force - N) / (core + tube),)
+
+    sine = jnp.sin(newton(residual, (jnp.pi / 2,)).value[0])
+    return 2 / 3 * core * r1 * sine**3 + 1.97 * tube * r2 * sine
 
 
 def section_moment(m: Member, design: Array, N: Array) -> Array:
-    """Mu of a short column, where the core and the tube share a neutral axis."""
-    round_ = _circular_moment(m, design, jnp.where(m.tube.circular, N, 0.0))
-    return jnp.where(m.tube.circular, round_, rectangular_moment(m, design, N))
+    """Mu of a short column under the force N. The core and the tube share a neutral axis."""
+    if_circular = _circular_moment(m, design, jnp.where(m.tube.circular, N, 0.0))
+    return jnp.where(m.tube.circular, if_circular, rectangular_moment(m, design, N))
 
 
 def _wall_margin(m: Member) -> Array:
-    """The limit of D/t is 1.5 times that of a bare tube."""
-    bare = jnp.where(m.tube.circular, 23500 / m.fy, 735 / jnp.sqrt(m.fy))
-    return margin_below(m.tube.slenderness, 1.5 * bare)
+    """The margin of D/t to 1.5 times a bare tube's limit: 23500 / fy if circular, or 735 / √fy."""
+    bare_limit = jnp.where(m.tube.circular, 23500 / m.fy, 735 / jnp.sqrt(m.fy))
+    return margin_below(m.tube.slenderness, 1.5 * bare_limit)
 
 
-def _length_margin(m: Member, bent: Array) -> Array:
-    """The limit of buckling length over depth, about both axes. It is lower under bending."""
-    longest = jnp.where(bent, _LONGEST_BEAM_COLUMN, _LONGEST_COLUMN)
+def _length_margin(m: Member, is_bent: Array) -> Array:
+    """The margin of the buckling length over the depth, in the worse plane."""
+    longest = jnp.where(is_bent, _LONGEST_BEAM_COLUMN, _LONGEST_COLUMN)
     return margin_below(maximum(m.L / m.tube.D, m.L_out / m.tube.B), longest)
 
 
-def margins(m: Member, bent: Array) -> Margins:
-    """The scope of the Recommendations, whose tubes are circular or square."""
-    oblong = jnp.abs(m.tube.D / m.tube.B - 1)
+def margins(m: Member, is_bent: Array) -> Margins:
+    """The margins to the scope of the Recommendations, whose tubes are circular or square."""
+    out_of_square = jnp.abs(m.tube.D / m.tube.B - 1)
     return Margins(
         fc=margin_below(m.fc, 90),
         fy=margin_between(m.fy, 235, 440),
         wall=_wall_margin(m),
-        steel=jnp.where(oblong <= _SQUARE_WITHIN, 1.0, -oblong),
-        length=_length_margin(m, bent),
+        steel=jnp.where(out_of_square <= _SQUARE_WITHIN, 1.0, -out_of_square),
+        length=_length_margin(m, is_bent),
     )
 
 
-def strength(m: Member, design: Array, bent: Array) -> Strength:
-    """The compressive strength about the weaker axis, and the section's pure bending strength.
+def _compressive_strength(m: Member, design: Array) -> Array:
+    return minimum(column_strength(m, design), column_strength(m.turned(), design))
 
-    ``bent`` says whether the member is a beam-column.
-    """
-    both = m, m.turned()
-    kept = margins(m, bent)
+
+def strength(m: Member, design: Array) -> Strength:
+    """The compressive strength about the weaker axis, and the section's pure bending strength."""
+    _, in_plane = _tube_buckling(m, m.L)
+    _, out_of_plane = _tube_buckling(m.turned(), m.L_out)
+    wall = wall_class(_wall_margin(m))
     return Strength(
         P_section=section_strength(m, design),
-        P=minimum(*(column_strength(x, design) for x in both)),
+        P=_compressive_strength(m, design),
         M=section_moment(m, design, jnp.zeros(())),
-        slenderness=maximum(*(_tube_buckling(x, x.L)[1] for x in both)),
-        axial_class=wall_class(kept.wall),
-        bending_class=wall_class(kept.wall),
-        margins=kept,
+        slenderness=maximum(in_plane, out_of_plane),
+        axial_class=wall,
+        bending_class=wall,
     )
 
 
-def end_moment(m: Member, design: Array, N: Array) -> Array:
+def _core_moment(m: Member, design: Array, cN: Array, cNcr: Array, slenderness: Array) -> Array:
+    """cMu of a slender core under the force cN.
+
+    cMu = 4 s (1 − s) cMmax, with s = cN / (0.9 cNcr). cMmax is the core's largest plastic moment
+    times Cb / (Cb + λ²), with Cb = 0.923 − 0.0045 fc.
+    """
+    _, (_, half_first_moment, _) = m.tube.half()
+    Cb = maximum(0.923 - 0.0045 * m.fc, 0.01)
+    share = cN / (0.9 * cNcr)
+    cMmax = _fc(m, design) * half_first_moment * Cb / (Cb + slenderness**2)
+    return maximum(4 * share * (1 - share), 0) * cMmax
+
+
+def beam_column_moment(m: Member, design: Array, N: Array) -> Array:
     """The largest first-order end moment that may act with N.
 
-    In a medium or long column the core takes N first, and the tube takes what is left.
-    """
-    (_, _, Is, Ic), tube, grade = m.tube.properties(), m.tube, length_class(m)
-    Ec = 6900 + 3320 * jnp.sqrt(m.fc) if m.Ec is None else m.Ec
-    per_Nk = per_buckling_load(m.L, Ec * Ic / 5 + _modulus(m) * Is)
-    cNcr, slender = _core_buckling(m, design, m.L)
-    cN = minimum(N, cNcr)
+    A short column has its section's Mu. Any other has (cMu + sMu) / CM, but no more than that.
+    Its core takes cN = min(N, cNcr), and its tube the rest, sN. With Ncu the column's strength,
 
-    Cb, share = maximum(0.923 - 0.0045 * m.fc, 0.01), cN / (0.9 * cNcr)
-    largest = _fc(m, design) * tube.half()[1][1] * Cb / (Cb + slender**2)
-    core = maximum(4 * share * (1 - share), 0) * largest
-    spare = maximum(column_strength(m, design) - cNcr, 1e-9 * cNcr)
-    steel = _tube_moment(m) * (1 - (N - cN) / spare) * maximum(1 - cN * per_Nk, 0)
-    steel *= jnp.where(grade == 2, 1 - (N - cN) * per_buckling_load(m.L, _modulus(m) * Is), 1.0)
+        sMu = sMu0 (1 − sN / (Ncu − cNcr)) (1 − cN / Nk)
+        CM = 1 − 0.5 (1 − end_ratio) √(N / Nk), and at least 0.25
+
+    Nk is Euler's load for the stiffness Ec Ic / 5 + Es Is. In a long column, sMu has the further
+    factor 1 − sN / sNE, where sNE is Euler's load of the tube alone.
+    """
+    _, _, Is, Ic = m.tube.properties()
+    length = _length_class_in_plane(m)
+    per_Nk = per_buckling_load(m.L, _concrete_modulus(m) * Ic / 5 + _steel_modulus(m) * Is)
+    per_sNE = per_buckling_load(m.L, _steel_modulus(m) * Is)
+    cNcr, slenderness = _core_buckling(m, design, m.L)
+    cN = minimum(N, cNcr)
+    sN = N - cN
+
+    cMu = _core_moment(m, design, cN, cNcr, slenderness)
+    left_for_tube = maximum(column_strength(m, design) - cNcr, 1e-9 * cNcr)
+    sMu = _tube_moment(m) * (1 - sN / left_for_tube) * maximum(1 - cN * per_Nk, 0)
+    sMu *= jnp.where(length == LENGTH_CLASSES.index("long"), 1 - sN * per_sNE, 1.0)
     CM = maximum(1 - 0.5 * (1 - m.end_ratio) * jnp.sqrt(maximum(N * per_Nk, 1e-30)), 0.25)
-    at_end = section_moment(m, design, N)
-    return jnp.where(grade == 0, at_end, minimum((core + steel) / CM, at_end))
+    Mu = section_moment(m, design, N)
+    return jnp.where(length == LENGTH_CLASSES.index("short"), Mu, minimum((cMu + sMu) / CM, Mu))
+
+
+def end_moment(m: Member, design: Array, strength: Strength, load: Compression) -> Array:
+    """``beam_column_moment``, with the arguments that every code takes."""
+    return beam_column_moment(m, design, load.N)
 
 
 def ratios(m: Member, design: Array, loads: Loads) -> Ratios:
-    """The moment over the end moment that may act with N. A circular tube takes the resultant."""
-    own, N = strength(m, design, bent=jnp.array(True)), maximum(loads.N, 0)
+    """N over the axial strength, and the moment over the end moment that may act with N.
 
-    def per_strength(plane: Member, M: Array) -> Array:
-        held = minimum(N, own.P)
-        # In a long column, a weaker core can leave more to the tube. That gain is not taken.
-        allowed = minimum(
-            *for_each(lambda x: end_moment(plane, x & design, held), jnp.array([False, True]))
+    A circular tube takes the resultant of the two moments.
+    """
+    P = _compressive_strength(m, design)
+    least_moment = LEAST_RESERVE * section_moment(m, design, jnp.zeros(()))
+    N = minimum(maximum(loads.N, 0), P)
+
+    def per_allowed_moment(plane: Member, M: Array) -> Array:
+        nominal, factored = for_each(
+            lambda is_factored: beam_column_moment(plane, is_factored & design, N),
+            jnp.array([False, True]),
         )
-        return jnp.where(M > 0, 1 / maximum(allowed, LEAST_RESERVE * own.M), 0.0)
+        # In a long column, a weaker core can leave more to the tube. That gain is not taken.
+        allowed = minimum(nominal, factored)
+        return jnp.where(M > 0, 1 / maximum(allowed, least_moment), 0.0)
 
-    worse = maximum(*(per_strength(plane, M) for plane, M in loads.planes(m)))
+    about_x, about_y = (per_allowed_moment(plane, M) for plane, M in loads.planes(m))
     return Ratios(
-        axial=maximum(loads.N / own.P, -loads.N / tensile_strength(m)),
-        interaction=resultant(loads.Mx, loads.My) * worse,
+        axial=maximum(loads.N / P, -loads.N / tensile_strength(m, design)),
+        interaction=resultant(loads.Mx, loads.My) * maximum(about_x, about_y),
         shear=jnp.zeros(()),
     )
 
 
-def covers(m: Member, loads: Loads) -> list[Check]:
-    """Whether a source was found for these loads."""
-    unbent = (loads.Mx == 0) & (loads.My == 0)
+def coverage(m: Member, loads: Loads) -> list[Check]:
+    """Checks that refuse the loads for whose rules no source was found."""
+    is_unbent = (loads.Mx == 0) & (loads.My == 0)
     covered = {
         "shear": (loads.Vx == 0) & (loads.Vy == 0),
         "a box bent about both axes": m.tube.circular | (loads.Mx == 0) | (loads.My == 0),
-        "tension with bending": unbent | (loads.N >= 0),
-        "second-order moments": unbent | loads.is_first_order,
+        "tension with bending": is_unbent | (loads.N >= 0),
+        "second-order moments": is_unbent | loads.is_first_order,
     }
     return [
         Check(holds, f"cftjax has no rule of AIJ for {what}") for what, holds in covered.items()
     ]
+
+
+CODE = DesignCode(
+    name="AIJ",
+    strength=strength,
+    end_moment=end_moment,
+    tensile_strength=tensile_strength,
+    ratios=ratios,
+    margins=margins,
+    length_class=length_class,
+    coverage=coverage,
+    counts_bars=False,
+)

@@ -1,7 +1,15 @@
-"""What the codes take and give, and the stress blocks that two of them use."""
+"""What every code for filled tubes takes and gives, and the mechanics that the codes share.
+
+A code is one module with a function for each clause, and one ``DesignCode`` that names the
+functions which the analyses call. Units are N, mm and MPa, and compression is positive.
+
+The argument ``design`` is true for a design value, which has the code's safety factors, and false
+for a nominal value. A *margin* is the share by which a value is within a limit of the code; it is
+negative beyond the limit.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,12 +17,16 @@ from jax import Array
 from cftjax._numerics.extremes import maximum, minimum
 from cftjax._numerics.pytree import Real
 from cftjax.sections.tube import Tube
-from cftjax.solvers import bracketed_root
+from cftjax.solvers import Check, bracketed_root
 
 CLASSES = ("compact", "noncompact", "slender")
+COMPACT = CLASSES.index("compact")
+SLENDER = CLASSES.index("slender")
+LENGTH_CLASSES = ("short", "medium", "long")
+
 LEAST_RESERVE = 1e-3
 """A check divides by no smaller share of a strength, so that its ratio stays finite."""
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # added to a margin, so that a value on its limit counts as within it
 
 
 class Bars(NamedTuple):
@@ -26,13 +38,14 @@ class Bars(NamedTuple):
 
     def ring(self, tube: Tube) -> Tube:
         """A thin tube on that line, with the bars' area."""
-        depth, width = (side - 2 * (tube.t + self.cover) for side in (tube.D, tube.B))
+        depth = tube.D - 2 * (tube.t + self.cover)
+        width = tube.B - 2 * (tube.t + self.cover)
         wall = self.area / jnp.where(tube.circular, jnp.pi * depth, 2 * (depth + width))
         return Tube.of(tube.circular, depth + wall, width + wall, wall, 0.0)
 
 
 class Areas(NamedTuple):
-    """Areas and second moments of the steel shape, the net concrete and the bars."""
+    """Areas and second moments of the steel shape (s), the net concrete (c) and the bars (sr)."""
 
     As: Real
     Ac: Real
@@ -43,68 +56,80 @@ class Areas(NamedTuple):
 
     @property
     def gross(self) -> Real:
-        """Ag."""
+        """The gross area Ag = As + Ac + Asr."""
         return self.As + self.Ac + self.Asr
 
 
 class Member(NamedTuple):
-    """A column. A modulus that is ``None`` takes each code's own value."""
+    """A filled tube that bends in the plane of D. A modulus of None takes the code's own value."""
 
     tube: Tube
     fc: Real
     fy: Real
     Es: Real | None
     Ec: Real | None
-    L: Real  # in the plane of bending
-    L_out: Real
+    L: Real  # the buckling length in the plane of bending
+    L_out: Real  # the buckling length in the other plane
     end_ratio: Real  # the smaller end moment over the larger; positive in single curvature
     bars: Bars | None = None
     creep: Real = 0.0  # the creep coefficient, times the share of the load that is permanent
+    shear_span: Real | None = None  # M/V, if it is known
     shear_loss: tuple[Real, Real] | None = None  # the share of fy lost in the webs and the flanges
 
     def turned(self) -> "Member":
-        """The same column, buckling out of its plane."""
+        """This member as it bends in the plane of B."""
         loss = None if self.shear_loss is None else (self.shear_loss[1], self.shear_loss[0])
         return self._replace(tube=self.tube.turned(), L=self.L_out, L_out=self.L, shear_loss=loss)
 
     def areas(self) -> Areas:
-        """About the axis of bending."""
+        """The areas, and the second moments about the axis of bending. Bars displace concrete."""
         As, Ac, Is, Ic = self.tube.properties()
         if self.bars is None:
             return Areas(As=As, Ac=Ac, Is=Is, Ic=Ic)
-        Asr, (_, _, Isr, _) = self.bars.area, self.bars.ring(self.tube).properties()
+        Asr = self.bars.area
+        _, _, Isr, _ = self.bars.ring(self.tube).properties()
         return Areas(As=As, Ac=Ac - Asr, Is=Is, Ic=Ic - Isr, Asr=Asr, Isr=Isr)
 
     @property
     def bar_fy(self) -> Real:
-        """Zero if there are no bars."""
+        """The yield stress of the bars; zero if there are none."""
         return 0.0 if self.bars is None else jnp.where(self.bars.area > 0, self.bars.fy, 0.0)
 
 
-class Loads(NamedTuple):
-    """What a member is checked for. N is negative in tension, and the others are sizes."""
+class Compression(NamedTuple):
+    """An axial force, for which a code gives the end moment that may act with it."""
 
     N: Array
-    Mx: Array
+    e: Real  # the eccentricity, which reduces confinement
+    is_amplified: Array  # whether N is above the code's ``first_order_limit``
+    M_from_N: Array  # whether the moment comes from N itself
+
+
+class Loads(NamedTuple):
+    """What a member is checked for. N is negative in tension; moments and shears are absolute."""
+
+    N: Array
+    Mx: Array  # in the plane of D
     My: Array
     Vx: Array
-    Vy: Array  # along D, as goes with Mx
-    end_ratio_y: Array
-    is_first_order: Array
-    M_from_N: Array
+    Vy: Array  # along D, so it goes with Mx
+    end_ratio_y: Array  # the ratio of the end moments My; the member holds that of Mx
+    is_first_order: Array  # false if the moments already include second-order effects
+    M_from_N: Array  # whether the moments come from N itself
+    is_service: Array  # whether they are unfactored, and are set against allowable strengths
 
     def planes(self, m: Member) -> tuple[tuple[Member, Array], tuple[Member, Array]]:
-        """The member as each moment bends it, with that moment."""
+        """The member as it bends in each of its two planes, each with the moment in that plane."""
         return (m, self.Mx), (m.turned()._replace(end_ratio=self.end_ratio_y), self.My)
 
     def shears(self, tube: Tube) -> tuple[Array, Array]:
-        """Along D and along B. A circular tube has the resultant in both."""
+        """The shear forces along D and along B. For a circular tube, both are the resultant."""
         both = resultant(self.Vx, self.Vy)
         return jnp.where(tube.circular, both, self.Vy), jnp.where(tube.circular, both, self.Vx)
 
 
 class Ratios(NamedTuple):
-    """Loads over strengths."""
+    """Loads over strengths. A member passes if none is above 1."""
 
     axial: Array
     interaction: Array
@@ -112,7 +137,7 @@ class Ratios(NamedTuple):
 
 
 class Margins(NamedTuple):
-    """How far a column is within each of a code's limits, as a share; negative beyond it."""
+    """A member's margin to each kind of limit in a code."""
 
     fc: Array
     fy: Array
@@ -121,7 +146,7 @@ class Margins(NamedTuple):
     length: Array
 
     def overall(self) -> Array:
-        """The least of them, but for a material that is in range.
+        """The least margin. Those of fc and fy count only if one of them is negative.
 
         A grade often lies just on its limit, and would then hide the margins of the sizes.
         """
@@ -131,64 +156,121 @@ class Margins(NamedTuple):
 
 
 class Strength(NamedTuple):
-    """A column's strengths, either nominal or for design. Classes are indices."""
+    """A member's strengths in compression alone and in bending alone."""
 
-    P_section: Array
-    P: Array
+    P_section: Array  # without buckling of the member
+    P: Array  # with buckling about the weaker axis
     M: Array
-    slenderness: Array
-    axial_class: Array
+    slenderness: Array  # the code's relative slenderness of the member
+    axial_class: Array  # an index into CLASSES
     bending_class: Array
-    margins: Margins
+
+
+class AllowableStrengths(NamedTuple):
+    """The strengths of allowable strength design: in compression, bending, tension and shear."""
+
+    P: Real = jnp.nan
+    M: Real = jnp.nan
+    T: Real = jnp.nan
+    V: Real = jnp.nan
+
+
+def _no_rule(*_: Any) -> Real:
+    return jnp.nan
+
+
+class DesignCode(NamedTuple):
+    """The rules of one code for filled tubes. A code leaves out the rules that it lacks.
+
+    Attributes:
+        name: Its name in messages.
+        strength: ``(member, design)`` gives the strengths in compression and in bending.
+        end_moment: ``(member, design, strength, compression)`` gives the largest first-order end
+            moment that may act with that compression.
+        tensile_strength: ``(member, design)`` gives the strength in tension.
+        ratios: ``(member, design, loads)`` checks the member.
+        margins: ``(member, is_bent)`` gives the margins to the limits of the code's scope.
+        shear_strength: ``(member, design)`` gives the strength in shear along D.
+        length_class: ``(member)`` gives an index into ``LENGTH_CLASSES``.
+        first_order_limit: ``(member)`` gives the load up to which second-order effects may be
+            neglected. It is zero if they never may.
+        allowable_strengths: ``(member, Mn, Tn, Vn)`` gives the allowable strengths, from the
+            nominal ones in bending, tension and shear.
+        coverage: ``(member, loads)`` gives checks that fail if ``ratios`` cannot judge the loads.
+        counts_bars: Whether its rules allow for bars in the core.
+    """
+
+    name: str
+    strength: Callable[[Member, Array], Strength]
+    end_moment: Callable[[Member, Array, Strength, Compression], Array]
+    tensile_strength: Callable[[Member, Array], Real]
+    ratios: Callable[[Member, Array, Loads], Ratios]
+    margins: Callable[[Member, Array], Margins]
+    shear_strength: Callable[[Member, Array], Real] = _no_rule
+    length_class: Callable[[Member], Real] = _no_rule
+    first_order_limit: Callable[[Member], Real] = lambda m: 0.0
+    allowable_strengths: Callable[[Member, Real, Real, Real], AllowableStrengths] | None = None
+    coverage: Callable[[Member, Loads], list[Check]] = lambda m, loads: []
+    counts_bars: bool = True
 
 
 def margin_below(x: Real, most: Real) -> Array:
-    """By what share x is below a limit. On the limit it is positive, despite rounding."""
+    """The margin 1 − x / most."""
     return jnp.asarray(1 - x / most + _ROUNDING)
 
 
 def margin_above(x: Real, least: Real) -> Array:
-    """By what share x is above a limit."""
+    """The margin x / least − 1."""
     return jnp.asarray(x / least - 1 + _ROUNDING)
 
 
 def margin_between(x: Real, least: Real, most: Real) -> Array:
-    """To the nearer of two limits."""
+    """The lesser of the margins to a lower and an upper limit."""
     return minimum(margin_above(x, least), margin_below(x, most))
 
 
 def wall_class(margin: Array) -> Array:
-    """For a code with one limit: a wall is called compact within it, and slender beyond."""
-    return jnp.where(margin >= 0, CLASSES.index("compact"), CLASSES.index("slender"))
+    """The class of a wall in a code that has one limit: compact within it, and slender beyond."""
+    return jnp.where(margin >= 0, COMPACT, SLENDER)
 
 
 def resultant(x: Real, y: Real) -> Array:
-    """The length of a vector, with a finite derivative at zero."""
+    """√(x² + y²), with a finite derivative at zero."""
     square = x * x + y * y
     return jnp.where(square > 0, jnp.sqrt(maximum(square, 1e-30)), 0.0)
 
 
 def per_buckling_load(L: Real, EI: Real) -> Real:
-    """The reciprocal of Euler's load, which is finite for a length of zero too."""
+    """1 / Pe = L² / (π² EI). Unlike Euler's load Pe itself, it is finite at a length of zero."""
     return L**2 / (jnp.pi**2 * EI)
 
 
-def pure_moment(tube: Tube, forces: Callable[[Array], tuple[Array, Array]], scale: Real) -> Array:
-    """The moment of a stress distribution, given by its neutral axis, that has no axial force."""
-    axis = bracketed_root(lambda x: forces(x * tube.D)[0] / scale, -0.4999, 0.4999).value
-    return forces(axis * tube.D)[1]
+def pure_moment(m: Member, forces: Callable[[Array], tuple[Array, Array]]) -> Array:
+    """The moment of a distribution of stress at the neutral axis that gives no axial force.
+
+    ``forces`` gives N and M for a neutral axis at any height above the centre.
+    """
+    D = m.tube.D
+    scale = m.fy * D * m.tube.t
+    axis = bracketed_root(lambda x: forces(x * D)[0] / scale, -0.4999, 0.4999).value
+    return forces(axis * D)[1]
 
 
 def plastic_forces(tube: Tube, fy: Real, block: Real, axis: Real) -> tuple[Array, Array]:
-    """N and M with all the steel at yield, and the core above the axis at a uniform stress."""
-    steel, core = tube.above(axis)
-    N = fy * (2 * steel[0] - tube.properties()[0]) + block * core[0]
-    M = 2 * fy * steel[1] + block * core[1]
+    """N and M with all the steel at yield, and the core above the axis at the stress ``block``.
+
+    N = fy (2 As⁺ − As) + block Ac⁺ and M = 2 fy Qs⁺ + block Qc⁺, where A⁺ is the area above the
+    neutral axis, and Q⁺ is its first moment about the centre.
+    """
+    (steel_area, steel_moment, _), (core_area, core_moment, _) = tube.above(axis)
+    As, _, _, _ = tube.properties()
+    N = fy * (2 * steel_area - As) + block * core_area
+    M = 2 * fy * steel_moment + block * core_moment
     return N, M
 
 
 def reinforced_forces(m: Member, block: Real, bar_fy: Real, axis: Real) -> tuple[Array, Array]:
-    """The same, with any bars at yield too, in place of their concrete."""
+    """``plastic_forces`` with any bars at ±bar_fy, in place of the concrete that they displace."""
     N, M = plastic_forces(m.tube, m.fy, block, axis)
     if m.bars is None:
         return N, M
