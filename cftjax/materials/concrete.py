@@ -1,4 +1,4 @@
-"""Monotonic laws for concrete."""
+"""Monotonic laws for concrete. Compression is positive. Sakino's law is in sakino.py."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -7,6 +7,8 @@ from cftjax._numerics.extremes import clamp, maximum, minimum
 from cftjax._numerics.pytree import Real
 from cftjax.materials.law import (
     CONCRETE,
+    JUST_COMPRESSED,
+    NEVER,
     STEP_WIDTH,
     Law,
     LinearPiece,
@@ -17,20 +19,27 @@ from cftjax.materials.law import (
     pieces_within,
     power,
 )
-from cftjax.materials.sakino import SakinoSun
+
+_UNREACHED = 1e3  # a strain that no analysis comes near
+# ConcreteWithTension cuts a law without breakpoints at these strains, for the Gauss points.
+_DEFAULT_BREAKPOINTS = (0.0, 0.001, 0.002, 0.003, 0.004, 0.006, 0.01, 0.03)
 
 
 class FafitisShah(Law):
     """Concrete that rises to its strength and keeps it, with no tension.
 
-    ``stress = fc * (1 - (1 - strain / peak_strain) ** a)`` up to ``peak_strain``, where
-    ``a = Ec * peak_strain / fc``. This is Eqs. 10 and 12 of Liu, Nishimura and Kido (2023),
-    after Fafitis and Shah (1985). Unlike real concrete, it does not soften past the peak.
+    This is Eqs. 10 and 12 of Liu, Nishimura and Kido (2023), after Fafitis and Shah (1985)::
+
+        stress = fc * (1 - (1 - strain / peak_strain)^a)    up to peak_strain
+        stress = fc                                         beyond it
+        a = Ec * peak_strain / fc
+
+    Unlike real concrete, it does not soften past the peak.
 
     Attributes:
-        fc: Compressive strength, MPa.
-        Ec: Initial modulus, MPa.
-        peak_strain: Strain at ``fc``.
+        fc: Compressive strength, MPa. The paper's cσB.
+        Ec: Initial modulus, MPa. The paper's cE.
+        peak_strain: Strain at ``fc``. The paper's cεm.
 
     Example:
         >>> concrete = FafitisShah.from_strength(36.0)
@@ -39,6 +48,8 @@ class FafitisShah(Law):
     """
 
     kind = CONCRETE
+    may_carry_tension = False
+    is_regular_curve = True
 
     fc: Real
     Ec: Real
@@ -46,32 +57,41 @@ class FafitisShah(Law):
 
     @classmethod
     def from_strength(cls, fc: Real) -> "FafitisShah":
-        """The law with the peak strain of Eq. 11 (Popovics) and modulus of Eq. 13 (Martinez)."""
+        """Make the law from the compressive strength alone, in MPa.
+
+        Liu, Nishimura and Kido (2023) take the other two parameters from::
+
+            peak_strain = 0.93e-3 * fc^(1/4)    Eq. 11, after Popovics (1973)
+            Ec = 3320 * sqrt(fc) + 6900         Eq. 13, after Martinez and others (1984)
+        """
         root = jnp.sqrt(fc)
         return cls(fc=fc, Ec=3320.0 * root + 6900.0, peak_strain=0.93e-3 * jnp.sqrt(root))
 
     @property
     def exponent(self) -> Real:
-        """The exponent a of Eq. 12."""
+        """The exponent ``a = Ec * peak_strain / fc`` of Eq. 12."""
         return self.Ec * self.peak_strain / self.fc
 
     def stress(self, strain: Real) -> Array:
-        rising = self.fc * (1 - power(1 - strain * (1 / self.peak_strain), self.exponent))
-        return jnp.where(strain < 0, 0.0, rising)
+        # Past the peak the base is negative, and ``power`` is zero.
+        compression = self.fc * (1 - power(1 - strain * (1 / self.peak_strain), self.exponent))
+        return jnp.where(strain < 0, 0.0, compression)
 
     def strain_at(self, stress: Real) -> Array:
-        """The strain at which the rising branch reaches ``stress``."""
+        """The strain on the rising branch: ``peak_strain * (1 - (1 - stress / fc)^(1/a))``."""
         return self.peak_strain * (1 - power(1 - stress / self.fc, 1 / self.exponent))
 
     def integrals(self, strain: Real) -> tuple[Array, Array]:
-        a, x = self.exponent, strain * (1 / self.peak_strain)
-        u, energy = 1 - x, self.fc * self.peak_strain
-        left = power(u, a) * u
-        short, shorter = (1 - left) * (1 / (a + 1)), (1 - left * u) * (1 / (a + 2))
-        first, second = (
-            energy * (x - short),
-            energy * self.peak_strain * (x * x / 2 - short + shorter),
-        )
+        # With x = strain / peak_strain and u = 1 - x, the stress is fc (1 - u^a).
+        a = self.exponent
+        x = strain * (1 / self.peak_strain)
+        u = 1 - x
+        energy = self.fc * self.peak_strain
+        u_a1 = power(u, a) * u  # u^(a + 1)
+        integral_a = (1 - u_a1) * (1 / (a + 1))  # ∫ u^a dx
+        integral_a1 = (1 - u_a1 * u) * (1 / (a + 2))  # ∫ u^(a + 1) dx
+        first = energy * (x - integral_a)
+        second = energy * self.peak_strain * (x * x / 2 - integral_a + integral_a1)
         return jnp.where(strain < 0, 0.0, first), jnp.where(strain < 0, 0.0, second)
 
     def breakpoints(self) -> tuple[Real, ...]:
@@ -83,13 +103,21 @@ class FafitisShah(Law):
             LinearPiece(lower=self.peak_strain, upper=None, intercept=self.fc),
         )
 
+    def softening_strains(self) -> None:
+        return None
+
 
 class JSCEConcrete(Law):
-    """A parabola up to 0.85 fc at a strain of 0.002, and a plateau after it, with no tension.
+    """The JSCE's design curve: a parabola and then a plateau, with no tension.
 
-    This is the design curve of the JSCE Standard Specification (1996) for fc up to 50 MPa, as
-    Eqs. 3 and 4 of Egashira, Nakamura and Takahashi give it. The Specification ends the plateau
-    at a strain of 0.0035. The law does not: an analysis decides when the concrete has crushed.
+    This is the curve of the JSCE Standard Specification (1996) for fc up to 50 MPa, as
+    Eqs. 3 and 4 of Egashira, Nakamura and Takahashi give it::
+
+        stress = 0.85 * fc * x * (2 - x),   x = strain / 0.002    up to a strain of 0.002
+        stress = 0.85 * fc                                        beyond it
+
+    The Specification ends the plateau at a strain of 0.0035. The law does not: an analysis
+    decides when the concrete has crushed.
 
     Attributes:
         fc: Compressive strength, MPa.
@@ -100,6 +128,8 @@ class JSCEConcrete(Law):
     """
 
     kind = CONCRETE
+    may_carry_tension = False
+    is_regular_curve = True
 
     fc: Real
 
@@ -108,6 +138,7 @@ class JSCEConcrete(Law):
         return jnp.where(strain < 0, 0.0, 0.85 * self.fc * x * (2 - x))
 
     def integrals(self, strain: Real) -> tuple[Array, Array]:
+        # The parabola runs from 0 to ``rising``, and the plateau from there to x.
         x = maximum(strain * (1 / 0.002), 0.0)
         rising = minimum(x, 1.0)
         first = rising**2 * (1 - rising * (1 / 3)) + x - rising
@@ -118,26 +149,43 @@ class JSCEConcrete(Law):
         return 0.0, 0.002
 
     def pieces(self) -> tuple[Piece, ...]:
-        cracking, peak = self.breakpoints()
+        start, peak_strain = self.breakpoints()
         plateau = 0.85 * self.fc
-        rising = PowerPiece(lower=cracking, upper=peak, peak=plateau, exponent=2.0)
-        return rising, LinearPiece(lower=peak, upper=None, intercept=plateau)
+        return (
+            PowerPiece(lower=start, upper=peak_strain, peak=plateau, exponent=2.0),
+            LinearPiece(lower=peak_strain, upper=None, intercept=plateau),
+        )
+
+    def softening_strains(self) -> None:
+        return None
 
 
 class ParabolaRectangle(Law):
-    """``strength * (1 - (1 - strain / peak_strain) ** exponent)``, then a plateau; no tension.
+    """The parabola-rectangle diagram of design codes, with no tension.
 
-    The defaults are those of Eurocode 2 up to C50/60. ``strength`` is used as it is, so apply
-    any factor on fc yourself.
+    Its equation is::
+
+        stress = strength * (1 - (1 - strain / peak_strain)^exponent)    up to peak_strain
+        stress = strength                                                beyond it
+
+    The defaults are those of Eurocode 2 up to C50/60.
+
+    Attributes:
+        strength: The stress of the plateau, MPa. Apply any factor on fc yourself.
+        peak_strain: The strain at which the plateau begins.
+        exponent: 2 for a parabola.
     """
 
     kind = CONCRETE
+    may_carry_tension = False
+    is_regular_curve = True
 
     strength: Real
     peak_strain: Real = 0.002
     exponent: Real = 2.0
 
     def _curve(self) -> FafitisShah:
+        """The same curve, given by its initial modulus and not by its exponent."""
         modulus = self.exponent * self.strength / self.peak_strain
         return FafitisShah(fc=self.strength, Ec=modulus, peak_strain=self.peak_strain)
 
@@ -145,22 +193,29 @@ class ParabolaRectangle(Law):
         return self._curve().stress(strain)
 
     def breakpoints(self) -> tuple[Real, ...]:
-        return self._curve().breakpoints()
+        return 0.0, self.peak_strain
 
     def pieces(self) -> tuple[Piece, ...]:
-        strain, strength = self.peak_strain, self.strength
+        peak_strain = self.peak_strain
         return (
-            PowerPiece(lower=0.0, upper=strain, peak=strength, exponent=self.exponent),
-            LinearPiece(lower=strain, upper=None, intercept=strength),
+            PowerPiece(lower=0.0, upper=peak_strain, peak=self.strength, exponent=self.exponent),
+            LinearPiece(lower=peak_strain, upper=None, intercept=self.strength),
         )
+
+    def softening_strains(self) -> None:
+        return None
 
 
 class StressBlock(Law):
     """The rectangular stress block of design codes, with no tension.
 
-    When the edge is at ``eps_cu``, the stress is ``strength`` over the share ``depth`` of the
-    compressed zone, and zero in the rest. The block is a model of that state alone, so that
-    strain is also its part's limit.
+    When the edge is at ``eps_cu``, the block covers the fraction ``depth`` of the compressed
+    zone. As a law of the strain, that is::
+
+        stress = strength    where strain > (1 - depth) * eps_cu, and zero elsewhere
+
+    The jump is spread over 0.01 % of ``eps_cu``. The block is a model of the ultimate state
+    alone, so ``eps_cu`` is also the limit strain of its part.
 
     Attributes:
         strength: The stress of the block, MPa, with any factor such as 0.85 applied.
@@ -173,6 +228,8 @@ class StressBlock(Law):
     """
 
     kind = CONCRETE
+    may_carry_tension = False
+    is_regular_curve = True
 
     strength: Real
     depth: Real
@@ -190,23 +247,38 @@ class StressBlock(Law):
 
     def pieces(self) -> tuple[Piece, ...]:
         lower, upper = self.breakpoints()
-        step = line_between((lower, 0.0), (upper, self.strength))
-        return step, LinearPiece(lower=upper, upper=None, intercept=self.strength)
+        return (
+            line_between((lower, 0.0), (upper, self.strength)),
+            LinearPiece(lower=upper, upper=None, intercept=self.strength),
+        )
+
+    def softening_strains(self) -> None:
+        return None
+
+    def fixed_limit_strain(self) -> Real:
+        return self.eps_cu
 
 
 class Popovics(Law):
     """Concrete that softens past its peak, with no tension (Popovics, 1973).
 
-    ``stress = strength * r X / (r - 1 + X^r)``, where X is the strain over ``peak_strain`` and
-    ``r = Ec / (Ec - strength / peak_strain)``. It is NaN unless Ec exceeds that secant modulus.
+    Its equation is::
+
+        stress = strength * r * X / (r - 1 + X^r)
+        X = strain / peak_strain
+        r = Ec / (Ec - strength / peak_strain)
+
+    The stress is NaN unless ``Ec`` exceeds the secant modulus ``strength / peak_strain``.
 
     Attributes:
         strength: Peak stress, MPa.
-        peak_strain: Strain at that stress.
+        peak_strain: Strain at the peak stress.
         Ec: Initial modulus, MPa.
     """
 
     kind = CONCRETE
+    may_carry_tension = False
+    is_regular_curve = True
 
     strength: Real
     peak_strain: Real
@@ -214,45 +286,54 @@ class Popovics(Law):
 
     @classmethod
     def mander(cls, fc: Real, pressure: Real, plain_peak_strain: Real = 0.002) -> "Popovics":
-        """The law of Mander, Priestley and Park (1988), under an equal effective side pressure."""
-        share = pressure / fc
-        gain = 2.254 * jnp.sqrt(1 + 7.94 * share) - 2 * share - 1.254
-        peak_strain = plain_peak_strain * (1 + 5 * (gain - 1))
-        return cls(strength=fc * gain, peak_strain=peak_strain, Ec=5000 * jnp.sqrt(fc))
+        """Make the law of confined concrete by Mander, Priestley and Park (1988).
+
+        The constants were not checked against the paper::
+
+            K = 2.254 * sqrt(1 + 7.94 * pressure / fc) - 2 * pressure / fc - 1.254
+            strength = K * fc
+            peak_strain = plain_peak_strain * (1 + 5 * (K - 1))
+            Ec = 5000 * sqrt(fc)
+
+        Args:
+            fc: Unconfined strength, MPa.
+            pressure: Effective lateral pressure, equal in both directions, MPa.
+            plain_peak_strain: Strain at the peak of unconfined concrete.
+        """
+        ratio = pressure / fc
+        K = 2.254 * jnp.sqrt(1 + 7.94 * ratio) - 2 * ratio - 1.254
+        peak_strain = plain_peak_strain * (1 + 5 * (K - 1))
+        return cls(strength=fc * K, peak_strain=peak_strain, Ec=5000 * jnp.sqrt(fc))
 
     def stress(self, strain: Real) -> Array:
         excess = self.Ec - self.strength / self.peak_strain
-        r, X = self.Ec / jnp.where(excess > 0, excess, jnp.nan), strain / self.peak_strain
+        r = self.Ec / jnp.where(excess > 0, excess, jnp.nan)
+        X = strain / self.peak_strain
         return self.strength * r * jnp.where(X < 0, 0.0, X) / (r - 1 + power(X, r))
 
     def breakpoints(self) -> tuple[Real, ...]:
-        # The long tail is cut up too, so that a few Gauss points suit each part.
+        # The long falling branch is smooth. It is cut so that a few Gauss points suit each piece.
         return tuple(self.peak_strain * X for X in (0.0, 1.0, 2.0, 5.0, 20.0))
 
     def pieces(self) -> tuple[Piece, ...]:
         return curved_between((*self.breakpoints(), None))
 
-
-WITHOUT_TENSION = (FafitisShah, JSCEConcrete, ParabolaRectangle, Popovics, SakinoSun, StressBlock)
-"""The built-in concretes that carry nothing at a negative strain."""
-JUST_COMPRESSED = 1e-12
-"""The strain at which a law's initial modulus is taken."""
-_UNREACHED = 1e3  # a strain that no analysis comes near
-_SMOOTH_STRETCHES = (0.0, 0.001, 0.002, 0.003, 0.004, 0.006, 0.01, 0.03)
+    def softening_strains(self) -> tuple[Real, Real]:
+        return NEVER, self.peak_strain
 
 
 class ConcreteWithTension(Law):
     """Any law of concrete in compression, with a straight line in tension up to cracking.
 
-    The line has the law's initial modulus. After cracking, the stress falls to zero at once, or
-    along a second line.
+    The line has the initial modulus Ec of the law in compression, so the concrete cracks at the
+    strain ``-ft / Ec``. The stress then falls along a second line, to zero at ``-eps_tu``.
 
     Attributes:
         compression: The law in compression. With ``Elastic`` and an ``ft`` of zero, the result is
             the concrete of a cracked elastic analysis.
         ft: Tensile strength, MPa, as a positive number or zero.
         eps_tu: The tensile strain, as a positive number, at which the stress has fallen to zero.
-            It must exceed the cracking strain. Without it, the concrete is brittle.
+            It must exceed the cracking strain. Without it, the stress falls at once.
 
     Example:
         >>> from cftjax.materials import Elastic
@@ -267,40 +348,52 @@ class ConcreteWithTension(Law):
     ft: Real
     eps_tu: Real | None = None
 
-    def _corners(self) -> tuple[Array, Array]:
-        """The strains at which the tension has gone, and at which it peaks; NaN if impossible."""
+    def _tensile_breakpoints(self) -> tuple[Array, Array]:
+        """The strain at which the crack is fully open, and the strain at which it begins.
+
+        Both are negative or zero. They are NaN if the parameters are impossible.
+        """
         cracking = self.ft / self.compression.tangent(JUST_COMPRESSED)
         brittle = cracking * (1 + STEP_WIDTH)
-        spent = brittle if self.eps_tu is None else maximum(self.eps_tu, brittle)
+        opened = brittle if self.eps_tu is None else maximum(self.eps_tu, brittle)
         possible = (self.ft >= 0) & (True if self.eps_tu is None else self.eps_tu > cracking)
         possible &= jnp.isfinite(cracking)
-        return jnp.where(possible, -spent, jnp.nan), jnp.where(possible, -cracking, jnp.nan)
-
-    def _tension(self) -> tuple[Piece, Piece]:
-        spent, cracking = self._corners()
-        peak = cracking, -self.ft
-        return line_between((spent, 0.0), peak), line_between(peak, (0.0, 0.0))
+        return jnp.where(possible, -opened, jnp.nan), jnp.where(possible, -cracking, jnp.nan)
 
     def stress(self, strain: Real) -> Array:
-        spent, cracking = self._corners()
-        softened = (strain - spent) / jnp.where(cracking > spent, cracking - spent, 1.0)
+        opened, cracking = self._tensile_breakpoints()
+        # The tension over ft, on the falling line and on the rising line.
+        softened = (strain - opened) / jnp.where(cracking > opened, cracking - opened, 1.0)
         uncracked = strain / jnp.where(cracking < 0, cracking, 1.0)
         tension = -self.ft * jnp.where(strain < cracking, softened, uncracked)
-        stress = jnp.where(strain < spent, 0.0, tension)
-        return jnp.where(strain < 0, stress, self.compression.stress(strain)) + 0 * cracking
+        tension = jnp.where(strain < opened, 0.0, tension)
+        # The last term is NaN for impossible parameters, so that compression fails too.
+        return jnp.where(strain < 0, tension, self.compression.stress(strain)) + 0 * cracking
 
     def breakpoints(self) -> tuple[Real, ...]:
-        own = self.compression.breakpoints()
-        if own is None:
-            return *self._corners(), *_SMOOTH_STRETCHES
-        if type(self.compression) in WITHOUT_TENSION:
-            return *self._corners(), *own
-        return *self._corners(), 0.0, *(maximum(strain, 0.0) for strain in own)
+        compressive = self.compression.breakpoints()
+        if compressive is None:
+            compressive = _DEFAULT_BREAKPOINTS
+        elif self.compression.may_carry_tension:
+            compressive = (0.0, *(maximum(strain, 0.0) for strain in compressive))
+        return *self._tensile_breakpoints(), *compressive
 
     def pieces(self) -> tuple[Piece, ...]:
-        own = self.compression.pieces()
-        if own is None:
-            own = curved_between((*_SMOOTH_STRETCHES, None))
-        elif type(self.compression) not in WITHOUT_TENSION:
-            own = pieces_within(own, 0.0, _UNREACHED)
-        return *self._tension(), *own
+        compressive = self.compression.pieces()
+        if compressive is None:
+            compressive = curved_between((*_DEFAULT_BREAKPOINTS, None))
+        elif self.compression.may_carry_tension or any(x.lower is None for x in compressive):
+            # A piece that reached into tension would be counted as well as the two lines.
+            compressive = pieces_within(compressive, 0.0, _UNREACHED)
+        opened, cracking = self._tensile_breakpoints()
+        peak = (cracking, -self.ft)
+        return line_between((opened, 0.0), peak), line_between(peak, (0.0, 0.0)), *compressive
+
+    def softening_strains(self) -> tuple[Real, Real]:
+        compressive = self.compression.softening_strains()
+        _, cracking = self._tensile_breakpoints()
+        in_tension = jnp.where(self.ft > 0, -cracking, NEVER)
+        return in_tension, NEVER if compressive is None else compressive[1]
+
+    def law_in_compression(self) -> Law:
+        return self.compression

@@ -1,4 +1,7 @@
-"""What a cyclic law is, and two that are made from other laws."""
+"""The base class of the cyclic laws, and three of them: concrete, a spring, and a buckling wall.
+
+Stress is in MPa, and compression is positive. The cyclic steels are in cyclic_steel.py.
+"""
 
 from typing import Any, NamedTuple
 
@@ -16,72 +19,98 @@ from cftjax.solvers.batches import choose
 
 
 class CyclicLaw(Pytree):
-    """A law with a memory, which is a pytree of arrays that the caller keeps.
+    """A stress-strain law with a memory of its history.
 
-    A subclass defines ``start`` and ``step``. Both work element by element.
+    The law itself never changes. Its memory is a *state*: a pytree of arrays, which the caller
+    keeps. A subclass defines ``start`` and ``step``. Both work element by element, so one call
+    serves many fibres.
     """
 
     def start(self, zero: Array) -> Any:
-        """The state of unstrained material, at as many points as ``zero`` has."""
+        """The state of unstrained material. ``zero`` is an array with a zero for each fibre."""
         raise NotImplementedError(f"{type(self).__name__} must define start(zero)")
 
     def step(self, state: Any, strain: Array) -> tuple[Array, Any]:
-        """The stress and the state, after moving straight from ``state`` to this strain."""
+        """The stress and the new state, after moving from ``state`` to ``strain`` in one go."""
         raise NotImplementedError(f"{type(self).__name__} must define step(state, strain)")
 
     def trial(self, state: Any, strain: Array) -> tuple[Array, Array]:
-        """The stress of that step, and its slope by the strain."""
+        """The stress and the tangent modulus of a trial step, for an iteration."""
         return jax.jvp(lambda x: self.step(state, x)[0], (strain,), (jnp.ones_like(strain),))
 
     def reached(self, state: Any, strain: Array, stress: Array) -> Any:
-        """The state after that step. A law may save work by using its stress, which is known."""
+        """The new state after an accepted step. A law may use the known stress to save work."""
         return self.step(state, strain)[1]
 
     def drive(self, strains: ArrayLike) -> Array:
         """The stresses along a history of strains, which starts from unstrained material."""
-        path = jnp.asarray(strains, float)
-        first = self.start(jnp.zeros(path.shape[1:]))
-        return jax.lax.scan(lambda state, strain: self.step(state, strain)[::-1], first, path)[1]
+
+        def advance(state: Any, strain: Array) -> tuple[Any, Array]:
+            stress, state = self.step(state, strain)
+            return state, stress
+
+        history = jnp.asarray(strains, float)
+        unstrained = self.start(jnp.zeros(history.shape[1:]))
+        return jax.lax.scan(advance, unstrained, history)[1]
 
 
 class CrackingConcrete(CyclicLaw):
-    """Concrete that unloads and reloads along a line, and is cracked below that line's foot.
+    """Concrete that unloads and reloads along one straight line, and carries no tension.
 
-    After a largest strain of X peak strains, the foot is at ``0.145 X² + 0.13 X`` peak strains, or
-    at ``0.707 (X - 2) + 0.834`` beyond X = 2 (Karsan and Jirsa). The line is no steeper than Ec.
-    An open crack carries nothing.
+    The line runs from the last point on the envelope down to zero stress at a residual strain.
+    That strain is Karsan and Jirsa's. With X the largest strain so far over the peak strain::
+
+        residual strain / peak strain = 0.145 X² + 0.13 X         for X < 2
+        residual strain / peak strain = 0.707 (X - 2) + 0.834     beyond
+
+    It is lowered where the line would be steeper than Ec. Below the residual strain the crack is
+    open, and the stress is zero.
 
     Attributes:
-        envelope: The law in rising compression.
+        envelope: The law under rising compression.
     """
 
     envelope: SakinoSun | Popovics
 
     def start(self, zero: Array) -> tuple[Array, Array]:
+        # The state is the residual strain and the slope of the line.
         return zero, zero + self.envelope.Ec
 
     def step(self, state: tuple[Array, Array], strain: Array) -> tuple[Array, Any]:
-        (foot, slope), law = state, self.envelope
-        line, outer = slope * (strain - foot), law.stress(strain)
-        loading = (strain >= foot) & (line >= outer)
-        X = strain / law.peak_strain
-        left = jnp.where(X < 2, X * (0.145 * X + 0.13), 0.707 * (X - 2) + 0.834)
-        recovered = maximum(strain - left * law.peak_strain, outer / law.Ec)
-        moved = loading & (recovered > 0)
-        new = strain - recovered, outer / jnp.where(moved, recovered, 1.0)
-        state = jnp.where(moved, new[0], foot), jnp.where(moved, new[1], slope)
-        return jnp.where(loading, outer, jnp.where(strain < foot, 0.0, line)), state
+        residual_strain, slope = state
+        envelope = self.envelope
+        on_line = slope * (strain - residual_strain)
+        on_envelope = envelope.stress(strain)
+        is_loading = (strain >= residual_strain) & (on_line >= on_envelope)
+
+        # The line on which the concrete would unload from this point of the envelope.
+        X = strain / envelope.peak_strain
+        residual_X = jnp.where(X < 2, X * (0.145 * X + 0.13), 0.707 * (X - 2) + 0.834)
+        recovery = maximum(strain - residual_X * envelope.peak_strain, on_envelope / envelope.Ec)
+        has_new_line = is_loading & (recovery > 0)
+        new_slope = on_envelope / jnp.where(has_new_line, recovery, 1.0)
+        new_state = (
+            jnp.where(has_new_line, strain - recovery, residual_strain),
+            jnp.where(has_new_line, new_slope, slope),
+        )
+        unloaded = jnp.where(strain < residual_strain, 0.0, on_line)
+        return jnp.where(is_loading, on_envelope, unloaded), new_state
 
 
 class Trilinear(CyclicLaw):
-    """Three straight lines in either direction, which unload by Masing's rule.
+    """Three straight lines, alike in either direction, which unload by Masing's rule.
 
-    It is two elastic-plastic sliders beside an elastic spring.
+    It is an elastic spring in parallel with two elastic-plastic springs, one of which yields at
+    each corner. With the three slopes k1, k2 and k3::
+
+        stress = k3 * strain + (k1 - k2) * (strain - slip1) + (k2 - k3) * (strain - slip2)
+
+    Each slip moves only as far as it must, to keep ``strain - slip`` within its corner's strain.
 
     Attributes:
-        strains: Of the two corners.
-        stresses: At them.
-        last_slope: Beyond the second.
+        strains: The strains at the two corners, positive and in rising order.
+        stresses: The stresses at the two corners.
+        last_slope: The slope k3, beyond the second corner.
     """
 
     strains: tuple[Real, Real]
@@ -89,12 +118,15 @@ class Trilinear(CyclicLaw):
     last_slope: Real
 
     def start(self, zero: Array) -> tuple[Array, Array]:
+        # The state is the two slips.
         return zero, zero
 
     def step(self, state: tuple[Array, Array], strain: Array) -> tuple[Array, Any]:
-        middle = (self.stresses[1] - self.stresses[0]) / (self.strains[1] - self.strains[0])
-        moduli = self.stresses[0] / self.strains[0] - middle, middle - self.last_slope
-        stress, slips = self.last_slope * strain, []
+        k2 = (self.stresses[1] - self.stresses[0]) / (self.strains[1] - self.strains[0])
+        k1 = self.stresses[0] / self.strains[0]
+        moduli = (k1 - k2, k2 - self.last_slope)
+        stress = self.last_slope * strain
+        slips = []
         for modulus, limit, slip in zip(moduli, self.strains, state, strict=True):
             elastic = strain - slip
             elastic = jnp.where(jnp.abs(elastic) > limit, jnp.sign(elastic) * limit, elastic)
@@ -107,8 +139,8 @@ class WallConstants(NamedTuple):
     """How one form of wall buckles. w is its thickness over its diameter or its width."""
 
     onset: Real  # the strain at buckling, over w for a round wall, and over w³ for a flat one
-    spread: Real  # over the strain at buckling
-    filling: Real  # concrete behind the wall acts as if w were so many times as large
+    spread: Real  # the spread of BucklingSteel, over the strain at buckling
+    filling: Real  # concrete behind the wall multiplies w by this factor
 
 
 # Onset and spread suit the tests of sweeps/cyclic_members.py. Concrete does not hold a round wall,
@@ -117,36 +149,41 @@ ROUND_WALL = WallConstants(onset=0.45, spread=4.5, filling=1.0)
 FLAT_WALL = WallConstants(onset=200.0, spread=2.0, filling=(10.3 / 4) ** 0.5)
 NEVER_BUCKLES = 1e3
 """An onset that no strain reaches."""
-_ELASTIC_PLATE = 3.62  # the strain at which a flat wall buckles elastically, over w²
+_ELASTIC_PLATE = 3.62  # 4 π² / (12 (1 - 0.3²)): a flat wall's elastic buckling strain, over w²
 
 
 class _BucklingState(NamedTuple):
-    steel: Any
+    steel: Any  # the state of the law of the unbuckled wall
     strain: Array
-    stress: Array  # that the wall would have if it stayed flat
-    most: Array  # the largest compressive strain so far
-    shortened: Array  # the sum of all compressive plastic strain
+    stress: Array  # the stress that the wall would have if it did not buckle
+    largest: Array  # the largest compressive strain so far
+    cumulative: Array  # the sum of all compressive plastic strain
 
 
 class BucklingSteel(CyclicLaw):
-    """Another steel's stress, less a share that grows once the wall has buckled.
+    """The steel of a tube's wall, which buckles locally and deteriorates in cycles.
 
-    The damage is the strain ``d = most + cycling * (shortened - most)``, or ``most`` if that is
-    larger. ``most`` is the largest compressive strain so far, and ``shortened`` the sum of all
-    compressive plastic strain. With ``x = (d - onset) / spread``, the wall loses the share
-    ``(1 - residual) (1 - 1 / sqrt(1 + x))`` of a compressive stress, as a plastic mechanism does,
-    and ``tension`` times as much of a tensile one.
+    Its stress is that of another steel, less a fraction ``loss`` that grows once the wall has
+    buckled. The loss has the form of a plastic mechanism's::
 
-    Strains are means over the length of the buckle. Compression is positive.
+        stress = (1 - loss) * unbuckled stress              in compression
+        stress = (1 - tension * loss) * unbuckled stress    in tension
+        loss = (1 - residual) * (1 - 1 / sqrt(1 + x))
+        x = max(damage - onset, 0) / spread
+        damage = largest + cycling * max(cumulative - largest, 0)
+
+    Here ``largest`` is the largest compressive strain so far, and ``cumulative`` is the sum of all
+    compressive plastic strain. Strains are means over the length of the buckle. Compression is
+    positive.
 
     Attributes:
-        steel: The law of the wall while it is flat.
-        E: Its elastic modulus, MPa.
+        steel: The law of the wall before it buckles.
+        E: The elastic modulus of that law, MPa.
         onset: The strain at which the wall buckles.
-        spread: The scale of the further strain over which it weakens.
-        residual: The share of the stress that is never lost.
+        spread: The scale of the further strain over which the wall weakens.
+        residual: The fraction of the stress that is never lost.
         cycling: How much the plastic strain of earlier cycles counts, from 0 to 1.
-        tension: The loss in tension, over that in compression.
+        tension: The loss in tension, over the loss in compression.
 
     Example:
         >>> from cftjax.materials import MenegottoPinto
@@ -170,30 +207,48 @@ class BucklingSteel(CyclicLaw):
     def of_tube(
         cls, steel: CyclicLaw, E: Real, slenderness: Real, *, circular: Any, filled: Any
     ) -> "BucklingSteel":
-        """The wall of a tube whose diameter or width is ``slenderness`` times its thickness."""
+        """Make the wall of a tube, with constants that were chosen to suit cyclic tests.
+
+        With ``w = 1 / slenderness``::
+
+            circular:       onset = 0.45 w,                    spread = 4.5 onset
+            rectangular:    onset = max(200 w³, 3.62 w²),      spread = 2 onset
+
+        3.62 w² is the strain at which a simply supported plate buckles elastically. Concrete fixes
+        the edges of a flat wall, which multiplies its w by ``sqrt(10.3 / 4)``.
+
+        Args:
+            steel: The law of the wall before it buckles.
+            E: The elastic modulus of that law, MPa.
+            slenderness: The diameter or the width, over the thickness of the wall.
+            circular: Whether the tube is circular.
+            filled: Whether concrete lies behind the wall.
+        """
         wall = choose(circular, ROUND_WALL, FLAT_WALL)
         w = jnp.where(filled, wall.filling, 1.0) / slenderness
         onset = jnp.where(circular, wall.onset * w, w * w * maximum(wall.onset * w, _ELASTIC_PLATE))
         return cls(steel, E, onset=onset, spread=wall.spread * onset)
 
     def start(self, zero: Array) -> _BucklingState:
-        inner = self.steel.start(zero)
-        return _BucklingState(steel=inner, strain=zero, stress=zero, most=zero, shortened=zero)
+        return _BucklingState(
+            steel=self.steel.start(zero), strain=zero, stress=zero, largest=zero, cumulative=zero
+        )
 
     def loss(self, state: _BucklingState) -> Array:
-        """The share of a compressive stress that the wall has lost in this state."""
-        damage = state.most + self.cycling * maximum(state.shortened - state.most, 0.0)
-        past = maximum(damage - self.onset, 0.0)
-        return (1 - self.residual) * (1 - jnp.sqrt(self.spread / (self.spread + past)))
+        """The fraction of a compressive stress that the wall has lost in this state."""
+        damage = state.largest + self.cycling * maximum(state.cumulative - state.largest, 0.0)
+        past_onset = maximum(damage - self.onset, 0.0)
+        return (1 - self.residual) * (1 - jnp.sqrt(self.spread / (self.spread + past_onset)))
 
     def step(self, state: _BucklingState, strain: Array) -> tuple[Array, _BucklingState]:
-        flat, inner = self.steel.step(state.steel, strain)
-        plastic = strain - state.strain - (flat - state.stress) * (1 / self.E)
-        after = _BucklingState(
-            steel=inner,
+        unbuckled, steel_state = self.steel.step(state.steel, strain)
+        plastic_step = strain - state.strain - (unbuckled - state.stress) * (1 / self.E)
+        new_state = _BucklingState(
+            steel=steel_state,
             strain=strain,
-            stress=flat,
-            most=maximum(state.most, strain),
-            shortened=state.shortened + jnp.where(strain > state.strain, plastic, 0.0),
+            stress=unbuckled,
+            largest=maximum(state.largest, strain),
+            cumulative=state.cumulative + jnp.where(strain > state.strain, plastic_step, 0.0),
         )
-        return flat * (1 - jnp.where(flat > 0, 1.0, self.tension) * self.loss(after)), after
+        loss = jnp.where(unbuckled > 0, 1.0, self.tension) * self.loss(new_state)
+        return unbuckled * (1 - loss), new_state

@@ -1,4 +1,10 @@
-"""Steel under reversed loading. Both laws are the same in tension and in compression."""
+"""Steel under reversed loading. Both laws are the same in tension and in compression.
+
+``sign`` is always the direction of a step: 1 if the strain rises, and -1 if it falls. Each law
+keeps an upper and a lower *target*, where it rejoins its skeleton curve. The target ``ahead`` is
+the one that a step moves toward, and the other is ``behind``. inner_loops.py gives the stress
+between the two.
+"""
 
 from typing import Any, NamedTuple
 
@@ -14,13 +20,19 @@ from cftjax.materials.inner_loops import TINY_STRAIN, OuterCurves, SkeletonPoint
 from cftjax.materials.law import power
 from cftjax.solvers.batches import choose
 
-_LAST_HARDENING = 1e-4  # beyond fu, over E; with none, a yielded section would be singular
-_RENEWAL = 0.5  # the yield strains past an extreme, over which the opposite curve is replaced
-_PINTO_SECANT_SHARE, _OHI_SECANT_SHARE = 0.999, 0.5  # see OuterCurves
+_LAST_HARDENING = 1e-4  # the slope beyond fu, over E; with none, a yielded section is singular
+_BLEND_LENGTH = 0.5  # in yield strains: see MenegottoPinto._blended
+# The secant_cap of each law's OuterCurves.
+_PINTO_SECANT_CAP = 0.999
+_OHI_SECANT_CAP = 0.5
 
 
 def _decided(condition: Array) -> Array:
-    """Or XLA tests it anew for each field of a state, and at a tie rounding mixes two states."""
+    """Make XLA evaluate a condition once.
+
+    It would otherwise evaluate it for each field of a state. At a tie, rounding could then mix
+    the fields of two states.
+    """
     return computed_once(condition)
 
 
@@ -29,7 +41,7 @@ def _swapped_unless(kept: Array, first: Any, second: Any) -> tuple[Any, Any]:
 
 
 class _Branch(NamedTuple):
-    """A curve from a point of reversal toward one of the two lines of hardening."""
+    """One curve of Menegotto and Pinto: the point of reversal at which it starts, and its R."""
 
     strain: Array
     stress: Array
@@ -37,31 +49,39 @@ class _Branch(NamedTuple):
 
 
 class _Steel02State(NamedTuple):
+    """The state of ``MenegottoPinto`` without memory."""
+
     strain: Array
     stress: Array
-    sign: Array  # of the last movement
-    least: Array
-    most: Array
+    sign: Array  # the direction of the last step
+    lowest: Array  # the lowest strain so far, at most -fy / E
+    highest: Array  # the highest strain so far, at least fy / E
     branch: _Branch
 
 
 class _PintoState(NamedTuple):
+    """The state of ``MenegottoPinto`` with memory. Its targets lie at the extremes of strain."""
+
     strain: Array
     slips: tuple[Array, ...]
-    upper: SkeletonPoint  # at the largest strain so far
+    upper: SkeletonPoint
     lower: SkeletonPoint
-    side: Array  # the sign of the extreme that moved last
-    since: Array  # the strain from which it has moved, while the other extreme stood still
-    followed: _Branch  # the curve on which it lies
-    former: _Branch  # the curve of the other extreme, as it was at ``since``
+    side: Array  # 1 if the upper extreme moved last, and -1 if the lower one did
+    side_start: Array  # the strain of that extreme when it began to move
+    branch: _Branch  # the curve on which that extreme lies
+    old_opposite: _Branch  # the curve on which the other extreme lay at that time
 
 
 class MenegottoPinto(CyclicLaw):
-    """Smooth curves between the elastic slope and two lines of kinematic hardening.
+    """Steel with smooth curves from the elastic slope to two lines of kinematic hardening.
 
-    From each reversal, ``s = b x + (1 - b) x / (1 + x^R)^(1/R)``, where the strain x and the
-    stress s are 1 at the point where the asymptotes meet (Menegotto and Pinto, 1973).
-    ``R = R0 (1 - cR1 ξ / (cR2 + ξ))`` falls with the last plastic excursion ξ, in yield strains.
+    From each reversal, the stress follows the curve of Menegotto and Pinto (1973)::
+
+        s = b x + (1 - b) x / (1 + x^R)^(1/R)
+        R = R0 (1 - cR1 ξ / (cR2 + ξ))
+
+    The strain x and the stress s are 0 at the reversal, and 1 where the elastic line from there
+    meets the line of hardening. ξ is the last plastic excursion, in yield strains.
 
     With ``memory``, only a reversal at a new extreme of strain starts such a curve. Between the
     extremes, a loop returns to the point that it left, and the earlier curve goes on from there.
@@ -69,8 +89,10 @@ class MenegottoPinto(CyclicLaw):
     Attributes:
         fy: Yield stress, MPa.
         E: Elastic modulus, MPa.
-        hardening: b, the last slope over E.
-        R0, cR1, cR2: The sharpness of the curves.
+        hardening: b, the slope of the lines of hardening over E.
+        R0: The R of the first curve. The larger R is, the sharper is the curve.
+        cR1: The fraction of R0 that plastic strain can remove.
+        cR2: The excursion ξ that removes half of that fraction.
         memory: Whether loops close. Without it, the law is OpenSees' Steel02, which starts a new
             curve at every reversal, and so overshoots or drifts in small cycles.
 
@@ -89,10 +111,11 @@ class MenegottoPinto(CyclicLaw):
     memory: bool = static(default=True)
 
     def start(self, zero: Array) -> _PintoState | _Steel02State:
-        ey, first = zero + self.fy / self.E, _Branch(strain=zero, stress=zero, R=zero + self.R0)
+        first = _Branch(strain=zero, stress=zero, R=zero + self.R0)
         if not self.memory:
+            ey = zero + self.fy / self.E
             return _Steel02State(
-                strain=zero, stress=zero, sign=zero + 1, least=-ey, most=ey, branch=first
+                strain=zero, stress=zero, sign=zero + 1, lowest=-ey, highest=ey, branch=first
             )
         origin = SkeletonPoint(strain=zero, stress=zero)
         return _PintoState(
@@ -101,113 +124,139 @@ class MenegottoPinto(CyclicLaw):
             upper=origin,
             lower=origin,
             side=zero + 1,
-            since=zero,
-            followed=first,
-            former=first,
+            side_start=zero,
+            branch=first,
+            old_opposite=first,
         )
 
-    def _reach(self, strain: Array, stress: Array, sign: Array) -> Array:
-        """The change of strain from a reversal to the point where its asymptotes meet."""
+    def step(self, state: Any, strain: Array) -> tuple[Array, Any]:
+        if self.memory:
+            return self._step_with_memory(state, strain)
+        return self._step_as_steel02(state, strain)
+
+    def reached(self, state: Any, strain: Array, stress: Array) -> Any:
+        state = self.step(state, strain)[1]
+        return state if self.memory else state._replace(stress=stress)
+
+    def _strain_to_corner(self, strain: Array, stress: Array, sign: Array) -> Array:
+        """The change of strain from a reversal to the corner where its two asymptotes meet.
+
+        One asymptote is elastic. The other is the line of hardening, ``±fy (1 - b) + b E strain``.
+        """
         b = self.hardening
-        line = sign * self.fy * (1 - b) + b * self.E * strain
-        return sign * maximum(sign * (line - stress) / (self.E * (1 - b)), TINY_STRAIN)
+        on_line = sign * self.fy * (1 - b) + b * self.E * strain
+        return sign * maximum(sign * (on_line - stress) / (self.E * (1 - b)), TINY_STRAIN)
 
-    def _on(self, branch: _Branch, sign: Array, strain: Array) -> Array:
-        moved, b = strain - branch.strain, self.hardening
-        x = moved / self._reach(branch.strain, branch.stress, sign)
-        softened = power(1 + power(x, branch.R), -1 / branch.R)
-        return branch.stress + self.E * moved * (b + (1 - b) * softened)
+    def _stress_on(self, branch: _Branch, sign: Array, strain: Array) -> Array:
+        """The stress on a curve: ``σr + E Δε (b + (1 - b) / (1 + x^R)^(1/R))``.
 
-    def _reversed(self, strain: Array, stress: Array, sign: Array, extreme: Array) -> _Branch:
-        """The curve from this point, toward an extreme of strain that counts as at least fy/E."""
+        σr is the stress at its reversal, and Δε the change of strain from there.
+        """
+        b = self.hardening
+        change = strain - branch.strain
+        x = change / self._strain_to_corner(branch.strain, branch.stress, sign)
+        transition = power(1 + power(x, branch.R), -1 / branch.R)
+        return branch.stress + self.E * change * (b + (1 - b) * transition)
+
+    def _branch_from(self, strain: Array, stress: Array, sign: Array, extreme: Array) -> _Branch:
+        """The curve from a reversal at this point, toward an earlier ``extreme`` of strain.
+
+        ξ is the distance from the curve's corner to that extreme, which counts as at least fy / E.
+        """
         ey = self.fy / self.E
-        corner = strain + self._reach(strain, stress, sign)
+        corner = strain + self._strain_to_corner(strain, stress, sign)
         xi = jnp.abs(maximum(sign * extreme, ey) - sign * corner) / ey
         R = self.R0 * (1 - self.cR1 * xi / (self.cR2 + xi))
         return _Branch(strain=strain, stress=stress, R=R)
 
-    def _renewed(self, former: _Branch, fresh: _Branch, since: Array, side: Array) -> _Branch:
-        """The curve back from an extreme. It changes gradually, or a tie would make a jump."""
-        share = minimum(side * (fresh.strain - since) * self.E / (_RENEWAL * self.fy), 1)
-        return jax.tree.map(lambda old, new: old + share * (new - old), former, fresh)
+    def _blended(self, old: _Branch, new: _Branch, side_start: Array, side: Array) -> _Branch:
+        """The curve back from an extreme that has moved from ``side_start`` to ``new.strain``.
 
-    def _reachable(
+        It changes linearly from ``old`` to ``new`` while the extreme grows by half a yield strain.
+        If it changed at once, the stress would jump when a cycle just passed an earlier extreme.
+        """
+        growth = side * (new.strain - side_start)
+        fraction = minimum(growth * self.E / (_BLEND_LENGTH * self.fy), 1)
+        return jax.tree.map(lambda before, after: before + fraction * (after - before), old, new)
+
+    def _capped_stress_on(
         self, branch: _Branch, sign: Array, start: SkeletonPoint, strain: Array
     ) -> Array:
         """The stress on a curve, but no further from ``start`` than the slope E can take it."""
-        stress = self._on(branch, sign, strain)
+        stress = self._stress_on(branch, sign, strain)
         elastic = start.stress + self.E * (strain - start.strain)
         return jnp.where(sign * (stress - elastic) > 0, elastic, stress)
 
-    def _forgetting(self, state: _Steel02State, strain: Array) -> tuple[Array, _Steel02State]:
-        turned = _decided((strain - state.strain) * state.sign < 0)
-        sign = jnp.where(turned, -state.sign, state.sign)
-        extreme = jnp.where(sign > 0, state.most, state.least)
-        fresh = self._reversed(state.strain, state.stress, sign, extreme)
-        branch = choose(turned, fresh, state.branch)
-        stress = self._on(branch, sign, strain)
-        least, most = minimum(state.least, strain), maximum(state.most, strain)
+    def _step_as_steel02(self, state: _Steel02State, strain: Array) -> tuple[Array, _Steel02State]:
+        """Start a new curve at every reversal."""
+        reverses = _decided((strain - state.strain) * state.sign < 0)
+        sign = jnp.where(reverses, -state.sign, state.sign)
+        extreme = jnp.where(sign > 0, state.highest, state.lowest)
+        new_branch = self._branch_from(state.strain, state.stress, sign, extreme)
+        branch = choose(reverses, new_branch, state.branch)
+        stress = self._stress_on(branch, sign, strain)
         return stress, _Steel02State(
-            strain=strain, stress=stress, sign=sign, least=least, most=most, branch=branch
+            strain=strain,
+            stress=stress,
+            sign=sign,
+            lowest=minimum(state.lowest, strain),
+            highest=maximum(state.highest, strain),
+            branch=branch,
         )
 
-    def _remembering(self, state: _PintoState, strain: Array) -> tuple[Array, _PintoState]:
+    def _step_with_memory(self, state: _PintoState, strain: Array) -> tuple[Array, _PintoState]:
+        """Follow the inner loops between the extremes, and a curve of Steel02 beyond them."""
         rising = _decided(strain >= state.strain)
         sign = jnp.where(rising, 1.0, -1.0)
         ahead, behind = _swapped_unless(rising, state.upper, state.lower)
-        past = _decided(sign * (strain - ahead.strain) > 0)
-        onward = self._reversed(behind.strain, behind.stress, sign, ahead.strain)
-        back = self._reversed(ahead.strain, ahead.stress, -sign, behind.strain)
+        is_new_extreme = _decided(sign * (strain - ahead.strain) > 0)
+        forward = self._branch_from(behind.strain, behind.stress, sign, ahead.strain)
+        backward = self._branch_from(ahead.strain, ahead.stress, -sign, behind.strain)
         curves = OuterCurves(
             sign=sign,
             behind=behind,
             ahead=ahead,
             E=self.E,
             hardening=self.hardening,
-            secant_share=_PINTO_SECANT_SHARE,
-            exponents=(onward.R, back.R),
+            secant_cap=_PINTO_SECANT_CAP,
+            exponents=(forward.R, backward.R),
         )
 
-        crossed = past & (sign != state.side)
-        followed, former, since, side = choose(
-            crossed,
-            (
-                self._renewed(state.former, onward, state.since, state.side),
-                state.followed,
-                ahead.strain,
-                sign,
-            ),
-            (state.followed, state.former, state.since, state.side),
+        # When the other extreme begins to move, the two curves change their roles.
+        changes_side = is_new_extreme & (sign != state.side)
+        from_behind = self._blended(state.old_opposite, forward, state.side_start, state.side)
+        branch, old_opposite, side_start, side = choose(
+            changes_side,
+            (from_behind, state.branch, ahead.strain, sign),
+            (state.branch, state.old_opposite, state.side_start, state.side),
         )
-        skeleton = computed_once(self._reachable(followed, side, ahead, strain))
-        stress, slips = slide(state.slips, curves, strain, past, skeleton)
+        skeleton_stress = computed_once(self._capped_stress_on(branch, side, ahead, strain))
+        stress, slips = slide(state.slips, curves, strain, is_new_extreme, skeleton_stress)
 
-        # A new extreme renews the curve back from it, and so the stress at the other extreme.
-        extreme = SkeletonPoint(strain=strain, stress=skeleton)
-        fresh = self._reversed(strain, skeleton, -sign, behind.strain)
-        opposite = choose(past, self._renewed(former, fresh, since, side), former)
-        other = behind._replace(stress=self._reachable(opposite, -sign, extreme, behind.strain))
-        upper, lower = _swapped_unless(rising, *choose(past, (extreme, other), (ahead, behind)))
+        # A new extreme changes the curve back from it, and so the stress at the other extreme.
+        new_ahead = SkeletonPoint(strain=strain, stress=skeleton_stress)
+        new_backward = self._branch_from(strain, skeleton_stress, -sign, behind.strain)
+        blended = self._blended(old_opposite, new_backward, side_start, side)
+        opposite = choose(is_new_extreme, blended, old_opposite)
+        stress_behind = self._capped_stress_on(opposite, -sign, new_ahead, behind.strain)
+        new_behind = behind._replace(stress=stress_behind)
+        ahead, behind = choose(is_new_extreme, (new_ahead, new_behind), (ahead, behind))
+        upper, lower = _swapped_unless(rising, ahead, behind)
         return stress, _PintoState(
             strain=strain,
             slips=slips,
             upper=upper,
             lower=lower,
             side=side,
-            since=since,
-            followed=followed,
-            former=former,
+            side_start=side_start,
+            branch=branch,
+            old_opposite=old_opposite,
         )
-
-    def step(self, state: Any, strain: Array) -> tuple[Array, Any]:
-        return (self._remembering if self.memory else self._forgetting)(state, strain)
-
-    def reached(self, state: Any, strain: Array, stress: Array) -> Any:
-        state = self.step(state, strain)[1]
-        return state if self.memory else state._replace(stress=stress)
 
 
 class _OhiState(NamedTuple):
+    """The state of ``OhiAkiyamaType``: the last strain, the slips, and the two targets."""
+
     strain: Array
     slips: tuple[Array, ...]
     upper: SkeletonPoint
@@ -215,7 +264,7 @@ class _OhiState(NamedTuple):
 
 
 class OhiAkiyamaType(CyclicLaw):
-    """Steel of the Ohi-Akiyama type: a skeleton for each sign, joined by Bauschinger curves.
+    """Steel of the Ohi-Akiyama type: a skeleton curve for each sign, joined by Bauschinger curves.
 
     The original rules were not found, so these are our own reading of that family:
 
@@ -231,8 +280,9 @@ class OhiAkiyamaType(CyclicLaw):
         fu: Tensile strength, MPa.
         E: Elastic modulus, MPa.
         hardening: The skeleton's second slope, over E.
-        shift: From 0, at which loops aim at their earlier peaks, to 1.
-        roundness: The larger it is, the sharper are the curves. ``None`` is 2, computed quickly.
+        shift: The factor of rule 3, from 0 to 1. At 0, loops aim at their earlier peaks.
+        roundness: The exponent of rule 4. The larger it is, the sharper are the curves. ``None``
+            means 2, and is quicker.
     """
 
     fy: Real
@@ -247,32 +297,37 @@ class OhiAkiyamaType(CyclicLaw):
         lower = jax.tree.map(jnp.negative, upper)
         return _OhiState(strain=zero, slips=unslipped(zero), upper=upper, lower=lower)
 
-    def _skeleton(self, height: Array, beyond: Array) -> Array:
-        """The stress so far beyond a target of this stress, all taken as positive."""
-        hardened = height + self.hardening * self.E * beyond
-        to_fu = maximum(self.fu - height, 0) / (self.hardening * self.E)
-        flat = maximum(self.fu, height) + _LAST_HARDENING * self.E * (beyond - to_fu)
+    def _skeleton(self, target_stress: Array, beyond: Array) -> Array:
+        """The stress of rule 1 at the strain ``beyond`` past a target. All three are positive."""
+        hardened = target_stress + self.hardening * self.E * beyond
+        to_fu = maximum(self.fu - target_stress, 0) / (self.hardening * self.E)
+        flat = maximum(self.fu, target_stress) + _LAST_HARDENING * self.E * (beyond - to_fu)
         return jnp.where(beyond < to_fu, hardened, flat)
 
     def step(self, state: _OhiState, strain: Array) -> tuple[Array, _OhiState]:
         rising = _decided(strain >= state.strain)
         sign = jnp.where(rising, 1.0, -1.0)
         ahead, behind = _swapped_unless(rising, state.upper, state.lower)
-        beyond, height = sign * (strain - ahead.strain), sign * ahead.stress
-        past, skeleton = beyond > 0, self._skeleton(height, beyond)
+        beyond = sign * (strain - ahead.strain)
+        target_stress = sign * ahead.stress
+        on_skeleton = beyond > 0
+        skeleton = self._skeleton(target_stress, beyond)
+
+        # Rules 4 and 5.
         curves = OuterCurves(
             sign=sign,
             behind=behind,
             ahead=ahead,
             E=self.E,
             hardening=self.hardening,
-            secant_share=_OHI_SECANT_SHARE,
+            secant_cap=_OHI_SECANT_CAP,
             exponents=(self.roundness, self.roundness),
         )
-        stress, slips = slide(state.slips, curves, strain, past, sign * skeleton)
+        stress, slips = slide(state.slips, curves, strain, on_skeleton, sign * skeleton)
 
-        plastic = jnp.where(past, beyond - (skeleton - height) / self.E, 0.0)
-        behind = behind._replace(strain=behind.strain + sign * self.shift * plastic)
-        ahead = choose(past, SkeletonPoint(strain=strain, stress=sign * skeleton), ahead)
+        # Rules 3 and 2.
+        plastic_step = jnp.where(on_skeleton, beyond - (skeleton - target_stress) / self.E, 0.0)
+        behind = behind._replace(strain=behind.strain + sign * self.shift * plastic_step)
+        ahead = choose(on_skeleton, SkeletonPoint(strain=strain, stress=sign * skeleton), ahead)
         upper, lower = _swapped_unless(rising, ahead, behind)
         return stress, _OhiState(strain=strain, slips=slips, upper=upper, lower=lower)

@@ -1,20 +1,25 @@
-"""Cyclic steel between its two targets, where every loop closes, however deeply it is nested.
+"""The inner loops of cyclic steel, each of which closes, however deeply it is nested.
 
-Two outer curves join the targets, one in each direction. The plastic strain is the weighted mean
-of the slips of five sliders. Each slider sticks until a bound pushes it, and the bounds depend on
-the strain and the outer curves alone. Sliders of that kind come back to the same slips whenever the
-strain comes back to a point of reversal, so no list of reversals is kept, and none can overflow.
+A steel has two *targets*, at which it rejoins its skeleton curves. Two *outer curves* join the
+targets, one in each direction. Between the targets::
+
+    stress = E (strain - Σ weight_i slip_i)
+
+The five slips belong to five sliders. Each slider sticks until a bound pushes it, and the bounds
+depend only on the strain and the outer curves. Such sliders return to the same slips whenever the
+strain returns to a point of reversal. So no list of reversals is kept, and none can overflow.
 
 The bounds are made so that:
 
-- their mean is the outer curve, which is therefore followed exactly from a target and never passed;
+- their weighted mean is the plastic strain on the outer curve, which is therefore followed
+  exactly from a target, and is never passed;
 - each moves with the strain and never against it, so the size of the steps does not matter, and
-  the slope lies between that of the outer curve and E;
+  the tangent lies between that of the outer curve and E;
 - the bound for rising strain lies behind the one for falling strain, so a loop absorbs work.
 """
 
 import itertools
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -24,57 +29,66 @@ from cftjax._numerics.pytree import Real
 from cftjax.materials.law import power
 
 TINY_STRAIN = 1e-12
+"""A strain that keeps a denominator above zero."""
 _LEAST_SECANT = 1e-6  # over E
 
-# Each slider's share of E, and its elastic range over that of the outer loop. Both the shares and
-# the weighted ranges sum to one. They follow x / √(1 + x²), the curve of exponent 2, to 0.016.
-_SHARES = (0.25, 0.35, 0.26, 0.12, 0.02)
+# Each slider's fraction of E, and its elastic range over that of the outer loop. The weights sum
+# to one, and so do the weighted ranges. They follow x / √(1 + x²), of exponent 2, to 0.016.
+_WEIGHTS = (0.25, 0.35, 0.26, 0.12, 0.02)
 _RANGES = (0.26, 0.67, 1.21, 2.24, 5.855)
 _FITTED_EXPONENT = 2.0
 
 
 class SkeletonPoint(NamedTuple):
-    """A target: where an outer curve ends, and a skeleton takes over."""
+    """A target: the point at which an outer curve ends, and a skeleton curve takes over."""
 
     strain: Array
     stress: Array
 
 
 class _CurveShape(NamedTuple):
-    """What the two outer curves have in common."""
+    """The constants that the two outer curves share.
 
-    per_run: Array  # one over the strain between the targets
+    Each is Menegotto and Pinto's curve of exponent R, scaled to pass through the other target.
+    After a change of strain Δε from its own target, the stress has changed by::
+
+        Δσ = E Δε (b + (1 - b) / (1 + (c^R - 1) x^R)^(1/R)),    x = Δε / span
+    """
+
+    per_span: Array  # 1 / span, where the span is the strain between the targets
     b: Array  # the slope of the asymptote, over E
-    excess: Array  # the elastic line's height above that slope, over the target's
+    c: Array  # (1 - b) / (secant - b), with the secant modulus between the targets over E
 
     @classmethod
-    def joining(
-        cls, run: Array, recovery: Array, hardening: Real, secant_share: float
-    ) -> "_CurveShape":
-        """Of targets ``run`` apart in strain, and E times ``recovery`` apart in stress."""
-        per_run = 1 / (run + TINY_STRAIN)  # elastic if the targets meet
-        secant = clamp_one_sided((recovery + TINY_STRAIN) * per_run, _LEAST_SECANT, 1.0)
-        b = minimum(hardening, secant_share * secant)
-        return cls(per_run=per_run, b=b, excess=(1 - b) / (secant - b))
+    def joining(cls, span: Array, elastic_span: Array, hardening: Real, secant_cap: float) -> Self:
+        """Join targets that are ``span`` apart in strain, and E ``elastic_span`` in stress."""
+        per_span = 1 / (span + TINY_STRAIN)  # if the targets meet, the secant is E
+        secant = clamp_one_sided((elastic_span + TINY_STRAIN) * per_span, _LEAST_SECANT, 1.0)
+        b = minimum(hardening, secant_cap * secant)
+        return cls(per_span=per_span, b=b, c=(1 - b) / (secant - b))
 
-    def flow(self, moved: Array, exponent: Real | None) -> Array:
-        """The plastic strain gained after moving so far from a target."""
-        x, n = moved * self.per_run, exponent
-        if n is None:
-            softened = 1 / jnp.sqrt(1 + (self.excess**2 - 1) * x**2)
+    def plastic_strain(self, distance: Array, R: Real | None) -> Array:
+        """The plastic strain Δε - Δσ / E, at Δε = ``distance``. An R of ``None`` is 2."""
+        x = distance * self.per_span
+        if R is None:
+            transition = 1 / jnp.sqrt(1 + (self.c**2 - 1) * x**2)
         else:
-            softened = power(1 + (power(self.excess, n) - 1) * power(x, n), -1 / n)
-        return moved * (1 - self.b) * (1 - softened)
+            transition = power(1 + (power(self.c, R) - 1) * power(x, R), -1 / R)
+        return distance * (1 - self.b) * (1 - transition)
 
 
 class OuterCurves(NamedTuple):
-    """Menegotto and Pinto's curves between two targets, each starting at the slope E.
+    """The two curves between the targets, seen in the direction in which the strain moves.
 
     Attributes:
-        sign: Of the movement, which is from ``behind`` toward ``ahead``.
-        hardening: The slope of their asymptotes, over E.
-        secant_share: The asymptotes are no steeper than this share of the line between the targets.
-        exponents: Of the curve to ``ahead``, and of the curve back. ``None`` is a quicker 2.
+        sign: 1 if the strain rises, and -1 if it falls.
+        behind: The target that the strain moves away from.
+        ahead: The target that the strain moves toward.
+        E: The slope with which each curve starts.
+        hardening: The slope of the curves' asymptotes, over E.
+        secant_cap: The asymptotes are no steeper than this fraction of the secant between the
+            targets. It is below 1, or no curve could pass through the other target.
+        exponents: R of the curve to ``ahead``, and of the curve back. ``None`` is a quicker 2.
     """
 
     sign: Array
@@ -82,56 +96,80 @@ class OuterCurves(NamedTuple):
     ahead: SkeletonPoint
     E: Real
     hardening: Real
-    secant_share: float
+    secant_cap: float
     exponents: tuple[Real | None, Real | None]
 
     def bounds(self, strain: Array) -> list[Array]:
         """The slip to which each slider is pushed at a strain between the targets, times sign."""
-        sign, behind, (onward, back) = self.sign, self.behind, self.exponents
+        sign = self.sign
+        behind = self.behind
+        R_forward, R_backward = self.exponents
         compliance = 1 / self.E
-        run = sign * (self.ahead.strain - behind.strain)
-        recovery = sign * (self.ahead.stress - behind.stress) * compliance
-        shape = _CurveShape.joining(run, recovery, self.hardening, self.secant_share)
-        moved = sign * (strain - behind.strain)
-        flow = shape.flow(moved, onward)
-        middle = (flow + run - recovery - shape.flow(run - moved, back)) / 2
-        start = sign * (behind.strain - behind.stress * compliance)
-        return [start + x for x in _shared_out(flow, middle, _ranges(onward))]
+        span = sign * (self.ahead.strain - behind.strain)
+        elastic_span = sign * (self.ahead.stress - behind.stress) * compliance
+        shape = _CurveShape.joining(span, elastic_span, self.hardening, self.secant_cap)
+
+        # Plastic strains, counted from the target behind: on the forward curve, and halfway
+        # between the two curves.
+        distance = sign * (strain - behind.strain)
+        forward = shape.plastic_strain(distance, R_forward)
+        undone = shape.plastic_strain(span - distance, R_backward)
+        middle = (forward + span - elastic_span - undone) / 2
+
+        origin = sign * (behind.strain - behind.stress * compliance)
+        return [origin + slip for slip in _slips_with_mean(forward, middle, _ranges(R_forward))]
 
 
-def _ranges(exponent: Real | None) -> list[Real]:
-    """A sharper curve has sliders that are more alike."""
-    spread = 1.0 if exponent is None else minimum(_FITTED_EXPONENT / exponent, 1)
-    return [1 + spread * (x - 1) for x in _RANGES]
+def _ranges(R: Real | None) -> list[Real]:
+    """The elastic ranges of the sliders. The sharper the curve, the more alike they are."""
+    spread = 1.0 if R is None else minimum(_FITTED_EXPONENT / R, 1)
+    return [1 + spread * (fitted - 1) for fitted in _RANGES]
 
 
-def _shared_out(flow: Array, middle: Array, ranges: list[Real]) -> list[Array]:
-    """Slips of ``max(middle - range · lag, 0)``, with the one lag that makes their mean ``flow``.
+def _slips_with_mean(mean: Array, middle: Array, ranges: list[Real]) -> list[Array]:
+    """The slips ``max(middle - range_i · offset, 0)`` whose weighted mean is ``mean``.
 
-    ``middle`` is the plastic strain halfway between the outer curves. The sliders of the shortest
-    ranges slip first, so each count of them gives a lag, and the largest is the true one.
+    The sliders with the shortest ranges slip first. If the first k have slipped, then::
+
+        offset = (middle Σ weight_i - mean) / Σ weight_i range_i,    summed over those k
+
+    The true offset is the largest of these five.
     """
-    shares = itertools.accumulate(_SHARES)
-    moments = itertools.accumulate(w * x for w, x in zip(_SHARES, ranges, strict=True))
-    lags = ((w * middle - flow) / moment for w, moment in zip(shares, moments, strict=True))
-    lag = maximum_one_sided(lags)
-    return [maximum_one_sided([0.0, middle - x * lag]) for x in ranges]
+    weight_sums = itertools.accumulate(_WEIGHTS)
+    range_sums = itertools.accumulate(w * r for w, r in zip(_WEIGHTS, ranges, strict=True))
+    offset = maximum_one_sided(
+        (weight_sum * middle - mean) / range_sum
+        for weight_sum, range_sum in zip(weight_sums, range_sums, strict=True)
+    )
+    return [maximum_one_sided([0.0, middle - r * offset]) for r in ranges]
 
 
 def unslipped(zero: Array) -> tuple[Array, ...]:
-    """The sliders of unstrained steel."""
-    return (zero,) * len(_SHARES)
+    """The slips of unstrained steel."""
+    return (zero,) * len(_WEIGHTS)
 
 
 def slide(
-    slips: tuple[Array, ...], curves: OuterCurves, strain: Array, past: Array, skeleton: Array
+    slips: tuple[Array, ...],
+    curves: OuterCurves,
+    strain: Array,
+    on_skeleton: Array,
+    skeleton_stress: Array,
 ) -> tuple[Array, tuple[Array, ...]]:
-    """The stress and the slips at a strain. ``past`` the target, the stress is ``skeleton``."""
-    sign, E = curves.sign, curves.E
-    bounds = curves.bounds(jnp.where(past, curves.behind.strain, strain))
+    """The stress and the new slips at a strain.
+
+    Where the strain has passed the target ahead, ``on_skeleton`` is true. The stress is then
+    ``skeleton_stress``, and every slip equals the plastic strain.
+    """
+    sign = curves.sign
+    # The bounds are defined only between the targets.
+    bounds = curves.bounds(jnp.where(on_skeleton, curves.behind.strain, strain))
     pushed = [
-        sign * maximum_one_sided([sign * x, bound]) for x, bound in zip(slips, bounds, strict=True)
+        sign * maximum_one_sided([sign * slip, bound])
+        for slip, bound in zip(slips, bounds, strict=True)
     ]
-    inner = E * (strain - sum(w * x for w, x in zip(_SHARES, pushed, strict=True)))
-    plastic = strain - skeleton / E
-    return jnp.where(past, skeleton, inner), tuple(jnp.where(past, plastic, x) for x in pushed)
+    mean_slip = sum(weight * slip for weight, slip in zip(_WEIGHTS, pushed, strict=True))
+    inner_stress = curves.E * (strain - mean_slip)
+    plastic_strain = strain - skeleton_stress / curves.E
+    stress = jnp.where(on_skeleton, skeleton_stress, inner_stress)
+    return stress, tuple(jnp.where(on_skeleton, plastic_strain, slip) for slip in pushed)

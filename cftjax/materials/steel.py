@@ -1,15 +1,21 @@
-"""Monotonic laws for steel."""
+"""Monotonic laws for steel, each the same in tension and in compression."""
 
 import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import clamp, maximum, minimum
 from cftjax._numerics.pytree import Real
-from cftjax.materials.law import STEEL, CurvedPiece, Law, LinearPiece, Piece
+from cftjax.materials.law import NEVER, STEEL, CurvedPiece, Law, LinearPiece, Piece
 
 
 class Elastic(Law):
-    """A linear material of modulus ``E``, in MPa. It may be of either kind: its part says which."""
+    """A linear material: ``stress = E * strain``. Its part says whether it is steel or concrete.
+
+    Attributes:
+        E: Young's modulus, MPa.
+    """
+
+    is_regular_curve = True
 
     E: Real
 
@@ -22,9 +28,12 @@ class Elastic(Law):
     def pieces(self) -> tuple[Piece, ...]:
         return (LinearPiece(lower=None, upper=None, intercept=0.0, slope=self.E),)
 
+    def softening_strains(self) -> None:
+        return None
+
 
 class ElasticPlastic(Law):
-    """Elastic, perfectly plastic steel, alike in tension and compression.
+    """Elastic, perfectly plastic steel: ``stress = Es * strain``, held between -fy and fy.
 
     Attributes:
         fy: Yield stress, MPa.
@@ -36,13 +45,14 @@ class ElasticPlastic(Law):
     """
 
     kind = STEEL
+    is_regular_curve = True
 
     fy: Real
     Es: Real
 
     @property
     def yield_strain(self) -> Real:
-        """``fy / Es``."""
+        """The yield strain ``fy / Es``."""
         return self.fy / self.Es
 
     def stress(self, strain: Real) -> Array:
@@ -50,8 +60,10 @@ class ElasticPlastic(Law):
 
     def integrals(self, strain: Real) -> tuple[Array, Array]:
         stress = self.stress(strain)
-        elastic = stress * (1 / self.Es)
-        return stress * (strain - elastic / 2), stress * (strain**2 / 2 - elastic**2 * (1 / 6))
+        elastic_strain = stress * (1 / self.Es)
+        first = stress * (strain - elastic_strain / 2)
+        second = stress * (strain**2 / 2 - elastic_strain**2 * (1 / 6))
+        return first, second
 
     def breakpoints(self) -> tuple[Real, ...]:
         return -self.yield_strain, self.yield_strain
@@ -64,52 +76,73 @@ class ElasticPlastic(Law):
             LinearPiece(lower=compression, upper=None, intercept=self.fy),
         )
 
+    def softening_strains(self) -> None:
+        return None
+
 
 class Bilinear(Law):
     """Steel that hardens along a straight line, alike in tension and compression.
 
+    Its equation is::
+
+        stress = Es * strain                                 up to the yield strain fy / Es
+        stress = fy + hardening * Es * (strain - fy / Es)    beyond it
+
     Attributes:
         fy: Yield stress, MPa.
         Es: Young's modulus, MPa.
-        hardening: The slope after yield, over ``Es``.
+        hardening: The slope after yield, over ``Es``. If it is negative, the steel softens.
     """
 
     kind = STEEL
+    is_regular_curve = True
 
     fy: Real
     Es: Real
     hardening: Real
 
     def stress(self, strain: Real) -> Array:
-        flat = ElasticPlastic(self.fy, self.Es).stress(strain)
-        return flat + self.hardening * (self.Es * strain - flat)
+        unhardened = ElasticPlastic(self.fy, self.Es).stress(strain)
+        return unhardened + self.hardening * (self.Es * strain - unhardened)
 
     def breakpoints(self) -> tuple[Real, ...]:
         return ElasticPlastic(self.fy, self.Es).breakpoints()
 
     def pieces(self) -> tuple[Piece, ...]:
         tension, compression = self.breakpoints()
-        intercept, slope = self.fy * (1 - self.hardening), self.hardening * self.Es
+        intercept = self.fy * (1 - self.hardening)
+        slope = self.hardening * self.Es
         return (
             LinearPiece(lower=None, upper=tension, intercept=-intercept, slope=slope),
             LinearPiece(lower=tension, upper=compression, intercept=0.0, slope=self.Es),
             LinearPiece(lower=compression, upper=None, intercept=intercept, slope=slope),
         )
 
+    def softening_strains(self) -> tuple[Real, Real] | None:
+        # A plain float is the same in every case. An array may be negative in some.
+        if isinstance(self.hardening, float) and self.hardening >= 0:
+            return None
+        onset = jnp.where(self.hardening < 0, self.fy / self.Es, NEVER)
+        return onset, onset
+
 
 class JSCESteel(Law):
     """Steel with a yield plateau and then exponential hardening, alike in either direction.
 
-    Past the plateau's end εst, ``stress / fy = 1 + (Est/E) / ξ * (1 - exp(-ξ (ε - εst) / εy))``.
-    This is the curve of the JSCE (1996), as Eq. 5 of Egashira, Nakamura and Takahashi gives it.
-    ξ is set so that the stress tends to ``fy / YR``. The steel never necks or breaks.
+    The steel is elastic up to εy = fy / Es, and stays at fy up to εst. Beyond εst it follows the
+    curve of the JSCE (1996), as Eq. 5 of Egashira, Nakamura and Takahashi gives it::
+
+        stress / fy = 1 + (Est / E) / ξ * (1 - exp(-ξ * (strain - εst) / εy))
+
+    ξ is set by ``1 / YR = 1 + (Est / E) / ξ``, so that the stress tends to ``fy / YR``. The steel
+    never necks or breaks.
 
     Attributes:
         fy: Yield stress, MPa.
-        Es: Young's modulus, MPa.
-        YR: Yield stress over the limiting stress; 1 for no hardening.
-        est_ey: The strain at which hardening starts, over the yield strain; at least 1.
-        E_Est: Young's modulus over the slope at which hardening starts.
+        Es: Young's modulus E, MPa.
+        YR: The yield ratio: the yield stress over the limiting stress; 1 for no hardening.
+        est_ey: εst / εy, the strain at which hardening starts over the yield strain; at least 1.
+        E_Est: E / Est, Young's modulus over the slope at which hardening starts.
 
     Example:
         >>> SS400 = JSCESteel(fy=235.0, Es=200000.0, YR=0.706, est_ey=10.0, E_Est=40.0)
@@ -118,6 +151,7 @@ class JSCESteel(Law):
     """
 
     kind = STEEL
+    is_regular_curve = True
 
     fy: Real
     Es: Real
@@ -127,41 +161,52 @@ class JSCESteel(Law):
 
     @property
     def yield_strain(self) -> Real:
-        """``fy / Es``."""
+        """The yield strain ``fy / Es``."""
         return self.fy / self.Es
 
     def _hardening(self, strain: Real) -> tuple[Real, Array, Array, Array]:
-        """The stress that hardening can add, 1/ξ, the strain past εst, and the share added."""
+        """The terms of Eq. 5, which is ``stress / fy = 1 + gain * fraction``.
+
+        Returns:
+            ``gain = 1 / YR - 1``, ``length = 1 / ξ``, ``past = (|strain| - εst) / εy`` or zero
+            before εst, and ``fraction = 1 - exp(-past / length)``.
+        """
         gain = 1 / self.YR - 1
         length = self.E_Est * maximum(gain, 1e-12)
         past = maximum(jnp.abs(strain) * (1 / self.yield_strain) - self.est_ey, 0.0)
         return gain, length, past, -jnp.expm1(-past * (1 / length))
 
     def stress(self, strain: Real) -> Array:
-        gain, _, _, share = self._hardening(strain)
-        plastic = jnp.sign(strain) * self.fy * (1 + gain * share)
+        gain, _, _, fraction = self._hardening(strain)
+        plastic = jnp.sign(strain) * self.fy * (1 + gain * fraction)
         return jnp.where(jnp.abs(strain) < self.yield_strain, self.Es * strain, plastic)
 
     def integrals(self, strain: Real) -> tuple[Array, Array]:
-        gain, length, past, share = self._hardening(strain)
+        # In yield strains, the elastic line runs from 0 to ``elastic``, and fy from there to x.
+        gain, length, past, fraction = self._hardening(strain)
         x = jnp.abs(strain) * (1 / self.yield_strain)
-        elastic, hardened = minimum(x, 1.0), past - length * share
-        first = elastic**2 / 2 + x - elastic + gain * hardened
-        moment = self.est_ey * hardened + past**2 / 2 + length * (hardened - past * share)
+        elastic = minimum(x, 1.0)
+        # Hardening adds ``gain`` times ∫ fraction dx, and ``gain`` times ∫ fraction x dx.
+        area = past - length * fraction
+        first = elastic**2 / 2 + x - elastic + gain * area
+        moment = self.est_ey * area + past**2 / 2 + length * (area - past * fraction)
         second = elastic**3 * (1 / 3) + (x**2 - elastic**2) / 2 + gain * moment
         energy = self.fy * self.yield_strain
         return energy * first, jnp.sign(strain) * energy * self.yield_strain * second
 
     def breakpoints(self) -> tuple[Real, ...]:
-        hardening = self.est_ey * self.yield_strain
-        return -hardening, -self.yield_strain, self.yield_strain, hardening
+        est = self.est_ey * self.yield_strain
+        return -est, -self.yield_strain, self.yield_strain, est
 
     def pieces(self) -> tuple[Piece, ...]:
-        first, second, third, fourth = self.breakpoints()
+        minus_est, minus_ey, ey, est = self.breakpoints()
         return (
-            CurvedPiece(lower=None, upper=first),
-            LinearPiece(lower=first, upper=second, intercept=-self.fy),
-            LinearPiece(lower=second, upper=third, intercept=0.0, slope=self.Es),
-            LinearPiece(lower=third, upper=fourth, intercept=self.fy),
-            CurvedPiece(lower=fourth, upper=None),
+            CurvedPiece(lower=None, upper=minus_est),
+            LinearPiece(lower=minus_est, upper=minus_ey, intercept=-self.fy),
+            LinearPiece(lower=minus_ey, upper=ey, intercept=0.0, slope=self.Es),
+            LinearPiece(lower=ey, upper=est, intercept=self.fy),
+            CurvedPiece(lower=est, upper=None),
         )
+
+    def softening_strains(self) -> None:
+        return None

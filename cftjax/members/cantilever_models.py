@@ -16,7 +16,7 @@ from cftjax.materials.cyclic import NEVER_BUCKLES
 from cftjax.members.cantilever import Cantilever, FibreGroup
 from cftjax.members.cft import TubeModel
 from cftjax.sections import Part, Shape
-from cftjax.sections.placed_shapes import gauss_points
+from cftjax.sections.boundary import gauss_points
 from cftjax.sections.shape_tree import for_bands
 from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers.implicit import as_float

@@ -1,6 +1,7 @@
 """Cross-sections: from a plane of strain to axial force and moment, with their tangents."""
 
-from cftjax.sections.integration import BiaxialResultants, Fibres, Piecewise, Resultants
+from cftjax.sections.biaxial_integration import BiaxialResultants
+from cftjax.sections.integration import Fibres, Piecewise, Resultants
 from cftjax.sections.placed_shapes import Fillet, Placed, PlacedBars, Polygon
 from cftjax.sections.profiles import (
     bar,

@@ -1,12 +1,26 @@
 """The boundary of an area in two dimensions, from which it is integrated in any direction.
 
-By Green's theorem an area is a signed sum over its boundary. Each edge or arc stands for the
-region between itself and the line x = 0. A disc and a bar stand for themselves.
+By Green's theorem, an integral over an area is one along its boundary, anticlockwise::
+
+    ∫ f(y) x^n dA = ∮ f(y) x^(n + 1) / (n + 1) dy
+
+So each edge or arc stands for the signed region between itself and the line x = 0. A whole circle
+and a bar stand for themselves. Each of these four is a *stretch* of the boundary, and has:
+
+- ``sign``: 1 if it adds material, and -1 if it belongs to a hole;
+- ``placed(place)``: the stretch, turned and moved;
+- ``heights()``: the heights of its two ends, or of its bottom and top;
+- ``slices(low, high, node, weight)``: its region between two heights, as thin slices at Gauss
+  points, whose nodes and weights are given on the interval 0 to 1;
+- ``crossings(y)``: the points at which a horizontal line meets it.
+
+x points right and y upward, in mm.
 """
 
 from typing import NamedTuple, Self, TypeAlias
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from cftjax._numerics.extremes import clamp_one_sided
@@ -23,7 +37,7 @@ BAR_DEPTH = 3**0.5 / 2
 
 
 class Placement(NamedTuple):
-    """A turn about the origin, anticlockwise, and then a move."""
+    """An anticlockwise turn about the origin, and then a move by x and y."""
 
     cosine: Real = 1.0
     sine: Real = 0.0
@@ -31,49 +45,52 @@ class Placement(NamedTuple):
     y: Real = 0.0
 
     def turned(self, x: Real, y: Real) -> Point:
-        """A direction."""
+        """Turn a vector, without the move."""
         if is_zero(self.sine) and isinstance(self.cosine, float) and self.cosine == 1:
             return x, y
         return self.cosine * x - self.sine * y, self.sine * x + self.cosine * y
 
     def moved(self, x: Real, y: Real) -> Point:
-        """A point."""
+        """Turn a point, and then move it."""
         x, y = self.turned(x, y)
         return x + self.x, y + self.y
 
 
 class Slices(NamedTuple):
-    """Thin horizontal slices at Gauss points: their heights, and their integrals of 1, x and x²."""
+    """Thin horizontal slices of a region, one at each Gauss point."""
 
     y: Array
-    area: Array
-    first: Array
-    second: Array
+    area: Array  # ∫ dA
+    first: Array  # ∫ x dA
+    second: Array  # ∫ x² dA
 
 
 class Crossing(NamedTuple):
-    """Where a horizontal line meets the boundary. To its left, the material count is higher."""
+    """A point at which a horizontal line meets the boundary."""
 
     x: Array
-    step: Array  # by so much; zero if the line misses
+    step: Array  # 1 if the line leaves material on its way right, -1 if it enters, 0 if it misses
 
 
-def _to_the_axis(y: Array, x: Array, rise: Array) -> Slices:
-    area = x * rise
+def _slices_to_axis(y: Array, x: Array, dy: Array) -> Slices:
+    """Slices of thickness ``dy`` that reach from the line x = 0 to ``x``."""
+    area = x * dy
     return Slices(y=y, area=area, first=area * x * 0.5, second=area * x * x * (1 / 3))
 
 
 def _half_chord(radius: Real, height: Real) -> Array:
+    """√(radius² - height²), or zero outside the circle."""
     square = radius * radius - height * height
-    return jnp.where(square > 0, jnp.sqrt(_guarded(square)), 0.0)
+    return jnp.where(square > 0, jnp.sqrt(_positive_or_one(square)), 0.0)
 
 
-def _guarded(size: Real) -> Array:
-    return jnp.where(size > 0, size, 1.0)
+def _positive_or_one(value: Real) -> Array:
+    """Guard the argument of a root or a division, so that derivatives stay finite."""
+    return jnp.where(value > 0, value, 1.0)
 
 
 class Edge(NamedTuple):
-    """A straight edge. With a sign of 1, the material lies to its left."""
+    """A straight edge. With a sign of 1, the material lies to the left of its direction."""
 
     start: Point
     end: Point
@@ -86,45 +103,54 @@ class Edge(NamedTuple):
         return self.start[1], self.end[1]
 
     def slices(self, low: Real, high: Real, node: Array, weight: Array) -> Slices:
-        (x, y), run, rise = self.start, self.end[0] - self.start[0], self.end[1] - self.start[1]
-        # A level edge adds nothing, but its derivatives do, so cuts are found as shares of it.
-        level, falls = jnp.abs(rise) < 1 / FAR**2, rise < 0
-        per_rise = jnp.where(level, jnp.where(falls, -FAR, FAR), 1 / jnp.where(level, 1.0, rise))
+        x, y = self.start
+        run = self.end[0] - x
+        rise = self.end[1] - y
+        # A level edge adds nothing, but its derivatives do. So the two cuts are found as fractions
+        # of the way along the edge, which exist for a level edge too.
+        is_level = jnp.abs(rise) < 1 / FAR**2
+        falls = rise < 0
+        per_rise = jnp.where(
+            is_level, jnp.where(falls, -FAR, FAR), 1 / jnp.where(is_level, 1.0, rise)
+        )
         first, last = (clamp_one_sided((cut - y) * per_rise, 0.0, 1.0) for cut in (low, high))
-        share = first + (last - first) * node
-        climbed = self.sign * jnp.where(falls, -rise, rise) * (last - first)
-        return _to_the_axis(y + rise * share, x + run * share, climbed * weight)
+        along = first + (last - first) * node
+        signed_depth = self.sign * jnp.where(falls, -rise, rise) * (last - first)
+        return _slices_to_axis(y + rise * along, x + run * along, signed_depth * weight)
 
     def crossings(self, y: Real) -> list[Crossing]:
-        (x0, y0), (x1, y1) = self.start, self.end
-        met = jnp.asarray(y0 <= y) != (y1 <= y)
-        x = x0 + (x1 - x0) * ((y - y0) / jnp.where(met, y1 - y0, 1.0))
-        step = jnp.where(met, jnp.where(y1 > y0, self.sign, -self.sign), 0.0)
-        return [Crossing(x=jnp.where(met, x, x0), step=step)]
+        x0, y0 = self.start
+        x1, y1 = self.end
+        meets = jnp.asarray(y0 <= y) != (y1 <= y)
+        x = x0 + (x1 - x0) * ((y - y0) / jnp.where(meets, y1 - y0, 1.0))
+        step = jnp.where(meets, jnp.where(y1 > y0, self.sign, -self.sign), 0.0)
+        return [Crossing(x=jnp.where(meets, x, x0), step=step)]
 
 
 class Arc(NamedTuple):
-    """What lies on one side of its centre, of an anticlockwise quarter circle.
+    """The part of an anticlockwise quarter circle that lies to one side of its centre.
 
-    So it only rises, on the right, or only falls. Either side may be empty.
+    The part on the right only rises, and the part on the left only falls. Either may be empty.
     """
 
     centre: Point
     radius: Real
-    start: Point  # the direction from the centre in which the quarter begins
+    start: Point  # the unit vector from the centre to the start of the quarter
     side: Real  # 1 for the right, and -1 for the left
     sign: Real = 1.0
 
     @classmethod
-    def both(cls, centre: Point, radius: Real, start: Point, sign: Real = 1.0) -> list[Self]:
-        """The whole quarter."""
+    def quarter(cls, centre: Point, radius: Real, start: Point, sign: Real = 1.0) -> list[Self]:
+        """The right and the left part of a quarter circle."""
         return [cls(centre, radius, start, side, sign) for side in (1.0, -1.0)]
 
     def placed(self, place: Placement) -> Self:
         return self._replace(centre=place.moved(*self.centre), start=place.turned(*self.start))
 
-    def _sines(self) -> tuple[Array, Array]:
-        """Of its lower and its upper end, as seen from the centre."""
+    def _end_sines(self) -> tuple[Array, Array]:
+        """The heights of the lower and the upper end above the centre, over the radius."""
+        # The quarter runs from (cosine, sine) to (-sine, cosine). An end on the other side is
+        # replaced by the top or the bottom of the circle.
         cosine, sine = self.start
         pole = jnp.where(sine + cosine < 0, -1.0, 1.0)
         first = jnp.where(self.side * cosine > 0, sine, pole)
@@ -132,25 +158,27 @@ class Arc(NamedTuple):
         return jnp.where(self.side > 0, first, last), jnp.where(self.side > 0, last, first)
 
     def heights(self) -> tuple[Real, ...]:
-        (lower, upper), start = self._sines(), self.start[1]
-        sines = (jnp.where(upper > lower, x, start) for x in (lower, upper))
+        lower, upper = self._end_sines()
+        # An empty part is put at the start of the quarter.
+        sines = (jnp.where(upper > lower, end, self.start[1]) for end in (lower, upper))
         return tuple(self.centre[1] + self.radius * sine for sine in sines)
 
     def slices(self, low: Real, high: Real, node: Array, weight: Array) -> Slices:
-        (x, y), radius, ends = self.centre, self.radius, self._sines()
+        # The points are spaced by the angle θ above the centre, and dy = radius cos θ dθ.
+        x, y = self.centre
+        ends = self._end_sines()
         first, last = (
-            elevation(clamp_one_sided((cut - y) * (1 / _guarded(radius)), *ends))
+            elevation(clamp_one_sided((cut - y) * (1 / _positive_or_one(self.radius)), *ends))
             for cut in (low, high)
         )
         sine, cosine = sine_cosine(first + (last - first) * node)
-        reach = self.side * radius * cosine
-        return _to_the_axis(
-            y + radius * sine, x + reach, self.sign * (last - first) * reach * weight
-        )
+        offset = self.side * self.radius * cosine
+        dy = self.sign * (last - first) * offset * weight
+        return _slices_to_axis(y + self.radius * sine, x + offset, dy)
 
     def crossings(self, y: Real) -> list[Crossing]:
-        (lower, upper), height = self.heights(), y - self.centre[1]
-        x = self.centre[0] + self.side * _half_chord(self.radius, height)
+        lower, upper = self.heights()
+        x = self.centre[0] + self.side * _half_chord(self.radius, y - self.centre[1])
         step = jnp.where((lower <= y) & (y < upper), self.sign * self.side, 0.0)
         return [Crossing(x=x, step=step)]
 
@@ -169,22 +197,26 @@ class Disc(NamedTuple):
         return self.centre[1] - self.radius, self.centre[1] + self.radius
 
     def slices(self, low: Real, high: Real, node: Array, weight: Array) -> Slices:
-        (x, y), radius = self.centre, self.radius
-        first, last = (elevation((cut - y) * (1 / _guarded(radius))) for cut in (low, high))
+        # The points are spaced by the angle θ above the centre, and dA = 2 (radius cos θ)² dθ.
+        x, y = self.centre
+        radius = self.radius
+        first, last = (elevation((cut - y) * (1 / _positive_or_one(radius))) for cut in (low, high))
         sine, cosine = sine_cosine(first + (last - first) * node)
-        square = (radius * cosine) ** 2
-        area = 2 * self.sign * (last - first) * square * weight
-        second = area * (x * x + square * (1 / 3))
+        half_chord_squared = (radius * cosine) ** 2
+        area = 2 * self.sign * (last - first) * half_chord_squared * weight
+        second = area * (x * x + half_chord_squared * (1 / 3))
         return Slices(y=y + radius * sine, area=area, first=area * x, second=second)
 
     def crossings(self, y: Real) -> list[Crossing]:
-        x, half = self.centre[0], _half_chord(self.radius, y - self.centre[1])
+        # If the line misses the circle, the two crossings coincide and cancel.
+        x = self.centre[0]
+        half = _half_chord(self.radius, y - self.centre[1])
         step = jnp.asarray(self.sign)
         return [Crossing(x=x + half, step=step), Crossing(x=x - half, step=-step)]
 
 
 class Spot(NamedTuple):
-    """A round bar, as a strip of its area and second moments that always lies level."""
+    """A round bar, as a strip that has its area and second moments, and always lies level."""
 
     centre: Point
     diameter: Real
@@ -198,10 +230,12 @@ class Spot(NamedTuple):
         return self.centre[1] - half, self.centre[1] + half
 
     def slices(self, low: Real, high: Real, node: Array, weight: Array) -> Slices:
-        x, ends = self.centre[0], self.heights()
+        x = self.centre[0]
+        ends = self.heights()
         first, last = (clamp_one_sided(cut, *ends) for cut in (low, high))
-        area = self.sign * self.diameter * (jnp.pi / 4 / BAR_DEPTH) * (last - first) * weight
-        second = area * (x * x + self.diameter**2 * (1 / 16))
+        signed_width = self.sign * self.diameter * (jnp.pi / 4 / BAR_DEPTH)
+        area = signed_width * (last - first) * weight
+        second = area * (x * x + self.diameter**2 * (1 / 16))  # a circle's I / A is d² / 16
         return Slices(y=first + (last - first) * node, area=area, first=area * x, second=second)
 
     def crossings(self, y: Real) -> list[Crossing]:
@@ -210,12 +244,21 @@ class Spot(NamedTuple):
 
 Stretch: TypeAlias = Edge | Arc | Disc | Spot
 
+EXACT_POINTS = {Edge: 2, Spot: 2, Arc: 7, Disc: 10}
+"""The Gauss points that integrate a cubic over a stretch: exactly, or on a circle to 8 digits."""
+
+
+def gauss_points(count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes and the weights of the Gauss-Legendre rule on the interval 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
 
 class Corner(NamedTuple):
-    """A point, or a circle, at which an area may reach furthest in some direction."""
+    """A sharp or round corner. An area's strain is highest and lowest at its corners."""
 
     centre: Point
-    radius: Real | None = None
+    radius: Real | None = None  # None if the corner is sharp
 
 
 class Boundary(Pytree):
@@ -235,21 +278,32 @@ class Boundary(Pytree):
         return Boundary(self.stretches + other.stretches, self.corners + other.corners)
 
     def as_hole(self) -> "Boundary":
-        """Cut out, and not added. What is left around it may have its sharp corners."""
-        stretches = tuple(each._replace(sign=-each.sign) for each in self.stretches)
-        return Boundary(stretches, tuple(x for x in self.corners if x.radius is None))
+        """The boundary of a hole of this shape.
+
+        The sharp corners are kept, since the material that is left may have a corner there too.
+        """
+        stretches = tuple(stretch._replace(sign=-stretch.sign) for stretch in self.stretches)
+        sharp = tuple(corner for corner in self.corners if corner.radius is None)
+        return Boundary(stretches, sharp)
 
     def placed(self, place: Placement) -> "Boundary":
-        """Turned and moved."""
-        corners = tuple(x._replace(centre=place.moved(*x.centre)) for x in self.corners)
-        return Boundary(tuple(each.placed(place) for each in self.stretches), corners)
+        """The same boundary, turned and moved."""
+        corners = (corner._replace(centre=place.moved(*corner.centre)) for corner in self.corners)
+        stretches = (stretch.placed(place) for stretch in self.stretches)
+        return Boundary(tuple(stretches), tuple(corners))
 
     def grouped(self) -> list[Stretch]:
-        """Its edges, its arcs, its discs and its bars, each stacked, if it has any."""
-        forms = ([x for x in self.stretches if type(x) is form] for form in (Edge, Arc, Disc, Spot))
-        return [stacked(group) for group in forms if group]
+        """One stretch of each form that occurs, whose fields are arrays over all of that form.
+
+        A loop over such a group compiles its body only once.
+        """
+        groups = (
+            [stretch for stretch in self.stretches if type(stretch) is form]
+            for form in (Edge, Arc, Disc, Spot)
+        )
+        return [stacked(group) for group in groups if group]
 
     def centre(self) -> Point:
-        """A point among its corners. Measured from there, the regions of its edges are small."""
+        """The mean of the corners. With the origin there, the regions of the edges are small."""
         x, y = stacked([corner.centre for corner in self.corners])
         return x.mean(), y.mean()

@@ -13,30 +13,22 @@ from cftjax._numerics.repeating import summed
 from cftjax.errors import InputError
 from cftjax.sections.boundary import (
     BAR_DEPTH,
+    EXACT_POINTS,
     FAR,
     Arc,
     Boundary,
     Corner,
-    Disc,
-    Edge,
     Placement,
     Point,
     Spot,
     Stretch,
+    gauss_points,
 )
 from cftjax.sections.shapes import Shape
 
-# So many Gauss points integrate a cubic over a stretch exactly, or on a circle to eight digits.
-EXACT_POINTS = {Edge: 2, Spot: 2, Arc: 7, Disc: 10}
 
-
-def gauss_points(count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The places and weights of a Gauss rule on the interval 0 to 1."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
-
-
-def _pairs(points: Sequence[Point] | Array, fewest: int, owner: str) -> list[Point]:
+def _checked_points(points: Sequence[Point] | Array, fewest: int, owner: str) -> list[Point]:
+    """The points as a list of pairs. ``owner`` names the shape in the error's message."""
     try:
         pairs = [(x, y) for x, y in points]
     except (TypeError, ValueError):
@@ -48,73 +40,80 @@ def _pairs(points: Sequence[Point] | Array, fewest: int, owner: str) -> list[Poi
 
 @jax.jit
 def _extent(groups: list[Stretch]) -> tuple[Array, Array]:
+    """``Shape.extent`` of a boundary, given as ``Boundary.grouped`` gives it."""
     heights = jnp.concatenate([y for group in groups for y in group.heights()])
     return -largest(-heights), largest(heights)
 
 
 @jax.jit
 def _band(groups: list[Stretch], start: Array, end: Array) -> tuple[Array, Array, Array]:
-    def of_stretch(stretch: Stretch) -> Array:
+    """``Shape.band`` of a boundary. The heights may be arrays, for many bands at once."""
+
+    def moments_of(stretch: Stretch) -> Array:
         rule = map(jnp.asarray, gauss_points(EXACT_POINTS[type(stretch)]))
-        node, weight = (jnp.expand_dims(x, range(1, start.ndim + 1)) for x in rule)
+        node, weight = (jnp.expand_dims(values, range(1, start.ndim + 1)) for values in rule)
         y, area, _, _ = stretch.slices(start[None], end[None], node, weight)
         return jnp.stack([area, area * y, area * y * y]).sum(axis=1)
 
-    area, first, second = sum(summed(of_stretch, group) for group in groups)
+    area, first, second = sum(summed(moments_of, group) for group in groups)
     return area, first, second
 
 
-def _level_groups(whole: Boundary) -> list[Stretch]:
-    """Moved sideways, which changes no band."""
-    centred = Placement(x=-whole.centre()[0])
-    return [group.placed(centred) for group in whole.grouped()]
+def _centred_groups(boundary: Boundary) -> list[Stretch]:
+    """The grouped stretches, moved sideways to x = 0. That changes no band, and rounds less."""
+    to_centre = Placement(x=-boundary.centre()[0])
+    return [group.placed(to_centre) for group in boundary.grouped()]
+
+
+def _cuts(groups: list[Stretch], start: Real, end: Real) -> list[Array]:
+    """The two heights of a band. One at the top or the bottom is moved clear of a level edge."""
+    bottom, top = _extent(groups)
+    cuts = jnp.broadcast_arrays(jnp.asarray(start, float), jnp.asarray(end, float))
+    return [jnp.where(y <= bottom, -FAR, jnp.where(y >= top, FAR, y)) for y in cuts]
 
 
 class Bounded(Shape):
-    """A shape whose horizontal bands follow from its boundary."""
+    """A shape that defines only ``boundary``. Its horizontal bands follow by Green's theorem."""
 
     def _groups(self) -> list[Stretch]:
-        return _level_groups(self.boundary())
-
-    def _cuts(self, groups: list[Stretch], start: Real, end: Real) -> list[Array]:
-        """A cut at the top or the bottom is moved clear of any level edge there."""
-        bottom, top = _extent(groups)
-        cuts = jnp.broadcast_arrays(jnp.asarray(start, float), jnp.asarray(end, float))
-        return [jnp.where(y <= bottom, -FAR, jnp.where(y >= top, FAR, y)) for y in cuts]
+        return _centred_groups(self.boundary())
 
     def extent(self) -> tuple[Real, Real]:
         return _extent(self._groups())
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
         groups = self._groups()
-        return _band(groups, *self._cuts(groups, start, end))
+        return _band(groups, *_cuts(groups, start, end))
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
         groups = self._groups()
-        cuts = self._cuts(groups, start, end)
-        each = [jax.vmap(lambda x: x.slices(*cuts, node, weight))(group) for group in groups]
-        y, area = (jnp.concatenate([x[place].ravel() for x in each]) for place in (0, 1))
+        low, high = _cuts(groups, start, end)
+        slice_all = jax.vmap(lambda stretch: stretch.slices(low, high, node, weight))
+        slices = [slice_all(group) for group in groups]
+        y = jnp.concatenate([each.y.ravel() for each in slices])
+        area = jnp.concatenate([each.area.ravel() for each in slices])
         return y, area
 
 
 class WholeShape(Bounded):
-    """The bands of a shape of many members, which then compile as one. It is internal."""
+    """The bands of a shape of many members, from one boundary, so that they compile as one."""
 
     groups: list[Stretch]
 
     @classmethod
     def of(cls, shape: Shape) -> "WholeShape":
-        """From any shape that has a boundary."""
-        return cls(_level_groups(shape.boundary()))
+        """Make one from any shape that has a boundary."""
+        return cls(_centred_groups(shape.boundary()))
 
     def _groups(self) -> list[Stretch]:
         return self.groups
 
 
 class Polygon(Bounded):
-    """Straight edges through ``points``, each (x, y) in mm, in either direction of travel.
+    """A polygon whose edges do not cross. For a hole, use ``Hollow(Polygon(...), Polygon(...))``.
 
-    For a hole, use ``Hollow(Polygon(...), Polygon(...))``. The edges must not cross.
+    Attributes:
+        points: The corners, each (x, y) in mm, in clockwise or anticlockwise order.
 
     Example:
         >>> angle = Polygon([(0, 0), (100, 0), (100, 10), (10, 10), (10, 100), (0, 100)])
@@ -125,27 +124,33 @@ class Polygon(Bounded):
     points: Sequence[Point] | Array
 
     def twice_signed_area(self) -> Real:
-        """Positive if the points run anticlockwise."""
-        edges = Boundary.of_ring(_pairs(self.points, 3, "a polygon")).stretches
-        ends = ((edge.start, edge.end) for edge in edges if isinstance(edge, Edge))
-        return sum((x0 + x1) * (y1 - y0) for (x0, y0), (x1, y1) in ends)
+        """The sum of ``(x0 + x1) (y1 - y0)`` over the edges; positive if they run anticlockwise."""
+        points = _checked_points(self.points, 3, "a polygon")
+        edges = zip(points, [*points[1:], points[0]], strict=True)
+        return sum((x0 + x1) * (y1 - y0) for (x0, y0), (x1, y1) in edges)
 
     def boundary(self) -> Boundary:
+        # Unlike jnp.where, this arithmetic leaves the sign of a fixed polygon a plain float.
         sign = 1.0 - 2.0 * (self.twice_signed_area() < 0)
-        return Boundary.of_ring(_pairs(self.points, 3, "a polygon"), sign)
+        return Boundary.of_ring(_checked_points(self.points, 3, "a polygon"), sign)
 
 
 class PlacedBars(Bounded):
-    """Round bars of one diameter, whose centres are at ``points``, each (x, y) in mm.
+    """Round bars of one diameter, each at its own point.
 
-    Each acts as a strip along the neutral axis, with the bar's area and second moment.
+    A bar acts as a strip along the neutral axis, with the bar's area and second moment. The strip
+    is √3/2 diameters deep.
+
+    Attributes:
+        diameter: The diameter of each bar, mm.
+        points: The centres of the bars, each (x, y) in mm.
     """
 
     diameter: Real
     points: Sequence[Point] | Array
 
     def boundary(self) -> Boundary:
-        centres = _pairs(self.points, 1, "a group of bars")
+        centres = _checked_points(self.points, 1, "a group of bars")
         return Boundary(
             stretches=tuple(Spot(centre, self.diameter) for centre in centres),
             corners=tuple(Corner(centre, self.diameter * (BAR_DEPTH / 2)) for centre in centres),
@@ -153,10 +158,14 @@ class PlacedBars(Bounded):
 
 
 class Fillet(Bounded):
-    """The material that rounds off a right angle between two plates, which meet at ``x`` and ``y``.
+    """The material that rounds off a right angle between two plates.
 
-    At an ``angle`` of 0 it lies above and to the right of that point. The angle turns it
-    anticlockwise about the point, in degrees.
+    Attributes:
+        radius: The radius of the hollow face, mm.
+        x: The x of the point at which the faces of the plates meet, mm.
+        y: The y of that point, mm.
+        angle: An anticlockwise turn about that point, in degrees. At 0, the fillet lies above the
+            point and to its right.
     """
 
     radius: Real
@@ -165,15 +174,23 @@ class Fillet(Bounded):
     angle: Real = 0.0
 
     def boundary(self) -> Boundary:
+        # It is a right-angled triangle whose long side is replaced by an arc.
         radius = self.radius
-        sides = Boundary.of_ring([(0.0, radius), (0.0, 0.0), (radius, 0.0)])
-        hollow = Arc.both((radius, radius), radius, start=(-1.0, 0.0), sign=-1.0)
-        whole = Boundary(stretches=(*sides.stretches[:2], *hollow), corners=sides.corners)
-        return whole.placed(placement(self.x, self.y, self.angle))
+        triangle = Boundary.of_ring([(0.0, radius), (0.0, 0.0), (radius, 0.0)])
+        arcs = Arc.quarter((radius, radius), radius, start=(-1.0, 0.0), sign=-1.0)
+        whole = Boundary(stretches=(*triangle.stretches[:2], *arcs), corners=triangle.corners)
+        return whole.placed(_placement(self.x, self.y, self.angle))
 
 
 class Placed(Bounded):
-    """A shape turned anticlockwise about the origin by ``angle``, in degrees, and then moved."""
+    """A built-in shape that is turned about the origin, and then moved.
+
+    Attributes:
+        shape: The shape before it is turned.
+        x: The move to the right, mm.
+        y: The move upward, mm.
+        angle: The anticlockwise turn, in degrees.
+    """
 
     shape: Shape
     x: Real = 0.0
@@ -181,25 +198,27 @@ class Placed(Bounded):
     angle: Real = 0.0
 
     def boundary(self) -> Boundary:
-        return self.shape.boundary().placed(placement(self.x, self.y, self.angle))
+        return self.shape.boundary().placed(_placement(self.x, self.y, self.angle))
 
 
 def direction(degrees: Real) -> Point:
-    """The cosine and the sine of an angle, which are exact at every right angle."""
+    """The cosine and the sine of an angle. They are exact at every multiple of 90°.
+
+    The angle is split into whole quarter turns, which are exact, and a remainder. A plain number
+    gives plain numbers.
+    """
     xp = np if isinstance(degrees, int | float) else jnp
     quarters = xp.round(degrees / 90)
-    rest, quadrant = (
-        (degrees - 90 * quarters) * (np.pi / 180),
-        quarters - 4 * xp.floor(quarters / 4),
+    remainder = (degrees - 90 * quarters) * (np.pi / 180)
+    quadrant = quarters - 4 * xp.floor(quarters / 4)
+    quarter_turns = Placement(
+        cosine=1.0 * (quadrant == 0) - 1.0 * (quadrant == 2),
+        sine=1.0 * (quadrant == 1) - 1.0 * (quadrant == 3),
     )
-    cosine, sine = xp.cos(rest), xp.sin(rest)
-    across = 1.0 * (quadrant == 0) - 1.0 * (quadrant == 2)
-    up = 1.0 * (quadrant == 1) - 1.0 * (quadrant == 3)
-    turned = Placement(cosine=across, sine=up).turned(cosine, sine)
-    return (float(turned[0]), float(turned[1])) if xp is np else turned
+    cosine, sine = quarter_turns.turned(xp.cos(remainder), xp.sin(remainder))
+    return (float(cosine), float(sine)) if xp is np else (cosine, sine)
 
 
-def placement(x: Real, y: Real, degrees: Real) -> Placement:
-    """A turn by an angle, and a move."""
+def _placement(x: Real, y: Real, degrees: Real) -> Placement:
     cosine, sine = direction(degrees)
     return Placement(cosine=cosine, sine=sine, x=x, y=y)

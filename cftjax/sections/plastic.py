@@ -9,7 +9,8 @@ from jax import Array
 
 from cftjax._numerics.extremes import clamp, clamp_one_sided
 from cftjax._numerics.pytree import Pytree, Real
-from cftjax.materials.traits import NEVER, peak_stress
+from cftjax.materials.law import NEVER
+from cftjax.materials.traits import peak_stress
 from cftjax.sections.capacity import Capacity, LoadLine
 from cftjax.sections.equilibrium import settle
 from cftjax.sections.scaled import BiaxialSection, ScaledSection

@@ -27,28 +27,60 @@ AXES = ("strong", "weak")
 
 
 def circular_tube(D: Real, t: Real, y: Real = 0.0, *, x: Real | None = None) -> Hollow:
-    """A tube of outer diameter D and wall t. Its ``hole`` is the shape of a filling."""
+    """Make a circular tube. Its ``hole`` is the shape of a filling.
+
+    Args:
+        D: Outer diameter, mm.
+        t: Thickness of the wall, mm.
+        y: The y of the centre, mm.
+        x: The x of the centre, mm. ``None`` is zero.
+    """
     return Hollow(Circle(D, y, x=x), Circle(D - 2 * t, y, x=x))
 
 
 def rectangular_tube(
     D: Real, B: Real, t: Real, radius: Real | None = None, y: Real = 0.0, *, x: Real | None = None
 ) -> Hollow:
-    """A tube of depth D, width B and wall t, whose corners have this outer radius or are sharp."""
+    """Make a rectangular tube. Its ``hole`` is the shape of a filling.
+
+    Args:
+        D: Outer depth, along y, mm.
+        B: Outer width, along x, mm.
+        t: Thickness of the wall, mm.
+        radius: Outer radius of the corners, mm; ``None`` for sharp corners. The inner radius is
+            ``radius - t``, or zero if that is negative.
+        y: The y of the centre, mm.
+        x: The x of the centre, mm. ``None`` is zero.
+    """
     if radius is None:
         return Hollow(Rectangle(B, D, y, x=x), Rectangle(B - 2 * t, D - 2 * t, y, x=x))
-    inner = RoundedRectangle(B - 2 * t, D - 2 * t, radius - t, y, x=x)
-    return Hollow(RoundedRectangle(B, D, radius, y, x=x), inner)
+    hole = RoundedRectangle(B - 2 * t, D - 2 * t, radius - t, y, x=x)
+    return Hollow(RoundedRectangle(B, D, radius, y, x=x), hole)
 
 
 def filled(tube: Hollow, steel: Law, concrete: Law) -> Section:
-    """A tube with its hole filled."""
+    """Make the section of a filled tube. Its two parts are the wall and then the core.
+
+    Args:
+        tube: The shape of the wall. The core fills its hole.
+        steel: The law of the wall.
+        concrete: The law of the core.
+    """
     wall = Part(tube, steel, kind=declared_kind(steel) or STEEL)
-    return Section((wall, Part(tube.hole, concrete, kind=declared_kind(concrete) or CONCRETE)))
+    core = Part(tube.hole, concrete, kind=declared_kind(concrete) or CONCRETE)
+    return Section((wall, core))
 
 
 def filled_box(D: Real, B: Real, t: Real, steel: Law, concrete: Law) -> Section:
-    """A sharp-cornered tube of depth D, width B and wall t, filled, centred on the origin."""
+    """Make the section of a filled rectangular tube with sharp corners, centred on the origin.
+
+    Args:
+        D: Outer depth, along y, mm.
+        B: Outer width, along x, mm.
+        t: Thickness of the wall, mm.
+        steel: The law of the wall.
+        concrete: The law of the core.
+    """
     return filled(rectangular_tube(D, B, t), steel, concrete)
 
 
@@ -63,27 +95,34 @@ def i_shape(
     radius: Real = 0.0,
     axis: str = "strong",
 ) -> Compound:
-    """An I of depth d and width b, with fillets of this radius, centred on x and y.
+    """Make an I-shape with equal flanges.
 
-    ``axis`` says which of its axes is horizontal: ``"strong"``, or ``"weak"``, which makes it an H.
+    Args:
+        d: Overall depth, mm.
+        b: Width of the flanges, mm.
+        tw: Thickness of the web, mm.
+        tf: Thickness of the flanges, mm.
+        y: The y of the centre, mm.
+        x: The x of the centre, mm. ``None`` is zero.
+        radius: Radius of the four fillets between the web and the flanges, mm.
+        axis: The axis that is horizontal: ``"strong"``, or ``"weak"``, which makes the I an H.
     """
-    upright = one_of("axis", axis, AXES) == "strong"
+    is_upright = one_of("axis", axis, AXES) == "strong"
 
     def plate(width: Real, height: Real, offset: Real) -> Rectangle:
-        if upright:
+        """A plate of the upright I, whose centre is ``offset`` above that of the I."""
+        if is_upright:
             return Rectangle(width, height, y + offset, x=x)
         return Rectangle(height, width, y, x=or_zero(x) + offset)
 
     shapes: list[Shape] = [plate(tw, d - 2 * tf, 0.0)]
     shapes += [plate(b, tf, side * (d - tf) / 2) for side in (-1, 1)]
     if not is_zero(radius):
-        fillets = (
+        fillets = tuple(
             Fillet(radius, i * tw / 2, j * (tf - d / 2), angle=90.0 * turns)
             for turns, (i, j) in enumerate(QUADRANTS)
         )
-        shapes.append(
-            Placed(Compound(tuple(fillets)), or_zero(x), y, angle=0.0 if upright else 90.0)
-        )
+        shapes.append(Placed(Compound(fillets), or_zero(x), y, angle=0.0 if is_upright else 90.0))
     return Compound(tuple(shapes))
 
 
@@ -92,16 +131,23 @@ class BarLayer(Rectangle):
 
 
 def bars(count: Real, diameter: Real, y: Real) -> Rectangle:
-    """A layer of round bars at height y, as a strip of their area and second moment.
+    """Make a layer of round bars, as a strip that has their area and second moment.
 
-    It does not say where they lie across the width. For bending about both axes, use ``bar_row``.
+    The strip is √3/2 diameters deep. It does not say where the bars lie across the width, so use
+    ``bar_row`` for bending about both axes.
+
+    Args:
+        count: The number of bars. It can be swept, and need not be whole.
+        diameter: The diameter of each bar, mm.
+        y: The height of the bars' centres, mm.
     """
     height = diameter * BAR_DEPTH
-    return BarLayer(count * (jnp.pi / 4) * diameter**2 / height, height, y)
+    area = count * (jnp.pi / 4) * diameter**2
+    return BarLayer(area / height, height, y)
 
 
 def whole_count(count: object, least: int) -> int:
-    """The number of bars in a row or a ring."""
+    """Check the number of bars in a row or a ring, which must be fixed and whole."""
     if not isinstance(count, numbers.Real) or count % 1 or not least <= float(count) <= MOST_BARS:
         raise InputError(
             f"the count of bars that are placed one by one must be a fixed whole number from "
@@ -111,28 +157,40 @@ def whole_count(count: object, least: int) -> int:
 
 
 def bar(diameter: Real, x: Real, y: Real) -> PlacedBars:
-    """One round bar."""
+    """Make one round bar whose centre is at ``x`` and ``y``. All three sizes are in mm."""
     return PlacedBars(diameter, ((x, y),))
 
 
 def bar_row(count: int, diameter: Real, start: Point, end: Point) -> PlacedBars:
-    """Bars at equal spaces, the first at the point ``start`` and the last at ``end``.
+    """Make a straight row of bars at equal spaces.
 
-    ``count`` cannot be swept.
+    Args:
+        count: The number of bars, at least 2. It cannot be swept.
+        diameter: The diameter of each bar, mm.
+        start: The centre (x, y) of the first bar, mm.
+        end: The centre (x, y) of the last bar, mm.
     """
     spaces = whole_count(count, least=2) - 1
-    (x0, y0), (x1, y1) = start, end
-    shares = (place / spaces for place in range(spaces + 1))
-    return PlacedBars(diameter, tuple((x0 + s * (x1 - x0), y0 + s * (y1 - y0)) for s in shares))
+    x0, y0 = start
+    x1, y1 = end
+    fractions = (number / spaces for number in range(spaces + 1))
+    return PlacedBars(diameter, tuple((x0 + s * (x1 - x0), y0 + s * (y1 - y0)) for s in fractions))
 
 
 def bar_ring(
     count: int, diameter: Real, radius: Real, x: Real = 0.0, y: Real = 0.0, angle: Real = 90.0
 ) -> PlacedBars:
-    """Bars at equal spaces on a circle about x and y, from ``angle`` degrees off the x axis.
+    """Make a ring of bars at equal spaces.
 
-    ``count`` cannot be swept.
+    Args:
+        count: The number of bars. It cannot be swept.
+        diameter: The diameter of each bar, mm.
+        radius: The radius of the circle through the bars' centres, mm.
+        x: The x of that circle's centre, mm.
+        y: The y of that circle's centre, mm.
+        angle: The direction of the first bar, in degrees anticlockwise from the x axis.
     """
     count = whole_count(count, least=1)
-    ways = (direction(angle + 360 * place / count) for place in range(count))
-    return PlacedBars(diameter, tuple((x + radius * i, y + radius * j) for i, j in ways))
+    directions = (direction(angle + 360 * number / count) for number in range(count))
+    centres = tuple((x + radius * cosine, y + radius * sine) for cosine, sine in directions)
+    return PlacedBars(diameter, centres)

@@ -11,9 +11,9 @@ from jax import Array
 from cftjax._numerics.extremes import largest, maximum_one_sided
 from cftjax._numerics.pytree import Real, is_zero, or_zero
 from cftjax.materials import Tabulated
-from cftjax.sections.biaxial_integration import BiaxialPart
+from cftjax.sections.biaxial_integration import BiaxialPart, BiaxialResultants
 from cftjax.sections.boundary import Corner, Point
-from cftjax.sections.integration import BiaxialResultants, Resultants, total
+from cftjax.sections.integration import Resultants, total
 from cftjax.sections.placed_shapes import Placed
 from cftjax.sections.section import Part, Section, own_plane, part_resultants
 from cftjax.sections.shape_tree import is_intricate, material_corners, material_extent

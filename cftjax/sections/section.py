@@ -1,22 +1,22 @@
-"""A section as a sum of parts."""
+"""A section as a sum of parts, each a shape of one material, which share one plane of strain."""
 
 from collections.abc import Mapping
 
 from cftjax._numerics.pytree import Pytree, Real, is_zero, keyword, or_zero, static
 from cftjax.errors import one_of
-from cftjax.materials import Law
-from cftjax.materials.law import CONCRETE, STEEL
-from cftjax.sections.biaxial_integration import BiaxialPart
+from cftjax.materials.law import CONCRETE, STEEL, Law
+from cftjax.sections.biaxial_integration import BiaxialPart, BiaxialResultants
 from cftjax.sections.boundary import Point
-from cftjax.sections.integration import BiaxialResultants, Integrator, Piecewise, Resultants, total
+from cftjax.sections.integration import Integrator, Piecewise, Resultants, total
 from cftjax.sections.shapes import Shape
 
 
 class Part(Pytree):
     """A shape made of one material.
 
-    Its law sees the section's strain plus
-    ``initial_strain + initial_phi_x * y + initial_phi_y * x``.
+    The strain in its law is the section's strain plus its own initial strain::
+
+        strain = (eps0 + initial_strain) + (phi_x + initial_phi_x) * y + (phi_y + initial_phi_y) * x
 
     Where neither the part nor its law has a kind, the kind is guessed: steel, if the tension at a
     strain of 1 % (or at a lower ``limit_strain``) is over a quarter of the compression at 0.1 %.
@@ -24,14 +24,17 @@ class Part(Pytree):
     concrete stiffer than 80 GPa, also gets a warning.
 
     Attributes:
+        shape: The area that the part covers.
+        law: The stress-strain law of its material.
         limit_strain: The strain at which it fails, in place of an analysis's eps_cu or eps_su.
         yield_strain: The strain at which it yields, in place of the one that its law shows.
         kind: ``"steel"`` or ``"concrete"``, in place of the kind that its law declares.
-        initial_strain: Negative for a prestressed tendon, and for concrete that has shrunk.
-        initial_phi_x: The curvature that it has before the other parts act with it.
-        initial_phi_y: The same, about the vertical axis. Only a biaxial analysis takes it.
-        name: What its outputs and messages are called by.
-        points: Named places (x, y) in it, whose strain and stress become outputs.
+        initial_strain: Its strain at the origin, before the other parts act with it. This is
+            negative for a prestressed tendon, and for concrete that has shrunk.
+        initial_phi_x: Its curvature about x at that time, 1/mm.
+        initial_phi_y: Its curvature about y at that time. Only a biaxial analysis takes it.
+        name: The name of the part in outputs and messages.
+        points: Named points (x, y) in the part, whose strain and stress become outputs.
     """
 
     shape: Shape
@@ -51,17 +54,26 @@ class Part(Pytree):
 
 
 def own_plane(part: Part, *plane: Real) -> tuple[Real, ...]:
-    """The plane that a part's law sees, when the section has this eps0, phi_x and any phi_y."""
-    initial = part.initial_strain, part.initial_phi_x, part.initial_phi_y
+    """Add a part's initial strains to the section's plane: eps0, phi_x, and phi_y if given."""
+    initial_plane = (part.initial_strain, part.initial_phi_x, part.initial_phi_y)
     return tuple(
-        x if is_zero(more) else x + or_zero(more) for x, more in zip(plane, initial, strict=False)
+        value if is_zero(initial) else value + or_zero(initial)
+        for value, initial in zip(plane, initial_plane, strict=False)
     )
 
 
 class Section(Pytree):
-    """Parts that do not overlap and share one plane of strain, ``eps0 + phi_x * y + phi_y * x``.
+    """Parts that share one plane of strain, and do not slip.
 
-    Moments are about the origin of the parts' own coordinates.
+    x points right and y upward, and compression is positive::
+
+        strain = eps0 + phi_x * y + phi_y * x
+        N = ∫ σ dA,    Mx = ∫ σ y dA,    My = ∫ σ x dA
+
+    So moments are about the origin of the parts' own coordinates.
+
+    Attributes:
+        parts: The parts. An area in which two overlap is counted twice.
 
     Example:
         >>> from cftjax.materials import ElasticPlastic
@@ -88,8 +100,8 @@ class Section(Pytree):
 def part_resultants(
     part: Part, eps0: Real, phi: Real, integrator: Integrator = Piecewise()
 ) -> Resultants:
-    """One part's share of ``Section.resultants``."""
-    own = own_plane(part, eps0, phi, 0.0)
+    """One part's term in ``Section.resultants``."""
+    eps0, phi_x, phi_y = own_plane(part, eps0, phi, 0.0)
     if is_zero(part.initial_phi_y):
-        return integrator(part.shape, part.law, *own[:2])
-    return BiaxialPart.of(part.shape, part.law).resultants(*own).about_x()
+        return integrator(part.shape, part.law, eps0, phi_x)
+    return BiaxialPart.of(part.shape, part.law).resultants(eps0, phi_x, phi_y).about_x()

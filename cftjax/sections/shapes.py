@@ -1,4 +1,7 @@
-"""What a shape is, the rectangle, and shapes made of others. x points right, and y upward."""
+"""The base class of the shapes, the rectangle and the round shapes, and shapes made of others.
+
+x points right and y upward, in mm. A *band* is the part of a shape between two heights.
+"""
 
 import functools
 import operator
@@ -14,37 +17,51 @@ from cftjax._numerics.trigonometry import arc, elevation, sine_cosine
 from cftjax.errors import InputError
 from cftjax.sections.boundary import Arc, Boundary, Corner, Disc, Edge
 
+Moments = tuple[Array, Array, Array]
+"""The area, the first moment ∫ y dA, and the second moment ∫ y² dA."""
 QUADRANTS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
-"""The signs of x and y at a rectangle's corners, anticlockwise."""
+"""The signs of x and y at a rectangle's corners, anticlockwise from the top right."""
+# The outward normal of the side that leads to each of those corners.
+_NORMALS = ((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0))
+# A cut at first yield lies on the rim, where the width grows as a square root. Were rounding to
+# move it inside, the slopes would change in their eighth digit. The area beyond this is 1e-18.
+_RIM = 1 - 1e-12
 
 
 class Shape(Pytree):
-    """An area described by its horizontal bands. Bending about x needs nothing else of it."""
+    """An area, described by its horizontal bands. Bending about x needs nothing else.
+
+    x points right and y upward, in mm. A subclass defines ``extent``, ``band`` and ``quadrature``.
+    """
 
     def extent(self) -> tuple[Real, Real]:
         """The y of the lowest and of the highest point."""
         raise NotImplementedError(f"{type(self).__name__} must define extent()")
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
-        """The integrals of 1, y and y² over the area from one height to another.
+        """The integrals ∫ dA, ∫ y dA and ∫ y² dA from the height ``start`` to the height ``end``.
 
-        Both lie within the extent. The integrals change sign if ``end`` is below ``start``.
+        Both heights lie within the extent. The integrals change sign if ``end`` is below ``start``.
         """
         raise NotImplementedError(f"{type(self).__name__} must define band(start, end)")
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
-        """The y and area, within a band, of Gauss points given on the interval 0 to 1."""
+        """The heights and the areas of Gauss points in the band from ``start`` to ``end``.
+
+        ``node`` and ``weight`` are a Gauss rule on the interval 0 to 1. The sum of ``f(y) * area``
+        over the points approximates ∫ f dA over the band.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define quadrature(...)")
 
     def boundary(self) -> Boundary:
-        """Its outline in two dimensions. The record is internal: only built-in shapes have one."""
+        """The outline in two dimensions. The record is internal: only built-in shapes have one."""
         raise InputError(
             f"{type(self).__name__} has heights and widths only, so it cannot bend about both "
             f"axes; describe it as a Polygon"
         )
 
     def strips(self, count: int) -> tuple[Array, Array]:
-        """The centroids and areas of ``count`` strips of equal thickness."""
+        """The centroids and the areas of ``count`` horizontal strips of equal thickness."""
         bottom, top = self.extent()
         edges = bottom + (top - bottom) * (jnp.arange(count + 1) / count)
         area, first, _ = map(jnp.asarray, self.band(edges[:-1], edges[1:]))
@@ -52,7 +69,14 @@ class Shape(Pytree):
 
 
 class Rectangle(Shape):
-    """A rectangle whose centre is at ``x`` and ``y``, in mm."""
+    """A rectangle with level sides.
+
+    Attributes:
+        width: The size along x, mm.
+        height: The size along y, mm.
+        y: The y of the centre, mm.
+        x: The x of the centre, mm. ``None`` is zero.
+    """
 
     width: Real
     height: Real
@@ -60,24 +84,32 @@ class Rectangle(Shape):
     x: Real | None = keyword(default=None)
 
     def boundary(self) -> Boundary:
-        (bottom, top), half = self.extent(), self.width / 2
+        bottom, top = self.extent()
+        half_width = self.width / 2
         return Boundary.of_ring(
-            [(or_zero(self.x) + i * half, top if j > 0 else bottom) for i, j in QUADRANTS]
+            [(or_zero(self.x) + i * half_width, top if j > 0 else bottom) for i, j in QUADRANTS]
         )
 
     def extent(self) -> tuple[Real, Real]:
         return self.y - self.height / 2, self.y + self.height / 2
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
-        area, twice = self.width * (end - start), start + end
-        return area, area * twice / 2, area * (twice * twice - start * end) * (1 / 3)
+        # The mean of y² over the band is (start² + start end + end²) / 3.
+        area = self.width * (end - start)
+        both = start + end
+        return area, area * both / 2, area * (both * both - start * end) * (1 / 3)
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
         return start + (end - start) * node, self.width * (end - start) * weight
 
 
 class Hollow(Shape):
-    """One shape with another, which lies wholly inside it, cut out."""
+    """One shape with another cut out of it.
+
+    Attributes:
+        outer: The shape before the cut.
+        hole: The shape that is cut out. It must lie wholly inside ``outer``.
+    """
 
     outer: Shape
     hole: Shape
@@ -89,17 +121,22 @@ class Hollow(Shape):
         return self.outer.extent()
 
     def band(self, start: Real, end: Real) -> tuple[Real, Real, Real]:
-        whole, cut = self.outer.band(start, end), self.hole.band(*_within(self.hole, start, end))
-        return whole[0] - cut[0], whole[1] - cut[1], whole[2] - cut[2]
+        outer = self.outer.band(start, end)
+        hole = self.hole.band(*_within(self.hole, start, end))
+        return outer[0] - hole[0], outer[1] - hole[1], outer[2] - hole[2]
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
         y, area = self.outer.quadrature(start, end, node, weight)
-        y_cut, area_cut = self.hole.quadrature(*_within(self.hole, start, end), node, weight)
-        return jnp.concatenate([y, y_cut]), jnp.concatenate([area, -area_cut])
+        y_hole, area_hole = self.hole.quadrature(*_within(self.hole, start, end), node, weight)
+        return jnp.concatenate([y, y_hole]), jnp.concatenate([area, -area_hole])
 
 
 class Compound(Shape):
-    """Several shapes that do not overlap, as one."""
+    """Several shapes as one.
+
+    Attributes:
+        shapes: The shapes. An area in which two overlap is counted twice.
+    """
 
     shapes: tuple[Shape, ...]
 
@@ -116,90 +153,107 @@ class Compound(Shape):
         return area, first, second
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
-        points = (x.quadrature(*_within(x, start, end), node, weight) for x in self.shapes)
+        points = (
+            shape.quadrature(*_within(shape, start, end), node, weight) for shape in self.shapes
+        )
         y, area = map(jnp.concatenate, zip(*points, strict=True))
         return y, area
 
 
 def _within(shape: Shape, start: Real, end: Real) -> tuple[Array, Array]:
+    """Clamp the two heights of a band to the extent of a shape."""
     return clamp_one_sided(start, *shape.extent()), clamp_one_sided(end, *shape.extent())
 
 
-Moments = tuple[Array, Array, Array]
-"""The integrals of 1, y and y² over an area."""
-# A cut at first yield lies on the rim, where the width grows as a square root. Were rounding to
-# move it inside, the slopes would change in their eighth digit. The area beyond this is 1e-18.
-_RIM = 1 - 1e-12
-_SIDES = ((1.0, 0.0), (0.0, 1.0), (-1.0, 0.0), (0.0, -1.0))  # outward, before each quadrant
-
-
 class Outline(NamedTuple):
-    """A rectangle with round corners, centred on y = 0. A circle is all corner."""
+    """The closed forms of a rectangle with round corners, centred on y = 0.
 
-    flat: Real  # the width of its top between the corners
-    top: Real
+    A circle is the case with no flat sides, and a rectangle is the case with a radius of zero.
+    """
+
+    flat: Real  # the width of the top between the corners
+    top: Real  # half of the height
     radius: Real
-    per_radius: Real
+    per_radius: Real  # 1 / radius, or 1 if the radius is zero
 
     @classmethod
     def of(cls, width: Real, height: Real, radius: Real) -> Self:
-        """The radius is held within zero and half the shorter side."""
+        """Make one from its sizes. The radius is held between zero and half the shorter side."""
         r = clamp_one_sided(radius, 0.0, minimum(width, height) / 2)
         return cls(
             flat=width - 2 * r, top=height / 2, radius=r, per_radius=1 / jnp.where(r > 0, r, 1.0)
         )
 
     def width(self, y: Real) -> Array:
-        """At a height within it."""
-        into = clamp_one_sided(jnp.abs(y) - (self.top - self.radius), 0.0, self.radius)
-        square = (self.radius - into) * (self.radius + into)
+        """The width at a height: ``flat + 2 √(radius² - h²)``, at h past the corners' centres."""
+        h = clamp_one_sided(jnp.abs(y) - (self.top - self.radius), 0.0, self.radius)
+        square = (self.radius - h) * (self.radius + h)
         return self.flat + 2 * jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1)), 0)
 
-    def _beyond(self, cut: Real, share: Real, angle: Real, sine: Real) -> Moments:
-        """Above a height that is not negative, which is this share of the way up the corners."""
+    def _above_in_upper_half(self, cut: Real, cosine: Real, angle: Real, sine: Real) -> Moments:
+        """The moments of the area above a height ``cut`` that is not negative.
+
+        That area is a rectangle between the corners, two rectangles below the corners, and a
+        segment of a circle, of which each corner holds half. The segment has the half-angle θ,
+        given with its cosine and its sine. About the centre of its circle::
+
+            area = r² (θ - cos θ sin θ)
+            first = (2/3) (r sin θ)³
+            second = r⁴ (θ - cos θ sin θ (2 cos² θ - 1)) / 4
+        """
         flat, top, r, _ = self
-        centre = top - r
-        straight = jnp.where(cut > centre, centre, cut)
-        area, first = r * r * (angle - share * sine), (r * sine) ** 3 * (2 / 3)
-        second = r**4 * (angle - share * sine * (2 * share * share - 1)) / 4
+        centre = top - r  # the height of the corners' centres
+        base = jnp.where(cut > centre, centre, cut)  # the bottom of the rectangles below them
+        area = r * r * (angle - cosine * sine)
+        first = (r * sine) ** 3 * (2 / 3)
+        second = r**4 * (angle - cosine * sine * (2 * cosine * cosine - 1)) / 4
         return (
-            flat * (top - cut) + 2 * r * (centre - straight) + area,
-            flat * (top**2 - cut**2) / 2 + r * (centre**2 - straight**2) + first + centre * area,
-            (flat * (top**3 - cut**3) + 2 * r * (centre**3 - straight**3)) * (1 / 3)
+            flat * (top - cut) + 2 * r * (centre - base) + area,
+            flat * (top**2 - cut**2) / 2 + r * (centre**2 - base**2) + first + centre * area,
+            (flat * (top**3 - cut**3) + 2 * r * (centre**3 - base**3)) * (1 / 3)
             + (second + centre * (2 * first + centre * area)),
         )
 
     @jax.jit
     def half(self) -> Moments:
-        """Of the area above the centre."""
-        return self._beyond(0.0, 0.0, jnp.pi / 2, 1.0)
+        """The moments of the area above the centre."""
+        return self._above_in_upper_half(0.0, 0.0, jnp.pi / 2, 1.0)
 
     @jax.jit
     def above(self, y: Real) -> Moments:
-        """Of the area above any height."""
-        side, half = jnp.where(y < 0, -1.0, 1.0), self.half()
+        """The moments of the area above any height."""
+        side = jnp.where(y < 0, -1.0, 1.0)
+        half = self.half()
         cut = clamp_one_sided(side * y, 0.0, self.top)
-        share = clamp_one_sided((cut - (self.top - self.radius)) * self.per_radius, 0.0, 1.0)
-        share = jnp.where(side * y >= _RIM * self.top, 1.0, share)
-        area, first, second = self._beyond(cut, share, *arc(share))
+        cosine = clamp_one_sided((cut - (self.top - self.radius)) * self.per_radius, 0.0, 1.0)
+        cosine = jnp.where(side * y >= _RIM * self.top, 1.0, cosine)
+        area, first, second = self._above_in_upper_half(cut, cosine, *arc(cosine))
+        # Above a negative height lies the whole shape, less the mirror image of what is above -y.
         return (1 - side) * half[0] + side * area, first, (1 - side) * half[2] + side * second
 
     def band(self, start: Real, end: Real, y: Real) -> tuple[Real, Real, Real]:
-        """As ``Shape.band``, with the centre moved to ``y``."""
-        ends = self.above(start - y), self.above(end - y)
-        area, first, second = (lower - upper for lower, upper in zip(*ends, strict=True))
+        """``Shape.band`` of this outline, with its centre moved to the height ``y``."""
+        ends = zip(self.above(start - y), self.above(end - y), strict=True)
+        area, first, second = (above_start - above_end for above_start, above_end in ends)
         return area, first + y * area, second + y * (2 * first + y * area)
 
 
 class Circle(Shape):
-    """A circle whose centre is at ``x`` and ``y``, in mm."""
+    """A solid circle.
+
+    Attributes:
+        diameter: The diameter, mm.
+        y: The y of the centre, mm.
+        x: The x of the centre, mm. ``None`` is zero.
+    """
 
     diameter: Real
     y: Real = 0.0
     x: Real | None = keyword(default=None)
 
     def boundary(self) -> Boundary:
-        centre, radius = (or_zero(self.x), self.y), self.diameter / 2
+        centre = (or_zero(self.x), self.y)
+        radius = self.diameter / 2
         return Boundary(stretches=(Disc(centre, radius),), corners=(Corner(centre, radius),))
 
     def extent(self) -> tuple[Real, Real]:
@@ -209,17 +263,26 @@ class Circle(Shape):
         return Outline.of(self.diameter, self.diameter, self.diameter / 2).band(start, end, self.y)
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
-        # By angle, the width is smooth right up to the rim.
+        # The points are spaced by the angle θ above the centre, in which the width is smooth
+        # right up to the rim. Then dA = 2 (radius cos θ)² dθ.
         radius = self.diameter / 2
-        size = jnp.where(radius > 0, radius, 1.0)
-        first, last = [elevation((y - self.y) / size) for y in (start, end)]
+        safe_radius = jnp.where(radius > 0, radius, 1.0)
+        first, last = (elevation((y - self.y) / safe_radius) for y in (start, end))
         sine, cosine = sine_cosine(first + (last - first) * node)
         area = 2 * (radius * cosine) ** 2 * (last - first) * weight
         return self.y + radius * sine, area
 
 
 class RoundedRectangle(Shape):
-    """A rectangle whose centre is at ``x`` and ``y``, with corners of at most half a side."""
+    """A rectangle with level sides and round corners.
+
+    Attributes:
+        width: The size along x, mm.
+        height: The size along y, mm.
+        radius: The radius of the corners, mm. It is held between zero and half the shorter side.
+        y: The y of the centre, mm.
+        x: The x of the centre, mm. ``None`` is zero.
+    """
 
     width: Real
     height: Real
@@ -227,29 +290,21 @@ class RoundedRectangle(Shape):
     y: Real = 0.0
     x: Real | None = keyword(default=None)
 
-    def boundary(self) -> Boundary:
-        radius = self._outline().radius
-        across, up = self.width / 2 - radius, self.height / 2 - radius
-        centres = [(or_zero(self.x) + i * across, self.y + j * up) for i, j in QUADRANTS]
-        whole = Boundary(corners=tuple(Corner(centre, radius) for centre in centres))
-        for before, centre, (i, j) in zip([centres[-1], *centres], centres, _SIDES, strict=False):
-            start, end = ((x + i * radius, y + j * radius) for x, y in (before, centre))
-            whole += Boundary(stretches=(Edge(start, end), *Arc.both(centre, radius, (i, j))))
-        return whole
-
     def _outline(self) -> Outline:
         return Outline.of(self.width, self.height, self.radius)
 
-    def _parts(self, start: Real, end: Real) -> tuple[Compound, Circle, Array, Array]:
-        """The straight part; and the corners as two half circles, with the band within each."""
-        r = self._outline().radius
-        middle = Rectangle(self.width - 2 * r, self.height, self.y)
-        straight = Compound((middle, Rectangle(2 * r, self.height - 2 * r, self.y)))
-        # The lower and upper half lie along a last axis, so that they compile as one.
-        centres = self.y + jnp.array([-1.0, 1.0]) * (self.height / 2 - r)
-        low, high = centres + jnp.array([-1.0, 0.0]) * r, centres + jnp.array([0.0, 1.0]) * r
-        first, last = (clamp_one_sided(jnp.asarray(x)[..., None], low, high) for x in (start, end))
-        return straight, Circle(2 * r, centres), first, last
+    def boundary(self) -> Boundary:
+        radius = self._outline().radius
+        dx = self.width / 2 - radius
+        dy = self.height / 2 - radius
+        centres = [(or_zero(self.x) + i * dx, self.y + j * dy) for i, j in QUADRANTS]
+        whole = Boundary(corners=tuple(Corner(centre, radius) for centre in centres))
+        for number, (i, j) in enumerate(_NORMALS):
+            previous = centres[number - 1]
+            centre = centres[number]
+            start, end = ((x + i * radius, y + j * radius) for x, y in (previous, centre))
+            whole += Boundary(stretches=(Edge(start, end), *Arc.quarter(centre, radius, (i, j))))
+        return whole
 
     def extent(self) -> tuple[Real, Real]:
         return self.y - self.height / 2, self.y + self.height / 2
@@ -258,8 +313,20 @@ class RoundedRectangle(Shape):
         return self._outline().band(start, end, self.y)
 
     def quadrature(self, start: Real, end: Real, node: Array, weight: Array) -> tuple[Array, Array]:
-        straight, corners, first, last = self._parts(start, end)
-        flat = straight.quadrature(start, end, node, weight)
-        curved = corners.quadrature(first, last, node[:, None], weight[:, None])
-        y, area = (jnp.concatenate([a, b.ravel()]) for a, b in zip(flat, curved, strict=True))
-        return y, area
+        # The shape is a rectangle between the corners, the two sides, and two half circles.
+        r = self._outline().radius
+        middle = Rectangle(self.width - 2 * r, self.height, self.y)
+        sides = Rectangle(2 * r, self.height - 2 * r, self.y)
+        y_straight, area_straight = Compound((middle, sides)).quadrature(start, end, node, weight)
+
+        # The lower and the upper half circle lie along a last axis, so that they compile as one.
+        centres = self.y + jnp.array([-1.0, 1.0]) * (self.height / 2 - r)
+        bottoms = centres + jnp.array([-1.0, 0.0]) * r
+        tops = centres + jnp.array([0.0, 1.0]) * r
+        cuts = [clamp_one_sided(jnp.asarray(y)[..., None], bottoms, tops) for y in (start, end)]
+        circles = Circle(2 * r, centres)
+        y_round, area_round = circles.quadrature(cuts[0], cuts[1], node[:, None], weight[:, None])
+        return (
+            jnp.concatenate([y_straight, y_round.ravel()]),
+            jnp.concatenate([area_straight, area_round.ravel()]),
+        )

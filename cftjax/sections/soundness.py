@@ -1,4 +1,11 @@
-"""What can be checked of a composed section: its sizes, holes, laws and overlaps."""
+"""The checks of a user's own section: its sizes, holes, laws and overlaps.
+
+An overlap is measured thus. Let c be the number of times that a set of shapes covers a point, with
+holes counted as -1. Then c (c - 1) / 2 is zero wherever the set is sound, and one where two shapes
+overlap or a hole sticks out. Its integral is the *unsound area*. It is exact along each level line,
+and takes Gauss points between the heights at which anything begins or ends. So a sound set gives
+zero, but for rounding. A bar counts by its centre.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -13,8 +20,8 @@ from cftjax._numerics.extremes import largest
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each, stacked, summed
 from cftjax.materials import ConcreteWithTension, traits
-from cftjax.sections.boundary import BAR_DEPTH, Edge, Spot, Stretch
-from cftjax.sections.placed_shapes import Fillet, PlacedBars, Polygon, gauss_points
+from cftjax.sections.boundary import BAR_DEPTH, Edge, Spot, Stretch, gauss_points
+from cftjax.sections.placed_shapes import Fillet, PlacedBars, Polygon
 from cftjax.sections.profiles import BarLayer
 from cftjax.sections.section import Part
 from cftjax.sections.shape_tree import (
@@ -29,115 +36,64 @@ from cftjax.sections.shapes import Hollow, Rectangle, RoundedRectangle, Shape
 from cftjax.sections.strain_limits import is_steel, stated_kind
 from cftjax.solvers import Check, Status
 
-
-class Counted(NamedTuple):
-    """A plain shape, and how many times it counts in each of the sets."""
-
-    shape: Shape
-    counts: Sequence[Real]
+_BANDS = 32  # a hole is compared with the shape around it in so many bands
+_SLIVER = 1e-3  # the fraction of an area that rounded coordinates may make unsound
+_DISPLACED = 0.02  # the fraction of the concrete that steel may overlap without a warning
 
 
-class _Bar(NamedTuple):
-    x: Real
-    y: Real
-    depth: Real
-    area: Real
-    counts: Sequence[Real]
+def examine(parts: Sequence[Part], names: Sequence[str]) -> tuple[Array, list[Check]]:
+    """The area that is counted twice, and the checks of a section whose parts have these names.
+
+    A check with the status ``OK`` is a warning. The area is NaN if a shape has no boundary.
+    """
+    areas = [area_of(part.shape) for part in parts]
+    checks = []
+    for part, name, area in zip(parts, names, areas, strict=True):
+        checks += _part_checks(part, name, area)
+    for part, name in zip(parts, names, strict=True):
+        if not stated_kind(part):
+            checks += _guessed_kind_warnings(part, name)
+    overlap, overlap_checks = _overlap(parts, names, areas)
+    return overlap, checks + overlap_checks
 
 
-class _Lines(NamedTuple):
-    """The stretches of all the boundaries, stacked by their form, each with its counts."""
-
-    groups: list[tuple[Stretch, Sequence[Real]]]
-
-    def at(self, y: Real) -> tuple[Array, list[Array]]:
-        """Where a level line meets them, and by how much each set's count steps there."""
-        met = [(x, counts) for group, counts in self.groups for x in group.crossings(y)]
-        steps = ([x.step * count for count in counts] for x, counts in met)
-        places = jnp.concatenate([x.x for x, _ in met])
-        return places, [jnp.concatenate(each) for each in zip(*steps, strict=True)]
-
-
-def _without_repeats(values: Sequence[Any]) -> list[Any]:
-    return list({x if isinstance(x, int | float) else (id(x),): x for x in values}.values())
-
-
-def _merged(members: Sequence[Counted]) -> list[Counted]:
-    """A shape that is both a hole and what fills it need be met only once."""
-    merged: dict[int, Counted] = {}
-    for shape, counts in members:
-        earlier = merged[id(shape)].counts if id(shape) in merged else [0.0] * len(counts)
-        merged[id(shape)] = Counted(shape, [a + b for a, b in zip(earlier, counts, strict=True)])
-    return list(merged.values())
-
-
-def _among_areas(lines: _Lines, ends: Array) -> list[Array]:
-    nodes, weights = gauss_points(3)
-
-    def above(end: tuple[Array, Array]) -> list[Array]:
-        y, number = end
-        later = (ends > y) | ((ends == y) & (jnp.arange(len(ends), dtype=float) > number))
-        depth = -largest(jnp.where(later, y - ends, -jnp.inf))
-        depth = jnp.where(jnp.isfinite(depth), depth, 0.0)
-
-        def along(rule: tuple[Array, Array]) -> list[Array]:
-            places, steps = lines.at(y + rule[0] * depth)
-
-            def of_crossing(crossing: tuple[Array, list[Array]]) -> list[Array]:
-                x, own = crossing
-                apart = jnp.abs(places - x)
-                return [a * ((apart * b).sum() / 2 + x) for a, b in zip(own, steps, strict=True)]
-
-            return [-rule[1] * depth / 2 * x for x in summed(of_crossing, (places, steps))]
-
-        return summed(along, (jnp.asarray(nodes), jnp.asarray(weights)))
-
-    return summed(above, (ends, jnp.arange(len(ends), dtype=float)))
+def _part_checks(part: Part, name: str, area: Real) -> list[Check]:
+    """Check the sizes, the holes, the law and the strains of one part."""
+    shape = jax.lax.stop_gradient(part.shape)
+    law = part.law
+    strains = [strain for strain in (part.limit_strain, part.yield_strain) if strain is not None]
+    initial_plane = (part.initial_strain, part.initial_phi_x, part.initial_phi_y)
+    initial = [value for value in initial_plane if value is not None]
+    # The holes of any other shape are checked by its unsound area.
+    hollows = []
+    if not _needs_plan_check(part.shape):
+        hollows = [member for member, _ in members(shape) if isinstance(member, Hollow)]
+    cracking = [jnp.isfinite(law.breakpoints()[0])] if isinstance(law, ConcreteWithTension) else []
+    sizes = [_has_size(unplaced(leaf)) for leaf, _ in leaves(shape)]
+    # Each fault, and the conditions that must all hold for the part to be free of it.
+    faults: dict[str, list[Any]] = {
+        "has a size that is not positive": sizes,
+        "has a hole that does not lie within it": list(map(_holds_its_hole, hollows)),
+        "has no area": [area > 0],
+        "has a tension that needs an initial modulus, ft >= 0, and eps_tu past cracking": cracking,
+        "has a law with impossible parameters": [traits.resists(law, is_steel(part))],
+        "has a limit or yield strain that is not positive": [strain > 0 for strain in strains],
+        "has an initial strain that is not a number": list(map(jnp.isfinite, initial)),
+    }
+    return [
+        Check(functools.reduce(jnp.logical_and, conditions), f"{name} {fault}")
+        for fault, conditions in faults.items()
+        if conditions
+    ]
 
 
-def _of_bars(lines: _Lines, bars: Any) -> list[Array]:
-    def of_bar(bar: _Bar) -> list[Array]:
-        square = (bars.x - bar.x) ** 2 + (bars.y - bar.y) ** 2
-        distance = jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1.0)), 0.0)
-        nearness = jnp.maximum(1 - 2 * distance / (bars.depth + bar.depth), 0.0)
-        shared = nearness * jnp.where(bars.area < bar.area, bars.area, bar.area)
-        covers = [((shared * counts).sum() - bar.area) / 2 for counts in bars.counts]
-        if lines.groups:
-            places, steps = lines.at(bar.y)
-            around = (jnp.where(places > bar.x, each, 0.0).sum() for each in steps)
-            covers = [x + bar.area * count for x, count in zip(covers, around, strict=True)]
-        return [own * x for own, x in zip(bar.counts, covers, strict=True)]
-
-    return summed(of_bar, bars)
-
-
-def unsound_areas(members: Sequence[Counted]) -> list[Array]:
-    """For each set, the area in mm² that it covers twice, or less than not at all."""
-    bars, forms = [], dict[type, list[tuple[Stretch, Sequence[Real]]]]()
-    for shape, counts in _merged(members):
-        if isinstance(shape, BarLayer):
-            bars.append(_Bar(0.0, shape.y, shape.height, shape.width * shape.height, counts))
-            continue
-        for each in shape.boundary().stretches:
-            if isinstance(each, Spot):
-                area = jnp.pi / 4 * each.diameter**2
-                bars.append(_Bar(*each.centre, each.diameter * BAR_DEPTH, area, counts))
-            elif not (isinstance(each, Edge) and each.start[1] is each.end[1]):
-                forms.setdefault(type(each), []).append((each, counts))
-    lines = _Lines([stacked(group) for group in forms.values()])
-    found = [_of_bars(lines, stacked(bars))] if bars else []
-    if forms:
-        ends = [y for group in forms.values() for each, _ in group for y in each.heights()]
-        found.append(_among_areas(lines, jnp.array(_without_repeats(ends), float)))
-    return [jnp.asarray(sum(each)) for each in zip(*found, strict=True)]
-
-
-_BANDS = 32  # in which a hole is compared with the shape around it
-_SLIVER = 1e-3  # the share of an area that rounded coordinates may spoil
-_DISPLACED = 0.02  # the share of the concrete that steel may lie in without a remark
+def _needs_plan_check(shape: Shape) -> bool:
+    """Whether a shape is checked in two dimensions, and not by its heights and widths alone."""
+    return is_placed_sideways(shape) and has_boundary(shape)
 
 
 def _has_size(shape: Shape) -> Any:
+    """Whether the sizes of a plain shape are positive. A fillet may have a radius of zero."""
     if isinstance(shape, Fillet):
         return shape.radius >= 0
     if isinstance(shape, PlacedBars):
@@ -145,106 +101,200 @@ def _has_size(shape: Shape) -> Any:
     if isinstance(shape, Polygon):
         return shape.twice_signed_area() != 0
     bottom, top = shape.extent()
-    wide = shape.width > 0 if isinstance(shape, Rectangle | RoundedRectangle) else True
-    return jnp.asarray(top > bottom) & wide
+    has_width = shape.width > 0 if isinstance(shape, Rectangle | RoundedRectangle) else True
+    return jnp.asarray(top > bottom) & has_width
 
 
 def _holds_its_hole(shape: Hollow) -> Array:
-    """As far as heights and widths tell."""
-    (bottom, top), (low, high) = shape.extent(), shape.hole.extent()
+    """Whether the hole lies within the shape's heights, and leaves no band a negative area."""
+    bottom, top = shape.extent()
+    hole_bottom, hole_top = shape.hole.extent()
     depth = top - bottom
-    slack = depth * max(1e-9, 10 * float(jnp.finfo(float).eps))
+    tolerance = depth * max(1e-9, 10 * float(jnp.finfo(float).eps))
     starts = bottom + depth * np.arange(_BANDS) / _BANDS
     areas = for_each(lambda start: shape.band(start, start + depth / _BANDS)[0], starts)
-    solid = areas.sum() > 1000 * slack * slack
-    return (low >= bottom - slack) & (high <= top + slack) & (areas > -slack * depth).all() & solid
+    is_within = (hole_bottom >= bottom - tolerance) & (hole_top <= top + tolerance)
+    has_material = areas.sum() > 1000 * tolerance * tolerance
+    return is_within & (areas > -tolerance * depth).all() & has_material
 
 
-def _is_flat(shape: Shape) -> bool:
-    """Whether heights and widths are all that can be checked of it."""
-    return not (is_placed_sideways(shape) and has_boundary(shape))
-
-
-def _checks_of(part: Part, name: str, area: Real) -> list[Check]:
-    shape = jax.lax.stop_gradient(part.shape)
-    strains = [x for x in (part.limit_strain, part.yield_strain) if x is not None]
-    initial = [
-        x for x in (part.initial_strain, part.initial_phi_x, part.initial_phi_y) if x is not None
-    ]
-    hollows = (
-        [x for x, _ in members(shape) if isinstance(x, Hollow)] if _is_flat(part.shape) else []
-    )
-    law = part.law
-    cracking = [jnp.isfinite(law.breakpoints()[0])] if isinstance(law, ConcreteWithTension) else []
-    conditions: dict[str, list[Any]] = {
-        "has a size that is not positive": [_has_size(unplaced(x)) for x, _ in leaves(shape)],
-        "has a hole that does not lie within it": list(map(_holds_its_hole, hollows)),
-        "has no area": [area > 0],
-        "has a tension that needs an initial modulus, ft >= 0, and eps_tu past cracking": cracking,
-        "has a law with impossible parameters": [traits.resists(part.law, is_steel(part))],
-        "has a limit or yield strain that is not positive": [x > 0 for x in strains],
-        "has an initial strain that is not a number": list(map(jnp.isfinite, initial)),
-    }
-    return [
-        Check(functools.reduce(jnp.logical_and, each), f"{name} {fault}")
-        for fault, each in conditions.items()
-        if each
-    ]
-
-
-def _remarks_on_a_guess(part: Part, name: str) -> list[Check]:
+def _guessed_kind_warnings(part: Part, name: str) -> list[Check]:
+    """Warn if the stiffness of a part does not suit the kind that was guessed for it."""
     steel = is_steel(part)
-    unlike = traits.is_unlike(part.law, steel)
+    is_unlike = traits.is_unlike(part.law, steel)
     advice = 'give the part kind="steel" or kind="concrete"'
+    as_steel = f"{name} was taken for steel, though it is as soft as concrete; {advice}"
+    as_concrete = f"{name} was taken for concrete, though it is as stiff as steel; {advice}"
     return [
-        Check(~(unlike & taken), f"{name} was taken for {kind}, {doubt}; {advice}", Status.OK)
-        for taken, kind, doubt in (
-            (steel, "steel", "though it is as soft as concrete"),
-            (~steel, "concrete", "though it is as stiff as steel"),
-        )
+        Check(~(is_unlike & steel), as_steel, Status.OK),
+        Check(~(is_unlike & ~steel), as_concrete, Status.OK),
     ]
+
+
+class _Counted(NamedTuple):
+    """A plain shape, and how many times it counts in each of several sets of shapes."""
+
+    shape: Shape
+    counts: Sequence[Real]
 
 
 def _overlap(
     parts: Sequence[Part], names: Sequence[str], areas: Sequence[Real]
 ) -> tuple[Array, list[Check]]:
-    """The area that is counted twice, with the checks of each part and of the whole."""
+    """The area that is counted twice, with the checks of each part and of the whole section."""
     if not all(has_boundary(part.shape) for part in parts):
         return jnp.asarray(jnp.nan), []
-    placed = [place for place, part in enumerate(parts) if not _is_flat(part.shape)]
-    every, steel_area, concrete_area = [], jnp.zeros(()), jnp.zeros(())
-    for place, part in enumerate(parts):
-        steel, area = is_steel(part) * 1.0, areas[place]
-        steel_area, concrete_area = steel_area + steel * area, concrete_area + (1 - steel) * area
+    # The sets are the whole section, its steel, its concrete, and each of these parts alone.
+    checked_alone = [index for index, part in enumerate(parts) if _needs_plan_check(part.shape)]
+    counted = []
+    steel_area = concrete_area = jnp.zeros(())
+    for index, part in enumerate(parts):
+        steel = is_steel(part) * 1.0
+        steel_area = steel_area + steel * areas[index]
+        concrete_area = concrete_area + (1 - steel) * areas[index]
         for leaf, sign in leaves(part.shape):
             # A layer of bars has no place across the width, so it cannot clash with other steel.
-            own = 0.0 if isinstance(leaf, BarLayer) else sign
-            alone = (own * (place == other) for other in placed)
-            every.append(Counted(leaf, [sign, own * steel, own * (1 - steel), *alone]))
-    whole, of_steel, of_concrete, *of_parts = unsound_areas(every)
-    faults = "has a hole that sticks out, or edges, shapes or bars that cross or coincide"
+            count = 0.0 if isinstance(leaf, BarLayer) else sign
+            alone = (count if index == other else 0.0 for other in checked_alone)
+            counted.append(_Counted(leaf, [sign, count * steel, count * (1 - steel), *alone]))
+    in_whole, in_steel, in_concrete, *in_parts = _unsound_areas(counted)
+
+    fault = "has a hole that sticks out, or edges, shapes or bars that cross or coincide"
     checks = [
-        Check(unsound <= _SLIVER * areas[place], f"{names[place]} {faults}")
-        for place, unsound in zip(placed, of_parts, strict=True)
+        Check(unsound <= _SLIVER * areas[index], f"{names[index]} {fault}")
+        for index, unsound in zip(checked_alone, in_parts, strict=True)
     ]
-    sliver = _SLIVER * (steel_area + concrete_area) * 1e-3
-    remarks = {
-        "some steel, or a hole in it, overlaps another": of_steel <= _SLIVER * steel_area + sliver,
-        "some concrete, or a hole in it, overlaps another": of_concrete
-        <= _SLIVER * concrete_area + sliver,
-        "the steel overlaps the concrete": whole
-        <= _DISPLACED * concrete_area + _SLIVER * steel_area,
+    rounding = _SLIVER * (steel_area + concrete_area) * 1e-3
+    allowed_in_steel = _SLIVER * steel_area + rounding
+    allowed_in_concrete = _SLIVER * concrete_area + rounding
+    allowed_in_whole = _DISPLACED * concrete_area + _SLIVER * steel_area
+    warnings = {
+        "some steel, or a hole in it, overlaps another": in_steel <= allowed_in_steel,
+        "some concrete, or a hole in it, overlaps another": in_concrete <= allowed_in_concrete,
+        "the steel overlaps the concrete": in_whole <= allowed_in_whole,
     }
     advice = "so that area is counted twice; cut one out of the other, or place them apart by x"
-    checks += [Check(holds, f"{fault}, {advice}", Status.OK) for fault, holds in remarks.items()]
-    return jnp.where(whole > sliver, whole, 0.0), checks
+    checks += [Check(holds, f"{text}, {advice}", Status.OK) for text, holds in warnings.items()]
+    return jnp.where(in_whole > rounding, in_whole, 0.0), checks
 
 
-def examine(parts: Sequence[Part], names: Sequence[str]) -> tuple[Array, list[Check]]:
-    """The area that is counted twice, and the checks of a section whose parts have these names."""
-    areas = [area_of(part.shape) for part in parts]
-    checks = [x for each in zip(parts, names, areas, strict=True) for x in _checks_of(*each)]
-    for part, name in zip(parts, names, strict=True):
-        checks += [] if stated_kind(part) else _remarks_on_a_guess(part, name)
-    overlap, of_overlaps = _overlap(parts, names, areas)
-    return overlap, checks + of_overlaps
+class _Bar(NamedTuple):
+    """A bar or a layer of bars, with its count in each set."""
+
+    x: Real
+    y: Real
+    depth: Real
+    area: Real
+    counts: Sequence[Real]
+
+
+class _Outlines(NamedTuple):
+    """The stretches of all the boundaries, stacked by their form, each with its counts."""
+
+    groups: list[tuple[Stretch, Sequence[Real]]]
+
+    def crossings(self, y: Real) -> tuple[Array, list[Array]]:
+        """The x of each crossing with a level line; and for each set, the fall in c at each."""
+        met = [(each, counts) for group, counts in self.groups for each in group.crossings(y)]
+        steps = ([crossing.step * count for count in counts] for crossing, counts in met)
+        all_x = jnp.concatenate([crossing.x for crossing, _ in met])
+        return all_x, [jnp.concatenate(of_set) for of_set in zip(*steps, strict=True)]
+
+
+def _unsound_areas(counted: Sequence[_Counted]) -> list[Array]:
+    """For each set, the area in mm² that it covers twice, or that it cuts out of nothing."""
+    bars = []
+    by_form: dict[type, list[tuple[Stretch, Sequence[Real]]]] = {}
+    for shape, counts in _merged(counted):
+        if isinstance(shape, BarLayer):
+            bars.append(_Bar(0.0, shape.y, shape.height, shape.width * shape.height, counts))
+            continue
+        for stretch in shape.boundary().stretches:
+            # A level line never crosses an edge whose two ends share one height.
+            is_level = isinstance(stretch, Edge) and stretch.start[1] is stretch.end[1]
+            if isinstance(stretch, Spot):
+                area = jnp.pi / 4 * stretch.diameter**2
+                bars.append(_Bar(*stretch.centre, stretch.diameter * BAR_DEPTH, area, counts))
+            elif not is_level:
+                by_form.setdefault(type(stretch), []).append((stretch, counts))
+    outlines = _Outlines([stacked(group) for group in by_form.values()])
+    terms = [_unsound_at_bars(outlines, stacked(bars))] if bars else []
+    if by_form:
+        ends = [y for group in by_form.values() for stretch, _ in group for y in stretch.heights()]
+        terms.append(_unsound_within(outlines, jnp.array(_without_repeats(ends), float)))
+    return [jnp.asarray(sum(of_set)) for of_set in zip(*terms, strict=True)]
+
+
+def _merged(counted: Sequence[_Counted]) -> list[_Counted]:
+    """Add up the counts of a shape that occurs twice, as a tube's hole and its core do."""
+    merged: dict[int, _Counted] = {}
+    for shape, counts in counted:
+        earlier = merged[id(shape)].counts if id(shape) in merged else [0.0] * len(counts)
+        merged[id(shape)] = _Counted(shape, [a + b for a, b in zip(earlier, counts, strict=True)])
+    return list(merged.values())
+
+
+def _without_repeats(values: Sequence[Any]) -> list[Any]:
+    """Drop repeats. Plain numbers are compared by value, and traced ones by identity."""
+    return list({x if isinstance(x, int | float) else (id(x),): x for x in values}.values())
+
+
+def _unsound_within(outlines: _Outlines, ends: Array) -> list[Array]:
+    """The integral ∫ c (c - 1) / 2 dA for each set, without its bars.
+
+    On a level line, c falls by s_i at each crossing x_i, and those steps sum to zero. So::
+
+        ∫ c (c - 1) / 2 dx = -Σ_i s_i (Σ_j s_j |x_j - x_i| / 2 + x_i) / 2
+
+    Three Gauss points take this from each of the heights ``ends`` to the next. Nothing is sorted,
+    since the vector back end cannot sort.
+    """
+    nodes, weights = gauss_points(3)
+
+    def band_above(end: tuple[Array, Array]) -> list[Array]:
+        # Among equal heights, only the last has a band of any depth.
+        y, number = end
+        is_later = (ends > y) | ((ends == y) & (jnp.arange(len(ends), dtype=float) > number))
+        depth = -largest(jnp.where(is_later, y - ends, -jnp.inf))
+        depth = jnp.where(jnp.isfinite(depth), depth, 0.0)
+
+        def along_line(rule: tuple[Array, Array]) -> list[Array]:
+            node, weight = rule
+            all_x, all_steps = outlines.crossings(y + node * depth)
+
+            def term(crossing: tuple[Array, list[Array]]) -> list[Array]:
+                x_i, own_steps = crossing
+                distances = jnp.abs(all_x - x_i)
+                return [
+                    s_i * ((distances * s_j).sum() / 2 + x_i)
+                    for s_i, s_j in zip(own_steps, all_steps, strict=True)
+                ]
+
+            return [-weight * depth / 2 * of_set for of_set in summed(term, (all_x, all_steps))]
+
+        return summed(along_line, (jnp.asarray(nodes), jnp.asarray(weights)))
+
+    return summed(band_above, (ends, jnp.arange(len(ends), dtype=float)))
+
+
+def _unsound_at_bars(outlines: _Outlines, bars: Any) -> list[Array]:
+    """What the stacked bars add to the unsound area of each set.
+
+    A bar overlaps the outlines by its area, times their c at its centre. Two bars overlap by the
+    smaller area if their centres coincide, and linearly less until their mean depth separates them.
+    """
+
+    def overlap_of(bar: _Bar) -> list[Array]:
+        square = (bars.x - bar.x) ** 2 + (bars.y - bar.y) ** 2
+        distance = jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1.0)), 0.0)
+        nearness = jnp.maximum(1 - 2 * distance / (bars.depth + bar.depth), 0.0)
+        shared = nearness * jnp.where(bars.area < bar.area, bars.area, bar.area)
+        # Each pair of bars is met twice, and each bar also meets itself.
+        overlaps = [((shared * counts).sum() - bar.area) / 2 for counts in bars.counts]
+        if outlines.groups:
+            all_x, all_steps = outlines.crossings(bar.y)
+            covers = (jnp.where(all_x > bar.x, steps, 0.0).sum() for steps in all_steps)
+            overlaps = [area + bar.area * c for area, c in zip(overlaps, covers, strict=True)]
+        return [count * area for count, area in zip(bar.counts, overlaps, strict=True)]
+
+    return summed(overlap_of, bars)

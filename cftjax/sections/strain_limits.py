@@ -1,4 +1,13 @@
-"""What the solvers know of any section: the strains at which its parts yield, soften and fail."""
+"""What the solvers know of any section: the strains at which its parts yield, soften and fail.
+
+The solvers measure every strain in the unit ``STRAIN``. Their *plane* is (e, k) for bending about
+x, or (e, kx, ky) for bending about both axes. About x::
+
+    strain(y) = STRAIN (e + k (y - y_middle) / half_depth)
+
+A *kink* is a breakpoint of a law. The *use* of a bound is the strain over that bound, so it is 1
+when the bound is reached. Compression is positive.
+"""
 
 import dataclasses
 import functools
@@ -10,9 +19,9 @@ from jax import Array
 
 from cftjax._numerics.extremes import clamp_one_sided, largest, maximum, maximum_one_sided, minimum
 from cftjax._numerics.pytree import Pytree, Real, or_zero, static
-from cftjax.materials import StressBlock, traits
-from cftjax.materials.concrete import WITHOUT_TENSION
+from cftjax.materials import traits
 from cftjax.materials.law import (
+    NEVER,
     STEEL,
     STEP_WIDTH,
     Law,
@@ -22,34 +31,53 @@ from cftjax.materials.law import (
     line_between,
     pieces_within,
 )
-from cftjax.materials.traits import NEVER, in_compression, is_built_in
 from cftjax.sections.section import Part, Section
 from cftjax.sections.shape_tree import area_of
 from cftjax.solvers.implicit import Matrix, Vector
 
-_SMALLEST_STEP_STRAIN = 1e-4  # a jump nearer to zero is spread as one at this strain
-_BESIDE = 1e-3  # the share of a step's width at which the stress on either side is read
+STRAIN = 0.002
+"""The solvers' unit of strain."""
+LOST = 30.0
+"""An iteration that passes a limit strain by so many times that strain has no solution."""
+
+_SHORT_OF_A_KINK = 0.7  # a first step goes this fraction of the way to the nearest kink
+_NEAR_A_KINK = 5e-4  # a path lands within this fraction of a kink at which it snaps
+_LEAST_KINK = 1e-4  # in the unit STRAIN; a kink nearer to zero is ignored
+
+_SMALLEST_STEP_STRAIN = 1e-4  # a jump nearer to zero is spread as widely as one at this strain
+_BESIDE = 1e-3  # the stresses beside a jump are read this fraction of its spread away
 _SMALLEST_JUMP = 0.01  # MPa
 
 
-def _step_at(law: Law, strain: Real) -> LinearPiece:
-    """What is added to the law, to turn a jump at this breakpoint into a steep line.
+def stated_kind(part: Part) -> str | None:
+    """The kind that a part or its law declares. Without one, the kind is guessed."""
+    return part.kind or traits.declared_kind(part.law)
 
-    The line lies on the side away from zero. Where the law does not jump, it adds nothing.
-    """
-    outward = jnp.where(strain < 0, -STEP_WIDTH, STEP_WIDTH)
-    width = outward * maximum(jnp.abs(strain), _SMALLEST_STEP_STRAIN)
-    jump = law.stress(strain - _BESIDE * width) - law.stress(strain + _BESIDE * width)
-    jump = jnp.where(jnp.abs(jump) > _SMALLEST_JUMP, jump, 0.0)
-    lower = jnp.where(strain < 0, strain + width, strain)
-    low, high = jnp.where(strain < 0, 0.0, jump), jnp.where(strain < 0, jump, 0.0)
-    return line_between((lower, low), (lower + jnp.abs(width), high))
+
+def is_steel(part: Part) -> Array:
+    """Whether a part is of steel: as it declares, or else as its law behaves in tension."""
+    if kind := stated_kind(part):
+        return jnp.bool_(kind == STEEL)
+    return traits.looks_like_steel(part.law, part.limit_strain)
+
+
+def own_limit(part: Part) -> Real | None:
+    """The limit strain that a part or its law sets, in place of the analysis's."""
+    if part.limit_strain is None and isinstance(part.law, Law):
+        return part.law.fixed_limit_strain()
+    return part.limit_strain
+
+
+def any_of(conditions: Iterable[Array | bool]) -> Array:
+    """Whether one of several traced conditions holds."""
+    return functools.reduce(jnp.logical_or, conditions, jnp.bool_(False))
 
 
 class HeldLaw(Law):
-    """A law that keeps, beyond two strains, the stresses that it had just before them.
+    """A law that is safe for the solvers: it has no jump, and no change beyond its limit strains.
 
-    No result lies out there, but a solver's trials do, and a sudden drop would lose them.
+    Below ``lowest`` and above ``highest``, it keeps the stresses that it has there. No result lies
+    beyond the limits, but a solver's trials do, and a sudden drop would lose them.
     """
 
     law: Law
@@ -63,119 +91,107 @@ class HeldLaw(Law):
         return self.law.breakpoints()
 
     def pieces(self) -> tuple[Piece, ...] | None:
-        own = self.law.pieces()
-        if own is None:
+        pieces = self.law.pieces()
+        if pieces is None:
             return None
         if isinstance(self.law, Tabulated) and type(self.law).pieces is Tabulated.pieces:
-            # A table is flat beyond its ends, so its own first and last piece serve.
-            first, *lines, last = pieces_within(own, self.lowest, self.highest)
+            # A table has no jump, and is flat beyond its ends, so it needs no more pieces.
+            first, *lines, last = pieces_within(pieces, self.lowest, self.highest)
             return (
                 LinearPiece(lower=None, upper=first.upper, intercept=self.stress(self.lowest)),
                 *lines,
                 LinearPiece(lower=last.lower, upper=None, intercept=self.stress(self.highest)),
             )
-        steps = (_step_at(self.law, strain) for strain in self.law.breakpoints() or ())
+        ramps = (_ramp_at(self.law, strain) for strain in self.law.breakpoints() or ())
         return (
             LinearPiece(lower=None, upper=self.lowest, intercept=self.stress(self.lowest)),
-            *pieces_within((*own, *steps), self.lowest, self.highest),
+            *pieces_within((*pieces, *ramps), self.lowest, self.highest),
             LinearPiece(lower=self.highest, upper=None, intercept=self.stress(self.highest)),
         )
 
 
-def held_within(law: Law, lowest: Real, highest: Real) -> Law:
-    """The law to integrate, if these are its limit strains. A built-in curve needs no change."""
-    if is_built_in(in_compression(law)):
+def _ramp_at(law: Law, strain: Real) -> LinearPiece:
+    """The piece that is added to a law, to turn a jump at this breakpoint into a steep line.
+
+    It lies on the side of the breakpoint away from zero. It cancels the jump at the breakpoint,
+    and falls to nothing at its other end. Where the law does not jump, it adds nothing.
+    """
+    in_tension = strain < 0
+    outward = jnp.where(in_tension, -STEP_WIDTH, STEP_WIDTH)
+    width = outward * maximum(jnp.abs(strain), _SMALLEST_STEP_STRAIN)
+    jump = law.stress(strain - _BESIDE * width) - law.stress(strain + _BESIDE * width)
+    jump = jnp.where(jnp.abs(jump) > _SMALLEST_JUMP, jump, 0.0)
+    lower = jnp.where(in_tension, strain + width, strain)
+    lower_stress = jnp.where(in_tension, 0.0, jump)
+    upper_stress = jnp.where(in_tension, jump, 0.0)
+    return line_between((lower, lower_stress), (lower + jnp.abs(width), upper_stress))
+
+
+def _held_within(law: Law, lowest: Real, highest: Real) -> Law:
+    """The law to integrate, if these are its limit strains. A regular curve needs no change."""
+    if law.law_in_compression().is_regular_curve:
         return law
+    # The stress is read just inside the limits, since the law may jump exactly there.
     inside = 1 - 8 * float(jnp.finfo(float).eps)
     return HeldLaw(law=law, lowest=lowest * inside, highest=highest * inside)
 
 
-STRAIN = 0.002
-"""The unit of strain. A plane is e at the middle, and k more at an edge, in this unit."""
-LOST = 30.0
-"""A correction that goes this far past a limit, in shares of it, has no solution."""
-_SHORT_OF_A_KINK = 0.7
-_NEAR_A_KINK = 5e-4  # a path lands at least so near to a kink at which it snaps
-_LEAST_KINK = 1e-4  # a kink nearer to zero does not shorten the first step
-
-
-def stated_kind(part: Part) -> str | None:
-    """The kind that a part or its law declares. Without one, it is guessed."""
-    return part.kind or traits.declared_kind(part.law)
-
-
-def is_steel(part: Part) -> Array:
-    """As it states, or else as its law behaves."""
-    if kind := stated_kind(part):
-        return jnp.bool_(kind == STEEL)
-    return traits.looks_like_steel(part.law, part.limit_strain)
-
-
-def own_limit(part: Part) -> Real | None:
-    """Its limit strain, if it has one of its own. A stress block holds at one strain only."""
-    if part.limit_strain is None and isinstance(part.law, StressBlock):
-        return part.law.eps_cu
-    return part.limit_strain
-
-
-def any_of(conditions: Iterable[Array | bool]) -> Array:
-    """Whether one of them holds."""
-    return functools.reduce(jnp.logical_or, conditions, jnp.bool_(False))
-
-
 class Bounds(NamedTuple):
-    """The reciprocals of two strains, in the unit of strain. Zero stands for no bound."""
+    """Two bounds on a strain, each stored as ``STRAIN`` over its size. Zero means no bound."""
 
     tension: Real
     compression: Real
 
     @classmethod
     def at(cls, strains: Iterable[Real], wanted: Array | bool = True) -> Self:
-        """From the sizes of the two strains, either of which may be ``NEVER``."""
-        return cls(*(jnp.where(wanted & (x < NEVER), STRAIN / x, 0.0) for x in strains))
+        """Make them from the sizes of the two strains, either of which may be ``NEVER``."""
+        return cls(*(jnp.where(wanted & (size < NEVER), STRAIN / size, 0.0) for size in strains))
 
     def use(self, edges: tuple[Real, Real]) -> tuple[Array, Array]:
-        """The shares of the two bounds that the lowest and the highest strain have reached."""
-        return jnp.asarray(-edges[0] * self.tension), jnp.asarray(edges[1] * self.compression)
+        """The use of each bound by a part's lowest and highest strain, in the unit ``STRAIN``."""
+        lowest, highest = edges
+        return jnp.asarray(-lowest * self.tension), jnp.asarray(highest * self.compression)
 
 
 class PartTraits(NamedTuple):
     """What the solvers need of one part, besides its forces."""
 
     steel: Array
-    yields: Bounds
+    yields: Bounds  # only steel has these
     limits: Bounds
-    softens: Bounds | None  # unless it is known never to
+    softens: Bounds | None  # None if the part is known never to soften
 
 
-def _prepared(part: Part, eps_cu: Real, eps_su: Real, hold: bool) -> tuple[Part, PartTraits]:
-    """The part with the law to integrate, and its traits."""
-    steel, limit = is_steel(part), own_limit(part)
-    push = minimum(jnp.where(steel, eps_su, eps_cu) if limit is None else limit, NEVER)
-    pull = jnp.where(steel, push, NEVER)
-    law = held_within(part.law, -pull, push) if hold else part.law
-    own = traits.yield_strains(law) if part.yield_strain is None else (part.yield_strain,) * 2
-    softening = traits.softening_strains(law) if hold else None
+def _prepared(part: Part, eps_cu: Real, eps_su: Real, is_tube: bool) -> tuple[Part, PartTraits]:
+    """The part with the law to integrate, and its traits.
+
+    Steel fails at the same strain in tension and compression. Concrete never fails in tension.
+    The laws of a built-in filled tube are used as they are.
+    """
+    steel = is_steel(part)
+    limit = own_limit(part)
+    compression_limit = minimum(jnp.where(steel, eps_su, eps_cu) if limit is None else limit, NEVER)
+    tension_limit = jnp.where(steel, compression_limit, NEVER)
+    law = part.law if is_tube else _held_within(part.law, -tension_limit, compression_limit)
+    yields = traits.yield_strains(law) if part.yield_strain is None else (part.yield_strain,) * 2
+    softening = None if is_tube else law.softening_strains()
     return dataclasses.replace(part, law=law), PartTraits(
         steel=steel,
-        yields=Bounds.at(own, wanted=steel),
-        limits=Bounds(tension=STRAIN / pull, compression=STRAIN / push),
+        yields=Bounds.at(yields, wanted=steel),
+        limits=Bounds(tension=STRAIN / tension_limit, compression=STRAIN / compression_limit),
         softens=None if softening is None else Bounds.at(softening),
     )
 
 
 def _force_scale(part: Part) -> Array:
-    """Its area, times its stress at an ordinary strain."""
-    push, pull = (
-        maximum(jnp.abs(part.law.stress(x)), jnp.abs(part.law.stress(x / 4)))
-        for x in (STRAIN, -STRAIN)
+    """A typical force of a part: its area times its stress at an ordinary strain."""
+    in_compression, in_tension = (
+        maximum(jnp.abs(part.law.stress(strain)), jnp.abs(part.law.stress(strain / 4)))
+        for strain in (STRAIN, -STRAIN)
     )
-    stress = jnp.where(push > 0, push, maximum(pull, part.law.stress(2 * STRAIN)))
-    return area_of(part.shape) * stress
-
-
-def _softens(each: PartTraits, side: int) -> Array | bool:
-    return each.softens is not None and jnp.asarray(each.softens[side] > each.limits[side])
+    # A cable takes no compression, and a shallow stress block takes none so early.
+    otherwise = maximum(in_tension, part.law.stress(2 * STRAIN))
+    return area_of(part.shape) * jnp.where(in_compression > 0, in_compression, otherwise)
 
 
 class Resistance(NamedTuple):
@@ -189,12 +205,15 @@ class LimitedSection(Pytree):
     """A section whose planes and forces are scaled to order one. A subclass says how it bends.
 
     Attributes:
-        section: With the laws to integrate.
-        force: The unit of force.
-        softens: Whether a stress may fall within the limits; ``None`` if none ever does.
-        cracks: Whether it has both steel and concrete that cracks; ``None`` if it never has.
-        is_searched: Whether a load may have planes that the direct way to it does not find. A
-            filled tube has none.
+        section: The section, with the laws to integrate.
+        traits: The traits of each part.
+        force: The unit of force, in N.
+        softens: Whether a stress may fall within the limit strains; ``None`` if that happens in
+            no case, so that the solvers can leave out their code for it.
+        cracks: Whether the section has both steel and concrete that cracks; ``None`` if it has in
+            no case.
+        is_searched: Whether a load may have planes that loading straight to it does not find, so
+            that the solvers must search for them. A filled tube has none.
     """
 
     section: Section
@@ -206,93 +225,111 @@ class LimitedSection(Pytree):
 
     @staticmethod
     def fields_of(section: Section, eps_cu: Real, eps_su: Real, is_tube: bool) -> dict[str, Any]:
-        """Concrete fails at ``eps_cu`` and steel at ``eps_su``, unless a part says otherwise."""
-        prepared = [_prepared(part, eps_cu, eps_su, hold=not is_tube) for part in section.parts]
-        parts, each = zip(*prepared, strict=True)
-        softening = [_softens(x, side) for x in each if x.softens is not None for side in (0, 1)]
-        cracking = [
-            ~own.steel & _softens(own, 0)
-            for part, own in prepared
-            if own.softens and stated_kind(part) != STEEL and type(part.law) not in WITHOUT_TENSION
-        ]
+        """The fields of this class, for a subclass to add its own to.
+
+        Concrete fails at ``eps_cu`` and steel at ``eps_su``, unless a part has its own limit.
+        """
+        prepared = [_prepared(part, eps_cu, eps_su, is_tube) for part in section.parts]
+        parts, all_traits = zip(*prepared, strict=True)
+        softening = []
+        cracking = []
+        for part, (steel, _, limits, softens) in prepared:
+            if softens is None:
+                continue
+            # The bounds are reciprocals, so the larger one is reached first.
+            in_tension = jnp.asarray(softens.tension > limits.tension)
+            in_compression = jnp.asarray(softens.compression > limits.compression)
+            softening += [in_tension, in_compression]
+            if stated_kind(part) != STEEL and part.law.may_carry_tension:
+                cracking.append(~steel & in_tension)
+        cracks = None
+        if cracking:
+            cracks = any_of(cracking) & any_of(each.steel for each in all_traits)
         return {
             "section": Section(parts),
-            "traits": each,
+            "traits": all_traits,
             "force": sum(map(_force_scale, section.parts)),
+            # A filled tube is always treated as one that may soften.
             "softens": any_of([*softening, is_tube]) if softening or is_tube else None,
-            "cracks": any_of(cracking) & any_of(x.steel for x in each) if cracking else None,
+            "cracks": cracks,
             "is_searched": not is_tube,
         }
 
     @property
     def may_soften(self) -> Array | bool:
-        """``softens``, as a condition."""
+        """``softens`` as a condition, with False in place of ``None``."""
         return False if self.softens is None else self.softens
 
     def response(self, plane: Sequence[Real]) -> Resistance:
-        """Integrate one plane."""
+        """The scaled forces and their tangents under one plane."""
         raise NotImplementedError
 
     def edges(self, *plane: Real) -> list[tuple[Real, Real]]:
-        """The lowest and the highest strain that each part's law sees, in the unit of strain."""
+        """The lowest and the highest strain in each part's law, in the unit ``STRAIN``."""
         raise NotImplementedError
 
     def kinks(self) -> Array:
-        """The uniform strains at which a law is not smooth, in the unit of strain."""
+        """The uniform strains e at which some law has a kink. The first entry is ``NEVER``."""
         strains = (
-            x - or_zero(part.initial_strain)
+            strain - or_zero(part.initial_strain)
             for part in self.section.parts
-            for x in part.law.breakpoints() or ()
+            for strain in part.law.breakpoints() or ()
         )
         return jnp.array([NEVER, *strains]) / STRAIN
 
     def past_kink(self, *plane: Real) -> Array:
-        """How far the edge that is nearest to a kink of its law has passed it, in shares of it."""
-        pairs = zip(self.section.parts, self.edges(*plane), strict=True)
+        """``strain / kink - 1``, for the edge of a part that is nearest to a kink of its law."""
         gaps = []
-        for part, edges in pairs:
+        for part, edges in zip(self.section.parts, self.edges(*plane), strict=True):
             kinks = jnp.array([NEVER, *(part.law.breakpoints() or ())]) / STRAIN
             kinks = jnp.where(jnp.abs(kinks) > _LEAST_KINK, kinks, NEVER / STRAIN)
             gaps += [edge / kinks - 1 for edge in edges]
-        every = jnp.concatenate(gaps)
-        return every[jnp.argmin(jnp.abs(every))]
+        all_gaps = jnp.concatenate(gaps)
+        return all_gaps[jnp.argmin(jnp.abs(all_gaps))]
 
     def is_at_a_kink(self, *plane: Real) -> Array:
-        """Whether a peak here is a corner of the path, and so has no stiffness that vanishes."""
+        """Whether an edge is at a kink. A peak there is a corner, where no stiffness vanishes."""
         return jnp.abs(self.past_kink(*plane)) < _NEAR_A_KINK
 
     def first_step(self, longest: Real) -> Array:
-        """One that stops short of every law's first kink, such as cracking."""
+        """A first step of at most ``longest``, which stops short of any kink, such as cracking."""
         sizes = jnp.abs(self.kinks())
         nearest = -largest(-jnp.where(sizes > _LEAST_KINK, sizes, jnp.inf))
         return minimum(longest, _SHORT_OF_A_KINK * nearest)
 
-    def _uses(self, bounds: str, plane: Sequence[Real]) -> list[tuple[Array, Array]]:
-        pairs = zip(self.traits, self.edges(*plane), strict=True)
-        return [(getattr(each, bounds) or Bounds(0.0, 0.0)).use(edges) for each, edges in pairs]
+    def _uses(self, bounds: Iterable[Bounds], plane: Sequence[Real]) -> list[tuple[Array, Array]]:
+        """The use of each part's bounds, in tension and in compression."""
+        return [each.use(edges) for each, edges in zip(bounds, self.edges(*plane), strict=True)]
 
     def yielding(self, *plane: Real) -> tuple[Array, Array]:
-        """The largest shares of a yield strain reached, in tension and in compression."""
-        tension, compression = zip(*self._uses("yields", plane), strict=True)
+        """The largest use of a yield strain in tension, and the largest in compression."""
+        uses = self._uses((part.yields for part in self.traits), plane)
+        tension, compression = zip(*uses, strict=True)
         return maximum_one_sided(tension), maximum_one_sided(compression)
 
     def failing(self, *plane: Real) -> tuple[Array, Array]:
-        """The largest shares of a limit strain reached, in concrete and in steel."""
-        shares = map(maximum_one_sided, self._uses("limits", plane))
-        uses = [(each.steel, share) for each, share in zip(self.traits, shares, strict=True)]
-        concrete = maximum_one_sided(jnp.where(steel, 0.0, use) for steel, use in uses)
-        return concrete, maximum_one_sided(jnp.where(steel, use, 0.0) for steel, use in uses)
+        """The largest use of a limit strain in concrete, and the largest in steel."""
+        uses = map(maximum_one_sided, self._uses((part.limits for part in self.traits), plane))
+        by_part = list(zip(self.traits, uses, strict=True))
+        concrete = maximum_one_sided(jnp.where(part.steel, 0.0, use) for part, use in by_part)
+        steel = maximum_one_sided(jnp.where(part.steel, use, 0.0) for part, use in by_part)
+        return concrete, steel
 
     def past_limit(self, *plane: Real) -> Array:
-        """Rises through zero where the first limit strain is reached."""
-        return maximum_one_sided(use for both in self._uses("limits", plane) for use in both) - 1
+        """The largest use of a limit strain, less 1. It is zero when the first part fails."""
+        uses = self._uses((part.limits for part in self.traits), plane)
+        return maximum_one_sided(use for both in uses for use in both) - 1
 
     def past_yield(self, *plane: Real) -> Array:
-        """Rises through zero where the first steel yields."""
+        """The largest use of a yield strain, less 1. It is zero when the first steel yields."""
         return maximum_one_sided(self.yielding(*plane)) - 1
 
     def past_softening(self, *plane: Real) -> Array:
-        """Rises through zero where a stress first falls for another cause than cracking."""
-        uses = zip(self.traits, self._uses("softens", plane), strict=True)
-        both = (x for each, (pull, push) in uses for x in (jnp.where(each.steel, pull, 0.0), push))
-        return maximum_one_sided(both) - 1
+        """The largest use of a softening strain, less 1. Cracking of concrete does not count."""
+        bounds = (part.softens or Bounds(0.0, 0.0) for part in self.traits)
+        uses = []
+        for part, (tension, compression) in zip(
+            self.traits, self._uses(bounds, plane), strict=True
+        ):
+            uses += [jnp.where(part.steel, tension, 0.0), compression]
+        return maximum_one_sided(uses) - 1

@@ -1,4 +1,9 @@
-"""A section described as data: the ``[[parts]]`` of a config, whose sizes may be formulas."""
+"""A section described as data: the ``[[parts]]`` of a config, whose sizes may be formulas.
+
+A description is checked once, and becomes a tree of *builders*. A builder is a function that takes
+the values of one case's inputs, and makes a number, a point, a shape, a law or a part from them.
+A ``place`` is the path of a key in the description, such as ``web.shape``, for messages.
+"""
 
 import dataclasses
 import inspect
@@ -62,151 +67,172 @@ _UNITS = {
 }
 _LISTS = ("strains", "stresses")
 _INITIAL = ("initial_strain", "initial_phi_x", "initial_phi_y")
+# The number of any key that is in neither of these two groups must be positive.
 _SIGNED = ("x", "y", "angle", "hardening", *_LISTS, *_INITIAL)
 _MAY_BE_ZERO = ("radius", "pressure", "ft", "shift", "cR1", "residual", "cycling", "tension")
 _NUMBERS_OF_A_PART = ("limit_strain", "yield_strain", *_INITIAL)
 _KEYS = ("name", "shape", "without", "law", "kind", "points", *_NUMBERS_OF_A_PART)
-_COUNTED = {"bar_row": 2, "bar_ring": 1}  # the fewest bars of each
-_MOST_PARTS, _MOST_POINTS = 50, 100
+_FEWEST_BARS = {"bar_row": 2, "bar_ring": 1}
+_FEWEST_POINTS = {"polygon": 3, "placed_bars": 1}  # any other list needs two values
+_MOST_PARTS = 50
+_MOST_POINTS = 100
 
-_Made: TypeAlias = Callable[[Mapping[str, Any]], Any]
-"""Makes something from the values of the inputs."""
+_Builder: TypeAlias = Callable[[Mapping[str, Any]], Any]
 
 
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, list | tuple) else [given]
+def _fixed(value: Any) -> _Builder:
+    return lambda _: value
+
+
+def _tuple_of(builders: Sequence[_Builder]) -> _Builder:
+    return lambda values: tuple(build(values) for build in builders)
+
+
+def _called(function: Callable[..., Any], arguments: Mapping[str, _Builder]) -> _Builder:
+    return lambda values: function(**{key: build(values) for key, build in arguments.items()})
 
 
 def _shape_key(name: str) -> str:
-    """That under which a part's shape stands among the values, which no formula can name."""
+    """The key of an earlier part's shape among the values. No formula can hold such a name."""
     return f"the shape of {name}"
 
 
-def _earlier_shape(name: str) -> _Made:
+def _earlier_shape(name: str) -> _Builder:
     return lambda values: values[_shape_key(name)]
 
 
-def _all_of(makers: Sequence[_Made]) -> _Made:
-    return lambda values: tuple(make(values) for make in makers)
-
-
-def _called(function: Callable[..., Any], arguments: Mapping[str, _Made]) -> _Made:
-    return lambda values: function(**{key: make(values) for key, make in arguments.items()})
-
-
-def _fixed(value: Any) -> _Made:
-    return lambda _: value
+def _requirement(key: str) -> tuple[str, Callable[[Any], Any]]:
+    """What the number of a key must be: in words, and as a test."""
+    if key in _SIGNED:
+        return "a number", lambda value: value == value  # false only for NaN
+    if key in _MAY_BE_ZERO:
+        return "at least 0", lambda value: value >= 0
+    return "positive", lambda value: value > 0
 
 
 @dataclasses.dataclass
 class Parts:
-    """A checked description. ``units`` has each name that its formulas use, in order."""
+    """A checked description of a section.
+
+    Attributes:
+        names: The name of each part.
+        units: Each input that the formulas use, in order of first use, with its unit. The unit is
+            known only if some formula is that input alone, perhaps negated. Otherwise it is empty.
+    """
 
     names: list[str] = dataclasses.field(default_factory=list)
     units: dict[str, str] = dataclasses.field(default_factory=dict)
-    _makers: list[_Made] = dataclasses.field(default_factory=list)
-    _checks: list[_Made] = dataclasses.field(default_factory=list)
+    _builders: list[_Builder] = dataclasses.field(default_factory=list)
+    _checks: list[_Builder] = dataclasses.field(default_factory=list)
 
     def section(self, values: Mapping[str, Any]) -> tuple[sections.Section, list[Check]]:
         """The section of one case, and the checks of its formulas' values."""
-        known, parts = dict(values), []
-        for name, make in zip(self.names, self._makers, strict=True):
-            parts.append(make(known))
-            known[_shape_key(name)] = parts[-1].shape
+        known = dict(values)
+        parts = []
+        for name, build in zip(self.names, self._builders, strict=True):
+            part = build(known)
+            parts.append(part)
+            known[_shape_key(name)] = part.shape
         return sections.Section(tuple(parts)), [check(values) for check in self._checks]
 
-    def _value(self, key: str, given: Any, place: str) -> _Made:
-        unit = _UNITS.get(key, "")
-        bound = "at least 0" if key in _MAY_BE_ZERO else "positive"
+    def _add(self, part: Any, name: str) -> None:
+        """Check the table of one part, and keep its builder."""
+        for key in part:
+            one_of("key", key, _KEYS)
+        for key in ("shape", "law"):
+            if key not in part:
+                raise InputError(f"the key {key!r} is missing")
+        fields = {}
+        for key in _KEYS:
+            if key in part:
+                with naming(key):
+                    fields[key] = self._field(key, part[key], name)
+        if "without" in fields:
+            arguments = {"outer": fields["shape"], "hole": fields.pop("without")}
+            fields["shape"] = _called(sections.Hollow, arguments)
+        self.names.append(name)
+        self._builders.append(_called(sections.Part, fields))
 
-        def allowed(x: Any) -> Any:
-            return x == x if key in _SIGNED else x >= 0 if key in _MAY_BE_ZERO else x > 0
-
-        formula = number_or_formula(given, unit)
-        if not isinstance(formula, Formula):
-            if not allowed(number := formula):
-                raise InputError(
-                    f"must be {'a number' if key in _SIGNED else bound}, not {given!r}"
-                )
-            return _fixed(number)
-        for name in formula.names:
-            known, own = self.units.get(name, ""), unit * (given.strip(" -") == name)
-            if known and own and known != own:
-                raise InputError(f"{name} stands for a value in {own} here, and in {known} before")
-            self.units[name] = known or own
-        message = f"{place}.{key} must be {'a number' if key in _SIGNED else bound}"
-        self._checks.append(lambda values: Check(allowed(jnp.asarray(formula(values))), message))
-        return formula
-
-    def _point(self, given: Any, place: str) -> _Made:
-        if not isinstance(given, list | tuple) or len(given) != len("xy"):
-            raise InputError(f"expected a point as [x, y], not {repr(given)[:60]}")
-        return _all_of([self._value(key, x, place) for key, x in zip("xy", given, strict=True)])
-
-    def _argument(self, kind: str, key: str, given: Any, place: str) -> _Made:
-        """One argument of a shape or a law of this kind."""
-        if key in (*_LISTS, "points"):
-            fewest = {"polygon": 3, "placed_bars": 1}.get(kind, 2)
-            if not isinstance(given, list | tuple) or not fewest <= len(given) <= _MOST_POINTS:
-                raise InputError(f"expected a list of {fewest} to {_MOST_POINTS} values")
-            if key == "points":
-                return _all_of([self._point(x, f"{place}.points") for x in given])
-            return _all_of([self._value(key, x, place) for x in given])
-        if key in ("start", "end"):
-            return self._point(given, f"{place}.{key}")
-        if key == "shape":
-            return self._shape(given, f"{place}.shape")
-        if key in ("compression", "steel"):
-            return self._call(LAWS, given, f"{place}.{key}")
-        if key == "memory":
-            if not isinstance(given, bool):
-                raise InputError(f"expected true or false, not {given!r}")
+    def _field(self, key: str, given: Any, name: str) -> _Builder:
+        """Read one key of the part called ``name``."""
+        if key == "name":
             return _fixed(given)
-        if key == "axis":
-            return _fixed(one_of("axis", given, AXES))
-        if key == "count" and kind in _COUNTED:
-            return _fixed(whole_count(given, _COUNTED[kind]))
-        return self._value(key, given, place)
+        if key == "kind":
+            return _fixed(one_of("kind", given, (STEEL, CONCRETE)))
+        if key in ("shape", "without"):
+            return self._shape(given, f"{name}.{key}", takes_names=key == "without")
+        if key == "law":
+            return self._shape_or_law(LAWS, given, f"{name}.law")
+        if key == "points":
+            return self._named_points(given, name)
+        return self._number(key, given, name)
 
-    def _call(self, kinds: Mapping[str, Callable[..., Any]], given: Any, place: str) -> _Made:
-        """One of the shapes or laws, with its arguments."""
+    def _shape(self, given: Any, place: str, takes_names: bool = False) -> _Builder:
+        """Read one shape or a list of them. With ``takes_names``, one may name an earlier part."""
+        members = []
+        for member in given if isinstance(given, list | tuple) else [given]:
+            if takes_names and isinstance(member, str):
+                members.append(_earlier_shape(one_of("part", member, self.names)))
+            else:
+                members.append(self._shape_or_law(SHAPES, member, place))
+        if not 0 < len(members) <= _MOST_PARTS:
+            raise InputError(f"expected 1 to {_MOST_PARTS} shapes")
+        if len(members) == 1:
+            return members[0]
+        return _called(sections.Compound, {"shapes": _tuple_of(members)})
+
+    def _shape_or_law(
+        self, kinds: Mapping[str, Callable[..., Any]], given: Any, place: str
+    ) -> _Builder:
+        """Read a table whose ``kind`` chooses a function, and whose other keys are arguments."""
         if not isinstance(given, Mapping) or "kind" not in given:
             raise InputError(f'expected a table such as {{ kind = "{next(iter(kinds))}", ... }}')
-        function = kinds[one_of("kind", given["kind"], kinds)]
-        parameters, arguments = inspect.signature(function).parameters, {}
+        kind = one_of("kind", given["kind"], kinds)
+        parameters = inspect.signature(kinds[kind]).parameters
+        arguments = {}
         for key, value in given.items():
             if key == "kind":
                 continue
             if key not in parameters:
                 raise InputError(unknown("key", key, parameters))
             with naming(key):
-                arguments[key] = self._argument(given["kind"], key, value, place)
+                arguments[key] = self._argument(kind, key, value, place)
         for key, parameter in parameters.items():
             if key not in given and parameter.default is parameter.empty:
                 raise InputError(
-                    f"the key {key!r} is missing; {given['kind']} takes {', '.join(parameters)}"
+                    f"the key {key!r} is missing; {kind} takes {', '.join(parameters)}"
                 )
         if len({len(given[key]) for key in _LISTS if key in given}) > 1:
             raise InputError("give as many stresses as strains")
-        return _called(function, arguments)
+        return _called(kinds[kind], arguments)
 
-    def _shape(self, given: Any, place: str, may_name: bool = False) -> _Made:
-        """One shape or several. If it ``may_name`` them, a part's name stands for its shape."""
-        members: list[_Made] = [
-            _earlier_shape(one_of("part", x, self.names))
-            if may_name and isinstance(x, str)
-            else self._call(SHAPES, x, place)
-            for x in _listed(given)
-        ]
-        if not 0 < len(members) <= _MOST_PARTS:
-            raise InputError(f"expected 1 to {_MOST_PARTS} shapes")
-        return (
-            members[0]
-            if len(members) == 1
-            else _called(sections.Compound, {"shapes": _all_of(members)})
-        )
+    def _argument(self, kind: str, key: str, given: Any, place: str) -> _Builder:
+        """Read one argument of a shape or a law of this kind."""
+        if key in (*_LISTS, "points"):
+            fewest = _FEWEST_POINTS.get(kind, 2)
+            if not isinstance(given, list | tuple) or not fewest <= len(given) <= _MOST_POINTS:
+                raise InputError(f"expected a list of {fewest} to {_MOST_POINTS} values")
+            if key == "points":
+                return _tuple_of([self._point(point, f"{place}.points") for point in given])
+            return _tuple_of([self._number(key, value, place) for value in given])
+        if key in ("start", "end"):
+            return self._point(given, f"{place}.{key}")
+        if key == "shape":
+            return self._shape(given, f"{place}.shape")
+        if key in ("compression", "steel"):
+            return self._shape_or_law(LAWS, given, f"{place}.{key}")
+        if key == "memory":
+            if not isinstance(given, bool):
+                raise InputError(f"expected true or false, not {given!r}")
+            return _fixed(given)
+        if key == "axis":
+            return _fixed(one_of("axis", given, AXES))
+        if key == "count" and kind in _FEWEST_BARS:
+            return _fixed(whole_count(given, _FEWEST_BARS[kind]))
+        return self._number(key, given, place)
 
-    def _points(self, given: Any, name: str) -> _Made:
+    def _named_points(self, given: Any, name: str) -> _Builder:
+        """Read the table of the points whose strain and stress become outputs."""
         if not isinstance(given, Mapping) or len(given) > _MOST_PARTS:
             raise InputError(
                 f"expected a table such as {{ top = [0, 250] }}, of up to {_MOST_PARTS}"
@@ -217,44 +243,48 @@ class Parts:
                 points[str(key)] = self._point(point, f"{name}.points.{key}")
         return _called(dict, points)
 
-    def _field(self, key: str, given: Any, name: str) -> _Made:
-        if key == "name":
-            return _fixed(given)
-        if key == "kind":
-            return _fixed(one_of("kind", given, (STEEL, CONCRETE)))
-        if key in ("shape", "without"):
-            return self._shape(given, f"{name}.{key}", may_name=key == "without")
-        if key == "law":
-            return self._call(LAWS, given, f"{name}.law")
-        return self._points(given, name) if key == "points" else self._value(key, given, name)
+    def _point(self, given: Any, place: str) -> _Builder:
+        """Read a point [x, y]."""
+        if not isinstance(given, list | tuple) or len(given) != 2:
+            raise InputError(f"expected a point as [x, y], not {repr(given)[:60]}")
+        x, y = given
+        return _tuple_of([self._number("x", x, place), self._number("y", y, place)])
 
-    def _add(self, part: Any, name: str) -> None:
-        for key in part:
-            one_of("key", key, _KEYS)
-        for key in ("shape", "law"):
-            if key not in part:
-                raise InputError(f"the key {key!r} is missing")
-        fields = {}
-        for key in (key for key in _KEYS if key in part):
-            with naming(key):
-                fields[key] = self._field(key, part[key], name)
-        if "without" in fields:
-            cut = {"outer": fields["shape"], "hole": fields.pop("without")}
-            fields["shape"] = _called(sections.Hollow, cut)
-        self.names.append(name)
-        self._makers.append(_called(sections.Part, fields))
+    def _number(self, key: str, given: Any, place: str) -> _Builder:
+        """Read a number, which is checked now, or a formula, which is checked in each case."""
+        unit = _UNITS.get(key, "")
+        requirement, is_allowed = _requirement(key)
+        value = number_or_formula(given, unit)
+        if not isinstance(value, Formula):
+            if not is_allowed(value):
+                raise InputError(f"must be {requirement}, not {given!r}")
+            return _fixed(value)
+        formula = value
+        for name in formula.names:
+            before = self.units.get(name, "")
+            here = unit if given.strip(" -") == name else ""
+            if before and here and before != here:
+                raise InputError(
+                    f"{name} stands for a value in {here} here, and in {before} before"
+                )
+            self.units[name] = before or here
+        message = f"{place}.{key} must be {requirement}"
+        self._checks.append(lambda values: Check(is_allowed(jnp.asarray(formula(values))), message))
+        return formula
 
 
 def parse_parts(given: Sequence[Any]) -> Parts:
-    """Check a list of parts. One that is cut out of another by name must come before it."""
+    """Check a list of parts. A part that is cut out of another by name must come before it."""
     if not 0 < len(given) <= _MOST_PARTS:
         raise InputError(f"parts: expected 1 to {_MOST_PARTS} of them")
     parts = Parts()
     for number, part in enumerate(given, start=1):
-        with naming(place := f"parts[{number}]"):
+        place = f"parts[{number}]"
+        with naming(place):
             if not isinstance(part, Mapping):
                 raise InputError("expected a table with a shape and a law")
-            if not isinstance(name := part.get("name", place), str) or name in parts.names:
+            name = part.get("name", place)
+            if not isinstance(name, str) or name in parts.names:
                 raise InputError(f"name: expected text that no other part has, not {name!r}")
             parts._add(part, name)
     return parts
