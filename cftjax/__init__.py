@@ -55,10 +55,10 @@ _MODULES = {
     "plot_section": "plotting.section_plots",
     "plot_surface": "plotting.biaxial_plots",
     "read_record": "io.records",
-    "read_results": "reports.opening",
+    "read_results": "reports.results",
     "read_table": "io.tables.reader",
     "reliability": "studies.reliability.study",
-    "report": "reports.writing",
+    "report": "reports.results",
     "resistance_factor": "studies.reliability.resistance_factors",
     "run": "studies.sweep.config",
     "section_analysis": "io.subjects.section_analysis",
@@ -91,8 +91,7 @@ if TYPE_CHECKING:
     from cftjax.plotting.reliability_plots import plot_fragility, plot_importance
     from cftjax.plotting.section_plots import plot_section
     from cftjax.plotting.sweep_plots import plot
-    from cftjax.reports.opening import read_results
-    from cftjax.reports.writing import report
+    from cftjax.reports.results import read_results, report
     from cftjax.solvers import Check, Status
     from cftjax.studies.distributions import Gumbel, LogNormal, Normal, Truncated, Uniform, Weibull
     from cftjax.studies.fit.comparison import compare

@@ -1,4 +1,4 @@
-"""Where each built-in analysis is declared. The catalogue imports that module on first use."""
+"""All that the generic code knows of the built-in analyses, without importing any of them."""
 
 _OF_SECTIONS = (
     *("capacity_ratio", "interaction", "moment_curvature", "strain_state"),
@@ -22,9 +22,24 @@ MODULES = {
     **{f"joint_{name}": "cftjax.analyses.joint" for name in _OF_JOINTS},
     "pier_strength": "cftjax.analyses.pier",
 }
+"""Where each is declared. The catalogue imports that module on first use."""
 NEEDING_A_SUBJECT = {
     name: f"{name} needs a section: give [[parts]] in a config, or call "
     f"cftjax.section_analysis; for a filled tube, use cft_{name}"
     for name in (*_OF_SECTIONS, *CANTILEVERS)
 }
 """For each name that means nothing without more, what to do."""
+NEEDING_FLOAT64 = {
+    *("cft_capacity_ratio", "cft_column", "cft_interaction", "cft_moment_curvature"),
+    *("cft_biaxial_capacity", "cft_biaxial_contour", "cft_biaxial_state"),
+    *("cft_axial_curve", "cft_column_curve", "cft_cantilever", "cft_properties"),
+    "joint_cruciform",
+    *("frame_design", "frame_history", "frame_pushover", "frame_response"),
+}
+"""Those that float32 gets wrong over their usual inputs, as benchmarks/precision.py measures."""
+BIAXIAL_KINDS = ("contours", "surface")
+"""The kinds of plot that draw a sweep of biaxial contours."""
+BIAXIAL_COLUMNS = {"x": "Mx", "y": "My", "color": "N", "along": "angle"}
+"""The columns that those plots draw by default."""
+STARTER_ANALYSIS = "cft_code_strength"
+"""The analysis of a starter config, if the user names none."""

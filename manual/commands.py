@@ -10,9 +10,11 @@ import typer
 
 import cftjax
 import cftjax.cli
-from cftjax.io.config import design_schema, schema
+from cftjax._study_kinds import study_commands
+from cftjax.io.config import schema
 from cftjax.io.subjects import cantilever_analysis, frame_analysis, parts
-from cftjax.studies.fragility.config import FragilityConfig
+from cftjax.studies.configs import config_class
+from cftjax.studies.fit.config import FitPlotsConfig
 from manual.docstrings import meanings, opening, sentence, table
 
 _OF_COMMANDS = """# Commands
@@ -25,20 +27,11 @@ _OF_CONFIGS = """# Config keys
 A config is a TOML file, in any encoding that a table may have. It is checked in full before
 anything is computed, and never runs code. Paths in it are relative to its own folder. In Python,
 each table of keys is a dict of the same shape."""
-_CONFIGS = {
-    schema.SweepConfig: cftjax.sweep,
-    schema.FitConfig: cftjax.fit,
-    schema.SensitivityConfig: cftjax.sensitivity,
-    design_schema.OptimizeConfig: cftjax.optimize,
-    design_schema.ReliabilityConfig: cftjax.reliability,
-    design_schema.FactorConfig: cftjax.resistance_factor,
-    FragilityConfig: cftjax.fragility,
-}
 _TABLES = {
     "[sampling]": (schema.SamplingConfig, cftjax.sweep),
     "[summary]": (schema.SummaryConfig, None),
     "[[plots]]": (schema.PlotConfig, cftjax.plot),
-    "[plots] of a fit": (schema.FitPlotsConfig, None),
+    "[plots] of a fit": (FitPlotsConfig, None),
     "[columns]": (schema.ColumnConfig, None),
     "[options]": (schema.FileOptions, None),
     "[frame]": (frame_analysis.FrameShape, None),
@@ -93,8 +86,9 @@ def _kinds(makers: Mapping[str, Callable[..., Any]], page: str) -> Iterator[tupl
 def configs() -> str:
     """The page of the configs."""
     blocks = [_OF_CONFIGS, "## In any config", _keys(schema.Config, None)]
-    for model, function in _CONFIGS.items():
-        blocks += [f"## For cftjax {model.command}", _keys(model, function, schema.Config)]
+    for command, kind in study_commands().items():
+        keys = _keys(config_class(kind), getattr(cftjax, kind.function), schema.Config)
+        blocks += [f"## For cftjax {command}", keys]
     for title, (model, function) in _TABLES.items():
         blocks += [f"## {title}", opening(model), _keys(model, function)]
     of_protocol = meanings(cftjax.cantilever_analysis)

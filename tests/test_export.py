@@ -8,7 +8,7 @@ import pytest
 
 import cftjax
 from cftjax.analyses.catalogue import built_in_analyses
-from cftjax.cli.text import starter_config
+from cftjax.cli.starters import starter_config
 from cftjax.engine.tracing import OneCase, working_in
 from cftjax.engine.xla import chunk_function
 from cftjax.io.config.schema import ReductionConfig

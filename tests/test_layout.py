@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from cftjax._built_in import MODULES
+
 ROOT = Path(__file__).parent.parent
 LAYERS = re.findall(r"^\| `(\w+)/` \|", (ROOT / "docs/architecture.md").read_text("utf-8"), re.M)
 OF_FILES_AND_PLOTS = {"matplotlib", "openpyxl", "pandas", "pathlib", "pint", "pyarrow", "pydantic"}
@@ -84,3 +86,48 @@ def test_no_two_classes_have_one_name():
 )
 def test_an_import_that_points_up_would_be_noticed(line):
     assert set(imported_by(line)) & forbidden_in("sections")
+
+
+GENERIC = ("cli", "reports", "studies", "engine", "io/config", "io/results", "solvers")
+OF_SUBJECTS = ("frames", "members", "motions", "codes", "sections", "materials")
+
+
+def texts_in(source):
+    """The strings that the code uses, which its docstrings are not."""
+    nodes = list(ast.walk(ast.parse(source)))
+    docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+    constants = (node for node in nodes if isinstance(node, ast.Constant))
+    return [x.value for x in constants if isinstance(x.value, str) and id(x) not in docstrings]
+
+
+def subjects_named(source):
+    """The built-in analyses, the columns of biaxial sections, and the packages of mechanics."""
+    analyses = {name for name in MODULES for text in texts_in(source) if name in text}
+    columns = {"Mx", "My", "angle"} & {*texts_in(source)}
+    return analyses | columns | {f"cftjax.{x}" for x in OF_SUBJECTS} & {*imported_by(source)}
+
+
+def test_the_generic_code_knows_no_subject_by_name():
+    package = ROOT / "cftjax"
+    files = [file for folder in GENERIC for file in (package / folder).rglob("*.py")]
+    files += [x for x in package.glob("plotting/*.py") if not x.name.startswith(("biax", "sect"))]
+    named = {file.name: subjects_named(file.read_text("utf-8")) for file in files}
+    assert {name: subjects for name, subjects in named.items() if subjects} == {}
+    assert subjects_named("slow = {'cft_column'}") == {"cft_column"}
+    assert subjects_named("from cftjax.members import pier") == {"cftjax.members"}
+
+
+@pytest.mark.parametrize(
+    ("call", "only_place"),
+    [
+        (r"\bSignature\(", "cftjax.studies.model"),
+        (r"kernel\.fill\(", "cftjax.studies.model"),
+        (r"(?<!def )read_config\(", "cftjax.studies.configs"),
+        (r"Reader\.open\(", "cftjax.studies.binding"),
+        (r"lstrip\(\" \+-\.\"\)", "cftjax.io.formulas"),
+    ],
+)
+def test_each_step_of_the_pipeline_has_one_place(call, only_place):
+    places = {name for name, source in package_sources().items() if re.search(call, source)}
+    below = ("cftjax.engine", "cftjax.io.tables")
+    assert {name for name in places if not name.startswith(below)} == {only_place}

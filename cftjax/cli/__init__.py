@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import cftjax
+from cftjax._study_kinds import SWEEP, StudyKind, study_commands
 from cftjax.cli.session import computing, plain_errors, say
 
 app = typer.Typer(
@@ -71,7 +72,7 @@ def _options(
     """Holds the options that come before a command."""
 
 
-@app.command()
+@app.command(SWEEP.command, help=SWEEP.purpose)
 def run(
     config: _Config,
     output: _Table = None,
@@ -96,106 +97,57 @@ def run(
     load: _Load = None,
     backend: _Backend = "auto",
 ) -> None:
-    """Run the sweep in a config, and write its table and plots."""
+    """Carry out the config of a sweep."""
     started = time.perf_counter()
     # JAX would reserve most of a GPU's memory.
     if device == "cpu" or scheduler or backend == "cuda":
         os.environ.setdefault("JAX_PLATFORMS", "cpu")
     with computing(load):
-        from cftjax.cli.text import status_report
+        from cftjax.studies.configs import run_config
 
-        result = cftjax.run(
+        finished = run_config(
+            "run",
             config,
             output,
+            backend,
             progress=True,
             resume=resume,
             device=device,
             precision=precision,
             chunk_size=chunk_size,
             client=scheduler,
-            backend=backend,
         )
-    say(status_report(result))
-    _finish(result.files, started, strict and bool((result.counts["status"] != "ok").any()))
+    say(finished.summary)
+    _finish(finished.files, started, strict and finished.has_faults)
 
 
-@app.command()
-def fit(
-    config: _Config,
-    output: _Document = None,
-    strict: _Strict = False,
-    load: _Load = None,
-    backend: _Backend = "auto",
-) -> None:
-    """Fit a formula, or an analysis's inputs, to a table."""
-    started = time.perf_counter()
-    with computing(load):
-        from cftjax.studies.fit.config import run_fit
+def _add_study_command(kind: StudyKind) -> None:
+    """Add the command that carries out the config of one kind of study."""
 
-        result, summary, files = run_fit(config, output, backend)
-    typer.echo(summary)
-    _finish(files, started, strict and bool(result.problems))
-
-
-@app.command()
-def sensitivity(
-    config: _Config,
-    output: _Document = None,
-    strict: _Strict = False,
-    load: _Load = None,
-    backend: _Backend = "auto",
-) -> None:
-    """Find which inputs an output depends on."""
-    started = time.perf_counter()
-    with computing(load):
-        from cftjax.studies.sensitivity.config import run_sensitivity
-
-        result, files = run_sensitivity(config, output, backend)
-    typer.echo(result)
-    _finish(files, started, strict and bool(result.problems))
-
-
-def _design_command(name: str, purpose: str) -> None:
-    @app.command(name, help=purpose)
     def command(
         config: _Config,
-        output: _Table = None,
-        strict: _StrictRows = False,
+        output: Path | None = None,
+        strict: bool = False,
         load: _Load = None,
         backend: _Backend = "auto",
     ) -> None:
         started = time.perf_counter()
         with computing(load):
-            from cftjax.cli.text import design_report
-            from cftjax.studies.design_configs import run_design
+            from cftjax.studies.configs import run_config
 
-            table, files = run_design(name, config, output, backend)
-        typer.echo(design_report(table))
-        _finish(files, started, strict and bool((table["status"] != "ok").any()))
+            finished = run_config(str(kind.command), config, output, backend)
+        typer.echo(finished.summary)
+        _finish(finished.files, started, strict and finished.has_faults)
+
+    # Typer reads each flag's help from its annotation.
+    command.__annotations__["output"] = _Document if kind.document else _Table
+    command.__annotations__["strict"] = _Strict if kind.document else _StrictRows
+    app.command(kind.command, help=kind.purpose)(command)
 
 
-_design_command("optimize", "Find the best design for each case.")
-_design_command("reliability", "Find the probability of failure for each case.")
-_design_command("factor", "Find the resistance factor that reaches a target reliability.")
-
-
-@app.command()
-def fragility(
-    config: _Config,
-    output: _Table = None,
-    strict: _StrictRows = False,
-    load: _Load = None,
-    backend: _Backend = "auto",
-) -> None:
-    """Fit fragility curves to an incremental analysis."""
-    started = time.perf_counter()
-    with computing(load):
-        from cftjax.cli.text import fragility_report
-        from cftjax.studies.fragility.config import run_fragility
-
-        table, files = run_fragility(config, output, backend)
-    typer.echo(fragility_report(table))
-    _finish(files, started, strict and bool((table["status"] != "ok").any()))
+for _kind in study_commands().values():
+    if _kind is not SWEEP:  # whose command has more flags
+        _add_study_command(_kind)
 
 
 @app.command()
@@ -244,13 +196,25 @@ def describe(analysis: _Name, load: _Load = None) -> None:
 
 
 @app.command()
-def init(analysis: _Name, load: _Load = None) -> None:
+def init(
+    name: Annotated[
+        str,
+        typer.Argument(
+            metavar="STUDY|ANALYSIS",
+            help=f"One of {', '.join(study_commands())}; or an analysis, for its sweep.",
+        ),
+    ],
+    analysis: Annotated[
+        str | None, typer.Argument(metavar="[ANALYSIS]", help="The analysis for that study.")
+    ] = None,
+    load: _Load = None,
+) -> None:
     """Print a starter config, to be saved and run."""
     with plain_errors(load):
-        from cftjax.cli.text import starter_config
+        from cftjax.cli.starters import starter_for
 
         # TOML is UTF-8, whatever the console's encoding.
-        typer.echo(starter_config(cftjax.get_analysis(analysis)).encode())
+        typer.echo(starter_for(name, analysis).encode())
 
 
 @app.command()

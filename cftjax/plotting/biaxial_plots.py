@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from cftjax._built_in import BIAXIAL_COLUMNS, BIAXIAL_KINDS
 from cftjax._numerics.constants import Floats
 from cftjax.errors import InputError, listed, naming
 from cftjax.io.cells import holds_words, to_floats
-from cftjax.io.config.schema import BIAXIAL_COLUMNS, BIAXIAL_KINDS, PlotConfig
+from cftjax.io.config.schema import PlotConfig
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.units import Units, factor, measures_same
 from cftjax.plotting.columns import (

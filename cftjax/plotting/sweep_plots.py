@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cftjax.io.config.schema import BIAXIAL_KINDS, PlotConfig
+from cftjax._built_in import BIAXIAL_KINDS
+from cftjax.io.config.schema import PlotConfig
 from cftjax.io.units import Units
 from cftjax.plotting.biaxial_plots import draw_biaxial, rules_for
 from cftjax.plotting.composing import axis_scales, compose

@@ -8,7 +8,8 @@ import pytest
 
 import cftjax
 from cftjax import Input, InputError, Output
-from cftjax.cli.text import description, starter_config
+from cftjax.cli.starters import starter_config
+from cftjax.cli.text import description
 
 SOLVED = []
 

@@ -7,7 +7,7 @@ from typer.testing import CliRunner
 
 import cftjax
 from cftjax.cli import app
-from cftjax.studies.sweep.config import plan_config
+from cftjax.studies.configs import read_study
 
 TIME = np.arange(151) * 0.02
 PULSE = cftjax.Record(6000 * np.sin(2 * np.pi * TIME / 0.75) * (TIME < 1.5), 0.02, "pulse")
@@ -209,4 +209,4 @@ def test_starter_configs_are_sound(name, tmp_path):
     (tmp_path / "a.toml").write_text(
         CliRunner().invoke(app, ["init", name]).stdout, encoding="utf-8"
     )
-    assert plan_config(tmp_path / "a.toml")[1].analysis is cftjax.get_analysis(name)
+    assert read_study("run", tmp_path / "a.toml").plan().analysis is cftjax.get_analysis(name)

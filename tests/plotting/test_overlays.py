@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 import cftjax
 from cftjax import InputError, InputWarning, plot, sweep
-from cftjax.studies.fit.config import run_fit
+from cftjax.studies.configs import run_config
 from tests.plotting.drawn import curves, legend, points
 
 TURN = np.linspace(0, 6, 7)
@@ -135,7 +135,7 @@ def test_a_fits_config_takes_units_for_its_summary_and_report(tmp_path):
     (tmp_path / "d.csv").write_text(f"x,P [kN]\n{rows}\n")
     config = 'formula = "a * x"\ndata = "d.csv"\ntarget = "P"\nunits = ["MN"]\nstart = { a = 1e6 }'
     (tmp_path / "f.toml").write_text(config)
-    fit, summary, files = run_fit(tmp_path / "f.toml", None)
+    fit, files, summary, _ = run_config("fit", tmp_path / "f.toml")
     assert f"rms {fit.rms_error / 1e6:.4g} MN" in summary
     assert "observed [MN]" in summary
     assert cftjax.report(files[0], tmp_path / "f.html").is_file()

@@ -14,10 +14,9 @@ import typer
 
 import cftjax
 import cftjax.cli
-import cftjax.io.config.schema
-import cftjax.studies.design_configs
-import cftjax.studies.fragility.config
+from cftjax._study_kinds import study_commands
 from cftjax.io.subjects import cantilever_analysis, frame_analysis, parts
+from cftjax.studies.configs import config_class
 
 
 def _arguments(name, function):
@@ -93,14 +92,9 @@ def _keys(place, model):
             yield from _keys(f"{place} {name}", table)
 
 
-def _config_models(base=cftjax.io.config.schema.Config):
-    for model in base.__subclasses__():
-        yield from [model] if hasattr(model, "command") else _config_models(model)
-
-
 def config_keys():
-    for model in sorted(_config_models(), key=lambda model: model.command):
-        yield from _keys(f"config for {model.command}:", model)
+    for command, kind in sorted(study_commands().items()):
+        yield from _keys(f"config for {command}:", config_class(kind))
     for table, model in (
         ("frame", frame_analysis.FrameShape),
         ("records", frame_analysis.RecordFileConfig),

@@ -17,6 +17,7 @@ from tests.released.interface import interface
 
 FIRST = Path(__file__).parent / "6e1883f"
 SECOND = Path(__file__).parent / "4f0f414"
+_ARGUMENT_KEY = r"config for (fit|sensitivity|optimize|reliability|factor): \w+"
 
 
 @pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda path: path.name)
@@ -25,7 +26,10 @@ def test_nothing_that_was_offered_has_gone_or_changed(release):
     now = interface()
     # An argument that had to be given may gain a default.
     without_defaults = {re.sub(r" = .*\)$", ")", line) for line in now}
-    assert sorted({*offered} - {*now} - without_defaults) == []
+    # A key whose default was None took that of the function's argument, which has its own line.
+    keys = {line.partition(" = ")[0] for line in now if line.startswith("config for")}
+    of_functions = {f"{key} = None" for key in keys if re.fullmatch(_ARGUMENT_KEY, key)}
+    assert sorted({*offered} - {*now} - without_defaults - of_functions) == []
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "parquet"])

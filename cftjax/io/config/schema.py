@@ -1,4 +1,4 @@
-"""The keys of each kind of config."""
+"""The tables that configs share, and the keys that every config has."""
 
 import math
 from pathlib import Path
@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pydantic
 
+from cftjax._built_in import BIAXIAL_COLUMNS, BIAXIAL_KINDS
+
 CONFIG_VERSION = 1
-MOST_INCHES, MOST_CONTOURS = 50, 100  # of a plot
-BIAXIAL_KINDS = ("contours", "surface")  # the plots of a biaxial_contour sweep
-BIAXIAL_COLUMNS = {"x": "Mx", "y": "My", "color": "N", "along": "angle"}  # their keys' defaults
+MOST_INCHES = 50  # of a plot's width or height
+MOST_CONTOURS = 100
 
 
 def _not_a_file(name: str) -> str:
@@ -268,9 +269,16 @@ class Config(TableSettings):
         protocol: A cantilever's drifts.
     """
 
-    _source: dict[str, str] = pydantic.PrivateAttr(default_factory=dict)
+    _path: Path = pydantic.PrivateAttr()
+    _text: str = pydantic.PrivateAttr()
 
     command: ClassVar[str]
+    never_names: ClassVar[frozenset[str]] = frozenset(
+        {"analysis", "cases", "convert_inputs", "method", "output", "outputs"}
+        | {"samples", "seed", "units", "wrt"}
+    )
+    """Keys that cannot be meant as an input or a parameter, if they stand inside a table."""
+
     version: int = CONFIG_VERSION
     parts: list[dict[str, Any]] | None = None
     frame: dict[str, Any] | None = None
@@ -278,126 +286,22 @@ class Config(TableSettings):
     protocol: dict[str, Any] | None = None
 
     def record_files(self, folder: Path) -> list[Path]:
-        """Those that its records or its history of drift, once checked, are read from."""
+        """The files that the records and the history of drift are read from."""
         given = *(self.records or {}).values(), (self.protocol or {}).get("history")
         entries = (x.get("file") if isinstance(x, dict) else x for x in given)
         return [folder / x for x in entries if x and isinstance(x, str)]
 
+    def note_source(self, path: Path, text: str) -> None:
+        """Remember the file that the config was read from."""
+        self._path = path
+        self._text = text
+
+    @property
+    def path(self) -> Path:
+        """The config's own file."""
+        return self._path
+
     @property
     def source(self) -> dict[str, str]:
         """The file's name and text, for a result's record."""
-        return self._source
-
-
-class SweepConfig(Config, ReductionConfig):
-    """A config for ``cftjax run``.
-
-    Attributes:
-        analysis: A name from ``cftjax list``; or, with ``[[parts]]``, a kind of
-            ``section_analysis``.
-        cases: A table's file, with a row for each case.
-        output: The result's ``.csv``, ``.parquet`` or ``.xlsx`` file; by default
-            ``NAME-results.csv`` beside ``NAME.toml``.
-        inputs: For each input a number; text such as ``"0.5 in"``; a word among its choices; a
-            list, which is an axis of the grid; a range ``{ start, stop, num }``, with both ends,
-            which ``log = true`` spaces geometrically; or a distribution, such as ``{ distribution =
-            "normal", mean = 350, cov = 0.07 }``. A distribution takes the arguments of its class,
-            and ``low`` or ``high`` to truncate it.
-        sampling: It is needed if any input is a distribution.
-        plots: One figure for each entry.
-    """
-
-    command = "run"
-    analysis: str
-    cases: str | None = None
-    output: str | None = None
-    outputs: Names | None = None
-    wrt: Names = []
-    units: Any = None
-    convert_inputs: bool = False
-    inputs: dict[str, Any] = {}
-    sampling: SamplingConfig | None = None
-    plots: list[PlotConfig] = []
-
-
-class FitPlotsConfig(Table):
-    """The two plots of a fit.
-
-    Attributes:
-        color: The column that colours the points.
-        against: The columns to draw the residuals against.
-    """
-
-    color: str | None = None
-    against: Names | None = None
-
-
-class FitConfig(Config):
-    """A config for ``cftjax fit``. Keys left out take the defaults of ``cftjax.fit``.
-
-    Attributes:
-        formula: The model, as a formula. Give this or ``analysis``.
-        analysis: The model, as the name of an analysis.
-        data: A table's file; or a sweep's config, which is then run.
-        result: The JSON file; by default ``NAME-results.json`` beside ``NAME.toml``. A CSV table
-            and the plots go beside it.
-        units: Those of the summary and the plots. The saved files keep the units of the fit.
-        safe_share: The share of the predictions that the printed safe factor leaves on the safe
-            side.
-        plots: How to draw the plots.
-        design_value: The basic variables' coefficients of variation, for ``cftjax.design_value``.
-    """
-
-    command = "fit"
-    formula: str | None = None
-    analysis: str | None = None
-    data: str
-    target: str
-    result: str | None = None
-    units: Any = None
-    safe_share: float = pydantic.Field(0.95, gt=0, le=1)
-    plots: FitPlotsConfig = FitPlotsConfig()
-    start: dict[str, Any] = {}
-    fixed: Any = None
-    bounds: dict[str, Any] | None = None
-    output: OutputName | None = None
-    inputs: dict[str, Any] | None = None
-    where: Any = None
-    weights: str | None = None
-    loss: str | None = None
-    error: str | None = None
-    method: str | None = None
-    intervals: str | None = None
-    starts: int | None = None
-    seed: int | None = None
-    max_steps: int | None = None
-    tolerance: float | None = None
-    groups: str | None = None
-    folds: int | None = None
-    random_effect: str | None = None
-    priors: dict[str, Any] | None = None
-    design_value: dict[str, Any] | None = None
-
-
-class SensitivityConfig(Config):
-    """A config for ``cftjax sensitivity``.
-
-    Attributes:
-        analysis: A name from ``cftjax list``; or, with ``[[parts]]``, a kind of
-            ``section_analysis``.
-        result: The JSON file; by default ``NAME-results.json`` beside ``NAME.toml``. A CSV table
-            and the plots go beside it.
-        quantiles: The probabilities whose quantiles are printed.
-    """
-
-    command = "sensitivity"
-    analysis: str
-    cases: str | None = None
-    units: Any = None
-    output: OutputName | None = None
-    result: str | None = None
-    method: Names | None = None
-    samples: int | None = None
-    seed: int = 0
-    quantiles: list[Annotated[float, pydantic.Field(gt=0, lt=1)]] | None = None
-    inputs: dict[str, Any] = {}
+        return {"file": self._path.name, "text": self._text}

@@ -2,18 +2,22 @@
 
 import tomllib
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pydantic
 
 from cftjax.errors import InputError, unknown
-from cftjax.io.config.schema import CONFIG_VERSION, Config, FitConfig, Table
+from cftjax.io.config.schema import CONFIG_VERSION, Config, Table
 from cftjax.io.encodings.detection import decode
 from cftjax.io.files import read_bytes
 
 MAX_CONFIG_BYTES = 20_000_000
+_TABLES_OF_FREE_KEYS = (
+    *("inputs", "start", "fixed", "bounds", "columns", "options"),
+    *("frame", "records", "protocol"),
+)
 
 _Model = TypeVar("_Model", bound=Table)
 _Config = TypeVar("_Config", bound=Config)
@@ -26,7 +30,9 @@ def _nested_table(annotation: Any) -> type[Table] | None:
 
 
 def _explain(model: type[Table], problem: Mapping[str, Any]) -> str:
-    (*parents, key), above = problem["loc"], model.model_fields if issubclass(model, Config) else ()
+    """One of pydantic's problems, as a line that names the key and says what to do."""
+    *parents, key = problem["loc"]
+    top_keys = model.model_fields if issubclass(model, Config) else ()
     for name in parents:
         if name in model.model_fields:
             model = _nested_table(model.model_fields[name].annotation) or model
@@ -35,7 +41,7 @@ def _explain(model: type[Table], problem: Mapping[str, Any]) -> str:
         steps = (f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path)
         return "".join(steps).lstrip(".") + ": " if path else ""
 
-    if problem["type"] == "extra_forbidden" and len(parents) == 1 and key in above:
+    if problem["type"] == "extra_forbidden" and len(parents) == 1 and key in top_keys:
         return f"{dotted(parents)}{key} must stand above [{parents[0]}], or TOML puts it inside"
     if problem["type"] == "extra_forbidden":
         return dotted(parents) + unknown("key", key, model.model_fields)
@@ -49,40 +55,22 @@ def _explain(model: type[Table], problem: Mapping[str, Any]) -> str:
     return f"{dotted([*parents, key])}{reason}, not {repr(problem['input'])[:80]}"
 
 
-def _problems(model: type[Table], content: Mapping[str, Any]) -> bool:
+def _is_valid(model: type[Table], content: Mapping[str, Any]) -> bool:
     try:
         model.model_validate(content)
     except pydantic.ValidationError:
-        return True
-    return False
+        return False
+    return True
 
 
 def _check_placement(model: type[Config], content: Mapping[str, Any]) -> None:
-    """Catch a key that was written below a table's heading, and so fell inside it."""
-    # These could not be meant as the name of an input or a parameter.
-    keys = {"analysis", "cases", "method", "output", "outputs", "samples", "seed", "units", "wrt"}
-    keys.add("convert_inputs")
-    if model is FitConfig:
-        keys |= {"data", "folds", "formula", "groups", "loss", "max_steps", "starts", "safe_share"}
-    tables = [
-        (name, content.get(name))
-        for name in (
-            "inputs",
-            "start",
-            "fixed",
-            "bounds",
-            "columns",
-            "options",
-            "frame",
-            "records",
-            "protocol",
-        )
-    ]
+    """Catch a key that was written below a table's heading, and so fell inside that table."""
+    tables = [(name, content.get(name)) for name in _TABLES_OF_FREE_KEYS]
     if isinstance(parts := content.get("parts"), list):
         tables += [("[parts]", part) for part in parts]
     for name, table in tables:
         for key in model.model_fields:
-            if key in keys and isinstance(table, dict) and key in table:
+            if key in model.never_names and isinstance(table, dict) and key in table:
                 raise InputError(
                     f"{name.strip('[]')}: {key} must stand above [{name}], or TOML puts it inside"
                 )
@@ -97,8 +85,11 @@ def validate(model: type[_Model], content: Mapping[str, Any]) -> _Model:
         raise InputError("\n".join(_explain(model, problem) for problem in problems)) from None
 
 
-def read_config(path: Path, model: type[_Config]) -> _Config:
-    """Read a config. The caller adds the file's name to any error."""
+def read_config(path: Path, model: type[_Config], others: Iterable[type[Config]]) -> _Config:
+    """Read a config. The caller adds the file's name to any error.
+
+    If the file is a valid config of one of the ``others``, the error says so.
+    """
     try:
         text = decode(read_bytes(path, MAX_CONFIG_BYTES, "put long lists in a table of cases"))
         content = tomllib.loads(text)
@@ -118,9 +109,10 @@ def read_config(path: Path, model: type[_Config]) -> _Config:
     try:
         config = validate(model, content)
     except InputError as error:
-        kinds = (x for base in Config.__subclasses__() for x in base.__subclasses__() or [base])
-        others = (kind for kind in kinds if not _problems(kind, content))
-        hints = [f"\nthis looks like a config for 'cftjax {kind.command}'" for kind in others]
-        raise InputError(f"{error}{''.join(hints[:1])}") from None
-    config.source.update(file=path.name, text=text)
+        for other in others:
+            if _is_valid(other, content):
+                hint = f"this looks like a config for 'cftjax {other.command}'"
+                raise InputError(f"{error}\n{hint}") from None
+        raise
+    config.note_source(path, text)
     return config

@@ -110,11 +110,8 @@ def _check_name(path: Path) -> None:
         raise InputError(f"{path}: the name must end in .json")
 
 
-def document_files(
-    config: Path, result: str | None, output: Path | None, figures: Iterable[str]
-) -> list[Path]:
+def document_files(path: Path, figures: Iterable[str]) -> list[Path]:
     """The files of a config's result: the document, a CSV with its record, and each figure."""
-    path = output or config.parent / (result or f"{config.stem}-results.json")
     _check_name(path)
     pictures = (path.with_name(f"{path.stem}-{name}.png") for name in figures)
     return [path, path.with_suffix(".csv"), path.with_suffix(".csv.json"), *pictures]

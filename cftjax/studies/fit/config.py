@@ -1,108 +1,144 @@
-"""The fit that a config describes, written to files."""
+"""The config of a fit, and the files that it writes."""
 
 import dataclasses
 import math
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+import pydantic
 
+from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming
 from cftjax.io.cells import spare_name
-from cftjax.io.config.schema import FitConfig
-from cftjax.io.config.toml_files import read_config
+from cftjax.io.config.schema import Names, OutputName, Table
 from cftjax.io.files import check_writable
 from cftjax.io.results.documents import document_files
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.storage import write_results
-from cftjax.io.subjects.requests import configured_analysis
-from cftjax.io.tables.sheet import TableSource
-from cftjax.io.units import Units
-from cftjax.plotting.figures import off_screen, save_figure
+from cftjax.plotting.figures import save_figure
+from cftjax.studies.configs import Finished, StudyConfig
 from cftjax.studies.fit.design_values import design_value
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.study import fit
-from cftjax.studies.sweep.config import plan_config
+from cftjax.studies.sweep.config import is_sweep_config, job_for_data
 from cftjax.studies.sweep.in_memory import table_of
-from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.reduction import plan_reduction
 
-_OWN_KEYS = {"version", "formula", "analysis", "data", "result", "safe_share", "plots", "units"}
-_OWN_KEYS |= {"design_value"}
-_OWN_KEYS |= {"parts", "frame", "records", "protocol"}  # which go into the analysis
+_WORST_ROWS = 5
 
 
-def _data(path: Path, outputs: list[Path], config: Path, backend: str) -> TableSource:
-    """A table's file, or the result of a sweep's config."""
-    if path.suffix.lower() != ".toml":
-        check_writable(outputs, [config, path])
-        return path
-    with naming("data"), naming(path):
-        settings, plan, sources = plan_config(path)
-        job = Job.of(plan, plan_reduction(plan, settings), backend=backend)
-    check_writable(outputs, [config, *sources])
-    table = table_of(job, progress=True)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="row"))
+class FitPlotsConfig(Table):
+    """The two plots of a fit.
+
+    Attributes:
+        color: The column that colours the points.
+        against: The columns to draw the residuals against.
+    """
+
+    color: str | None = None
+    against: Names | None = None
 
 
-def _summary(result: Fit, share: float, units: Units) -> str:
-    parts = [result.summary(units)]
-    if result.converged and math.isfinite(result.mean):
-        factor = result.safe_factor(share)
-        parts.append(f"{100 * share:g} % of the predictions are safe if multiplied by {factor:.4f}")
-    parts.append(f"Worst rows\n{result._worst_in_brief(5, units).to_string(index=False)}")
-    return "\n\n".join(parts)
+def _saved_table(result: Fit) -> pd.DataFrame:
+    """The fit's rows, with each one's fold and held-out prediction if it was cross-validated."""
+    table = result.table
+    if held_out := result.cross_validation:
+        for name, source in (("fold", "fold"), ("predicted_held_out", "predicted")):
+            table = table.assign(**{spare_name(name, table.columns): held_out.table[source]})
+    Metadata(columns=result._columns, provenance=result._provenance).attach_to(table)
+    return table
 
 
-@off_screen()
-def run_fit(
-    config: Path, output: Path | None, backend: str = "auto"
-) -> tuple[Fit, str, list[Path]]:
-    """Do what ``cftjax fit`` does. Returns the fit, a summary, and the files written."""
-    with naming(config):
-        settings = read_config(config, FitConfig)
-        if (settings.formula is None) == (settings.analysis is None):
+class FitConfig(StudyConfig):
+    """A config for ``cftjax fit``. Keys left out take the defaults of ``cftjax.fit``.
+
+    Attributes:
+        formula: The model, as a formula. Give this or ``analysis``.
+        analysis: The model, as the name of an analysis.
+        data: A table's file; or a sweep's config, which is then run.
+        result: The JSON file; by default ``NAME-results.json`` beside ``NAME.toml``. A CSV table
+            and the plots go beside it.
+        units: Those of the summary and the plots. The saved files keep the units of the fit.
+        safe_share: The share of the predictions that the printed safe factor leaves on the safe
+            side.
+        plots: How to draw the plots.
+        design_value: The basic variables' coefficients of variation, for ``cftjax.design_value``.
+    """
+
+    never_names = StudyConfig.never_names | {
+        *("data", "folds", "formula", "groups", "loss", "max_steps", "starts", "safe_share")
+    }
+
+    formula: str | None = None
+    analysis: str | None = None
+    result: str | None = None
+    units: Any = None
+    safe_share: float = pydantic.Field(0.95, gt=0, le=1)
+    plots: FitPlotsConfig = FitPlotsConfig()
+    start: dict[str, Any] = {}  # noqa: RUF012
+    output: OutputName | None = None
+    design_value: dict[str, Any] | None = None
+
+    def _model(self) -> str | Analysis:
+        if (self.formula is None) == (self.analysis is None):
             raise InputError("give one of the keys 'formula' and 'analysis'")
-        if settings.parts and settings.formula:
+        if self.analysis is not None:
+            return self.analysis_named(self.analysis)
+        if self.parts:
             raise InputError("parts describe the section of an analysis, and a formula has none")
-        if (settings.frame or settings.records) and settings.formula:
+        if self.frame or self.records:
             raise InputError("frame and records are for an analysis, and not for a formula")
-        files = document_files(config, settings.result, output, ["parity", "residuals"])
-        data = _data(config.parent / settings.data, files, config, backend)
-        # A space keeps a formula of one name from being taken for an analysis.
-        model = (
-            configured_analysis(settings.analysis, settings, config.parent)
-            if settings.analysis
-            else f"{settings.formula} "
-        )
-        check_writable(files, settings.record_files(config.parent))
-        keys = settings.model_dump(exclude=_OWN_KEYS, exclude_none=True)
-        result = fit(model, data, backend=backend, **keys)
+        return f"{self.formula} "  # the space keeps one name from being taken for an analysis
 
-        document, rows, _, parity, residuals = files
-        plots, units = settings.plots, settings.units
-        made = result._provenance.but(config=settings.source)
+    def _summary(self, result: Fit, document: Path) -> str:
+        parts = [result.summary(self.units)]
+        if result.converged and math.isfinite(result.mean):
+            parts.append(
+                f"{100 * self.safe_share:g} % of the predictions are safe "
+                f"if multiplied by {result.safe_factor(self.safe_share):.4f}"
+            )
+        worst = result._worst_in_brief(_WORST_ROWS, self.units)
+        parts.append(f"Worst rows\n{worst.to_string(index=False)}")
+        if self.design_value is not None:
+            with naming(f"design_value (the fit is saved as {document})"):
+                found = design_value(result, self.design_value)
+            parts.append(f"{found.name}\n{found.to_string(float_format='{:.4g}'.format)}")
+        return "\n\n".join(parts)
+
+    def carry_out(self, output: Path | None, backend: str) -> Finished:
+        """Write the fit, its table, and its two plots."""
+        model = self._model()
+        arguments, sources = self.arguments()
+        document = self.result_path(output, self.result, ".json")
+        files = document_files(document, ["parity", "residuals"])
+        check_writable(files, sources)
+        if is_sweep_config(arguments["data"]):
+            job, sources = job_for_data(arguments["data"], backend)
+            check_writable(files, sources)
+            swept = table_of(job, progress=True)
+            arguments["data"] = swept.set_axis(pd.RangeIndex(1, len(swept) + 1, name="row"))
+        result = fit(model, backend=backend, **arguments)
+
+        _, table_file, _, parity_file, residuals_file = files
+        plots = self.plots
+        made = result._provenance.but(config=self.source)
         try:
             figures = {
-                parity: result.plot_parity(plots.color, units=units),
-                residuals: result.plot_residuals(plots.against, plots.color, units=units),
+                parity_file: result.plot_parity(plots.color, units=self.units),
+                residuals_file: result.plot_residuals(plots.against, plots.color, units=self.units),
             }
-            made = made.but(plots=plots.model_dump() | ({"units": units} if units else {}))
+            made = made.but(plots=dict(plots) | ({"units": self.units} if self.units else {}))
         except InputError as error:
             raise InputError(f"plots (the fit is saved as {document}): {error}") from None
         finally:
             result = dataclasses.replace(result, _provenance=made)
             result.save(document)
-        table = result.table
-        if held_out := result.cross_validation:
-            for name, source in (("fold", "fold"), ("predicted_held_out", "predicted")):
-                table = table.assign(**{spare_name(name, table.columns): held_out.table[source]})
-        Metadata(columns=result._columns, provenance=made).attach_to(table)
-        write_results(table, rows)
+        write_results(_saved_table(result), table_file)
         for file, figure in figures.items():
             save_figure(figure, file)
-        summary = _summary(result, settings.safe_share, units)
-        if settings.design_value is not None:
-            with naming(f"design_value (the fit is saved as {document})"):
-                found = design_value(result, settings.design_value)
-            summary += f"\n\n{found.name}\n{found.to_string(float_format='{:.4g}'.format)}"
-    return result, summary, files
+        return Finished(
+            result=result,
+            files=files,
+            summary=self._summary(result, document),
+            has_faults=bool(result.problems),
+        )

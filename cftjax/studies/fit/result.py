@@ -5,7 +5,7 @@ import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -391,6 +391,49 @@ class Fit(Agreement):
         if self.cross_validation:
             lines += ["", self.cross_validation.summary(units)]
         return "\n".join(lines)
+
+
+class FitFacts(NamedTuple):
+    """What a report shows of a fit, besides what the fit offers its user.
+
+    Attributes:
+        settings: What the fit was asked to do.
+        provenance: What it was made from and with.
+        columns: The units and meanings of the data's columns, and how they were read.
+        notes: Remarks on the parameters.
+        rows_used: The number of rows that were fitted.
+        agreement: The priors, the scatter and the statistics, as lines of text.
+        held_out_agreement: The statistics of any cross-validation, likewise.
+        worst_rows: The rows with the largest errors, with a few of their columns.
+    """
+
+    settings: Settings
+    provenance: Provenance
+    columns: dict[str, ColumnInfo]
+    notes: list[str]
+    rows_used: int
+    agreement: list[str]
+    held_out_agreement: list[str]
+    worst_rows: pd.DataFrame
+
+
+def facts_of(fit: Fit) -> FitFacts:
+    """The facts of a fit, in the units that its config chose."""
+    units = fit._provenance.plots.get("units")
+    held_out_lines = []
+    if held_out := fit.cross_validation:
+        by = held_out._folds.by or "row"
+        held_out_lines = [f"held out by {by}, {line}" for line in held_out._agreement(units)]
+    return FitFacts(
+        settings=fit._settings,
+        provenance=fit._provenance,
+        columns=fit._columns,
+        notes=fit._estimate.notes,
+        rows_used=len(fit._used),
+        agreement=[*fit._structure(), *fit._agreement(units)],
+        held_out_agreement=held_out_lines,
+        worst_rows=fit._worst_in_brief(10, units),
+    )
 
 
 def load_fit(

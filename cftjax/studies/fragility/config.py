@@ -1,32 +1,42 @@
-"""The fragility study that a config describes, written to files."""
+"""The config of a fragility study, and the files that it writes."""
 
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
-from cftjax.errors import InputError, naming, noting_warnings, some_of, warn
-from cftjax.io.config.schema import Config, Names
-from cftjax.io.config.toml_files import read_config
+from cftjax.errors import InputError, counted, naming, some_of, warn
 from cftjax.io.files import check_writable
 from cftjax.io.results.metadata import FragilityStudy, Metadata
 from cftjax.io.results.storage import result_files, write_results
-from cftjax.io.tables.reader import read_table
-from cftjax.plotting.figures import off_screen, save_figure
+from cftjax.plotting.figures import save_figure
 from cftjax.plotting.reliability_plots import MOST_CURVES, intensity_unit, plot_fragility
+from cftjax.studies.binding import TableRequest
+from cftjax.studies.configs import SHOWN_ROWS, Finished, StudyConfig
 from cftjax.studies.fragility.capacities import parse_limit
-from cftjax.studies.fragility.study import confidence_level, fragility
-from cftjax.studies.sweep.config import plan_config
+from cftjax.studies.fragility.study import (
+    confidence_level,
+    fragility,
+    fragility_curves,
+    read_levels,
+)
+from cftjax.studies.sweep.config import is_sweep_config, job_for_data
 from cftjax.studies.sweep.in_memory import table_of
 from cftjax.studies.sweep.jobs import Job
-from cftjax.studies.sweep.reduction import plan_reduction
 
-_OF_A_SWEEP = ("parts", "frame", "records", "protocol")
-_OF_A_TABLE = {"columns", "options"}
-_ARGUMENTS = {"limit", "intensity", "record", "by", "collapse", "unsolved", "level"}
+_KEYS_OF_A_SWEEP = ("parts", "frame", "records", "protocol")
 
 
-class FragilityConfig(Config):
+def _summary(table: pd.DataFrame) -> str:
+    """The first curves."""
+    curves = fragility_curves(table)
+    unit = Metadata.of(table).column("median").unit
+    shown = curves[:SHOWN_ROWS].to_string(index=False, float_format="{:.4g}".format, na_rep="-")
+    in_unit = f", with intensities in {unit}" if unit else ""
+    return f"{shown}\n{counted(len(curves), 'curve')}{in_unit}"
+
+
+class FragilityConfig(StudyConfig):
     """A config for ``cftjax fragility``. Keys left out take the defaults of the function.
 
     Attributes:
@@ -38,89 +48,81 @@ class FragilityConfig(Config):
         units: The intensity's unit in the plot and the report, such as ``["g"]``.
     """
 
-    command = "fragility"
     data: str
-    limit: str
-    intensity: str
-    record: Names = ["record"]  # noqa: RUF012
-    by: Names | None = None
-    collapse: str | None = None
     unsolved: Literal["unknown", "reached"] | None = None
-    level: float = 0.95
     output: str | None = None
     units: Any = None
 
+    @property
+    def _says_how_to_read(self) -> bool:
+        return bool(self.model_fields_set & {"columns", "options"})
 
-def _check_before_running(settings: FragilityConfig, columns: list[str], sweep: Metadata) -> None:
-    """A slip in a name should not wait for the end of a long sweep."""
-    confidence_level(settings.level)
-    with naming("limit"):
-        parse_limit(settings.limit, columns)
-    for key in ("intensity", "record", "by", "collapse"):
-        with naming(key):
-            some_of("column", getattr(settings, key) or (), columns)
-    intensity_unit(settings.intensity, pd.Series([1.0]), sweep, settings.units)
+    def _check_before_running(self, job: Job) -> None:
+        """Check the names now, so that a slip in one does not wait for the end of a long sweep."""
+        keys = dict(self)
+        columns = list(job.reduction.keep or job.plan.columns)
+        confidence_level(keys["level"])
+        with naming("limit"):
+            parse_limit(keys["limit"], columns)
+        for key in ("intensity", "record", "by", "collapse"):
+            with naming(key):
+                some_of("column", keys[key] or (), columns)
+        intensity_unit(keys["intensity"], pd.Series([1.0]), job.plan.metadata, self.units)
 
+    def _swept(self, files: list[Path], backend: str) -> tuple[pd.DataFrame, list[Path]]:
+        """Run the sweep. Its table is saved beside the result, for other limits to use."""
+        path = self.folder / self.data
+        if self._says_how_to_read:
+            raise InputError("columns and options say how to read a table, and data is a config")
+        job, sources = job_for_data(path, backend)
+        if job.reduction.summary:
+            raise InputError(
+                f"data: {path}: summary: a fragility curve needs the sweep's rows themselves"
+            )
+        self._check_before_running(job)
+        saved = result_files(files[0].with_stem(f"{files[0].stem}-sweep"), job.plan.cases.count)
+        check_writable([*files, *saved], [self.path, *sources])
+        table = table_of(job, progress=True)
+        write_results(table, saved[0])
+        return table, saved
 
-def _swept(
-    settings: FragilityConfig, config: Path, files: list[Path], backend: str
-) -> tuple[pd.DataFrame, list[Path]]:
-    """Run the sweep. Its table is saved beside the result, for other limits to use."""
-    path, target = config.parent / settings.data, files[0]
-    if settings.model_fields_set & _OF_A_TABLE:
-        raise InputError("columns and options say how to read a table, and data is a config")
-    with naming("data"), naming(path):
-        sweep, plan, sources = plan_config(path)
-        reduction = plan_reduction(plan, sweep)
-        if reduction.summary:
-            raise InputError("summary: a fragility curve needs the sweep's rows themselves")
-        job = Job.of(plan, reduction, backend=backend)
-    _check_before_running(settings, [*(reduction.keep or plan.columns)], plan.metadata)
-    saved = result_files(target.with_stem(f"{target.stem}-sweep"), plan.cases.count)
-    check_writable([*files, *saved], [config, *sources])
-    table = table_of(job, progress=True)
-    write_results(table, saved[0])
-    return table, saved
-
-
-def _data(
-    settings: FragilityConfig, config: Path, files: list[Path], backend: str
-) -> tuple[pd.DataFrame | Path, list[Path]]:
-    """The table or its file, and any files that were written on the way."""
-    path = config.parent / settings.data
-    if path.suffix.lower() == ".toml":
-        return _swept(settings, config, files, backend)
-    check_writable(files, [config, path])
-    if settings.model_fields_set & _OF_A_TABLE:
-        reading = settings.model_dump(include=_OF_A_TABLE, exclude_unset=True)
-        return read_table(path, **reading), []
-    return path, []
-
-
-@off_screen()
-@noting_warnings()
-def run_fragility(
-    config: Path, output: Path | None, backend: str = "auto"
-) -> tuple[pd.DataFrame, list[Path]]:
-    """Do what ``cftjax fragility`` does. Returns the table and the files written."""
-    with naming(config):
-        settings = read_config(config, FragilityConfig)
-        for key in (key for key in _OF_A_SWEEP if getattr(settings, key) is not None):
-            raise InputError(f"{key}: belongs in the config of the sweep, which data names")
-        target = output or config.parent / (settings.output or f"{config.stem}-results.csv")
-        files = [*result_files(target, 0), picture := target.with_suffix(".png")]
-        data, saved = _data(settings, config, files, backend)
+    def carry_out(self, output: Path | None, backend: str) -> Finished:
+        """Write the table of capacities, and the plot of the curves."""
+        for key in _KEYS_OF_A_SWEEP:
+            if getattr(self, key) is not None:
+                raise InputError(f"{key}: belongs in the config of the sweep, which data names")
+        arguments, _ = self.arguments()
+        result = self.result_path(output, self.output, ".csv")
+        picture = result.with_suffix(".png")
+        files = [*result_files(result, 0), picture]
+        path = self.folder / self.data
+        data: Path | pd.DataFrame = path
+        saved: list[Path] = []
+        if is_sweep_config(path):
+            data, saved = self._swept(files, backend)
+        else:
+            check_writable(files, [self.path, path])
+        if self._says_how_to_read:
+            request = TableRequest(path, self.columns, self.options)
+            roles = (arguments.get(key) for key in ("limit", "intensity", "collapse"))
+            data = read_levels(request, *roles)
         with naming(f"data (the sweep is saved as {saved[0]})" if saved else None):
-            table = fragility(data, **settings.model_dump(include=_ARGUMENTS))
+            table = fragility(data, **arguments)
 
-        study, metadata = FragilityStudy.of(table), Metadata.of(table)
+        study = FragilityStudy.of(table)
+        metadata = Metadata.of(table)
         metadata.but(
-            design=study.model_copy(update={"units": settings.units}).model_dump(),
-            provenance=metadata.provenance.but(config=settings.source),
+            design=study.model_copy(update={"units": self.units}).model_dump(),
+            provenance=metadata.provenance.but(config=self.source),
         ).attach_to(table)
         figure = plot_fragility(table[table["curve"] <= MOST_CURVES])
-        write_results(table, target)
+        write_results(table, result)
         save_figure(figure, picture)
         if len(study.bands) > MOST_CURVES:
             warn(f"{picture.name} shows the first {MOST_CURVES} of {len(study.bands):,} curves")
-    return table, [*files, *saved]
+        return Finished(
+            result=table,
+            files=[*files, *saved],
+            summary=_summary(table),
+            has_faults=bool((table["status"] != "ok").any()),
+        )

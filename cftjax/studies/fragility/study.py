@@ -1,5 +1,6 @@
 """``cftjax.fragility``: each record's capacity, and the lognormal curve through them."""
 
+import contextlib
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +11,9 @@ import pandas as pd
 
 from cftjax._numerics.constants import Floats
 from cftjax._status import Status
-from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, some_of
-from cftjax.io.cells import without_record
+from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, some_of, warn
+from cftjax.io.cells import as_choices, as_numbers, to_floats, without_record
+from cftjax.io.formulas import parse_formula
 from cftjax.io.results.metadata import (
     BAND_PROBITS,
     OF_CURVE,
@@ -23,14 +25,16 @@ from cftjax.io.results.metadata import (
     Provenance,
 )
 from cftjax.io.results.storage import read_table_of_results, record_in
-from cftjax.io.tables.reader import read_table
-from cftjax.io.units import to_number
+from cftjax.io.tables.headings import split_heading
+from cftjax.io.units import renamed_unit, to_number
 from cftjax.plotting.columns import PlottedColumn
+from cftjax.studies.binding import OpenTable, TableRequest
 from cftjax.studies.fragility import capacities as fragility_rows
 from cftjax.studies.fragility.capacities import DamageLimit, capacities
 from cftjax.studies.fragility.lognormal import LognormalFit, NoEstimateError
 
 _USUAL_COLLAPSE = "collapsed"
+_NO_AND_YES = ("no", "yes")
 _MOST_LEVEL = 0.9999
 _OF_POINT = {
     "probability": "probability of reaching the limit",
@@ -115,11 +119,65 @@ def _described(
     return {name: source.columns[name] for name in kept if name in source.columns} | own
 
 
-def _opened(path: Path) -> pd.DataFrame:
-    if record_in(path) is None:
-        return read_table(path)
-    with naming(path):
-        return read_table_of_results(path)
+def _unit_as_headed(table: OpenTable, heading: str) -> str | None:
+    """The unit that a column's heading, or the row of units below it, states."""
+    stated = split_heading(heading)[1] or table.reader.sheet.units.get(heading)
+    return renamed_unit(stated, table.reader.options.unit_names) if stated else None
+
+
+def _holds_numbers(cells: pd.Series) -> bool:
+    """Whether every cell that is not empty is a plain number, or true or false."""
+    others = cells[np.isnan(to_floats(cells, flags=True))].dropna()
+    return not others.astype(str).str.strip().any()
+
+
+def read_levels(request: TableRequest, limit: Any, intensity: Any, collapse: Any) -> pd.DataFrame:
+    """A table of an incremental analysis, with the columns that the study reads as numbers.
+
+    They are found and read as a sweep's inputs are, but each stays in the unit of its heading.
+    """
+    of_limit = []
+    with contextlib.suppress(InputError):  # the limit is checked later, against the columns
+        of_limit = parse_formula(limit).names if isinstance(limit, str) else []
+    names = [x for x in (*of_limit, intensity, collapse or _USUAL_COLLAPSE) if isinstance(x, str)]
+    table = request.open(names, names)
+    cells = table.reader.sheet.cells
+    flags = {}
+    for name in names:
+        heading = table.reader.find(name, None, names)
+        is_ready = heading == name and _holds_numbers(cells[name])
+        if heading is None or is_ready or name in table.reader.entries:
+            continue
+        unit = _unit_as_headed(table, heading)
+        table.want(name, unit)
+        if as_choices(cells[heading], _NO_AND_YES).notna().any():
+            flags[name] = _NO_AND_YES
+        elif unit and unit != "-" and name in of_limit:
+            warn(f"the limit reads {name} in {unit}, as the column {heading!r} has it")
+    found = table.converted(flags)
+    for name in table.wanted.keys() & found.faults.keys():
+        if len(faults := found.unreadable(name)):
+            with naming(found.about.get("file")):
+                raise InputError(found.placed(faults[:1]).iloc[0])
+    found.warn_of_faults(found.faults)
+    levels = found.table.assign(**{name: as_numbers(found.table[name], float) for name in flags})
+    levels = levels.reset_index(drop=True) if found.about else levels
+    table.reader.sheet.metadata.but(columns=found.columns).attach_to(levels)
+    return levels
+
+
+def _opened(table: Any, limit: Any, intensity: Any, collapse: Any) -> pd.DataFrame:
+    """The study's table. A sweep's result is taken as it is."""
+    if not isinstance(table, str | os.PathLike | pd.DataFrame):
+        raise InputError(f"expected a table or its file, not a {type(table).__name__}")
+    if isinstance(table, pd.DataFrame):
+        is_left_to_refuse = table.empty or table.columns.has_duplicates
+        if is_left_to_refuse or Metadata.of(table).analysis:
+            return table
+    elif record_in(Path(table)) is not None:
+        with naming(table):
+            return read_table_of_results(Path(table))
+    return read_levels(TableRequest(table), limit, intensity, collapse)
 
 
 @noting_warnings()
@@ -157,7 +215,8 @@ def fragility(
     ``by=[]`` makes one curve.
 
     Args:
-        table: A row for each record at each level of intensity; or its file.
+        table: A row for each record at each level of intensity; or its file, which is read as in
+            ``sweep``. A column stays in the unit of its heading, such as ``Sa (g)``.
         limit: A condition that is true at the limit, such as ``"drift_max >= 0.02"``. Its numbers
             are in the units of the table's columns.
         intensity: The column of the levels, such as ``"Sa"`` or ``"pgv"``.
@@ -177,9 +236,7 @@ def fragility(
     """
     level = confidence_level(level)
     path = Path(table) if isinstance(table, str | os.PathLike) else None
-    given = table if path is None else _opened(path)
-    if not isinstance(given, pd.DataFrame):
-        raise InputError(f"expected a table or its file, not a {type(given).__name__}")
+    given = _opened(table, limit, intensity, collapse)
     with naming(path):
         source, cells = Metadata.of(given), without_record(given).rename(columns=str)
         fragility_rows.check_whole(cells, source)

@@ -1,48 +1,62 @@
-"""The sensitivity study that a config describes, written to files."""
+"""The config of a sensitivity study, and the files that it writes."""
 
 from pathlib import Path
+from typing import Annotated, Any
 
-from cftjax.engine.compiler import Compiler
-from cftjax.errors import naming, noting_warnings
-from cftjax.io.config.schema import SensitivityConfig
-from cftjax.io.config.toml_files import read_config
+import pydantic
+
+from cftjax.io.config.schema import OutputName
 from cftjax.io.files import check_writable
 from cftjax.io.results.documents import document_files
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.storage import write_results
-from cftjax.io.subjects.requests import configured_analysis
-from cftjax.plotting.figures import off_screen, save_figure
-from cftjax.studies.binding import TableRequest, bind
-from cftjax.studies.sensitivity.result import Sensitivity
-from cftjax.studies.sensitivity.study import PROBABILITIES, SAMPLES, plan_sensitivity
+from cftjax.plotting.figures import save_figure
+from cftjax.studies.configs import Finished, StudyConfig
+from cftjax.studies.sensitivity.result import METHODS, Sensitivity, document_of
+from cftjax.studies.sensitivity.study import sensitivity
+from cftjax.studies.sweep.shadowing import apart
 
 
-@off_screen()
-@noting_warnings()
-def run_sensitivity(
-    config: Path, output: Path | None, backend: str = "auto"
-) -> tuple[Sensitivity, list[Path]]:
-    """Do what ``cftjax sensitivity`` does. Returns the study and the files written."""
-    with naming(config):
-        given = read_config(config, SensitivityConfig)
-        analysis = configured_analysis(given.analysis, given, config.parent)
-        samples = SAMPLES if given.samples is None else given.samples
-        cases = None if given.cases is None else config.parent / given.cases
-        table_request = TableRequest(cases, given.columns, given.options)
-        bound = bind(analysis, given.inputs, table_request, sampling=None, overriding=True)
-        plan = plan_sensitivity(bound, given.output, given.method, samples, given.seed, given.units)
-        files = document_files(config, given.result, output, plan.methods)
-        check_writable(files, [config, *filter(None, [cases]), *given.record_files(config.parent)])
+class SensitivityConfig(StudyConfig):
+    """A config for ``cftjax sensitivity``.
 
-        result = plan.compute(Compiler(backend), given.quantiles or PROBABILITIES)
-        document, table, _, *figures = files
-        made = result._document.provenance.but(config=given.source)
-        saved = result._document.model_copy(update={"provenance": made})
-        result = Sensitivity(saved)
-        result.save(document)
-        rows = result.quantiles() if result.table.empty else result.table.copy()
-        Metadata(columns=saved.columns, provenance=made).attach_to(rows)
-        write_results(rows, table)
-        for method, file in zip(plan.methods, figures, strict=True):
-            save_figure(result.plot(method), file)
-    return result, files
+    Attributes:
+        analysis: A name from ``cftjax list``; or, with ``[[parts]]``, a kind of
+            ``section_analysis``.
+        result: The JSON file; by default ``NAME-results.json`` beside ``NAME.toml``. A CSV table
+            and the plots go beside it.
+        quantiles: The probabilities whose quantiles are printed.
+    """
+
+    analysis: str
+    output: OutputName | None = None
+    result: str | None = None
+    quantiles: list[Annotated[float, pydantic.Field(gt=0, lt=1)]] | None = None
+    inputs: dict[str, Any] = {}  # noqa: RUF012
+
+    def carry_out(self, output: Path | None, backend: str) -> Finished:
+        """Write the study, its table, and the plot of each method."""
+        analysis = self.analysis_named(self.analysis)
+        arguments, sources = self.arguments()
+        document = self.result_path(output, self.result, ".json")
+        check_writable(document_files(document, METHODS), sources)
+
+        saved = document_of(sensitivity(analysis, **arguments, **apart(self.inputs, backend)))
+        saved = saved.model_copy(
+            update={
+                "provenance": saved.provenance.but(config=self.source),
+                "probabilities": self.quantiles or saved.probabilities,
+            }
+        )
+        study = Sensitivity(saved)
+        files = document_files(document, saved.methods)
+        _, table_file, _, *figure_files = files
+        study.save(document)
+        table = study.quantiles() if study.table.empty else study.table.copy()
+        Metadata(columns=saved.columns, provenance=saved.provenance).attach_to(table)
+        write_results(table, table_file)
+        for method, file in zip(saved.methods, figure_files, strict=True):
+            save_figure(study.plot(method), file)
+        return Finished(
+            result=study, files=files, summary=str(study), has_faults=bool(study.problems)
+        )

@@ -183,6 +183,11 @@ class Sensitivity:
         return "\n".join(lines + [f"problem: {line}" for line in saved.problems])
 
 
+def document_of(study: Sensitivity) -> SensitivityDocument:
+    """All that a study holds, as its file does. This is for its config and its report."""
+    return study._document
+
+
 def load_sensitivity(path: str | os.PathLike[str]) -> Sensitivity:
     """Read a study that ``Sensitivity.save`` or ``cftjax sensitivity`` wrote."""
     with naming(path):

@@ -55,9 +55,7 @@ class SensitivityPlan:
         """The inputs that are distributions."""
         return self.cases.random
 
-    def compute(
-        self, compiler: Compiler, probabilities: Sequence[float] = PROBABILITIES
-    ) -> Sensitivity:
+    def compute(self, compiler: Compiler) -> Sensitivity:
         """Run every method, and warn of each problem."""
         slopes = "local" in self.methods or "dgsm" in self.methods
         response = Response(
@@ -112,7 +110,7 @@ class SensitivityPlan:
             seed=self.seed,
             value=value,
             table=StoredTable.of(table.rename_axis("input")),
-            probabilities=list(probabilities),
+            probabilities=list(PROBABILITIES),
             cases=response.cases,
             failures=[(*cause, count) for cause, count in response.failures.most_common()],
             problems=problems,

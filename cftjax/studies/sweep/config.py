@@ -9,25 +9,33 @@ from typing import Any
 import pandas as pd
 
 from cftjax.engine.declarations import analysis_to_sweep
-from cftjax.errors import InputError, naming, noting_warnings, unheard_warnings
-from cftjax.io.config.schema import PlotConfig, ReductionConfig, SweepConfig
-from cftjax.io.config.toml_files import read_config
+from cftjax.errors import counted, naming, noting_warnings, unheard_warnings
+from cftjax.io.config.schema import Names, PlotConfig, ReductionConfig, SamplingConfig
 from cftjax.io.files import check_writable
 from cftjax.io.results.checkpoints import sole_writer
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.storage import read_table_of_results, result_files
-from cftjax.io.subjects.requests import configured_analysis
-from cftjax.plotting.figures import check_figure_name, save_figure
+from cftjax.io.tables.quantities import conversions
 from cftjax.plotting.layers import in_unit
 from cftjax.plotting.rules import check_units, columns_of
-from cftjax.plotting.sweep_plots import check_columns, check_plot, draw_plot
+from cftjax.plotting.sweep_plots import check_columns, check_plot
 from cftjax.studies.binding import SampleRequest, TableRequest, bind
-from cftjax.studies.statuses import counts_in
+from cftjax.studies.configs import (
+    SHOWN_ROWS,
+    Finished,
+    StudyConfig,
+    figure_files,
+    read_study,
+    run_config,
+    save_plots,
+)
+from cftjax.studies.statuses import counts_in, failures_among
 from cftjax.studies.sweep.jobs import BATCH_CELLS, Job
 from cftjax.studies.sweep.plan import Plan, plan_sweep
 from cftjax.studies.sweep.reduction import Reduction, plan_reduction
 from cftjax.studies.sweep.resuming import outputs_to_resume, study_of
 from cftjax.studies.sweep.to_file import write_job
+from cftjax.studies.table_inputs import unread_lines
 
 
 @dataclasses.dataclass(frozen=True)
@@ -35,9 +43,9 @@ class Run:
     """A finished run.
 
     Attributes:
-        files: Those written, the table's first.
+        files: The files that were written, with the table's first.
         counts: How many cases ended with each status and message, whether kept or not.
-        rows: How many the table has.
+        rows: How many rows the table has.
         resumed: How many cases an earlier run had computed.
     """
 
@@ -55,33 +63,26 @@ class Run:
             return read_table_of_results(self.files[0]) if self._table is None else self._table
 
 
-@noting_warnings()
-def plan_config(
-    path: Path, outputs: list[str] | None = None
-) -> tuple[SweepConfig, Plan, list[Path]]:
-    """A sweep's config, its plan, and the files that it reads. The caller names the config."""
-    settings = read_config(path, SweepConfig)
-    analysis = configured_analysis(settings.analysis, settings, path.parent, analysis_to_sweep)
-    for key in (ReductionConfig.model_fields.keys() - {x.name for x in analysis.inputs}) & {
-        *settings.inputs
-    }:
-        raise InputError(f"inputs: {key} must stand above [inputs], or TOML puts it inside")
-    source = None if settings.cases is None else path.parent / settings.cases
-    table = TableRequest(source, settings.columns, settings.options)
-    sampling = SampleRequest(**dict(settings.sampling or {}))
-    cases = bind(analysis, settings.inputs, table, sampling=sampling)
-    outputs = settings.outputs if outputs is None else outputs
-    plan = plan_sweep(cases, outputs, settings.wrt, settings.units, settings.convert_inputs)
-    metadata = plan.metadata.but(
-        provenance=plan.metadata.provenance.but(config=settings.source),
-        plots=[spec.model_dump(exclude_defaults=True) for spec in settings.plots],
-    )
-    plan = dataclasses.replace(plan, metadata=metadata)
-    return settings, plan, [path, *filter(None, [source]), *settings.record_files(path.parent)]
+def _summary(run: Run) -> str:
+    """What was read, and the count of cases by status, and of failed ones by cause."""
+    counts = run.counts.groupby("status", sort=False)["count"].sum()
+    lines = conversions(run._metadata.columns) + unread_lines(run._metadata.provenance)
+    if run.resumed:
+        lines.append(f"resumed after {counted(run.resumed, 'case')}")
+    by_status = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    lines.append(f"{counted(int(counts.sum()), 'case')}: {by_status}")
+    causes = failures_among(run.counts)
+    for status, message, count in causes[:SHOWN_ROWS].itertuples(index=False):
+        lines.append(f"  {count:,} {status}: {message}")
+    if len(causes) > SHOWN_ROWS:
+        lines.append(f"  and {causes['count'][SHOWN_ROWS:].sum():,} more; see the column message")
+    if run.rows != counts.sum():
+        lines.append(f"the table has {counted(run.rows, 'row')}")
+    return "\n".join(lines)
 
 
 def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
-    """As far as can be told before the run. Its cases are laid out only if they are few."""
+    """Check a plot as far as is possible before the run. Only a few cases are laid out for it."""
     summary = reduction.summary and reduction.summary.columns
     check_columns(spec, summary or reduction.keep or plan.columns)
     check_units(spec, reduction.described(plan.metadata))
@@ -96,6 +97,125 @@ def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
             plan.metadata.inputs,
             plan.result_columns,
         )
+
+
+class SweepConfig(StudyConfig, ReductionConfig):
+    """A config for ``cftjax run``.
+
+    Attributes:
+        analysis: A name from ``cftjax list``; or, with ``[[parts]]``, a kind of
+            ``section_analysis``.
+        cases: A table's file, with a row for each case.
+        output: The result's ``.csv``, ``.parquet`` or ``.xlsx`` file; by default
+            ``NAME-results.csv`` beside ``NAME.toml``.
+        inputs: For each input a number; text such as ``"0.5 in"``; a word among its choices; a
+            list, which is an axis of the grid; a range ``{ start, stop, num }``, with both ends,
+            which ``log = true`` spaces geometrically; or a distribution, such as ``{ distribution =
+            "normal", mean = 350, cov = 0.07 }``. A distribution takes the arguments of its class,
+            and ``low`` or ``high`` to truncate it.
+        sampling: It is needed if any input is a distribution.
+        plots: One figure for each entry.
+    """
+
+    # A checkpoint holds a digest of these keys, and the function's other arguments are flags.
+    takes_arguments = False
+
+    analysis: str
+    cases: str | None = None
+    output: str | None = None
+    outputs: Names | None = None
+    wrt: Names = []  # noqa: RUF012
+    units: Any = None
+    convert_inputs: bool = False
+    inputs: dict[str, Any] = {}  # noqa: RUF012
+    sampling: SamplingConfig | None = None
+    plots: list[PlotConfig] = []  # noqa: RUF012
+
+    @property
+    def sources(self) -> list[Path]:
+        """Every file that the sweep reads."""
+        table = [] if self.cases is None else [self.folder / self.cases]
+        return [self.path, *table, *self.record_files(self.folder)]
+
+    @noting_warnings()
+    def plan(self, outputs: list[str] | None = None) -> Plan:
+        """Check the sweep, and plan it. ``outputs`` replaces the config's own."""
+        analysis = self.analysis_named(self.analysis, analysis_to_sweep)
+        own_names = {item.name for item in analysis.inputs}
+        self.refuse_among_inputs(self.inputs, ReductionConfig.model_fields.keys() - own_names)
+        source = None if self.cases is None else self.folder / self.cases
+        table = TableRequest(source, self.columns, self.options)
+        sampling = SampleRequest(**dict(self.sampling or {}))
+        cases = bind(analysis, self.inputs, table, sampling=sampling)
+        outputs = self.outputs if outputs is None else outputs
+        plan = plan_sweep(cases, outputs, self.wrt, self.units, self.convert_inputs)
+        metadata = plan.metadata.but(
+            provenance=plan.metadata.provenance.but(config=self.source),
+            plots=[plot.model_dump(exclude_defaults=True) for plot in self.plots],
+        )
+        return dataclasses.replace(plan, metadata=metadata)
+
+    def job(self, outputs: list[str] | None = None, **settings: Any) -> Job:
+        """The sweep, ready to be computed with the ``settings`` of ``Job.of``."""
+        plan = self.plan(outputs)
+        return Job.of(plan, plan_reduction(plan, self), **settings)
+
+    def carry_out(
+        self,
+        output: Path | None,
+        backend: str,
+        *,
+        progress: bool = False,
+        resume: bool = False,
+        client: Any = None,
+        **settings: Any,
+    ) -> Finished:
+        """Write the table batch by batch, and then the plots."""
+        job = self.job(backend=backend, **settings)
+        result = self.result_path(output, self.output, ".csv")
+        rows = job.plan.cases.count if job.reduction.keeps_every_row else 0
+        tables = result_files(result, rows)
+        for number, plot in enumerate(self.plots, start=1):
+            with naming(f"plots[{number}]"):
+                _check_plot(plot, job.plan, job.reduction)
+        files = [*tables, *figure_files(self.plots, result)]
+        check_writable(files, self.sources)
+
+        with sole_writer(result):
+            study = study_of(self, job)
+            if resume and (outputs := outputs_to_resume(result, study, job)) is not None:
+                with unheard_warnings():
+                    job = self.job(outputs, backend=backend, **settings)
+            written = write_job(job, client, result, study, resume, progress)
+
+            def table_for(plot: PlotConfig) -> pd.DataFrame:
+                if written.table is not None:
+                    return written.table
+                return read_table_of_results(result, [*columns_of(plot), *written.metadata.inputs])
+
+            save_plots(self.plots, result, table_for)
+        run = Run(
+            files=files,
+            counts=counts_in(written.metadata),
+            rows=written.rows,
+            resumed=written.resumed,
+            _metadata=written.metadata,
+            _table=written.table,
+        )
+        has_faults = bool((run.counts["status"] != "ok").any())
+        return Finished(result=run, files=files, summary=_summary(run), has_faults=has_faults)
+
+
+def is_sweep_config(data: Path) -> bool:
+    """Whether the data of another study are a sweep's config, and not a table."""
+    return data.suffix.lower() == ".toml"
+
+
+def job_for_data(path: Path, backend: str) -> tuple[Job, list[Path]]:
+    """The sweep that makes the data of another study, and the files that it reads."""
+    with naming("data"), naming(path):
+        config: SweepConfig = read_study("run", path)
+        return config.job(backend=backend), config.sources
 
 
 def run(
@@ -125,42 +245,15 @@ def run(
         resume: Whether to continue from what an earlier run of the same study saved.
         device, precision, chunk_size, client, backend: As for ``sweep``.
     """
-    path = Path(config)
-    with naming(path):
-        settings, plan, sources = plan_config(path)
-        reduction = plan_reduction(plan, settings)
-        job = Job.of(plan, reduction, device, precision, chunk_size, backend)
-        target = Path(output or path.parent / (settings.output or f"{path.stem}-results.csv"))
-        tables, figures = result_files(target, plan.cases.count * reduction.keeps_every_row), []
-        for number, spec in enumerate(settings.plots, start=1):
-            with naming(f"plots[{number}]"):
-                _check_plot(spec, plan, reduction)
-                figures.append(target.parent / (spec.file or f"{target.stem}-{number}.png"))
-                check_figure_name(figures[-1])
-        check_writable([*tables, *figures], sources)
-
-        with sole_writer(target):
-            study = study_of(settings, job)
-            if resume and (outputs := outputs_to_resume(target, study, job)) is not None:
-                with unheard_warnings():
-                    plan = plan_config(path, outputs)[1]
-                reduction = plan_reduction(plan, settings)
-                job = Job.of(plan, reduction, device, precision, chunk_size, backend)
-            done = write_job(job, client, target, study, resume, progress)
-            for number, (spec, file) in enumerate(
-                zip(settings.plots, figures, strict=True), start=1
-            ):
-                with naming(f"plots[{number}] (the table is saved as {target})"):
-                    table = done.table
-                    if table is None:
-                        needed = [*columns_of(spec), *plan.metadata.inputs]
-                        table = read_table_of_results(target, needed)
-                    save_figure(draw_plot(spec, table), file)
-    return Run(
-        files=[*tables, *figures],
-        counts=counts_in(done.metadata),
-        rows=done.rows,
-        resumed=done.resumed,
-        _metadata=done.metadata,
-        _table=done.table,
-    )
+    return run_config(
+        "run",
+        Path(config),
+        Path(output) if output else None,
+        backend,
+        progress=progress,
+        resume=resume,
+        client=client,
+        device=device,
+        precision=precision,
+        chunk_size=chunk_size,
+    ).result

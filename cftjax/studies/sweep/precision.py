@@ -5,22 +5,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cftjax._built_in import NEEDING_FLOAT64
 from cftjax.analyses.catalogue import is_own_code
 from cftjax.engine.signature import working_dtype
 from cftjax.errors import InputError, one_of
 from cftjax.studies.sweep.plan import Plan
 
 PRECISIONS = ("float64", "float32")
-MOST_ERROR, MOST_SHARE = 1e-3, 0.01
-"""float32 is accurate if in each column at most this share of the cases errs by more than this."""
-UNFIT = {
-    *("cft_capacity_ratio", "cft_column", "cft_interaction", "cft_moment_curvature"),
-    *("cft_biaxial_capacity", "cft_biaxial_contour", "cft_biaxial_state"),
-    *("cft_axial_curve", "cft_column_curve", "cft_cantilever", "cft_properties"),
-    "joint_cruciform",
-    *("frame_design", "frame_history", "frame_pushover", "frame_response"),
-}
-"""The analyses that miss it over their usual inputs, as ``benchmarks/precision.py`` measures."""
+MOST_ERROR = 1e-3
+MOST_SHARE = 0.01
+"""float32 is accurate if, in each column, at most this share of the cases has a larger error."""
 
 
 class Loss(NamedTuple):
@@ -31,12 +25,12 @@ class Loss(NamedTuple):
 
     @property
     def share(self) -> float:
-        """Of the cases whose error is too large."""
+        """The share of the cases whose error is too large."""
         return float((self.errors > MOST_ERROR).mean())
 
 
 def _errors(single: pd.Series, double: pd.Series) -> pd.Series:
-    """Each is relative to its own value, or to the column's mean size if that is larger."""
+    """Each case's error, relative to its value, or to the column's mean size if that is larger."""
     if double.dtype.kind != "f":
         same = single.astype(str).fillna("") == double.astype(str).fillna("")
         return pd.Series(np.where(same, 0.0, np.inf), double.index)
@@ -56,7 +50,7 @@ def loss_of(single: pd.DataFrame, double: pd.DataFrame, columns: list[str]) -> L
 def check_precision(precision: str, plan: Plan) -> None:
     """Refuse an unknown precision, and float32 for an analysis that is known to need more."""
     single = one_of("precision", precision, PRECISIONS) == "float32"
-    if single and is_own_code(plan.analysis) and plan.analysis.name in UNFIT:
+    if single and is_own_code(plan.analysis) and plan.analysis.name in NEEDING_FLOAT64:
         cause = "" if working_dtype() == np.float64 else ", and unset JAX_ENABLE_X64"
         raise InputError(f"{plan.analysis.name} is not accurate in float32; use float64{cause}")
 
@@ -65,7 +59,8 @@ def check_loss(single: pd.DataFrame, double: pd.DataFrame, columns: list[str]) -
     """Refuse float32 for a sweep, of which these are some cases."""
     if (loss := loss_of(single, double, ["status", *columns])).share > MOST_SHARE:
         case: Any = loss.errors.idxmax()
-        found, right = single[loss.column][case], double[loss.column][case]
+        found = single[loss.column][case]
+        right = double[loss.column][case]
         advice = "" if loss.column == "status" else ", or leave that output out"
         raise InputError(
             f"float32 is not accurate for this sweep: {loss.column} is off in "

@@ -11,7 +11,7 @@ from typing import Any
 from cftjax.analyses.catalogue import is_own_code
 from cftjax.engine.release import release
 from cftjax.errors import InputError, listed, warn
-from cftjax.io.config.schema import SweepConfig
+from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.results.checkpoints import Checkpoint, attempts, checkpoint_folder
 from cftjax.studies.sweep.jobs import Job
 
@@ -34,7 +34,7 @@ def _code_of(job: Job) -> dict[str, str]:
     return {"file": _digest(source), "program": _digest(repr(about) + text)}
 
 
-def study_of(settings: SweepConfig, job: Job) -> dict[str, Any]:
+def study_of(settings: ReductionConfig, job: Job) -> dict[str, Any]:
     """All that the result depends on, which comments, plots, devices and chunk sizes are not."""
     plan, made = job.plan, job.plan.metadata.provenance
     keys = settings.model_dump(exclude=_NO_MATTER, exclude_defaults=True)

@@ -11,7 +11,7 @@ from cftjax import InputError, cantilever_analysis, sweep
 from cftjax.materials import Elastic, ElasticPlastic
 from cftjax.members.protocol import DriftProtocol
 from cftjax.sections import Part, Rectangle, Section
-from cftjax.studies.fit.config import run_fit
+from cftjax.studies.configs import run_config
 from sweeps.cyclic_members import pier_cases, run_piers
 
 TUBE = {"shape": "rectangular", "D": 300, "t": 9, "fc": 40, "fy": 325, "L": 1500, "N": 6e5}
@@ -147,7 +147,7 @@ def test_a_fit_takes_a_measured_loop(tmp_path):
     )
     test.to_csv(tmp_path / "test.csv", index=False)
     (tmp_path / "a.toml").write_text(CONFIG)
-    fit = run_fit(tmp_path / "a.toml", None)[0]
+    fit = run_config("fit", tmp_path / "a.toml").result
     assert fit.params["fy"] == pytest.approx(325, rel=2e-3)
 
 

@@ -12,7 +12,7 @@ import cftjax
 from cftjax import InputError
 from cftjax.materials import Bilinear, ElasticPlastic, ParabolaRectangle, Tabulated
 from cftjax.sections import Part, Rectangle, Section, bars
-from cftjax.studies.fit.config import run_fit
+from cftjax.studies.configs import run_config
 
 SIZES = {
     "shift": 0.0,
@@ -153,7 +153,7 @@ def test_a_section_from_a_config_is_fitted_saved_and_checked(tmp_path):
     keys = 'data = "a.csv"\ntarget = "phi"\nloss = "log"\nstart = { E = "100 GPa" }'
     (tmp_path / "a.toml").write_text(keys + CONFIG)
     with pytest.warns(cftjax.InputWarning, match="bar has a hole that does not lie within it"):
-        fit, _, files = run_fit(tmp_path / "a.toml", None)
+        fit, files, *_ = run_config("fit", tmp_path / "a.toml")
     assert fit.params["E"] == pytest.approx(7e4)
     np.testing.assert_allclose(cftjax.load_fit(files[0]).predict(tests[:3]), tests.phi[:3])
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import cftjax
 from cftjax import InputError, InputWarning, LogNormal, Normal
-from cftjax.studies.fit.config import run_fit
+from cftjax.studies.configs import run_config
 
 LINE, START = "a + b * x + c * z", {"a": 0, "b": 1, "c": 1}
 
@@ -144,7 +144,7 @@ def test_a_config_is_saved_whole_and_reported(tmp_path):
     tests.assign(lab=tests.lab.mask(tests.index == 0)).to_csv(tmp_path / "tests.csv", index=False)
     (tmp_path / "a.toml").write_text(CONFIG)
     with pytest.warns(InputWarning, match="1 row not used .*: lab is empty"):
-        fit, summary, files = run_fit(tmp_path / "a.toml", None)
+        fit, files, summary, _ = run_config("fit", tmp_path / "a.toml")
     assert "Cross-validation by lab: 4 folds" in summary
     loaded = cftjax.load_fit(files[0])
     assert str(loaded) == str(fit)

@@ -22,8 +22,8 @@ from cftjax import (
 )
 from cftjax.cli import app
 from cftjax.plotting.figures import as_png, off_screen
-from cftjax.reports.fragility import fragility_page
-from cftjax.studies.fragility.config import run_fragility
+from cftjax.reports.tables import fragility_page
+from cftjax.studies.configs import run_config
 
 LIMIT, NAN = "drift >= 0.02", np.nan
 STRENGTHS = {"a": 3000.0, "b": 4500.0, "c": 5200.0, "d": 7000.0, "e": 9500.0}
@@ -243,7 +243,7 @@ def config(sway, tmp_path):
 
 
 def test_a_config_runs_its_sweep_and_keeps_it(config, study):
-    table, files = run_fragility(config("units = ['g']"), None, "auto")
+    table, files, *_ = run_config("fragility", config("units = ['g']"))
     assert {x.name for x in files if x.exists() and x.suffix != ".json"} == {
         "a-results.csv",
         "a-results.png",
@@ -252,7 +252,7 @@ def test_a_config_runs_its_sweep_and_keeps_it(config, study):
     assert table["median"][0] == pytest.approx(study["median"][0])
     page = fragility_page(cftjax.read_results(files[0])).html()
     assert f">{study['median'][0] / 9806.65:.4g}<" in page
-    again, _ = run_fragility(config(data="a-results-sweep.csv"), None, "auto")
+    again, *_ = run_config("fragility", config(data="a-results-sweep.csv"))
     pd.testing.assert_frame_equal(again, table)
 
 
@@ -260,7 +260,7 @@ def test_a_table_from_another_program(config, tmp_path):
     rows = "a;1;0,01\na;2;0,03\nb;1;0,015\nb;2;0,035\n"
     (tmp_path / "own.csv").write_text(f"record;PSA (m/s2);drift\n{rows}")
     reading = "[columns]\nSa = 'PSA (m/s2)'\ndrift = 'drift'"
-    table, _ = run_fragility(config(reading, data="own.csv"), None, "auto")
+    table, *_ = run_config("fragility", config(reading, data="own.csv"))
     assert [*table.capacity] == pytest.approx([1500, 1250])
     assert table.attrs["cftjax"]["columns"]["median"]["unit"] == "mm/s^2"
 
@@ -279,7 +279,7 @@ def test_a_table_from_another_program(config, tmp_path):
 )
 def test_a_bad_config_stops_before_its_sweep(config, options, message, tmp_path):
     with pytest.raises(InputError, match=f"a.toml: {message}"):
-        run_fragility(config(**options), None, "auto")
+        run_config("fragility", config(**options))
     assert {x.suffix for x in tmp_path.iterdir()} == {".toml"}
 
 
@@ -291,3 +291,38 @@ def test_the_command_saves_a_study_that_gets_its_own_report(sway, tmp_path):
     result = CliRunner().invoke(app, ["fragility", str(tmp_path / "a.toml"), "--strict"])
     assert (result.exit_code, "1 curve, with intensities in mm/s²" in result.stdout) == (0, True)
     assert "profile likelihood" in cftjax.report(tmp_path / "a-results.csv").read_text("utf-8")
+
+
+@pytest.fixture(scope="module")
+def typed_levels():
+    capacities = np.exp(np.random.default_rng(0).normal(0, 0.4, 12))
+    rows = [(k, Sa, 0.02 * Sa / x) for k, x in enumerate(capacities) for Sa in np.arange(1, 15) / 5]
+    table = pd.DataFrame(rows, columns=["record", "Sa", "drift"])
+    return table.assign(collapsed=table.drift > 0.021)
+
+
+@pytest.mark.parametrize(
+    ("changed", "saving", "unit"),
+    [
+        (lambda x: x, {"sep": ";", "decimal": ","}, ""),
+        (lambda x: x.rename(columns={"Sa": "Sa (g)"}), {}, "g"),
+        (lambda x: x.rename(columns={"Sa": "Sa [m/s2]"}), {"sep": ";", "decimal": ","}, "m/s2"),
+        (lambda x: x.assign(collapsed=np.where(x.collapsed, "Yes", "no")), {}, ""),
+    ],
+)
+def test_it_reads_the_files_that_a_sweep_reads(typed_levels, tmp_path, changed, saving, unit):
+    changed(typed_levels).to_csv(tmp_path / "a.csv", index=False, **saving)
+    found = cftjax.fragility(tmp_path / "a.csv", "drift >= 0.02", intensity="Sa")
+    clean = cftjax.fragility(typed_levels, "drift >= 0.02", intensity="Sa")
+    pd.testing.assert_frame_equal(found, clean, rtol=1e-9)
+    assert found.attrs["cftjax"]["columns"]["median"]["unit"] == unit
+
+
+def test_a_limit_is_in_the_unit_of_its_heading_and_says_so(typed_levels):
+    in_percent = typed_levels.assign(drift=100 * typed_levels.drift)
+    with pytest.warns(cftjax.InputWarning, match="the limit reads drift in %"):
+        found = cftjax.fragility(
+            in_percent.rename(columns={"drift": "drift (%)"}), "drift >= 2", intensity="Sa"
+        )
+    clean = cftjax.fragility(typed_levels, "drift >= 0.02", intensity="Sa")
+    pd.testing.assert_frame_equal(found, clean, rtol=1e-9)

@@ -14,10 +14,10 @@ import pytest
 
 import cftjax
 from cftjax import Input, InputError, Output, Uniform, sweep
+from cftjax._built_in import NEEDING_FLOAT64
 from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.engine.devices import shrunk_to_fit
 from cftjax.engine.xla import XlaProgram
-from cftjax.studies.sweep.precision import UNFIT
 
 ON_THREE = """
 import runpy, cftjax, jax
@@ -113,7 +113,7 @@ def test_float32_is_refused_where_this_sweep_loses_by_it():
         sweep(versine, x=1, precision="single")
 
 
-@pytest.mark.parametrize("name", sorted(UNFIT))
+@pytest.mark.parametrize("name", sorted(NEEDING_FLOAT64))
 def test_float32_is_refused_for_an_analysis_that_needs_more(cli, name, tmp_path):
     (tmp_path / "a.toml").write_text(cli("init", name).stdout, encoding="utf-8")
     result = cli("run", str(tmp_path / "a.toml"), "--precision", "float32")
@@ -123,5 +123,5 @@ def test_float32_is_refused_for_an_analysis_that_needs_more(cli, name, tmp_path)
 def test_the_manual_refuses_the_same_analyses():
     page = (Path(__file__).parents[3] / "docs/reference/large-runs.md").read_text("utf-8")
     rows = dict(re.findall(r"^\| `(\w+)` \| [\d,]+ \|.* (\S+) % \| \S+ % \|$", page, re.M))
-    assert rows.keys() == {analysis.name for analysis in built_in_analyses()} - UNFIT
+    assert rows.keys() == {analysis.name for analysis in built_in_analyses()} - NEEDING_FLOAT64
     assert max(map(float, rows.values())) <= 1
