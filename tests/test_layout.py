@@ -111,6 +111,7 @@ def test_the_generic_code_knows_no_subject_by_name():
     package = ROOT / "cftjax"
     files = [file for folder in GENERIC for file in (package / folder).rglob("*.py")]
     files += [x for x in package.glob("plotting/*.py") if not x.name.startswith(("biax", "sect"))]
+    files.remove(package / "cli/doctor.py")  # whose self-check solves a section
     named = {file.name: subjects_named(file.read_text("utf-8")) for file in files}
     assert {name: subjects for name, subjects in named.items() if subjects} == {}
     assert subjects_named("slow = {'cft_column'}") == {"cft_column"}

@@ -314,7 +314,8 @@ def test_it_reads_the_files_that_a_sweep_reads(typed_levels, tmp_path, changed, 
     changed(typed_levels).to_csv(tmp_path / "a.csv", index=False, **saving)
     found = cftjax.fragility(tmp_path / "a.csv", "drift >= 0.02", intensity="Sa")
     clean = cftjax.fragility(typed_levels, "drift >= 0.02", intensity="Sa")
-    pd.testing.assert_frame_equal(found, clean, rtol=1e-9)
+    # A file's labels stay text, as they were typed.
+    pd.testing.assert_frame_equal(found.astype({"record": int}), clean, rtol=1e-9)
     assert found.attrs["cftjax"]["columns"]["median"]["unit"] == unit
 
 
