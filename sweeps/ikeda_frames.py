@@ -56,7 +56,7 @@ def cyclic_checks() -> Figure:
         axes.set(xlabel="ΔD/D [%]", ylabel="flange force [kN]")
     for axes, x in ((c, rising), (d, straining)):
         axes.plot(100 * x, jax.jit(shear.drive)(x) / 1e3, label="spring")
-        axes.plot(100 * rising, panel.summed(rising) / 1e3, "k--", label="tube plus core")
+        axes.plot(100 * rising, panel.shear_force(rising) / 1e3, "k--", label="tube plus core")
         axes.set(xlabel="shear strain [%]", ylabel="panel shear [kN]")
     a.legend()
     c.legend()

@@ -1,8 +1,8 @@
 """The two analyses of a cycled cantilever: what a test gives, and its loops point by point."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,7 +20,7 @@ from cftjax.members.protocol import DriftProtocol
 from cftjax.solvers import Check, Status
 
 Protocols = Mapping[str, DriftProtocol]
-"""By name. Where there are several, the names are the choices of the input ``protocol``."""
+"""Protocols by name. Several names are the choices of the input ``protocol``."""
 
 _LARGEST_DRIFT = 0.4
 _MEMBER = (
@@ -47,10 +47,15 @@ _SHORTENING = Output("shortening", "mm", "axial shortening")
 
 
 def setting_of(given: Mapping[str, Any], GA: Real | None, mesh: int) -> Setting:
-    """From the inputs that every cantilever has."""
+    """The ``Setting`` of one case, from the inputs that every cantilever has."""
     return Setting(
         L=given["L"], N=given["N"], GA=GA, base_stiffness=given["base_stiffness"], mesh=mesh
     )
+
+
+def _of_chosen(values: Sequence[float], chosen: Array) -> Array:
+    """The value of the chosen protocol, from a list with one value for each."""
+    return entry_of([np.array([value]) for value in values], chosen, 0 * chosen)
 
 
 class CycledTest(NamedTuple):
@@ -58,29 +63,29 @@ class CycledTest(NamedTuple):
 
     scaled: ScaledCantilever
     protocols: list[DriftProtocol]
-    chosen: Array
+    chosen: Array  # the index of this case's protocol
     largest_drift: Array
     result: Cycled
 
     @classmethod
-    def of(
-        cls, scaled: ScaledCantilever, protocols: Protocols, given: Mapping[str, Any]
-    ) -> "CycledTest":
-        """Under the inputs of ``CantileverKind.all_inputs``."""
+    def of(cls, scaled: ScaledCantilever, named: Protocols, given: Mapping[str, Any]) -> Self:
+        """Run the test that the inputs of ``CantileverKind.all_inputs`` describe."""
+        protocols = list(named.values())
         chosen = given["protocol"].index if len(protocols) > 1 else jnp.zeros(())
-        each = list(protocols.values())
-        furthest = [np.abs(x.targets).max(keepdims=True) for x in each]
-        drift = given["drift_factor"] * entry_of(furthest, chosen, 0 * chosen)
-        result = cycled(
-            scaled.member,
-            each,
-            chosen,
-            jnp.where(drift < _LARGEST_DRIFT, given["drift_factor"], jnp.nan),
+        amplitudes = [np.abs(x.targets).max() for x in protocols]
+        drift = given["drift_factor"] * _of_chosen(amplitudes, chosen)
+        # NaN stops a case that would be refused at its first step.
+        factor = jnp.where(drift < _LARGEST_DRIFT, given["drift_factor"], jnp.nan)
+        return cls(
+            scaled=scaled,
+            protocols=protocols,
+            chosen=chosen,
+            largest_drift=drift,
+            result=cycled(scaled.member, protocols, chosen, factor),
         )
-        return cls(scaled=scaled, protocols=each, chosen=chosen, largest_drift=drift, result=result)
 
     def checks(self, stands: Array) -> list[Check]:
-        """That it was solved up to a point at which it ``stands``, or else has collapsed."""
+        """Check that the test was solved up to a point that ``stands``, or until it collapsed."""
         result = self.result
         return [
             Check(
@@ -112,10 +117,12 @@ def summary(test: CycledTest, given: Mapping[str, Any]) -> Result:
     Drift is the tip's displacement over L. The axial force stays vertical, and acts on the
     deflected member.
     """
-    (member, force, L), result = test.scaled, test.result
+    member, force, L = test.scaled
+    result = test.result
     peaks = peaks_of(result.points, member.n)
     drifts = deformability_of(result.points, peaks, given["drop"])
     at_yield = jnp.where(drifts.at_yield > 0, drifts.at_yield, jnp.nan)
+    most_worked = jnp.argmax(jnp.array(result.travel))  # of the stations
     values = {
         "Q_max": peaks.force * force,
         "drift_peak": peaks.drift,
@@ -126,7 +133,7 @@ def summary(test: CycledTest, given: Mapping[str, Any]) -> Result:
         "ultimate_by": jnp.where(drifts.has_dropped, 0, jnp.where(result.crushed, 1, 2)),
         "energy": result.last.work * force * L,
         "shortening": result.last.shortening * L,
-        "damage_height": jnp.array(member.heights)[jnp.argmax(jnp.array(result.travel))] * L,
+        "damage_height": jnp.array(member.heights)[most_worked] * L,
         "collapsed": result.crushed,
     }
     resists = Check(
@@ -143,17 +150,17 @@ def history(test: CycledTest, given: Mapping[str, Any]) -> Result:
     Sweep along from 0 to 1, with some hundreds of points; or sweep step over the points of your
     own history. Drift is the tip's displacement over L.
     """
-    (member, force, L), step = test.scaled, given["step"]
-    first, checks = 0 * test.chosen, []
-    count = entry_of([np.array([x.count]) for x in test.protocols], test.chosen, first)
-    if step is None:
+    member, force, L = test.scaled
+    count = _of_chosen([x.count for x in test.protocols], test.chosen)
+    checks = []
+    if given["step"] is None:
         steps = given["along"] * count
     else:
-        points = entry_of([np.array([len(x.places)]) for x in test.protocols], test.chosen, first)
-        is_known = (step == jnp.round(step)) & (step < points)
-        steps = entry_of(
-            [x.places for x in test.protocols], test.chosen, jnp.where(is_known, step, 0)
-        )
+        number = given["step"]  # of one of the user's own points
+        places = [x.places for x in test.protocols]
+        point_count = _of_chosen([len(x) for x in places], test.chosen)
+        is_known = (number == jnp.round(number)) & (number < point_count)
+        steps = entry_of(places, test.chosen, jnp.where(is_known, number, 0))
         checks.append(Check(is_known, "step must be the number of one of the protocol's points"))
     point = point_after(test.result.points, steps)
     values = {
@@ -180,15 +187,17 @@ class CantileverKind(NamedTuple):
     outputs: tuple[Output, ...]
 
     def all_inputs(self, protocols: Protocols) -> tuple[Input, ...]:
-        """With those of the member and its protocol."""
-        several = [Input("protocol", "", "name of the history of drift", choices=tuple(protocols))]
-        return *_MEMBER, *(several if len(protocols) > 1 else ()), *self.inputs
+        """The inputs of the member, the choice of its protocol if there is one, and its own."""
+        if len(protocols) == 1:
+            return *_MEMBER, *self.inputs
+        choice = Input("protocol", "", "name of the history of drift", choices=tuple(protocols))
+        return *_MEMBER, choice, *self.inputs
 
 
 CANTILEVER_KINDS = {
     "cantilever": CantileverKind(
-        summary,
-        (
+        function=summary,
+        inputs=(
             Input(
                 "drop",
                 "",
@@ -198,7 +207,7 @@ CANTILEVER_KINDS = {
                 default=0.8,
             ),
         ),
-        (
+        outputs=(
             Output("Q_max", "N", "peak lateral force"),
             Output("drift_peak", "", "drift at the peak lateral force"),
             Output("M_max", "N·mm", "largest moment at the base, Q L + N Δ"),
@@ -237,8 +246,8 @@ CANTILEVER_KINDS = {
         ),
     ),
     "cantilever_history": CantileverKind(
-        history,
-        (
+        function=history,
+        inputs=(
             Input(
                 "along",
                 "",
@@ -257,7 +266,7 @@ CANTILEVER_KINDS = {
                 curve=True,
             ),
         ),
-        (
+        outputs=(
             Output("Q", "N", "lateral force"),
             Output("drift", "", "tip displacement / height"),
             Output("displacement", "mm", "displacement of the tip"),

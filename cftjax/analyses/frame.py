@@ -1,8 +1,12 @@
-"""The four analyses of a plane frame."""
+"""The four analyses of a plane frame: its design, a pushover, and two of an earthquake.
+
+A frame's size fixes the size of its arrays and the list of its outputs. So each analysis is made
+for one ``FrameDescription``, by ``design``, ``pushover``, ``response`` or ``history``.
+"""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +16,11 @@ from jax import Array
 from cftjax._numerics.extremes import largest, minimum
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.analyses.frame_inputs import FLOOR, Description
+from cftjax.analyses.frame_inputs import FLOOR, FrameDescription
 from cftjax.analyses.joint import all_hold, equilibrium_found
 from cftjax.errors import InputError
 from cftjax.frames import loading, sizing
-from cftjax.frames.loading import Course, Progress, between
+from cftjax.frames.loading import LoadHistory, Progress, interpolated
 from cftjax.frames.responses import Gauges
 from cftjax.members.joint import ULTIMATE_OPENING
 from cftjax.motions.artificial import artificial_record
@@ -25,7 +29,7 @@ from cftjax.motions.record import Record
 from cftjax.motions.spectra import USUAL_DAMPING
 from cftjax.solvers import Check, Status
 
-DEFORMATIONS = (
+_DEFORMATIONS = (
     Output("base_shear", "N", "shear of the first storey"),
     Output("roof_drift", "", "sway of the roof / height of the frame"),
     Output("drift_max", "", "largest storey drift"),
@@ -47,27 +51,24 @@ DEFORMATIONS = (
     Output("joint_travel", "", "largest sum of all of a local joint's opening and closing / D"),
     Output("joint_work", "", "largest work done on a local joint / (P_y D)"),
 )
-ABSORBED = tuple(
-    Output(f"energy_{name}", "N·mm", f"work done on the {kind}")
-    for name, kind in (
-        ("beams", "beams"),
-        ("columns", "columns"),
-        ("joints", "local joints"),
-        ("panels", "panels"),
-    )
+_ABSORBED_ENERGIES = (
+    Output("energy_beams", "N·mm", "work done on the beams"),
+    Output("energy_columns", "N·mm", "work done on the columns"),
+    Output("energy_joints", "N·mm", "work done on the local joints"),
+    Output("energy_panels", "N·mm", "work done on the panels"),
 )
-BALANCE = (
+_ENERGY_BALANCE = (
     Output("energy_damping", "N·mm", "energy lost to damping"),
     Output("energy_kinetic", "N·mm", "kinetic energy, relative to the ground"),
     Output("energy_input", "N·mm", "work of the ground motion and of gravity"),
     Output("energy_error", "", "error in the balance of energy / input energy"),
 )
-IN_RANGE = Output("in_range", "", "no joint has opened past ΔD/D = 3 %", flag=True)
-PERIOD = Output("T1", "s", "first natural period")
+_IN_RANGE = Output("in_range", "", "no joint has opened past ΔD/D = 3 %", flag=True)
+_PERIOD = Output("T1", "s", "first natural period")
 
 
-def by_storey(storeys: int, *kinds: Output) -> list[Output]:
-    """Such as drift_1 to drift_6, from the lowest up."""
+def _by_storey(storeys: int, *kinds: Output) -> list[Output]:
+    """One output of each kind for every storey, such as drift_1 to drift_6."""
     return [
         dataclasses.replace(x, name=f"{x.name}_{i}", meaning=f"{x.meaning} {i}")
         for x in kinds
@@ -75,15 +76,15 @@ def by_storey(storeys: int, *kinds: Output) -> list[Output]:
     ]
 
 
-def storey_responses(storeys: int) -> list[Output]:
+def _storey_responses(storeys: int) -> list[Output]:
     """Each storey's drift and shear."""
-    return by_storey(
+    return _by_storey(
         storeys, Output("drift", "", "drift of storey"), Output("shear", "N", "shear of storey")
     )
 
 
 Records: TypeAlias = Mapping[str, Record] | None
-"""By name. ``None`` stands for the artificial motion, which is made only when it is needed."""
+"""Records by name. ``None`` is the artificial motion, which is made only when it is needed."""
 
 
 class FrameKind(NamedTuple):
@@ -94,51 +95,55 @@ class FrameKind(NamedTuple):
     outputs: Sequence[Output]
 
 
-def instant(gauges: Gauges, run: Progress) -> dict[str, Array]:
-    """All that is reported of a run as it stands."""
-    peak = {"opened": run.tally.peaks.joint_deformation.max(), "ground": run.state.x.factor}
-    return gauges.summary(gauges.read(run.state), run.tally, run.state) | peak
+def _reading(gauges: Gauges, run: Progress) -> dict[str, Array]:
+    """The outputs of a run as it stands, and the widest that any joint has opened so far."""
+    values = gauges.summary(gauges.read(run.state), run.tally, run.state)
+    widest = run.tally.peaks.joint_deformation.max()
+    return values | {"opening_peak": widest, "ground": run.state.x.factor}
 
 
-def between_instants(instants: dict[str, Array], place: Array) -> dict[str, Any]:
-    """Between two instants that were read."""
-    values = jax.tree.map(lambda x: between(x, place), instants)
-    storey = between(instants["storey_max"], jnp.round(place))
-    return values | {"storey_max": storey, "in_range": values["opened"] <= ULTIMATE_OPENING}
+def _between_readings(readings: dict[str, Array], position: Array) -> dict[str, Any]:
+    """The outputs at a position that is counted in readings. A storey's number is the nearest."""
+    values = jax.tree.map(lambda x: interpolated(x, position), readings)
+    values["storey_max"] = interpolated(readings["storey_max"], jnp.round(position))
+    values["in_range"] = values["opening_peak"] <= ULTIMATE_OPENING
+    return values
 
 
-def design(frame: Description, _: Records) -> FrameKind:
-    """``frame_design``, for this frame."""
+def design(frame: FrameDescription, _: Records) -> FrameKind:
+    """Make ``frame_design`` for this frame."""
 
     def frame_design(**given: Any) -> Result:
         """Members, diaphragms and periods of a CFT frame designed to Japan's seismic law."""
-        standing, brief, diaphragms, checks = frame.sized(given)
-        (_, tubes, beams, _, m), weights = standing.gauges.frame, brief.geometry.weights
-        asked, through = sizing.demands(brief, tubes, beams), given["diaphragm"] == "through"
-        lists = tubes._asdict() | {f"beam_{k}": x for k, x in beams._asdict().items()}
-        lists |= {"hs": jnp.where(through, jnp.nan, diaphragms), "Q": brief.shears}
-        lists |= {"dh": jnp.where(through, diaphragms, jnp.nan), "Mp": m.fy * beams.plastic_modulus}
-        periods = [*standing.periods, jnp.nan, jnp.nan]
-        return {
-            **{f"T{i + 1}": T for i, T in enumerate(periods)},
-            "weight": weights.sum(),
-            "design_drift": largest(asked.drift) * brief.drift_limit,
-            "stress_ratio": largest(jnp.append(asked.beams, asked.columns)),
-            "column_ratio": brief.strength_ratio / largest(asked.hinging),
-            "meets_rules": jnp.array(asked).max() <= 1 + 1e-6,
-            **{f"{k}_{i + 1}": x[i] for k, x in lists.items() for i in range(frame.storeys)},
-        }, checks
+        standing, basis, diaphragms, checks = frame.designed(given)
+        tubes = standing.gauges.frame.tubes
+        beams = standing.gauges.frame.beams
+        ratios = sizing.demands(basis, tubes, beams)
+        through = given["diaphragm"] == "through"
+        arrays = {
+            "Q": basis.shears,
+            **tubes._asdict(),
+            **{f"beam_{name}": size for name, size in beams._asdict().items()},
+            "Mp": basis.materials.fy * beams.plastic_modulus,
+            "hs": jnp.where(through, jnp.nan, diaphragms),
+            "dh": jnp.where(through, diaphragms, jnp.nan),
+        }
+        T1, T2, T3 = [*standing.periods, jnp.nan, jnp.nan][:3]  # a low frame has fewer
+        values = {
+            "T1": T1,
+            "T2": T2,
+            "T3": T3,
+            "weight": basis.geometry.weights.sum(),
+            "design_drift": largest(ratios.drift) * basis.drift_limit,
+            "stress_ratio": largest(jnp.append(ratios.beam_stress, ratios.column_stress)),
+            "column_ratio": basis.strength_ratio / largest(ratios.column_strength),
+            "meets_rules": jnp.array(ratios).max() <= 1 + 1e-6,
+            **{f"{name}_{i + 1}": x[i] for name, x in arrays.items() for i in range(frame.storeys)},
+        }
+        return values, checks
 
-    sizes = {
-        "D": "column width in storey",
-        "t": "wall thickness of the columns in storey",
-        "beam_d": "beam depth at floor",
-        "beam_b": "flange width at floor",
-        "beam_tw": "web thickness at floor",
-        "beam_tf": "flange thickness at floor",
-    }
     outputs = [
-        PERIOD,
+        _PERIOD,
         Output("T2", "s", "second natural period of sway", optional=True),
         Output("T3", "s", "third natural period of sway", optional=True),
         Output("weight", "N", "weight of all the floors"),
@@ -153,10 +158,15 @@ def design(frame: Description, _: Records) -> FrameKind:
             "the drift, the stresses and the columns' strength meet the design rules",
             flag=True,
         ),
-        *by_storey(
+        *_by_storey(
             frame.storeys,
             Output("Q", "N", "design shear of storey"),
-            *(Output(name, "mm", meaning) for name, meaning in sizes.items()),
+            Output("D", "mm", "column width in storey"),
+            Output("t", "mm", "wall thickness of the columns in storey"),
+            Output("beam_d", "mm", "beam depth at floor"),
+            Output("beam_b", "mm", "flange width at floor"),
+            Output("beam_tw", "mm", "web thickness at floor"),
+            Output("beam_tf", "mm", "flange thickness at floor"),
             Output("Mp", "N·mm", "beam's plastic moment at floor"),
             Output("hs", "mm", "outer diaphragm's width at floor", optional=True),
             Output("dh", "mm", "through diaphragm's hole at floor", optional=True),
@@ -165,28 +175,27 @@ def design(frame: Description, _: Records) -> FrameKind:
     return FrameKind(function=frame_design, inputs=(), outputs=outputs)
 
 
-def pushover(frame: Description, _: Records) -> FrameKind:
-    """``frame_pushover``, for this frame."""
+def pushover(frame: FrameDescription, _: Records) -> FrameKind:
+    """Make ``frame_pushover`` for this frame."""
 
     def frame_pushover(**given: Any) -> Result:
         """Storey shears, drifts and damage of a CFT frame, pushed by forces of the Ai shape."""
-        standing, brief, _, checks = frame.sized(given)
-        target, sound, steps = given["target_drift"], all_hold(checks), loading.PUSH_STEPS
-        course, run = loading.pushover(standing, brief.shears, target, sound)
-        run, instants = course.traced(
-            run, steps, lambda x: x, lambda x: instant(standing.gauges, x)
+        standing, basis, _, checks = frame.designed(given)
+        target = given["target_drift"]
+        is_valid = all_hold(checks)
+        push, start = loading.pushover(standing, basis.shears, target, is_valid)
+        run, readings = push.recorded(
+            start, loading.PUSH_STEPS, lambda i: i, lambda run: _reading(standing.gauges, run)
         )
-        place = given["roof_drift"] / target * steps
-        reached = jnp.where(sound, target * jnp.floor(run.steps) / steps, jnp.nan)
-        return between_instants(instants, place) | {
-            "T1": standing.periods[0],
-            "drift_end": reached,
-        }, [
+        asked = given["roof_drift"] / target * loading.PUSH_STEPS
+        done = jnp.floor(run.steps)
+        values = _between_readings(readings, asked)
+        values["T1"] = standing.periods[0]
+        values["drift_end"] = jnp.where(is_valid, target * done / loading.PUSH_STEPS, jnp.nan)
+        return values, [
             *checks,
-            Check(place <= steps + 1e-9, "roof_drift must be at most target_drift"),
-            equilibrium_found(
-                place <= jnp.floor(run.steps) + 1e-9, "beyond the roof drift drift_end"
-            ),
+            Check(asked <= loading.PUSH_STEPS + 1e-9, "roof_drift must be at most target_drift"),
+            equilibrium_found(asked <= done + 1e-9, "beyond the roof drift drift_end"),
         ]
 
     inputs = [
@@ -210,17 +219,17 @@ def pushover(frame: Description, _: Records) -> FrameKind:
         ),
     ]
     outputs = [
-        *(x for x in DEFORMATIONS if x.name != "roof_drift"),
-        *ABSORBED,
-        PERIOD,
+        *(x for x in _DEFORMATIONS if x.name != "roof_drift"),
+        *_ABSORBED_ENERGIES,
+        _PERIOD,
         Output("drift_end", "", "roof drift at which the push ended", optional=True, kept=True),
-        IN_RANGE,
-        *storey_responses(frame.storeys),
+        _IN_RANGE,
+        *_storey_responses(frame.storeys),
     ]
     return FrameKind(function=frame_pushover, inputs=inputs, outputs=outputs)
 
 
-def _check_some_can_end(records: Sequence[Record]) -> None:
+def _refuse_if_all_too_long(records: Sequence[Record]) -> None:
     """Refuse, before the frame is compiled, records of which every case would fail for length."""
     points = min(len(record.acceleration) for record in records)
     if points - 1 > loading.MOST_STEPS:
@@ -230,73 +239,89 @@ def _check_some_can_end(records: Sequence[Record]) -> None:
         )
 
 
+def _padded(records: Sequence[Record]) -> Array:
+    """The records' accelerations as the rows of one table, with zeros after their ends."""
+    table = np.zeros((len(records), max(len(x.acceleration) for x in records)))
+    for row, record in zip(table, records, strict=True):
+        row[: len(record.acceleration)] = record.acceleration
+    return jnp.asarray(table)
+
+
 class _Shaking(NamedTuple):
     """One case's frame, about to meet its record."""
 
-    standing: loading.Standing
-    course: Course
+    standing: loading.StandingFrame
+    history: LoadHistory
     start: Progress
     motion: loading.Motion
-    samples: Array  # to the end of the analysis
-    peaks: dict[str, Array]
+    samples: Array  # how many intervals of the record are run
+    intensity: dict[str, Array]  # the outputs that say how strong the scaled record is
     checks: list[Check]
 
     @classmethod
-    def of(cls, frame: Description, records: Records, given: Mapping[str, Any]) -> "_Shaking":
-        each = [artificial_record()] if records is None else list(records.values())
+    def of(cls, frame: FrameDescription, named: Records, given: Mapping[str, Any]) -> Self:
+        """Design the frame, and pick and scale its record."""
+        records = [artificial_record()] if named is None else list(named.values())
         if given["duration"] is None:
-            _check_some_can_end(each)
-        standing, _, _, checks = frame.sized(given)
-        table = np.zeros((len(each), max(len(x.acceleration) for x in each)))
-        for row, record in zip(table, each, strict=True):
-            row[: len(record.acceleration)] = record.acceleration
-        index = given["record"].index.astype(jnp.int32)
+            _refuse_if_all_too_long(records)
+        standing, _, _, checks = frame.designed(given)
+        table = _padded(records)
+        row = given["record"].index.astype(jnp.int32)
+        dt, duration, pga = jnp.array([(x.dt, x.duration, x.pga) for x in records])[row]
         # Reading pgv warns of a doubtful baseline, which matters only if it sets the scale.
-        velocities = [np.abs(x.velocity).max() if given["pgv"] is None else x.pgv for x in each]
-        dt, length, pga = jnp.array([(x.dt, x.duration, x.pga) for x in each])[index]
-        pgv = jnp.array(velocities)[index]
-        scale = given["scale"]
+        velocities = [np.abs(x.velocity).max() if given["pgv"] is None else x.pgv for x in records]
+        pgv = jnp.array(velocities)[row]
+
         if given["Sa"] is not None:
-            ground, T1 = jnp.asarray(table)[index], standing.periods[0]
-            scale = given["Sa"] / pseudo_acceleration(ground, dt, length, T1, USUAL_DAMPING)
-        elif scale is None:
-            scale = given["pga"] / pga if given["pgv"] is None else given["pgv"] / pgv
-        length = length if given["duration"] is None else minimum(length, given["duration"])
-        counts = jax.lax.stop_gradient(jnp.ceil(jnp.array([dt / given["dt"], length / dt]) - 1e-6))
+            T1 = standing.periods[0]
+            scale = given["Sa"] / pseudo_acceleration(table[row], dt, duration, T1, USUAL_DAMPING)
+        elif given["pgv"] is not None:
+            scale = given["pgv"] / pgv
+        elif given["pga"] is not None:
+            scale = given["pga"] / pga
+        else:
+            scale = given["scale"]
+
+        if given["duration"] is not None:
+            duration = minimum(duration, given["duration"])
+        ratios = jnp.array([dt / given["dt"], duration / dt])
+        counts = jax.lax.stop_gradient(jnp.ceil(ratios - 1e-6))  # steps per sample, and samples
         motion = loading.Motion(
-            table=jnp.asarray(table), row=index, dt=dt, scale=scale, steps=counts[0]
+            table=table, row=row, dt=dt, scale=scale, steps_per_sample=counts[0]
         )
-        checks.append(
-            Check(counts.prod() <= loading.MOST_STEPS, "dt is too small for so long a record")
+        checks += [
+            Check(counts.prod() <= loading.MOST_STEPS, "dt is too small for so long a record"),
+            Check(jnp.isfinite(scale), "a record that is all zeros cannot be scaled"),
+        ]
+        history, start = loading.earthquake(
+            standing, motion, given["damping"], given["collapse_drift"], all_hold(checks)
         )
-        checks.append(Check(jnp.isfinite(scale), "a record that is all zeros cannot be scaled"))
-        limits = given["damping"], given["collapse_drift"]
-        course, start = loading.earthquake(standing, motion, *limits, all_hold(checks))
-        peaks = {"scale": scale, "pga": scale * pga, "pgv": scale * pgv}
         return cls(
             standing=standing,
-            course=course,
+            history=history,
             start=start,
             motion=motion,
             samples=counts[1],
-            peaks=peaks,
+            intensity={"scale": scale, "pga": scale * pga, "pgv": scale * pgv},
             checks=checks,
         )
 
-    def ending(self, run: Progress) -> dict[str, Array]:
-        """When and how a run ended, and what it was of."""
-        time = jnp.where(self.start.failed, jnp.nan, run.steps * self.motion.dt / self.motion.steps)
-        ending = {"t_end": time, "collapsed": self.course.ended(run.tally)}
-        return self.peaks | ending | {"T1": self.standing.periods[0]}
+    def outcome(self, run: Progress) -> dict[str, Array]:
+        """The outputs of the run as a whole: its motion, the period, and when and how it ended."""
+        time = run.steps * self.motion.dt / self.motion.steps_per_sample
+        return self.intensity | {
+            "T1": self.standing.periods[0],
+            "t_end": jnp.where(self.start.failed, jnp.nan, time),
+            "collapsed": self.history.ended(run.tally),
+        }
 
 
 def _motion_inputs(records: Records) -> list[Input]:
     names = ("artificial",) if records is None else tuple(records)
+    only_name = names[0] if len(names) == 1 else None
     return [
         FLOOR,
-        Input(
-            "record", "", "ground motion", choices=names, default=None if names[1:] else names[0]
-        ),
+        Input("record", "", "ground motion", choices=names, default=only_name),
         Input("scale", "", "factor on the record's acceleration", at_least=0, default=1),
         Input(
             "pgv",
@@ -341,8 +366,8 @@ def _motion_inputs(records: Records) -> list[Input]:
     ]
 
 
-_OF_MOTION = (
-    PERIOD,
+_MOTION_OUTPUTS = (
+    _PERIOD,
     Output("scale", "", "factor on the record's acceleration"),
     Output("pgv", "mm/s", "peak ground velocity", symbol=r"\mathrm{PGV}"),
     Output("pga", "mm/s²", "peak ground acceleration", symbol=r"\mathrm{PGA}"),
@@ -352,11 +377,8 @@ _OF_MOTION = (
 )
 
 
-def response(frame: Description, records: Records) -> FrameKind:
-    """``frame_response``, for this frame."""
-    drift_first = sorted(DEFORMATIONS, key=lambda x: x.name != "drift_max")
-    measured = [*drift_first, *ABSORBED, *BALANCE]
-    storeys = storey_responses(frame.storeys)
+def response(frame: FrameDescription, records: Records) -> FrameKind:
+    """Make ``frame_response`` for this frame."""
 
     def frame_response(**given: Any) -> Result:
         """Peak response, damage and energy of a CFT frame under an earthquake record.
@@ -364,26 +386,32 @@ def response(frame: Description, records: Records) -> FrameKind:
         A frame that collapses is ok, with collapsed true and no peaks; t_end says when.
         """
         case = _Shaking.of(frame, records, given)
-        run = case.course.advance(case.start, case.samples * case.motion.steps)
-        ending, peaks = case.ending(run), run.tally.peaks
-        values = case.standing.gauges.summary(peaks, run.tally, run.state)
-        values = {name: jnp.where(ending["collapsed"], jnp.nan, x) for name, x in values.items()}
-        in_range = ~ending["collapsed"] & (peaks.joint_deformation.max() <= ULTIMATE_OPENING)
+        run = case.history.advance(case.start, case.samples * case.motion.steps_per_sample)
+        outcome = case.outcome(run)
+        collapsed = outcome["collapsed"]
+        peaks = run.tally.peaks
+        summary = case.standing.gauges.summary(peaks, run.tally, run.state)
+        values = {name: jnp.where(collapsed, jnp.nan, x) for name, x in summary.items()}
+        values["in_range"] = ~collapsed & (peaks.joint_deformation.max() <= ULTIMATE_OPENING)
         finished = equilibrium_found(~run.failed, "after the time t_end")
-        return values | ending | {"in_range": in_range}, [*case.checks, finished]
+        return values | outcome, [*case.checks, finished]
 
-    measured, storeys = (
-        [dataclasses.replace(x, optional=True) for x in each] for each in (measured, storeys)
-    )
-    collapsed = Output(
-        "collapsed", "", "a storey passed the drift that counts as collapse", flag=True
-    )
-    outputs = [*measured, *_OF_MOTION, collapsed, IN_RANGE, *storeys]
+    def unless_collapsed(*outputs: Output) -> list[Output]:
+        return [dataclasses.replace(x, optional=True) for x in outputs]
+
+    drift_first = sorted(_DEFORMATIONS, key=lambda x: x.name != "drift_max")
+    outputs = [
+        *unless_collapsed(*drift_first, *_ABSORBED_ENERGIES, *_ENERGY_BALANCE),
+        *_MOTION_OUTPUTS,
+        Output("collapsed", "", "a storey passed the drift that counts as collapse", flag=True),
+        _IN_RANGE,
+        *unless_collapsed(*_storey_responses(frame.storeys)),
+    ]
     return FrameKind(function=frame_response, inputs=_motion_inputs(records), outputs=outputs)
 
 
-def history(frame: Description, records: Records) -> FrameKind:
-    """``frame_history``, for this frame."""
+def history(frame: FrameDescription, records: Records) -> FrameKind:
+    """Make ``frame_history`` for this frame."""
 
     def frame_history(**given: Any) -> Result:
         """The state of a CFT frame at each time of an earthquake record.
@@ -392,33 +420,33 @@ def history(frame: Description, records: Records) -> FrameKind:
         """
         case = _Shaking.of(frame, records, given)
         motion = case.motion
-        run, instants = case.course.traced(
+        run, readings = case.history.recorded(
             case.start,
             motion.table.shape[1] - 1,
-            lambda sample: jnp.minimum(sample, case.samples) * motion.steps,
-            lambda run: instant(case.standing.gauges, run),
+            lambda sample: jnp.minimum(sample, case.samples) * motion.steps_per_sample,
+            lambda run: _reading(case.standing.gauges, run),
         )
-        place, ending = given["time"] / motion.dt, case.ending(run)
-        reached = place <= jnp.floor(run.steps / motion.steps) + 1e-6
-        return between_instants(instants, place) | ending, [
+        outcome = case.outcome(run)
+        sample = given["time"] / motion.dt
+        reached = sample <= jnp.floor(run.steps / motion.steps_per_sample) + 1e-6
+        stands = reached | ~outcome["collapsed"]
+        return _between_readings(readings, sample) | outcome, [
             *case.checks,
-            Check(place <= case.samples + 1e-6, "time is beyond the record's end, or duration"),
-            Check(
-                reached | ~ending["collapsed"], "the frame collapsed at t_end", Status.NO_SOLUTION
-            ),
+            Check(sample <= case.samples + 1e-6, "time is beyond the record's end, or duration"),
+            Check(stands, "the frame collapsed at t_end", Status.NO_SOLUTION),
             equilibrium_found(reached, "after the time t_end"),
         ]
 
     times = {"start": 0, "stop": 20, "num": 1001}
     time = Input("time", "s", "time since the record began", at_least=0, curve=True, example=times)
     outputs = [
-        *DEFORMATIONS,
+        *_DEFORMATIONS,
         Output("ground", "mm/s²", "ground acceleration"),
-        *ABSORBED,
-        *BALANCE,
-        *_OF_MOTION,
-        IN_RANGE,
-        *storey_responses(frame.storeys),
+        *_ABSORBED_ENERGIES,
+        *_ENERGY_BALANCE,
+        *_MOTION_OUTPUTS,
+        _IN_RANGE,
+        *_storey_responses(frame.storeys),
     ]
     return FrameKind(
         function=frame_history, inputs=[*_motion_inputs(records), time], outputs=outputs

@@ -1,4 +1,4 @@
-"""From the description of a frame and one case's inputs, to that frame with its members sized."""
+"""The inputs of a frame, and the frame of one case: designed, checked and under gravity."""
 
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
@@ -7,18 +7,16 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.analyses import joint as shared
-from cftjax.analyses import typical
+from cftjax.analyses import joint, typical
 from cftjax.analyses.declaration import Input
 from cftjax.analyses.joint import size
 from cftjax.codes import building_law
 from cftjax.frames import sizing
-from cftjax.frames.elements import Laws
-from cftjax.frames.loading import Standing
+from cftjax.frames.elements import Laws, Materials
+from cftjax.frames.loading import StandingFrame
 from cftjax.frames.storeys import Frame, Geometry
 from cftjax.solvers import Check, Status
 
-_UNLESS_GIVEN = "; designed unless given"
 BY_STOREY = (
     size("height", "height of each storey", (2000.0, 20_000.0), default=4000),
     Input(
@@ -29,9 +27,9 @@ BY_STOREY = (
         typical=(1.0, 50.0),
         default=8,
     ),
-    size("D", f"column width{_UNLESS_GIVEN}", typical.TUBE, optional=True),
+    size("D", "column width; designed unless given", typical.TUBE, optional=True),
     size("t", "wall thickness of the columns; D / D_t unless given", typical.PLATE, optional=True),
-    size("beam_d", f"beam depth{_UNLESS_GIVEN}", typical.DEPTH, optional=True),
+    size("beam_d", "beam depth; designed unless given", typical.DEPTH, optional=True),
     size(
         "beam_b", "flange width of the beams; 0.4 beam_d unless given", typical.WIDTH, optional=True
     ),
@@ -57,11 +55,11 @@ BY_STOREY = (
     ),
 )
 SPAN = size("span", "span of each bay", (2000.0, 40_000.0), default=6000)
-_OTHERS = (
-    shared.ALPHA_BASIS,
+_WHOLE_FRAME = (
+    joint.ALPHA_BASIS,
     size("spacing", "width of floor that the frame carries", (1000.0, 40_000.0), default=6000),
-    *shared.MATERIALS,
-    shared.DIAPHRAGM,
+    *joint.MATERIALS,
+    joint.DIAPHRAGM,
     Input(
         "ts_tf",
         "",
@@ -106,22 +104,44 @@ FLOOR = Input(
 )
 
 
-class Sized(NamedTuple):
+class DesignedFrame(NamedTuple):
     """One case's frame under gravity, and how it was designed."""
 
-    standing: Standing
-    brief: sizing.Brief
-    diaphragms: Array
+    standing: StandingFrame
+    basis: sizing.DesignBasis
+    diaphragms: Array  # hs or dh, by floor
     checks: list[Check]
 
 
+def _design_basis(
+    given: Mapping[str, Any], arrays: Mapping[str, Any], materials: Materials
+) -> sizing.DesignBasis:
+    """The frame's geometry, and its design shears Q = Z Rt Ai C0 W by the Building Standard Law."""
+    geometry = Geometry(
+        heights=arrays["height"],
+        spans=arrays["span"],
+        loads=1e-3 * arrays["floor_load"] * given["spacing"],  # from kN/m² and mm, to N/mm
+    )
+    Tc = jnp.array([*building_law.CORNER_PERIODS.values()])[given["soil"].astype(int) - 1]
+    T = building_law.design_period(geometry.heights.sum())
+    return sizing.DesignBasis(
+        geometry=geometry,
+        materials=materials,
+        given=sizing.GivenSizes(**{name: arrays[name] for name in sizing.GivenSizes._fields}),
+        shears=building_law.storey_shears(geometry.weights, T, Tc, given["Z"], given["C0"]),
+        drift_limit=given["drift_limit"],
+        strength_ratio=given["strength_ratio"],
+        D_t=given["D_t"],
+    )
+
+
 @dataclasses.dataclass(frozen=True)
-class Description:
-    """What is the same in every case of a sweep, and fixes the size of its arrays.
+class FrameDescription:
+    """What is the same in every case of a sweep, and fixes the size of a frame's arrays.
 
     Attributes:
-        lists: Inputs that differ by storey or by bay, as numbers or as functions of the inputs.
-        names: The units of the names that those functions read.
+        lists: Inputs that differ by storey or by bay. An entry is a number, or a formula.
+        formula_units: The unit of each name that those formulas read.
     """
 
     storeys: int = 6
@@ -130,7 +150,7 @@ class Description:
     lists: Mapping[str, Sequence[float | Callable[[Mapping[str, Any]], Any]]] = dataclasses.field(
         default_factory=dict
     )
-    names: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    formula_units: Mapping[str, str] = dataclasses.field(default_factory=dict)
 
     @property
     def shape(self) -> dict[str, Any]:
@@ -138,67 +158,67 @@ class Description:
         return {"storeys": self.storeys, "bays": self.bays, **self.laws._asdict()}
 
     def inputs(self) -> list[Input]:
-        """Those that its lists leave open, and those that they read."""
-        usual = {x.name: x for x in (SPAN, *BY_STOREY, *_OTHERS)}
-        own = [
+        """The inputs that the lists' formulas read, and the usual ones that no list replaces."""
+        usual = {x.name: x for x in (SPAN, *BY_STOREY, *_WHOLE_FRAME)}
+        inputs = [
             Input(name, unit, "a name that the frame's lists use")
-            for name, unit in self.names.items()
+            for name, unit in self.formula_units.items()
             if name not in usual
         ]
-        return own + [
-            dataclasses.replace(x, optional=False) if name in self.names else x
-            for name, x in usual.items()
-            if name in self.names or name not in self.lists
-        ]
+        for name, item in usual.items():
+            if name in self.formula_units:
+                inputs.append(dataclasses.replace(item, optional=False))
+            elif name not in self.lists:
+                inputs.append(item)
+        return inputs
 
-    def _each(self, name: str, given: Mapping[str, Any]) -> Any:
+    def _array(self, name: str, given: Mapping[str, Any]) -> Array | None:
+        """An input's value in each storey or bay, or ``None`` if it is to be designed."""
         if name in self.lists:
             return jnp.array([x(given) if callable(x) else x for x in self.lists[name]], float)
         count = self.bays if name == SPAN.name else self.storeys
         return None if given[name] is None else jnp.full(count, given[name])
 
     def _watched(self, frame: Frame, floor: Array | None) -> tuple[Array, list[Check]]:
+        """Whether each half beam's damage is reported, and the check that the floor exists."""
         grid = frame.grid
         if floor is None:
             return jnp.ones(len(grid.floor), bool), []
         watched = (grid.floor + 1 == floor) & grid.interior
         return watched, [Check(watched.any(), f"floor must be a whole number up to {self.storeys}")]
 
-    def sized(self, given: Mapping[str, Any]) -> Sized:
-        """Design the frame of one case, and load it."""
-        each = {x.name: self._each(x.name, given) for x in (SPAN, *BY_STOREY)}
-        m, checks = shared.materials_of(given)
-        checks += [Check(jnp.all(each[k] > 0), f"each {k} must be positive") for k in self.lists]
+    def designed(self, given: Mapping[str, Any]) -> DesignedFrame:
+        """Design the members and the diaphragms of one case, and put the frame under gravity."""
+        arrays: dict[str, Any] = {x.name: self._array(x.name, given) for x in (SPAN, *BY_STOREY)}
+        materials, checks = joint.materials_of(given)
+        for name in self.lists:
+            checks.append(Check(jnp.all(arrays[name] > 0), f"each {name} must be positive"))
         checks.append(Check(given["soil"] == jnp.round(given["soil"]), "soil must be 1, 2 or 3"))
-        geometry = Geometry(
-            heights=each["height"],
-            spans=each["span"],
-            loads=1e-3 * each["floor_load"] * given["spacing"],
-        )
-        Tc = jnp.array([*building_law.CORNER_PERIODS.values()])[given["soil"].astype(int) - 1]
-        T = building_law.design_period(geometry.heights.sum())
-        shears = building_law.storey_shears(geometry.weights, T, Tc, given["Z"], given["C0"])
-        known = sizing.GivenSizes(**{name: each[name] for name in sizing.GivenSizes._fields})
-        rules = {name: given[name] for name in ("drift_limit", "strength_ratio", "D_t")}
-        brief = sizing.Brief(geometry=geometry, materials=m, given=known, shears=shears, **rules)
 
-        tubes, beams, found = sizing.design(brief)
+        basis = _design_basis(given, arrays, materials)
+        geometry = basis.geometry
+        tubes, beams, found = sizing.design(basis)
         message = "no members meet the design rules; is a size that was given too small?"
         checks.append(Check(found, message, Status.NO_SOLUTION))
-        checks += shared.fitting_together(tubes, beams, geometry.spans.min(), geometry.heights)
-        joints = m.local_joints(
-            given["diaphragm"] == "through", tubes, beams, given["ts_tf"] * beams.tf
-        )
-        load = each["alpha"] * m.fy * beams.plastic_modulus / beams.lever
-        diaphragms = joints.size_on_basis(load, on_yield=given["alpha_basis"] == "yield")
-        checks += joints.checks(diaphragms, sought=True) + joints.spring_checks(diaphragms)
-        checks += m.panels(tubes, beams, geometry.carried().min(axis=1)).checks()
+        checks += joint.size_checks(tubes, beams, geometry.spans.min(), geometry.heights)
+
+        # Eq. 29 gives the load that a flange's joint must carry: alpha Mp / lever.
+        through = given["diaphragm"] == "through"
+        joints = materials.local_joints(through, tubes, beams, given["ts_tf"] * beams.tf)
+        load = arrays["alpha"] * materials.fy * beams.plastic_modulus / beams.lever
+        diaphragms = joints.size_for(load, on_yield=given["alpha_basis"] == "yield")
+        checks += joints.checks(diaphragms, designed=True)
+        checks += joints.spring_checks(diaphragms)
+        checks += materials.panels(tubes, beams, geometry.column_loads().min(axis=1)).checks()
 
         local = joints.spring(diaphragms, self.laws.memory)
-        frame = Frame(geometry=geometry, tubes=tubes, beams=beams, local=local, materials=m)
-        watched, named = self._watched(frame, given.get("floor"))
-        standing = Standing.of(frame, self.laws, watched, joints.strengths(diaphragms).P_y)
+        frame = Frame(geometry=geometry, tubes=tubes, beams=beams, local=local, materials=materials)
+        watched, floor_checks = self._watched(frame, given.get("floor"))
+        standing = StandingFrame.of(frame, self.laws, watched, joints.strengths(diaphragms).P_y)
         stands = Check(standing.stable, "the frame cannot carry its own weight", Status.NO_SOLUTION)
-        return Sized(
-            standing=standing, brief=brief, diaphragms=diaphragms, checks=[*named, *checks, stands]
+        return DesignedFrame(
+            standing=standing,
+            basis=basis,
+            diaphragms=diaphragms,
+            checks=[*floor_checks, *checks, stands],
         )

@@ -1,6 +1,7 @@
-"""The joints of Ikeda and Kawano as analyses."""
+"""The joints of Ikeda and Kawano as analyses, and the inputs that frames share with them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import concrete_strength, steel_modulus
 from cftjax.frames.cruciform import CYCLES, STEPS_PER_CYCLE, Cruciform
 from cftjax.frames.elements import END_LENGTH, Laws, Materials, Plates, Tubes
-from cftjax.frames.loading import between
+from cftjax.frames.loading import interpolated
 from cftjax.members.joint import LocalJoint, Panel
 from cftjax.solvers import Check, Status
 
@@ -25,12 +26,12 @@ REFERENCES = (
 
 
 def size(name: str, meaning: str, usual: tuple[float, float], **more: Any) -> Input:
-    """A positive length."""
+    """An input that is a positive length."""
     return Input(name, "mm", meaning, above=0, typical=usual, **more)
 
 
 def strength(name: str, meaning: str, **more: Any) -> Input:
-    """Of steel."""
+    """An input that is a strength of steel."""
     return Input(name, "MPa", meaning, above=0, typical=typical.STEEL_STRENGTH, **more)
 
 
@@ -71,16 +72,16 @@ MATERIALS = (
 
 
 def materials_of(given: Mapping[str, Any]) -> tuple[Materials, list[Check]]:
-    """The materials, and whether they are possible."""
-    m = Materials(**{name: given[name] for name in Materials._fields})
-    return m, [
-        Check(m.fy <= m.fu, "fu must be at least fy"),
-        Check(m.fy_tube <= m.fu_tube, "fu_tube must be at least fy_tube"),
+    """The materials of one case, and the checks that they are possible."""
+    materials = Materials(**{name: given[name] for name in Materials._fields})
+    return materials, [
+        Check(materials.fy <= materials.fu, "fu must be at least fy"),
+        Check(materials.fy_tube <= materials.fu_tube, "fu_tube must be at least fy_tube"),
     ]
 
 
-def fitting_together(tubes: Tubes, beams: Plates, span: Array, heights: Array) -> list[Check]:
-    """That members of these sizes can be built, and leave room for each other."""
+def size_checks(tubes: Tubes, beams: Plates, span: Array, heights: Array) -> list[Check]:
+    """Check that members of these sizes can be built, and leave room for each other."""
     conditions = {
         "beam_tf must be less than half of beam_d": 2 * beams.tf < beams.d,
         "beam_tw must be at most beam_b": beams.tw <= beams.b,
@@ -92,23 +93,22 @@ def fitting_together(tubes: Tubes, beams: Plates, span: Array, heights: Array) -
 
 
 def all_hold(checks: list[Check]) -> Array:
-    """Whether a case is worth the work that follows."""
+    """Whether every check holds. A case that fails one is spared the steps of its loading."""
     return jnp.all(jnp.array([check.holds for check in checks]))
 
 
 def equilibrium_found(holds: Array, where: str) -> Check:
-    """The check of a loading that may stop short."""
+    """The check that a loading came as far as it was asked to."""
     return Check(holds, f"no equilibrium was found {where}", Status.NOT_CONVERGED)
 
 
 _WIDTH = size("D", "column width", typical.TUBE, example=200)
 _WALL = size("tc", "wall thickness of the column", typical.PLATE, example=4.5)
-_THICKNESS = size("ts", "diaphragm thickness", typical.PLATE, example=9)
-_JOINT = (
+_LOCAL_JOINT = (
     DIAPHRAGM,
     _WIDTH,
     _WALL,
-    _THICKNESS,
+    size("ts", "diaphragm thickness", typical.PLATE, example=9),
     size("Bf", "width of the beam's flange", typical.WIDTH, example=130),
     strength("fu_tube", "tensile strength of the tube", example=400),
     strength("fu_diaphragm", "tensile strength of the diaphragm", example=490),
@@ -123,37 +123,19 @@ _JOINT = (
     ),
     MODULUS,
 )
-_SIZES = {"hs": "width of an outer diaphragm", "dh": "diameter of a through diaphragm's hole"}
+_HS = Input("hs", "mm", "width of an outer diaphragm", at_least=0, optional=True)
+_DH = Input("dh", "mm", "diameter of a through diaphragm's hole", at_least=0, optional=True)
+_BEAM_MOMENT = Input("Mp_beam", "N·mm", "plastic moment of the beam", above=0, example=8.9e7)
+_LEVER = size(
+    "lever", "distance between the centres of the beam's flanges", typical.DEPTH, example=191
+)
+_AXIAL_RATIO = Input("n", "", "axial force / (As fy + Ac fc)", at_least=0, below=1)
 _STRENGTHS = (
     Output("P_max", "N", "strength of one flange's joint, at ΔD/D = 3 %"),
     Output("K", "N/mm", "elastic stiffness of one flange's joint"),
     Output("P_y", "N", "yield load of one flange's joint"),
     Output("P_1", "N", "load of one flange's joint at ΔD/D = 1 %"),
 )
-_AXIAL = {"unit": "", "meaning": "axial force / (As fy + Ac fc)", "at_least": 0, "below": 1}
-
-
-def _sizes(example: Any) -> list[Input]:
-    return [
-        Input(name, "mm", meaning, at_least=0, optional=True, example=x)
-        for (name, meaning), x in zip(_SIZES.items(), (example, None), strict=True)
-    ]
-
-
-def _beam(**more: Any) -> list[Input]:
-    examples = (None, None) if more else (8.9e7, 191)
-    return [
-        Input(
-            "Mp_beam", "N·mm", "plastic moment of the beam", above=0, example=examples[0], **more
-        ),
-        size(
-            "lever",
-            "distance between the centres of the beam's flanges",
-            typical.DEPTH,
-            example=examples[1],
-            **more,
-        ),
-    ]
 
 
 def _joint_of(given: Mapping[str, Any]) -> LocalJoint:
@@ -161,8 +143,10 @@ def _joint_of(given: Mapping[str, Any]) -> LocalJoint:
     return LocalJoint(through=given["diaphragm"] == "through", **named)
 
 
-def _size_of(given: Mapping[str, Any], through: Array) -> tuple[Array, list[Check]]:
-    hs, dh = (jnp.nan if given[name] is None else given[name] for name in _SIZES)
+def _diaphragm_size(given: Mapping[str, Any], through: Array) -> tuple[Array, list[Check]]:
+    """hs or dh, whichever this kind of diaphragm has, and the checks that it is given."""
+    hs = jnp.nan if given["hs"] is None else given["hs"]
+    dh = jnp.nan if given["dh"] is None else given["dh"]
     return jnp.where(through, dh, hs), [
         Check(through | (given["hs"] is not None), "an outer diaphragm needs hs"),
         Check(~through | (given["dh"] is not None), "a through diaphragm needs dh"),
@@ -171,9 +155,11 @@ def _size_of(given: Mapping[str, Any], through: Array) -> tuple[Array, list[Chec
 
 @declare(
     inputs=[
-        *_JOINT,
-        *_beam(optional=True),
-        *_sizes({"start": 10, "stop": 80, "num": 15}),
+        *_LOCAL_JOINT,
+        replace(_BEAM_MOMENT, optional=True, example=None),
+        replace(_LEVER, optional=True, example=None),
+        replace(_HS, example={"start": 10, "stop": 80, "num": 15}),
+        _DH,
         ALPHA_BASIS,
     ],
     outputs=[
@@ -188,18 +174,21 @@ def joint_local(**given: Any) -> Result:
     They are Eqs. 1 to 16, for a flange in tension. With Mp_beam and lever, alpha is Eq. 29.
     """
     joint = _joint_of(given)
-    diaphragm, checks = _size_of(given, joint.through)
-    found, Mp, lever = joint.strengths(diaphragm), given["Mp_beam"], given["lever"]
+    diaphragm, checks = _diaphragm_size(given, joint.through)
+    strengths = joint.strengths(diaphragm)
+    Mp = given["Mp_beam"]
+    lever = given["lever"]
     checks.append(Check((Mp is None) == (lever is None), "give both Mp_beam and lever, or neither"))
-    load = jnp.where(given["alpha_basis"] == "yield", found.P_y, found.P_max)
+    load = jnp.where(given["alpha_basis"] == "yield", strengths.P_y, strengths.P_max)
     alpha = jnp.nan if Mp is None or lever is None else load * lever / Mp
-    return found._asdict() | {"alpha": alpha}, checks + joint.checks(diaphragm)
+    return strengths._asdict() | {"alpha": alpha}, checks + joint.checks(diaphragm)
 
 
 @declare(
     inputs=[
-        *_JOINT,
-        *_beam(),
+        *_LOCAL_JOINT,
+        _BEAM_MOMENT,
+        _LEVER,
         Input(
             "alpha",
             "",
@@ -209,34 +198,31 @@ def joint_local(**given: Any) -> Result:
         ),
         ALPHA_BASIS,
     ],
-    outputs=[*(Output(k, "mm", x, optional=True) for k, x in _SIZES.items()), *_STRENGTHS],
+    outputs=[*(Output(x.name, "mm", x.meaning, optional=True) for x in (_HS, _DH)), *_STRENGTHS],
     references=REFERENCES,
 )
 def joint_diaphragm(**given: Any) -> Result:
     """The width of an outer diaphragm, or the hole of a through one, that gives a wanted alpha."""
     joint = _joint_of(given)
     load = given["alpha"] * given["Mp_beam"] / given["lever"]
-    found = joint.size_on_basis(load, on_yield=given["alpha_basis"] == "yield")
-    hs, dh = jnp.where(joint.through, jnp.nan, found), jnp.where(joint.through, found, jnp.nan)
-    return {"hs": hs, "dh": dh, **joint.strengths(found)._asdict()}, joint.checks(
-        found, sought=True
-    )
+    diaphragm = joint.size_for(load, on_yield=given["alpha_basis"] == "yield")
+    values = {
+        "hs": jnp.where(joint.through, jnp.nan, diaphragm),
+        "dh": jnp.where(joint.through, diaphragm, jnp.nan),
+        **joint.strengths(diaphragm)._asdict(),
+    }
+    return values, joint.checks(diaphragm, designed=True)
 
 
 @declare(
     inputs=[
         _WIDTH,
         _WALL,
-        size(
-            "lever",
-            "distance between the centres of the beam's flanges",
-            typical.DEPTH,
-            example=191,
-        ),
+        _LEVER,
         strength("fy", "yield stress of the tube", example=245),
         concrete_strength("cylinder strength of the concrete", example=37.7),
         MODULUS,
-        Input("n", default=0, example=[0, 0.3, 0.6], **_AXIAL),  # type: ignore[arg-type]
+        replace(_AXIAL_RATIO, default=0, example=[0, 0.3, 0.6]),
     ],
     outputs=[
         Output("Q_u", "N", "shear strength of the panel, at a strain of 1 %"),
@@ -251,7 +237,8 @@ def joint_panel(
     """Yield point and strength in shear of the panel of a square CFT column: tube plus core."""
     panel = Panel(D=D, t=tc, depth=lever, n=n, fy=fy, fc=fc, Es=Es)
     spring = panel.spring()
-    (gamma_y, _), (Q_y, Q_u) = spring.strains, spring.stresses
+    gamma_y = spring.strains[0]
+    Q_y, Q_u = spring.stresses
     wall = Check(2 * tc < D, "tc must be less than D/2")
     return {"Q_u": Q_u, "Q_y": Q_y, "gamma_y": gamma_y}, [wall, *panel.checks()]
 
@@ -266,11 +253,12 @@ def joint_panel(
         size("beam_tw", "web thickness", typical.PLATE, example=6),
         size("beam_tf", "flange thickness", typical.PLATE, example=9),
         size("ts", "diaphragm thickness", typical.PLATE, default_from="beam_tf"),
-        *_sizes(53),
+        replace(_HS, example=53),
+        _DH,
         *MATERIALS,
         size("span", "distance between the loads on the two beams", typical.LENGTH, example=3000),
         size("height", "distance between the column's pins", typical.LENGTH, example=1500),
-        Input("n", default=0.3, **_AXIAL),  # type: ignore[arg-type]
+        replace(_AXIAL_RATIO, default=0.3),
         Input(
             "amplitude",
             "",
@@ -305,25 +293,26 @@ def joint_cruciform(**given: Any) -> Result:
     """Hysteresis of a cruciform of a square CFT column and H beams, under four growing cycles."""
     tube = Tubes(D=given["D"], t=given["tc"])
     beam = Plates(**{name: given[f"beam_{name}"] for name in Plates._fields})
-    m, checks = materials_of(given)
-    joint = m.local_joints(given["diaphragm"] == "through", tube, beam, given["ts"])
-    diaphragm, named = _size_of(given, joint.through)
-    N = given["n"] * m.squash_load(tube)
-    checks += named + fitting_together(tube, beam, given["span"], given["height"])
-    checks += (
-        joint.checks(diaphragm) + joint.spring_checks(diaphragm) + m.panels(tube, beam, N).checks()
-    )
+    materials, checks = materials_of(given)
+    joint = materials.local_joints(given["diaphragm"] == "through", tube, beam, given["ts"])
+    diaphragm, is_given = _diaphragm_size(given, joint.through)
+    N = given["n"] * materials.squash_load(tube)
+    checks += is_given
+    checks += size_checks(tube, beam, given["span"], given["height"])
+    checks += joint.checks(diaphragm)
+    checks += joint.spring_checks(diaphragm)
+    checks += materials.panels(tube, beam, N).checks()
     specimen = Cruciform(
         tube=tube,
         beam=beam,
         local=joint.spring(diaphragm),
-        materials=m,
+        materials=materials,
         span=given["span"],
         height=given["height"],
         N=N,
     )
-    run, steps = specimen.cycled(Laws(), given["amplitude"], all_hold(checks))
-    place = given["cycle"] * STEPS_PER_CYCLE
-    reached = (run.tick > 0) & (place <= jnp.floor(run.steps))
-    values = jax.tree.map(lambda x: between(x, place), steps)
+    run, readings = specimen.cycled(Laws(), given["amplitude"], all_hold(checks))
+    steps = given["cycle"] * STEPS_PER_CYCLE
+    reached = (run.tick > 0) & (steps <= jnp.floor(run.steps))
+    values = jax.tree.map(lambda x: interpolated(x, steps), readings)
     return values, [*checks, equilibrium_found(reached, "this far into the cycles")]

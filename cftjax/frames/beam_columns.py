@@ -1,8 +1,18 @@
-"""Force-based fibre beam-columns, all at once. The last axis of every array runs over them.
+"""Force-based fibre beam-columns, all at once. The last axis of every array runs over the members.
 
-A member's forces are its compression and its two end moments, and its deformations its shortening
-and its end rotations from the chord. Its forces and its sections' strains are unknowns beside the
-frame's displacements, so one Newton iteration serves all (Neuenhofer and Filippou, 1997).
+A member's *forces* q are its compression N and its end moments M1 and M2. Its *deformations* v are
+its shortening and its two end rotations from the chord. A section at the position ξ, from 0 to 1,
+has a *plane* of strain e = (eps0, phi), and must carry
+
+    b(ξ) q = (N, (ξ − 1) M1 + ξ M2).
+
+Each section stands for a length w. So a member has two sets of equations:
+
+    equilibrium:      b q = s(e)       at each section, where s is the sum over its fibres
+    compatibility:    v = Σ w bᵀ e
+
+q and e are unknowns beside the frame's displacements u. One Newton iteration serves them all, and
+a member needs no iteration of its own (Neuenhofer and Filippou, 1997).
 """
 
 from typing import Any, NamedTuple
@@ -12,140 +22,186 @@ from jax import Array
 
 from cftjax._numerics.xla import computed_once, total
 from cftjax.materials import CyclicLaw
+from cftjax.solvers.linear import inverse_symmetric_3x3
 
-_STRAIN = 1e-3  # the size of a deformation, by which its residual is judged
+_TYPICAL_STRAIN = 1e-3  # the residual of compatibility is divided by this
 
 
 class FibreSet(NamedTuple):
-    """Fibres of one law, a row each, in so many of the first members."""
+    """The fibres of one law.
+
+    ``y`` and ``area`` go by fibre and member. They may cover only the first members: concrete is in
+    the columns, and not in the beams that follow them.
+    """
 
     law: CyclicLaw
     y: Array
     area: Array
 
     def strains(self, planes: Array) -> Array:
-        """By fibre, section and member, from ``eps0`` and ``phi`` by section and member."""
+        """The strains eps0 + phi y, by fibre, section and member."""
         eps0, phi = planes[..., : self.y.shape[-1]]
         return eps0 + phi * self.y[:, None]
 
 
-class Tangent(NamedTuple):
-    """The members, linearised. As the deformations change by dv, the forces do by k dv + due."""
+class MemberTangent(NamedTuple):
+    """The members' equations, linearised about a trial point.
+
+    If the deformations change by dv, Newton's method changes the forces and the strains by
+
+        dq = k dv + force_correction,        de = f b dq + strain_correction.
+
+    Attributes:
+        k: The stiffness (Σ w bᵀ f b)⁻¹.
+        force_correction: The change of q that restores compatibility while v is held.
+        flexibility: Each section's f, as d eps0/dN, d eps0/dM and d phi/dM.
+        strain_correction: The change f (b q − s) that balances each section while q is held.
+        error: The sum of the squares of all members' residuals, each over its scale.
+        stresses: The trial stresses of each set of fibres.
+    """
 
     k: Array
-    due: Array
-    flexibility: Array  # of each section: d eps0/dN, d eps0/dM and d phi/dM
-    lag: Array  # the change of its strains that would balance it
+    force_correction: Array
+    flexibility: Array
+    strain_correction: Array
     error: Array
     stresses: tuple[Array, ...]
 
 
-def _inverse(a: Array, b: Array, c: Array, d: Array, e: Array, f: Array) -> Array:
-    """Of the symmetric matrix whose rows are a b c, b d e and c e f."""
-    A, B, C = d * f - e * e, c * e - b * f, b * e - c * d
-    D, E, F = a * f - c * c, b * c - a * e, a * d - b * b
-    return jnp.array([[A, B, C], [B, D, E], [C, E, F]]) / (a * A + b * B + c * C)
-
-
-def times(matrix: Array, vector: Array) -> Array:
-    """The product of each member's matrix and vector."""
-    return total(matrix.swapaxes(0, 1) * vector[:, None])
+def matvec_each(matrices: Array, vectors: Array) -> Array:
+    """The product of each member's matrix and its vector."""
+    return total(matrices.swapaxes(0, 1) * vectors[:, None])
 
 
 class BeamColumns(NamedTuple):
-    """Straight members with sections that are symmetric about their axes.
+    """Straight members, whose sections are symmetric about their axes.
+
+    A member that sways between ends that keep their heights is stretched by uᵀ G u / 2, where
+    G = chord chordᵀ + diag(offsets). That term gives the P-Δ effect.
 
     Attributes:
-        linear: From the displacements of a member's freedoms to its deformations.
-        chord, edges: Sway lengthens it by half of ``(chord · u)² + edges · u²``.
-        places: Of its sections, from 0 to 1.
-        weights: The length that each stands for.
-        fibres: Of steel, and of concrete.
-        strengths: An axial force and a moment, by which its residuals are judged.
+        compatibility: The matrix a of v = a u, for small displacements u of a member's freedoms.
+        chord: The vector for which ``chord · u`` is the chord's rotation times √L.
+        offsets: The length of the rigid offset that each freedom turns, or zero.
+        positions: The ξ of each section.
+        weights: The length w that each section stands for.
+        fibres: The steel's fibres, and the concrete's.
+        strengths: An axial force and a moment, which scale the residuals of equilibrium.
     """
 
-    linear: Array
+    compatibility: Array
     chord: Array
-    edges: Array
-    places: Array
+    offsets: Array
+    positions: Array
     weights: Array
     fibres: tuple[FibreSet, ...]
     strengths: Array
 
     def unstrained(self) -> tuple[Any, ...]:
-        """The first state of each set of fibres."""
-        planes = jnp.zeros((2, *self.places.shape))
+        """The state of each set of fibres before any load."""
+        planes = jnp.zeros((2, *self.positions.shape))
         return tuple(x.law.start(jnp.zeros_like(x.strains(planes))) for x in self.fibres)
 
-    def remember(
+    def commit(
         self, states: tuple[Any, ...], planes: Array, stresses: tuple[Array, ...]
     ) -> tuple[Any, ...]:
         """The fibres' states once they have moved to these strains, and so to these stresses."""
-        each = zip(self.fibres, states, stresses, strict=True)
-        return tuple(x.law.reached(state, x.strains(planes), stress) for x, state, stress in each)
+        return tuple(
+            fibres.law.reached(state, fibres.strains(planes), stress)
+            for fibres, state, stress in zip(self.fibres, states, stresses, strict=True)
+        )
 
     def deform(self, u: Array) -> tuple[Array, Array]:
-        """The deformations, and their slopes by the displacements."""
-        lengthening = self.chord * total(self.chord * u) + self.edges * u
+        """The deformations v = a u − (uᵀ G u / 2, 0, 0), and their Jacobian dv/du."""
+        Gu = self.chord * total(self.chord * u) + self.offsets * u
         axial = jnp.array([1.0, 0.0, 0.0])[:, None]
-        deformations = times(self.linear, u) - axial * total(lengthening * u) / 2
-        return computed_once((deformations, self.linear - axial[:, None] * lengthening))
+        deformations = matvec_each(self.compatibility, u) - axial * total(Gu * u) / 2
+        jacobian = self.compatibility - axial[:, None] * Gu
+        return computed_once((deformations, jacobian))
 
-    def stiffness(self, slopes: Array, k: Array, N: Array) -> Array:
-        """By the displacements, with the loss that compression causes."""
-        loaded = computed_once(total(k[:, :, None] * slopes[:, None]))
-        own = jnp.eye(len(self.chord))[..., None] * self.edges
-        geometric = self.chord * self.chord[:, None] + own
-        return total(slopes[:, :, None] * loaded[:, None]) - N * geometric
+    def stiffness(self, jacobian: Array, k: Array, N: Array) -> Array:
+        """The tangent stiffness by the displacements: Jᵀ k J − N G, with J = dv/du."""
+        kJ = computed_once(total(k[:, :, None] * jacobian[:, None]))
+        diagonal = jnp.eye(len(self.chord))[..., None] * self.offsets
+        G = self.chord * self.chord[:, None] + diagonal
+        return total(jacobian[:, :, None] * kJ[:, None]) - N * G
 
-    def along(self, forces: Array) -> Array:
-        """N and M at each section."""
-        N, first, second = forces
-        M = (self.places - 1) * first + self.places * second
+    def section_forces(self, forces: Array) -> Array:
+        """The N and M that each section must carry: b q."""
+        N, M1, M2 = forces
+        M = (self.positions - 1) * M1 + self.positions * M2
         return jnp.stack([jnp.broadcast_to(N, M.shape), M])
 
-    def _integrated(self, planes: Array) -> Array:
+    def _deformations_of(self, planes: Array) -> Array:
+        """The deformations that the sections' strains add up to: Σ w bᵀ e."""
         eps0, phi = planes * self.weights
-        return jnp.stack([total(eps0), total((self.places - 1) * phi), total(self.places * phi)])
+        xi = self.positions
+        return jnp.stack([total(eps0), total((xi - 1) * phi), total(xi * phi)])
 
-    def _sections(self, states: tuple[Any, ...], planes: Array) -> tuple[Array, tuple[Array, ...]]:
+    def _sum_fibres(
+        self, states: tuple[Any, ...], planes: Array
+    ) -> tuple[Array, tuple[Array, ...]]:
         """N, M, EA, ES and EI of every section, and the stresses of each set of fibres."""
-        summed, stresses = jnp.zeros((5, *self.places.shape)), []
+        sums = jnp.zeros((5, *self.positions.shape))
+        stresses = []
         for fibres, state in zip(self.fibres, states, strict=True):
             stress, modulus = computed_once(fibres.law.trial(state, fibres.strains(planes)))
             stresses.append(stress)
-            area, y = fibres.area[:, None], fibres.y[:, None]
-            force, stiffness = stress * area, modulus * area
-            terms = force, force * y, stiffness, stiffness * y, stiffness * y**2
-            own = jnp.stack([total(x) for x in terms])
-            summed += jnp.pad(own, ((0, 0), (0, 0), (0, summed.shape[-1] - own.shape[-1])))
-        return computed_once(summed), tuple(stresses)
+            y = fibres.y[:, None]
+            force = stress * fibres.area[:, None]
+            stiffness = modulus * fibres.area[:, None]
+            terms = (force, force * y, stiffness, stiffness * y, stiffness * y**2)
+            share = jnp.stack([total(x) for x in terms])
+            members_without = sums.shape[-1] - share.shape[-1]
+            sums += jnp.pad(share, ((0, 0), (0, 0), (0, members_without)))
+        return computed_once(sums), tuple(stresses)
+
+    def _basic_stiffness(self, flexibility: Array) -> Array:
+        """The stiffness k = (Σ w bᵀ f b)⁻¹, from the sections' flexibilities f."""
+        axial, mixed, bending = flexibility * self.weights
+        b1 = self.positions - 1
+        b2 = self.positions
+        upper_triangle = (
+            axial,
+            mixed * b1,
+            mixed * b2,
+            bending * b1**2,
+            bending * b1 * b2,
+            bending * b2**2,
+        )
+        return inverse_symmetric_3x3(*computed_once([total(x) for x in upper_triangle]))
 
     def tangent(
         self, states: tuple[Any, ...], planes: Array, forces: Array, deformations: Array
-    ) -> Tangent:
-        """At trial strains, forces and deformations, which need not agree yet."""
-        sections, stresses = self._sections(states, planes)
-        resisting, (EA, ES, EI) = sections[:2], sections[2:]
+    ) -> MemberTangent:
+        """Linearise the members at trial strains, forces and deformations, which need not agree."""
+        sums, stresses = self._sum_fibres(states, planes)
+        EA, ES, EI = sums[2:]
         flexibility = jnp.stack([EI, -ES, EA]) / (EA * EI - ES**2)
-        unbalanced = self.along(forces) - resisting
-        lag = computed_once(flexibility[:2] * unbalanced[0] + flexibility[1:] * unbalanced[1])
-        gap = deformations - self._integrated(planes)
+        k = self._basic_stiffness(flexibility)
 
-        (axial, mixed, bending), one, two = flexibility * self.weights, self.places - 1, self.places
-        terms = axial, mixed * one, mixed * two, bending * one**2, bending * one * two
-        k = _inverse(*computed_once([total(x) for x in (*terms, bending * two**2)]))
-        due = computed_once(times(k, computed_once(gap - self._integrated(lag))))
-        misfit = (gap[0] / total(self.weights)) ** 2 + gap[1] ** 2 + gap[2] ** 2
-        error = (
-            total(total((unbalanced / self.strengths[:, None]) ** 2)) + misfit / _STRAIN**2
-        ).sum()
-        return Tangent(
-            k=k, due=due, flexibility=flexibility, lag=lag, error=error, stresses=stresses
+        unbalanced = self.section_forces(forces) - sums[:2]
+        incompatible = deformations - self._deformations_of(planes)
+        strain_correction = computed_once(
+            flexibility[:2] * unbalanced[0] + flexibility[1:] * unbalanced[1]
+        )
+        still_incompatible = computed_once(incompatible - self._deformations_of(strain_correction))
+
+        shortening, rotation1, rotation2 = incompatible[0], incompatible[1], incompatible[2]
+        strain_error = (shortening / total(self.weights)) ** 2 + rotation1**2 + rotation2**2
+        force_error = total(total((unbalanced / self.strengths[:, None]) ** 2))
+        return MemberTangent(
+            k=k,
+            force_correction=computed_once(matvec_each(k, still_incompatible)),
+            flexibility=flexibility,
+            strain_correction=strain_correction,
+            error=(force_error + strain_error / _TYPICAL_STRAIN**2).sum(),
+            stresses=stresses,
         )
 
-    def changes(self, tangent: Tangent, deformations: Array) -> tuple[Array, Array]:
-        """Of the forces and of the strains, for a change of the deformations."""
-        forces = computed_once(times(tangent.k, deformations) + tangent.due)
-        (N, M), flexibility = self.along(forces), tangent.flexibility
-        return forces, tangent.lag + flexibility[:2] * N + flexibility[1:] * M
+    def corrections(self, tangent: MemberTangent, dv: Array) -> tuple[Array, Array]:
+        """Newton's changes dq of the forces and de of the strains, as ``MemberTangent`` says."""
+        dq = computed_once(matvec_each(tangent.k, dv) + tangent.force_correction)
+        dN, dM = self.section_forces(dq)
+        f = tangent.flexibility
+        return dq, tangent.strain_correction + f[:2] * dN + f[1:] * dM

@@ -1,4 +1,19 @@
-"""The elements of a frame."""
+"""The columns, beams and joints of a frame, as beam-columns and springs.
+
+A joint is that of Ikeda and Kawano's Fig. 2.10: a parallelogram of rigid edges. It has four
+freedoms at its centre: u, v, the rotation θc of the edges that the columns meet, and the rotation
+θb of the edges that the beams meet. The panel's shear strain is θb − θc. A beam's end follows its
+edge up and down. Along the beam it is held by a spring at each flange, which is the *local joint*.
+
+u is to the right, v is upwards, and rotations are anticlockwise. The elements have these freedoms:
+
+===========  ==================================================================================
+column       u, v, θc, θb of the joint below; u, v, θc, θb of the joint above
+half beam    u, θ of its end; v, θc of its joint; u, v, θ at mid-span; and one that is not used
+local joint  u, θ of the beam's end; u, θb of the joint
+panel        θc, θb; and two that are not used
+===========  ==================================================================================
+"""
 
 import dataclasses
 from typing import NamedTuple
@@ -26,24 +41,28 @@ from cftjax.materials import (
 from cftjax.materials.cyclic import NEVER_BUCKLES
 from cftjax.members.joint import FlangeSpring, LocalJoint, Panel
 
-END_LENGTH = 100.0  # mm: a beam's strain is averaged over so much of it, next to its joint
-END_SECTIONS = 3  # of a beam, which together stand for its first depth
+END_LENGTH = 100.0
+"""The length in mm, next to its joint, that a beam's first section stands for."""
+END_SECTIONS = 3
+"""How many of a beam's sections stand for the length, of one depth, next to its joint."""
 
-_LOBATTO = (1 + np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1])) / 2
+_LOBATTO_POINTS = (1 + np.array([-1, -((3 / 7) ** 0.5), 0, (3 / 7) ** 0.5, 1])) / 2
 _LOBATTO_WEIGHTS = np.array([9, 49, 64, 49, 9]) / 180
 
 
 def _gauss(count: int, lower: Real, upper: Real) -> tuple[Array, Array]:
+    """The points and the weights of Gauss's rule, by point and member."""
     points, weights = (jnp.asarray(x[:, None]) for x in np.polynomial.legendre.leggauss(count))
     return lower + (upper - lower) * (points + 1) / 2, (upper - lower) * weights / 2
 
 
 def _mirrored(y: Array, area: Array) -> tuple[Array, Array]:
+    """The fibres of a symmetric section, from those of its upper half."""
     return jnp.concatenate([y, -y]), jnp.concatenate([area, area])
 
 
 class Plates(NamedTuple):
-    """Steel sections of two flanges and a web, without fillets. A tube's two webs count as one."""
+    """H sections without fillets: the depth d, flanges of b by tf, and a web that is tw thick."""
 
     d: Array
     b: Array
@@ -57,36 +76,36 @@ class Plates(NamedTuple):
 
     @property
     def area(self) -> Array:
-        """Of the steel."""
+        """The area of the steel."""
         return self.b * self.d - (self.b - self.tw) * (self.d - 2 * self.tf)
 
     @property
     def inertia(self) -> Array:
-        """The second moment of the steel."""
+        """The second moment of area I."""
         return (self.b * self.d**3 - (self.b - self.tw) * (self.d - 2 * self.tf) ** 3) / 12
 
     @property
     def plastic_modulus(self) -> Array:
-        """Of the steel."""
+        """The plastic section modulus Zp."""
         return (self.b * self.d**2 - (self.b - self.tw) * (self.d - 2 * self.tf) ** 2) / 4
 
     def fibres(self) -> tuple[Array, Array]:
-        """Their heights and areas: one in each flange, and three in each half of the web."""
-        y, length = _gauss(3, 0.0, self.d / 2 - self.tf)
-        return _mirrored(
-            jnp.vstack([y, self.lever / 2]), jnp.vstack([length * self.tw, self.b * self.tf])
-        )
+        """The heights and areas of eight fibres: one in each flange, and six in the web."""
+        web_y, web_lengths = _gauss(3, 0.0, self.d / 2 - self.tf)
+        y = jnp.vstack([web_y, self.lever / 2])
+        area = jnp.vstack([web_lengths * self.tw, self.b * self.tf])
+        return _mirrored(y, area)
 
 
 class Tubes(NamedTuple):
-    """Filled square tubes with sharp corners."""
+    """Filled square tubes with sharp corners: the width D, and the wall's thickness t."""
 
     D: Array
     t: Array
 
     @property
     def steel(self) -> Plates:
-        """The tubes alone."""
+        """The steel alone, as H sections whose web is as thick as two walls."""
         return Plates(d=self.D, b=self.D, tw=2 * self.t, tf=self.t)
 
     @property
@@ -95,26 +114,13 @@ class Tubes(NamedTuple):
         return self.D - 2 * self.t
 
     def concrete(self, fc: Real, fy: Real) -> SakinoSun:
-        """The law of the core."""
+        """The law of the confined core."""
         return SakinoSun.square(self.D, self.t, fc, fy)
 
     def core_fibres(self) -> tuple[Array, Array]:
-        """Their heights and areas: four in each half."""
-        y, length = _gauss(4, 0.0, self.core / 2)
-        return _mirrored(y, length * self.core)
-
-
-def column_sections(length: Array) -> tuple[Array, Array]:
-    """The places from 0 to 1, and the lengths, of five Gauss-Lobatto points."""
-    return jnp.outer(_LOBATTO, jnp.ones_like(length)), jnp.outer(_LOBATTO_WEIGHTS, length)
-
-
-def beam_sections(length: Array, depth: Array) -> tuple[Array, Array]:
-    """The same from a joint to mid-span: one for the end, two up to a depth, and two more."""
-    end = jnp.full_like(length, END_LENGTH)
-    stretches = _gauss(1, 0.0, end), _gauss(2, end, depth), _gauss(2, depth, length)
-    places, weights = (jnp.vstack(each) for each in zip(*stretches, strict=True))
-    return places / length, weights
+        """The heights and areas of eight fibres of concrete."""
+        y, lengths = _gauss(4, 0.0, self.core / 2)
+        return _mirrored(y, lengths * self.core)
 
 
 class Laws(NamedTuple):
@@ -126,7 +132,7 @@ class Laws(NamedTuple):
 
 
 class Materials(NamedTuple):
-    """In MPa. fy and fu are those of the beams and the diaphragms."""
+    """Strengths and moduli in MPa. fy and fu are those of the beams and the diaphragms."""
 
     fy: Real
     fu: Real
@@ -134,10 +140,10 @@ class Materials(NamedTuple):
     fu_tube: Real
     fc: Real
     Es: Real
-    hardening: Real
+    hardening: Real  # the steel's slope after yield, over Es
 
     def local_joints(self, through: Array, tubes: Tubes, beams: Plates, ts: Array) -> LocalJoint:
-        """Of these beams with these columns."""
+        """The local joints of these beams with these columns, with diaphragms that are ts thick."""
         return LocalJoint(
             through=through,
             D=tubes.D,
@@ -151,132 +157,196 @@ class Materials(NamedTuple):
         )
 
     def panels(self, tubes: Tubes, beams: Plates, N: Real) -> Panel:
-        """Of these columns, under axial forces."""
+        """The panels of these columns between the beams' flanges, under the axial forces N."""
         n = N / self.squash_load(tubes)
         return Panel(
             D=tubes.D, t=tubes.t, depth=beams.lever, n=n, fy=self.fy_tube, fc=self.fc, Es=self.Es
         )
 
     def squash_load(self, tubes: Tubes) -> Array:
-        """Of these columns."""
+        """The columns' As fy + Ac fc."""
         return tubes.steel.area * self.fy_tube + tubes.core**2 * self.fc
 
 
 class StoreyColumns(NamedTuple):
-    """Each runs between two joints or supports, whose centres are ``offsets`` from its ends."""
+    """Columns, each of which runs between two joints or supports."""
 
     tubes: Tubes
-    height: Array
-    offsets: tuple[Array, Array]
+    height: Array  # between the centres of those joints
+    offsets: tuple[Array, Array]  # from those centres to the lower end, and to the upper end
 
 
 class HalfBeams(NamedTuple):
-    """Each runs from a column of width D to mid-span, to the right if its side is 1."""
+    """Halves of beams, each of which runs from the face of a column to mid-span."""
 
     plates: Plates
-    side: Indices
-    reach: Array  # from the column's centre
-    D: Array
+    side: Indices  # 1 if it runs to the right, and -1 if to the left
+    half_span: Array  # from the column's centre
+    D: Array  # the column's width
 
 
-def freedoms(
+def element_freedoms(
     below: Indices, above: Indices, joint: Indices, end: Indices, middle: Indices, panel: Indices
 ) -> tuple[Indices, Indices]:
-    """Those of the members and of the springs.
+    """The freedoms of the members, and those of the springs, with a column for each element.
 
     Args:
-        below, above: The four of the joints at each column's ends.
-        joint, end, middle: For each half beam, its joint's four, u and the rotation at its end,
-            and u, v and the rotation at mid-span.
+        below, above: The four freedoms of the joints at each column's two ends.
+        joint: The four of each half beam's joint.
+        end: u and θ at each half beam's end.
+        middle: u, v and θ at each half beam's mid-span.
         panel: The four of each joint.
     """
-    spare = np.full_like(end[:1], FIXED)
-    members = np.hstack([np.vstack([below, above]), np.vstack([end, joint[1:3], middle, spare])])
-    local = np.vstack([end, joint[[0, 3]]])
-    return members, np.hstack([local, local, np.vstack([panel[2:], panel[:2] * 0 + FIXED])])
+    columns = np.vstack([below, above])
+    half_beams = np.vstack([end, joint[1:3], middle, np.full_like(end[:1], FIXED)])
+    flanges = np.vstack([end, joint[[0, 3]]])
+    panels = np.vstack([panel[2:], np.full_like(panel[:2], FIXED)])
+    return np.hstack([columns, half_beams]), np.hstack([flanges, flanges, panels])
 
 
-def _rows(*rows: tuple[ArrayLike, ...]) -> Array:
-    flat = jnp.broadcast_arrays(*(jnp.asarray(x, float) for row in rows for x in row))
-    return jnp.stack(flat).reshape(len(rows), len(rows[0]), -1)
+def _matrices(*rows: tuple[ArrayLike, ...]) -> Array:
+    """A matrix for each element, from rows whose entries are numbers or arrays over elements."""
+    entries = jnp.broadcast_arrays(*(jnp.asarray(x, float) for row in rows for x in row))
+    return jnp.stack(entries).reshape(len(rows), len(rows[0]), -1)
 
 
-def _steel(laws: Laws, fy: Array, fu: Array, m: Materials) -> CyclicLaw:
+def _vectors(*entries: ArrayLike) -> Array:
+    """A vector for each element."""
+    return _matrices(entries)[0]
+
+
+def _from_chord(shortening_and_rotations: Array, chord_rotation: Array) -> Array:
+    """The matrix that gives the shortening, and the two end rotations less the chord's."""
+    return shortening_and_rotations - jnp.array([0.0, 1.0, 1.0])[:, None, None] * chord_rotation
+
+
+def _column_sections(length: Array) -> tuple[Array, Array]:
+    """The positions from 0 to 1, and the weights, of five Gauss-Lobatto sections."""
+    return jnp.outer(_LOBATTO_POINTS, jnp.ones_like(length)), jnp.outer(_LOBATTO_WEIGHTS, length)
+
+
+def _beam_sections(length: Array, depth: Array) -> tuple[Array, Array]:
+    """The positions from 0 to 1, and the weights, of five sections from a joint to mid-span.
+
+    One stands for ``END_LENGTH``, two for the rest of one depth, and two for what is left.
+    """
+    end = jnp.full_like(length, END_LENGTH)
+    stretches = (_gauss(1, 0.0, end), _gauss(2, end, depth), _gauss(2, depth, length))
+    distances, weights = (jnp.vstack(each) for each in zip(*stretches, strict=True))
+    return distances / length, weights
+
+
+def _steel_law(laws: Laws, fy: Array, fu: Array, materials: Materials) -> CyclicLaw:
     if laws.steel == "menegotto_pinto":
-        return MenegottoPinto(fy=fy, E=m.Es, hardening=m.hardening, memory=laws.memory)
-    return OhiAkiyamaType(fy=fy, fu=fu, E=m.Es, hardening=m.hardening)
+        return MenegottoPinto(
+            fy=fy, E=materials.Es, hardening=materials.hardening, memory=laws.memory
+        )
+    return OhiAkiyamaType(fy=fy, fu=fu, E=materials.Es, hardening=materials.hardening)
 
 
-def _with_buckling(steel: CyclicLaw, tubes: Tubes, weights: Array, m: Materials) -> CyclicLaw:
-    """The columns' walls buckle, and the beams, which follow them, do not.
+def _with_buckling(steel: CyclicLaw, tubes: Tubes, weights: Array, Es: Real) -> CyclicLaw:
+    """The steel of all the members, with local buckling in the columns but not in the beams.
 
     A buckle is as long as its wall is wide. A section that stands for a shorter length takes that
-    much more strain to weaken, so a hinge's rotation does not depend on the sections' places.
+    much more strain to weaken, so a hinge's rotation does not depend on the sections' positions.
     """
-    beams = weights.shape[-1] - tubes.D.size
-    slenderness, width = (jnp.pad(x, (0, beams), mode="edge") for x in (tubes.D / tubes.t, tubes.D))
-    wall = BucklingSteel.of_tube(steel, m.Es, slenderness, circular=False, filled=True)
-    onset = jnp.where(np.arange(len(width)) < tubes.D.size, wall.onset, NEVER_BUCKLES)
+    members = weights.shape[-1]
+    columns = tubes.D.size
+    slenderness = jnp.pad(tubes.D / tubes.t, (0, members - columns), mode="edge")
+    width = jnp.pad(tubes.D, (0, members - columns), mode="edge")
+    wall = BucklingSteel.of_tube(steel, Es, slenderness, circular=False, filled=True)
+    onset = jnp.where(np.arange(members) < columns, wall.onset, NEVER_BUCKLES)
     return dataclasses.replace(wall, onset=onset, spread=wall.spread * width / weights)
 
 
-def members_of(columns: StoreyColumns, beams: HalfBeams, m: Materials, laws: Laws) -> BeamColumns:
-    """The columns, and then the half beams."""
-    (low, high), side, face = columns.offsets, beams.side, beams.D / 2
-    L, S = columns.height - low - high, beams.reach - face
-    tilt = _rows((1, 0, 0, -low, -1, 0, 0, -high))[0] / L
-    upright = _rows((0, 1, 0, 0, 0, -1, 0, 0), (0, 0, 1, *[0] * 5), (*[0] * 6, 1, 0))
-    slope = _rows((0, 0, -side, -face, 0, side, 0, 0))[0] / S
-    level = _rows((side, 0, 0, 0, -side, 0, 0, 0), (0, 1, *[0] * 6), (*[0] * 6, 1, 0))
-    turning = jnp.array([0.0, 1.0, 1.0])[:, None, None]
+def _core_fibres(tubes: Tubes, materials: Materials, laws: Laws) -> FibreSet:
+    """The columns' concrete. Popovics's curve takes the peak and the modulus of Sakino's."""
+    sakino = tubes.concrete(materials.fc, materials.fy_tube)
+    popovics = Popovics(strength=sakino.strength, peak_strain=sakino.peak_strain, Ec=sakino.Ec)
+    y, area = tubes.core_fibres()
+    envelope = sakino if laws.concrete == "sakino" else popovics
+    return FibreSet(law=CrackingConcrete(envelope), y=y, area=area)
 
-    def both(of_columns: Real, of_beams: Real) -> Array:
-        lead = jnp.broadcast_shapes(jnp.shape(of_columns)[:-1], jnp.shape(of_beams)[:-1])
-        each = (jnp.broadcast_to(x, (*lead, n.size)) for x, n in ((of_columns, L), (of_beams, S)))
-        return jnp.concatenate(list(each), axis=-1)
 
-    plates, fy = jax.tree.map(both, columns.tubes.steel, beams.plates), both(m.fy_tube, m.fy)
-    core = columns.tubes.concrete(m.fc, m.fy_tube)
-    popovics = Popovics(strength=core.strength, peak_strain=core.peak_strain, Ec=core.Ec)
-    envelope = core if laws.concrete == "sakino" else popovics
-    places, weights = jax.tree.map(both, column_sections(L), beam_sections(S, beams.plates.d))
-    (y, area), (core_y, core_area) = plates.fibres(), columns.tubes.core_fibres()
-    law = _steel(laws, fy, both(m.fu_tube, m.fu), m)
+def members_of(
+    columns: StoreyColumns, beams: HalfBeams, materials: Materials, laws: Laws
+) -> BeamColumns:
+    """The beam-columns: first the columns, and then the half beams.
+
+    The entries of each matrix below are in the order of the freedoms in this module's table.
+    """
+    low, high = columns.offsets
+    column_length = columns.height - low - high
+    column_chord = _vectors(1, 0, 0, -low, -1, 0, 0, -high) / column_length
+    column_ends = _matrices(
+        (0, 1, 0, 0, 0, -1, 0, 0),
+        (0, 0, 1, 0, 0, 0, 0, 0),
+        (0, 0, 0, 0, 0, 0, 1, 0),
+    )
+    side = beams.side
+    face = beams.D / 2
+    beam_length = beams.half_span - face
+    beam_chord = _vectors(0, 0, -side, -face, 0, side, 0, 0) / beam_length
+    beam_ends = _matrices(
+        (side, 0, 0, 0, -side, 0, 0, 0),
+        (0, 1, 0, 0, 0, 0, 0, 0),
+        (0, 0, 0, 0, 0, 0, 1, 0),
+    )
+
+    def joined(of_columns: Real, of_beams: Real) -> Array:
+        """One array over all the members."""
+        leading = jnp.broadcast_shapes(jnp.shape(of_columns)[:-1], jnp.shape(of_beams)[:-1])
+        first = jnp.broadcast_to(of_columns, (*leading, column_length.size))
+        second = jnp.broadcast_to(of_beams, (*leading, beam_length.size))
+        return jnp.concatenate([first, second], axis=-1)
+
+    positions, weights = jax.tree.map(
+        joined, _column_sections(column_length), _beam_sections(beam_length, beams.plates.d)
+    )
+    plates = jax.tree.map(joined, columns.tubes.steel, beams.plates)
+    fy = joined(materials.fy_tube, materials.fy)
+    steel = _steel_law(laws, fy, joined(materials.fu_tube, materials.fu), materials)
     if laws.steel == "buckling":
-        law = _with_buckling(law, columns.tubes, weights, m)
-    steel = FibreSet(law=law, y=y, area=area)
+        steel = _with_buckling(steel, columns.tubes, weights, materials.Es)
     return BeamColumns(
-        linear=both(upright - turning * tilt, level - turning * slope),
-        chord=both(tilt * jnp.sqrt(L), 0.0),
-        edges=both(_rows((0, 0, 0, low, 0, 0, 0, high))[0], 0.0),
-        places=places,
+        compatibility=joined(
+            _from_chord(column_ends, column_chord), _from_chord(beam_ends, beam_chord)
+        ),
+        # Only the columns and their panels have a P-Δ effect.
+        chord=joined(column_chord * jnp.sqrt(column_length), 0.0),
+        offsets=joined(_vectors(0, 0, 0, low, 0, 0, 0, high), 0.0),
+        positions=positions,
         weights=weights,
-        fibres=(steel, FibreSet(law=CrackingConcrete(envelope), y=core_y, area=core_area)),
+        fibres=(FibreSet(steel, *plates.fibres()), _core_fibres(columns.tubes, materials, laws)),
         strengths=jnp.stack([plates.area, plates.plastic_modulus]) * fy,
     )
 
 
 def springs_of(beams: HalfBeams, local: FlangeSpring, panels: Panel) -> Springs:
-    """Those of the top flanges, of the bottom flanges, and of the panels."""
-    side, arm = beams.side, beams.side * beams.plates.lever / 2
-    flanges = _rows((side, -arm, -side, arm), (side, arm, -side, -arm))
-    shearing = _rows((-jnp.ones_like(panels.depth), 1, 0, 0))[0]
-    shear = panels.spring()
-    first, second = (x * panels.depth for x in shear.stresses)
+    """The springs: those of the top flanges, then of the bottom flanges, and then the panels."""
+    side = beams.side
+    arm = side * beams.plates.lever / 2
+    top, bottom = _matrices((side, -arm, -side, arm), (side, arm, -side, -arm))
+    shear_strain = _vectors(-jnp.ones_like(panels.depth), 1, 0, 0)
+    # A panel's spring turns, so its moment is its shear force times its depth.
+    in_shear = panels.spring()
+    Q_y, Q_u = in_shear.stresses
     return Springs(
-        linear=jnp.hstack([*flanges, shearing]),
+        compatibility=jnp.hstack([top, bottom, shear_strain]),
         local=jax.tree.map(lambda x: jnp.tile(jnp.broadcast_to(x, side.shape), 2), local),
         panel=Trilinear(
-            strains=shear.strains,
-            stresses=(first, second),
-            last_slope=shear.last_slope * panels.depth,
+            strains=in_shear.strains,
+            stresses=(Q_y * panels.depth, Q_u * panels.depth),
+            last_slope=in_shear.last_slope * panels.depth,
         ),
     )
 
 
-def scales_of(layout: FreedomLayout, members: BeamColumns) -> Array:
-    """For each freedom, the strength of the weakest beam or column: a force, or a moment."""
-    turning = np.zeros(layout.size + 1, bool)
-    turning[layout.elements[0][6]] = turning[layout.elements[1][[1, 3]]] = True
+def residual_scales(layout: FreedomLayout, members: BeamColumns) -> Array:
+    """The members' least Mp for a rotation, and a tenth of their least As fy for any other."""
+    of_members, of_springs = layout.elements
+    is_rotation = np.zeros(layout.size + 1, bool)  # the last entry is for FIXED
+    is_rotation[of_members[6]] = True
+    is_rotation[of_springs[[1, 3]]] = True
     force, moment = jax.lax.stop_gradient(members.strengths).min(axis=1)
-    return jnp.where(turning[:-1], moment, force / 10)
+    return jnp.where(is_rotation[:-1], moment, force / 10)

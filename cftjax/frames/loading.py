@@ -1,7 +1,11 @@
-"""Loading a structure step by step."""
+"""Loading a structure step by step: gravity, and then a pushover or an earthquake.
+
+A step that finds no equilibrium is halved. Every loop is a ``while_loop``, so derivatives run
+forward beside the values, and store nothing.
+"""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +16,7 @@ from cftjax._numerics.extremes import clamp
 from cftjax._numerics.pytree import Real
 from cftjax.frames.elements import Laws
 from cftjax.frames.responses import Gauges
-from cftjax.frames.storeys import Frame
+from cftjax.frames.storeys import HORIZONTAL, Frame
 from cftjax.frames.structure import (
     ByComponent,
     State,
@@ -27,55 +31,61 @@ from cftjax.frames.structure import (
 )
 from cftjax.solvers.batches import choose
 
-_TICKS = 64  # in a whole step, which may be cut down to one
-
-
-def under_gravity(structure: Structure) -> tuple[State, Step, Array]:
-    """The state that the lasting loads cause, committed; its step; and if it was found."""
-    rest = at_rest(structure)
-    step = Step(pattern=jnp.zeros_like(structure.mass), target=jnp.zeros(()))
-    state, found = equilibrium(structure, rest, step, rest.x)
-    return committed(structure, state), step, found
+PUSH_STEPS = 100
+MOST_STEPS = 10_000_000  # of a record; more would overflow the count of their ticks
+_TICKS = 64  # in a whole step, which may be halved until it is one tick long
+_MODES = 3
+_SQUARINGS = 8  # so that a mode is found even if the next one's period is only 3 % shorter
 
 
 class Progress(NamedTuple):
-    """How far a structure has come."""
+    """How far a structure has come. Progress is counted in ticks, which are parts of a step.
+
+    Attributes:
+        state: The last state that was found, committed.
+        tally: What has been summed over the steps so far.
+        rate: The change of the unknowns per tick, in the last step.
+        rate_change: How much that rate grew in the last step, if it was a whole one.
+        tick: The ticks that are done.
+        stride: The ticks that the next step will take.
+        failed: Whether even a step of one tick found no equilibrium.
+    """
 
     state: State
     tally: Any
-    trend: Unknowns  # the change over the last step, per tick
-    bend: Unknowns  # how much the trend grew in that step, if it was a whole one
+    rate: Unknowns
+    rate_change: Unknowns
     tick: Array
     stride: Array
     failed: Array
 
     @classmethod
-    def at(cls, state: State, tally: Any, sound: Array) -> "Progress":
-        """The start. One that is not sound takes no step."""
-        trend = jax.tree.map(jnp.zeros_like, state.x)
+    def start(cls, state: State, tally: Any, is_valid: Array) -> Self:
+        """The progress before the first step. A case that is not valid has failed already."""
+        zero = jax.tree.map(jnp.zeros_like, state.x)
         return cls(
             state=state,
             tally=tally,
-            trend=trend,
-            bend=trend,
+            rate=zero,
+            rate_change=zero,
             tick=jnp.int32(0),
             stride=jnp.int32(_TICKS),
-            failed=~sound,
+            failed=~is_valid,
         )
 
     @property
     def steps(self) -> Array:
-        """The whole steps taken, with any part of the next."""
+        """The whole steps that are done, with any part of the next."""
         return self.tick / jnp.asarray(_TICKS, float)
 
 
-class Course(NamedTuple):
-    """What a structure is put through.
+class LoadHistory(NamedTuple):
+    """A structure, and the steps that it is to take.
 
     Attributes:
         structure: The structure.
-        step: The step that ends at a place, and has a length, both in whole steps.
-        add: Adds a step, from one state to the next, to a tally.
+        step: ``step(end, length)`` is the step of that end and that length, both in whole steps.
+        add: ``add(tally, step, old, new)`` adds the step between two states to a tally.
         ended: Whether a tally shows that there is no use in going on.
     """
 
@@ -85,137 +95,133 @@ class Course(NamedTuple):
     ended: Callable[[Any], Array] = lambda _: jnp.array(False)
 
     def _attempt(self, run: Progress) -> Progress:
+        """Take one step; or, if it finds no equilibrium, stay and halve the stride."""
         ticks = run.stride.astype(float)
         step = self.step(run.steps + ticks / _TICKS, ticks / _TICKS)
-        guess = jax.tree.map(
-            lambda x, dx, ddx: x + ticks * (dx + ddx), run.state.x, run.trend, run.bend
+        predictor = jax.tree.map(
+            lambda x, dx, ddx: x + ticks * (dx + ddx), run.state.x, run.rate, run.rate_change
         )
-        state, found = equilibrium(self.structure, run.state, step, guess)
-        trend = jax.tree.map(lambda new, old: (new - old) / ticks, state.x, run.state.x)
+        state, converged = equilibrium(self.structure, run.state, step, predictor)
+
+        rate = jax.tree.map(lambda new, old: (new - old) / ticks, state.x, run.state.x)
+        is_whole = (run.stride == _TICKS) & (run.tick > 0)
+        rate_change = jax.tree.map(
+            lambda new, old: jnp.where(is_whole, new - old, 0.0), rate, run.rate
+        )
         tick = run.tick + run.stride
-        stride = (
-            jnp.where((tick % (2 * run.stride) == 0) & (run.stride < _TICKS), 2, 1) * run.stride
-        )
-        tally = self.add(run.tally, step, run.state, state)
-        whole = (run.stride == _TICKS) & (run.tick > 0)
-        bend = jax.tree.map(lambda new, old: jnp.where(whole, new - old, 0.0), trend, run.trend)
-        onward = run._replace(
+        # The stride doubles only at a multiple of its new length, so it never passes a whole step.
+        may_double = (tick % (2 * run.stride) == 0) & (run.stride < _TICKS)
+        advanced = run._replace(
             state=committed(self.structure, state),
-            tally=tally,
-            trend=jax.lax.stop_gradient(trend),
-            bend=jax.lax.stop_gradient(bend),
+            tally=self.add(run.tally, step, run.state, state),
+            rate=jax.lax.stop_gradient(rate),
+            rate_change=jax.lax.stop_gradient(rate_change),
             tick=tick,
-            stride=stride,
+            stride=jnp.where(may_double, 2, 1) * run.stride,
         )
-        # The trend may be what led astray, so a second attempt starts without it.
-        still = jax.tree.map(jnp.zeros_like, trend)
-        again = run._replace(
-            trend=still, bend=still, stride=run.stride // 2, failed=run.stride == 1
+        # The predictor may be what led astray, so the next attempt starts from the last state.
+        zero = jax.tree.map(jnp.zeros_like, rate)
+        halved = run._replace(
+            rate=zero, rate_change=zero, stride=run.stride // 2, failed=run.stride == 1
         )
-        return choose(found, onward, again)
+        return choose(converged, advanced, halved)
 
     def advance(self, run: Progress, steps: Array) -> Progress:
-        """Go on until so many steps are done, or the run has failed or ended."""
+        """Go on until so many steps are done in all, or the run has failed or ended."""
 
-        def going(run: Progress) -> Array:
+        def unfinished(run: Progress) -> Array:
             return (run.steps < steps) & ~run.failed & ~self.ended(run.tally)
 
-        return jax.lax.while_loop(going, self._attempt, run)
+        return jax.lax.while_loop(unfinished, self._attempt, run)
 
-    def traced(
+    def recorded(
         self,
         run: Progress,
-        marks: int,
+        last: int,
         steps: Callable[[Array], Array],
         read: Callable[[Progress], Any],
     ) -> tuple[Progress, Any]:
-        """Advance to ``steps(mark)`` for each mark from 0 to ``marks``, and stack what is read."""
+        """For each i from 0 to ``last``, advance until ``steps(i)`` are done, and ``read`` the run.
 
-        def to_mark(carry: tuple[Array, Progress, Any]) -> tuple[Array, Progress, Any]:
-            mark, run = carry[0], self.advance(carry[1], steps(carry[0]))
-            return (
-                mark + 1,
-                run,
-                jax.tree.map(lambda x, new: x.at[mark].set(new), carry[2], read(run)),
-            )
+        Returns:
+            The run at its end, and the readings stacked along a first axis.
+        """
 
-        blank = jax.tree.map(lambda x: jnp.zeros((marks + 1, *x.shape), x.dtype), read(run))
-        return jax.lax.while_loop(lambda x: x[0] <= marks, to_mark, (jnp.int32(0), run, blank))[1:]
+        def take_reading(carry: tuple[Array, Progress, Any]) -> tuple[Array, Progress, Any]:
+            i, run, readings = carry
+            run = self.advance(run, steps(i))
+            return i + 1, run, jax.tree.map(lambda x, new: x.at[i].set(new), readings, read(run))
+
+        blank = jax.tree.map(lambda x: jnp.zeros((last + 1, *x.shape), x.dtype), read(run))
+        first = (jnp.int32(0), run, blank)
+        return jax.lax.while_loop(lambda carry: carry[0] <= last, take_reading, first)[1:]
 
 
-def between(values: Array, place: Array, *row: Array) -> Array:
-    """Interpolate along the first axis, or along one ``row``, at a place counted in entries.
+def interpolated(values: Array, position: Array, *row: Array) -> Array:
+    """Interpolate along the first axis, or along one ``row``, at a position counted in entries.
 
     ``jnp.interp`` would search for the entry, and takes no further axes.
     """
     last = values.shape[len(row)] - 1
-    below = clamp(jnp.ceil(place - 1e-9) - 1, 0, last - 1).astype(jnp.int32)
-    low, high = values[*row, below], values[*row, below + 1]
-    return low + (place - below) * (high - low)
+    below = clamp(jnp.ceil(position - 1e-9) - 1, 0, last - 1).astype(jnp.int32)
+    low = values[*row, below]
+    high = values[*row, below + 1]
+    return low + (position - below) * (high - low)
 
 
-_SQUARINGS = 8  # so that a mode is found even if the next one's period is only 3 % shorter
+def under_gravity(structure: Structure) -> tuple[State, Step, Array]:
+    """The committed state under gravity alone, the step to it, and whether that converged."""
+    rest = at_rest(structure)
+    step = Step(pattern=jnp.zeros_like(structure.mass), target=jnp.zeros(()))
+    state, converged = equilibrium(structure, rest, step, rest.x)
+    return committed(structure, state), step, converged
 
 
 def natural_periods(
     frame: Frame, structure: Structure, step: Step, loaded: State, count: int
 ) -> Array:
-    """The longest, of a small vibration about a committed state. NaN if it is not stable.
+    """The longest periods of a small sway about a committed state, or NaN if it is not stable.
 
-    What gravity has softened vibrates on its unloading slope, so the tangent is taken a little
-    way back. The shapes are those of a frame whose floors each move as one. Rayleigh's quotient
-    then adds the vertical masses. The modes are found by squaring the flexibility, because a
-    batch of ``jnp.linalg`` calls, such as ``eigh``, can hang on few cores.
+    The modes are those of a frame whose floors each move as one. They are the eigenvectors φ of
+    √m F √m, where m are the floors' masses and F is their flexibility. Each period then comes from
+    Rayleigh's quotient, which adds the vertical masses: T = 2π √(uᵀ M u / pᵀ u), where u are the
+    displacements under the loads p = √m φ.
+
+    The eigenvectors are found by squaring the matrix, as ``eigh`` can hang; see ``solvers.linear``.
     """
-    floors, sideways = frame.geometry.weights / GRAVITY, frame.at_mass(0) / GRAVITY
-    grid, root = frame.grid, jnp.sqrt(floors)
-    places = jnp.concatenate([grid.joints[0], grid.middles[0].reshape(len(floors), -1)], axis=1)
-    rows = jnp.arange(len(floors))[:, None]
-    loads = (
-        jnp.zeros((len(sideways), len(floors)))
-        .at[places, rows]
-        .set(sideways[places] / root[:, None])
-    )
-    about = linearise(structure, loaded, step, jax.tree.map(lambda x: (1 - 1e-6) * x, loaded.x))
-    moved = displacements(structure, step, about, loads)
-    flexibility = (loads[:, :, None] * moved[:, None]).sum(axis=0)
+    grid = frame.grid
+    storeys = len(frame.geometry.heights)
+    floor_masses = frame.geometry.weights / GRAVITY
+    masses = frame.nodal_weights(HORIZONTAL) / GRAVITY
+    middles = grid.middles[HORIZONTAL].reshape(storeys, -1)
+    freedoms = jnp.concatenate([grid.joints[HORIZONTAL], middles], axis=1)  # by floor
+    # Each floor's column of loads adds up to √m, and is spread as the floor's masses are.
+    shares = masses[freedoms] / jnp.sqrt(floor_masses)[:, None]
+    loads = jnp.zeros((len(masses), storeys)).at[freedoms, jnp.arange(storeys)[:, None]].set(shares)
+
+    # What gravity has softened vibrates on its unloading slope, so the tangent is taken just back.
+    unloaded = jax.tree.map(lambda x: (1 - 1e-6) * x, loaded.x)
+    u = displacements(structure, step, linearise(structure, loaded, step, unloaded), loads)
+    flexibility = (loads[:, :, None] * u[:, None]).sum(axis=0)
 
     def squared(_: int, matrix: Array) -> Array:
         product = (matrix[:, :, None] * matrix).sum(axis=1)
         return product / jnp.trace(product)
 
-    def longest(left: Array, _: None) -> tuple[Array, Array]:
-        projector = jax.lax.fori_loop(0, _SQUARINGS, squared, left)
-        shape = projector[jnp.argmax(jnp.diag(projector))]
-        shape = shape / jnp.sqrt((shape**2).sum())
-        work = (shape[:, None] * left * shape).sum()
-        inertia = (structure.mass * (moved * shape).sum(axis=1) ** 2).sum()
-        return left - work * shape[:, None] * shape, 2 * jnp.pi * jnp.sqrt(inertia / work)
+    def take_longest(matrix: Array, _: None) -> tuple[Array, Array]:
+        """The matrix without its first mode, and that mode's period."""
+        projector = jax.lax.fori_loop(0, _SQUARINGS, squared, matrix)  # tends to φ φᵀ
+        phi = projector[jnp.argmax(jnp.diag(projector))]
+        phi = phi / jnp.sqrt((phi**2).sum())
+        work = (phi[:, None] * matrix * phi).sum()
+        inertia = (structure.mass * (u * phi).sum(axis=1) ** 2).sum()
+        return matrix - work * phi[:, None] * phi, 2 * jnp.pi * jnp.sqrt(inertia / work)
 
-    return jax.lax.scan(longest, flexibility, length=count)[1]
-
-
-def rayleigh(structure: Structure, ratio: Real, T1: Array, T2: Array) -> ByComponent:
-    """Dashpots that damp these two periods by this ratio, from the mass and the first stiffness.
-
-    A local joint counts with its stiffness when open.
-    """
-    rest, members, springs = at_rest(structure), structure.members, structure.springs
-    k = members.tangent(rest.fibres, rest.x.planes, rest.x.forces, rest.moved.members).k
-    slopes = springs.trial(rest.joints, rest.moved.springs)[1]
-    by_mass, by_stiffness = 4 * jnp.pi * ratio / (T1 + T2), ratio * T1 * T2 / (jnp.pi * (T1 + T2))
-    return ByComponent(
-        freedoms=by_mass * structure.mass, members=by_stiffness * k, springs=by_stiffness * slopes
-    )
+    return jax.lax.scan(take_longest, flexibility, length=count)[1]
 
 
-PUSH_STEPS = 100
-MOST_STEPS = 10_000_000  # of a record; more would overflow the count of their parts
-_MODES = 3
-
-
-class Standing(NamedTuple):
-    """A frame under gravity alone."""
+class StandingFrame(NamedTuple):
+    """A frame under gravity alone, from which a pushover or an earthquake starts."""
 
     gauges: Gauges
     state: State
@@ -223,65 +229,97 @@ class Standing(NamedTuple):
     stable: Array
 
     @classmethod
-    def of(cls, frame: Frame, laws: Laws, watched: Array, yield_loads: Array) -> "Standing":
-        """Build it and load it. The last two arguments are those of ``Gauges``."""
+    def of(cls, frame: Frame, laws: Laws, watched: Array, yield_loads: Array) -> Self:
+        """Build a frame's model and load it. The last two arguments are those of ``Gauges``."""
         structure = frame.structure(laws)
-        state, step, found = under_gravity(structure)
-        count = min(_MODES, len(frame.geometry.heights))
-        periods = natural_periods(frame, structure, step, state, count)
-        stable = found & jnp.isfinite(periods).all()
+        state, step, converged = under_gravity(structure)
+        modes = min(_MODES, len(frame.geometry.heights))
+        periods = natural_periods(frame, structure, step, state, modes)
         gauges = Gauges(frame=frame, structure=structure, watched=watched, yield_loads=yield_loads)
+        stable = converged & jnp.isfinite(periods).all()
         return cls(gauges=gauges, state=state, periods=periods, stable=stable)
 
 
 def pushover(
-    standing: Standing, shears: Array, roof_drift: Real, sound: Array
-) -> tuple[Course, Progress]:
-    """In equal steps of the roof, under forces that give storey shears in these proportions."""
-    gauges, state = standing.gauges, standing.state
-    sideways, height = gauges.frame.grid.sideways(), gauges.frame.geometry.heights.sum()
-    pattern = (-jnp.diff(shears, append=0.0)[:, None] * sideways).sum(axis=0)
-    first = (sideways[-1] * state.x.u).sum()
+    standing: StandingFrame, shears: Array, roof_drift: Real, is_valid: Array
+) -> tuple[LoadHistory, Progress]:
+    """A push to this roof drift in ``PUSH_STEPS`` equal steps, and its start.
 
-    def step(place: Array, _: Array) -> Step:
-        sway = first + roof_drift * height * place / PUSH_STEPS
-        return Step(pattern=pattern, target=sway, gauge=sideways[-1])
+    The floors' forces Q[i] − Q[i + 1] keep the storey shears in the proportions of ``shears``.
+    """
+    gauges = standing.gauges
+    state = standing.state
+    sway_gauges = gauges.frame.grid.sway_gauges()
+    height = gauges.frame.geometry.heights.sum()
+    pattern = (-jnp.diff(shears, append=0.0)[:, None] * sway_gauges).sum(axis=0)
+    first_sway = (sway_gauges[-1] * state.x.u).sum()
 
-    run = Progress.at(state, gauges.start(state), sound & standing.stable)
-    return Course(structure=gauges.structure, step=step, add=gauges.add), run
+    def step(end: Array, _: Array) -> Step:
+        sway = first_sway + roof_drift * height * end / PUSH_STEPS
+        return Step(pattern=pattern, target=sway, gauge=sway_gauges[-1])
+
+    history = LoadHistory(structure=gauges.structure, step=step, add=gauges.add)
+    return history, Progress.start(state, gauges.start(state), is_valid & standing.stable)
+
+
+def rayleigh_damping(structure: Structure, ratio: Real, T1: Array, T2: Array) -> ByComponent:
+    """The dashpots C = a0 M + a1 K that give two periods this ratio h of critical damping.
+
+        a0 = 4π h / (T1 + T2),        a1 = h T1 T2 / (π (T1 + T2))
+
+    K is the stiffness before any load, in which a local joint counts as open.
+    """
+    rest = at_rest(structure)
+    members = structure.members.tangent(
+        rest.fibre_states, rest.x.planes, rest.x.forces, rest.deformations.members
+    )
+    _, spring_stiffness = structure.springs.trial(rest.spring_states, rest.deformations.springs)
+    a0 = 4 * jnp.pi * ratio / (T1 + T2)
+    a1 = ratio * T1 * T2 / (jnp.pi * (T1 + T2))
+    return ByComponent(
+        freedoms=a0 * structure.mass, members=a1 * members.k, springs=a1 * spring_stiffness
+    )
 
 
 class Motion(NamedTuple):
-    """One row of a table of ground accelerations, scaled, with so many steps to each sample."""
+    """The ground motion of one case."""
 
-    table: Array
-    row: Array
-    dt: Array
+    table: Array  # the accelerations of all the sweep's records, by record and sample
+    row: Array  # this case's record
+    dt: Array  # between two samples
     scale: Array
-    steps: Array
+    steps_per_sample: Array
 
 
 def earthquake(
-    standing: Standing, motion: Motion, damping: Real, collapse_drift: Real, sound: Array
-) -> tuple[Course, Progress]:
-    """By Newmark's average acceleration, until a storey's drift shows that it has collapsed."""
-    gauges, state, periods = standing.gauges, standing.state, standing.periods
-    dashpots = rayleigh(gauges.structure, damping, periods[0], periods[:2][-1])
-    pattern = -gauges.frame.at_mass(0) / GRAVITY
+    standing: StandingFrame, motion: Motion, damping: Real, collapse_drift: Real, is_valid: Array
+) -> tuple[LoadHistory, Progress]:
+    """An earthquake, and its start. It ends early if a storey passes ``collapse_drift``.
 
-    def ground(place: Array) -> Array:
-        return motion.scale * between(motion.table, place / motion.steps, motion.row)
+    Displacements are relative to the ground, so the loads are −M times the ground's acceleration.
+    Damping is set at the first two periods, or at the only period of a single storey.
+    """
+    gauges = standing.gauges
+    periods = standing.periods
+    dashpots = rayleigh_damping(gauges.structure, damping, periods[0], periods[:2][-1])
+    pattern = -gauges.frame.nodal_weights(HORIZONTAL) / GRAVITY
 
-    def step(place: Array, length: Array) -> Step:
-        time = length * motion.dt / motion.steps
-        return Step(pattern=pattern, target=ground(place), dashpots=dashpots, time=time)
+    def ground_acceleration(steps: Array) -> Array:
+        samples = steps / motion.steps_per_sample
+        return motion.scale * interpolated(motion.table, samples, motion.row)
 
-    first = ground(jnp.zeros(()))
+    def step(end: Array, length: Array) -> Step:
+        dt = length * motion.dt / motion.steps_per_sample
+        return Step(pattern=pattern, target=ground_acceleration(end), dashpots=dashpots, dt=dt)
+
+    # A record need not begin at zero. At first, inertia alone balances its load.
+    first = ground_acceleration(jnp.zeros(()))
+    state = standing.state
     state = state._replace(x=state.x._replace(factor=first), inertia=first * pattern)
-    course = Course(
+    history = LoadHistory(
         structure=gauges.structure,
         step=step,
         add=gauges.add,
         ended=lambda tally: tally.peaks.drift.max() > collapse_drift,
     )
-    return course, Progress.at(state, gauges.start(state), sound & standing.stable)
+    return history, Progress.start(state, gauges.start(state), is_valid & standing.stable)

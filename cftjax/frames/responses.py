@@ -1,4 +1,8 @@
-"""What is read from a frame as it moves: drifts, shears, damage and energy."""
+"""What is read from a frame as it moves: drifts, shears, damage and energy.
+
+The measures of damage are those of Ikeda and Kawano's section 3: a beam's strain and its η, and a
+local joint's ΔD/D and ΣΔD/D. The paper does not define that sum, so four sums are kept.
+"""
 
 from typing import NamedTuple
 
@@ -10,32 +14,34 @@ from jax import Array
 from cftjax._numerics.extremes import largest, maximum
 from cftjax._numerics.xla import total
 from cftjax.frames.elements import END_SECTIONS
-from cftjax.frames.storeys import Frame
+from cftjax.frames.storeys import HORIZONTAL, Frame
 from cftjax.frames.structure import State, Step, Structure
+
+_TOP_SWAY = 4  # which of a column's freedoms is the u of the joint above it
 
 
 class GaugeReading(NamedTuple):
-    """A frame at one instant, or the largest size of each so far."""
+    """A frame's deformations and shears at one instant, or the largest size of each so far."""
 
     drift: Array  # of each storey
-    shear: Array
+    shear: Array  # of each storey
     roof_drift: Array
-    beam_strain: Array  # at each half beam's end
-    joint_deformation: Array  # ΔD/D of each local joint
+    beam_strain: Array  # at the edge of each half beam's first section
+    joint_deformation: Array  # ΔD/D of each local joint, or zero if it is closed
     panel_strain: Array
 
 
 class Tally(NamedTuple):
-    """All that has been counted since gravity was applied."""
+    """The peaks and the sums of all the steps since gravity was applied."""
 
     peaks: GaugeReading
-    opened: Array  # the plastic opening of each local joint, summed
-    slipped: Array  # its plastic travel, in both directions
-    travelled: Array  # its whole travel
-    sections: Array  # the work done on each
-    springs: Array
-    damping: Array
-    input: Array
+    plastic_opening: Array  # of each local joint, while it is open and in tension
+    plastic_travel: Array  # of each local joint, in both directions
+    travel: Array  # of each local joint, elastic and plastic
+    section_work: Array  # on the length that each section stands for
+    spring_work: Array
+    damping_work: Array
+    input_work: Array  # of gravity, and of the lateral loads or the ground motion
 
 
 def _mean(a: Array, b: Array) -> Array:
@@ -46,7 +52,7 @@ class Gauges(NamedTuple):
     """The instruments of a frame.
 
     Attributes:
-        watched: Picks the half beams whose damage is reported.
+        watched: For each half beam, whether its damage and that of its local joints is reported.
         yield_loads: P_y of the local joints of each floor.
     """
 
@@ -56,122 +62,138 @@ class Gauges(NamedTuple):
     yield_loads: Array
 
     @property
-    def _columns(self) -> int:
-        return self.frame.grid.joints[0].size
+    def _column_count(self) -> int:
+        return self.frame.grid.joints[HORIZONTAL].size
 
-    def _at_springs(self, of_floors: Array) -> Array:
+    def _of_local_joints(self, of_springs: Array) -> Array:
+        """The local joints' part of a vector over all the springs."""
+        return of_springs[: self.structure.springs.local_count]
+
+    def _at_local_joints(self, of_floors: Array) -> Array:
+        """For each local joint, the value of its floor."""
         return of_floors[np.tile(self.frame.grid.floor, 2)]
 
     @jax.jit
     def read(self, state: State) -> GaugeReading:
-        """A storey's shear is the horizontal force in its columns, without that of damping."""
-        frame, grid, columns = self.frame, self.frame.grid, self._columns
-        sway, heights = state.x.u[grid.joints[0]].mean(axis=1), frame.geometry.heights
-        slopes = self.structure.members.deform(grid.layout.gather(state.x.u)[0])[1]
-        shear = total(slopes[:, 4] * state.x.forces)[:columns].reshape(len(sway), -1).sum(axis=1)
-        eps0, phi = jnp.abs(state.x.planes[:, 0, columns:])
-        opening, shearing = jnp.split(state.moved.springs, [self.structure.springs.locals])
+        """Read one state. A storey's shear is the horizontal force in its columns, less damping."""
+        frame = self.frame
+        grid = frame.grid
+        heights = frame.geometry.heights
+        sway = state.x.u[grid.joints[HORIZONTAL]].mean(axis=1)
+        _, jacobian = self.structure.members.deform(grid.layout.gather(state.x.u)[0])
+        column_shears = total(jacobian[:, _TOP_SWAY] * state.x.forces)[: self._column_count]
+        eps0, phi = jnp.abs(state.x.planes[:, 0, self._column_count :])
+        opening, panel_strain = self.structure.springs.split(state.deformations.springs)
         return GaugeReading(
             drift=jnp.diff(sway, prepend=0.0) / heights,
-            shear=shear,
+            shear=column_shears.reshape(len(heights), -1).sum(axis=1),
             roof_drift=sway[-1] / heights.sum(),
             beam_strain=eps0 + phi * frame.beams.d[grid.floor] / 2,
-            joint_deformation=maximum(opening, 0) / self._at_springs(frame.tubes.D),
-            panel_strain=shearing,
+            joint_deformation=maximum(opening, 0) / self._at_local_joints(frame.tubes.D),
+            panel_strain=panel_strain,
         )
 
     def start(self, state: State) -> Tally:
-        """With nothing counted."""
-        springs, zero = state.spring_forces, jnp.zeros(())
-        unmoved = jnp.zeros_like(springs[: self.structure.springs.locals])
+        """The tally before the first step: this state's readings, and sums of zero."""
+        unmoved = jnp.zeros_like(self._of_local_joints(state.spring_forces))
         return Tally(
             peaks=jax.tree.map(jnp.abs, self.read(state)),
-            opened=unmoved,
-            slipped=unmoved,
-            travelled=unmoved,
-            sections=jnp.zeros_like(state.x.planes[0]),
-            springs=jnp.zeros_like(springs),
-            damping=zero,
-            input=zero,
+            plastic_opening=unmoved,
+            plastic_travel=unmoved,
+            travel=unmoved,
+            section_work=jnp.zeros_like(state.x.planes[0]),
+            spring_work=jnp.zeros_like(state.spring_forces),
+            damping_work=jnp.zeros(()),
+            input_work=jnp.zeros(()),
         )
 
     def _plastic_openings(self, state: State) -> Array:
-        springs = self.structure.springs
-        opening, force = (x[: springs.locals] for x in (state.moved.springs, state.spring_forces))
-        return springs.local.plastic_opening(opening, force)
+        opening = self._of_local_joints(state.deformations.springs)
+        force = self._of_local_joints(state.spring_forces)
+        return self.structure.springs.local.plastic_opening(opening, force)
 
     @jax.jit
     def add(self, tally: Tally, step: Step, old: State, new: State) -> Tally:
-        """Add one step. Work is by the trapezoidal rule."""
-        structure, K = self.structure, jnp.asarray(self.structure.springs.local.steel.E)
-        moved = jax.tree.map(jnp.subtract, new.moved, old.moved)
-        force, gained = (
-            _mean(old.spring_forces, new.spring_forces),
-            new.spring_forces - old.spring_forces,
-        )
-        plastic = moved.springs[: len(K)] - gained[: len(K)] / K
-        pulled = (force[: len(K)] > 0) & (plastic > 0) & (old.moved.springs[: len(K)] >= 0)
-        strained = total(
-            structure.members.along(_mean(old.x.forces, new.x.forces))
-            * (new.x.planes - old.x.planes)
-        )
-        viscous = jax.tree.map(
-            lambda a, b, x: (_mean(a, b) * x).sum(), old.viscous, new.viscous, moved
+        """Add one step to a tally. Work is by the trapezoidal rule: mean force times movement."""
+        structure = self.structure
+        local = self._of_local_joints
+        moved = jax.tree.map(jnp.subtract, new.deformations, old.deformations)
+        spring_forces = _mean(old.spring_forces, new.spring_forces)
+
+        K = jnp.asarray(structure.springs.local.steel.E)
+        plastic = local(moved.springs) - local(new.spring_forces - old.spring_forces) / K
+        was_open = local(old.deformations.springs) >= 0
+        is_pulled_open = (local(spring_forces) > 0) & (plastic > 0) & was_open
+        slip = self._plastic_openings(new) - self._plastic_openings(old)
+
+        section_forces = structure.members.section_forces(_mean(old.x.forces, new.x.forces))
+        work_per_length = total(section_forces * (new.x.planes - old.x.planes))
+        damping_works = jax.tree.map(
+            lambda before, after, x: (_mean(before, after) * x).sum(),
+            old.damping_forces,
+            new.damping_forces,
+            moved,
         )
         loads = structure.gravity + _mean(old.x.factor, new.x.factor) * step.pattern
+        peaks = jax.tree.map(lambda peak, x: maximum(peak, jnp.abs(x)), tally.peaks, self.read(new))
         return Tally(
-            peaks=jax.tree.map(
-                lambda peak, x: maximum(peak, jnp.abs(x)), tally.peaks, self.read(new)
-            ),
-            opened=tally.opened + jnp.where(pulled, plastic, 0.0),
-            slipped=tally.slipped
-            + jnp.abs(self._plastic_openings(new) - self._plastic_openings(old)),
-            travelled=tally.travelled + jnp.abs(moved.springs[: len(K)]),
-            sections=tally.sections + structure.members.weights * strained,
-            springs=tally.springs + force * moved.springs,
-            damping=tally.damping + sum(viscous),
-            input=tally.input + (loads * moved.freedoms).sum(),
+            peaks=peaks,
+            plastic_opening=tally.plastic_opening + jnp.where(is_pulled_open, plastic, 0.0),
+            plastic_travel=tally.plastic_travel + jnp.abs(slip),
+            travel=tally.travel + jnp.abs(local(moved.springs)),
+            section_work=tally.section_work + structure.members.weights * work_per_length,
+            spring_work=tally.spring_work + spring_forces * moved.springs,
+            damping_work=tally.damping_work + sum(damping_works),
+            input_work=tally.input_work + (loads * moved.freedoms).sum(),
         )
 
-    def _worst(self, of_ends: Array) -> Array:
-        """Among the watched beam ends, or among their flanges."""
-        return largest(jnp.where(self.watched, of_ends.reshape(-1, len(self.watched)), 0.0).ravel())
+    def _largest_watched(self, values: Array) -> Array:
+        """The largest among the watched half beams, or among their local joints."""
+        by_half_beam = values.reshape(-1, len(self.watched))
+        return largest(jnp.where(self.watched, by_half_beam, 0.0).ravel())
 
     def summary(self, reading: GaugeReading, tally: Tally, state: State) -> dict[str, Array]:
-        """The numbers that an analysis reports, of an instant or of the peaks."""
-        frame, columns, locals_ = self.frame, self._columns, self.structure.springs.locals
-        m, beams = frame.materials, frame.beams
-        elastic = (m.fy * beams.plastic_modulus) ** 2 * beams.d / (2 * m.Es * beams.inertia)
-        absorbed = total(tally.sections[:END_SECTIONS, columns:])
+        """The outputs of an analysis by name, for the reading of an instant or for the peaks.
+
+        η is the work done on a beam within its depth d of its joint, over Mp² d / (2 E I).
+        """
+        beams = self.frame.beams
+        materials = self.frame.materials
+        columns = self._column_count
+        Mp = materials.fy * beams.plastic_modulus
+        elastic_work = Mp**2 * beams.d / (2 * materials.Es * beams.inertia)
+        end_work = total(tally.section_work[:END_SECTIONS, columns:])
+        joint_work = self._of_local_joints(tally.spring_work)
         energies = {
-            "energy_beams": tally.sections[:, columns:].sum(),
-            "energy_columns": tally.sections[:, :columns].sum(),
-            "energy_joints": tally.springs[:locals_].sum(),
-            "energy_panels": tally.springs[locals_:].sum(),
-            "energy_damping": tally.damping,
-            "energy_kinetic": (self.structure.mass * state.rates.freedoms**2).sum() / 2,
+            "energy_beams": tally.section_work[:, columns:].sum(),
+            "energy_columns": tally.section_work[:, :columns].sum(),
+            "energy_joints": joint_work.sum(),
+            "energy_panels": tally.spring_work[len(joint_work) :].sum(),
+            "energy_damping": tally.damping_work,
+            "energy_kinetic": (self.structure.mass * state.velocities.freedoms**2).sum() / 2,
         }
-        sums = {
-            "joint_cumulative": tally.opened,
-            "joint_plastic_travel": tally.slipped,
-            "joint_travel": tally.travelled,
-            "joint_work": tally.springs[:locals_] / self._at_springs(self.yield_loads),
+        imbalance = jnp.abs(tally.input_work - sum(energies.values()))
+        joint_sums = {
+            "joint_cumulative": tally.plastic_opening,
+            "joint_plastic_travel": tally.plastic_travel,
+            "joint_travel": tally.travel,
+            "joint_work": joint_work / self._at_local_joints(self.yield_loads),
         }
+        D = self._at_local_joints(self.frame.tubes.D)
         storeys = range(len(reading.drift))
         return {
             "roof_drift": reading.roof_drift,
             "base_shear": reading.shear[0],
             "drift_max": largest(jnp.abs(reading.drift)),
             "storey_max": jnp.argmax(jnp.abs(reading.drift)) + 1.0,
-            "beam_strain": self._worst(reading.beam_strain),
-            "joint_deformation": self._worst(reading.joint_deformation),
+            "beam_strain": self._largest_watched(reading.beam_strain),
+            "joint_deformation": self._largest_watched(reading.joint_deformation),
             "panel_strain": largest(jnp.abs(reading.panel_strain)),
-            "eta": self._worst(absorbed / elastic[frame.grid.floor]),
-            **{name: self._worst(x / self._at_springs(frame.tubes.D)) for name, x in sums.items()},
+            "eta": self._largest_watched(end_work / elastic_work[self.frame.grid.floor]),
+            **{name: self._largest_watched(x / D) for name, x in joint_sums.items()},
             **energies,
-            "energy_input": tally.input,
-            "energy_error": jnp.abs(tally.input - sum(energies.values()))
-            / maximum(jnp.abs(tally.input), 1e-6 * elastic[0]),
+            "energy_input": tally.input_work,
+            "energy_error": imbalance / maximum(jnp.abs(tally.input_work), 1e-6 * elastic_work[0]),
             **{f"drift_{i + 1}": reading.drift[i] for i in storeys},
             **{f"shear_{i + 1}": reading.shear[i] for i in storeys},
         }

@@ -1,4 +1,8 @@
-"""A plane frame of storeys and bays, on fixed bases. Storeys and floors count from the lowest."""
+"""A plane frame of storeys and bays, on fixed bases. Storeys and floors count from the lowest.
+
+A floor is at the top of the storey of its number. A *line* is a vertical line of columns, counted
+from the left.
+"""
 
 import functools
 from typing import NamedTuple
@@ -9,83 +13,110 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.constants import GRAVITY
-from cftjax.frames import elements as building
+from cftjax.frames import elements
 from cftjax.frames.assembly import FIXED, FreedomLayout, Indices
-from cftjax.frames.elements import Plates, Tubes
+from cftjax.frames.elements import Laws, Materials, Plates, Tubes
 from cftjax.frames.structure import Structure
 from cftjax.members.joint import FlangeSpring
 
+HORIZONTAL = 0
+VERTICAL = 1
+_PER_JOINT = 4  # freedoms: u, v, θc and θb
+_PER_BEAM = 7  # u and θ at its left end, u and θ at its right end, and u, v and θ at mid-span
+
 
 class Geometry(NamedTuple):
-    """The centre lines, and the weight that each floor puts on a unit length of its beams."""
+    """The centre lines of a frame, and its weights."""
 
-    heights: Array
-    spans: Array
-    loads: Array
+    heights: Array  # of each storey
+    spans: Array  # of each bay
+    loads: Array  # the weight that each floor puts on a unit length of its beams
 
     @property
     def weights(self) -> Array:
-        """Of each floor."""
+        """The weight of each floor."""
         return self.loads * self.spans.sum()
 
-    def shares(self) -> tuple[Array, Array]:
-        """The weight at each floor's mid-spans and joints: half of a bay's, and a quarter each."""
-        bays = self.loads[:, None] * self.spans
-        return bays / 2, (jnp.pad(bays, ((0, 0), (0, 1))) + jnp.pad(bays, ((0, 0), (1, 0)))) / 4
+    def lumped_weights(self) -> tuple[Array, Array]:
+        """The weights by floor and mid-span, and by floor and joint.
 
-    def carried(self) -> Array:
-        """The weight of the area above each column."""
-        return jnp.cumsum(2 * self.shares()[1][::-1], axis=0)[::-1]
+        Half of a bay's weight is at its mid-span, and a quarter at each end.
+        """
+        bays = self.loads[:, None] * self.spans
+        to_the_right = jnp.pad(bays, ((0, 0), (0, 1)))
+        to_the_left = jnp.pad(bays, ((0, 0), (1, 0)))
+        return bays / 2, (to_the_right + to_the_left) / 4
+
+    def column_loads(self) -> Array:
+        """The weight of the tributary area of all the floors above, by storey and line."""
+        tributary = 2 * self.lumped_weights()[1][::-1]
+        return jnp.cumsum(tributary, axis=0)[::-1]
 
 
 class FrameGrid(NamedTuple):
-    """The numbering of a frame. Columns, like their top joints, run across each storey in turn."""
+    """The numbering of a frame.
+
+    Columns, like the joints at their tops, run across each storey in turn. The left halves of all
+    the beams come before the right halves.
+
+    Attributes:
+        joints: The joints' freedoms, by freedom, floor and line.
+        middles: The mid-spans' freedoms, by freedom and beam.
+        floor, line, bay: Where each half beam is, and which line of columns it meets.
+    """
 
     layout: FreedomLayout
-    joints: Indices  # by freedom, floor and line
-    middles: Indices  # by freedom and beam
-    floor: Indices  # of each half beam: first all those on the left of their bays
-    line: Indices  # of its column
+    joints: Indices
+    middles: Indices
+    floor: Indices
+    line: Indices
     bay: Indices
 
     @property
     def interior(self) -> Indices:
-        """Whether each half beam meets an interior column, or one of a frame that has none."""
+        """Whether each half beam meets an interior column. In a frame of one bay, all count."""
         bays = self.joints.shape[2] - 1
-        return (self.line > 0) & (self.line < bays) | (bays == 1)
+        return ((self.line > 0) & (self.line < bays)) | (bays == 1)
 
-    def sideways(self) -> Array:
-        """A row per floor, which averages its joints' sway, or spreads a force over them."""
-        sways = self.joints[0]
+    def sway_gauges(self) -> Array:
+        """For each floor, a vector that averages its joints' sway, or spreads a force over them."""
+        sways = self.joints[HORIZONTAL]
         return jnp.asarray((np.arange(self.layout.size) == sways[..., None]).mean(axis=1))
 
 
-def numbered_joints(storeys: int, bays: int, each: int) -> tuple[Indices, Indices]:
-    """By freedom, floor and line: the joints, and what lies a storey below each."""
-    joints = np.arange(storeys * (bays + 1) * each).reshape(storeys, -1, each).transpose(2, 0, 1)
-    return joints, np.concatenate([np.full_like(joints[:, :1], FIXED), joints[:, :-1]], axis=1)
+def numbered_joints(storeys: int, bays: int, per_joint: int) -> tuple[Indices, Indices]:
+    """The joints' freedoms, and those a storey below each; both by freedom, floor and line."""
+    numbers = np.arange(storeys * (bays + 1) * per_joint)
+    joints = numbers.reshape(storeys, -1, per_joint).transpose(2, 0, 1)
+    bases = np.full_like(joints[:, :1], FIXED)
+    return joints, np.concatenate([bases, joints[:, :-1]], axis=1)
 
 
 @functools.cache
 def grid_of(storeys: int, bays: int) -> FrameGrid:
     """Number a frame."""
-    joints, below = numbered_joints(storeys, bays, 4)
-    inner = joints.size + np.arange(7 * storeys * bays).reshape(7, -1)
-    floor, bay = np.tile(np.divmod(np.arange(storeys * bays), bays), 2)
-    line = bay + np.repeat([0, 1], storeys * bays)
-    above, met = joints.reshape(4, -1), joints[:, floor, line]
-    ends, middles = np.hstack([inner[:2], inner[2:4]]), np.tile(inner[4:], 2)
-    elements = building.freedoms(below.reshape(4, -1), above, met, ends, middles, above)
+    beams = storeys * bays
+    joints, below = numbered_joints(storeys, bays, _PER_JOINT)
+    inner = joints.size + np.arange(_PER_BEAM * beams).reshape(_PER_BEAM, -1)
+    left_ends, right_ends, middles = np.split(inner, [2, 4])
+    floor, bay = np.tile(np.divmod(np.arange(beams), bays), 2)
+    line = bay + np.repeat([0, 1], beams)
+    half_beam_joints = joints[:, floor, line]
     layout = FreedomLayout(
         floors=storeys,
-        per_floor=4 * (bays + 1),
-        per_beam=7,
-        joined=np.vstack(np.hsplit(met, 2)),
-        elements=elements,
+        per_floor=_PER_JOINT * (bays + 1),
+        per_beam=_PER_BEAM,
+        beam_joints=np.vstack(np.hsplit(half_beam_joints, 2)),
+        elements=elements.element_freedoms(
+            below=below.reshape(_PER_JOINT, -1),
+            above=joints.reshape(_PER_JOINT, -1),
+            joint=half_beam_joints,
+            end=np.hstack([left_ends, right_ends]),
+            middle=np.tile(middles, 2),
+            panel=joints.reshape(_PER_JOINT, -1),
+        ),
     )
-    return FrameGrid(
-        layout=layout, joints=joints, middles=inner[4:], floor=floor, line=line, bay=bay
-    )
+    return FrameGrid(layout=layout, joints=joints, middles=middles, floor=floor, line=line, bay=bay)
 
 
 class Frame(NamedTuple):
@@ -94,45 +125,53 @@ class Frame(NamedTuple):
     geometry: Geometry
     tubes: Tubes
     beams: Plates
-    local: FlangeSpring  # the springs of each floor
-    materials: building.Materials
+    local: FlangeSpring  # the local joints of each floor
+    materials: Materials
 
     @property
     def grid(self) -> FrameGrid:
-        """Its numbering."""
+        """The numbering of the frame's freedoms and elements."""
         return grid_of(len(self.geometry.heights), len(self.geometry.spans))
 
-    def at_mass(self, direction: int) -> Array:
-        """The weight at each horizontal (0) or vertical (1) freedom."""
-        grid, (middles, joints) = self.grid, self.geometry.shares()
-        weights = jnp.zeros(grid.layout.size).at[grid.joints[direction]].set(joints)
-        return weights.at[grid.middles[direction]].set(middles.ravel())
+    def nodal_weights(self, direction: int) -> Array:
+        """The lumped weights, at the ``HORIZONTAL`` or at the ``VERTICAL`` freedoms."""
+        grid = self.grid
+        at_middles, at_joints = self.geometry.lumped_weights()
+        weights = jnp.zeros(grid.layout.size).at[grid.joints[direction]].set(at_joints)
+        return weights.at[grid.middles[direction]].set(at_middles.ravel())
 
-    def structure(self, laws: building.Laws) -> Structure:
-        """Its model."""
-        grid, geometry, half = self.grid, self.geometry, self.beams.lever / 2
-        storey = np.repeat(np.arange(len(half)), len(geometry.spans) + 1)
-        offsets = jnp.append(0.0, half[:-1]), half
-        columns = building.StoreyColumns(tubes=self.tubes, height=geometry.heights, offsets=offsets)
-        columns, around = jax.tree.map(lambda x: x[storey], (columns, self.beams))
+    def structure(self, laws: Laws) -> Structure:
+        """The frame as beam-columns and springs."""
+        grid = self.grid
+        geometry = self.geometry
+        storeys = len(geometry.heights)
+        storey = np.repeat(np.arange(storeys), len(geometry.spans) + 1)  # of each column
+
+        half_panel = self.beams.lever / 2
+        by_storey = elements.StoreyColumns(
+            tubes=self.tubes,
+            height=geometry.heights,
+            offsets=(jnp.append(0.0, half_panel[:-1]), half_panel),
+        )
+        columns, beams_above = jax.tree.map(lambda x: x[storey], (by_storey, self.beams))
+        panels = self.materials.panels(columns.tubes, beams_above, geometry.column_loads().ravel())
+
         plates, D, local = jax.tree.map(
-            lambda x: jnp.broadcast_to(x, half.shape)[grid.floor],
+            lambda x: jnp.broadcast_to(x, (storeys,))[grid.floor],
             (self.beams, self.tubes.D, self.local),
         )
-        side = np.where(grid.line == grid.bay, 1, -1)
-        beams = building.HalfBeams(
-            plates=plates, side=side, reach=geometry.spans[grid.bay] / 2, D=D
+        half_beams = elements.HalfBeams(
+            plates=plates,
+            side=np.where(grid.line == grid.bay, 1, -1),
+            half_span=geometry.spans[grid.bay] / 2,
+            D=D,
         )
-        members = building.members_of(columns, beams, self.materials, laws)
-        panels = self.materials.panels(columns.tubes, around, geometry.carried().ravel())
-        springs = building.springs_of(beams, local, panels)
-        mass = (self.at_mass(0) + self.at_mass(1)) / GRAVITY
-        scales = building.scales_of(grid.layout, members)
+        members = elements.members_of(columns, half_beams, self.materials, laws)
         return Structure(
             members=members,
-            springs=springs,
-            gravity=-self.at_mass(1),
-            mass=mass,
-            strengths=scales,
+            springs=elements.springs_of(half_beams, local, panels),
+            gravity=-self.nodal_weights(VERTICAL),
+            mass=(self.nodal_weights(HORIZONTAL) + self.nodal_weights(VERTICAL)) / GRAVITY,
+            residual_scales=elements.residual_scales(grid.layout, members),
             layout=grid.layout,
         )

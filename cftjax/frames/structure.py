@@ -1,4 +1,15 @@
-"""Members and joint springs, joined and loaded: one step's equations, and Newton's correction."""
+"""A structure of beam-columns and springs: the equations of one step, and Newton's method on them.
+
+At every freedom the residual must vanish:
+
+    gravity + factor · pattern − resisting forces − damping forces − inertia = 0.
+
+One more equation sets the factor, or else a displacement. The members add their own equations; see
+``beam_columns``. A dynamic step is by Newmark's average acceleration: with c = 2 / Δt,
+
+    velocity = c (u − u_last) − velocity_last,
+    acceleration = c (velocity − velocity_last) − acceleration_last.
+"""
 
 from typing import Any, NamedTuple, TypeAlias
 
@@ -9,69 +20,87 @@ from jax import Array
 from cftjax._numerics.pytree import Pytree, static
 from cftjax._numerics.xla import computed_once, total
 from cftjax.frames.assembly import FreedomLayout
-from cftjax.frames.beam_columns import BeamColumns, Tangent, times
+from cftjax.frames.beam_columns import BeamColumns, MemberTangent, matvec_each
 from cftjax.materials import Trilinear
 from cftjax.members.joint import FlangeSpring
+from cftjax.solvers.implicit import rooted
+
+_TOLERANCE = 1e-5  # on the norm of the residuals, each over its scale
+_FULL_ITERATIONS = 8  # after these, two corrections in three are shortened
+_SHORTENED = 0.4
+_MOST_ITERATIONS = 30
 
 
 class Springs(NamedTuple):
-    """The local joints, by force and opening; then the panels, by moment and shear strain."""
+    """The springs of the joints. A vector over them has the local joints first, then the panels.
 
-    linear: Array  # from the displacements of a spring's freedoms to its deformation
+    Attributes:
+        compatibility: For each spring, the vector a that gives its deformation a · u.
+        local: The local joints' law, of force against opening.
+        panel: The panels' law, of moment against shear strain.
+    """
+
+    compatibility: Array
     local: FlangeSpring
     panel: Trilinear
 
     @property
-    def locals(self) -> int:
+    def local_count(self) -> int:
         """The count of local joints."""
         return jnp.size(self.local.steel.E)
 
+    def split(self, vector: Array) -> list[Array]:
+        """The local joints' part of a vector, and the panels' part."""
+        return jnp.split(vector, [self.local_count])
+
     def unstrained(self) -> tuple[Any, Any]:
-        """The first state of each kind."""
-        openings, strains = jnp.split(jnp.zeros(self.linear.shape[-1]), [self.locals])
+        """The states of the local joints and of the panels before any load."""
+        openings, strains = self.split(jnp.zeros(self.compatibility.shape[-1]))
         return self.local.start(openings), self.panel.start(strains)
 
-    def remember(self, states: tuple[Any, Any], moved: Array) -> tuple[Any, Any]:
-        """The states once they have moved so far."""
-        openings, strains = jnp.split(moved, [self.locals])
+    def commit(self, states: tuple[Any, Any], deformations: Array) -> tuple[Any, Any]:
+        """The states once the springs have moved to these deformations."""
+        openings, strains = self.split(deformations)
         return self.local.step(states[0], openings)[1], self.panel.step(states[1], strains)[1]
 
-    def trial(self, states: tuple[Any, Any], moved: Array) -> tuple[Array, Array]:
-        """The forces, and their slopes."""
-        openings, strains = jnp.split(moved, [self.locals])
-        force, slope = self.local.trial(states[0], openings)
-        shear, modulus = self.panel.trial(states[1], strains)
-        return computed_once((jnp.append(force, shear), jnp.append(slope, modulus)))
+    def trial(self, states: tuple[Any, Any], deformations: Array) -> tuple[Array, Array]:
+        """The forces and the tangent stiffnesses at these deformations."""
+        openings, strains = self.split(deformations)
+        force, local_stiffness = self.local.trial(states[0], openings)
+        moment, panel_stiffness = self.panel.trial(states[1], strains)
+        return computed_once(
+            (jnp.append(force, moment), jnp.append(local_stiffness, panel_stiffness))
+        )
 
 
 class Structure(Pytree):
-    """A frame or a part of one. The vectors run over its freedoms.
+    """A frame, or a part of one. Its vectors run over its freedoms.
 
     Attributes:
-        gravity: The loads that stay.
-        mass: In N·s²/mm.
-        strengths: A force or a moment, by which each residual is judged.
+        gravity: The loads that stay constant.
+        mass: The lumped masses, in N·s²/mm.
+        residual_scales: The force or the moment that each freedom's residual is divided by.
     """
 
     members: BeamColumns
     springs: Springs
     gravity: Array
     mass: Array
-    strengths: Array
+    residual_scales: Array
     layout: FreedomLayout = static()
 
 
 class Unknowns(NamedTuple):
-    """What a step solves for. ``factor`` multiplies the pattern of loads."""
+    """What a step solves for."""
 
-    u: Array
-    forces: Array
-    planes: Array
-    factor: Array
+    u: Array  # the displacements
+    forces: Array  # N, M1 and M2 of each member
+    planes: Array  # eps0 and phi of each section
+    factor: Array  # on the pattern of loads
 
 
 class ByComponent(NamedTuple):
-    """One quantity for each component: the freedoms, the members and the springs."""
+    """One quantity for the freedoms, for the members and for the springs."""
 
     freedoms: Array
     members: Array
@@ -79,16 +108,24 @@ class ByComponent(NamedTuple):
 
 
 class State(NamedTuple):
-    """A structure in equilibrium, with all that the next step needs."""
+    """A structure in equilibrium, with all that the next step needs.
+
+    Attributes:
+        fibre_states, spring_states: What the laws remember of their past. They are those of the
+            step before, until the state is ``committed``.
+        deformations: The displacements, and the members' and the springs' deformations.
+        velocities: The rates of those.
+        inertia: Mass times acceleration, relative to the ground.
+    """
 
     x: Unknowns
-    fibres: tuple[Any, ...]
-    joints: tuple[Any, Any]
+    fibre_states: tuple[Any, ...]
+    spring_states: tuple[Any, Any]
     stresses: tuple[Array, ...]
     spring_forces: Array
-    moved: ByComponent
-    rates: ByComponent
-    viscous: ByComponent
+    deformations: ByComponent
+    velocities: ByComponent
+    damping_forces: ByComponent
     inertia: Array
 
 
@@ -97,200 +134,240 @@ class Step(NamedTuple):
 
     Attributes:
         pattern: The loads that the factor multiplies.
-        gauge: If given, ``gauge · u`` must reach the target. Otherwise the factor must.
-        dashpots: If given, the step is by Newmark's average acceleration, and lasts ``time``.
+        target: The value that the factor must have; or, with a ``gauge``, that ``gauge · u`` must.
+        gauge: The weights of a controlled displacement.
+        dashpots: The damping coefficients of a dynamic step.
+        dt: The duration of a dynamic step.
     """
 
     pattern: Array
     target: Array
     gauge: Array | None = None
     dashpots: ByComponent | None = None
-    time: Array | None = None
+    dt: Array | None = None
 
 
 class Linearised(NamedTuple):
-    """A step's equations about a trial point. ``state`` still has the last step's memories."""
+    """A step's equations at a trial point: their residuals, and their tangents."""
 
     state: State
-    slopes: Array
-    members: Tangent
-    spring_slopes: Array
-    residual: Array
-    short: Array  # of the target
+    jacobian: Array  # dv/du of each member
+    members: MemberTangent
+    spring_stiffness: Array
+    residual: Array  # the unbalanced force at each freedom
+    control_residual: Array  # the target, less what it is a target for
     error: Array  # the sum of the squares of all residuals, each over its scale
 
 
 @jax.jit
 def at_rest(structure: Structure) -> State:
-    """Before any load."""
-    members, springs = structure.members, structure.springs
-    planes = jnp.zeros((2, *members.places.shape))
+    """The state before any load."""
+    members = structure.members
+    planes = jnp.zeros((2, *members.positions.shape))
     zero = ByComponent(
         freedoms=jnp.zeros_like(structure.mass),
-        members=jnp.zeros_like(members.linear[:, 0]),
-        springs=jnp.zeros_like(springs.linear[0]),
+        members=jnp.zeros_like(members.compatibility[:, 0]),
+        springs=jnp.zeros_like(structure.springs.compatibility[0]),
     )
-    x = Unknowns(u=zero.freedoms, forces=zero.members, planes=planes, factor=jnp.zeros(()))
-    stresses = tuple(jnp.zeros_like(fibres.strains(planes)) for fibres in members.fibres)
     return State(
-        x=x,
-        fibres=members.unstrained(),
-        joints=springs.unstrained(),
-        stresses=stresses,
+        x=Unknowns(u=zero.freedoms, forces=zero.members, planes=planes, factor=jnp.zeros(())),
+        fibre_states=members.unstrained(),
+        spring_states=structure.springs.unstrained(),
+        stresses=tuple(jnp.zeros_like(fibres.strains(planes)) for fibres in members.fibres),
         spring_forces=zero.springs,
-        moved=zero,
-        rates=zero,
-        viscous=zero,
+        deformations=zero,
+        velocities=zero,
+        damping_forces=zero,
         inertia=zero.freedoms,
     )
 
 
-def _nodal(structure: Structure, slopes: Array, members: Array, springs: Array) -> Array:
-    forces = total(slopes * members[:, None]), structure.springs.linear * springs
-    return structure.layout.scatter(forces)
+def _nodal_forces(
+    structure: Structure, jacobian: Array, member_forces: Array, spring_forces: Array
+) -> Array:
+    """The sum at each freedom of the members' Jᵀ q and of the springs' forces."""
+    of_members = total(jacobian * member_forces[:, None])
+    of_springs = structure.springs.compatibility * spring_forces
+    return structure.layout.scatter((of_members, of_springs))
+
+
+def _in_motion(state: State, last: State, mass: Array, dashpots: ByComponent, dt: Array) -> State:
+    """A trial state, with the velocities, damping and inertia that Newmark's rule gives it."""
+    c = 2 / dt
+    velocities = jax.tree.map(
+        lambda new, old, old_velocity: c * (new - old) - old_velocity,
+        state.deformations,
+        last.deformations,
+        last.velocities,
+    )
+    damping_forces = ByComponent(
+        freedoms=dashpots.freedoms * velocities.freedoms,
+        members=matvec_each(dashpots.members, velocities.members),
+        springs=dashpots.springs * velocities.springs,
+    )
+    return state._replace(
+        velocities=velocities,
+        damping_forces=computed_once(damping_forces),
+        inertia=c * mass * (velocities.freedoms - last.velocities.freedoms) - last.inertia,
+    )
 
 
 def linearise(structure: Structure, last: State, step: Step, x: Unknowns) -> Linearised:
-    """Evaluate every element at a trial point."""
-    of_members, of_springs = structure.layout.gather(x.u)
-    deformations, slopes = structure.members.deform(of_members)
-    moved = ByComponent(
-        freedoms=x.u,
-        members=deformations,
-        springs=computed_once(total(structure.springs.linear * of_springs)),
+    """Evaluate every element at the trial point x, one step on from the ``last`` state."""
+    springs = structure.springs
+    member_u, spring_u = structure.layout.gather(x.u)
+    v, jacobian = structure.members.deform(member_u)
+    deformations = ByComponent(
+        freedoms=x.u, members=v, springs=computed_once(total(springs.compatibility * spring_u))
     )
-    members = structure.members.tangent(last.fibres, x.planes, x.forces, deformations)
-    forces, spring_slopes = structure.springs.trial(last.joints, moved.springs)
-    state = last._replace(x=x, stresses=members.stresses, spring_forces=forces, moved=moved)
-    if step.dashpots is not None and step.time is not None:
-        c, dashpots = 2 / step.time, step.dashpots
-        rates = jax.tree.map(lambda a, b, rate: c * (a - b) - rate, moved, last.moved, last.rates)
-        viscous = ByComponent(
-            freedoms=dashpots.freedoms * rates.freedoms,
-            members=times(dashpots.members, rates.members),
-            springs=dashpots.springs * rates.springs,
-        )
-        inertia = c * structure.mass * (rates.freedoms - last.rates.freedoms) - last.inertia
-        state = state._replace(rates=rates, viscous=computed_once(viscous), inertia=inertia)
+    members = structure.members.tangent(last.fibre_states, x.planes, x.forces, v)
+    spring_forces, spring_stiffness = springs.trial(last.spring_states, deformations.springs)
+    state = last._replace(
+        x=x, stresses=members.stresses, spring_forces=spring_forces, deformations=deformations
+    )
+    if step.dashpots is not None and step.dt is not None:
+        state = _in_motion(state, last, structure.mass, step.dashpots, step.dt)
 
-    viscous = state.viscous
-    resisting = _nodal(structure, slopes, x.forces + viscous.members, forces + viscous.springs)
+    damping = state.damping_forces
+    resisting = _nodal_forces(
+        structure, jacobian, x.forces + damping.members, spring_forces + damping.springs
+    )
     applied = structure.gravity + x.factor * step.pattern
-    residual = applied - resisting - viscous.freedoms - state.inertia
-    short = step.target - (x.factor if step.gauge is None else (step.gauge * x.u).sum())
-    error = members.error + ((residual / structure.strengths) ** 2).sum() + short**2
+    residual = applied - resisting - damping.freedoms - state.inertia
+    controlled = x.factor if step.gauge is None else (step.gauge * x.u).sum()
+    control_residual = step.target - controlled
+    nodal_error = ((residual / structure.residual_scales) ** 2).sum()
     return Linearised(
         state=state,
-        slopes=slopes,
+        jacobian=jacobian,
         members=members,
-        spring_slopes=spring_slopes,
+        spring_stiffness=spring_stiffness,
         residual=residual,
-        short=short,
-        error=error,
+        control_residual=control_residual,
+        error=members.error + nodal_error + control_residual**2,
     )
 
 
 @jax.jit
-def displacements(structure: Structure, step: Step, about: Linearised, loads: Array) -> Array:
-    """Those that each column of small further loads would cause."""
-    k, spring_slopes, diagonal = about.members.k, about.spring_slopes, jnp.zeros(len(loads))
-    if step.dashpots is not None and step.time is not None:
-        c, dashpots = 2 / step.time, step.dashpots
-        k, spring_slopes = k + c * dashpots.members, spring_slopes + c * dashpots.springs
-        diagonal = c * (c * structure.mass + dashpots.freedoms)
-    N, linear = about.state.x.forces[0] + about.state.viscous.members[0], structure.springs.linear
-    matrices = (
-        structure.members.stiffness(about.slopes, k, N),
-        linear * linear[:, None] * spring_slopes,
-    )
-    return structure.layout.solve(matrices, diagonal, loads)
+def displacements(structure: Structure, step: Step, trial: Linearised, loads: Array) -> Array:
+    """The displacements that each column of small further loads would cause.
+
+    They are solved with the tangent stiffness K, or in a dynamic step with K + c C + c² M.
+    """
+    k = trial.members.k
+    spring_stiffness = trial.spring_stiffness
+    diagonal = jnp.zeros(len(loads))
+    if step.dashpots is not None and step.dt is not None:
+        c = 2 / step.dt
+        k = k + c * step.dashpots.members
+        spring_stiffness = spring_stiffness + c * step.dashpots.springs
+        diagonal = c * (c * structure.mass + step.dashpots.freedoms)
+    N = trial.state.x.forces[0] + trial.state.damping_forces.members[0]
+    a = structure.springs.compatibility
+    of_members = structure.members.stiffness(trial.jacobian, k, N)
+    of_springs = a * a[:, None] * spring_stiffness
+    return structure.layout.solve((of_members, of_springs), diagonal, loads)
 
 
 @jax.jit
-def correction(structure: Structure, step: Step, about: Linearised) -> Unknowns:
+def _correction(structure: Structure, step: Step, trial: Linearised) -> Unknowns:
     """Newton's change of the unknowns. It is linear in the residuals."""
-    due = about.members.due
-    load = about.residual - _nodal(
-        structure, about.slopes, due, jnp.zeros_like(about.spring_slopes)
-    )
+    no_springs = jnp.zeros_like(trial.spring_stiffness)
+    pending = _nodal_forces(structure, trial.jacobian, trial.members.force_correction, no_springs)
+    unbalanced = trial.residual - pending
     if step.gauge is None:
-        factor = about.short
-        u = displacements(structure, step, about, (load + factor * step.pattern)[:, None])[:, 0]
+        factor = trial.control_residual
+        loads = (unbalanced + factor * step.pattern)[:, None]
+        u = displacements(structure, step, trial, loads)[:, 0]
     else:
-        u, unit = displacements(structure, step, about, jnp.stack([load, step.pattern], 1)).T
-        factor = (about.short - (step.gauge * u).sum()) / (step.gauge * unit).sum()
-        u = u + factor * unit
-    deformations = computed_once(times(about.slopes, structure.layout.gather(u)[0]))
-    forces, planes = structure.members.changes(about.members, deformations)
+        # Add so much of the pattern that the controlled displacement reaches its target.
+        loads = jnp.stack([unbalanced, step.pattern], 1)
+        u, by_pattern = displacements(structure, step, trial, loads).T
+        missing = trial.control_residual - (step.gauge * u).sum()
+        factor = missing / (step.gauge * by_pattern).sum()
+        u = u + factor * by_pattern
+    dv = computed_once(matvec_each(trial.jacobian, structure.layout.gather(u)[0]))
+    forces, planes = structure.members.corrections(trial.members, dv)
     return Unknowns(u=u, forces=forces, planes=planes, factor=factor)
 
 
-@jax.jit
-def committed(structure: Structure, state: State) -> State:
-    """A converged state, whose materials now remember it."""
-    return state._replace(
-        fibres=structure.members.remember(state.fibres, state.x.planes, state.stresses),
-        joints=structure.springs.remember(state.joints, state.moved.springs),
-    )
-
-
-_TOLERANCE = 1e-5  # of the norm of the residuals, each over the strength of its member
-_FULL_STEPS, _MOST_STEPS = 8, 30
-
-_Given: TypeAlias = tuple[Structure, State, Step]
+_Problem: TypeAlias = tuple[Structure, State, Step]
+"""All that a step's solution depends on: the structure, its last state, and the step."""
 
 
 @jax.jit
-def _about(given: _Given, x: Unknowns) -> Linearised:
-    """Without the memories, which a loop would only copy."""
-    found = linearise(*given, x)
-    return found._replace(state=found.state._replace(fibres=(), joints=((), ())))
+def _trial(problem: _Problem, x: Unknowns) -> Linearised:
+    """``linearise``, without the laws' states, which the iteration would only copy."""
+    trial = linearise(*problem, x)
+    return trial._replace(state=trial.state._replace(fibre_states=(), spring_states=((), ())))
 
 
 @jax.jit
-def _search(given: _Given, guess: Unknowns) -> Linearised:
-    structure, _, step = given
+def _iterate(problem: _Problem, guess: Unknowns) -> Linearised:
+    """Newton's iteration. It returns the last trial point, whether or not that converged."""
+    structure, _, step = problem
 
-    def iterate(carry: tuple[Linearised, Array]) -> tuple[Linearised, Array]:
-        last, count = carry
+    def correct(carry: tuple[Linearised, Array]) -> tuple[Linearised, Array]:
+        trial, count = carry
         # Full steps can hop to and fro across the kink at which a fibre unloads or a joint closes.
-        share = jnp.where((count < _FULL_STEPS) | (count % 3 == 1), 1.0, 0.4)
-        change = correction(structure, step, last)
-        moved = jax.tree.map(lambda x, dx: x + share * dx, last.state.x, change)
-        return _about(given, moved), count + 1
+        share = jnp.where((count < _FULL_ITERATIONS) | (count % 3 == 1), 1.0, _SHORTENED)
+        change = _correction(structure, step, trial)
+        corrected = jax.tree.map(lambda x, dx: x + share * dx, trial.state.x, change)
+        return _trial(problem, corrected), count + 1
 
     def unfinished(carry: tuple[Linearised, Array]) -> Array:
+        trial, count = carry
         # One correction is always made, or a very weak motion would pass for none.
-        return (carry[1] == 0) | (carry[0].error > _TOLERANCE**2) & (carry[1] < _MOST_STEPS)
+        return (count == 0) | ((trial.error > _TOLERANCE**2) & (count < _MOST_ITERATIONS))
 
-    return jax.lax.while_loop(unfinished, iterate, (_about(given, guess), jnp.int32(0)))[0]
-
-
-@jax.custom_jvp
-def _implied(given: _Given, found: State) -> State:
-    return found
+    return jax.lax.while_loop(unfinished, correct, (_trial(problem, guess), jnp.int32(0)))[0]
 
 
-@_implied.defjvp
-def _implied_jvp(
-    primals: tuple[_Given, State], tangents: tuple[_Given, Any]
-) -> tuple[State, State]:
-    given, state = primals[0], _implied(*primals)
+def _equations(problem: _Problem, state: State) -> tuple[Linearised, tuple[_Problem, Linearised]]:
+    """The equations of a solved step, and what ``_state_change`` needs, as ``rooted`` takes them.
 
-    # At a root the residuals vanish, so only their changes count, and not those of the matrix.
-    about, change = jax.jvp(lambda moved: _about(moved, state.x), (given,), (tangents[0],))
-    members = about.members._replace(due=change.members.due, lag=change.members.lag)
-    about = about._replace(residual=change.residual, short=change.short, members=members)
-    dx = correction(given[0], given[2], about)
-    return state, jax.jvp(lambda *x: _about(*x).state, (given, state.x), (tangents[0], dx))[1]
+    The root is the whole state, and not only its unknowns, so that a solved step need not be
+    evaluated once more.
+    """
+    trial = _trial(problem, state.x)
+    return trial, (problem, trial)
+
+
+def _state_change(solved: tuple[_Problem, Linearised], change: Linearised) -> State:
+    """The change of a solved state, from the ``change`` of its equations while x is held.
+
+    At a root the residuals vanish, so only their changes count, and not those of the tangents.
+    """
+    problem, trial = solved
+    structure, _, step = problem
+    members = trial.members._replace(
+        force_correction=change.members.force_correction,
+        strain_correction=change.members.strain_correction,
+    )
+    unbalanced = trial._replace(
+        residual=change.residual, control_residual=change.control_residual, members=members
+    )
+    dx = _correction(structure, step, unbalanced)
+    _, through_x = jax.jvp(lambda x: _trial(problem, x).state, (trial.state.x,), (dx,))
+    return jax.tree.map(jnp.add, change.state, through_x)
 
 
 @jax.jit
 def equilibrium(
     structure: Structure, last: State, step: Step, guess: Unknowns
 ) -> tuple[State, Array]:
-    """The state at the end of a step, not yet committed, and whether it was found."""
-    given = structure, last, step
-    found = _search(*jax.lax.stop_gradient((given, guess)))
-    state = _implied(given, found.state)
-    return state._replace(fibres=last.fibres, joints=last.joints), found.error <= _TOLERANCE**2
+    """The state at the end of a step, not yet committed, and whether the iteration converged."""
+    problem = (structure, last, step)
+    trial = _iterate(*jax.lax.stop_gradient((problem, guess)))
+    state = rooted(_equations, problem, trial.state, solve=_state_change)
+    state = state._replace(fibre_states=last.fibre_states, spring_states=last.spring_states)
+    return state, trial.error <= _TOLERANCE**2
+
+
+@jax.jit
+def committed(structure: Structure, state: State) -> State:
+    """A converged state, whose laws now remember it."""
+    return state._replace(
+        fibre_states=structure.members.commit(state.fibre_states, state.x.planes, state.stresses),
+        spring_states=structure.springs.commit(state.spring_states, state.deformations.springs),
+    )

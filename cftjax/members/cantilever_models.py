@@ -1,4 +1,9 @@
-"""The stations and fibres of a cantilever: a tube that may be partly filled, or any section."""
+"""The stations and fibres of a cantilever: a tube that may be partly filled, or any section.
+
+A *station* is a fibre section that stands for a length of the member. A *hinge* is a station whose
+length is physical, so that softening does not depend on the mesh. The heights and the lengths of
+stations are shares of the member's length L.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -23,36 +28,41 @@ from cftjax.solvers.implicit import as_float
 from cftjax.solvers.linear import Vector, dot
 
 LONGEST_HINGE = 0.3
-"""Over the length. A longer one would alone be more flexible than the whole elastic member."""
+"""The limit on a hinge's length over L. A longer one would be more flexible than the member."""
 _STRIPS = 12  # of each part
 _STATIONS = 4  # besides the hinges
-_ROUND_BUCKLE, _FLAT_BUCKLE = 0.4, 1.0  # their lengths, over the diameter or the width
-_LONGEST_BUCKLE = 0.25  # over the length
-_UNUSED_HINGE = 0.35  # the height of the second hinge, over the length, where no fill ends
+_ROUND_BUCKLE = 0.4  # the length of a round tube's buckle, over its diameter
+_FLAT_BUCKLE = 1.0  # that of a rectangular tube's, over its width
+_LONGEST_BUCKLE = 0.25  # over L
+_UNUSED_HINGE = 0.35  # the height of the second hinge, over L, where no fill ends
 _LEAST_FACTOR = 0.1  # on the other stations' lengths; two low hinges may leave them none
-_CROWDING = 1.5  # the power of a Gauss point's place
+_CROWDING = 1.5  # a Gauss point's position is raised to this power, which draws it downwards
 _POISSON = 0.3
 
 
 class Setting(NamedTuple):
-    """What any cantilever needs, besides its section."""
+    """What any cantilever needs, besides its section. A stiffness of ``None`` is rigid."""
 
     L: Real
     N: Real
     GA: Real | None
-    base_stiffness: Real | None
+    base_stiffness: Real | None  # the moment per radian
     mesh: int
 
     def tilting_stiffness(self) -> Real | None:
-        """The force for a unit of the drift that tilts it without bending it, unless none does."""
-        shear, base = self.GA, self.base_stiffness
-        if base is None:
-            return shear
-        return base / self.L if shear is None else 1 / (1 / shear + self.L / base)
+        """The lateral force per unit drift of shear and of the base's rotation, in series.
+
+        1 / stiffness = 1 / GA + L / base_stiffness
+        """
+        if self.base_stiffness is None:
+            return self.GA
+        if self.GA is None:
+            return self.base_stiffness / self.L
+        return 1 / (1 / self.GA + self.L / self.base_stiffness)
 
 
 class ScaledCantilever(NamedTuple):
-    """A ``Cantilever`` with its units."""
+    """A ``Cantilever``, with the units of force and of length that it is scaled by."""
 
     member: Cantilever
     force: Real
@@ -62,35 +72,41 @@ class ScaledCantilever(NamedTuple):
 def _strips(shape: Shape, count: int) -> tuple[Array, Array]:
     """The centroids and areas of strips that are thinner towards the top and the bottom."""
     banded = for_bands(shape)
-    (bottom, top), shares = banded.extent(), (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
-    ends = jnp.asarray(shares[:-1]), jnp.asarray(shares[1:])
-    area, first, _ = for_each(
-        lambda x: banded.band(*(bottom + (top - bottom) * s for s in x)), ends
-    )
+    bottom, top = banded.extent()
+    edges = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2  # from 0 to 1
+
+    def integrate(strip: tuple[Array, Array]) -> tuple[Real, ...]:
+        lower, upper = (bottom + (top - bottom) * edge for edge in strip)
+        return banded.band(lower, upper)
+
+    area, first_moment, _ = for_each(integrate, (jnp.asarray(edges[:-1]), jnp.asarray(edges[1:])))
     is_empty = area <= 1e-12 * area.sum()
-    return jnp.where(is_empty, bottom, first / jnp.where(is_empty, 1.0, area)), area
+    return jnp.where(is_empty, bottom, first_moment / jnp.where(is_empty, 1.0, area)), area
 
 
-def _spread(start: Real, end: Real, count: int) -> list[tuple[Real, Real]]:
+def _gauss_stations(start: Real, end: Real, count: int) -> list[tuple[Real, Real]]:
     """The heights and lengths of Gauss's stations, drawn towards the hinge below them."""
     nodes, weights = gauss_points(count)
-    shares, parts = nodes**_CROWDING, weights * nodes ** (_CROWDING - 1)
-    rule = zip(shares.tolist(), (parts / parts.sum()).tolist(), strict=True)
-    return [(start + (end - start) * share, (end - start) * part) for share, part in rule]
+    positions = nodes**_CROWDING
+    lengths = weights * nodes ** (_CROWDING - 1)
+    rule = zip(positions.tolist(), (lengths / lengths.sum()).tolist(), strict=True)
+    return [(start + (end - start) * position, (end - start) * share) for position, share in rule]
 
 
-def _stations(
+def _with_exact_stiffness(
     stations: Sequence[tuple[Real, Real]], hinges: Sequence[int]
 ) -> tuple[Vector, Vector]:
-    """The heights and lengths, where those of all but the hinges make an elastic member exact."""
+    """The stations' heights y and lengths w, adjusted so that an elastic member is exact.
+
+    One factor on the lengths of all but the hinges makes Σ w (1 − y)² = 1/3, as in Q L³ / (3 E I).
+    """
     heights, lengths = (tuple(map(as_float, x)) for x in zip(*stations, strict=True))
-    is_hinge = [place in hinges for place in range(len(stations))]
-    flexibility = [x * (1 - y) ** 2 for x, y in zip(lengths, heights, strict=True)]
-    of_hinges = dot(flexibility, is_hinge)
-    factor = maximum((1 / 3 - of_hinges) / (sum(flexibility) - of_hinges), _LEAST_FACTOR)
-    return heights, tuple(
-        x if own else factor * x for x, own in zip(lengths, is_hinge, strict=True)
-    )
+    is_hinge = [index in hinges for index in range(len(stations))]
+    flexibilities = [w * (1 - y) ** 2 for w, y in zip(lengths, heights, strict=True)]
+    of_hinges = dot(flexibilities, is_hinge)
+    factor = maximum((1 / 3 - of_hinges) / (sum(flexibilities) - of_hinges), _LEAST_FACTOR)
+    adjusted = (w if hinge else factor * w for w, hinge in zip(lengths, is_hinge, strict=True))
+    return heights, tuple(adjusted)
 
 
 def _assembled(
@@ -98,52 +114,54 @@ def _assembled(
     stations: tuple[Vector, Vector],
     setting: Setting,
 ) -> ScaledCantilever:
-    """From each part with its cyclic law, and whether it is present at each station."""
+    """Build a cantilever from each part, its cyclic law, and its share that acts at each station.
+
+    The unit of force is twice the section's axial force at half of ``STRAIN``.
+    """
+    heights, lengths = stations
     strips = [_strips(part.shape, setting.mesh * _STRIPS) for part, _, _ in parts]
     extents = [for_bands(part.shape).extent() for part, _, _ in parts]
-    half = (
-        maximum_one_sided(x[1] for x in extents) + maximum_one_sided(-x[0] for x in extents)
-    ) / 2
-    squeezed = jnp.full(len(stations[0]), STRAIN / 2)
-    stresses = (law.step(law.start(0 * squeezed), squeezed)[0][0] for _, law, _ in parts)
-    force = 2 * dot((area.sum() for _, area in strips), stresses)
+    to_top = maximum_one_sided(top for _, top in extents)
+    to_bottom = maximum_one_sided(-bottom for bottom, _ in extents)
+    half_depth = (to_top + to_bottom) / 2
+    strain = jnp.full(len(heights), STRAIN / 2)
+    base_stresses = (law.step(law.start(0 * strain), strain)[0][0] for _, law, _ in parts)
+    force = 2 * dot((area.sum() for _, area in strips), base_stresses)
     groups = tuple(
         FibreGroup(
             law=law,
-            y=y / half,
+            y=y / half_depth,
             area=area / force,
             initial_strain=or_zero(part.initial_strain) + or_zero(part.initial_phi_x) * y,
             present=present,
         )
         for (part, law, present), (y, area) in zip(parts, strips, strict=True)
     )
-    L, tilting = setting.L, setting.tilting_stiffness()
+    tilting = setting.tilting_stiffness()
     member = Cantilever(
         groups=groups,
-        heights=stations[0],
-        lengths=stations[1],
+        heights=heights,
+        lengths=lengths,
         n=setting.N / force,
-        slenderness=L / half,
+        slenderness=setting.L / half_depth,
         shear_stiffness=None if tilting is None else tilting / force,
     )
-    return ScaledCantilever(member=member, force=force, L=L)
+    return ScaledCantilever(member=member, force=force, L=setting.L)
 
 
 def composed_cantilever(
-    parts: Sequence[Part],
-    laws: Sequence[CyclicLaw],
-    hinge: Real,
-    setting: Setting,
+    parts: Sequence[Part], laws: Sequence[CyclicLaw], hinge: Real, setting: Setting
 ) -> ScaledCantilever:
-    """Its base section stands for a hinge of this length."""
-    L, mesh = setting.L, setting.mesh
-    stations = _stations([(0.0, hinge / L), *_spread(hinge / L, 1.0, mesh * _STATIONS)], hinges=[0])
-    whole = [(part, law, 1.0) for part, law in zip(parts, laws, strict=True)]
-    return _assembled(whole, stations, setting)
+    """A cantilever of any section. Its section at the base stands for a hinge of this length."""
+    share = hinge / setting.L
+    above = _gauss_stations(share, 1.0, setting.mesh * _STATIONS)
+    stations = _with_exact_stiffness([(0.0, share), *above], hinges=[0])
+    everywhere = [(part, law, 1.0) for part, law in zip(parts, laws, strict=True)]
+    return _assembled(everywhere, stations, setting)
 
 
 class TubeWall(NamedTuple):
-    """What describes a tube's steel, besides its size."""
+    """A tube's steel, and the user's changes to the parameters of its ``BucklingSteel``."""
 
     steel: OhiAkiyamaType
     onset_factor: Real
@@ -153,35 +171,42 @@ class TubeWall(NamedTuple):
 
 
 class TubeCantilever(NamedTuple):
-    """Its first station is the buckle at the base, and ``at_fill`` that at the top of the fill."""
+    """A tube as a cantilever. Its first station is the hinge at the base."""
 
     scaled: ScaledCantilever
     wall: BucklingSteel
-    at_fill: int
+    at_fill: int  # the station that is the hinge at the top of the fill
 
 
 def tube_cantilever(
     model: TubeModel, wall: TubeWall, fill: Real, transfer: Real, setting: Setting
 ) -> TubeCantilever:
-    """The wall can buckle just above the base, and where a fill of this share of L ends.
+    """A tube that is filled over the share ``fill`` of its length.
 
-    Below that end, the core takes up its stresses evenly over ``transfer`` times the depth.
+    The wall can buckle in two hinges: just above the base, and where the fill ends. Below that end,
+    the core takes up its stresses evenly over ``transfer`` times the depth D. A fill below half a
+    hinge counts as none, and one within a hinge of the tip as full.
     """
-    tube, L, count = model.tube, setting.L, setting.mesh * _STATIONS // 2
-    buckle = jnp.where(tube.circular, _ROUND_BUCKLE * tube.D, _FLAT_BUCKLE * tube.B) / L
-    buckle = minimum(buckle, _LONGEST_BUCKLE)
-    ends_above = (fill > buckle / 2) & (fill < 1 - buckle)
-    level = jnp.where(ends_above, fill, maximum(_UNUSED_HINGE, 1.5 * buckle))
-    start = clamp(level - buckle / 2, buckle * (1 + 1e-3), 1 - buckle)
-    lower, upper = _spread(buckle, start, count), _spread(start + buckle, 1.0, count)
+    tube = model.tube
+    L = setting.L
+    hinge = jnp.where(tube.circular, _ROUND_BUCKLE * tube.D, _FLAT_BUCKLE * tube.B) / L
+    hinge = minimum(hinge, _LONGEST_BUCKLE)
+    has_fill = fill > hinge / 2
+    is_partial = has_fill & (fill < 1 - hinge)
+
+    second_height = jnp.where(is_partial, fill, maximum(_UNUSED_HINGE, 1.5 * hinge))
+    second_start = clamp(second_height - hinge / 2, hinge * (1 + 1e-3), 1 - hinge)
+    count = setting.mesh * _STATIONS // 2
+    between = _gauss_stations(hinge, second_start, count)
+    above = _gauss_stations(second_start + hinge, 1.0, count)
     at_fill = 1 + count
-    stations = _stations(
-        [(buckle / 2, buckle), *lower, (level, buckle), *upper], hinges=[0, at_fill]
+    heights, lengths = _with_exact_stiffness(
+        [(hinge / 2, hinge), *between, (second_height, hinge), *above], hinges=[0, at_fill]
     )
 
-    places = np.arange(len(stations[0]))
-    filled = (fill > buckle / 2) & ((places < at_fill) | ~ends_above)
-    may_buckle = wall.buckles & ((places == 0) | ((places == at_fill) & ends_above))
+    station = np.arange(len(heights))
+    filled = has_fill & ((station < at_fill) | ~is_partial)
+    may_buckle = wall.buckles & ((station == 0) | ((station == at_fill) & is_partial))
     # A flange buckles by its width, unless the webs are much deeper.
     slenderness = jnp.where(tube.circular, tube.D, maximum(tube.B, tube.D / 2)) / tube.t
     law = BucklingSteel.of_tube(
@@ -193,14 +218,14 @@ def tube_cantilever(
         spread=wall.spread_factor * law.spread,
         cycling=wall.cycling,
     )
-    taken_up = clamp((fill - jnp.array(stations[0])) * L / (transfer * tube.D), 0.0, 1.0)
+
+    taken_up = clamp((fill - jnp.array(heights)) * L / (transfer * tube.D), 0.0, 1.0)
+    core_share = filled * jnp.where(is_partial, taken_up, 1.0)
     steel, core = model.section().parts
-    webs = jnp.where(tube.circular, tube.properties()[0] / 2, 2 * tube.t * (tube.D - tube.t))
-    GA = wall.steel.E / (2 + 2 * _POISSON) * webs
-    parts = (
-        (steel, law, 1.0),
-        (core, CrackingConcrete(model.core), filled * jnp.where(ends_above, taken_up, 1.0)),
-    )
-    scaled = _assembled(parts, stations, setting._replace(GA=GA))
-    member = dataclasses.replace(scaled.member, has_rival_hinges=ends_above)
+    parts = ((steel, law, 1.0), (core, CrackingConcrete(model.core), core_share))
+    # Only the steel carries shear: half of a round tube, or the webs of a rectangular one.
+    shear_area = jnp.where(tube.circular, tube.properties()[0] / 2, 2 * tube.t * (tube.D - tube.t))
+    GA = wall.steel.E / (2 + 2 * _POISSON) * shear_area
+    scaled = _assembled(parts, (heights, lengths), setting._replace(GA=GA))
+    member = dataclasses.replace(scaled.member, has_rival_hinges=is_partial)
     return TubeCantilever(scaled=scaled._replace(member=member), wall=law, at_fill=at_fill)

@@ -1,4 +1,8 @@
-"""What is read from a cantilever's loops: their peaks, and the ductility of their envelope."""
+"""What is read from a cantilever's loops: their peaks, and the ductility of their envelope.
+
+The envelope of a direction joins the points at which no earlier drift in that direction was as
+large. Forces and drifts are scaled as in ``Cantilever``.
+"""
 
 from typing import NamedTuple
 
@@ -16,29 +20,32 @@ _LEAST_SIDE = 0.7  # a direction counts if its envelope reaches this share of th
 
 
 class Peaks(NamedTuple):
-    """The largest force in the direction of the drift, and the largest moment at the base."""
+    """The largest forces of a test."""
 
-    force: Array
+    force: Array  # the largest in the direction of the drift
     drift: Array  # at that force
-    moment: Array  # over the length
+    moment: Array  # the largest at the base, over the length
     of_envelopes: tuple[Array, Array]  # the largest forces at positive and at negative drifts
 
 
 def peaks_of(points: LoopPoint, n: Real) -> Peaks:
-    """Of a member under this scaled axial force."""
+    """The peaks of a member's loops under the axial force n. The base moment is Q L + N Δ."""
 
     def compare(best: Peaks, point: LoopPoint) -> tuple[Peaks, None]:
         force = point.force * jnp.sign(point.drift)
-        positive, negative = (
-            jnp.where((point.furthest > 0) & (side * point.drift > 0) & (force > most), force, most)
-            for side, most in zip((1, -1), best.of_envelopes, strict=True)
-        )
-        return Peaks(
+
+        def envelope_peak(side: int, so_far: Array) -> Array:
+            on_envelope = (point.furthest > 0) & (side * point.drift > 0)
+            return jnp.where(on_envelope & (force > so_far), force, so_far)
+
+        positive, negative = best.of_envelopes
+        best = Peaks(
             force=maximum_one_sided([best.force, force]),
             drift=jnp.where(force > best.force, point.drift, best.drift),
             moment=maximum_one_sided([best.moment, jnp.abs(point.force + n * point.drift)]),
-            of_envelopes=(positive, negative),
-        ), None
+            of_envelopes=(envelope_peak(1, positive), envelope_peak(-1, negative)),
+        )
+        return best, None
 
     zero = jnp.zeros_like(points.force[0])
     first = Peaks(force=zero, drift=zero, moment=zero, of_envelopes=(zero, zero))
@@ -46,65 +53,87 @@ def peaks_of(points: LoopPoint, n: Real) -> Peaks:
 
 
 class Deformability(NamedTuple):
-    """The sizes of two drifts of one envelope."""
+    """The yield drift and the ultimate drift of one envelope, both as positive numbers.
+
+    Attributes:
+        at_yield: The drift at which the envelope first reaches 0.75 of its peak, over 0.75.
+        ultimate: The drift at which it has dropped to a given share of its peak, or else its last.
+        has_dropped: Whether it did drop so far.
+        steps_to_yield: How many steps of the test came before that 0.75 was reached.
+    """
 
     at_yield: Array
-    ultimate: Array  # the largest drift, unless it has dropped
+    ultimate: Array
     has_dropped: Array
     steps_to_yield: Array
 
 
-class _OnEnvelope(NamedTuple):
+class _CurvePoint(NamedTuple):
     drift: Array
     force: Array
 
-    def drift_at(self, later: "_OnEnvelope", force: Array) -> Array:
+    def drift_at(self, later: "_CurvePoint", force: Array) -> Array:
+        """The drift at which the line from this point to a later one has this force."""
         rise = jnp.where(later.force == self.force, 1.0, later.force - self.force)
         return self.drift + (later.drift - self.drift) * (force - self.force) / rise
 
 
-class _Reading(NamedTuple):
+class _EnvelopeScan(NamedTuple):
+    """What is known of an envelope after some of the steps."""
+
     found: Deformability
-    corner: _OnEnvelope  # the last point of the envelope that counts
-    previous: _OnEnvelope  # the last point of the loop
+    vertex: _CurvePoint  # the envelope's last vertex
+    previous: _CurvePoint  # the loop's last point
     has_peaked: Array
 
 
 def _in_one_direction(points: LoopPoint, side: float, peak: Array, drop: Real) -> Deformability:
-    def read(last: _Reading, point: LoopPoint) -> tuple[_Reading, None]:
-        found, now = last.found, _OnEnvelope(drift=side * point.drift, force=side * point.force)
+    """Read the envelope of the positive (``side`` = 1) or the negative (-1) drifts."""
+    yield_force = _YIELD_SHARE * peak
+    ultimate_force = drop * peak
+
+    def read(last: _EnvelopeScan, point: LoopPoint) -> tuple[_EnvelopeScan, None]:
+        found = last.found
+        now = _CurvePoint(drift=side * point.drift, force=side * point.force)
         is_new = (point.furthest > 0) & (now.drift > 0)
-        # Just beyond an earlier drift, a loop is still climbing to the envelope.
+        # Past the peak, a loop that is just beyond an earlier drift still climbs to the envelope.
         has_arrived = ~last.has_peaked | (point.turns > 0) | (now.force < last.previous.force)
-        is_corner, threshold = is_new & has_arrived, _YIELD_SHARE * peak
-        yields = is_new & (found.at_yield == 0) & (now.force >= threshold)
-        falls = is_corner & last.has_peaked & ~found.has_dropped & (now.force < drop * peak)
-        ultimate = jnp.where(is_new & ~found.has_dropped, now.drift, found.ultimate)
-        found = Deformability(
-            at_yield=jnp.where(
-                yields, last.corner.drift_at(now, threshold) / _YIELD_SHARE, found.at_yield
+        is_vertex = is_new & has_arrived
+        yields = is_new & (found.at_yield == 0) & (now.force >= yield_force)
+        drops = is_vertex & last.has_peaked & ~found.has_dropped & (now.force < ultimate_force)
+
+        yield_drift = last.vertex.drift_at(now, yield_force) / _YIELD_SHARE
+        last_drift = jnp.where(is_new & ~found.has_dropped, now.drift, found.ultimate)
+        after = _EnvelopeScan(
+            found=Deformability(
+                at_yield=jnp.where(yields, yield_drift, found.at_yield),
+                ultimate=jnp.where(drops, last.vertex.drift_at(now, ultimate_force), last_drift),
+                has_dropped=found.has_dropped | drops,
+                steps_to_yield=found.steps_to_yield + (found.at_yield == 0),
             ),
-            ultimate=jnp.where(falls, last.corner.drift_at(now, drop * peak), ultimate),
-            has_dropped=found.has_dropped | falls,
-            steps_to_yield=found.steps_to_yield + (found.at_yield == 0),
+            vertex=choose(is_vertex, now, last.vertex),
+            previous=now,
+            has_peaked=last.has_peaked | (is_new & (now.force >= peak)),
         )
-        has_peaked = last.has_peaked | (is_new & (now.force >= peak))
-        corner = choose(is_corner, now, last.corner)
-        return _Reading(found=found, corner=corner, previous=now, has_peaked=has_peaked), None
+        return after, None
 
     zero = jnp.zeros_like(peak)
-    origin, no = _OnEnvelope(drift=zero, force=zero), zero != 0
-    nothing = Deformability(at_yield=zero, ultimate=zero, has_dropped=no, steps_to_yield=zero)
-    first = _Reading(found=nothing, corner=origin, previous=origin, has_peaked=no)
+    false = zero != 0
+    origin = _CurvePoint(drift=zero, force=zero)
+    nothing = Deformability(at_yield=zero, ultimate=zero, has_dropped=false, steps_to_yield=zero)
+    first = _EnvelopeScan(found=nothing, vertex=origin, previous=origin, has_peaked=false)
     return jax.lax.scan(read, first, points)[0].found
 
 
 def deformability_of(points: LoopPoint, peaks: Peaks, drop: Real) -> Deformability:
-    """In the direction that yields first. The other begins from a member that has yielded."""
-    up, down = peaks.of_envelopes
-    positive = _in_one_direction(points, 1.0, up, drop)
-    negative = _in_one_direction(points, -1.0, down, drop)
-    is_first = positive.steps_to_yield <= negative.steps_to_yield
-    is_positive = (up > _LEAST_SIDE * down) & (is_first | (down <= _LEAST_SIDE * up))
-    chosen: Deformability = choose(is_positive, positive, negative)
-    return chosen
+    """The drifts of the direction that yields first, as the other starts from a yielded member.
+
+    The ultimate drift is where the envelope has dropped to the share ``drop`` of its peak.
+    """
+    positive_peak, negative_peak = peaks.of_envelopes
+    positive = _in_one_direction(points, 1.0, positive_peak, drop)
+    negative = _in_one_direction(points, -1.0, negative_peak, drop)
+    positive_counts = positive_peak > _LEAST_SIDE * negative_peak
+    negative_is_weak = negative_peak <= _LEAST_SIDE * positive_peak
+    positive_is_first = positive.steps_to_yield <= negative.steps_to_yield
+    return choose(positive_counts & (positive_is_first | negative_is_weak), positive, negative)

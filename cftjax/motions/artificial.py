@@ -1,4 +1,8 @@
-"""An artificial ground motion, fitted to the design spectrum of the Building Standard Law."""
+"""An artificial ground motion, fitted to the design spectrum of the Building Standard Law.
+
+The motion is a sum of waves of random phase, multiplied by an envelope, filtered, and brought to
+rest. The waves' amplitudes are changed until its response spectrum is close to the target.
+"""
 
 import functools
 import numbers
@@ -15,14 +19,18 @@ from cftjax.motions.spectra import Series, unit_response
 
 _DT = 0.01
 _DAMPING = 0.05
-_SHORTEST, _LONGEST = 5.0, 300.0  # s, of a record
-_RAMP_PERIOD, _RAMP_FOOT = 0.16, 0.4
-_RISE, _TAIL = 2.0, 0.05  # the envelope's rise in s, and what is left of it at the end
+_SHORTEST = 5.0  # s, of a record
+_LONGEST = 300.0
+_RAMP_PERIOD = 0.16  # s; below it, the target falls along a straight line
+_RAMP_FOOT = 0.4  # the target at T = 0, over that at the ramp's top
+_RISE_TIME = 2.0  # s, of the envelope
+_TAIL = 0.05  # what is left of the envelope at the end
 _BAND = (0.1, 0.18, 20.0, 30.0)  # Hz; the waves fade in between two, and out between two
-_PERIODS = np.geomspace(0.05, 5.0, 140)
-_STEPS, _RATIO_STEPS = 20, 3  # the first few only multiply by the target over the spectrum
-_INNER_STEPS = 16
-_STRIDE = 0.7  # of a full step, which would often just move a peak to another time
+_PERIODS = np.geomspace(0.05, 5.0, 140)  # at which the spectrum is fitted
+_ITERATIONS = 20
+_RATIO_ITERATIONS = 3  # the first few only multiply each wave by the target over the spectrum
+_CONJUGATE_GRADIENT_STEPS = 16
+_RELAXATION = 0.7  # of a full step, which would often just move a peak to another time
 
 
 def design_spectrum(periods: Series, soil: int) -> Series:
@@ -33,8 +41,8 @@ def design_spectrum(periods: Series, soil: int) -> Series:
 
 
 def _envelope(time: Series) -> Series:
-    """Of Jennings's type: a parabola, a plateau until half time, and an exponential decay."""
-    return np.minimum(time / _RISE, 1) ** 2 * _TAIL ** np.maximum(2 * time / time[-1] - 1, 0)
+    """An envelope of Jennings's type: a parabola, a plateau until half time, and then a decay."""
+    return np.minimum(time / _RISE_TIME, 1) ** 2 * _TAIL ** np.maximum(2 * time / time[-1] - 1, 0)
 
 
 def _high_pass(frequency: Series) -> NDArray[np.complex128]:
@@ -44,74 +52,94 @@ def _high_pass(frequency: Series) -> NDArray[np.complex128]:
 
 
 def _brought_to_rest(acceleration: Series, shapes: Series) -> Series:
-    """Less a mix of slow shapes, to zero the last velocity and the last and mean displacement."""
+    """Subtract the mix of three slow shapes that leaves the ground at rest, where it began.
 
-    def remains(series: Series) -> list[float]:
+    The last velocity, the last displacement and the mean displacement all become zero.
+    """
+
+    def residuals(series: Series) -> list[float]:
         velocity = integral(series, _DT)
         displacement = integral(velocity, _DT)
         return [velocity[-1], displacement[-1], displacement.mean()]
 
-    effects = np.transpose([remains(shape) for shape in shapes])
-    return acceleration - np.linalg.solve(effects, remains(acceleration)) @ shapes
+    effects = np.transpose([residuals(shape) for shape in shapes])
+    return acceleration - np.linalg.solve(effects, residuals(acceleration)) @ shapes
 
 
 def _peaks(responses: Series) -> tuple[NDArray[np.intp], Series]:
-    """Where each row is largest, and the signed top of a parabola through three samples there."""
-    at = 1 + np.abs(responses[:, 1:-1]).argmax(axis=1)
-    before, peak, after = (responses[np.arange(len(at)), at + k] for k in (-1, 0, 1))
+    """The sample at which each row is largest, and the signed top of a parabola through it."""
+    samples = 1 + np.abs(responses[:, 1:-1]).argmax(axis=1)
+    before, peak, after = (responses[np.arange(len(samples)), samples + k] for k in (-1, 0, 1))
     shift = np.clip((before - after) / (2 * (before - 2 * peak + after)), -0.5, 0.5)
-    return at, peak + shift * (after - before) / 4
+    return samples, peak + shift * (after - before) / 4
 
 
-def _least_change(slopes: Series, misfit: Series) -> Series:
-    """A small x for which ``slopes @ x`` nears ``misfit``, by a few conjugate-gradient steps.
+def _least_squares(jacobian: Series, residual: Series) -> Series:
+    """A small x for which ``jacobian @ x`` nears ``residual``, by a few conjugate gradients.
 
-    Stopping early restrains it. ``einsum`` avoids BLAS, whose threads crawl on a busy machine.
+    Stopping early keeps x small. ``einsum`` avoids BLAS, whose threads crawl on a busy machine.
     """
-    change, direction, last = np.zeros(slopes.shape[1]), np.zeros(slopes.shape[1]), 1.0
-    for _ in range(_INNER_STEPS):
-        gradient = np.einsum("ij,i", slopes, misfit)
-        direction, last = gradient + (size := np.sum(gradient**2)) / last * direction, size
-        effect = np.einsum("ij,j", slopes, direction)
-        length = size / np.sum(effect**2)
-        change, misfit = change + length * direction, misfit - length * effect
-    return change
+    x = np.zeros(jacobian.shape[1])
+    direction = np.zeros(jacobian.shape[1])
+    last_squared = 1.0
+    for _ in range(_CONJUGATE_GRADIENT_STEPS):
+        gradient = np.einsum("ij,i", jacobian, residual)
+        squared = np.sum(gradient**2)
+        direction = gradient + squared / last_squared * direction
+        effect = np.einsum("ij,j", jacobian, direction)
+        length = squared / np.sum(effect**2)
+        x = x + length * direction
+        residual = residual - length * effect
+        last_squared = squared
+    return x
 
 
 def _fitted(seed: int, soil: int, count: int) -> Series:
-    """Gauss-Newton steps on the logarithms of the waves' amplitudes. The phases stay as drawn."""
+    """The acceleration of ``count`` samples whose spectrum came closest to the target.
+
+    The residuals are log(target / spectrum). Gauss-Newton steps change the logarithms of the
+    waves' amplitudes, and the phases stay as they were drawn.
+    """
     time = np.arange(count, dtype=np.float64) * _DT
     envelope = _envelope(time)
-    shapes = envelope * (time / time[-1]) ** np.arange(3)[:, None]
-    size = max(2 << count.bit_length(), 4096)
+    slow_shapes = envelope * (time / time[-1]) ** np.arange(3)[:, None]
+    size = max(2 << count.bit_length(), 4096)  # of the transforms; no convolution wraps around
     frequency = np.fft.rfftfreq(size, _DT)[1:]
     frequency = frequency[frequency < _BAND[-1]]
     phases = np.exp(2j * np.pi * np.random.default_rng(seed).random(len(frequency)))
     target = design_spectrum(_PERIODS, soil)
-    levels = np.interp(1 / frequency, _PERIODS, target) / np.sqrt(frequency)
-    waves = np.interp(frequency, _BAND, [0, 1, 1, 0]) * levels * phases
+    amplitudes = np.interp(1 / frequency, _PERIODS, target) / np.sqrt(frequency)
+    waves = np.interp(frequency, _BAND, [0, 1, 1, 0]) * amplitudes * phases
     transfers = np.fft.rfft([unit_response(T, _DAMPING, _DT, count) for T in _PERIODS], size)
     high_pass = _high_pass(np.fft.rfftfreq(size, _DT).astype(np.float64))
-    echoes = np.fft.irfft(transfers * high_pass)
-    ease = np.sqrt(frequency)  # so that a change costs the same in every octave
+    impulse_responses = np.fft.irfft(transfers * high_pass)
+    scaling = np.sqrt(frequency)  # of the unknowns, so that a change costs the same in any octave
 
-    best, least = np.zeros(count), np.inf
-    for step in range(_STEPS):
+    best = np.zeros(count)
+    least_misfit = np.inf
+    for iteration in range(_ITERATIONS):
         steady = np.fft.irfft(np.concatenate([[0], waves]), size)[:count]
         filtered = np.fft.irfft(high_pass * np.fft.rfft(envelope * steady, size))[:count]
-        acceleration = _brought_to_rest(filtered, shapes)
-        places, peaks = _peaks(np.fft.irfft(transfers * np.fft.rfft(acceleration, size))[:, :count])
-        misfit = np.log(target / np.abs(peaks))
-        if (spread := np.mean((misfit - misfit.mean()) ** 4)) < least:
-            best, least = acceleration * np.exp(misfit.mean()), spread
-        if step < _RATIO_STEPS:
-            waves *= np.exp(np.interp(1 / frequency, _PERIODS, misfit))
+        acceleration = _brought_to_rest(filtered, slow_shapes)
+        responses = np.fft.irfft(transfers * np.fft.rfft(acceleration, size))[:, :count]
+        samples, peaks = _peaks(responses)
+        residual = np.log(target / np.abs(peaks))
+        misfit = np.mean((residual - residual.mean()) ** 4)  # a factor removes the mean
+        if misfit < least_misfit:
+            best = acceleration * np.exp(residual.mean())
+            least_misfit = misfit
+        if iteration < _RATIO_ITERATIONS:
+            waves *= np.exp(np.interp(1 / frequency, _PERIODS, residual))
             continue
-        weights = np.zeros((len(_PERIODS), size))
-        for row, echo, at, peak in zip(weights, echoes, places, peaks, strict=True):
-            row[: at + 1] = echo[at::-1] * envelope[: at + 1] / peak
-        slopes = (np.fft.rfft(weights)[:, 1 : len(waves) + 1] * waves.conj()).real * (2 / size)
-        waves *= np.exp(np.clip(_STRIDE * ease * _least_change(slopes * ease, misfit), -0.5, 0.5))
+        # The derivatives of each log(peak): first by the steady samples, and then by the waves.
+        by_samples = np.zeros((len(_PERIODS), size))
+        for row, impulse, i, peak in zip(
+            by_samples, impulse_responses, samples, peaks, strict=True
+        ):
+            row[: i + 1] = impulse[i::-1] * envelope[: i + 1] / peak
+        jacobian = (np.fft.rfft(by_samples)[:, 1 : len(waves) + 1] * waves.conj()).real * (2 / size)
+        change = _RELAXATION * scaling * _least_squares(jacobian * scaling, residual)
+        waves *= np.exp(np.clip(change, -0.5, 0.5))
     return best
 
 
@@ -127,9 +155,9 @@ def _is_whole(value: object) -> bool:
 def artificial_record(seed: int = 0, soil: int = 2, duration: float = 30.0) -> Record:
     """An artificial motion, which no instrument recorded, at steps of 0.01 s.
 
-    Waves of random phase, under an envelope that is at full strength from 2 s until half time, are
-    fitted at 5 % damping to ``design_spectrum``: C0 = 1 and Z = 1. The ground ends at rest, where
-    it began.
+    It is a sum of waves of random phase, under an envelope that is at full strength from 2 s until
+    half time. At 5 % damping, it is fitted to the spectrum Sa = g Rt(T) of Japan's Building
+    Standard Law, with C0 = 1 and Z = 1. The ground ends at rest, where it began.
 
     Its name is ``artificial``, or ``artificial-3`` for seed 3, whatever the soil.
 

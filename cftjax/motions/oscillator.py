@@ -1,6 +1,7 @@
 """One ordinate of a response spectrum in JAX, for a period that is itself computed.
 
-The method, and the instants at which the peak is sought, are those of ``motions.spectra``.
+The method, its symbols and its substeps are those of ``motions.spectra``. That module is apart
+from this one so that reading a record does not import JAX.
 """
 
 import jax
@@ -9,7 +10,7 @@ from jax import Array
 
 from cftjax._numerics.extremes import clamp, largest, maximum
 from cftjax._numerics.pytree import Real
-from cftjax.motions.spectra import FEWEST_LOOKS, LOOKS_PER_PERIOD, MOST_LOOKS
+from cftjax.motions.spectra import FEWEST_SUBSTEPS, MOST_SUBSTEPS, SUBSTEPS_PER_PERIOD
 
 
 def pseudo_acceleration(
@@ -19,20 +20,23 @@ def pseudo_acceleration(
 
     Its derivative is that of the displacement at the instant of the peak.
     """
-    frequency = 2 * jnp.pi / period
-    pole = frequency * (-damping + 1j * jnp.sqrt(1 - damping**2))
-    looks = clamp(jnp.ceil(LOOKS_PER_PERIOD * dt / period), FEWEST_LOOKS, MOST_LOOKS)
-    # Only an array of a fixed length can be traced, so the spare looks repeat the step's end.
-    shares = jnp.minimum(jnp.arange(1, MOST_LOOKS + 1) / jax.lax.stop_gradient(looks), 1)
-    x = pole * dt * shares
-    free, by_level, by_rate = jnp.exp(x), -jnp.expm1(x) / pole, (x - jnp.expm1(x)) / pole**2
+    omega = 2 * jnp.pi / period
+    s = omega * (-damping + 1j * jnp.sqrt(1 - damping**2))
+    substeps = clamp(jnp.ceil(SUBSTEPS_PER_PERIOD * dt / period), FEWEST_SUBSTEPS, MOST_SUBSTEPS)
+    # Only an array of a fixed length can be traced, so the spare substeps repeat the step's end.
+    shares = jnp.minimum(jnp.arange(1, MOST_SUBSTEPS + 1) / jax.lax.stop_gradient(substeps), 1)
+    x = s * dt * shares
+    by_start = jnp.exp(x)
+    by_level = -jnp.expm1(x) / s
+    by_rate = (x - jnp.expm1(x)) / s**2
 
-    def step(z: Array, ground: tuple[Array, Array]) -> tuple[Array, Array]:
+    def step(z_start: Array, ground: tuple[Array, Array]) -> tuple[Array, Array]:
         level, rate = ground
-        within = free * z + by_level * level + by_rate * rate
-        return within[-1], largest(maximum(within.imag, -within.imag))
+        z = by_start * z_start + by_level * level + by_rate * rate
+        return z[-1], largest(maximum(z.imag, -z.imag))
 
-    ground = acceleration[:-1], jnp.diff(acceleration) / dt
-    peaks = jax.lax.scan(step, jnp.zeros_like(pole), ground)[1]
+    ground = (acceleration[:-1], jnp.diff(acceleration) / dt)
+    _, peaks = jax.lax.scan(step, jnp.zeros_like(s), ground)
     is_recorded = jnp.arange(len(peaks)) < jnp.round(duration / dt)
-    return largest(jnp.where(is_recorded, peaks, 0)) / pole.imag * frequency**2
+    Sd = largest(jnp.where(is_recorded, peaks, 0)) / s.imag
+    return Sd * omega**2

@@ -1,4 +1,4 @@
-"""A ground motion: its samples, its velocity and its intensity."""
+"""A ground motion: its samples, its velocity, and its scaling to an intensity."""
 
 import dataclasses
 import functools
@@ -10,7 +10,11 @@ from numpy.typing import ArrayLike
 from cftjax.errors import InputError, counted, warn
 from cftjax.motions.spectra import USUAL_DAMPING, Series, Spectrum, response_spectrum
 
-_BLOCK = 0.25  # s; the drift is fitted to means over this time
+_DRIFT_PERIOD = 50.0  # s; slower motion is taken for a drift of the baseline
+_STRICT_DRIFT_PERIOD = 20.0  # s; slower motion might be one
+_BLOCK = 0.25  # s; the drift is fitted to the means over blocks of this time
+_PGV_TOLERANCE = 0.05
+_ROUNDING = 1e-6  # of a time step
 
 
 def integral(values: Series, dt: float) -> Series:
@@ -21,39 +25,35 @@ def integral(values: Series, dt: float) -> Series:
     return np.concatenate([[0.0], np.cumsum(values[:-1] + values[1:]) * (dt / 2)])
 
 
-def drift(velocity: Series, dt: float, corner: float) -> Series:
+def _baseline_drift(velocity: Series, dt: float, corner: float) -> Series:
     """The part of a velocity that is slower than the ``corner`` period.
 
-    It is a cubic smoothing spline through the origin. That holds all of a straight line, which is
-    what a constant offset gives, and 1 / (1 + (corner / T)⁴) of a wave of period T.
+    It is a cubic smoothing spline, which passes through the origin as its data are mirrored there.
+    It holds all of a straight line, which is what an error in the acceleration's zero gives. Of a
+    wave of period T, it holds the share 1 / (1 + (corner / T)⁴).
     """
     from scipy.interpolate import make_smoothing_spline
 
     count = len(velocity)
     time = np.arange(count) * dt
     blocks = min(count - 1, math.ceil(time[-1] / _BLOCK))
-    if blocks < 3:
+    if blocks < 3:  # too few for a spline, so fit a line through the origin
         return time * (time @ velocity) / (time @ time)
     starts = np.linspace(1, count, blocks, endpoint=False).astype(int)
     sizes = np.diff(starts, append=count)
-    x, y = (np.add.reduceat(values, starts) / sizes for values in (time, velocity))
+    mean_times = np.add.reduceat(time, starts) / sizes
+    mean_velocities = np.add.reduceat(velocity, starts) / sizes
     spline = make_smoothing_spline(
-        np.concatenate([-x[::-1], x]),
-        np.concatenate([-y[::-1], y]),
+        np.concatenate([-mean_times[::-1], mean_times]),
+        np.concatenate([-mean_velocities[::-1], mean_velocities]),
         np.concatenate([sizes[::-1], sizes]) * dt,
         lam=(corner / (2 * np.pi)) ** 4,
     )
     return spline(time)
 
 
-_DRIFT_PERIOD = 50.0  # s; slower motion is taken for drift
-_DOUBTFUL_PERIOD = 20.0  # s; slower motion might be drift
-_PGV_TOLERANCE = 0.05
-_ROUNDING = 1e-6  # of a time step
-
-
 def _numbers(name: str, values: object) -> Series:
-    """A float64 copy. Text, flags, complex numbers and quantities with units are refused."""
+    """Copy values as float64. Refuse text, flags, complex numbers and quantities with units."""
     try:
         array = None if hasattr(values, "units") else np.asarray(values)
     except ValueError:
@@ -64,7 +64,7 @@ def _numbers(name: str, values: object) -> Series:
 
 
 def finite_number(name: str, value: object) -> float:
-    """``value``, if it is one finite number."""
+    """Return ``value`` as a float, and refuse it unless it is one finite number."""
     try:
         number = _numbers(name, value)
     except InputError:
@@ -75,7 +75,7 @@ def finite_number(name: str, value: object) -> float:
 
 
 def positive_number(name: str, value: object) -> float:
-    """``value``, if it is one finite number above zero."""
+    """Return ``value`` as a float, and refuse it unless it is one finite number above zero."""
     if (number := finite_number(name, value)) <= 0:
         raise InputError(f"{name} must be above 0, not {number:g}")
     return number
@@ -92,8 +92,9 @@ class Record:
         dt: The time step, s.
         name: What results call it.
 
-    >>> Record([0, 1000, -500, 0], dt=0.02, name="pulse").scaled(pga=3000)
-    Record('pulse', 4 points, dt=0.02 s, pga=3000 mm/s²)
+    Example:
+        >>> Record([0, 1000, -500, 0], dt=0.02, name="pulse").scaled(pga=3000)
+        Record('pulse', 4 points, dt=0.02 s, pga=3000 mm/s²)
     """
 
     acceleration: Series
@@ -134,7 +135,7 @@ class Record:
 
     @property
     def time(self) -> Series:
-        """Of each sample, s."""
+        """The time of each sample, s."""
         return np.arange(len(self.acceleration), dtype=np.float64) * self.dt
 
     @property
@@ -149,20 +150,21 @@ class Record:
 
     @property
     def velocity(self) -> Series:
-        """The integral from rest, less its drift at periods beyond 50 s, in mm/s.
+        """The ground's velocity at each sample, mm/s.
 
+        It is the integral from rest, less the drift of its baseline at periods beyond 50 s.
         A record shorter than 20 s cannot show what is drift, so it is only integrated.
         """
         plain = integral(self.acceleration, self.dt)
-        if self.duration < _DOUBTFUL_PERIOD - _ROUNDING * self.dt:
+        if self.duration < _STRICT_DRIFT_PERIOD - _ROUNDING * self.dt:
             return plain
-        return plain - drift(plain, self.dt, _DRIFT_PERIOD)
+        return plain - _baseline_drift(plain, self.dt, _DRIFT_PERIOD)
 
     @functools.cached_property
     def _peak_velocities(self) -> tuple[float, float]:
-        """By the rule of ``velocity``, and by a stricter one."""
+        """The peak velocity with the baseline of ``velocity``, and with a stricter baseline."""
         plain = integral(self.acceleration, self.dt)
-        strict = plain - drift(plain, self.dt, _DOUBTFUL_PERIOD)
+        strict = plain - _baseline_drift(plain, self.dt, _STRICT_DRIFT_PERIOD)
         return float(np.abs(self.velocity).max()), float(np.abs(strict).max())
 
     @property
@@ -172,8 +174,8 @@ class Record:
         if abs(peak - strict) > _PGV_TOLERANCE * peak:
             warn(
                 f"{self.name or 'the record'}: the PGV of {peak:.4g} mm/s depends on the baseline, "
-                f"and is {strict:.4g} mm/s without motion slower than {_DOUBTFUL_PERIOD:g} s; use "
-                f"a whole, baseline-corrected record, or scale by PGA or by a factor"
+                f"and is {strict:.4g} mm/s without motion slower than {_STRICT_DRIFT_PERIOD:g} s; "
+                f"use a whole, baseline-corrected record, or scale by PGA or by a factor"
             )
         return peak
 
@@ -187,7 +189,9 @@ class Record:
         period: float | None = None,
         damping: float | None = None,
     ) -> "Record":
-        """The record times a factor, or at one intensity.
+        """A copy of the record, multiplied by a factor or scaled to an intensity.
+
+        Give exactly one of ``factor``, ``pga``, ``pgv`` and ``sa``.
 
         Args:
             factor: Multiplies the record.
@@ -197,13 +201,15 @@ class Record:
             period: Of the oscillator for ``sa``, s.
             damping: Of the oscillator for ``sa``; 0.05 unless it is given.
         """
-        if sum(x is not None for x in (factor, pga, pgv, sa)) != 1:
+        targets = {"factor": factor, "pga": pga, "pgv": pgv, "sa": sa}
+        given = [name for name, target in targets.items() if target is not None]
+        if len(given) != 1:
             raise InputError("give exactly one of factor, pga, pgv and sa")
         if sa is None and not (period is None and damping is None):
             raise InputError("period and damping say where sa is measured, and sa is not given")
         if factor is None:
-            measure = "sa" if sa is not None else "pga" if pgv is None else "pgv"
-            target = positive_number(measure, {"pga": pga, "pgv": pgv, "sa": sa}[measure])
+            (measure,) = given
+            target = positive_number(measure, targets[measure])
             present = getattr(self, measure) if sa is None else self._sa(period, damping)
             if not present:
                 raise InputError(f"{self.name or 'the record'} has no {measure} to scale: it is 0")
@@ -219,14 +225,16 @@ class Record:
 
     def between(self, start: float, stop: float) -> "Record":
         """The samples from ``start`` to ``stop`` (s), both included. Their time begins at 0."""
-        start, stop = finite_number("start", start), finite_number("stop", stop)
+        start = finite_number("start", start)
+        stop = finite_number("stop", stop)
         # A record of n samples is commonly said to last n dt.
         if not 0 <= start < stop <= self.duration + (1 + _ROUNDING) * self.dt:
             raise InputError(
                 f"start and stop must rise within the record's 0 to {self.duration:g} s, "
                 f"not be {start:g} and {stop:g}"
             )
-        first, last = math.ceil(start / self.dt - _ROUNDING), math.floor(stop / self.dt + _ROUNDING)
+        first = math.ceil(start / self.dt - _ROUNDING)
+        last = math.floor(stop / self.dt + _ROUNDING)
         if len(part := self.acceleration[first : last + 1]) < 2:
             raise InputError(f"{start:g} to {stop:g} s holds fewer than 2 samples")
         return Record(part, self.dt, self.name)

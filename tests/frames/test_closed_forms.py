@@ -12,7 +12,6 @@ from cftjax.codes import building_law
 from cftjax.frames import loading
 from cftjax.frames.assembly import FIXED
 from cftjax.frames.elements import Laws, Materials, Plates, Tubes
-from cftjax.frames.loading import under_gravity
 from cftjax.frames.responses import Gauges
 from cftjax.frames.storeys import Frame, Geometry, grid_of
 from cftjax.materials import MenegottoPinto, Trilinear
@@ -37,15 +36,15 @@ def elastic(weights, stiffening, duration):
     gravity = jnp.zeros_like(structure.mass).at[frame.grid.joints[1]].set(-weights[:, None] / 2)
     structure = dataclasses.replace(structure, members=members, springs=springs, gravity=gravity)
 
-    state, step, found = under_gravity(structure)
+    state, step, found = loading.under_gravity(structure)
     gauges = Gauges(frame, structure, jnp.ones(2 * N, bool), yield_loads=each)
     periods = loading.natural_periods(frame, structure, step, state, 3)
-    standing = loading.Standing(gauges, state, periods, found)
-    course, run = loading.pushover(standing, each, 1e-3, found)
-    pushed = gauges.read(course.advance(run, 1).state)
+    standing = loading.StandingFrame(gauges, state, periods, found)
+    history, run = loading.pushover(standing, each, 1e-3, found)
+    pushed = gauges.read(history.advance(run, 1).state)
     motion = loading.Motion(jnp.ones((1, 2)), 0, duration, 1e-3, STEPS)
-    course, run = loading.earthquake(standing, motion, 0.05, 0.1, found)
-    sway = course.traced(run, STEPS, lambda x: x, lambda x: gauges.read(x.state).roof_drift)[1]
+    history, run = loading.earthquake(standing, motion, 0.05, 0.1, found)
+    sway = history.recorded(run, STEPS, lambda x: x, lambda x: gauges.read(x.state).roof_drift)[1]
     return periods, pushed.shear[0] / (pushed.roof_drift * TOTAL), sway * TOTAL
 
 

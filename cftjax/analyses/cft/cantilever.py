@@ -20,9 +20,9 @@ from cftjax.members.cycling import Cycled
 from cftjax.solvers import Check, Status
 
 _ANY_STRENGTH = 30.0  # MPa, for the concrete that a hollow tube does not have
-_TO_TRUE_STRESS = 0.6  # the strain at which a coupon necks, over 1 - fy / fu
-_USUAL_RESERVE = 130.0  # MPa, from fy to fu
-_TESTED_SLENDERNESS = {"circular": (69, 118), "rectangular": (22, 44)}
+_TO_TRUE_STRESS = 0.6  # the true tensile strength is fu, plus this share of fu - fy
+_USUAL_RESERVE = 130.0  # MPa, fu - fy unless fu is given
+_TESTED_SLENDERNESS = {"circular": (69, 118), "rectangular": (22, 44)}  # of the fitted tests
 _HARDENING = {"circular": 0.015, "rectangular": 0.03}
 
 INPUTS = (
@@ -102,25 +102,19 @@ DAMAGE = (
 
 def tube_member(given: Mapping[str, Any], mesh: int) -> tuple[TubeCantilever, list[Check]]:
     """The member of one case, and the checks of its inputs."""
-    (tube, checks), fy, Es = tube_of(given), given["fy"], given["Es"]
+    tube, checks = tube_of(given)
+    fy = given["fy"]
+    Es = given["Es"]
     fu = fy + _USUAL_RESERVE if given["fu"] is None else given["fu"]
-    fc, is_hollow = 0.0 if given["fc"] is None else given["fc"], given["fill"] == 0
-    checks.append(
-        Check(
-            is_hollow | (fc > 0),
-            "a filled tube needs an fc above 0; for a hollow one, give fill = 0",
-        )
-    )
-    model = cft.filled_tube(
-        tube,
-        jnp.where(is_hollow, _ANY_STRENGTH, fc),
-        fy,
-        Es,
-        given["shape"].pick(**PARAMETERS["published"]),
-    )
-    hardening = (
-        given["shape"].pick(**_HARDENING) if given["hardening"] is None else given["hardening"]
-    )
+    fc = 0.0 if given["fc"] is None else given["fc"]
+    is_hollow = given["fill"] == 0
+    message = "a filled tube needs an fc above 0; for a hollow one, give fill = 0"
+    checks.append(Check(is_hollow | (fc > 0), message))
+    parameters = given["shape"].pick(**PARAMETERS["published"])
+    model = cft.filled_tube(tube, jnp.where(is_hollow, _ANY_STRENGTH, fc), fy, Es, parameters)
+    hardening = given["hardening"]
+    if hardening is None:
+        hardening = given["shape"].pick(**_HARDENING)
     wall = TubeWall(
         steel=OhiAkiyamaType(fy=fy, fu=fu + _TO_TRUE_STRESS * (fu - fy), E=Es, hardening=hardening),
         onset_factor=given["onset_factor"],
@@ -135,24 +129,23 @@ def tube_member(given: Mapping[str, Any], mesh: int) -> tuple[TubeCantilever, li
 
 
 def damage_of(tube: TubeCantilever, result: Cycled, given: Mapping[str, Any]) -> dict[str, Array]:
-    """The values of ``DAMAGE``."""
-    losses = largest(tube.wall.loss(result.fibres[0]))
-    at_base, at_fill = losses[0], losses[tube.at_fill]
+    """The values of the outputs ``DAMAGE``, at the end of a test."""
+    losses = largest(tube.wall.loss(result.fibres[0]))  # the worst fibre's, by station
+    at_base = losses[0]
+    at_fill = losses[tube.at_fill]
     damage = maximum(at_base, at_fill)
-    (least, most), slenderness = (
-        given["shape"].pick(**_TESTED_SLENDERNESS),
-        tube_of(given)[0].slenderness,
-    )
-    is_alike = (given["shape"] == "circular") | (given["fill"] == 0)
+    least, most = given["shape"].pick(**_TESTED_SLENDERNESS)
+    slenderness = tube_of(given)[0].slenderness
+    is_tested_kind = (given["shape"] == "circular") | (given["fill"] == 0)
     return {
-        "in_range": is_alike & (slenderness >= least) & (slenderness <= most),
+        "in_range": is_tested_kind & (slenderness >= least) & (slenderness <= most),
         "damage": damage,
         "buckles_at": jnp.where(damage > 0, 1 + (at_fill > at_base), 0),
     }
 
 
 def shear_check(given: Mapping[str, Any], force: Array) -> Check:
-    """That a lateral force is below the plastic shear strength of the tube alone."""
+    """Warn if a lateral force exceeds the tube's plastic shear strength, 2 t (D − t) fy / √3."""
     tube = tube_of(given)[0]
     strength = 2 * tube.t * (tube.D - tube.t) * given["fy"] / jnp.sqrt(3)
     message = "the force exceeds the shear strength of the tube, whose shear is taken as elastic"

@@ -1,4 +1,8 @@
-"""``cftjax.cantilever_analysis``: a cycled cantilever, with a user's own protocol or section."""
+"""``cftjax.cantilever_analysis``: a cycled cantilever, with a user's own protocol or section.
+
+A protocol is the ``[protocol]`` of a config, or a mapping of the same shape: amplitudes and cycles,
+or measured histories in lists or in a table's file.
+"""
 
 import dataclasses
 import functools
@@ -31,8 +35,25 @@ from cftjax.solvers import Check
 
 KEYS = ("amplitudes", "cycles", "history", "mesh")
 _TABLE_KEYS = ("file", "column", "unit", "options", "by")
-_FINEST_MESH, _MOST_CYCLES = 4, 1000
-_MOST_STEPS, _MOST_LEGS = 20_000, 40_000
+_FINEST_MESH = 4
+_MOST_CYCLES = 1000  # at one amplitude
+_MOST_STEPS = 20_000  # in one protocol
+_MOST_LEGS = 40_000  # in all the protocols
+
+_TUBE_PREFIX = "cft_"
+_CHUNK_SIZE = 16
+_HOW_TO_DESCRIBE = (
+    "The drifts are set by [protocol], or by amplitudes and cycles, or history, in a sweep."
+)
+_REFERENCES = (
+    "K. Sakino, H. Nakahara, S. Morino and I. Nishiyama, J. Struct. Eng. 130(2), 2004.",
+    "The wall's constants were fitted to the tests of Iura, Orino and Ishizawa, and of Kawaguchi "
+    "and Morino (2001).",
+)
+_SECTION_INPUTS = (
+    Input("hinge", "mm", "length of the plastic hinge at the base", above=0, example=300),
+    Input("GA", "N", "elastic shear stiffness; rigid unless given", above=0, optional=True),
+)
 
 
 class LoadingPlan(NamedTuple):
@@ -43,20 +64,20 @@ class LoadingPlan(NamedTuple):
     described: dict[str, Any]
 
 
-def _whole(value: Any, most: int) -> int:
+def _whole_number(value: Any, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
         raise InputError(f"expected a whole number from 1 to {most}, not {repr(value)[:60]}")
     return int(value)
 
 
 def _drifts(given: Any) -> NDArray[np.float64]:
-    """From numbers, or from text such as "2 %"."""
-    each = np.atleast_1d(np.asarray(given, object))
-    if each.ndim != 1 or not each.size:
-        raise InputError(f"expected a flat list of drifts, not an array of shape {each.shape}")
-    drifts = np.array([to_number(x, "") for x in each])
-    for place in np.flatnonzero(~np.isfinite(drifts))[:1]:
-        raise InputError(f"point {place} is missing or not a finite number")
+    """Drifts as plain ratios, from numbers or from text such as "2 %"."""
+    entries = np.atleast_1d(np.asarray(given, object))
+    if entries.ndim != 1 or not entries.size:
+        raise InputError(f"expected a flat list of drifts, not an array of shape {entries.shape}")
+    drifts = np.array([to_number(x, "") for x in entries])
+    if len(bad := np.flatnonzero(~np.isfinite(drifts))):
+        raise InputError(f"point {bad[0]} is missing or not a finite number")
     if not drifts.any():
         raise InputError("every drift is zero")
     return drifts
@@ -79,6 +100,7 @@ def _from_table(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _histories(given: Any, folder: Path) -> dict[str, NDArray[np.float64]]:
+    """The drifts of each history by name, from a list, a mapping of lists, or a table's file."""
     if isinstance(given, str | os.PathLike):
         given = {"file": given}
     if not isinstance(given, Mapping):
@@ -93,62 +115,49 @@ def _histories(given: Any, folder: Path) -> dict[str, NDArray[np.float64]]:
     return histories
 
 
-def _of_amplitudes(given: Mapping[str, Any], mesh: int) -> tuple[DriftProtocol, dict[str, Any]]:
+def _cyclic_protocol(given: Mapping[str, Any], mesh: int) -> tuple[DriftProtocol, dict[str, Any]]:
+    """The protocol of whole cycles, and what results store of it."""
     with naming("amplitudes"):
         amplitudes = _drifts(given.get("amplitudes", STANDARD_AMPLITUDES))
         if not (amplitudes > 0).all():
             raise InputError("each must be positive; for any other path, give history")
     with naming("cycles"):
         asked = np.atleast_1d(np.asarray(given.get("cycles", STANDARD_CYCLES), object))
-        cycles = [_whole(x, _MOST_CYCLES) for x in asked]
+        cycles = [_whole_number(x, _MOST_CYCLES) for x in asked]
         if len(cycles) not in (1, len(amplitudes)):
             raise InputError(
                 f"expected one number, or one for each of {len(amplitudes)} amplitudes"
             )
-    described = {"amplitudes": amplitudes.tolist(), "cycles": cycles if cycles[1:] else cycles[0]}
+    stored_cycles = cycles if len(cycles) > 1 else cycles[0]
+    described = {"amplitudes": amplitudes.tolist(), "cycles": stored_cycles}
     return DriftProtocol.of_cycles(amplitudes.tolist(), cycles, mesh), described
 
 
 def plan_loading(given: Mapping[str, Any], folder: Path = Path()) -> LoadingPlan:
-    """Check a table like the ``[protocol]`` of a config."""
+    """Check a table like the ``[protocol]`` of a config, and make its protocols."""
     for key in given:
         one_of("key", key, KEYS)
     with naming("mesh"):
-        mesh = _whole(given.get("mesh", 1), _FINEST_MESH)
+        mesh = _whole_number(given.get("mesh", 1), _FINEST_MESH)
     if "history" not in given:
-        protocol, described = _of_amplitudes(given, mesh)
+        protocol, described = _cyclic_protocol(given, mesh)
         protocols = {"cycles": protocol}
     elif {"amplitudes", "cycles"} & {*given}:
         raise InputError("give amplitudes and cycles, or a history, but not both")
     else:
         with naming("history"):
             histories = _histories(given["history"], folder)
-        protocols = {
-            k: DriftProtocol.through(x, is_measured=True, mesh=mesh) for k, x in histories.items()
-        }
-        digests = {k: hashlib.sha256(x.tobytes()).hexdigest() for k, x in histories.items()}
-        described = {
-            "history": {k: {"points": len(x), "sha256": digests[k]} for k, x in histories.items()}
-        }
+        protocols = {}
+        described = {"history": {}}
+        for name, drifts in histories.items():
+            protocols[name] = DriftProtocol.through(drifts, is_measured=True, mesh=mesh)
+            digest = hashlib.sha256(drifts.tobytes()).hexdigest()
+            described["history"][name] = {"points": len(drifts), "sha256": digest}
     if (steps := max(x.count for x in protocols.values())) > _MOST_STEPS:
         raise InputError(f"it takes {steps:,} steps, and the limit is {_MOST_STEPS:,}")
     if sum(len(x.steps) for x in protocols.values()) > _MOST_LEGS:
         raise InputError(f"the histories have over {_MOST_LEGS:,} reversals; run fewer at a time")
     return LoadingPlan(protocols=protocols, mesh=mesh, described=described | {"mesh": mesh})
-
-
-_OF_A_TUBE = "cft_"
-_CHUNK_SIZE = 16
-_SHAPING = "The drifts are set by [protocol], or by amplitudes and cycles, or history, in a sweep."
-_REFERENCES = (
-    "K. Sakino, H. Nakahara, S. Morino and I. Nishiyama, J. Struct. Eng. 130(2), 2004.",
-    "The wall's constants were fitted to the tests of Iura, Orino and Ishizawa, and of Kawaguchi "
-    "and Morino (2001).",
-)
-_OF_A_SECTION = (
-    Input("hinge", "mm", "length of the plastic hinge at the base", above=0, example=300),
-    Input("GA", "N", "elastic shear stiffness; rigid unless given", above=0, optional=True),
-)
 
 
 class _Member(NamedTuple):
@@ -160,15 +169,17 @@ class _Member(NamedTuple):
     builder: SectionBuilder | None = None
 
 
-def _of_a_tube(kind: CantileverKind, plan: LoadingPlan, given: Mapping[str, Any]) -> Result:
+def _run_tube(kind: CantileverKind, plan: LoadingPlan, given: Mapping[str, Any]) -> Result:
     member, checks = tube.tube_member(given, plan.mesh)
     test = CycledTest.of(member.scaled, plan.protocols, given)
-    values, own = kind.function(test, given)
-    own.append(tube.shear_check(given, values["Q_max" if "Q_max" in values else "Q"]))
-    return values | tube.damage_of(member, test.result, given), checks + own
+    values, test_checks = kind.function(test, given)
+    in_shear = tube.shear_check(given, values["Q_max" if "Q_max" in values else "Q"])
+    return values | tube.damage_of(member, test.result, given), [*checks, *test_checks, in_shear]
 
 
-class _Linear(CyclicLaw):
+class _CyclicElastic(CyclicLaw):
+    """An elastic law, as a cyclic one that has no state."""
+
     law: Elastic
 
     def start(self, zero: Any) -> None:
@@ -179,26 +190,30 @@ class _Linear(CyclicLaw):
 
 
 def _cyclic_law(part: Part, name: str) -> CyclicLaw:
+    """A part's law, in a form that can unload."""
     law: Any = part.law
     if isinstance(law, CyclicLaw):
         return law
     if isinstance(law, Popovics | SakinoSun):
         return CrackingConcrete(law)
     if isinstance(law, Elastic):
-        return _Linear(law)
+        return _CyclicElastic(law)
     raise InputError(
         f"{name} has the law {type(law).__name__}, which cannot unload; give steel MenegottoPinto, "
         f"OhiAkiyamaType or BucklingSteel, and concrete Popovics or SakinoSun"
     )
 
 
-def _of_a_section(
+def _run_section(
     builder: SectionBuilder, kind: CantileverKind, plan: LoadingPlan, given: Mapping[str, Any]
 ) -> Result:
     section, names, checks = builder.built(given)
-    laws = [_cyclic_law(*each) for each in zip(section.parts, names, strict=True)]
+    laws = [_cyclic_law(part, name) for part, name in zip(section.parts, names, strict=True)]
+    for part, name in zip(section.parts, names, strict=True):
+        if part.limit_strain is not None:
+            raise InputError(f"{name} has a limit_strain, but nothing in a cantilever breaks")
     # The checks of a section need no more of a law than its first slope.
-    plain = [
+    elastic_parts = [
         dataclasses.replace(
             part,
             law=Elastic(law.trial(law.start(jnp.zeros(())), jnp.asarray(1e-6))[1]),
@@ -206,24 +221,19 @@ def _of_a_section(
         )
         for part, law in zip(section.parts, laws, strict=True)
     ]
-    for part, name in zip(section.parts, names, strict=True):
-        if part.limit_strain is not None:
-            raise InputError(f"{name} has a limit_strain, but nothing in a cantilever breaks")
-    L, hinge = given["L"], given["hinge"]
-    checks += [*examine(plain, names)[1], *sideways_checks(1, plain, names, {})]
-    checks.append(
-        Check(hinge <= LONGEST_HINGE * L * (1 + 1e-9), f"hinge must be at most {LONGEST_HINGE} L")
-    )
-    member = composed_cantilever(
-        section.parts, laws, hinge, setting_of(given, given["GA"], plan.mesh)
-    )
-    values, own = kind.function(CycledTest.of(member, plan.protocols, given), given)
-    return values, checks + own
+    checks += examine(elastic_parts, names)[1]
+    checks += sideways_checks(1, elastic_parts, names, {})
+    hinge_fits = given["hinge"] <= LONGEST_HINGE * given["L"] * (1 + 1e-9)
+    checks.append(Check(hinge_fits, f"hinge must be at most {LONGEST_HINGE} L"))
+    setting = setting_of(given, given["GA"], plan.mesh)
+    member = composed_cantilever(section.parts, laws, given["hinge"], setting)
+    values, test_checks = kind.function(CycledTest.of(member, plan.protocols, given), given)
+    return values, checks + test_checks
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _ProtocolOrigin(Origin):
-    """``protocol`` is like the table of a config."""
+    """The protocol that an analysis was made for. ``protocol`` is like the table of a config."""
 
     protocol: Mapping[str, Any]
     member: _Member = dataclasses.field(repr=False)
@@ -235,9 +245,12 @@ class _ProtocolOrigin(Origin):
     def for_sweep(
         self, analysis: Analysis, inputs: dict[str, Any], has_cases: bool
     ) -> tuple[Analysis, dict[str, Any]]:
-        """The inputs may hold the protocol. Unless they name some histories, all of them run."""
-        own = {item.name for item in analysis.inputs}
-        loading = {key: inputs[key] for key in KEYS if key in inputs and key not in own}
+        """Take any protocol from a sweep's inputs.
+
+        If neither the inputs nor a table of cases can say which histories to run, all are run.
+        """
+        input_names = {item.name for item in analysis.inputs}
+        loading = {key: inputs[key] for key in KEYS if key in inputs and key not in input_names}
         if loading and not self.is_standard:
             raise InputError(
                 f"the analysis has its protocol already, so it takes no {min(loading)}"
@@ -251,24 +264,30 @@ class _ProtocolOrigin(Origin):
         if names and "protocol" in inputs:  # a table's tests may be numbered
             asked = inputs["protocol"]
             inputs["protocol"] = str(asked) if np.ndim(asked) == 0 else [str(x) for x in asked]
-        return analysis, inputs if has_cases or not names else {"protocol": names} | inputs
+        if names and not has_cases:
+            inputs = {"protocol": names} | inputs
+        return analysis, inputs
 
 
 def _analysis_of(name: str, member: _Member, plan: LoadingPlan, is_standard: bool) -> Analysis:
-    kind = CANTILEVER_KINDS[name.removeprefix(_OF_A_TUBE)]
-    inputs, builder = kind.all_inputs(plan.protocols), member.builder
-    outputs = (*kind.outputs, *(member.outputs if kind is CANTILEVER_KINDS["cantilever"] else ()))
-    if builder:
-        builder.refuse_names(
-            {x.name for x in (*_OF_A_SECTION, *inputs)} | {x.name for x in outputs}, name
-        )
+    kind = CANTILEVER_KINDS[name.removeprefix(_TUBE_PREFIX)]
+    inputs = kind.all_inputs(plan.protocols)
+    outputs = kind.outputs
+    if kind is CANTILEVER_KINDS["cantilever"]:
+        outputs += member.outputs
     summary = inspect.getdoc(kind.function) or ""
+    builder = member.builder
+    if builder:
+        taken = {x.name for x in (*_SECTION_INPUTS, *inputs)} | {x.name for x in outputs}
+        builder.refuse_names(taken, name)
+    else:
+        summary = f"Tube: {summary[0].lower()}{summary[1:]}"
     return Analysis(
         name=name,
         function=lambda **given: member.function(kind, plan, given),
         inputs=(*member.inputs, *inputs),
         outputs=outputs,
-        description=f"{summary if builder else 'Tube: t' + summary[1:]}\n\n{_SHAPING}",
+        description=f"{summary}\n\n{_HOW_TO_DESCRIBE}",
         references=() if builder else _REFERENCES,
         chunk_size=_CHUNK_SIZE,
         parts=builder.data if builder else None,
@@ -284,7 +303,7 @@ def _analysis_of(name: str, member: _Member, plan: LoadingPlan, is_standard: boo
     )
 
 
-_TUBE = _Member(function=_of_a_tube, inputs=tube.INPUTS, outputs=tube.DAMAGE)
+_TUBE = _Member(function=_run_tube, inputs=tube.INPUTS, outputs=tube.DAMAGE)
 
 
 def described_cantilever(
@@ -295,15 +314,21 @@ def described_cantilever(
     folder: Path,
 ) -> Analysis:
     """As ``cantilever_analysis``, with the protocol as the table of a config in this folder."""
-    member, names = _TUBE, [f"{_OF_A_TUBE}{name}" for name in CANTILEVER_KINDS]
-    if section is not None:
-        builder, names = SectionBuilder.of(section, inputs), list(CANTILEVER_KINDS)
-        function = functools.partial(_of_a_section, builder)
+    if section is None:
+        member = _TUBE
+        kinds = [f"{_TUBE_PREFIX}{name}" for name in CANTILEVER_KINDS]
+        subject = "a cantilever without parts"
+    else:
+        builder = SectionBuilder.of(section, inputs)
         member = _Member(
-            function, inputs=(*builder.inputs.values(), *_OF_A_SECTION), builder=builder
+            function=functools.partial(_run_section, builder),
+            inputs=(*builder.inputs.values(), *_SECTION_INPUTS),
+            builder=builder,
         )
+        kinds = list(CANTILEVER_KINDS)
+        subject = "a cantilever with parts"
     with naming("analysis"):
-        one_of(f"analysis of a cantilever with{'out' * (section is None)} parts", kind, names)
+        one_of(f"analysis of {subject}", kind, kinds)
     with naming("protocol"):
         plan = plan_loading(protocol, folder)
     return _analysis_of(kind, member, plan, is_standard=not protocol)
@@ -337,12 +362,13 @@ def cantilever_analysis(
     Args:
         kind: ``"cft_cantilever"`` or ``"cft_cantilever_history"`` for a tube; or, with a section,
             ``"cantilever"`` or ``"cantilever_history"``.
-        section, inputs: As for ``section_analysis``, with cyclic laws.
+        section: As for ``section_analysis``, with cyclic laws.
+        inputs: As for ``section_analysis``.
         amplitudes: The drifts of the cycles, as ratios or as text such as ``"2 %"``.
         cycles: How many there are at each amplitude: one number, or a list.
-        history: In place of those, the drifts to pass through: a list; a table's file; a mapping
-            with its ``file``, ``column``, ``unit``, ``options`` and ``by``; or a mapping from names
-            to lists. Several histories are the choices of the input ``protocol``.
+        history: In place of amplitudes, the drifts to pass through: a list; a table's file; a
+            mapping with its ``file``, ``column``, ``unit``, ``options`` and ``by``; or a mapping
+            from names to lists. Several histories are the choices of the input ``protocol``.
         mesh: From 1 to 4: the factor on the numbers of stations, fibres and steps.
     """
     given = {"amplitudes": amplitudes, "cycles": cycles, "history": history, "mesh": mesh}
@@ -351,4 +377,4 @@ def cantilever_analysis(
 
 
 for _kind in CANTILEVER_KINDS:
-    enter_built_in(described_cantilever(f"{_OF_A_TUBE}{_kind}", None, (), {}, Path()))
+    enter_built_in(described_cantilever(f"{_TUBE_PREFIX}{_kind}", None, (), {}, Path()))

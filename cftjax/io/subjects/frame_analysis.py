@@ -1,4 +1,7 @@
-"""``cftjax.frame_analysis``: the analyses of a frame that a user has described."""
+"""``cftjax.frame_analysis``: the analyses of a frame that a user has described.
+
+The description is the ``[frame]`` and the ``[records]`` of a config, or mappings of the same shape.
+"""
 
 import dataclasses
 import functools
@@ -13,9 +16,9 @@ from typing import Annotated, Any, Literal
 import pydantic
 
 from cftjax.analyses.catalogue import Analysis, enter_built_in, get_analysis
-from cftjax.analyses.declaration import Origin
+from cftjax.analyses.declaration import Input, Origin
 from cftjax.analyses.frame import design, history, pushover, response
-from cftjax.analyses.frame_inputs import BY_STOREY, SPAN, Description
+from cftjax.analyses.frame_inputs import BY_STOREY, SPAN, FrameDescription
 from cftjax.analyses.joint import REFERENCES
 from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError, counted, naming, one_of
@@ -29,20 +32,31 @@ from cftjax.io.records.plain import Layout
 from cftjax.motions.artificial import artificial_record
 from cftjax.motions.record import Record
 
-MOST_BEAMS = 2000
-"""Storeys times bays."""
-MOST_RECORDS = 32_767
-"""A sweep's table numbers the words of a choice with 16 bits."""
+_KINDS = {
+    "frame_design": design,
+    "frame_history": history,
+    "frame_pushover": pushover,
+    "frame_response": response,
+}
+_CHUNK_SIZE = 1  # on a CPU, one frame fills a core, and a batch would wait for its slowest
+_HOW_TO_DESCRIBE = (
+    "Storeys, bays, laws and records are set by [frame] and [records], or by cftjax.frame_analysis."
+)
+_USUAL_LAWS = Laws()._asdict()
+_LIST_INPUTS = {item.name: item for item in (SPAN, *BY_STOREY)}
+
+_MOST_BEAMS = 2000  # storeys times bays
+_MOST_RECORDS = 32_767  # a sweep's table numbers the words of a choice with 16 bits
 _COMPILING_BYTES = 20_000  # times the storeys squared and the bays; as measured on two tall frames
 _TABLE_COPIES = 6  # of the records, while XLA compiles them into the program
 
 
-def check_frame_size(storeys: int, bays: int) -> None:
+def _check_frame_size(storeys: int, bays: int) -> None:
     """Refuse a frame whose compilation is out of reach."""
-    if storeys * bays > MOST_BEAMS:
+    if storeys * bays > _MOST_BEAMS:
         raise InputError(
             f"{storeys:,} storeys of {counted(bays, 'bay')} make {storeys * bays:,} beams, past "
-            f"the limit of {MOST_BEAMS:,}; model fewer bays, or fewer storeys"
+            f"the limit of {_MOST_BEAMS:,}; model fewer bays, or fewer storeys"
         )
     check_memory(
         needed=_COMPILING_BYTES * storeys**2 * bays,
@@ -51,15 +65,15 @@ def check_frame_size(storeys: int, bays: int) -> None:
     )
 
 
-def check_record_count(count: int) -> None:
+def _check_record_count(count: int) -> None:
     """Refuse too many records, before any is read or made."""
-    if count > MOST_RECORDS:
+    if count > _MOST_RECORDS:
         raise InputError(
-            f"records: {count:,} pass the limit of {MOST_RECORDS:,}; split them over several runs"
+            f"records: {count:,} pass the limit of {_MOST_RECORDS:,}; split them over several runs"
         )
 
 
-def check_record_table(records: Collection[Record]) -> None:
+def _check_record_table(records: Collection[Record]) -> None:
     """Refuse records that the memory cannot hold, once each is padded to the longest."""
     longest = max((record.acceleration for record in records), key=len)
     check_memory(
@@ -67,10 +81,6 @@ def check_record_table(records: Collection[Record]) -> None:
         subject=f"records: {counted(len(records), 'record')} of up to {len(longest):,} points",
         cure="cut out the events by start and stop, or split them over several runs",
     )
-
-
-_USUAL = Laws()._asdict()
-_LISTED = {item.name: item for item in (SPAN, *BY_STOREY)}
 
 
 class FrameShape(Table):
@@ -92,68 +102,77 @@ class FrameShape(Table):
 
     storeys: Annotated[int, pydantic.Field(ge=1, le=200)] | None = None
     bays: Annotated[int, pydantic.Field(ge=1, le=50)] | None = None
-    steel: Literal["ohi_akiyama", "menegotto_pinto", "buckling"] = _USUAL["steel"]
-    concrete: Literal["sakino", "popovics"] = _USUAL["concrete"]
-    memory: bool = _USUAL["memory"]
+    steel: Literal["ohi_akiyama", "menegotto_pinto", "buckling"] = _USUAL_LAWS["steel"]
+    concrete: Literal["sakino", "popovics"] = _USUAL_LAWS["concrete"]
+    memory: bool = _USUAL_LAWS["memory"]
 
 
-def plain(value: Any) -> Any:
+def _as_python(value: Any) -> Any:
     """NumPy's arrays and numbers as Python's, and tuples as lists."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    return [plain(x) for x in value] if isinstance(value, list | tuple) else value
+    return [_as_python(x) for x in value] if isinstance(value, list | tuple) else value
 
 
-def _count(key: str, stated: int | None, lists: Mapping[str, Any], usual: int) -> int:
-    count = stated or len(next(iter(lists.values()), range(usual)))
+def _count(noun: str, stated: int | None, lists: Mapping[str, Any], usual: int) -> int:
+    """The count of storeys or of bays: as stated, or else that of the lists, which must agree."""
+    count = stated or next(map(len, lists.values()), usual)
     for name, values in lists.items():
         if len(values) != count:
             raise InputError(
-                f"{name}: has {counted(len(values), 'value')}, for {counted(count, key)}"
+                f"{name}: has {counted(len(values), 'value')}, for {counted(count, noun)}"
             )
     return count
 
 
-def parse_frame(given: Mapping[str, Any]) -> Description:
+def _parse_list(item: Input, values: Any) -> list[float | Formula]:
+    """An input's values by storey or by bay, as positive numbers or formulas."""
+    if not isinstance(values, list) or not values:
+        each = "bay" if item is SPAN else "storey, from the lowest"
+        raise InputError(f"expected a list with a value per {each}; one for all is an input")
+    entries: list[float | Formula] = []
+    for value in values:
+        entry = number_or_formula(value, item.unit)
+        if not isinstance(entry, Formula) and not 0 < entry < float("inf"):
+            raise InputError(f"must be positive, not {entry:g}")
+        entries.append(entry)
+    return entries
+
+
+def _formula_units(lists: Mapping[str, list[float | Formula]]) -> dict[str, str]:
+    """The names that formulas read. A name that is a whole entry has the unit of that list."""
+    units: dict[str, str] = {}
+    for key, entries in lists.items():
+        for formula in (x for x in entries if isinstance(x, Formula)):
+            for name in formula.names:
+                if not units.get(name):
+                    units[name] = _LIST_INPUTS[key].unit if formula.text.strip() == name else ""
+    return units
+
+
+def _parse_frame(table: Mapping[str, Any]) -> FrameDescription:
     """Check a frame's table. A list sets the count of storeys or bays, if that is not stated."""
-    lists: dict[str, list[float | Formula]] = {}
-    names: dict[str, str] = {}
-    for key, values in given.items():
-        if one_of("key", key, [*FrameShape.model_fields, *_LISTED]) not in _LISTED:
-            if isinstance(values, list):
-                raise InputError(
-                    f"{key}: takes one value, as it fixes the model; run one sweep for each"
-                )
-            continue
-        with naming(key):
-            if not isinstance(values, list) or not values:
-                each = "bay" if key == SPAN.name else "storey, from the lowest"
-                raise InputError(
-                    f"expected a list with a value per {each}; one for all is an input"
-                )
-            lists[key], unit = [], _LISTED[key].unit
-            for value in (number_or_formula(x, unit) for x in values):
-                if isinstance(value, Formula):
-                    for name in value.names:
-                        names[name] = names.get(name) or unit * (value.text.strip() == name)
-                elif not 0 < value < float("inf"):
-                    raise InputError(f"must be positive, not {value:g}")
-                lists[key].append(value)
-    shape, usual = (
-        validate(FrameShape, {k: x for k, x in given.items() if k not in lists}),
-        Description(),
-    )
-    spans, others = (
-        {k: x for k, x in lists.items() if (k == SPAN.name) == is_span} for is_span in (True, False)
-    )
-    storeys = _count("storey", shape.storeys, others, usual.storeys)
-    bays = _count("bay", shape.bays, spans, usual.bays)
-    check_frame_size(storeys, bays)
-    return Description(
+    lists = {}
+    for key, value in table.items():
+        one_of("key", key, [*FrameShape.model_fields, *_LIST_INPUTS])
+        if key in _LIST_INPUTS:
+            with naming(key):
+                lists[key] = _parse_list(_LIST_INPUTS[key], value)
+        elif isinstance(value, list):
+            raise InputError(
+                f"{key}: takes one value, as it fixes the model; run one sweep for each"
+            )
+    shape = validate(FrameShape, {key: x for key, x in table.items() if key not in lists})
+    by_bay = {key: x for key, x in lists.items() if key == SPAN.name}
+    by_storey = {key: x for key, x in lists.items() if key != SPAN.name}
+    storeys = _count("storey", shape.storeys, by_storey, FrameDescription.storeys)
+    bays = _count("bay", shape.bays, by_bay, FrameDescription.bays)
+    _check_frame_size(storeys, bays)
+    return FrameDescription(
         storeys=storeys,
         bays=bays,
         laws=Laws(shape.steel, shape.concrete, shape.memory),
         lists=lists,
-        names=names,
+        formula_units=_formula_units(lists),
     )
 
 
@@ -184,6 +203,7 @@ class ArtificialConfig(Table):
 
 
 def _record(given: Any, folder: Path) -> Record:
+    """One record: itself, its file, or a table for a file or for an artificial motion."""
     if isinstance(given, Record):
         return given
     if isinstance(given, str | os.PathLike):
@@ -200,29 +220,28 @@ def _record(given: Any, folder: Path) -> Record:
 
 
 def parse_records(given: Any, folder: Path = Path()) -> dict[str, Record]:
-    """By name. Those of a list, or one alone, go by their own names."""
+    """Read or make records, by name. A record of a list, or one alone, goes by its own name."""
+    is_named = isinstance(given, Mapping)
+    if is_named:
+        entries = given
+    else:
+        entries = dict(enumerate(given if isinstance(given, list | tuple) else [given], 1))
+    _check_record_count(len(entries))
     records: dict[str, Record] = {}
-    named = isinstance(given, Mapping)
-    entries = (
-        given
-        if named
-        else dict(enumerate(given if isinstance(given, list | tuple) else [given], 1))
-    )
-    check_record_count(len(entries))
     for key, entry in entries.items():
-        with naming(f"records.{key}" if named else f"records[{key}]"):
+        with naming(f"records.{key}" if is_named else f"records[{key}]"):
             record = _record(entry, folder)
-            name = (str(key) if named else record.name).strip() or f"record_{key}"
+            name = (str(key) if is_named else record.name).strip() or f"record_{key}"
             if name.casefold() in map(str.casefold, records):
                 raise InputError(f"two are named {name!r}; give a mapping from names to records")
             records[name] = record
     if not records:
         raise InputError("records: none is given")
-    check_record_table(records.values())
+    _check_record_table(records.values())
     return records
 
 
-def fingerprint(record: Record) -> dict[str, Any]:
+def _record_identity(record: Record) -> dict[str, Any]:
     """What identifies a record in a stored result."""
     digest = hashlib.sha256(record.acceleration.tobytes()).hexdigest()
     return {
@@ -233,21 +252,9 @@ def fingerprint(record: Record) -> dict[str, Any]:
     }
 
 
-_KINDS = {
-    "frame_design": design,
-    "frame_history": history,
-    "frame_pushover": pushover,
-    "frame_response": response,
-}
-_CHUNK_SIZE = 1  # on a CPU, one frame fills a core, and a batch would wait for its slowest
-_SHAPING = (
-    "Storeys, bays, laws and records are set by [frame] and [records], or by cftjax.frame_analysis."
-)
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _FrameOrigin(Origin):
-    """``frame`` is like the table of a config."""
+    """The frame that an analysis was made for. ``frame`` is like the table of a config."""
 
     frame: Mapping[str, Any]
     is_shaken: bool
@@ -266,32 +273,36 @@ class _FrameOrigin(Origin):
     def for_sweep(
         self, analysis: Analysis, inputs: dict[str, Any], has_cases: bool
     ) -> tuple[Analysis, dict[str, Any]]:
-        """The inputs may hold the frame's shape and the records themselves.
+        """Take the frame's shape, and any records themselves, from a sweep's inputs.
 
-        With no word on which records to run, it runs them all.
+        If neither the inputs nor a table of cases can say which records to run, all are run.
         """
         inputs = dict(inputs)
         shape = {key: inputs.pop(key) for key in FrameShape.model_fields if key in inputs}
         given = inputs.get("record")
-        each = given if isinstance(given, list | tuple) else [given]
-        own = isinstance(given, Mapping) or any(isinstance(x, Record | Path) for x in each)
-        if shape or own:
+        entries = given if isinstance(given, list | tuple) else [given]
+        has_records = isinstance(given, Mapping) or any(
+            isinstance(x, Record | Path) for x in entries
+        )
+        if shape or has_records:
             if self.has_own_records:
                 raise InputError(
                     "the analysis has its frame and its records already; give only their names"
                 )
-            analysis = frame_analysis(
-                analysis.name, {**self.frame, **shape}, given if own else None
-            )
+            records = given if has_records else None
+            analysis = frame_analysis(analysis.name, {**self.frame, **shape}, records)
         names = list(analysis.choices.get("record", ()))
-        if own:
+        if has_records:
             inputs["record"] = names
         elif names:
-            _refuse_file_names(each, names)
-        return analysis, inputs if has_cases or len(names) < 2 else {"record": names} | inputs
+            _refuse_file_names(entries, names)
+        if len(names) > 1 and not has_cases:
+            inputs = {"record": names} | inputs
+        return analysis, inputs
 
 
 def _refuse_file_names(given: Sequence[Any], names: Sequence[str]) -> None:
+    """Refuse a word that looks like a file's name, and is not the name of a record."""
     for word in (x for x in given if isinstance(x, str)):
         if Path(word).suffix and word.casefold() not in map(str.casefold, names):
             advice = "read a file by cftjax.read_record, or name it under [records]"
@@ -299,19 +310,20 @@ def _refuse_file_names(given: Sequence[Any], names: Sequence[str]) -> None:
 
 
 def _analysis_of(kind: str, frame: dict[str, Any], records: dict[str, Record] | None) -> Analysis:
-    description, subject = parse_frame(frame), {"frame": frame}
-    function, own, outputs = _KINDS[kind](description, records)
-    is_shaken = any(item.name == "record" for item in own)
+    description = _parse_frame(frame)
+    subject = {"frame": frame}
+    function, own_inputs, outputs = _KINDS[kind](description, records)
+    is_shaken = any(item.name == "record" for item in own_inputs)
     if records is not None:
         if not is_shaken:
             raise InputError(f"records: {kind} uses none")
-        subject["records"] = {name: fingerprint(record) for name, record in records.items()}
+        subject["records"] = {name: _record_identity(record) for name, record in records.items()}
     return Analysis(
         name=kind,
         function=function,
-        inputs=(*description.inputs(), *own),
+        inputs=(*description.inputs(), *own_inputs),
         outputs=tuple(outputs),
-        description=f"{inspect.getdoc(function)}\n\n{_SHAPING}",
+        description=f"{inspect.getdoc(function)}\n\n{_HOW_TO_DESCRIBE}",
         references=REFERENCES,
         chunk_size=_CHUNK_SIZE,
         subject=subject,
@@ -359,10 +371,13 @@ def frame_analysis(
             raise InputError(
                 f"expected a mapping such as {{'storeys': 12}}, not {repr(frame)[:80]}"
             )
-        table = {key: plain(value) for key, value in (frame or {}).items()}
-        description = parse_frame(table)
-    table, usual = description.shape | table, get_analysis(kind)
-    numbers = {k: [x for x in each if not callable(x)] for k, each in description.lists.items()}
+        table = {key: _as_python(value) for key, value in (frame or {}).items()}
+        description = _parse_frame(table)
+    table = description.shape | table
+    usual = get_analysis(kind)
+    numbers = {
+        name: [x for x in entries if not callable(x)] for name, entries in description.lists.items()
+    }
     check_plausible(usual, numbers)
     named = None if records is None else tuple(parse_records(records).items())
     if named is None and usual.subject == {"frame": table}:
@@ -371,4 +386,4 @@ def frame_analysis(
 
 
 for _kind in _KINDS:
-    enter_built_in(_analysis_of(_kind, parse_frame({}).shape, None))
+    enter_built_in(_analysis_of(_kind, _parse_frame({}).shape, None))
