@@ -1,1 +1,1 @@
-"""Pytrees, array types, safe extremes, and what XLA still needs."""
+"""Helpers for arrays and pytrees, which know nothing of mechanics."""

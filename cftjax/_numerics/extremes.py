@@ -24,31 +24,35 @@ def _larger(a: Array, b: Array) -> Array:
 
 @_larger.defjvp
 def _larger_jvp(values: tuple[Array, Array], changes: tuple[Array, Array]) -> Any:
-    (a, b), (da, db) = values, changes
+    a, b = values
+    da, db = changes
     return _larger(a, b), jnp.where(a > b, da, jnp.where(a < b, db, (da + db) / 2))
 
 
 @jax.jit
 def maximum(a: Real, b: Real) -> Array:
-    """``jnp.maximum``, as floats."""
+    """The larger of two values, as a float."""
     return _larger(jnp.asarray(a, float), jnp.asarray(b, float))
 
 
 @jax.jit
 def minimum(a: Real, b: Real) -> Array:
-    """``jnp.minimum``, as floats."""
+    """The smaller of two values, as a float."""
     return -maximum(-a, -b)
 
 
 @jax.jit
 def clamp(x: Real, lower: Real, upper: Real) -> Array:
-    """``jnp.clip``, as floats."""
+    """The value of x, kept between two bounds, as a float."""
     return minimum(maximum(x, lower), upper)
 
 
 @jax.custom_jvp
 def largest(values: Array) -> Array:
-    """Along the first axis. In a large batch, XLA's own may overlook a NaN."""
+    """The maximum along the first axis. At a tie, the whole slope is that of the first entry.
+
+    It is NaN if any entry is. In a large batch, XLA's own maximum may overlook a NaN.
+    """
     return jnp.where(jnp.isnan(values).any(axis=0), jnp.nan, values.max(axis=0))
 
 
@@ -60,12 +64,12 @@ def _largest_jvp(values: tuple[Array], changes: tuple[Array]) -> Any:
 
 @jax.jit
 def clamp_one_sided(x: Real, lower: Real, upper: Real) -> Array:
-    """As ``clamp``, but at a bound the whole slope is that of x."""
+    """The value of x, kept between two bounds. At a bound, the whole slope is that of x."""
     return jnp.where(x < lower, lower, jnp.where(x > upper, upper, x))
 
 
 def maximum_one_sided(values: Iterable[Real]) -> Array:
-    """As ``maximum`` of several values, but at a tie the whole slope is that of the first."""
+    """The largest of several values. At a tie, the whole slope is that of the first."""
     return functools.reduce(lambda a, b: jnp.where(b > a, b, a), map(jnp.asarray, values))
 
 

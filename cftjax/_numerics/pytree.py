@@ -23,12 +23,12 @@ def keyword(*, default: None, kw_only: Literal[True] = True) -> Any:
 
 
 def is_zero(value: Real | None) -> bool:
-    """Whether it is left out or a plain zero, and so is known to be zero in every case."""
+    """Whether a value is left out or a plain zero, and so is known to be zero in every case."""
     return value is None or (isinstance(value, int | float) and value == 0)
 
 
 def or_zero(value: Real | None) -> Real:
-    """The value of an optional field."""
+    """The value of an optional field, or zero if it is left out."""
     return 0.0 if value is None else value
 
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 in_turn = jax.make_user_context(default_value=False)
-"""Set while tracing for a back end whose vectors are filled by cases already."""
+"""True while tracing for the vector back end. Cases fill its vectors, so items go in turn."""
 _MOST_ROWS_WRITTEN_OUT = 4
 
 
@@ -31,12 +31,13 @@ def row_by_row(function: Callable[..., Any], matrix: Any, *others: Any) -> Any:
 
 
 def mapped_and_summed(function: Callable[[Any], tuple[Any, Any]], items: Any) -> tuple[Any, Any]:
-    """For a function that gives two things: the first of every item, and the sum of the second."""
+    """Apply a function that returns a pair to each item. Stack its firsts, and sum its seconds."""
     if not in_turn.value:
         each, terms = jax.vmap(function)(items)
         return each, jax.tree.map(lambda x: x.sum(axis=0), terms)
-    traced, one = jax.jit(function), jax.tree.map(lambda x: x[0], items)
-    zero = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(traced, one)[1])
+    traced = jax.jit(function)
+    _, term_shapes = jax.eval_shape(traced, jax.tree.map(lambda x: x[0], items))
+    zero = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), term_shapes)
 
     def add(total: Any, item: Any) -> tuple[Any, Any]:
         own, term = traced(item)

@@ -15,6 +15,7 @@ from cftjax._numerics.pytree import Real
 
 
 def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """The sum of coefficients[i] x^i, by Horner's rule."""
     value = jnp.full_like(x, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         value = value * x + coefficient
@@ -32,9 +33,9 @@ _COSINE = [(-1) ** k / math.factorial(2 * k) for k in range(11)]
 
 @jax.custom_jvp
 def arc(cosine: Array) -> tuple[Array, Array]:
-    """The angle and sine of a cosine from 0 to 1.
+    """The angle that has this cosine, and its sine. The cosine must lie between 0 and 1.
 
-    At 1, where their slopes are infinite, they are given none.
+    At 1 the slopes of both are infinite, and are given as zero.
     """
     root = jnp.sqrt(1 - cosine)
     return root * _polynomial(_ARCCOS, 2 * cosine - 1), root * jnp.sqrt(1 + cosine)
@@ -43,20 +44,23 @@ def arc(cosine: Array) -> tuple[Array, Array]:
 @arc.defjvp
 def _arc_jvp(values: tuple[Array], changes: tuple[Array]) -> Any:
     angle, sine = arc(values[0])
-    rim = sine <= 4 * math.sqrt(jnp.finfo(sine.dtype).eps)
-    turn = changes[0] * jnp.where(rim, 0.0, -1 / jnp.where(rim, 1.0, sine))
-    return (angle, sine), (turn, turn * values[0])
+    is_steep = sine <= 4 * math.sqrt(jnp.finfo(sine.dtype).eps)
+    angle_change = changes[0] * jnp.where(is_steep, 0.0, -1 / jnp.where(is_steep, 1.0, sine))
+    return (angle, sine), (angle_change, angle_change * values[0])
 
 
 def elevation(share: Real) -> Array:
-    """The angle at which a circle reaches this share of its radius above its centre."""
+    """The angle arcsin(share), at which a circle has risen by this share of its radius.
+
+    Beyond the circle, it is that of the top or of the bottom.
+    """
     side = jnp.where(share < 0, -1.0, 1.0)
     return side * (jnp.pi / 2 - arc(clamp_one_sided(side * share, 0.0, 1.0))[0])
 
 
 @jax.custom_jvp
 def sine_cosine(angle: Array) -> tuple[Array, Array]:
-    """Both, for an angle within a right angle of zero."""
+    """The sine and the cosine, by their Taylor series, for an angle between -π/2 and π/2."""
     square = angle * angle
     return angle * _polynomial(_SINE, square), _polynomial(_COSINE, square)
 

@@ -1,4 +1,4 @@
-"""What XLA still needs: frames run on it, and it may round one comparison in two ways."""
+"""Forms of simple operations that XLA compiles well, or rounds in only one way."""
 
 import functools
 import math
@@ -15,7 +15,7 @@ _Tree = TypeVar("_Tree")
 
 
 def computed_once(tree: _Tree) -> _Tree:
-    """The same floats or flags, bit for bit, but stored for their users and not recomputed by each.
+    """Return floats or flags unchanged, but make XLA store them, and not compute them for each use.
 
     On the CPU, XLA emits one loop per result and copies all the cheap arithmetic upstream into
     every loop. That slows a frame, and near a tie the copies of a condition may disagree. XLA never
@@ -31,7 +31,9 @@ def computed_once(tree: _Tree) -> _Tree:
     return tree if in_turn.value else jax.tree.map(stored, tree)
 
 
-_BITS_OF_ONE, _BITS_OF_ROOT_HALF, _BITS_OF_2_TO_52 = 1023 << 52, 0x3FE6A09E667F3BCD, 1075 << 52
+_BITS_OF_ONE = 1023 << 52
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_BITS_OF_2_TO_52 = 1075 << 52
 
 
 @jax.custom_jvp
@@ -56,7 +58,8 @@ def positive_log(x: Array) -> Array:
     square = s * s
     while len(terms) > 1:
         pairs = [low + high * square for low, high in zip(terms[::2], terms[1::2], strict=False)]
-        terms, square = pairs + terms[2 * len(pairs) :], square * square
+        terms = pairs + terms[2 * len(pairs) :]
+        square = square * square
     log = k * math.log(2) + s * terms[0]
     return jnp.where(x < jnp.inf, log, jnp.nan)
 

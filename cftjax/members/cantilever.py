@@ -1,15 +1,48 @@
-"""A cantilever of fibre sections under a constant axial force, at one drift of its tip.
+"""The equilibrium of a cantilever under a constant axial force, at one drift of its tip.
 
-Its sections stand at a few stations, each for a length of the member. The moment at each is that
-of the lateral force, and of the axial force on the deflected member. A step's state is a minimum
-of the step's potential energy, so it is sought downhill, through any snap.
+**The problem.** A vertical member of length L is fixed at its base. Its tip carries a vertical
+force N, and is pushed sideways to a given *drift*, the displacement over L. Given the fibres'
+states from the last step, find the member's new deformations, and so the lateral force Q that
+holds it there. Rotations are small, but N acts on the deflected shape (the P-Δ and P-δ effects).
 
-Everything is scaled: strains by ``STRAIN``, heights by the length, and forces by ``force``.
+**The model.** The member is a few fibre sections, called *stations*. Station i stands at the height
+z_i L, and its strains count for the length l_i L. Shear is elastic and uniform, with stiffness GA.
+
+**Symbols and signs.** Strains are in units of ``STRAIN``, which is ε₀ below. Forces are in a unit F
+that the builder of the model chooses, and moments in F h, where h is half of the section's depth.
+Compression is positive. A positive curvature compresses the fibres of positive y, and moves the tip
+towards a positive drift.
+
+==========  ================================================================================
+e_i, k_i    station i's axial strain and curvature: a fibre at y h has the strain ε₀ (e + k y)
+n_i, m_i    its axial force and moment, with the tangents ee = dn/de, ek = dn/dk, kk = dm/dk
+γ           the shear strain, which is left out if the member is rigid in shear
+q           the *deformations* that move the tip: (k_1, k_2, ..., γ)
+n, λ        the axial force N / F, and the slenderness L / h
+==========  ================================================================================
+
+The *unknowns* are one tuple: every e_i, and then q. The drift is a · q, with the *levers*
+a_i = ε₀ λ l_i (1 - z_i) for a curvature, and ε₀ for γ. Equilibrium is
+
+    l_i (n_i - n) = 0                  for each station, and
+    l_i m_i + (G q)_i = a_i Q / (F ε₀)    for each deformation, with no m for γ.
+
+The constant matrix G holds the shear stiffness and the second-order effect of N. The left-hand
+sides are the gradient of the potential energy of the sections, the shear and N.
+
+**The method.** A stable state is a minimum of that energy among all states with the given drift,
+and Q is the reaction of that constraint. So predict a state that has the drift, and go downhill
+from it by ``cftjax.solvers.descent``, with steps that keep the drift. If the member softens, this
+leads through any snap to the next stable state. Each step first eliminates the axial strains, by
+static condensation. The search has no derivatives; ``rooted`` attaches them to its result.
+
+Many cases run together, so ``choose(condition, a, b)`` stands in place of ``if``.
+``computed_once(x)`` has the value x; it only stops the compiler from computing x twice.
 """
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +57,7 @@ from cftjax.sections.integration import total
 from cftjax.sections.scaled import Forces
 from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers.batches import choose
-from cftjax.solvers.descent import Descent, Slope
+from cftjax.solvers.descent import DenseEnergy, Descent
 from cftjax.solvers.implicit import rooted
 from cftjax.solvers.linear import (
     TINY_STIFFNESS,
@@ -38,244 +71,348 @@ from cftjax.solvers.linear import (
     times,
 )
 
-_BALANCED = 1e-4  # a residual from which one more step of Newton's method ends the search
-_FINELY_BALANCED = 1e-9  # near a saddle, or between two hinges, a small error would grow
-_USUAL_LENGTH = 0.1  # of a station; the residual of a shorter one is magnified to that
+FibreStates: TypeAlias = list[Any]
+"""For each group, its law's memory of the strains so far, with axes of fibres and of stations."""
+
+_TOLERANCE = 1e-4  # a residual from which one more step of Newton's method ends the search
+_FINE_TOLERANCE = 1e-9  # for an unstable state, or two hinges, where a small error would grow
+_LONGEST_LAST_STEP = 1e3 * _TOLERANCE  # of that one more step, whose result is not evaluated
+_USUAL_LENGTH = 0.1  # of a station; the residual of a shorter one is magnified in proportion
+_LEAST_RADIUS = 0.3  # of the first trust radius
 _MOST_EVALUATIONS = 150
-_CRUSHED = 0.3 / STRAIN  # a member whose axis is strained so far has lost its axial force
-_SHORTEST_REACH = 0.3
+_CRUSHING_STRAIN = 0.3 / STRAIN  # with an axial strain of 30 %, the member has collapsed under N
 
 
 class FibreGroup(NamedTuple):
-    """Fibres of one law. Its parameters may be arrays, with a value for each station."""
+    """The fibres of one material. Each array has one entry for each fibre.
+
+    Attributes:
+        law: The material. Its parameters may be arrays, with one value for each station.
+        y: The distance from the member's axis, over h.
+        area: The area over F, so that a stress times it is a scaled force.
+        initial_strain: A plain strain that is added to that of the section.
+        present: A factor on the group's forces at each station, such as 0 above a partial fill.
+    """
 
     law: CyclicLaw
-    y: Array  # over the half depth
-    area: Array  # over the unit of force
+    y: Array
+    area: Array
     initial_strain: Array
-    present: Array | float = 1.0  # at each station
+    present: Array | float = 1.0
 
 
-class _Condensed(NamedTuple):
-    """The energy's slope, with each station's axial strain eliminated from its stiffness."""
+class _CondensedEnergy(NamedTuple):
+    """The energy's gradient and tangent at one state, for steps that keep the drift.
 
-    gradient: Vector  # by the axial strains, and then by the deformations
+    The tangent has the blocks [[diag(ee), diag(ek)], [diag(ek), bending]]. A station's axial strain
+    is coupled only with its own curvature, so it is cheap to eliminate. A vector of forces or of
+    moves has the order of the unknowns: one entry for each station, and then the deformations.
+
+    Attributes:
+        gradient: The residual of equilibrium, without the part that Q balances.
+        ee: Each station's axial tangent, times its length.
+        ek: Each station's coupling tangent, times its length.
+        bending: The tangent among the deformations: G, plus each l_i kk_i on the diagonal.
+        axis: The levers as a unit vector. A step of q that is normal to it keeps the drift.
+        keep_signs: If false, a negative stiffness counts as positive, so that a step goes downhill.
+    """
+
+    gradient: Vector
     ee: Vector
     ek: Vector
-    bending: Matrix  # among the deformations, before the elimination
-    axis: Vector  # the deformations' share in the drift, of unit length
-    as_it_is: bool = False  # or else a stiffness that is negative counts as positive
+    bending: Matrix
+    axis: Vector
+    keep_signs: bool = False
 
-    def _eliminated(self, force: Vector, shift: Real) -> tuple[list[Array], Slope]:
-        """Each station's axial flexibility, and what is left for the deformations."""
-        softness = [
-            1 / ((x + shift if self.as_it_is else jnp.abs(x + shift)) + TINY_STIFFNESS)
-            for x in self.ee
-        ]
-        matrix, rest = [list(row) for row in self.bending], list(force[len(self.ee) :])
-        for place, (coupling, soft) in enumerate(zip(self.ek, softness, strict=True)):
-            matrix[place][place] -= coupling * coupling * soft
-            rest[place] -= coupling * soft * force[place]
-        return softness, Slope.of(rest, matrix, self.axis)
+    def _condense(self, residual: Vector, shift: Real) -> tuple[list[Array], DenseEnergy]:
+        """Eliminate the axial strains. Return each station's 1 / ee, and the problem left for q."""
+        stations = len(self.ee)
+        axial_stiffness = [ee + shift if self.keep_signs else jnp.abs(ee + shift) for ee in self.ee]
+        flexibility = [1 / (ee + TINY_STIFFNESS) for ee in axial_stiffness]
+        matrix = [list(row) for row in self.bending]
+        right = list(residual[stations:])
+        for i in range(stations):
+            matrix[i][i] -= self.ek[i] * self.ek[i] * flexibility[i]
+            right[i] -= self.ek[i] * flexibility[i] * residual[i]
+        return flexibility, DenseEnergy.normal_to(self.axis, right, matrix)
 
-    def response(self, force: Vector, shift: Real = 0.0) -> Vector:
-        softness, held = self._eliminated(force, shift)
-        factors = Factors.of(held.stiffness, shift, self.as_it_is)
-        bent = held.free(times(factors.solve(held.gradient), -1.0))
-        each = zip(force, self.ek, softness, bent, strict=False)
-        return *(-(axial + coupling * k) * soft for axial, coupling, soft, k in each), *bent
-
-    def is_stable(self) -> Array:
-        """While the drift is held."""
-        pivots = Factors.of(self._eliminated(self.gradient, 0.0)[1].stiffness).pivots
-        return largest(-jnp.array([*self.ee, *pivots])) < 0
+    def newton_step(self, residual: Vector, shift: Real = 0.0) -> Vector:
+        """The step that removes a residual at a constant drift. ``shift`` stiffens the tangent."""
+        flexibility, condensed = self._condense(residual, shift)
+        factors = Factors.of(condensed.stiffness, shift, self.keep_signs)
+        dq = condensed.project(times(factors.solve(condensed.gradient), -1.0))
+        de = [-(residual[i] + self.ek[i] * dq[i]) * flexibility[i] for i in range(len(self.ee))]
+        return *de, *dq
 
     def stiffness_along(self, step: Vector) -> Array:
-        axial, bent = step[: len(self.ee)], step[len(self.ee) :]
-        each = zip(self.ee, self.ek, axial, bent, strict=False)
-        own = sum(e * (ee * e + 2 * ek * k) for ee, ek, e, k in each)
-        return own + dot(bent, matvec(self.bending, bent))
+        """The energy's second derivative along a step."""
+        stations = len(self.ee)
+        de = step[:stations]
+        dq = step[stations:]
+        axial = sum(de[i] * (self.ee[i] * de[i] + 2 * self.ek[i] * dq[i]) for i in range(stations))
+        return axial + dot(dq, matvec(self.bending, dq))
 
-    def moved_by(self, gap: Real) -> Vector:
-        """The change of a balanced state that moves its deformations so far along the axis."""
-        along, count = times(self.axis, gap), len(self.ee)
-        force = (
-            *(ek * k for ek, k in zip(self.ek, along, strict=False)),
-            *matvec(self.bending, along),
-        )
-        return add_scaled(self.response(force), (*times(self.ee, 0.0)[:count], *along), 1.0)
+    def is_stable(self) -> Array:
+        """Whether the tangent is positive definite while the drift is held."""
+        _, condensed = self._condense(self.gradient, 0.0)
+        pivots = Factors.of(condensed.stiffness).pivots
+        return largest(-jnp.array([*self.ee, *pivots])) < 0
+
+    def step_along_axis(self, distance: Real) -> Vector:
+        """The step that moves q this far along the axis, and keeps a balanced state in balance."""
+        stations = len(self.ee)
+        dq = times(self.axis, distance)
+        push = (*times(self.ee, 0.0), *dq)  # no axial strain changes in this first part
+        imbalance = (*(self.ek[i] * dq[i] for i in range(stations)), *matvec(self.bending, dq))
+        return add_scaled(self.newton_step(imbalance), push, 1.0)
 
 
-class Balance(NamedTuple):
-    """How the search in one step ended."""
+class StepResult(NamedTuple):
+    """How the search for equilibrium at one drift ended.
+
+    Attributes:
+        unknowns: The state that was found.
+        rate: The tangent d(unknowns)/d(drift), for predicting the next step.
+        stiffness: The energy's second derivative by the drift, which has the sign of dQ/d(drift).
+        balanced: Whether equilibrium was found. If not, and not ``crushed``, the search failed.
+        crushed: Whether the member collapsed under its axial force.
+    """
 
     unknowns: Vector
-    rate: Vector  # of the unknowns by the drift
-    stiffness: Array  # against the drift
+    rate: Vector
+    stiffness: Array
     balanced: Array
     crushed: Array
 
 
+class _StepSearch(NamedTuple):
+    """The state of that search."""
+
+    descent: Descent
+    evaluations: Array
+    goes_on: Array
+    result: StepResult
+
+
 class Cantilever(Pytree):
-    """Its unknowns are the stations' axial strains, their curvatures, and any shear strain."""
+    """A cantilever of fibre sections, in the scaled units of this module.
+
+    Attributes:
+        groups: The fibres, which every station has.
+        heights: Each station's z_i.
+        lengths: Each station's l_i.
+        n: The axial force N / F.
+        slenderness: λ = L / h.
+        shear_stiffness: GA / F, or ``None`` if it is rigid. A base that can rotate tilts the member
+            as shear does, so it is counted here too.
+        has_rival_hinges: Whether two stations can both soften, so that either may take the damage.
+    """
 
     groups: tuple[FibreGroup, ...]
     heights: Vector
     lengths: Vector
     n: Real
-    slenderness: Real  # the length over the half depth
-    shear_stiffness: Real | None  # over the unit of force; a flexible base acts as shear does
+    slenderness: Real
+    shear_stiffness: Real | None
     has_rival_hinges: Array | bool = False
 
     @property
-    def count(self) -> int:
-        """Of its stations."""
+    def stations(self) -> int:
+        """The number of stations."""
         return len(self.heights)
 
-    def at_rest(self) -> tuple[Vector, list[Any]]:
-        """Its unknowns, and the state of every fibre, before any load."""
+    def at_rest(self) -> tuple[Vector, FibreStates]:
+        """The unknowns, and the state of every fibre, before any load."""
         zero = jnp.zeros_like(jnp.asarray(self.n))
-        unknowns = (zero,) * (2 * self.count + (self.shear_stiffness is not None))
-        each = (jnp.zeros((len(group.y), self.count)) + zero for group in self.groups)
-        return unknowns, [x.law.start(zeros) for x, zeros in zip(self.groups, each, strict=True)]
+        shear_unknowns = 0 if self.shear_stiffness is None else 1
+        unknowns = (zero,) * (2 * self.stations + shear_unknowns)
+        states = [
+            group.law.start(jnp.zeros((len(group.y), self.stations)) + zero)
+            for group in self.groups
+        ]
+        return unknowns, states
+
+    def curvatures(self, unknowns: Vector) -> Vector:
+        """Each station's k, among the unknowns."""
+        return unknowns[self.stations : 2 * self.stations]
 
     def levers(self) -> Vector:
-        """The drift that a unit of each deformation brings."""
+        """The drift a that a unit of each deformation gives."""
         unit = STRAIN * self.slenderness
-        bending = (unit * x * (1 - y) for x, y in zip(self.lengths, self.heights, strict=True))
-        return *bending, *(() if self.shear_stiffness is None else (jnp.asarray(STRAIN),))
+        bending = tuple(
+            unit * length * (1 - z) for length, z in zip(self.lengths, self.heights, strict=True)
+        )
+        return bending if self.shear_stiffness is None else (*bending, jnp.asarray(STRAIN))
 
     def drift(self, unknowns: Sequence[Real]) -> Array:
-        """The tip's displacement over the length."""
-        return dot(self.levers(), unknowns[self.count :])
+        """The tip's lateral displacement over L, a · q."""
+        return dot(self.levers(), unknowns[self.stations :])
 
     def shortening(self, unknowns: Sequence[Real]) -> Array:
-        """That of the axis, over the length."""
-        return STRAIN * dot(self.lengths, unknowns[: self.count])
+        """The shortening of the member's axis over L, ε₀ Σ l_i e_i."""
+        return STRAIN * dot(self.lengths, unknowns[: self.stations])
 
-    def sections(
-        self, states: list[Any], unknowns: Vector, commit: bool
-    ) -> tuple[list[Any], Forces]:
-        """The forces at every station; and, if it is to ``commit`` them, the fibres' new states."""
-        e, k = (jnp.array(unknowns[start:][: self.count]) * STRAIN for start in (0, self.count))
+    def section_forces(
+        self, states: FibreStates, unknowns: Vector, commit: bool
+    ) -> tuple[FibreStates, Forces]:
+        """Sum the fibres' stresses at every station.
 
-        def of_fibre(law: CyclicLaw, fibre: tuple[Any, Array, Array, Array]) -> tuple[Any, Forces]:
-            state, y, area, initial = fibre
-            strain = e + k * y + initial
+        A trial gives the tangents too, and ``None`` for each group's state. If the step is final,
+        ``commit`` gives the fibres' new states instead, and tangents of zero.
+        """
+        e = jnp.array(unknowns[: self.stations]) * STRAIN
+        k = jnp.array(self.curvatures(unknowns)) * STRAIN
+
+        def one_fibre(law: CyclicLaw, fibre: tuple[Any, Array, Array, Array]) -> tuple[Any, Forces]:
+            state, y, area, initial_strain = fibre
+            strain = e + k * y + initial_strain
             if commit:
-                (stress, after), tangent = law.step(state, strain), jnp.zeros_like(strain)
+                stress, new_state = law.step(state, strain)
+                tangent = jnp.zeros_like(strain)
             else:
-                (stress, tangent), after = law.trial(state, strain), None
-            n, ee = stress * area, tangent * (area * STRAIN)
-            return after, Forces(n=n, m=n * y, ee=ee, ek=ee * y, kk=ee * (y * y))
+                stress, tangent = law.trial(state, strain)
+                new_state = None
+            n = stress * area
+            ee = tangent * (area * STRAIN)
+            return new_state, Forces(n=n, m=n * y, ee=ee, ek=ee * y, kk=ee * (y * y))
 
-        after, shares = [], []
+        new_states = []
+        shares = []
         for group, state in zip(self.groups, states, strict=True):
-            fibres = state, group.y, group.area, group.initial_strain
-            each, forces = mapped_and_summed(functools.partial(of_fibre, group.law), fibres)
-            after.append(each)
+            fibres = (state, group.y, group.area, group.initial_strain)
+            new_state, forces = mapped_and_summed(functools.partial(one_fibre, group.law), fibres)
+            new_states.append(new_state)
             shares.append(Forces(*(x * group.present for x in forces)))
-        return after, total(shares)
+        return new_states, total(shares)
 
-    def _stiffness_outside_the_sections(self) -> list[list[Array]]:
-        """Among the deformations: that of the shear, less what the axial force takes away."""
-        stations, unit = list(zip(self.heights, self.lengths, strict=True)), -self.n * STRAIN
+    def _member_stiffness(self) -> list[list[Array]]:
+        """The matrix G, which is the stiffness among the deformations besides the sections' own.
+
+        The axial force does the work N/2 ∫ θ² dz on the member's slope θ. With the shear,
+
+            G_ij = -n ε₀ λ² l_i l_j (1 - max(z_i, z_j)),   G_iγ = -n a_i,   G_γγ = ε₀ (GA / F - n).
+        """
+        unit = -self.n * STRAIN * self.slenderness**2
+        stations = list(zip(self.heights, self.lengths, strict=True))
         rows = [
-            [unit * self.slenderness**2 * a * b * (1 - maximum(x, y)) for y, b in stations]
-            for x, a in stations
+            [unit * l_i * l_j * (1 - maximum(z_i, z_j)) for z_j, l_j in stations]
+            for z_i, l_i in stations
         ]
         if self.shear_stiffness is None:
             return rows
-        with_shear = [-self.n * lever for lever in self.levers()[:-1]]
-        last = [*with_shear, jnp.asarray(STRAIN * (self.shear_stiffness - self.n))]
-        return [*([*row, x] for row, x in zip(rows, with_shear, strict=True)), last]
+        coupling = [-self.n * lever for lever in self.levers()[:-1]]
+        shear_row = [*coupling, jnp.asarray(STRAIN * (self.shear_stiffness - self.n))]
+        return [*([*row, x] for row, x in zip(rows, coupling, strict=True)), shear_row]
 
-    def gradient(self, forces: Forces, unknowns: Vector) -> Vector:
-        """Of the energy, before the lateral force is taken off."""
-        bending = list(matvec(self._stiffness_outside_the_sections(), unknowns[self.count :]))
-        for place, share in enumerate(self.lengths):
-            bending[place] += share * forces.m[place]
-        return *(x * (n - self.n) for x, n in zip(self.lengths, forces.n, strict=True)), *bending
+    def _gradient(self, forces: Forces, unknowns: Vector) -> tuple[Vector, Vector]:
+        """The left-hand sides of equilibrium: those of the stations, and of the deformations."""
+        axial = tuple(
+            length * (n - self.n) for length, n in zip(self.lengths, forces.n, strict=True)
+        )
+        lateral = list(matvec(self._member_stiffness(), unknowns[self.stations :]))
+        for i, length in enumerate(self.lengths):
+            lateral[i] += length * forces.m[i]
+        return axial, tuple(lateral)
 
-    def lateral_force(self, gradient: Vector) -> Array:
-        """The one that balances this gradient, over the unit of force."""
+    def lateral_force(self, forces: Forces, unknowns: Vector) -> Array:
+        """The force Q / F that fits the equations of the deformations, by least squares."""
+        _, lateral = self._gradient(forces, unknowns)
         levers = self.levers()
-        return STRAIN * dot(gradient[self.count :], levers) / dot(levers, levers)
+        return STRAIN * dot(lateral, levers) / dot(levers, levers)
 
-    def slope(self, states: list[Any], unknowns: Vector) -> _Condensed:
-        """Of the energy, for moves that keep the drift."""
-        forces = computed_once(self.sections(states, unknowns, commit=False)[1])
-        gradient, bending = self.gradient(forces, unknowns), self._stiffness_outside_the_sections()
-        for place, share in enumerate(self.lengths):
-            bending[place][place] += share * forces.kk[place]
-        axis, lateral = times(self.levers(), 1 / norm(self.levers())), gradient[self.count :]
-        return _Condensed(
-            gradient=(*gradient[: self.count], *add_scaled(lateral, axis, -dot(lateral, axis))),
-            ee=tuple(x * ee for x, ee in zip(self.lengths, forces.ee, strict=True)),
-            ek=tuple(x * ek for x, ek in zip(self.lengths, forces.ek, strict=True)),
+    def local_energy(self, states: FibreStates, unknowns: Vector) -> _CondensedEnergy:
+        """Evaluate the residual and the tangent at a trial state."""
+        forces = computed_once(self.section_forces(states, unknowns, commit=False)[1])
+        axial, lateral = self._gradient(forces, unknowns)
+        bending = self._member_stiffness()
+        for i, length in enumerate(self.lengths):
+            bending[i][i] += length * forces.kk[i]
+        axis = times(self.levers(), 1 / norm(self.levers()))
+        return _CondensedEnergy(
+            gradient=(*axial, *add_scaled(lateral, axis, -dot(lateral, axis))),
+            ee=tuple(length * ee for length, ee in zip(self.lengths, forces.ee, strict=True)),
+            ek=tuple(length * ek for length, ek in zip(self.lengths, forces.ek, strict=True)),
             bending=bending,
             axis=axis,
         )
 
-    def _search(self, states: list[Any], guess: Vector, reach: Array, wanted: Array) -> Balance:
-        each = [jnp.clip(_USUAL_LENGTH / x, 1, 100) for x in self.lengths]
-        weights: list[Real] = [*each, *each, 1.0]
+    def _residual_norm(self, gradient: Vector) -> Array:
+        """A station's equations are multiplied by its length, so a short one's are magnified."""
+        of_stations = [jnp.clip(_USUAL_LENGTH / length, 1, 100) for length in self.lengths]
+        weights: list[Real] = [*of_stations, *of_stations, 1.0]  # for e, k and any γ
+        return norm([x * weight for x, weight in zip(gradient, weights, strict=False)])
 
-        def advance(
-            last: tuple[Descent, Array, Array, Balance],
-        ) -> tuple[Descent, Array, Array, Balance]:
-            descent, evaluations, _, _ = last
-            slope = self.slope(states, descent.point)
-            weighted = zip(slope.gradient, weights, strict=False)
-            residual, better = norm([a * b for a, b in weighted]), descent.improved(slope)
-            is_firm = slope.is_stable() & jnp.logical_not(self.has_rival_hinges)
-            enough = jnp.where(is_firm, _BALANCED, _FINELY_BALANCED)
-            balanced = computed_once(residual <= enough)
-            strained = largest(jnp.abs(jnp.array(descent.point[: self.count])))
-            crushed = computed_once((strained > _CRUSHED) & descent.accepts(slope))
-            # The last step is taken unseen only if it is as short as a small residual suggests.
-            is_short = norm(add_scaled(better.point, descent.point, -1.0)) < 1e3 * _BALANCED
-            rate = slope.moved_by(1 / norm(self.levers()))
-            found = Balance(
-                unknowns=choose(is_short & descent.accepts(slope), better.point, descent.point),
+    def _descend(
+        self, states: FibreStates, guess: Vector, radius: Array, wanted: Array
+    ) -> StepResult:
+        """Go downhill from a guess, at its drift. ``radius`` is the first trust radius."""
+
+        def advance(last: _StepSearch) -> _StepSearch:
+            point = last.descent.point
+            energy = self.local_energy(states, point)
+            better = last.descent.improved(energy)
+            is_downhill = last.descent.accepts(energy)  # or else the last step went too far
+
+            residual = self._residual_norm(energy.gradient)
+            is_robust = energy.is_stable() & jnp.logical_not(self.has_rival_hinges)
+            tolerance = jnp.where(is_robust, _TOLERANCE, _FINE_TOLERANCE)
+            axial_strain = largest(jnp.abs(jnp.array(point[: self.stations])))
+            crushed = computed_once((axial_strain > _CRUSHING_STRAIN) & is_downhill)
+
+            # One more step is taken unseen, if it is as short as a small residual suggests.
+            is_short = norm(add_scaled(better.point, point, -1.0)) < _LONGEST_LAST_STEP
+            rate = energy.step_along_axis(1 / norm(self.levers()))
+            result = StepResult(
+                unknowns=choose(is_short & is_downhill, better.point, point),
                 rate=rate,
-                stiffness=slope.stiffness_along(rate),
-                balanced=balanced & ~crushed,
+                stiffness=energy.stiffness_along(rate),
+                balanced=computed_once(residual <= tolerance) & ~crushed,
                 crushed=crushed,
             )
-            goes_on = (residual > enough) & ~crushed & (evaluations < _MOST_EVALUATIONS)
-            return better, evaluations + 1, goes_on, found
+            goes_on = (residual > tolerance) & ~crushed & (last.evaluations < _MOST_EVALUATIONS)
+            return _StepSearch(better, last.evaluations + 1, goes_on, result)
 
-        nothing = Balance(
-            unknowns=guess,
-            rate=guess,
-            stiffness=reach,
-            balanced=wanted & False,
-            crushed=wanted & False,
-        )
-        first = Descent.at(guess, reach), jnp.zeros_like(reach), wanted, nothing
-        return jax.lax.while_loop(lambda state: state[2], advance, first)[3]
+        # The first result only has the right shapes. It stands if the step is not wanted.
+        false = wanted & False
+        unsolved = StepResult(guess, rate=guess, stiffness=radius, balanced=false, crushed=false)
+        first = _StepSearch(Descent.at(guess, radius), jnp.zeros_like(radius), wanted, unsolved)
+        return jax.lax.while_loop(lambda search: search.goes_on, advance, first).result
 
-    def balance(
-        self, states: list[Any], last: Vector, rate: Vector, drift: Array, wanted: Array
-    ) -> Balance:
-        """The state at a new drift, searched for from the ``last`` one along its ``rate``."""
-        held, fibres, start, way, goal = jax.lax.stop_gradient((self, states, last, rate, drift))
-        gap = goal - held.drift(start)
-        reach = jnp.maximum(jnp.abs(gap) * norm(way), _SHORTEST_REACH)
-        found = held._search(fibres, add_scaled(start, way, gap), reach, wanted)
-        root = choose(found.balanced, found.unknowns, start)
-        root = rooted(_residuals, (self, states, drift), root, solve=_correction)
-        return found._replace(unknowns=choose(found.balanced, root, last))
+    def step_to(
+        self, drift: Array, states: FibreStates, last: Vector, rate: Vector, wanted: Array
+    ) -> StepResult:
+        """Find the equilibrium at a new drift. Only the result's unknowns have derivatives.
+
+        Args:
+            drift: The new drift.
+            states: The fibres' states after the last step. They are not changed.
+            last: The unknowns after the last step. They are returned if no balance is found.
+            rate: The change of the unknowns for a unit of drift, by which to predict.
+            wanted: Whether this case needs the step at all.
+        """
+        fixed, fixed_states, start, rate = jax.lax.stop_gradient((self, states, last, rate))
+        change = jax.lax.stop_gradient(drift) - fixed.drift(start)
+        radius = jnp.maximum(jnp.abs(change) * norm(rate), _LEAST_RADIUS)
+        result = fixed._descend(fixed_states, add_scaled(start, rate, change), radius, wanted)
+
+        # A failed search may hold NaN, so the start stands in for it while derivatives are taken.
+        root = choose(result.balanced, result.unknowns, start)
+        root = rooted(_step_equations, (self, states, drift), root, solve=_step_correction)
+        return result._replace(unknowns=choose(result.balanced, root, last))
 
 
-def _residuals(given: tuple[Cantilever, list[Any], Array], unknowns: Vector) -> Any:
+def _step_equations(
+    given: tuple[Cantilever, FibreStates, Array], unknowns: Vector
+) -> tuple[tuple[Vector, Array], _CondensedEnergy]:
+    """The residuals of equilibrium and of the drift, and the tangent, as ``rooted`` takes them."""
     member, states, drift = given
-    slope = member.slope(states, unknowns)
-    return (slope.gradient, (drift - member.drift(unknowns)) / norm(member.levers())), slope
+    energy = member.local_energy(states, unknowns)
+    distance_to_drift = (drift - member.drift(unknowns)) / norm(member.levers())
+    return (energy.gradient, distance_to_drift), energy
 
 
-def _correction(slope: _Condensed, residuals: tuple[Vector, Array]) -> Vector:
-    imbalance, gap = residuals
-    slope = slope._replace(as_it_is=True)
-    return add_scaled(slope.response(imbalance), slope.moved_by(1.0), gap)
+def _step_correction(energy: _CondensedEnergy, residuals: tuple[Vector, Array]) -> Vector:
+    """Newton's correction for those residuals, by the true tangent."""
+    imbalance, distance_to_drift = residuals
+    exact = energy._replace(keep_signs=True)
+    return add_scaled(exact.newton_step(imbalance), exact.step_along_axis(1.0), distance_to_drift)

@@ -1,4 +1,10 @@
-"""The peak load of a pin-ended column, with its bow on the side that is worse."""
+"""A pin-ended column's peak load and its whole curve, with derivatives.
+
+``column_peak`` loads the column with its bow on the side that is worse. ``curve_end`` goes on down
+the falling branch, and ``curve_point`` finds any point between the start and that end. Each follows
+a path of ``cftjax.members.column_path``, and then attaches derivatives to the state that it found.
+They come from equilibrium, and from the one condition that singles out that state.
+"""
 
 from typing import NamedTuple
 
@@ -11,16 +17,28 @@ from cftjax._numerics.extremes import larger_first
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
 from cftjax.members.column_equations import PLACES, ColumnState, PinnedColumn
-from cftjax.members.column_path import ColumnEnding, ColumnLoading, ColumnPath, ColumnStops, loaded
+from cftjax.members.column_path import (
+    ColumnEnding,
+    ColumnLoading,
+    ColumnPath,
+    ColumnStops,
+    load_column,
+)
 from cftjax.sections.equilibrium import plane_under
 from cftjax.sections.scaled import ScaledSection
 from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import as_float, rooted
 
-_BOW = np.sin(np.pi * PLACES) * (PLACES < 1)
-_NEARLY = 0.9999
-_CLEARLY_LOWER = 1 - 1e-6  # of two peak loads that rounding alone does not set apart
+PEAK_PLACE = 0.5
+"""The place along every curve at which its peak lies."""
+_BOW_SHAPE = np.sin(np.pi * PLACES) * (PLACES < 1)  # exactly zero at both pins
+_MOST_REVERSED = 0.9999  # of the ratio of two eccentricities of opposite signs
+_CLEARLY_LOWER = 1 - 1e-6  # a ratio of two peak loads that rounding alone cannot give
+_NEVER = 1e9  # a stop that no path reaches
+_REGAINED = 1 + 1e-6  # the share of the peak load at which a load that rises again ends the curve
+_MISS = 1e-5  # a point may miss its scaled strain, or its share of the peak load, by this much
+_SAME_PLACE = 1e-9  # a place this near to the start, the peak or the end is that point
 
 
 class ColumnSpan(NamedTuple):
@@ -33,174 +51,201 @@ class ColumnSpan(NamedTuple):
 
 
 class ColumnPeak(NamedTuple):
-    """A column at its peak load, with derivatives. Its larger eccentricity is at the last place."""
+    """A column at its peak load, with derivatives.
+
+    Attributes:
+        column: The column as it was solved, with its larger eccentricity at its last section.
+        state: Its state at the peak.
+        sign: -1 if it is the mirror image of the user's column, as a tube may be; or else 1.
+        is_upside_down: Whether its last section is the bottom of the user's column.
+        bow_side: 1 if the bow adds to a positive eccentricity, or else -1.
+        peaked: Whether it lost its stability before it reached a limit strain.
+        checks: The conditions under which all this is valid.
+    """
 
     column: PinnedColumn
     state: ColumnState
-    sign: Real  # -1 if the column was mirrored, as a tube may be
+    sign: Real
     is_upside_down: Array
-    bow_side: Array  # 1 if the bow adds to a positive eccentricity, or else -1
-    peaked: Array  # or else a limit strain came first
+    bow_side: Array
+    peaked: Array
     checks: list[Check]
 
 
-def _load_line(large: Array, small: Array) -> Array:
-    # In exact double curvature both ends would give way at once, so one is made a hair stronger.
-    small = jnp.where(small * jnp.sign(large) < -_NEARLY * jnp.abs(large), -_NEARLY * large, small)
-    return small + (large - small) * PLACES
+def _eccentricities(larger: Array, smaller: Array) -> Array:
+    """The load's eccentricity at each section, from the smaller end to the larger."""
+    # In exact double curvature both ends would give way at once, so one is loaded slightly less.
+    is_antisymmetric = smaller * jnp.sign(larger) < -_MOST_REVERSED * jnp.abs(larger)
+    smaller = jnp.where(is_antisymmetric, -_MOST_REVERSED * larger, smaller)
+    return smaller + (larger - smaller) * PLACES
 
 
-def _search(column: PinnedColumn) -> ColumnLoading:
-    held = jax.lax.stop_gradient(column)
-    return loaded(ColumnPath(held), held.unloaded)
+def _load_to_peak(column: PinnedColumn) -> ColumnLoading:
+    fixed = jax.lax.stop_gradient(column)
+    return load_column(ColumnPath(fixed), fixed.unloaded)
 
 
-def _at_peak(given: tuple[PinnedColumn, Array], unknowns: Array) -> Array:
+def _peak_equations(given: tuple[PinnedColumn, Array], unknowns: Array) -> Array:
+    """Equilibrium; and either a singular tangent, or a limit strain."""
     column, peaked = given
     state = column.state_of(unknowns)
     forces = column.forces_at(state)
-    unstable = column.past_peak(forces, column.changes(state, forces).pivot)
-    end = jnp.where(peaked, unstable, column.past_limit(state))
-    return jnp.concatenate([*column.imbalance(state, forces), end[None]])
+    instability = column.past_peak(forces, column.tangent(state, forces).least_pivot)
+    condition = jnp.where(peaked, instability, column.past_limit(state))
+    return jnp.concatenate([*column.residuals(state, forces), condition[None]])
 
 
-def _peak_state(column: PinnedColumn, found: ColumnLoading) -> ColumnState:
-    return column.state_of(rooted(_at_peak, (column, found.peak.hit), found.peak.state.unknowns()))
+def _peak_state(column: PinnedColumn, peak: ColumnState, peaked: Array) -> ColumnState:
+    """Attach derivatives to a peak that was found."""
+    return column.state_of(rooted(_peak_equations, (column, peaked), peak.unknowns()))
 
 
-def _followed(is_sure: Array) -> Check:
-    return Check(is_sure, "the load could not be followed to its peak", Status.NOT_CONVERGED)
+def _peak_check(converged: Array) -> Check:
+    return Check(converged, "the load could not be followed to its peak", Status.NOT_CONVERGED)
 
 
-def _of_a_tube(section: ScaledSection, span: ColumnSpan) -> ColumnPeak:
-    """It is symmetric and starts unstrained, so the side of the larger eccentricity is worse."""
+def _peak_of_tube(section: ScaledSection, span: ColumnSpan) -> ColumnPeak:
+    """A tube is symmetric and starts unstrained, so its worse side is the larger eccentricity's."""
     side = jnp.where(span.e_top + span.e_bot < 0, -1.0, 1.0)
     # With the larger eccentricity always at one end, rounding cannot tell a column from its mirror.
-    top, bottom = side * span.e_top, side * span.e_bot
-    offset = (_load_line(*larger_first(top, bottom)) + span.bow * _BOW) / section.half
+    top = side * span.e_top
+    bottom = side * span.e_bot
+    eccentricities = _eccentricities(*larger_first(top, bottom))
+    offset = (eccentricities + span.bow * _BOW_SHAPE) / section.half_depth
     column = PinnedColumn.of(section, span.L, offset)
-    found = _search(column)
+    peak, end = _load_to_peak(column)
     return ColumnPeak(
         column=column,
-        state=_peak_state(column, found),
+        state=_peak_state(column, peak.state, peak.hit),
         sign=side,
         is_upside_down=top < bottom,
         bow_side=side,
-        peaked=found.peak.hit,
-        checks=[_followed(found.end.hit)],
+        peaked=peak.hit,
+        checks=[_peak_check(end.hit)],
     )
 
 
-def _of_any_section(section: ScaledSection, span: ColumnSpan) -> ColumnPeak:
-    """The bow is tried on both sides."""
-    top, bottom = span.e_top - section.middle, span.e_bot - section.middle
-    line = _load_line(*larger_first(top, bottom, by=jnp.abs))
-    unloaded = plane_under(section, (0 * line[0], 0 * line[0]))
+def _peak_of_any_section(section: ScaledSection, span: ColumnSpan) -> ColumnPeak:
+    """Any other section may be unsymmetric or prestrained, so the bow is tried on both sides."""
+    top = span.e_top - section.middle
+    bottom = span.e_bot - section.middle
+    eccentricities = _eccentricities(*larger_first(top, bottom, by=jnp.abs))
+    zero = 0 * eccentricities[0]
+    unloaded = plane_under(section, (zero, zero))
     plane = tuple(jnp.where(unloaded.found, x, jnp.nan) for x in unloaded.plane)
 
     def bowed(side: Array) -> PinnedColumn:
-        offset = (line + side * span.bow * _BOW) / section.half
+        offset = (eccentricities + side * span.bow * _BOW_SHAPE) / section.half_depth
         return PinnedColumn.of(section, span.L, offset, plane)
 
-    both = for_each(lambda side: _search(bowed(side)), as_float(jnp.array([1, -1])))
-    positive, negative = (jax.tree.map(lambda x, i=i: x[i], both) for i in range(2))
+    both = for_each(lambda side: _load_to_peak(bowed(side)), as_float(jnp.array([1, -1])))
+    positive = jax.tree.map(lambda x: x[0], both)
+    negative = jax.tree.map(lambda x: x[1], both)
     # A search that failed does no harm, if it had passed the other side's peak by then.
     reached = jnp.maximum(both.peak.load, both.end.load)
-    is_negative = reached[1] < reached[0] * _CLEARLY_LOWER
-    found, side = choose(is_negative, (negative, -1.0), (positive, 1.0))
+    negative_is_worse = reached[1] < reached[0] * _CLEARLY_LOWER
+    peak, end = choose(negative_is_worse, negative, positive)
+    side = jnp.where(negative_is_worse, -1.0, 1.0)
     column = bowed(side)
     at_rest = "the strain under no load"
     return ColumnPeak(
         column=column,
-        state=_peak_state(column, found),
+        state=_peak_state(column, peak.state, peak.hit),
         sign=1.0,
         is_upside_down=jnp.abs(top) < jnp.abs(bottom),
         bow_side=side,
-        peaked=found.peak.hit,
+        peaked=peak.hit,
         checks=[
             Check(unloaded.decided, f"the search for {at_rest} failed", Status.NOT_CONVERGED),
             Check(unloaded.found, f"{at_rest} is beyond a limit strain", Status.NO_SOLUTION),
-            _followed(found.end.hit & (found.peak.load > 0)),
+            _peak_check(end.hit & (peak.load > 0)),
         ],
     )
 
 
 def column_peak(section: ScaledSection, span: ColumnSpan) -> ColumnPeak:
     """Load a column to its highest peak, before the load has fallen by 3 %."""
-    return (_of_any_section if section.is_searched else _of_a_tube)(section, span)
-
-
-PEAK_PLACE = 0.5
-"""The place along every curve at which its peak lies."""
-_NEVER = 1e9  # a stop that no path reaches
-_REGAINED = 1 + 1e-6  # the share of the peak load at which a load that rises again ends the curve
-_MISS = 1e-5  # a point may miss its place on the curve by this share
-_AT_A_LANDMARK = 1e-9  # a place this near to the start, the peak or the end is that point
+    if section.is_searched:
+        return _peak_of_any_section(section, span)
+    return _peak_of_tube(section, span)
 
 
 class CurveEnd(NamedTuple):
-    """The last point of a column's curve, with derivatives."""
+    """The last point of a column's curve.
+
+    Attributes:
+        state: The state there, with derivatives.
+        ending: A ``ColumnEnding``. It is ``DISTANCE`` if the path could be followed no further.
+        localises_at: The distance from the peak beyond which a section has softened; or infinity.
+    """
 
     state: ColumnState
-    ending: Array  # a ``ColumnEnding``; DISTANCE if the path could be followed no further
-    localises_at: (
-        Array  # the distance from the peak beyond which a section has softened; or infinity
-    )
+    ending: Array
+    localises_at: Array
 
 
-def _at_stop(given: tuple[ColumnPath, Array], unknowns: Array) -> Array:
+def _stop_equations(given: tuple[ColumnPath, Array], unknowns: Array) -> Array:
+    """Equilibrium, and the event of one ``ColumnEnding``."""
     path, ending = given
     state = path.column.state_of(unknowns)
-    stop = jnp.select([ending == x for x in ColumnEnding], list(path.ends(state)))
-    return jnp.concatenate(
-        [*path.column.imbalance(state, path.column.forces_at(state)), stop[None]]
-    )
+    residuals = path.column.residuals(state, path.column.forces_at(state))
+    condition = jnp.select([ending == x for x in ColumnEnding], list(path.ends(state)))
+    return jnp.concatenate([*residuals, condition[None]])
 
 
-def _with_derivatives(
+def _stop_state(
     column: PinnedColumn, stops: ColumnStops, ending: Array, found: ColumnState
 ) -> ColumnState:
-    return column.state_of(rooted(_at_stop, (ColumnPath(column, stops), ending), found.unknowns()))
+    """Attach derivatives to a state that was found at one of the stops."""
+    given = (ColumnPath(column, stops), ending)
+    return column.state_of(rooted(_stop_equations, given, found.unknowns()))
 
 
 def curve_end(peak: ColumnPeak, drop: Real) -> CurveEnd:
-    """Go on from the peak: to the share ``drop`` of its load, or to a limit strain."""
-    column, top = peak.column, peak.state
+    """Go on from the peak: to the share ``drop`` of its load, to a limit strain, or to recovery."""
+    top = peak.state
     stops = ColumnStops(
         origin=top, distance=as_float(_NEVER), load_above=_REGAINED * top.p, load_below=drop * top.p
     )
-    path, start = jax.lax.stop_gradient((ColumnPath(column, stops, falls=peak.peaked), top))
-    found = path.followed(start, wanted=peak.peaked)
-    is_lost = ~found.end.hit | (found.ending > ColumnEnding.LOAD_BELOW)
-    ending = jnp.where(is_lost, ColumnEnding.DISTANCE, found.ending)
+    path, start = jax.lax.stop_gradient((ColumnPath(peak.column, stops, falls=peak.peaked), top))
+    result = path.follow_from(start, wanted=peak.peaked)
+    is_lost = ~result.end.hit | (result.ending > ColumnEnding.LOAD_BELOW)
+    ending = jnp.where(is_lost, ColumnEnding.DISTANCE, result.ending)
     ending = jnp.where(peak.peaked, ending, ColumnEnding.LIMIT)
-    # No equation singles out the point where a path was lost, so it moves with the peak.
-    stops = stops._replace(distance=found.end.state.distance(start))
-    last = _with_derivatives(column, stops, ending, found.end.state)
+
+    # No equation singles out the end of a lost path, so it keeps its distance from the peak.
+    stops = stops._replace(distance=result.end.state.distance(start))
+    last = _stop_state(peak.column, stops, ending, result.end.state)
     return CurveEnd(
         state=choose(stops.distance > 0, last, top),
         ending=ending,
-        localises_at=jnp.where(found.mark.hit, found.mark.state.distance(start), jnp.inf),
+        localises_at=jnp.where(result.mark.hit, result.mark.state.distance(start), jnp.inf),
     )
 
 
 def curve_point(peak: ColumnPeak, end: CurveEnd, along: Array) -> tuple[ColumnState, Check]:
-    """The first state on the path at this place, from 0 to 1.
+    """The first state on the path at the place ``along``, which runs from 0 to 1.
 
     Places are spaced evenly in the largest change of a strain: from the start up to the peak, and
-    from the peak down. But cracking leaves gaps in that change, so the rise of a column that
-    cracks is spaced by its load.
+    from the peak down. But cracking leaves gaps in that change, so the rise of a column that cracks
+    is spaced by its load, p = p_peak sin(π along).
     """
-    column, top, falls = peak.column, peak.state, along > PEAK_PLACE
-    rise, fall = top.distance(column.unloaded), end.state.distance(top)
-    at_start, at_peak, at_end = (jnp.abs(along - x) < _AT_A_LANDMARK for x in (0, PEAK_PLACE, 1))
-    at_peak |= falls & (fall == 0)
+    column = peak.column
+    top = peak.state
+    whole_rise = top.distance(column.unloaded)
+    whole_fall = end.state.distance(top)
+    falls = along > PEAK_PLACE
+    at_start = jnp.abs(along) < _SAME_PLACE
+    at_peak = (jnp.abs(along - PEAK_PLACE) < _SAME_PLACE) | (falls & (whole_fall == 0))
+    at_end = jnp.abs(along - 1) < _SAME_PLACE
     by_load = at_start | (~falls & ~at_peak & (column.section.cracks is not None))
     # At the peak, the equations of the rise stand in, as those of the fall are singular there.
     falls &= ~at_peak
-    risen, fallen = jnp.minimum(along / PEAK_PLACE, 1), (along - PEAK_PLACE) / (1 - PEAK_PLACE)
-    distance = jnp.where(falls, fallen * fall, risen * rise)
-    load = top.p * jnp.sin(jnp.pi / 2 * risen)
+
+    share_of_rise = jnp.minimum(along / PEAK_PLACE, 1)
+    share_of_fall = (along - PEAK_PLACE) / (1 - PEAK_PLACE)
+    distance = jnp.where(falls, share_of_fall * whole_fall, share_of_rise * whole_rise)
+    load = top.p * jnp.sin(jnp.pi / 2 * share_of_rise)
     stops = ColumnStops(
         origin=choose(falls, top, column.unloaded),
         distance=jnp.where(by_load, _NEVER, distance),
@@ -208,15 +253,16 @@ def curve_point(peak: ColumnPeak, end: CurveEnd, along: Array) -> tuple[ColumnSt
         load_below=as_float(-_NEVER),
     )
 
+    # The start, the peak and the end are known already, and need no path.
     start = choose(at_peak, top, choose(at_end, end.state, stops.origin))
     path, start = jax.lax.stop_gradient((ColumnPath(column, stops, falls), start))
-    is_wanted = ~(at_start | at_peak | at_end) & jnp.isfinite(distance)
-    found = loaded(path, start, is_wanted).end.state
+    needs_path = ~(at_start | at_peak | at_end) & jnp.isfinite(distance)
+    found = load_column(path, start, needs_path).end.state
     ending = jnp.where(by_load, ColumnEnding.LOAD_ABOVE, ColumnEnding.DISTANCE)
-    state = _with_derivatives(column, stops, ending, found)
+    state = _stop_state(column, stops, ending, found)
 
     miss = jnp.where(by_load, (state.p - load) / top.p, state.distance(stops.origin) - distance)
-    is_on_it = (jnp.abs(miss) < _MISS) & (state.p < top.p * (1 + _MISS))
+    has_arrived = (jnp.abs(miss) < _MISS) & (state.p < top.p * (1 + _MISS))
     message = "the path could not be followed to this point of the curve"
     state = state._replace(p=jnp.where(state.p < top.p, state.p, top.p))
-    return choose(at_peak, top, state), Check(is_on_it, message, Status.NOT_CONVERGED)
+    return choose(at_peak, top, state), Check(has_arrived, message, Status.NOT_CONVERGED)

@@ -1,10 +1,16 @@
-"""A column's path, followed by arc length in its sections' strains.
+"""Loading a pin-ended column along its path of equilibrium, and through the snaps of cracking.
 
-So a peak of the load is a regular point, whether an end or the middle gives way.
+The path is followed by arc length. Its control grows by the largest change of a strain, and each
+correction is normal to the predictor in the space of the sections' planes. So a peak of the load is
+a regular point, whether an end or the middle gives way.
+
+Each section that cracks makes a small peak, after which the path winds back on itself. A rising
+load does not go that way: the column *snaps* to the next stable state, and its path goes on there.
+The symbols are those of ``cftjax.members.column_equations``. Nothing here has derivatives.
 """
 
 import enum
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,15 +22,28 @@ from cftjax.members.column_equations import SEGMENTS, ColumnState, PinnedColumn
 from cftjax.solvers.batches import choose
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import default_tolerance
-from cftjax.solvers.path import Followed, Trial, Waypoint, follow
+from cftjax.solvers.path import PathResult, Trial, Waypoint, follow
 
-_Guess: TypeAlias = tuple[ColumnState, Array, Array]  # with the rates of e and k that led to it
-_GROWTH, _PATIENCE = 0.35, 3
+# The path.
+_GROWTH = 0.35  # a step is at most this share of the control
+_PATIENCE = 3  # the corrections that may fail to halve the residual, before the step is halved
 _DROP = 0.97  # a higher peak is looked for until the load has fallen to this share
-_DROP_IF_CRACKING = 0.999  # there, a snap looks for it
-_RESTART = 0.05  # the first step from a loaded state, as a share of its largest strain
-_MOVE_SCALE = 100  # a correction counts as a residual that is this many times smaller
-_SOLVED, _ROUGHLY_SOLVED = 1e-6, 1e-3  # residuals at which a trial's branch is judged
+_DROP_IF_CRACKING = 0.999  # if the concrete cracks, a snap looks for that peak instead
+_LOADED_FIRST_STEP = 0.05  # the first step from a loaded state, as a share of its largest strain
+_STEP_SCALE = 100  # Newton's step, over this, counts as a residual too
+_SOLVED = 1e-6  # the residual at which a tube's branch is judged
+_ROUGHLY_SOLVED = 1e-3  # and that of any other section
+
+# A snap.
+_HIGHER = 1.001  # a snap is made under the load of its peak, times this
+_MOST_SNAPS = 4 * SEGMENTS
+_MOST_EVALUATIONS = 500  # in one snap
+_LONGEST_STEP = 0.15  # as a share of the column's largest strain
+_REGROWTH = 1.3  # the factor on the trust radius, after a step that did not overshoot
+_LEAST_STIFFNESS = 1e-6  # of a section, in the tangent that steers
+_CAUTION = 0.8  # the factor on that tangent's share of the second-order effect, if it is unstable
+_RECOVERY = 1.1  # and if it is stable
+_ESCAPED = 0.3  # a snap is given up this far past a limit strain, as a share of it
 
 
 class ColumnStops(NamedTuple):
@@ -37,7 +56,7 @@ class ColumnStops(NamedTuple):
 
 
 class ColumnEnding(enum.IntEnum):
-    """The places of a path's ends in ``Trial.ends``."""
+    """What ends a column's path, in the order of ``Trial.ends``."""
 
     LIMIT = 0
     DISTANCE = 1
@@ -45,13 +64,26 @@ class ColumnEnding(enum.IntEnum):
     LOAD_BELOW = 3
 
 
+class _ColumnGuess(NamedTuple):
+    """A state to evaluate, with the predictor's rates of e and k."""
+
+    state: ColumnState
+    de: Array
+    dk: Array
+
+    def along_predictor(self, change: ColumnState) -> Array:
+        """The dot product of a change with the predictor."""
+        return jnp.asarray(sum(self.de * change.e + self.dk * change.k))
+
+
 class ColumnPath(Pytree):
-    """The equations of a column as ``follow`` takes them.
+    """The equations of a column, as ``follow`` takes them.
 
     Attributes:
-        stops: Without any, the path goes a little beyond its highest peak.
-        falls: Whether the path starts at that peak, and so looks for no other. It then marks
-            the point where a section first loses its own stiffness.
+        column: The column.
+        stops: Further ends. Without any, the path goes a little beyond its highest peak.
+        falls: Whether the path starts at that peak, and so looks for no other. Its mark is then the
+            point where a section first loses its own stiffness.
     """
 
     column: PinnedColumn
@@ -60,76 +92,86 @@ class ColumnPath(Pytree):
 
     def ends(self, state: ColumnState) -> tuple[Array, ...]:
         """The events of ``ColumnEnding``."""
-        column, stops = self.column, self.stops
-        if stops is None:
-            return (column.past_limit(state),)
+        past_limit = self.column.past_limit(state)
+        if self.stops is None:
+            return (past_limit,)
         return (
-            column.past_limit(state),
-            state.distance(stops.origin) - stops.distance,
-            state.p - stops.load_above,
-            stops.load_below - state.p,
+            past_limit,
+            state.distance(self.stops.origin) - self.stops.distance,
+            state.p - self.stops.load_above,
+            self.stops.load_below - state.p,
         )
 
-    def predict(self, state: ColumnState, rate: ColumnState, gap: Array) -> _Guess:
-        return jax.tree.map(lambda x, dx: x + gap * dx, state, rate), rate.e, rate.k
+    def predict(self, state: ColumnState, rate: ColumnState, step: Array) -> _ColumnGuess:
+        return _ColumnGuess(jax.tree.map(lambda x, dx: x + step * dx, state, rate), rate.e, rate.k)
 
-    def _has_strayed(self, state: ColumnState, size: Array, rises_unstably: Array) -> Array:
+    def _has_strayed(self, state: ColumnState, residual: Array, rises_unstably: Array) -> Array:
         """Whether a long step has landed on another branch, beyond the buckling load."""
         if not self.column.section.is_searched:  # a tube never bends against its bow
-            return (state.w.sum(axis=0) < -_SOLVED) & (size < _SOLVED)
-        return rises_unstably & (size < _ROUGHLY_SOLVED) & jnp.logical_not(self.falls)
+            return (state.w.sum(axis=0) < -_SOLVED) & (residual < _SOLVED)
+        return rises_unstably & (residual < _ROUGHLY_SOLVED) & jnp.logical_not(self.falls)
 
-    def correct(self, attempt: _Guess, control: Array) -> Trial:
-        (guess, de, dk), column, has_begun = attempt, self.column, control > 0
+    def correct(self, guess: _ColumnGuess, control: Array) -> Trial:
+        """Evaluate a guess. Its correction changes the load so as to be normal to the predictor."""
+        column = self.column
+        state = guess.state
+        has_begun = control > 0
         if self.stops is not None or column.section.is_searched:
             # Near a singular tangent, rounding lets the deflections drift from the curvatures.
-            guess = column.state_of(guess.unknowns())
-        forces = column.forces_at(guess)
-        balancing, loading, pivot = column.changes(guess, forces)
-        by_balancing, by_loading = (sum(de * x.e + dk * x.k) for x in (balancing, loading))
-        load = -by_balancing / by_loading
-        better = jax.tree.map(lambda x, a, b: x + a + load * b, guess, balancing, loading)
-        # A soft section can be far from its place at a small residual, so the step counts too.
-        moves = ((better.e - guess.e) / _MOVE_SCALE, (better.k - guess.k) / _MOVE_SCALE)
-        moves = choose(has_begun, moves, (0.0, 0.0))
-        size = largest(sum(map(jnp.abs, (*column.imbalance(guess, forces), *moves))))
-        size = jnp.where(has_begun, size, 0 * size)  # the start is taken as it is
-        peak = column.past_peak(forces, pivot)
-        rises_unstably = (peak > event_tolerance()) & (by_loading > 0)
-        size = jnp.where(self._has_strayed(guess, size, rises_unstably), jnp.inf, size)
+            state = column.state_of(state.unknowns())
+        forces = column.forces_at(state)
+        newton_step, per_load, least_pivot = column.tangent(state, forces)
+        load_alignment = guess.along_predictor(per_load)  # positive while the load rises
+        dp = -guess.along_predictor(newton_step) / load_alignment
+        better = jax.tree.map(lambda x, a, b: x + a + dp * b, state, newton_step, per_load)
 
-        is_reversed = (peak > -event_tolerance()) & (by_loading < 0)
+        # A soft section can be far from its solution at a small residual, so the step counts too.
+        moves = ((better.e - state.e) / _STEP_SCALE, (better.k - state.k) / _STEP_SCALE)
+        moves = choose(has_begun, moves, (0.0, 0.0))
+        residual = largest(sum(map(jnp.abs, (*column.residuals(state, forces), *moves))))
+        residual = jnp.where(has_begun, residual, 0 * residual)  # the start is taken as it is
+        peak = column.past_peak(forces, least_pivot)
+        rises_unstably = (peak > event_tolerance()) & (load_alignment > 0)
+        residual = jnp.where(self._has_strayed(state, residual, rises_unstably), jnp.inf, residual)
+
+        load_falls = (peak > -event_tolerance()) & (load_alignment < 0)
         softening = None
         if self.falls is not False:
             softening = jnp.where(self.falls, largest(-forces.least_stiffness), -1.0)
-            # The start lies a hair to one side of the peak, and the path goes on the way it came.
-            is_reversed = jnp.where(self.falls & ~has_begun, peak > 0, is_reversed)
+            # The start lies just to one side of the peak, and the path goes on the way it came.
+            load_falls = jnp.where(self.falls & ~has_begun, peak > 0, load_falls)
             peak = jnp.where(self.falls, -1.0, peak)
-        slope = 1 / largest(jnp.abs(loading.e) + jnp.abs(loading.k))
-        slope = jnp.where(is_reversed, -slope, slope)
-        state = choose(size <= event_tolerance() / 10, guess, better)
+        slope = 1 / largest(jnp.abs(per_load.e) + jnp.abs(per_load.k))
+        slope = jnp.where(load_falls, -slope, slope)
+
+        # A rough solution is accepted with its correction, which makes it much finer.
+        accepted = choose(residual <= event_tolerance() / 10, state, better)
         return Trial(
-            state=state,
-            rate=jax.tree.map(lambda x: x * slope, loading),
-            load=state.p,
+            state=accepted,
+            rate=jax.tree.map(lambda x: x * slope, per_load),
+            load=accepted.p,
             slope=slope,
-            size=size,
-            guess=(better, de, dk),
-            ends=self.ends(guess),
+            residual=residual,
+            next_guess=guess._replace(state=better),
+            ends=self.ends(state),
             peak=peak,
             mark=softening,
         )
 
     def _first_step(self, start: ColumnState) -> Array:
-        """From no load, it stops short of yield, of the concrete's peak, and of Euler's strain."""
-        column, section = self.column, self.column.section
-        shares = 1.25 * (section.past_yield(1.0, 0.0) + 1), column.weight * 6 * SEGMENTS**2
-        step = 1 / maximum(maximum(*shares), 1.4)
-        step = section.first_step(step) if section.is_searched else step
-        return jnp.where(start.p > 0, _RESTART * start.distance(column.unloaded), step)
+        """From no load, it stops short of yield, of Euler's strain, and of the concrete's peak."""
+        section = self.column.section
+        # These are the reciprocals of 0.8 times the yield strain, and of 2 (h / L)².
+        by_yield = 1.25 * (section.past_yield(1.0, 0.0) + 1)
+        by_buckling = self.column.weight * 6 * SEGMENTS**2
+        step = 1 / maximum(maximum(by_yield, by_buckling), 1.4)
+        if section.is_searched:
+            step = section.first_step(step)
+        from_loaded = _LOADED_FIRST_STEP * start.distance(self.column.unloaded)
+        return jnp.where(start.p > 0, from_loaded, step)
 
-    def followed(self, start: ColumnState, wanted: Array | bool = True) -> Followed:
-        """From a state of equilibrium. The path must have no derivatives."""
+    def follow_from(self, start: ColumnState, wanted: Array | bool = True) -> PathResult:
+        """Follow the path from a state of equilibrium, with no snaps."""
         drop = _DROP if self.column.section.cracks is None else _DROP_IF_CRACKING
         return follow(
             self,
@@ -142,61 +184,59 @@ class ColumnPath(Pytree):
         )
 
 
-_HIGHER = 1.001  # a snap is made under the load of its peak, times this
-_MOST_SNAPS = 4 * SEGMENTS
-_MOST_EVALUATIONS = 500  # in one snap
-_LONGEST_STEP = 0.15  # as a share of the column's largest strain
-_REGROWTH = 1.3  # of a step that was cut because it overshot
-_LEAST_STIFFNESS = 1e-6  # of a section, in the tangent that steers
-_CAUTION, _RECOVERY = 0.8, 1.1  # factors on the share of the second-order effect in that tangent
-_ESCAPED = 0.3  # a snap is given up this far past a limit strain, as a share of it
-
-
 class _Snap(NamedTuple):
-    """A descent towards a stable state under a fixed load."""
+    """The state of a descent towards stable equilibrium, under a constant load."""
 
     state: ColumnState
     last_step: Array  # of each curvature
-    reach: Array  # as a share of the longest step
-    second_order: Array  # the share that the tangent counts
+    radius: Array  # the trust radius, as a share of the longest step
+    second_order: Array  # the share of that effect which the tangent counts
     evaluations: Array
-    landed: Array  # within the limit strains
-    decided: Array  # it has landed, or passed a limit strain
+    landed: Array  # whether it is in stable equilibrium within the limit strains
+    decided: Array  # whether it is in stable equilibrium, or else far past a limit strain
 
 
-def _descended(column: PinnedColumn, last: _Snap) -> _Snap:
-    """One step of Newton's method, by a tangent that is made stable, so that it leads downhill."""
-    state, forces = last.state, column.forces_at(last.state)
+def _snap_step(column: PinnedColumn, last: _Snap) -> _Snap:
+    """One step of Newton's method, by a tangent that is made stable, so that it leads downhill.
+
+    A softening section is stiffened. If the column's tangent is still unstable, no step is taken,
+    and the next tangent counts less of the second-order effect.
+    """
+    state = last.state
+    forces = column.forces_at(state)
     shift = jnp.maximum(_LEAST_STIFFNESS - 2 * forces.least_stiffness, 0.0)
     stiffened = forces._replace(ee=forces.ee + shift, kk=forces.kk + shift)
-    step, _, pivot = column.changes(state, stiffened, last.second_order)
-    size = largest(sum(map(jnp.abs, column.imbalance(state, forces))))
-    is_stable = (column.past_peak(forces, pivot) < 0) & (last.second_order == 1)
-    at_rest, past_limit = is_stable & (size <= default_tolerance()), column.past_limit(state)
+    step, _, least_pivot = column.tangent(state, stiffened, last.second_order)
+    residual = largest(sum(map(jnp.abs, column.residuals(state, forces))))
+    is_stable = (column.past_peak(forces, least_pivot) < 0) & (last.second_order == 1)
+    is_at_rest = is_stable & (residual <= default_tolerance())
+    past_limit = column.past_limit(state)
 
+    overshot = sum(step.k * last.last_step) < 0
+    radius = jnp.where(overshot, last.radius / 2, jnp.minimum(_REGROWTH * last.radius, 1.0))
     longest = _LONGEST_STEP * state.distance(column.unloaded)
     length = largest(jnp.abs(step.e) + jnp.abs(step.k))
-    overshot = sum(step.k * last.last_step) < 0
-    reach = jnp.where(overshot, last.reach / 2, jnp.minimum(_REGROWTH * last.reach, 1.0))
-    share, moves = jnp.minimum(reach * longest / length, 1.0), (pivot > 0) & ~at_rest
-    second_order = last.second_order * jnp.where(pivot > 0, _RECOVERY, _CAUTION)
+    fraction = jnp.minimum(radius * longest / length, 1.0)
+    moves = (least_pivot > 0) & ~is_at_rest
+    second_order = last.second_order * jnp.where(least_pivot > 0, _RECOVERY, _CAUTION)
     return _Snap(
-        state=choose(moves, jax.tree.map(lambda x, dx: x + share * dx, state, step), state),
+        state=choose(moves, jax.tree.map(lambda x, dx: x + fraction * dx, state, step), state),
         last_step=jnp.where(moves, step.k, last.last_step),
-        reach=jnp.where(moves, reach, last.reach),
+        radius=jnp.where(moves, radius, last.radius),
         second_order=jnp.minimum(second_order, 1.0),
-        evaluations=jnp.where(jnp.isfinite(size), last.evaluations + 1, _MOST_EVALUATIONS),
-        landed=at_rest & (past_limit < 0),
-        decided=at_rest | (past_limit > _ESCAPED),
+        evaluations=jnp.where(jnp.isfinite(residual), last.evaluations + 1, _MOST_EVALUATIONS),
+        landed=is_at_rest & (past_limit < 0),
+        decided=is_at_rest | (past_limit > _ESCAPED),
     )
 
 
 def _snap(column: PinnedColumn, start: ColumnState, wanted: Array) -> _Snap:
+    """Let a column fall from a state to the next stable one, under that state's load."""
     zero = jnp.zeros_like(start.p)
     first = _Snap(
         state=start,
         last_step=jnp.zeros_like(start.k),
-        reach=zero + 1,
+        radius=zero + 1,
         second_order=zero + 1,
         evaluations=zero,
         landed=zero != 0,
@@ -204,7 +244,7 @@ def _snap(column: PinnedColumn, start: ColumnState, wanted: Array) -> _Snap:
     )
     return jax.lax.while_loop(
         lambda snap: ~snap.decided & (snap.evaluations < _MOST_EVALUATIONS),
-        lambda snap: _descended(column, snap),
+        lambda snap: _snap_step(column, snap),
         first,
     )
 
@@ -212,52 +252,52 @@ def _snap(column: PinnedColumn, start: ColumnState, wanted: Array) -> _Snap:
 class ColumnLoading(NamedTuple):
     """Where the loading of a column has led."""
 
-    peak: Waypoint  # the highest load; not hit if it is at the end
+    peak: Waypoint  # the highest load; not hit if the load was still rising at the end
     end: Waypoint  # hit unless the search failed
-
-    @classmethod
-    def of(cls, found: Followed) -> "ColumnLoading":
-        """Along one path."""
-        return cls(peak=found.peak, end=found.end)
 
 
 class _Stretches(NamedTuple):
-    """The stretches of path between the snaps so far."""
+    """The state of a loading that is made of stretches of path, with snaps between them."""
 
-    loading: ColumnLoading  # along the last
-    start: ColumnState  # of the next
-    snaps: Array  # how many
+    loading: ColumnLoading  # along the last stretch
+    next_start: ColumnState
+    snaps: Array  # how many have been tried
     goes_on: Array
 
 
-def loaded(path: ColumnPath, start: ColumnState, wanted: Array | bool = True) -> ColumnLoading:
-    """Follow a path, through any snaps on its way up. The path must have no derivatives."""
-    if path.column.section.cracks is None:
-        return ColumnLoading.of(path.followed(start, wanted))
+def load_column(path: ColumnPath, start: ColumnState, wanted: Array | bool = True) -> ColumnLoading:
+    """Follow a path from a state of equilibrium, through any snaps on its way up.
 
-    def one_more(known: _Stretches) -> _Stretches:
-        found = path.followed(known.start)
-        top = choose(found.end.load > found.peak.load, found.end, found.peak)
+    If the concrete cracks, the last peak is the first from which a slightly higher load finds no
+    stable state within the limit strains.
+    """
+    if path.column.section.cracks is None:
+        result = path.follow_from(start, wanted)
+        return ColumnLoading(peak=result.peak, end=result.end)
+
+    def follow_and_snap(last: _Stretches) -> _Stretches:
+        result = path.follow_from(last.next_start)
+        top = choose(result.end.load > result.peak.load, result.end, result.peak)
         load = top.load * _HIGHER
-        has_arrived = found.end.hit & ~found.peak.hit
+        has_arrived = result.end.hit & ~result.peak.hit
         if path.stops is not None:
             load = jnp.minimum(load, path.stops.load_above)
-            has_arrived |= path.falls | (found.ending == ColumnEnding.LOAD_ABOVE)
-        snap = _snap(path.column, top.state._replace(p=load), ~has_arrived & (load > 0))
-        is_sure = found.end.hit & snap.decided & ~snap.landed
+            has_arrived |= path.falls | (result.ending == ColumnEnding.LOAD_ABOVE)
+        snap = _snap(path.column, top.state._replace(p=load), wanted=~has_arrived & (load > 0))
+        is_final = result.end.hit & snap.decided & ~snap.landed
         return _Stretches(
-            loading=ColumnLoading(peak=found.peak, end=found.end._replace(hit=is_sure)),
-            start=snap.state,
-            snaps=known.snaps + 1,
-            goes_on=snap.landed & (known.snaps < _MOST_SNAPS),
+            loading=ColumnLoading(peak=result.peak, end=result.end._replace(hit=is_final)),
+            next_start=snap.state,
+            snaps=last.snaps + 1,
+            goes_on=snap.landed & (last.snaps < _MOST_SNAPS),
         )
 
     zero = jnp.zeros_like(start.p)
-    nowhere = Waypoint(state=start, load=zero, hit=zero != 0)
+    not_hit = Waypoint(state=start, load=zero, hit=zero != 0)
     first = _Stretches(
-        loading=ColumnLoading(peak=nowhere, end=nowhere),
-        start=start,
+        loading=ColumnLoading(peak=not_hit, end=not_hit),
+        next_start=start,
         snaps=zero,
         goes_on=(zero == 0) & wanted,
     )
-    return jax.lax.while_loop(lambda known: known.goes_on, one_more, first).loading
+    return jax.lax.while_loop(lambda state: state.goes_on, follow_and_snap, first).loading

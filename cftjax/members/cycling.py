@@ -1,7 +1,11 @@
-"""A cantilever taken through a protocol of drifts: its loops."""
+"""A cantilever taken through a protocol of drifts, step by step: its hysteresis loops.
+
+A protocol is a series of *legs*, each from one reversal of the drift to the next. The first step
+applies the axial force alone. All values are in the scaled units of ``cftjax.members.cantilever``.
+"""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.pytree import Real
-from cftjax.members.cantilever import Cantilever
+from cftjax.members.cantilever import Cantilever, FibreStates
 from cftjax.members.protocol import DriftProtocol
 from cftjax.solvers.batches import choose
 from cftjax.solvers.linear import Vector
@@ -18,21 +22,20 @@ _ROUNDING = 1e-9
 
 
 def entry_of(rows: Sequence[np.ndarray], row: Array, place: Array) -> Array:
-    """``rows[row][place]``, or a row's last entry for a place beyond it."""
+    """``rows[row][place]`` for traced indices. A place beyond a row gives its last entry."""
     sizes = np.array([len(each) for each in rows])
-    start, size = (
-        jnp.asarray(x, float)[row.astype(jnp.int32)] for x in (np.cumsum(sizes) - sizes, sizes)
-    )
-    return jnp.asarray(np.concatenate(rows), float)[
-        (start + jnp.minimum(place, size - 1)).astype(jnp.int32)
-    ]
+    starts = np.cumsum(sizes) - sizes
+    start = jnp.asarray(starts, float)[row.astype(jnp.int32)]
+    size = jnp.asarray(sizes, float)[row.astype(jnp.int32)]
+    index = start + jnp.minimum(place, size - 1)
+    return jnp.asarray(np.concatenate(rows), float)[index.astype(jnp.int32)]
 
 
 class LoopPoint(NamedTuple):
-    """The state after a step, scaled as its ``Cantilever`` is. After a collapse, the last."""
+    """The state after one step. After a collapse, it repeats the last state that stood."""
 
     drift: Array
-    force: Array
+    force: Array  # the lateral force
     work: Array  # of the lateral force so far
     shortening: Array
     furthest: Array  # 1 if no earlier drift in this direction was as large, and else 0
@@ -40,94 +43,124 @@ class LoopPoint(NamedTuple):
     stands: Array  # 1 until the member collapses or the search fails, and then 0
 
 
-class _Progress(NamedTuple):
+class Cycled(NamedTuple):
+    """The record of a whole test.
+
+    Attributes:
+        points: Every step's point, along a first axis. The first is under the axial force alone.
+        last: The last of those points.
+        fibres: The fibres' states at the end.
+        travel: For each station, the sum of the sizes of all the changes of its curvature.
+        crushed: Whether the member collapsed under its axial force.
+        first_stiffness: The lateral stiffness under the axial force alone; negative if it buckles.
+    """
+
+    points: LoopPoint
+    last: LoopPoint
+    fibres: FibreStates
+    travel: Vector
+    crushed: Array
+    first_stiffness: Array
+
+
+class _CyclingState(NamedTuple):
     """All that one step hands to the next."""
 
-    fibres: list[Any]
+    fibres: FibreStates
     unknowns: Vector
-    rate: Vector  # of the unknowns by the drift, at the end of the last step
-    first_rate: Vector  # that under the axial force alone, which suits a reversal
-    leg: Array  # -1 while the axial force is applied
-    taken: Array  # steps of that leg
-    reach: tuple[Array, Array]  # the largest drifts, in the two directions
-    travel: Vector  # of each station's curvature
+    rate: Vector  # d(unknowns)/d(drift), at the end of the last step
+    first_rate: Vector  # the rate under the axial force alone, which predicts an unloading well
+    leg: Array  # its index; -1 while the axial force is applied
+    steps_taken: Array  # in that leg
+    highest_drift: Array
+    lowest_drift: Array
+    travel: Vector
     crushed: Array
     first_stiffness: Array
     point: LoopPoint
 
 
-class Cycled(NamedTuple):
-    """A whole test. ``points`` has an axis of steps, whose first is under the axial force alone."""
-
-    points: LoopPoint
-    last: LoopPoint
-    fibres: list[Any]
-    travel: Vector
-    crushed: Array
-    first_stiffness: Array  # against the drift, under the axial force alone
+def _drift_in_leg(
+    protocols: Sequence[DriftProtocol], chosen: Array, leg: Array, share: Array
+) -> Array:
+    """The drift after a share of a leg's steps. They are equal, but in the first leg they grow."""
+    targets = [protocol.targets for protocol in protocols]
+    start = entry_of(targets, chosen, leg)
+    end = entry_of(targets, chosen, leg + 1)
+    drift = start + (end - start) * share * jnp.where(leg == 0, share, 1.0)
+    return jnp.where(jnp.abs(drift) < _ROUNDING * jnp.abs(end - start), 0.0, drift)
 
 
 def cycled(
     member: Cantilever, protocols: Sequence[DriftProtocol], chosen: Array, scale: Real
 ) -> Cycled:
-    """Take it through one of several protocols, whose drifts are multiplied by ``scale``."""
+    """Take a member through ``protocols[chosen]``, with every drift multiplied by ``scale``.
+
+    Every case makes as many steps as the longest protocol has, and idles after its own has ended.
+    """
     legs = entry_of([np.array([len(x.steps)]) for x in protocols], chosen, 0 * chosen)
 
-    def advance(last: _Progress, _: None) -> tuple[_Progress, LoopPoint]:
-        leg, is_first = jnp.maximum(last.leg, 0), last.leg < 0
-        start, end = (entry_of([x.targets for x in protocols], chosen, leg + i) for i in (0, 1))
-        steps = entry_of([x.steps for x in protocols], chosen, leg)
-        taken = jnp.where(is_first, 0, last.taken + 1)
-        goal = start + (end - start) * (taken / steps) * jnp.where(leg == 0, taken / steps, 1.0)
-        rounding = _ROUNDING * jnp.abs(end - start)
-        goal = scale * jnp.where(jnp.abs(goal) < rounding, 0.0, goal)
-        wanted = (last.point.stands > 0) & (last.leg < legs)
-        rate = choose(last.taken == 0, last.first_rate, last.rate)
-        found = member.balance(last.fibres, last.unknowns, rate, goal, wanted)
-        fibres, forces = member.sections(last.fibres, found.unknowns, commit=True)
+    def advance(last: _CyclingState, _: None) -> tuple[_CyclingState, LoopPoint]:
+        is_first = last.leg < 0
+        leg = jnp.maximum(last.leg, 0)
+        steps = entry_of([protocol.steps for protocol in protocols], chosen, leg)
+        steps_taken = jnp.where(is_first, 0, last.steps_taken + 1)
+        turns = steps_taken == steps
+        drift = scale * _drift_in_leg(protocols, chosen, leg, steps_taken / steps)
 
-        before, force = last.point, member.lateral_force(member.gradient(forces, found.unknowns))
-        turns, nearly = taken == steps, goal * (1 - _ROUNDING)
+        before = last.point
+        wanted = (before.stands > 0) & (last.leg < legs)
+        rate = choose(last.steps_taken == 0, last.first_rate, last.rate)
+        step = member.step_to(drift, last.fibres, last.unknowns, rate, wanted)
+        fibres, forces = member.section_forces(last.fibres, step.unknowns, commit=True)
+        force = member.lateral_force(forces, step.unknowns)
+
+        nearly = drift * (1 - _ROUNDING)
         point = LoopPoint(
-            drift=goal,
+            drift=drift,
             force=force,
-            work=before.work + (force + before.force) * (goal - before.drift) / 2,
-            shortening=member.shortening(found.unknowns),
-            furthest=1.0 * ((nearly > last.reach[0]) | (nearly < last.reach[1])),
+            work=before.work + (force + before.force) * (drift - before.drift) / 2,
+            shortening=member.shortening(step.unknowns),
+            furthest=1.0 * ((nearly > last.highest_drift) | (nearly < last.lowest_drift)),
             turns=1.0 * turns,
             stands=before.stands,
         )
-        halted = before._replace(furthest=0 * goal, stands=jnp.where(wanted, 0.0, before.stands))
-        point = choose(found.balanced, point, halted)
-        bends = zip(
-            last.travel, found.unknowns[member.count :], last.unknowns[member.count :], strict=False
+        halted = before._replace(furthest=0 * drift, stands=jnp.where(wanted, 0.0, before.stands))
+        point = choose(step.balanced, point, halted)
+
+        curvatures = (member.curvatures(step.unknowns), member.curvatures(last.unknowns))
+        travel = tuple(
+            so_far + jnp.abs(new - old)
+            for so_far, new, old in zip(last.travel, *curvatures, strict=True)
         )
-        after = _Progress(
+        after = _CyclingState(
             fibres=fibres,
-            unknowns=found.unknowns,
-            rate=found.rate,
-            first_rate=choose(is_first, found.rate, last.first_rate),
+            unknowns=step.unknowns,
+            rate=step.rate,
+            first_rate=choose(is_first, step.rate, last.first_rate),
             leg=last.leg + (turns | is_first),
-            taken=jnp.where(turns, 0, taken),
-            reach=(jnp.maximum(last.reach[0], goal), jnp.minimum(last.reach[1], goal)),
-            travel=tuple(x + jnp.abs(new - old) for x, new, old in bends),
-            crushed=last.crushed | found.crushed,
-            first_stiffness=jnp.where(is_first, found.stiffness, last.first_stiffness),
+            steps_taken=jnp.where(turns, 0, steps_taken),
+            highest_drift=jnp.maximum(last.highest_drift, drift),
+            lowest_drift=jnp.minimum(last.lowest_drift, drift),
+            travel=travel,
+            crushed=last.crushed | step.crushed,
+            first_stiffness=jnp.where(is_first, step.stiffness, last.first_stiffness),
             point=point,
         )
         return after, point
 
-    unknowns, fibres = member.at_rest()
-    zero = unknowns[0]
-    first = _Progress(
+    zeros, fibres = member.at_rest()
+    zero = zeros[0]
+    first = _CyclingState(
         fibres=fibres,
-        unknowns=unknowns,
-        rate=unknowns,
-        first_rate=unknowns,
+        unknowns=zeros,
+        rate=zeros,
+        first_rate=zeros,
         leg=zero - 1,
-        taken=zero,
-        reach=(zero, zero),
-        travel=unknowns[: member.count],
+        steps_taken=zero,
+        highest_drift=zero,
+        lowest_drift=zero,
+        travel=member.curvatures(zeros),
         crushed=zero != 0,
         first_stiffness=zero,
         point=LoopPoint(*(zero,) * 6, stands=zero + 1),
@@ -144,13 +177,12 @@ def cycled(
 
 
 def point_after(points: LoopPoint, steps: Array) -> LoopPoint:
-    """The state after a number of steps that need not be whole, along straight lines."""
-    fixed = jax.lax.stop_gradient(steps)
-    later = jnp.clip(jnp.ceil(fixed - 1e-9), 1, len(points.force) - 1)
-    before, after = (
-        jax.tree.map(lambda x, i=i: x[i.astype(jnp.int32)], points) for i in (later - 1, later)
-    )
-    between = jax.tree.map(lambda a, b: b + (a - b) * (later - steps), before, after)
+    """The state after a number of steps that need not be whole, by linear interpolation."""
+    fixed_steps = jax.lax.stop_gradient(steps)
+    next_step = jnp.clip(jnp.ceil(fixed_steps - _ROUNDING), 1, len(points.force) - 1)
+    before = jax.tree.map(lambda x: x[(next_step - 1).astype(jnp.int32)], points)
+    after = jax.tree.map(lambda x: x[next_step.astype(jnp.int32)], points)
+    between = jax.tree.map(lambda a, b: b + (a - b) * (next_step - steps), before, after)
     return between._replace(
-        furthest=after.furthest, stands=jnp.where(fixed > 0, after.stands, before.stands)
+        furthest=after.furthest, stands=jnp.where(fixed_steps > 0, after.stands, before.stands)
     )

@@ -1,4 +1,8 @@
-"""The square CFT stub of Liu, Nishimura and Kido (2023), whose equation numbers are cited."""
+"""The square CFT stub of Liu, Nishimura and Kido (2023), whose equation numbers are cited.
+
+The paper asks which plane of strain, eps0 + phi y, carries the superposed allowable strength of a
+tube and its core. Units are N, mm and MPa, and compression is positive.
+"""
 
 import dataclasses
 from collections.abc import Callable
@@ -50,22 +54,22 @@ class SquareCFT(Pytree):
 
     @property
     def N0(self) -> Real:
-        """The squash load, by which the axial force ratio n is defined."""
+        """The squash load As fy + Ac fc, by which the axial force ratio n is defined."""
         return self.Ns + self.Ac * self.concrete.fc
 
     @property
     def Nc(self) -> Real:
-        """The core's allowable axial force (Eq. 2)."""
+        """The core's allowable axial force, Ac times its allowable stress (Eq. 2)."""
         return self.Ac * aij_allowable.concrete_allowable_stress(self.concrete.fc)
 
     @property
     def Ns(self) -> Real:
-        """The tube's allowable axial force (Eq. 3)."""
+        """The tube's allowable axial force, As fy (Eq. 3)."""
         return self.As * self.steel.fy
 
     @property
     def M0(self) -> Real:
-        """The tube's allowable moment (Eq. 9)."""
+        """The tube's allowable moment, 2 Is fy / D (Eq. 9)."""
         return 2 * self.Is * self.steel.fy / self.D
 
     @property
@@ -86,90 +90,114 @@ def _secant_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
     Both materials are linear, and the concrete cracks. Its modulus is the secant to the
     allowable stress. A few Newton steps on this save about as many on the real section.
     """
-    Ec, Es, top = stub.Nc / (stub.Ac * stub.allowable_strain), stub.steel.Es, stub.d / 2
+    Ec = stub.Nc / (stub.Ac * stub.allowable_strain)
+    Es = stub.steel.Es
+    top = stub.d / 2
     crack_tip = clamp_one_sided(-eps0 / (phi + 1e-30), -top, top)
-    area, first, second = Rectangle(stub.d, stub.d).band(crack_tip, top)
-    EA, ES, EI = Ec * area + Es * stub.As, Ec * first, Ec * second + Es * stub.Is
+    area, first_moment, second_moment = Rectangle(stub.d, stub.d).band(crack_tip, top)
+    EA = Ec * area + Es * stub.As
+    ES = Ec * first_moment
+    EI = Ec * second_moment + Es * stub.Is
     return Resultants(N=EA * eps0 + ES * phi, M=ES * eps0 + EI * phi, EA=EA, ES=ES, EI=EI)
 
 
 @jax.jit
 def _unyielded_resultants(stub: SquareCFT, eps0: Real, phi: Real) -> Resultants:
-    """The section's own, as long as no steel has yielded."""
+    """The section's exact resultants, as long as no steel has yielded."""
     core = Section((Part(Rectangle(stub.d, stub.d), stub.concrete),)).resultants(eps0, phi)
-    EA, EI = stub.steel.Es * stub.As, stub.steel.Es * stub.Is
+    EA = stub.steel.Es * stub.As
+    EI = stub.steel.Es * stub.Is
     return total([core, Resultants(N=EA * eps0, M=EI * phi, EA=EA, ES=0.0, EI=EI)])
 
 
-def _near_state(stub: SquareCFT, N: Real, M: Real) -> Vector:
+def _guess_plane(stub: SquareCFT, N: Real, M: Real) -> Vector:
     """The plane of strain of the stand-in, found by moving its crack a few times."""
-    plane: Vector = as_float(stub.concrete.peak_strain), as_float(0.0 * N)
+    plane: Vector = (as_float(stub.concrete.peak_strain), as_float(0.0 * N))
     for _ in range(3):
-        k = _secant_resultants(stub, *plane)
-        plane = solve_linear(((k.EA, k.ES), (k.ES, k.EI)), (N, M))
+        secant = _secant_resultants(stub, *plane)
+        plane = solve_linear(((secant.EA, secant.ES), (secant.ES, secant.EI)), (N, M))
     return plane
 
 
 def strain_state(stub: SquareCFT, N: Real, M: Real) -> Solution:
-    """The (eps0, phi) in equilibrium with N and M (Eq. 19)."""
+    """Solve for the plane (eps0, phi) that is in equilibrium with N and M (Eq. 19)."""
     # The unknowns are the dimensionless strain and curvature of Eqs. 15 and 16.
-    strain, curvature = stub.concrete.peak_strain, stub.concrete.peak_strain / stub.D
-    per_force, per_moment = 1 / stub.N0, 1 / (stub.N0 * stub.D)
+    unit_strain = stub.concrete.peak_strain
+    unit_curvature = unit_strain / stub.D
+    per_force = 1 / stub.N0
+    per_moment = 1 / (stub.N0 * stub.D)
 
-    def residual(x: Vector) -> tuple[Any, Any]:
-        k = stub.section.resultants(x[0] * strain, x[1] * curvature)
-        coupling = k.ES * (strain * per_moment)
-        return ((k.N - N) * per_force, (k.M - M) * per_moment), (
-            (k.EA * (strain * per_force), coupling),
-            (coupling, k.EI * (curvature * per_moment)),
+    def residual_and_tangent(unknowns: Vector) -> tuple[Any, Any]:
+        forces = stub.section.resultants(unknowns[0] * unit_strain, unknowns[1] * unit_curvature)
+        residual = ((forces.N - N) * per_force, (forces.M - M) * per_moment)
+        coupling = forces.ES * (unit_strain * per_moment)
+        tangent = (
+            (forces.EA * (unit_strain * per_force), coupling),
+            (coupling, forces.EI * (unit_curvature * per_moment)),
         )
+        return residual, tangent
 
-    eps0, phi = _near_state(*jax.lax.stop_gradient((stub, N, M)))
-    solution = newton(residual, (eps0 / strain, phi / curvature), has_jacobian=True)
-    eps0, phi = solution.value
-    return dataclasses.replace(solution, value=(eps0 * strain, phi * curvature))
+    eps0, phi = _guess_plane(*jax.lax.stop_gradient((stub, N, M)))
+    guess = (eps0 / unit_strain, phi / unit_curvature)
+    solution = newton(residual_and_tangent, guess, has_jacobian=True)
+    strain, curvature = solution.value
+    return dataclasses.replace(solution, value=(strain * unit_strain, curvature * unit_curvature))
 
 
 def first_yield(stub: SquareCFT, N: Real) -> Solution:
-    """The moment under N at which an edge first reaches its allowable strain.
+    """Solve for the moment under N at which an edge first reaches its allowable strain.
 
-    The moment is zero if N alone takes an edge that far.
+    With the concrete's allowable strain eps_a and the steel's yield strain eps_y, the curvature is
+
+        phi = min(2 (eps_a - eps0) / d, 2 (eps_y - |eps0|) / D),
+
+    so eps0 is the only unknown. The moment is zero if N alone takes an edge that far.
     """
     exact = partial(_unyielded_resultants, stub)
-    eps_a, eps_y = stub.allowable_strain, stub.steel.yield_strain
-    uniform = minimum(eps_a, eps_y)
-    per_force, per_core, per_tube = 1 / stub.N0, 2 / stub.d, 2 / stub.D
+    eps_a = stub.allowable_strain
+    eps_y = stub.steel.yield_strain
+    per_force = 1 / stub.N0
+    per_half_core = 2 / stub.d
+    per_half_tube = 2 / stub.D
 
-    def limit(eps0: Array) -> tuple[Array, Array]:
-        """The largest curvature that keeps every edge allowable, and its rate with eps0."""
-        core, tube = (eps_a - eps0) * per_core, (eps_y - jnp.abs(eps0)) * per_tube
-        rate = jnp.where(core < tube, -per_core, jnp.where(eps0 < 0, per_tube, -per_tube))
-        return jnp.where(core < tube, core, tube), rate
+    def curvature(eps0: Array) -> tuple[Array, Array]:
+        """The curvature of first yield, and its derivative by eps0."""
+        by_core = (eps_a - eps0) * per_half_core
+        by_tube = (eps_y - jnp.abs(eps0)) * per_half_tube
+        tube_rate = jnp.where(eps0 < 0, per_half_tube, -per_half_tube)
+        core_governs = by_core < by_tube
+        phi = jnp.where(core_governs, by_core, by_tube)
+        return phi, jnp.where(core_governs, -per_half_core, tube_rate)
 
-    uniform_force = stub.steel.Es * uniform * stub.As + stub.concrete.stress(uniform) * stub.Ac
-    yields_unbent = uniform_force - N <= default_tolerance() * stub.N0
-    # Those cases solve a harmless stand-in, which keeps their derivatives finite.
-    force = jnp.where(yields_unbent, uniform_force / 2, N)
+    unbent_strain = minimum(eps_a, eps_y)
+    steel_force = stub.steel.Es * unbent_strain * stub.As
+    unbent_force = steel_force + stub.concrete.stress(unbent_strain) * stub.Ac
+    yields_unbent = unbent_force - N <= default_tolerance() * stub.N0
+    # A case that yields unbent solves for a harmless force, which keeps its derivatives finite.
+    force = jnp.where(yields_unbent, unbent_force / 2, N)
 
     def residual(resultants: Callable[..., Resultants], eps0: Array) -> tuple[Real, Real]:
-        phi, rate = limit(eps0)
-        k = resultants(eps0, phi)
-        return (k.N - force) * per_force, (k.EA + k.ES * rate) * per_force
+        phi, rate = curvature(eps0)
+        forces = resultants(eps0, phi)
+        return (forces.N - force) * per_force, (forces.EA + forces.ES * rate) * per_force
 
-    guess = uniform * force / uniform_force
+    guess = unbent_strain * force / unbent_force
+    highest_guess = unbent_strain * (1 + force / unbent_force) / 2
     for _ in range(2):
         value, slope = residual(partial(_secant_resultants, stub), guess)
-        guess = minimum(guess - value / slope, uniform * (1 + force / uniform_force) / 2)
+        guess = minimum(guess - value / slope, highest_guess)
     solution = bracketed_root(
-        partial(residual, exact), -eps_y, uniform, guess=guess, has_slope=True, rises=True
+        partial(residual, exact), -eps_y, unbent_strain, guess=guess, has_slope=True, rises=True
     )
-    moment = exact(solution.value, limit(solution.value)[0]).M
+    phi, _ = curvature(solution.value)
+    moment = exact(solution.value, phi).M
     return dataclasses.replace(solution, value=jnp.where(yields_unbent, 0.0, moment))
 
 
 def concrete_case(stub: SquareCFT, eps0: Real, phi: Real) -> Array:
     """The index, from 0, of the case C1 to C5 of Table 1, for ``phi >= 0``."""
-    top, bottom = eps0 + phi * stub.d / 2, eps0 - phi * stub.d / 2
+    top = eps0 + phi * stub.d / 2
+    bottom = eps0 - phi * stub.d / 2
     past_peak = jnp.where(top >= stub.concrete.peak_strain, 1, 0)
     uncracked = jnp.where(bottom >= stub.concrete.peak_strain, 4, 2 + past_peak)
     return jnp.where(bottom < 0, past_peak, uncracked)
@@ -177,7 +205,9 @@ def concrete_case(stub: SquareCFT, eps0: Real, phi: Real) -> Array:
 
 def steel_case(stub: SquareCFT, eps0: Real, phi: Real) -> Array:
     """The index, from 0, of the case S1 to S10 of Table 2, for ``phi >= 0``."""
-    eps_y, outer, inner = stub.steel.yield_strain, phi * stub.D / 2, phi * stub.d / 2
+    eps_y = stub.steel.yield_strain
+    outer = phi * stub.D / 2  # the bending strain at a flange's outer face
+    inner = phi * stub.d / 2
 
     def by_spread(strain: Real, none: Real, flange: Real, web: Real) -> Array:
         """Choose by how far yield has spread on the side where strain adds to the bending."""
@@ -185,7 +215,11 @@ def steel_case(stub: SquareCFT, eps0: Real, phi: Real) -> Array:
             strain + inner >= eps_y, web, jnp.where(strain + outer >= eps_y, flange, none)
         )
 
+    # The outer choice is by the side in tension, and each inner one by the side in compression.
     number = by_spread(
-        -eps0, by_spread(eps0, 1, 7, 8), by_spread(eps0, 2, 6, 9), by_spread(eps0, 3, 4, 5)
+        -eps0,
+        none=by_spread(eps0, 1, 7, 8),
+        flange=by_spread(eps0, 2, 6, 9),
+        web=by_spread(eps0, 3, 4, 5),
     )
     return jnp.where(eps0 - outer >= eps_y, 10, number) - 1

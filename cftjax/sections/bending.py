@@ -1,4 +1,16 @@
-"""The moment-curvature curve of a section under a constant axial force."""
+"""The moment-curvature curve of a section under a constant axial force.
+
+The units are those of ``cftjax.sections.scaled``: e is the strain at mid-depth, k the curvature,
+n the axial force, and m the moment about mid-depth. The *sense* is 1 or -1, the sign of the
+curvature. The curve's *load* is the moment gained since the start, sense · (m - m_start).
+
+1. Find the start: the plane under the axial force alone.
+2. Follow the path n(e, k) = n with the control s = sense · k + e / 3. Unlike the curvature alone,
+   this control goes on rising at a *fold*, where dn/de = 0 and the section ceases to carry n.
+3. The path lands on first yield, on the peak, and on its end: a limit strain, a fold, or a drop of
+   the load. Each of these *limit points* gets its derivatives from the condition that defines it.
+4. Any other point of the curve is solved at its own curvature, from a guess between those points.
+"""
 
 import dataclasses
 import enum
@@ -12,7 +24,7 @@ from jax import Array
 from cftjax._numerics.extremes import clamp, minimum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax._numerics.repeating import for_each
-from cftjax.sections.equilibrium import FURTHER_STARTS, is_within_limits, settle
+from cftjax.sections.equilibrium import MOST_RESTARTS, is_within_limits, search_plane
 from cftjax.sections.scaled import Forces, ScaledSection
 from cftjax.sections.strain_limits import LOST
 from cftjax.solvers import Check, Status
@@ -20,33 +32,45 @@ from cftjax.solvers.batches import choose
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import as_float, rooted
 from cftjax.solvers.linear import TINY_STIFFNESS, Vector
-from cftjax.solvers.path import Followed, Trial, Waypoint, follow
-from cftjax.solvers.roots import Guarded
+from cftjax.solvers.path import PathResult, Trial, Waypoint, follow
+from cftjax.solvers.roots import GuardedNewton
 
-Plane: TypeAlias = tuple[Real, Real]
-# The control is the curvature plus this share of the strain at mid-depth. Unlike the curvature
-# alone, it goes on rising where the section ceases to carry its axial force.
-_STRAIN_SHARE = 1 / 3
-_STEEPEST_RATE, _STRONGEST_COUPLING = 20, 5
-_GROWTH, _PATIENCE, _PATIENCE_IN_A_SNAP = 0.3, 20, 70
+_Plane: TypeAlias = tuple[Real, Real]
+_Guess: TypeAlias = tuple[_Plane, GuardedNewton]  # the predicted plane, and the correction of its e
+
+_STRAIN_SHARE = 1 / 3  # the weight of e in the control
+_FIRST_STEP = 0.4  # or less, so that it stops short of every kink of the laws
+_GROWTH = 0.3  # a later step is at most this share of the control
+_PATIENCE = 20  # the corrections that may fail to halve the residual, before the step is halved
+_PATIENCE_IN_A_SNAP = 70  # for any section but a filled tube, as its strain may have to jump far
+_STEEPEST_RATE = 20  # a bound on de/ds, for a tangent that is nearly singular
+_STRONGEST_COUPLING = 5  # a bound on the change of the load, for a unit of the residual
+_STEP_WEIGHT = 0.05  # Newton's step, times this, counts as a residual too
+_STARTING_CURVATURES = np.geomspace(0.03, 60, MOST_RESTARTS)
+_NEGLIGIBLE_MOMENT = 100  # in tolerances
+_JUST_CRACKED = 0.5  # the largest curvature at which an uncracked plane is looked for
+_MOST_STEPS = 120  # for one point of the curve
 
 
-def _past_zero(stiffness: Array) -> Array:
-    """An event where a stiffness turns negative, which a plateau does not set off."""
-    return -stiffness - 2 * event_tolerance()
+class CurveEnding(enum.IntEnum):
+    """What ends a curve, in the order of ``PathResult.ending``."""
+
+    LIMIT = 0
+    FOLD = 1
+    DROP = 2
 
 
-class Condition(enum.IntEnum):
-    """What singles out a point on the path."""
+class _Condition(enum.IntEnum):
+    """The equation that singles out a point on the path."""
 
-    YIELD = 0
-    PEAK = 1
-    LIMIT = 2
-    FOLD = 3
-    DROP = 4  # its load has fallen to a given level
-    PLACE = 5  # it has a given curvature
+    YIELD = 0  # the first steel yields
+    PEAK = 1  # the tangent is singular
+    LIMIT = 2  # a limit strain is reached
+    FOLD = 3  # dn/de is zero
+    DROP = 4  # the load has fallen to a given level
+    CURVATURE = 5  # the curvature has a given value
     KINK = 6  # an edge is at a breakpoint of its law
-    SNAP = 7  # the path cannot go on from it without a jump
+    SNAP = 7  # the control can rise no further without a jump
 
 
 class LoadedPlane(NamedTuple):
@@ -57,82 +81,103 @@ class LoadedPlane(NamedTuple):
     load: Array
 
 
-class BendingPath(Pytree):
-    """n is held while the curvature grows. The load is the moment gained since the start.
+def _past_zero(stiffness: Array) -> Array:
+    """The event of a stiffness that turns negative. A plateau does not set it off."""
+    return -stiffness - 2 * event_tolerance()
 
-    It ends at a limit strain, or at the fold where n is lost. First yield is marked.
+
+class BendingPath(Pytree):
+    """The equations of bending under a constant axial force, as ``follow`` takes them.
+
+    Attributes:
+        section: The section.
+        n: The axial force.
+        sense: The sign of the curvature.
+        first_moment: The moment at the start.
+        passes_cracking: Whether a fold or a drop is passed over, if cracking alone has caused it.
+            It is ``None`` for a section that never cracks.
+        counts_cracking: Whether the cracking moment may be the curve's peak.
     """
 
     section: ScaledSection
     n: Real
     sense: Real
     first_moment: Real
-    passes_cracking: Array | None = None  # so a fall that cracking alone causes ends nothing
-    counts_cracking: Array | bool = True  # as a peak
+    passes_cracking: Array | None = None
+    counts_cracking: Array | bool = True
 
-    def _may_end(self, plane: Plane) -> Array | None:
-        """Rises through zero where a fold or a drop can first end the path."""
+    def load(self, forces: Forces) -> Array:
+        """The moment that these forces have gained since the start."""
+        return self.sense * (forces.m - self.first_moment)
+
+    def moment(self, point: LoadedPlane) -> Array:
+        """The whole scaled moment at a point."""
+        return self.sense * point.load + self.first_moment
+
+    def _may_end(self, plane: _Plane) -> Array | None:
+        """An event that is positive where a fold or a drop may end the path; ``None`` if always."""
         if self.passes_cracking is None:
             return None
         return jnp.where(self.passes_cracking, self.section.past_softening(*plane), 1.0)
 
-    def _if_it_may_end(self, plane: Plane, event: Array) -> Array:
+    def _once_it_may_end(self, plane: _Plane, event: Array) -> Array:
+        """The event of a fold or a drop, delayed until it may end the path."""
         may_end = self._may_end(plane)
         return event if may_end is None else minimum(event, may_end)
 
-    def load(self, forces: Forces) -> Array:
-        """Under these forces."""
-        return self.sense * (forces.m - self.first_moment)
+    def predict(self, plane: _Plane, rate: _Plane, step: Array) -> _Guess:
+        predicted = (plane[0] + step * rate[0], plane[1] + step * rate[1])
+        return predicted, GuardedNewton.unbracketed(0 * step, radius=step + 1e-9)
 
-    def moment(self, point: LoadedPlane) -> Array:
-        """The scaled moment at a point."""
-        return self.sense * point.load + self.first_moment
-
-    def predict(self, plane: Plane, rate: Plane, gap: Array) -> tuple[Plane, Guarded]:
-        return (plane[0] + gap * rate[0], plane[1] + gap * rate[1]), Guarded.at(0 * gap, gap + 1e-9)
-
-    def correct(self, guess: tuple[Plane, Guarded], control: Array) -> Trial:
-        (predicted, shift), sense = guess, self.sense
-        across = -sense * _STRAIN_SHARE  # the curvature that a correction of the strain brings
-        plane = predicted[0] + shift.value, predicted[1] + shift.value * across
+    def correct(self, guess: _Guess, control: Array) -> Trial:
+        """Evaluate the predicted plane, after a shift of e that leaves the control as it is."""
+        predicted, shift = guess
+        dk_de = -self.sense * _STRAIN_SHARE  # at a constant control, as are dn_de and dload_de
+        plane = (predicted[0] + shift.value, predicted[1] + shift.value * dk_de)
         forces = self.section.forces(*plane)
-        ee, ek, kk = forces.ee + TINY_STIFFNESS, forces.ek, forces.kk + TINY_STIFFNESS
-        residual, sideways = forces.n - self.n, ee + ek * across
-        turn = clamp(-sense * ek / sideways, -_STEEPEST_RATE, _STEEPEST_RATE)
-        rate = turn, sense + turn * across
-        # A rough solution is accepted on the way, so its load is brought nearer to the true one.
-        coupling = sense * (ek + kk * across) / sideways
-        coupling = clamp(coupling, -_STRONGEST_COUPLING, _STRONGEST_COUPLING)
-        past_yield, may_end = self.section.past_yield(*plane), self._may_end(plane)
-        counts = (
-            True if may_end is None else self.counts_cracking | (may_end > 0) | (past_yield > 0)
-        )
+        ee = forces.ee + TINY_STIFFNESS
+        ek = forces.ek
+        kk = forces.kk + TINY_STIFFNESS
+        residual = forces.n - self.n
+        dn_de = ee + ek * dk_de
+        dload_de = self.sense * (ek + kk * dk_de)
+
+        # The tangent to the path keeps n constant.
+        de_ds = clamp(-self.sense * ek / dn_de, -_STEEPEST_RATE, _STEEPEST_RATE)
+        dk_ds = self.sense + de_ds * dk_de
+        # A rough solution may be accepted, so its load gets what Newton's step would add.
+        coupling = clamp(dload_de / dn_de, -_STRONGEST_COUPLING, _STRONGEST_COUPLING)
+        # A soft section can be far from its solution at a small residual.
+        weighted_residual = jnp.abs(residual) * clamp(_STEP_WEIGHT / jnp.abs(dn_de), 1, 100)
+        better = shift.improved(residual, dn_de, is_positive=residual > 0, allows_newton=dn_de > 0)
+
         past_limit = self.section.past_limit(*plane)
-        size = jnp.abs(residual) * clamp(0.05 / jnp.abs(sideways), 1, 100)
+        past_yield = self.section.past_yield(*plane)
+        may_end = self._may_end(plane)
+        peak_counts: Array | bool = True
+        if may_end is not None:
+            peak_counts = self.counts_cracking | (may_end > 0) | (past_yield > 0)
         return Trial(
             state=plane,
-            rate=rate,
+            rate=(de_ds, dk_ds),
             load=self.load(forces) - coupling * residual,
-            slope=sense * (ek * rate[0] + kk * rate[1]),
-            size=jnp.where(past_limit > LOST, jnp.inf, size),
-            guess=(predicted, shift.improved(residual, sideways, residual > 0)),
-            ends=(
-                past_limit,
-                self._if_it_may_end(plane, _past_zero(forces.ee)),
-            ),
+            slope=self.sense * (ek * de_ds + kk * dk_ds),
+            residual=jnp.where(past_limit > LOST, jnp.inf, weighted_residual),
+            next_guess=(predicted, better),
+            ends=(past_limit, self._once_it_may_end(plane, _past_zero(forces.ee))),
             peak=_past_zero(forces.least_stiffness),
             mark=past_yield,
             may_drop=may_end,
-            peak_counts=counts,
+            peak_counts=peak_counts,
         )
 
-    def followed(self, start: Vector, drop: Real, wanted: Array) -> Followed:
-        """From the plane ``start`` to one of its ends, or to the drop."""
+    def follow_from(self, start: Vector, drop: Real, wanted: Array) -> PathResult:
+        """Follow the path from a plane to its end. First yield is its mark."""
         path, start, drop = jax.lax.stop_gradient((self, start, drop))
         return follow(
             path,
             start,
-            path.section.first_step(0.4) + 0 * path.n,
+            path.section.first_step(_FIRST_STEP) + 0 * path.n,  # NaN stops the path at once
             growth=_GROWTH,
             patience=_PATIENCE_IN_A_SNAP if path.section.is_searched else _PATIENCE,
             drop=drop,
@@ -141,91 +186,89 @@ class BendingPath(Pytree):
         )
 
     def equations(self, point: Array, condition: Array, level: Array) -> Array:
-        """Of a point (e, k, load). ``level`` is the given load or place, if it has one."""
+        """The three equations of a point (e, k, load), which give it its derivatives.
+
+        They are the balance of n, the definition of the load, and a ``_Condition``. The ``level``
+        is the load or the curvature that the condition asks for, if it asks for one.
+        """
         e, k, load = point
-        forces, change = self.section.forces(e, k), point - jax.lax.stop_gradient(point)
+        forces = self.section.forces(e, k)
+        # These terms are zero, but keep the derivatives regular on a plateau.
+        change = point - jax.lax.stop_gradient(point)
         forces = forces._replace(
             n=forces.n + TINY_STIFFNESS * change[0], m=forces.m + TINY_STIFFNESS * change[1]
         )
         conditions = {
-            Condition.YIELD: self.section.past_yield(e, k),
-            Condition.PEAK: forces.least_stiffness,
-            Condition.LIMIT: self.section.past_limit(e, k),
-            Condition.FOLD: self._if_it_may_end((e, k), -forces.ee),
-            Condition.DROP: self._if_it_may_end((e, k), level - load),
-            Condition.PLACE: k - level,
-            Condition.KINK: self.section.past_kink(e, k),
-            Condition.SNAP: forces.ee - forces.ek * self.sense * _STRAIN_SHARE,
+            _Condition.YIELD: self.section.past_yield(e, k),
+            _Condition.PEAK: forces.least_stiffness,
+            _Condition.LIMIT: self.section.past_limit(e, k),
+            _Condition.FOLD: self._once_it_may_end((e, k), -forces.ee),
+            _Condition.DROP: self._once_it_may_end((e, k), level - load),
+            _Condition.CURVATURE: k - level,
+            _Condition.KINK: self.section.past_kink(e, k),
+            _Condition.SNAP: forces.ee - forces.ek * self.sense * _STRAIN_SHARE,
         }
-        singled = jnp.select([condition == x for x in conditions], list(conditions.values()))
-        return jnp.array([forces.n - self.n, self.load(forces) - load, singled])
+        chosen = jnp.select([condition == x for x in conditions], list(conditions.values()))
+        return jnp.array([forces.n - self.n, self.load(forces) - load, chosen])
 
 
-_MOST_STEPS = 120
-_FOLDED, _DROPPED = 1, 2  # among the endings of a curve
-_STARTING_CURVATURES = np.geomspace(0.03, 60, FURTHER_STARTS)
-_NEGLIGIBLE_MOMENT = 100  # in tolerances
-_JUST_CRACKED = 0.5  # the largest scaled curvature at which an uncracked plane is looked for
-
-
-def _of_one_point(given: tuple[BendingPath, Array], point: Array) -> Array:
+def _curvature_equations(given: tuple[BendingPath, Array], point: Array) -> Array:
     path, k = given
-    return path.equations(point, jnp.asarray(Condition.PLACE), k)
+    return path.equations(point, jnp.asarray(_Condition.CURVATURE), k)
 
 
-def _at_curvature(path: BendingPath, found: Array, k: Array) -> LoadedPlane:
-    """A point that was found, with its derivatives."""
-    return LoadedPlane(*rooted(_of_one_point, (path, k), found))
+def _with_derivatives(path: BendingPath, point: Array, k: Array) -> LoadedPlane:
+    """Attach derivatives to a point (e, k, load) that was found at a given curvature."""
+    return LoadedPlane(*rooted(_curvature_equations, (path, k), point))
 
 
 def _start(section: ScaledSection, n: Array, sense: Real) -> tuple[Vector, Array, list[Check]]:
-    """The plane and the moment under the axial force alone.
+    """The plane and the moment under the axial force alone, and the checks that they exist.
 
-    It is unbent, unless the section carries that force only with some curvature.
+    The plane is unbent, unless the section carries that force only with some curvature.
     """
-    held, force, sign = jax.lax.stop_gradient((section, n, sense))
-    zero = jnp.zeros_like(force)
-    settled = settle(
-        held,
-        (force, zero),
-        (zero, zero),
+    fixed_section, fixed_n, fixed_sense = jax.lax.stop_gradient((section, n, sense))
+    zero = jnp.zeros_like(fixed_n)
+    search = search_plane(
+        fixed_section,
+        load=(fixed_n, zero),
+        start=(zero, zero),
         axis=(zero, zero + 1),
-        further=lambda number: (zero, sign * jnp.asarray(_STARTING_CURVATURES)[number]),
+        restarts=lambda number: (zero, fixed_sense * jnp.asarray(_STARTING_CURVATURES)[number]),
         is_stable_if_held=True,
     )
-    e, k = settled.plane
-    from_zero = BendingPath(section=section, n=n, sense=1.0, first_moment=0.0)
-    point = _at_curvature(from_zero, jnp.array([e, k, settled.force[1]]), k)
-    beyond = " at any curvature of this sign" * section.is_searched
+    e, k = search.plane
+    path = BendingPath(section=section, n=n, sense=1.0, first_moment=0.0)  # its load is the moment
+    point = _with_derivatives(path, jnp.array([e, k, search.force[1]]), k)
+
+    undecided = "the search for the strain under N did not converge"
+    too_large = "N exceeds the section's axial strength"
+    if section.is_searched:
+        too_large += " at any curvature of this sign"
     checks = [
-        Check(
-            settled.decided,
-            "the search for the strain under N did not converge",
-            Status.NOT_CONVERGED,
-        ),
-        Check(settled.found, f"N exceeds the section's axial strength{beyond}", Status.NO_SOLUTION),
+        Check(search.decided, undecided, Status.NOT_CONVERGED),
+        Check(search.found, too_large, Status.NO_SOLUTION),
     ]
-    return (jnp.where(settled.found, point.e, jnp.nan), k), point.load, checks
+    return (jnp.where(search.found, point.e, jnp.nan), k), point.load, checks
 
 
 class BendingCurve(NamedTuple):
-    """The limit points of a moment-curvature curve. Loads are counted from the start."""
+    """The limit points of a moment-curvature curve, with derivatives."""
 
     path: BendingPath
     start: LoadedPlane
-    first_yield: LoadedPlane  # the end, unless it yields in bending
+    first_yield: LoadedPlane  # the end of the curve, unless it ``yields``
     peak: LoadedPlane
     ultimate: LoadedPlane
-    yields: Array
-    ending: Array  # 0 at a limit strain, 1 where N is no longer carried, 2 at the drop
+    yields: Array  # whether the steel first yields in bending, and not already under N
+    ending: Array  # a ``CurveEnding``
 
 
-def _of_limit_points(given: tuple[BendingPath, Array, Array, Array], points: Array) -> Array:
-    path, conditions, peak_level, drop = given
-    dropped = drop * points[1, 2]
-    peak_level = jnp.where(conditions[1] == Condition.DROP, dropped, peak_level)
-    levels = jnp.array([dropped, peak_level, dropped])
-    return for_each(lambda item: path.equations(*item), (points, conditions, levels))
+class _LimitPoint(NamedTuple):
+    """A point that the path has found, and the ``_Condition`` that holds there."""
+
+    point: Waypoint
+    condition: Array
 
 
 def has_yielded(section: ScaledSection, point: LoadedPlane) -> Array:
@@ -233,102 +276,130 @@ def has_yielded(section: ScaledSection, point: LoadedPlane) -> Array:
     return section.past_yield(point.e, point.k) >= -event_tolerance()
 
 
-def _is_whole(path: BendingPath, found: Followed) -> Array:
-    return found.end.hit & is_within_limits(path.section, found.end.state)
+def _is_complete(section: ScaledSection, result: PathResult) -> Array:
+    return result.end.hit & is_within_limits(section, result.end.state)
 
 
-def _past_cracking(path: BendingPath, start: Vector, drop: Real) -> tuple[BendingPath, Followed]:
-    """Follow a reinforced section through its cracking.
+def _follow_through_cracking(
+    path: BendingPath, start: Vector, drop: Real
+) -> tuple[BendingPath, PathResult]:
+    """Follow a reinforced section through its cracking. Return the path that was used, too.
 
-    If it never recovers, as when its steel cannot carry N, cracking ends it like any other peak.
+    If the section never recovers, as when its steel cannot carry N, it is followed a second time.
+    Cracking then ends it like any other peak. The two attempts are a loop, to be compiled once.
     """
-    held = jax.lax.stop_gradient(path)
+    fixed = jax.lax.stop_gradient(path)
     wanted = jnp.isfinite(start[0])
 
-    def attempt(passes: Array, is_wanted: Array) -> Followed:
-        return dataclasses.replace(held, passes_cracking=passes).followed(start, drop, is_wanted)
+    def follow_once(passes_cracking: Array, wanted: Array) -> PathResult:
+        chosen = dataclasses.replace(fixed, passes_cracking=passes_cracking)
+        return chosen.follow_from(start, drop, wanted)
 
-    def another(state: tuple[Array, Array, Followed]) -> tuple[Array, Array, Followed]:
-        passes, found = state[0], attempt(state[0], wanted)
-        highest = jnp.maximum(found.peak.load, jnp.where(found.mark.hit, found.mark.load, 0.0))
-        recovers = _is_whole(held, found) & (highest > _NEGLIGIBLE_MOMENT * event_tolerance())
-        recovers &= ~found.snapped | (held.section.past_softening(*found.end.state) > 0)
-        return passes & recovers, passes & ~recovers, found
+    def attempt(state: tuple[Array, Array, PathResult]) -> tuple[Array, Array, PathResult]:
+        _, passes_cracking, _ = state
+        result = follow_once(passes_cracking, wanted)
+        highest = jnp.maximum(result.peak.load, jnp.where(result.mark.hit, result.mark.load, 0.0))
+        recovers = _is_complete(fixed.section, result)
+        recovers &= highest > _NEGLIGIBLE_MOMENT * event_tolerance()
+        recovers &= ~result.snapped | (fixed.section.past_softening(*result.end.state) > 0)
+        tries_again = passes_cracking & ~recovers
+        return tries_again, passes_cracking & recovers, result
 
     cracks = jnp.asarray(path.section.cracks) & wanted
-    blank = jax.tree.map(
-        lambda x: jnp.zeros(x.shape, x.dtype), jax.eval_shape(attempt, cracks, wanted)
-    )
-    passes, _, found = jax.lax.while_loop(lambda state: state[1], another, (cracks, wanted, blank))
-    return dataclasses.replace(path, passes_cracking=passes), found
+    shapes = jax.eval_shape(follow_once, cracks, wanted)
+    blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+    _, passes, result = jax.lax.while_loop(lambda state: state[0], attempt, (wanted, cracks, blank))
+    return dataclasses.replace(path, passes_cracking=passes), result
+
+
+def _limit_points(
+    section: ScaledSection, result: PathResult, yields: Array
+) -> tuple[_LimitPoint, _LimitPoint, _LimitPoint]:
+    """First yield, the peak and the end of a path. The end stands in for one that is missing."""
+    at_end = jnp.array([_Condition.LIMIT, _Condition.FOLD, _Condition.DROP])[result.ending]
+    at_end = jnp.where(result.snapped, _Condition.SNAP, at_end)
+    may_be_sharp = result.snapped | (result.ending == CurveEnding.FOLD)
+    is_sharp = may_be_sharp & section.is_at_a_kink(*result.end.state)
+    end = _LimitPoint(result.end, jnp.where(is_sharp, _Condition.KINK, at_end))
+
+    first_yield = choose(yields, _LimitPoint(result.mark, jnp.asarray(_Condition.YIELD)), end)
+    at_peak = jnp.where(section.is_at_a_kink(*result.peak.state), _Condition.KINK, _Condition.PEAK)
+    peak = _LimitPoint(result.peak, jnp.where(result.peak.hit, at_peak, end.condition))
+    if section.cracks is not None:  # the steel may yield while the moment still falls from cracking
+        for other in (first_yield, end):
+            peak = choose(other.point.load > peak.point.load, other, peak)
+    return first_yield, peak, end
+
+
+def _limit_equations(given: tuple[BendingPath, Array, Array, Array], points: Array) -> Array:
+    """The equations of the three limit points together, since the drop depends on the peak."""
+    path, conditions, first_curvature, drop = given
+    dropped_load = drop * points[1, 2]
+    peak_level = jnp.where(conditions[1] == _Condition.DROP, dropped_load, first_curvature)
+    levels = jnp.array([dropped_load, peak_level, dropped_load])
+    return for_each(lambda item: path.equations(*item), (points, conditions, levels))
 
 
 def moment_curvature(
     section: ScaledSection, n: Real, sense: Real, drop: Real
 ) -> tuple[BendingCurve, list[Check]]:
-    """Bend until a limit strain, until the moment has dropped, or until N cannot be carried."""
-    plane, moment, checks = _start(section, as_float(n), sense)
-    path = BendingPath(section=section, n=n, sense=sense, first_moment=moment)
-    if section.cracks is None:
-        found = path.followed(plane, drop, wanted=jnp.isfinite(plane[0]))
-    else:
-        counting = dataclasses.replace(path, counts_cracking=jnp.asarray(drop == 0))
-        path, found = _past_cracking(counting, plane, drop)
-    start = LoadedPlane(e=plane[0], k=plane[1], load=0 * plane[0])
-    yields = found.mark.hit & ~has_yielded(section, start)
+    """Bend a section under the scaled force n, and find the limit points of its curve.
 
-    at_end = jnp.array([Condition.LIMIT, Condition.FOLD, Condition.DROP])[found.ending]
-    at_end = jnp.where(found.snapped, Condition.SNAP, at_end)
-    is_sharp = (found.snapped | (found.ending == _FOLDED)) & section.is_at_a_kink(*found.end.state)
-    at_end = jnp.where(is_sharp, Condition.KINK, at_end)
-    at_kink = section.is_at_a_kink(*found.peak.state)
-    peak = (
-        found.peak,
-        jnp.where(found.peak.hit, jnp.where(at_kink, Condition.KINK, Condition.PEAK), at_end),
-    )
-    last: tuple[Waypoint, Array] = found.end, at_end
-    first = choose(yields, (found.mark, jnp.asarray(Condition.YIELD)), last)
-    negligible, only_falls = _NEGLIGIBLE_MOMENT * event_tolerance(), jnp.bool_(False)
-    if section.cracks is not None:  # the steel may yield while the moment still falls from cracking
-        for other in first, last:
-            peak = choose(other[0].load > peak[0].load, other, peak)
-        # Where cracking has begun under N alone, the moment may never rise above its first value.
-        only_falls = section.cracks & (peak[0].load <= 0) & (found.end.load < -negligible)
-        peak = peak[0], jnp.where(only_falls, Condition.PLACE, peak[1])
-    points = jnp.array([[*point.state, point.load] for point, _ in (first, peak, last)])
-    conditions = jnp.array([condition for _, condition in (first, peak, last)])
-    solved = rooted(_of_limit_points, (path, conditions, start.k, as_float(drop)), points)
+    The curve ends at a limit strain; or where n cannot be carried; or where the load has fallen to
+    the share ``drop`` of its peak.
+    """
+    plane, first_moment, checks = _start(section, as_float(n), sense)
+    start = LoadedPlane(e=plane[0], k=plane[1], load=0 * plane[0])
+    path = BendingPath(section=section, n=n, sense=sense, first_moment=first_moment)
+    if section.cracks is None:
+        result = path.follow_from(plane, drop, wanted=jnp.isfinite(plane[0]))
+    else:
+        path = dataclasses.replace(path, counts_cracking=jnp.asarray(drop == 0))
+        path, result = _follow_through_cracking(path, plane, drop)
+
+    yields = result.mark.hit & ~has_yielded(section, start)
+    first_yield, peak, end = _limit_points(section, result, yields)
+    negligible = _NEGLIGIBLE_MOMENT * event_tolerance()
+    only_falls = jnp.bool_(False)
+    if section.cracks is not None:
+        # Where cracking has begun under N alone, the peak may be the start.
+        only_falls = section.cracks & (peak.point.load <= 0) & (result.end.load < -negligible)
+        peak = peak._replace(condition=jnp.where(only_falls, _Condition.CURVATURE, peak.condition))
+
+    points = jnp.array([[*x.point.state, x.point.load] for x in (first_yield, peak, end)])
+    conditions = jnp.array([x.condition for x in (first_yield, peak, end)])
+    points = rooted(_limit_equations, (path, conditions, start.k, as_float(drop)), points)
     curve = BendingCurve(
         path=path,
         start=start,
-        first_yield=LoadedPlane(*solved[0]),
-        peak=LoadedPlane(*solved[1]),
-        ultimate=LoadedPlane(*solved[2]),
+        first_yield=LoadedPlane(*points[0]),
+        peak=LoadedPlane(*points[1]),
+        ultimate=LoadedPlane(*points[2]),
         yields=yields,
-        ending=jnp.where(found.snapped, _DROPPED, found.ending),
+        ending=jnp.where(result.snapped, CurveEnding.DROP, result.ending),
     )
-    bends = (peak[0].load > negligible) | only_falls
-    # With nothing to resist it, a path may also be lost.
-    is_slack = ~bends & (jnp.abs(found.end.load) <= negligible) & (found.end.state[1] != start.k)
-    spent = "N leaves the section no strength in bending"
+
+    # A path that meets no resistance may also fail to converge. Its real cause is reported first.
+    resists = (peak.point.load > negligible) | only_falls
+    has_moved = result.end.state[1] != start.k
+    bends_freely = ~resists & (jnp.abs(result.end.load) <= negligible) & has_moved
+    no_strength = "N leaves the section no strength in bending"
+    incomplete = "the curve could not be followed to its end"
     return curve, [
         *checks,
-        Check(~is_slack, spent, Status.NO_SOLUTION),
-        Check(
-            _is_whole(path, found),
-            "the curve could not be followed to its end",
-            Status.NOT_CONVERGED,
-        ),
-        Check(bends, spent, Status.NO_SOLUTION),
+        Check(~bends_freely, no_strength, Status.NO_SOLUTION),
+        Check(_is_complete(section, result), incomplete, Status.NOT_CONVERGED),
+        Check(resists, no_strength, Status.NO_SOLUTION),
     ]
 
 
-def _guess(curve: BendingCurve, k: Array) -> Array:
-    """The strain at mid-depth, along straight lines through the limit points."""
-    inner = curve.first_yield, curve.peak
-    points = *choose(jnp.abs(inner[0].k) < jnp.abs(inner[1].k), inner, inner[::-1]), curve.ultimate
-    e, before = curve.start.e, curve.start
-    for point in points:
+def _guess_strain(curve: BendingCurve, k: Array) -> Array:
+    """Guess e at a curvature, along straight lines through the limit points."""
+    yield_is_first = jnp.abs(curve.first_yield.k) < jnp.abs(curve.peak.k)
+    inner = choose(yield_is_first, (curve.first_yield, curve.peak), (curve.peak, curve.first_yield))
+    e = curve.start.e
+    before = curve.start
+    for point in (*inner, curve.ultimate):
         slope = (point.e - before.e) / jnp.where(point.k == before.k, 1.0, point.k - before.k)
         e = jnp.where(jnp.abs(k) > jnp.abs(before.k), before.e + slope * (k - before.k), e)
         before = point
@@ -339,39 +410,65 @@ def _guess(curve: BendingCurve, k: Array) -> Array:
     return jnp.where(may_be_uncracked, jnp.maximum(e, curve.start.e + jnp.abs(k)), e)
 
 
-def point_at(curve: BendingCurve, k: Array) -> tuple[LoadedPlane, list[Check]]:
-    """The point of a curve at a curvature that lies within it."""
-    held, fixed = jax.lax.stop_gradient((curve, k))
-    section, tolerance = held.path.section, event_tolerance() / 10
+class _StrainSearch(NamedTuple):
+    """The state of the iteration for e at one curvature."""
 
-    def advance(state: tuple[Guarded, Array, Array, Array]) -> tuple[Guarded, Array, Array, Array]:
-        e, _, _, steps = state
-        forces = section.forces(e.value, fixed)
-        residual = forces.n - held.path.n
-        crushed = forces.ee < 0
+    e: GuardedNewton
+    load: Array
+    residual: Array
+    steps: Array
+
+
+def _solve_strain(curve: BendingCurve, k: Array) -> tuple[Array, Array, Array]:
+    """Solve n(e, k) = n, without derivatives. Return e, the load, and whether it converged."""
+    section = curve.path.section
+    tolerance = event_tolerance() / 10
+
+    def advance(last: _StrainSearch) -> _StrainSearch:
+        forces = section.forces(last.e.value, k)
+        residual = forces.n - curve.path.n
+        # A strain past the peak of n is too high, whatever its residual, unless n fell by cracking.
+        is_crushed = forces.ee < 0
         if section.cracks is not None:
-            crushed &= section.past_softening(e.value, fixed) > 0
-        better = e.improved(residual, forces.ee, (residual > 0) | crushed)
-        size = jnp.abs(residual)
-        return choose(size <= tolerance, e, better), held.path.load(forces), size, steps + 1
+            is_crushed &= section.past_softening(last.e.value, k) > 0
+        better = last.e.improved(
+            residual,
+            forces.ee,
+            is_positive=(residual > 0) | is_crushed,
+            allows_newton=forces.ee > 0,
+        )
+        return _StrainSearch(
+            e=choose(jnp.abs(residual) <= tolerance, last.e, better),
+            load=curve.path.load(forces),
+            residual=jnp.abs(residual),
+            steps=last.steps + 1,
+        )
 
-    first = Guarded.at(_guess(held, fixed), 0.05 + 0.25 * jnp.abs(fixed))
-    e, load, size, _ = jax.lax.while_loop(
-        lambda state: (state[2] > tolerance) & (state[3] < _MOST_STEPS),
+    guess = GuardedNewton.unbracketed(_guess_strain(curve, k), radius=0.05 + 0.25 * jnp.abs(k))
+    end = jax.lax.while_loop(
+        lambda search: (search.residual > tolerance) & (search.steps < _MOST_STEPS),
         advance,
-        (first, 0 * fixed, as_float(jnp.inf), as_float(0)),
+        _StrainSearch(e=guess, load=0 * k, residual=as_float(jnp.inf), steps=as_float(0)),
     )
-    # At a fold, the equations at a given curvature are singular, so the start stands in for them.
-    last = k == curve.ultimate.k
-    found = jnp.where(last, jnp.array(held.start), jnp.array([e.value, fixed, load]))
-    point = choose(last, curve.ultimate, _at_curvature(curve.path, found, k))
-    solved = last | ((size <= tolerance) & is_within_limits(section, (e.value, fixed)))
-    begun = solved | ~(jnp.abs(k) < jnp.abs(curve.start.k))
+    return end.e.value, end.load, end.residual <= tolerance
+
+
+def point_at(curve: BendingCurve, k: Array) -> tuple[LoadedPlane, list[Check]]:
+    """The point of a curve at a curvature that lies within it, with derivatives."""
+    fixed_curve, fixed_k = jax.lax.stop_gradient((curve, k))
+    e, load, converged = _solve_strain(fixed_curve, fixed_k)
+
+    # The last point is known already. Its equations at a given curvature are singular at a fold, so
+    # the start stands in for it there.
+    is_last = k == curve.ultimate.k
+    found = jnp.where(is_last, jnp.array(fixed_curve.start), jnp.array([e, fixed_k, load]))
+    point = choose(is_last, curve.ultimate, _with_derivatives(curve.path, found, k))
+
+    is_solved = is_last | (converged & is_within_limits(fixed_curve.path.section, (e, fixed_k)))
+    is_before_start = jnp.abs(k) < jnp.abs(curve.start.k)
+    too_small = "the section carries N only at a larger curvature"
+    unsolved = "the iteration for the point on the curve did not converge"
     return point, [
-        Check(begun, "the section carries N only at a larger curvature", Status.NO_SOLUTION),
-        Check(
-            solved,
-            "the iteration for the point on the curve did not converge",
-            Status.NOT_CONVERGED,
-        ),
+        Check(is_solved | ~is_before_start, too_small, Status.NO_SOLUTION),
+        Check(is_solved, unsolved, Status.NOT_CONVERGED),
     ]

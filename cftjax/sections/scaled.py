@@ -1,4 +1,18 @@
-"""A section that bends about x, as the solvers see it: centred, and scaled to order one."""
+"""A section as the solvers see it: centred on its outline, and scaled to order one.
+
+Let (x_mid, y_mid) be the middle of the rectangle that encloses the section, h half of its depth,
+and b half of its width. A *plane* of strain is the numbers (e, k), or (e, kx, ky) for both axes:
+
+    strain(x, y) = STRAIN · (e + kx (y - y_mid) / h + ky (x - x_mid) / b).
+
+So e is the strain at the middle, and e + k that at the top, both in units of ``STRAIN``. The forces
+that do work on these numbers are, with the section's unit of force F,
+
+    n = N / F,    mx = (Mx - N y_mid) / (F h),    my = (My - N x_mid) / (F b).
+
+Compression is positive, and a positive k or m compresses the top. ``CentredSection`` converts to
+and from these units. Its subclasses integrate the stresses, about one axis or about both.
+"""
 
 import dataclasses
 from collections.abc import Sequence
@@ -12,24 +26,63 @@ from cftjax._numerics.extremes import largest, maximum_one_sided
 from cftjax._numerics.pytree import Real, is_zero, or_zero
 from cftjax.materials import Tabulated
 from cftjax.sections.biaxial_integration import BiaxialPart, BiaxialResultants
-from cftjax.sections.boundary import Corner, Point
+from cftjax.sections.boundary import Corner
 from cftjax.sections.integration import Resultants, total
 from cftjax.sections.placed_shapes import Placed
 from cftjax.sections.section import Part, Section, own_plane, part_resultants
 from cftjax.sections.shape_tree import is_intricate, material_corners, material_extent
 from cftjax.sections.strain_limits import STRAIN, LimitedSection, Resistance
 from cftjax.sections.tube import FilledTube
-from cftjax.solvers.linear import norm
+from cftjax.solvers.linear import Vector, norm
+
+_PLASTIC_STRAIN = 1e-5 * STRAIN  # at this strain, a rigid-plastic law has its full stress
+_LARGEST_PLASTIC_PLANE = 1e4  # no neutral axis needs a plane of this norm
+
+
+class CentredSection(LimitedSection):
+    """A section with the conversions between its own coordinates and the scaled ones.
+
+    Attributes:
+        middles: y_mid; and x_mid too, if it bends about both axes.
+        half_sizes: h; and b too, if it bends about both axes.
+    """
+
+    middles: tuple[Real, ...]
+    half_sizes: tuple[Real, ...]
+
+    def plane(self, e: Real, *curvatures: Real) -> tuple[Real, ...]:
+        """Convert a scaled plane to the strain eps0 at the origin, and the curvatures in 1/mm."""
+        phis = [k * (STRAIN / half) for k, half in zip(curvatures, self.half_sizes, strict=True)]
+        eps0 = e * STRAIN
+        for phi, middle in zip(phis, self.middles, strict=True):
+            eps0 = eps0 - phi * middle
+        return eps0, *phis
+
+    def scale(self, N: Real, *moments: Real) -> Vector:
+        """Convert an axial force in N, and moments about the origin in N·mm, to scaled forces."""
+        scaled_moments = (
+            (M - N * middle) * (1 / (self.force * half))
+            for M, middle, half in zip(moments, self.middles, self.half_sizes, strict=True)
+        )
+        return tuple(map(jnp.asarray, (N * (1 / self.force), *scaled_moments)))
+
+    def unscale(self, n: Real, *scaled_moments: Real) -> tuple[Real, ...]:
+        """The inverse of ``scale``."""
+        moments = (
+            (m * half + n * middle) * self.force
+            for m, middle, half in zip(scaled_moments, self.middles, self.half_sizes, strict=True)
+        )
+        return n * self.force, *moments
 
 
 class Forces(NamedTuple):
-    """The scaled axial force and moment about mid-depth, and their tangents by e and k."""
+    """The scaled axial force and moment about mid-depth, and their tangent stiffness."""
 
     n: Array
     m: Array
-    ee: Array
-    ek: Array
-    kk: Array
+    ee: Array  # dn/de
+    ek: Array  # dn/dk, which is also dm/de
+    kk: Array  # dm/dk
 
     @property
     def least_stiffness(self) -> Array:
@@ -38,81 +91,92 @@ class Forces(NamedTuple):
         return (self.ee + self.kk - spread) / 2
 
 
-class ScaledSection(LimitedSection):
-    """Its plane is e at mid-depth, and k more at the top. A tube integrates by ``quick``."""
+class ScaledSection(CentredSection):
+    """A section that bends about x alone. Its plane is (e, k).
 
-    quick: FilledTube | None
-    integrators: tuple[BiaxialPart | None, ...]  # of the parts that are intricate
-    extents: tuple[tuple[Real, Real], ...]  # of each part, from -1 to 1 over the section
-    middle: Real
-    half: Real
+    Attributes:
+        tube: If the section is a filled tube, a faster way to integrate it.
+        integrators: For each part, its integral along the boundary; or ``None`` if the part is
+            simple enough to integrate in horizontal bands.
+        extents: The bottom and the top of each part, on a scale of -1 to 1 over the section.
+    """
+
+    tube: FilledTube | None
+    integrators: tuple[BiaxialPart | None, ...]
+    extents: tuple[tuple[Real, Real], ...]
 
     @classmethod
     def of(
-        cls, section: Section, eps_cu: Real, eps_su: Real, quick: FilledTube | None = None
+        cls, section: Section, eps_cu: Real, eps_su: Real, tube: FilledTube | None = None
     ) -> Self:
         """Concrete fails at ``eps_cu`` and steel at ``eps_su``, unless a part says otherwise."""
-        return cls._measured(cls.fields_of(section, eps_cu, eps_su, quick is not None), quick)
+        return cls._from_fields(cls.fields_of(section, eps_cu, eps_su, tube is not None), tube)
 
     @classmethod
-    def _measured(cls, fields: dict[str, Any], quick: FilledTube | None) -> Self:
-        """From the fields of a ``LimitedSection``."""
-        shapes = (part.shape for part in fields["section"].parts)
-        extents = [shape.extent() if quick else material_extent(shape) for shape in shapes]
-        bottom = -maximum_one_sided(-x[0] for x in extents)
-        top = maximum_one_sided(x[1] for x in extents)
-        middle, half = (bottom + top) / 2, (top - bottom) / 2
+    def _from_fields(cls, fields: dict[str, Any], tube: FilledTube | None) -> Self:
+        """Add the section's measures to the fields of a ``LimitedSection``."""
+        parts = fields["section"].parts
+        extents = [part.shape.extent() if tube else material_extent(part.shape) for part in parts]
+        bottom = -maximum_one_sided(-low for low, _ in extents)
+        top = maximum_one_sided(high for _, high in extents)
+        middle = (bottom + top) / 2
+        half = (top - bottom) / 2
         return cls(
             **fields,
+            middles=(middle,),
+            half_sizes=(half,),
+            tube=tube,
             integrators=tuple(
-                BiaxialPart.of(x.shape, x.law) if is_intricate(x.shape) else None
-                for x in fields["section"].parts
+                BiaxialPart.of(part.shape, part.law) if is_intricate(part.shape) else None
+                for part in parts
             ),
-            quick=quick,
             extents=tuple(((low - middle) / half, (high - middle) / half) for low, high in extents),
-            middle=middle,
-            half=half,
         )
+
+    @property
+    def middle(self) -> Real:
+        """The height y_mid of the section's mid-depth."""
+        return self.middles[0]
+
+    @property
+    def half_depth(self) -> Real:
+        """Half of the section's depth, h."""
+        return self.half_sizes[0]
 
     def turned(self) -> Self:
-        """A composed section after a quarter turn, so that what was its x is its y."""
-        parts = (
-            dataclasses.replace(x, shape=Placed(x.shape, angle=90)) for x in self.section.parts
+        """A composed section after a quarter turn, so that it bends about its former y axis."""
+        parts = tuple(
+            dataclasses.replace(part, shape=Placed(part.shape, angle=90))
+            for part in self.section.parts
         )
-        kept = {x.name: getattr(self, x.name) for x in dataclasses.fields(LimitedSection)}
-        return self._measured(kept | {"section": Section(tuple(parts))}, None)
-
-    def plane(self, e: Real, k: Real) -> tuple[Real, Real]:
-        """eps0 and phi, in the section's own coordinates."""
-        phi = k * (STRAIN / self.half)
-        return e * STRAIN - phi * self.middle, phi
-
-    def scale(self, N: Real, M: Real) -> tuple[Real, Real]:
-        """n and m, from forces in the section's own coordinates."""
-        return N * (1 / self.force), (M - N * self.middle) * (1 / (self.force * self.half))
-
-    def unscale(self, n: Real, m: Real) -> tuple[Real, Real]:
-        """N and M, in the section's own coordinates."""
-        return n * self.force, (m * self.half + n * self.middle) * self.force
+        fields = {x.name: getattr(self, x.name) for x in dataclasses.fields(LimitedSection)}
+        return self._from_fields(fields | {"section": Section(parts)}, None)
 
     @jax.jit
     def shares(self, eps0: Real, phi: Real) -> list[Resultants]:
         """Each part's resultants, in the section's own coordinates."""
         return [
             part_resultants(part, eps0, phi)
-            if whole is None
-            else whole.resultants(*own_plane(part, eps0, phi, 0.0)).about_x()
-            for part, whole in zip(self.section.parts, self.integrators, strict=True)
+            if integrator is None
+            else integrator.resultants(*own_plane(part, eps0, phi, 0.0)).about_x()
+            for part, integrator in zip(self.section.parts, self.integrators, strict=True)
         ]
 
     @jax.jit
     def forces(self, e: Real, k: Real) -> Forces:
-        """Integrate one plane."""
-        plane, y = self.plane(e, k), self.middle
-        x = self.quick.resultants(*plane) if self.quick else total(self.shares(*plane))
-        ES, unit, per_half = x.ES - y * x.EA, STRAIN / self.force, 1 / self.half
-        tangents = x.EA * unit, ES * unit * per_half, (x.EI - y * (x.ES + ES)) * unit * per_half**2
-        n, m, ee, ek, kk = map(jnp.asarray, (*self.scale(x.N, x.M), *tangents))
+        """Integrate the stresses and the tangent moduli under one plane."""
+        eps0, phi = self.plane(e, k)
+        own = self.tube.resultants(eps0, phi) if self.tube else total(self.shares(eps0, phi))
+        n, m = self.scale(own.N, own.M)
+
+        # The stiffness moves from the origin to mid-depth, by the parallel axis theorem.
+        ES = own.ES - self.middle * own.EA
+        EI = own.EI - self.middle * (own.ES + ES)
+        unit = STRAIN / self.force
+        per_half = 1 / self.half_depth
+        ee, ek, kk = map(
+            jnp.asarray, (own.EA * unit, ES * unit * per_half, EI * unit * per_half**2)
+        )
         return Forces(n=n, m=m, ee=ee, ek=ek, kk=kk)
 
     def response(self, plane: Sequence[Real]) -> Resistance:
@@ -120,102 +184,98 @@ class ScaledSection(LimitedSection):
         return Resistance(force=(n, m), stiffness=((ee, ek), (ek, kk)))
 
     def edges(self, *plane: Real) -> list[tuple[Real, Real]]:
-        found: list[tuple[Real, Real]] = []
+        edges: list[tuple[Real, Real]] = []
         for part, (bottom, top) in zip(self.section.parts, self.extents, strict=True):
             e, k = plane
             if not (is_zero(part.initial_strain) and is_zero(part.initial_phi_x)):
-                strain, phi = or_zero(part.initial_strain), or_zero(part.initial_phi_x)
-                e, k = e + (strain + phi * self.middle) / STRAIN, k + phi * self.half / STRAIN
-            low, high = (e + k * jnp.where(x, top, bottom) for x in (k < 0, k >= 0))
-            found.append((low, high))
-        return found
-
-
-_PLASTIC_STRAIN = 1e-5 * STRAIN  # that at which a rigid-plastic law has its full stress
-_PLASTIC_REACH = 1e4  # no neutral axis needs a plane of this size
+                phi = or_zero(part.initial_phi_x)
+                e = e + (or_zero(part.initial_strain) + phi * self.middle) / STRAIN
+                k = k + phi * self.half_depth / STRAIN
+            lowest = e + k * jnp.where(k < 0, top, bottom)
+            highest = e + k * jnp.where(k >= 0, top, bottom)
+            edges.append((lowest, highest))
+        return edges
 
 
 class _Corners(NamedTuple):
-    """Where a part's strain may be highest or lowest."""
+    """The corners of a part, where its strain may be highest or lowest. Each may be rounded."""
 
-    x: Array
+    x: Array  # of the centre of the rounding
     y: Array
     radius: Array
-    is_left: Array  # by the part's holes
+    has_material: Array  # false where a hole has cut the corner away
 
     @classmethod
     def of(cls, corners: Sequence[tuple[Corner, Array | bool]]) -> Self:
-        rows = [(*x.centre, 0.0 if x.radius is None else x.radius) for x, _ in corners]
+        rows = [(*corner.centre, or_zero(corner.radius)) for corner, _ in corners]
         x, y, radius = (jnp.array(column, float) for column in zip(*rows, strict=True))
-        return cls(x=x, y=y, radius=radius, is_left=jnp.array([left for _, left in corners]))
+        return cls(x, y, radius, has_material=jnp.array([flag for _, flag in corners]))
 
     def span(self, eps0: Real, phi_x: Real, phi_y: Real) -> tuple[Array, Array]:
-        """The lowest and the highest value of a plane."""
+        """The lowest and the highest value of eps0 + phi_x y + phi_y x on the part."""
         square = phi_x * phi_x + phi_y * phi_y
+        # The inner ``where`` keeps the derivative finite at zero curvature.
         phi = jnp.where(square > 0, jnp.sqrt(jnp.where(square > 0, square, 1.0)), 0.0)
-        centres, beyond = phi_x * self.y + phi_y * self.x, phi * self.radius
-        below, above = (
-            largest(jnp.where(self.is_left, side + beyond, -jnp.inf))
-            for side in (-centres, centres)
-        )
+        at_centres = phi_x * self.y + phi_y * self.x
+        over_radius = phi * self.radius
+        below = largest(jnp.where(self.has_material, -at_centres + over_radius, -jnp.inf))
+        above = largest(jnp.where(self.has_material, at_centres + over_radius, -jnp.inf))
         return eps0 - below, eps0 + above
 
 
-class BiaxialSection(LimitedSection):
-    """Its plane is e at the middle, kx more at the top, and ky more at the right."""
+class BiaxialSection(CentredSection):
+    """A section that bends about both axes. Its plane is (e, kx, ky)."""
 
     integrators: tuple[BiaxialPart, ...]
     corners: tuple[_Corners, ...]
-    middle: Point
-    half: Point  # of the width and of the depth
 
     @classmethod
     def of(cls, section: Section, eps_cu: Real, eps_su: Real, is_tube: bool = False) -> Self:
         """Concrete fails at ``eps_cu`` and steel at ``eps_su``, unless a part says otherwise."""
         fields = cls.fields_of(section, eps_cu, eps_su, is_tube)
         parts = fields["section"].parts
-        every = _Corners.of([(x, True) for part in parts for x in part.shape.boundary().corners])
-        (left, right), (bottom, top) = every.span(0.0, 0.0, 1.0), every.span(0.0, 1.0, 0.0)
+        outline = _Corners.of([(x, True) for part in parts for x in part.shape.boundary().corners])
+        left, right = outline.span(0.0, 0.0, 1.0)
+        bottom, top = outline.span(0.0, 1.0, 0.0)
         return cls(
             **fields,
+            middles=((bottom + top) / 2, (left + right) / 2),
+            half_sizes=((top - bottom) / 2, (right - left) / 2),
             integrators=tuple(BiaxialPart.of(part.shape, part.law) for part in parts),
             corners=tuple(_Corners.of(material_corners(x.shape, top - bottom)) for x in parts),
-            middle=((left + right) / 2, (bottom + top) / 2),
-            half=((right - left) / 2, (top - bottom) / 2),
         )
-
-    def plane(self, e: Real, kx: Real, ky: Real) -> tuple[Real, Real, Real]:
-        """eps0, phi_x and phi_y, in the section's own coordinates."""
-        phi_x, phi_y = kx * (STRAIN / self.half[1]), ky * (STRAIN / self.half[0])
-        return e * STRAIN - phi_x * self.middle[1] - phi_y * self.middle[0], phi_x, phi_y
-
-    def scale(self, N: Real, Mx: Real, My: Real) -> tuple[Array, ...]:
-        """n, mx and my, from forces in the section's own coordinates."""
-        (x, y), (across, up), per_force = self.middle, self.half, 1 / self.force
-        mx, my = (Mx - N * y) * (per_force / up), (My - N * x) * (per_force / across)
-        return tuple(map(jnp.asarray, (N * per_force, mx, my)))
 
     def shares(self, eps0: Real, phi_x: Real, phi_y: Real) -> list[BiaxialResultants]:
         """Each part's resultants, in the section's own coordinates."""
-        pairs = zip(self.section.parts, self.integrators, strict=True)
-        return [each.resultants(*own_plane(part, eps0, phi_x, phi_y)) for part, each in pairs]
+        return [
+            integrator.resultants(*own_plane(part, eps0, phi_x, phi_y))
+            for part, integrator in zip(self.section.parts, self.integrators, strict=True)
+        ]
 
     @jax.jit
     def response(self, plane: Sequence[Real]) -> Resistance:
-        x = total(self.shares(*self.plane(*plane)))
-        rows = (x.EA, x.ESx, x.ESy), (x.ESx, x.EIx, x.EIxy), (x.ESy, x.EIxy, x.EIy)
+        own = total(self.shares(*self.plane(*plane)))
+        # If ``scale`` is the matrix T, the scaled stiffness is STRAIN · F · T K Tᵀ.
+        rows = (
+            (own.EA, own.ESx, own.ESy),
+            (own.ESx, own.EIx, own.EIxy),
+            (own.ESy, own.EIxy, own.EIy),
+        )
         columns = zip(*(self.scale(*row) for row in rows), strict=True)
         unit = STRAIN * self.force
         stiffness = [tuple(unit * value for value in self.scale(*column)) for column in columns]
-        return Resistance(force=self.scale(x.N, x.Mx, x.My), stiffness=stiffness)
+        return Resistance(force=self.scale(own.N, own.Mx, own.My), stiffness=stiffness)
 
     def edges(self, *plane: Real) -> list[tuple[Real, Real]]:
-        whole, pairs = self.plane(*plane), zip(self.section.parts, self.corners, strict=True)
-        spans = (corners.span(*own_plane(part, *whole)) for part, corners in pairs)
+        unscaled = self.plane(*plane)
+        spans = (
+            corners.span(*own_plane(part, *unscaled))
+            for part, corners in zip(self.section.parts, self.corners, strict=True)
+        )
         return [(low * (1 / STRAIN), high * (1 / STRAIN)) for low, high in spans]
 
     def rigid_plastic(self, strengths: Sequence[tuple[Real, Real]]) -> "RigidPlasticSection":
-        """The same shapes, each at one of its two strengths on either side of the neutral axis."""
+        """This section with rigid-plastic laws, from each part's tensile and compressive stress."""
         laws = (Tabulated((-_PLASTIC_STRAIN, _PLASTIC_STRAIN), pair) for pair in strengths)
         parts = tuple(Part(x.shape, law) for x, law in zip(self.section.parts, laws, strict=True))
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
@@ -229,7 +289,10 @@ class BiaxialSection(LimitedSection):
 
 
 class RigidPlasticSection(BiaxialSection):
-    """It has no limit strains. Only the direction of its plane matters."""
+    """A section whose forces depend only on the direction of its plane, and not on its size.
+
+    It has no limit strains. Its ``past_limit`` only stops a search that runs away.
+    """
 
     def past_limit(self, *plane: Real) -> Array:
-        return norm(plane) / _PLASTIC_REACH - 1
+        return norm(plane) / _LARGEST_PLASTIC_PLANE - 1

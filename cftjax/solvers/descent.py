@@ -1,7 +1,17 @@
 """Newton's method kept going downhill, for a few unknowns whose residual is an energy's gradient.
 
-The energy itself is never needed: its slope along each step says whether that step went too far.
-Kinks, plateaus and softening cannot lead the search away, and it does not end at a maximum.
+Stable equilibrium is a minimum of the potential energy Π(x). The gradient g of Π is the residual,
+and its second derivative K is the tangent stiffness. The search has two parts:
+
+- **A step** d from x. It is Newton's step -K⁻¹ g if that lies within a trust radius. Otherwise it
+  is the damped step -(K + μ I)⁻¹ g, cut to that radius. A negative pivot of K counts as positive,
+  so every step leads downhill.
+- **A line search** along the step. If the energy rises steeply at x + d, the step went too far, and
+  a fraction t is sought at which the slope g(x + t d) · d is nearly zero.
+
+So the energy itself is never needed. Kinks, plateaus and softening cannot lead the search away, and
+it does not end at a maximum. The caller owns the loop and the test of convergence: it evaluates
+``Descent.point``, and gives the result to ``Descent.improved``.
 """
 
 from collections.abc import Sequence
@@ -14,118 +24,146 @@ from cftjax._numerics.pytree import Real
 from cftjax.solvers.batches import choose
 from cftjax.solvers.linear import Factors, Matrix, Vector, add_scaled, dot, matvec, norm, times
 
-_LEVEL_ENOUGH = 0.3  # a step ends where the energy's slope has fallen to this share
-_DAMPING = 0.3  # of the residual over the reach, added to the stiffness where Newton's step is long
-_WIDENING = 3.0  # of the reach, after a step that took all of it
-_MARGIN = 0.02  # the least distance of a trial from the ends of its bracket, in widths
+_LEVEL_ENOUGH = 0.3  # a line search ends where the slope is at most this share of its first value
+_DAMPING = 0.3  # μ is this, times |g| over the trust radius
+_WIDENING = 3.0  # the factor on the trust radius, after a step that the radius has limited
+_MOST_SHRINKING = 100  # one line search divides the trust radius by at most this
+_MARGIN = 0.02  # the least distance of a trial from the low end of its bracket, in widths
+_NARROWEST_BRACKET = 1e-13  # as a fraction of the step
+_SLOW_CLOSING = 0.8  # a bracket closes too slowly if one trial leaves this share of its width
 
 
-class Downhill(Protocol):
-    """What a descent needs to know of an energy at one point."""
+class LocalEnergy(Protocol):
+    """What a descent needs to know of the energy at one point."""
 
     @property
-    def gradient(self) -> Vector: ...
+    def gradient(self) -> Vector:
+        """The residual g."""
 
-    def response(self, force: Vector, shift: Real = 0.0) -> Vector:
-        """The move that balances a force, if the stiffness is raised by ``shift``."""
+    def newton_step(self, residual: Vector, shift: Real = 0.0) -> Vector:
+        """The step -(K + shift I)⁻¹ residual."""
 
     def stiffness_along(self, step: Vector) -> Array:
-        """The energy's second derivative along a step."""
+        """The second derivative along a step, step · K step."""
 
 
-class Slope(NamedTuple):
-    """An energy's gradient and stiffness at one point. Moves may be held square to an axis."""
+class DenseEnergy(NamedTuple):
+    """A ``LocalEnergy`` with a full matrix K. Its steps may be kept normal to an axis."""
 
     gradient: Vector
     stiffness: Matrix
-    axis: Vector  # of unit length; or zero or empty, where every move is free
+    axis: Vector  # a unit vector; or zero or empty, if every step is free
 
     @classmethod
-    def of(cls, gradient: Sequence[Real], stiffness: Matrix, axis: Vector) -> Self:
-        """The parts of both that lie square to the axis. Along it, the stiffness becomes one."""
-        turned = matvec(stiffness, axis)
-        along = dot(axis, turned) + 1
-        rows = [
-            add_scaled(add_scaled(row, turned, -a), axis, a * along - t)
-            for row, a, t in zip(stiffness, axis, turned, strict=True)
-        ]
-        return cls(
-            gradient=add_scaled(gradient, axis, -dot(gradient, axis)), stiffness=rows, axis=axis
-        )
+    def normal_to(cls, axis: Vector, gradient: Sequence[Real], stiffness: Matrix) -> Self:
+        """The energy for steps that are normal to the axis a.
 
-    def free(self, vector: Vector) -> Vector:
-        """The part of a vector that lies square to the axis."""
+        With the projection P = I - a aᵀ, its gradient is P g, and its stiffness is P K P + a aᵀ.
+        The last term only keeps that matrix regular.
+        """
+        coupling = matvec(stiffness, axis)
+        along_axis = dot(axis, coupling) + 1
+        rows = [
+            add_scaled(add_scaled(row, coupling, -a), axis, a * along_axis - c)
+            for row, a, c in zip(stiffness, axis, coupling, strict=True)
+        ]
+        projected = add_scaled(gradient, axis, -dot(gradient, axis))
+        return cls(gradient=projected, stiffness=rows, axis=axis)
+
+    def project(self, vector: Vector) -> Vector:
+        """The part of a vector that is normal to the axis."""
         return add_scaled(vector, self.axis, -dot(vector, self.axis)) if self.axis else vector
 
-    def response(self, force: Vector, shift: Real = 0.0) -> Vector:
-        return self.free(times(Factors.of(self.stiffness, shift).solve(force), -1.0))
+    def newton_step(self, residual: Vector, shift: Real = 0.0) -> Vector:
+        return self.project(times(Factors.of(self.stiffness, shift).solve(residual), -1.0))
 
     def stiffness_along(self, step: Vector) -> Array:
         return dot(step, matvec(self.stiffness, step))
 
 
 class Descent(NamedTuple):
-    """A search that is on its way along one step."""
+    """The state of a search for a minimum.
 
-    point: Vector  # the next to evaluate
+    Attributes:
+        point: The next point to evaluate.
+        step: The step d that is being searched along.
+        fraction: The fraction t of that step at which ``point`` lies.
+        low: The largest fraction at which the energy was still falling.
+        high: The least fraction at which the energy was rising; or infinity.
+        last_width: The width ``high - low`` before ``point`` is evaluated.
+        first_slope: The slope g · d where the step began. It is zero before the first step.
+        radius: The trust radius, which the length of the next step may not exceed.
+    """
+
+    point: Vector
     step: Vector
-    share: Array  # of the step, at which that point lies
-    low: Array  # the furthest share at which the energy still fell
-    high: Array  # the nearest at which it rose, or infinity
-    fall: Array  # the energy's slope where the step began; zero before the first step
-    reach: Array  # the longest that the next step may be
-    width: Array  # of the bracket, before the last trial
+    fraction: Array
+    low: Array
+    high: Array
+    last_width: Array
+    first_slope: Array
+    radius: Array
 
     @classmethod
-    def at(cls, point: Vector, reach: Array) -> Self:
-        """A first guess."""
-        zero = jnp.zeros_like(reach)
+    def at(cls, point: Vector, radius: Array) -> Self:
+        """Begin a search at a first guess."""
+        zero = jnp.zeros_like(radius)
         return cls(
             point=point,
             step=(zero,) * len(point),
-            share=zero,
+            fraction=zero,
             low=zero,
             high=zero + jnp.inf,
-            fall=zero,
-            reach=reach,
-            width=zero + jnp.inf,
+            last_width=zero + jnp.inf,
+            first_slope=zero,
+            radius=radius,
         )
 
-    def accepts(self, slope: Downhill) -> Array:
-        """Whether the step ends at this point, which has that slope."""
-        rise = dot(slope.gradient, self.step)
-        unbracketed = (rise <= 0) & (self.high > 1)
-        spent = (self.fall >= 0) | (self.high - self.low < 1e-13)
-        return unbracketed | spent | (jnp.abs(rise) <= -_LEVEL_ENOUGH * self.fall)
+    def accepts(self, energy: LocalEnergy) -> Array:
+        """Whether the line search ends at this point, where the energy is as given."""
+        slope = dot(energy.gradient, self.step)
+        still_falls = (slope <= 0) & (self.high > 1)
+        cannot_improve = (self.first_slope >= 0) | (self.high - self.low < _NARROWEST_BRACKET)
+        is_level = jnp.abs(slope) <= -_LEVEL_ENOUGH * self.first_slope
+        return still_falls | cannot_improve | is_level
 
-    def _along_the_step(self, slope: Downhill) -> "Descent":
-        rise = dot(slope.gradient, self.step)
-        low, high = choose(rise > 0, (self.low, self.share), (self.share, self.high))
-        newton = self.share - rise / slope.stiffness_along(self.step)
+    def improved(self, energy: LocalEnergy, longest: Real = jnp.inf) -> "Descent":
+        """The search at its next point, given the energy at this. No step exceeds ``longest``."""
+        new_step = self._with_new_step(energy, longest)
+        return choose(self.accepts(energy), new_step, self._along_the_step(energy))
+
+    def _along_the_step(self, energy: LocalEnergy) -> "Descent":
+        """Go on with the line search: by Newton's method on the slope, or else by bisection."""
+        slope = dot(energy.gradient, self.step)
+        low = jnp.where(slope > 0, self.low, self.fraction)
+        high = jnp.where(slope > 0, self.fraction, self.high)
         width = high - low
-        inside = (newton > low + _MARGIN * width) & (newton < high)
-        # Newton's rule is given up while it has stopped closing the bracket.
-        trusted = inside & ((width < 0.8 * self.width) | (rise > 0))
-        share = jnp.where(trusted, newton, (low + high) / 2)
-        point = add_scaled(self.point, self.step, share - self.share)
-        return self._replace(point=point, share=share, low=low, high=high, width=width)
+        newton = self.fraction - slope / energy.stiffness_along(self.step)
+        is_inside = (newton > low + _MARGIN * width) & (newton < high)
+        is_closing = (width < _SLOW_CLOSING * self.last_width) | (slope > 0)
+        fraction = jnp.where(is_inside & is_closing, newton, (low + high) / 2)
+        point = add_scaled(self.point, self.step, fraction - self.fraction)
+        return self._replace(point=point, fraction=fraction, low=low, high=high, last_width=width)
 
-    def _with_a_new_step(self, slope: Downhill, longest: Real) -> "Descent":
-        walked = self.share * norm(self.step)
-        shortened = jnp.maximum(_WIDENING * walked, self.reach / 100)
-        reach = jnp.minimum(jnp.where(self.high > 1, self.reach, shortened), longest)
-        newton = slope.response(slope.gradient)
-        is_near = norm(newton) <= reach
-        damped = slope.response(slope.gradient, _DAMPING * norm(slope.gradient) / reach)
-        size = norm(damped)
-        step = choose(is_near, newton, times(damped, jnp.where(size > reach, reach / size, 1.0)))
-        fresh = Descent.at(add_scaled(self.point, step, 1.0), reach)
-        widened = jnp.where(is_near | (size < reach / 2), reach, _WIDENING * reach)
+    def _with_new_step(self, energy: LocalEnergy, longest: Real) -> "Descent":
+        """Take a new step from this point."""
+        # If the last step went too far, the radius follows the length that was really taken.
+        taken = self.fraction * norm(self.step)
+        shrunk = jnp.maximum(_WIDENING * taken, self.radius / _MOST_SHRINKING)
+        radius = jnp.minimum(jnp.where(self.high > 1, self.radius, shrunk), longest)
+
+        newton = energy.newton_step(energy.gradient)
+        trusts_newton = norm(newton) <= radius
+        damped = energy.newton_step(energy.gradient, _DAMPING * norm(energy.gradient) / radius)
+        length = norm(damped)
+        shortened = times(damped, jnp.where(length > radius, radius / length, 1.0))
+        step = choose(trusts_newton, newton, shortened)
+
+        was_wide_enough = trusts_newton | (length < radius / 2)
+        fresh = Descent.at(add_scaled(self.point, step, 1.0), radius)
         return fresh._replace(
-            step=step, share=fresh.share + 1, fall=dot(slope.gradient, step), reach=widened
+            step=step,
+            fraction=fresh.fraction + 1,
+            first_slope=dot(energy.gradient, step),
+            radius=jnp.where(was_wide_enough, radius, _WIDENING * radius),
         )
-
-    def improved(self, slope: Downhill, longest: Real = jnp.inf) -> "Descent":
-        """The next point to evaluate, given the slope at this one. No step exceeds ``longest``."""
-        onward = self._with_a_new_step(slope, longest)
-        return choose(self.accepts(slope), onward, self._along_the_step(slope))

@@ -191,8 +191,8 @@ class Parabola(NamedTuple):
 
     top: float
 
-    def predict(self, state, rate, gap):
-        return state + gap
+    def predict(self, state, rate, step):
+        return state + step
 
     def correct(self, x, control):
         slope = 2 - 2 * x / self.top

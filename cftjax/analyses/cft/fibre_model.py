@@ -79,7 +79,7 @@ def _shares(section: Any, kind: SectionKind, known: Mapping[str, Any]) -> dict[s
     """The forces of the steel; and those of the core, which carries the rest."""
     plane = [known[name] for name in kind.plane]
     if kind.axes == 1:
-        steel = section.quick.of_steel(*plane)
+        steel = section.tube.of_steel(*plane)
         values = {"N_steel": steel.N, "M_steel": steel.M}
     else:
         values = shares_of(section, plane, (STEEL, None))

@@ -15,7 +15,7 @@ from cftjax.analyses.section.common import (
     BASIS,
     BLOCK_FACTOR,
     RATIO,
-    USES,
+    STRAIN_RATIOS,
     SectionKind,
     capacity_of,
     plane_at_capacity,
@@ -34,13 +34,17 @@ _UNBENT = 1000  # a plane whose curvature is this many tolerances of its strain 
 
 
 def _axis_angle(section: BiaxialSection, plane: Sequence[Array], near: Real = 0.0) -> Array:
-    """In degrees, within 180 of ``near``; NaN if the strain is uniform."""
-    (e, kx, ky), (_, phi_x, phi_y) = plane, section.plane(*plane)
-    bent = jnp.abs(kx) + jnp.abs(ky) > _UNBENT * event_tolerance() * jnp.abs(e)
-    angle = jnp.degrees(
-        jnp.arctan2(phi_y * section.half[1], jnp.where(bent, phi_x * section.half[1], 1.0))
-    )
-    return jnp.where(bent, angle - 360 * jnp.round((angle - near) / 360), jnp.nan)
+    """The direction of the curvature, atan2(phi_y, phi_x), in degrees within 180 of ``near``.
+
+    It is NaN if the strain is uniform.
+    """
+    e, kx, ky = plane
+    _, phi_x, phi_y = section.plane(*plane)
+    is_bent = jnp.abs(kx) + jnp.abs(ky) > _UNBENT * event_tolerance() * jnp.abs(e)
+    half_depth = section.half_sizes[0]
+    about_x = jnp.where(is_bent, phi_x * half_depth, 1.0)  # this keeps the derivative finite
+    angle = jnp.degrees(jnp.arctan2(phi_y * half_depth, about_x))
+    return jnp.where(is_bent, angle - 360 * jnp.round((angle - near) / 360), jnp.nan)
 
 
 def biaxial_state(section: BiaxialSection, N: Array, Mx: Array, My: Array) -> Result:
@@ -49,23 +53,24 @@ def biaxial_state(section: BiaxialSection, N: Array, Mx: Array, My: Array) -> Re
     The strain is eps0 + phi_x y + phi_y x. Of several stable planes, it is the first on the way
     from the unstrained section.
     """
-    plane, uses, checks = state_under(section, section.scale(N, Mx, My))
+    plane, ratios, checks = state_under(section, section.scale(N, Mx, My))
     eps0, phi_x, phi_y = section.plane(*plane)
     values = {"eps0": eps0, "phi_x": phi_x, "phi_y": phi_y}
-    return values | uses | {"neutral_axis_angle": _axis_angle(section, plane)}, checks
+    return values | ratios | {"neutral_axis_angle": _axis_angle(section, plane)}, checks
 
 
 def _strength(
     section: BiaxialSection,
     basis: Choice,
     block_factor: Array,
-    way: Sequence[Real],
-    origin: Sequence[Real] | None = None,
+    forces: Sequence[Real],
+    held: Sequence[Real] | None = None,
 ) -> Capacity:
+    """The multiple of (N, Mx, My) that the section carries, on top of any forces that are held."""
     plastic = functools.partial(biaxial_plastic_strength, section, block_factor)
-    start = None if origin is None else section.scale(*origin)
+    origin = None if held is None else section.scale(*held)
     return strength_along(
-        section, basis, plastic, section.scale(*way), start, is_demand=origin is None
+        section, basis, plastic, section.scale(*forces), origin, is_demand=held is None
     )
 
 
@@ -78,8 +83,8 @@ def biaxial_capacity(
         lambda *demand: _strength(section, basis, block_factor, demand),
     )
     angle = jnp.where(values["ratio"] > 0, _axis_angle(section, strength.plane), jnp.nan)
-    exists = (basis == "strain") & (values["ratio"] > 0)
-    values |= plane_values(_AT_CAPACITY, section.plane(*strength.plane), exists)
+    has_plane = (basis == "strain") & (values["ratio"] > 0)
+    values |= plane_values(_AT_CAPACITY, section.plane(*strength.plane), has_plane)
     return values | {"neutral_axis_angle": angle}, strength.checks
 
 
@@ -98,7 +103,8 @@ def biaxial_contour(
     return values | {"Mx": M * cosine, "My": M * sine, "M": M, "neutral_axis_angle": axis}, checks
 
 
-_ABOUT_X, _ABOUT_Y = "moment about the x axis", "moment about the y axis"
+_ABOUT_X = "moment about the x axis"
+_ABOUT_Y = "moment about the y axis"
 _MOMENTS = (
     Input("Mx", "N·mm", _ABOUT_X, default=0, example=5e7, symbol="M_x"),
     Input(
@@ -127,7 +133,7 @@ BIAXIAL = {
             Output("phi_y", "1/mm", "curvature about the y axis"),
             Output("eps0", "", "strain at the origin"),
             _AXIS_ANGLE,
-            *USES,
+            *STRAIN_RATIOS,
         ),
         axes=2,
         plane=("eps0", "phi_x", "phi_y"),

@@ -1,6 +1,5 @@
 """The analyses of a pin-ended column: its peak load, and its whole curve."""
 
-import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
@@ -13,8 +12,7 @@ from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.analyses.section.common import SectionKind
-from cftjax.members import column_equations as measures
+from cftjax.analyses.section.common import SectionKind, only_where
 from cftjax.members.column import (
     PEAK_PLACE,
     ColumnPeak,
@@ -31,7 +29,7 @@ from cftjax.solvers import Check, Status
 from cftjax.solvers.batches import choose
 
 ColumnResult: TypeAlias = Callable[[ColumnPeak, ColumnSpan], Result]
-"""Gives the outputs of a column that bends in one plane, and the checks beyond its peak's."""
+"""A function that gives the outputs of a column in one plane, and the checks besides its peak's."""
 _LARGE_DEFLECTION = 0.1  # over the length; beyond it, rotations are not small
 _CLEARLY_WEAKER = 1 - 1e-6  # so that rounding does not choose between equal axes
 _ENDINGS = {
@@ -42,8 +40,9 @@ _ENDINGS = {
 }
 
 
-def _of_every_result(peak: ColumnPeak) -> dict[str, Any]:
-    P_max = measures.load(peak.column, peak.state)
+def _peak_values(peak: ColumnPeak) -> dict[str, Any]:
+    """The outputs that both analyses have."""
+    P_max = peak.column.load(peak.state)
     return {"P_max": P_max, "peaked": peak.peaked, "bow_side": peak.bow_side < 0}
 
 
@@ -54,42 +53,39 @@ def _rotations_are_small(deflection: Array, span: ColumnSpan) -> Check:
 
 def peak_result(peak: ColumnPeak, span: ColumnSpan) -> Result:
     """The values of ``PEAK_OUTPUTS``."""
-    values = {
-        "deflection": measures.largest_deflection(peak.column, peak.state),
-        "M_max": measures.largest_moment(peak.column, peak.state),
-        "eps_max": measures.largest_strain(peak.state),
+    values = _peak_values(peak) | {
+        "deflection": peak.column.largest_deflection(peak.state),
+        "M_max": peak.column.largest_moment(peak.state),
+        "eps_max": peak.column.largest_strain(peak.state),
     }
-    if not peak.column.section.is_searched:
-        return values | _of_every_result(peak), []
-    return values | _of_every_result(peak), [_rotations_are_small(values["deflection"], span)]
+    if not peak.column.section.is_searched:  # a tube gets no warning
+        return values, []
+    return values, [_rotations_are_small(values["deflection"], span)]
 
 
 def curve_result(given: Mapping[str, Any], peak: ColumnPeak, span: ColumnSpan) -> Result:
     """The values of ``CURVE_OUTPUTS``, for the ``given`` values of ``CURVE_INPUTS``."""
-    end, bar = curve_end(peak, given["drop"]), peak.column
-    state, found = curve_point(peak, end, given["along"])
+    member = peak.column
+    end = curve_end(peak, given["drop"])
+    state, point_check = curve_point(peak, end, given["along"])
     place = jnp.where(peak.is_upside_down, 1 - given["place"], given["place"])
-    values = {
-        "P": measures.load(bar, state),
-        "deflection": measures.largest_deflection(bar, state),
-        "shortening": measures.shortening(bar, state, span.L),
-        "deflection_at": peak.sign * measures.deflection_at(bar, state, place),
-        "M": measures.largest_moment(bar, state),
-        "eps": measures.largest_strain(state),
-        "localised": (given["along"] > PEAK_PLACE)
-        & (state.distance(peak.state) > end.localises_at),
+    is_past_peak = given["along"] > PEAK_PLACE
+    values = _peak_values(peak) | {
+        "P": member.load(state),
+        "deflection": member.largest_deflection(state),
+        "shortening": member.shortening(state, span.L),
+        "deflection_at": peak.sign * member.deflection_at(state, place),
+        "M": member.largest_moment(state),
+        "eps": member.largest_strain(state),
+        "localised": is_past_peak & (state.distance(peak.state) > end.localises_at),
         "ended_by": end.ending,
     }
     lost = "the falling branch could not be followed to the drop, so the curve ends early"
-    return values | _of_every_result(peak), [
-        found,
+    return values, [
+        point_check,
         Check(end.ending != ColumnEnding.DISTANCE, lost, Status.OK),
         _rotations_are_small(values["deflection"], span),
     ]
-
-
-def _only_where(is_needed: Array, checks: list[Check]) -> list[Check]:
-    return [dataclasses.replace(x, holds=x.holds | ~is_needed) for x in checks]
 
 
 def about_its_axes(
@@ -99,7 +95,15 @@ def about_its_axes(
     section: ScaledSection,
     turned: Callable[[], ScaledSection],
 ) -> Result:
-    """The result about x; or that about y, where it is asked for and has the lower peak load."""
+    """The result about x; or that about y, where it is asked for and has the lower peak load.
+
+    Args:
+        result: Gives the outputs for one axis.
+        given: The values of ``SPAN_INPUTS``.
+        bow: The height of the initial bow, over the effective length.
+        section: The section, for bending about x.
+        turned: Gives the section for bending about y. It is called only if that may be needed.
+    """
     L = given["K"] * given["L"]
     span = ColumnSpan(L=L, e_top=given["e_top"], e_bot=given["e_bot"], bow=bow * L)
     peak = column_peak(section, span)
@@ -116,24 +120,30 @@ def about_its_axes(
     about_y = is_asked & (other_values["P_max"] < _CLEARLY_WEAKER * values["P_max"])
     return choose(about_y, other_values, values) | {"buckles_about": about_y}, [
         *peak.checks,
-        *_only_where(is_asked, other_peak.checks),
-        *_only_where(~about_y, checks),
-        *_only_where(about_y, other_checks),
+        *only_where(is_asked, other_peak.checks),
+        *only_where(~about_y, checks),
+        *only_where(about_y, other_checks),
     ]
 
 
-def _of_parts(result: ColumnResult, section: ScaledSection, given: Mapping[str, Any]) -> Result:
-    parts, about_x = section.section.parts, given["axis"] == "x"
-    can_turn = all(has_boundary(x.shape) and is_zero(x.initial_phi_x) for x in parts)
+def _composed_column(
+    result: ColumnResult, section: ScaledSection, given: Mapping[str, Any]
+) -> Result:
+    """The result for a user's own section, with the checks that it can bend about y if asked to."""
+    parts = section.section.parts
+    only_about_x = given["axis"] == "x"
+    can_turn = all(has_boundary(part.shape) and is_zero(part.initial_phi_x) for part in parts)
     turned = section.turned if can_turn else lambda: section
     values, checks = about_its_axes(result, given, given["bow"], section, turned)
-    shapes = (unplaced(x) for part in parts for x, sign in leaves(part.shape) if sign > 0)
+
+    shapes = (unplaced(shape) for part in parts for shape, sign in leaves(part.shape) if sign > 0)
+    has_no_layer = not any(isinstance(shape, BarLayer) for shape in shapes)
     refusal = 'axis must be "x" if a part has an initial_phi_x, or a shape of your own class'
-    layers = "a layer of bars has no places across the width, so about y it lies at the centre"
+    warning = "a layer of bars has no places across the width, so about y it lies at the centre"
     return values, [
-        Check(about_x | can_turn, refusal),
+        Check(only_about_x | can_turn, refusal),
         *checks,
-        Check(about_x | (not any(isinstance(x, BarLayer) for x in shapes)), layers, Status.OK),
+        Check(only_about_x | has_no_layer, warning, Status.OK),
     ]
 
 
@@ -142,7 +152,7 @@ def column(section: ScaledSection, **given: Any) -> Result:
 
     Its eccentricities are from the origin, along y. Its bow is on the side that is worse.
     """
-    return _of_parts(peak_result, section, given)
+    return _composed_column(peak_result, section, given)
 
 
 def column_curve(section: ScaledSection, **given: Any) -> Result:
@@ -150,7 +160,7 @@ def column_curve(section: ScaledSection, **given: Any) -> Result:
 
     Sweep along from 0 to 1 for the curve, whose peak is at 0.5. Sweep place for the column's shape.
     """
-    return _of_parts(functools.partial(curve_result, given), section, given)
+    return _composed_column(functools.partial(curve_result, given), section, given)
 
 
 BOW = Input(

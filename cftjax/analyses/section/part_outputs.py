@@ -21,7 +21,7 @@ _AT_THE_EDGE = 1e-6  # of a part's depth
 
 
 def label_of(part: Part, number: int) -> str:
-    """What stands for a part in the names of outputs."""
+    """The word that stands for a part in the names of outputs: its name, or else its number."""
     label = "_".join((part.name or "").replace("-", " ").split())
     return label if f"N_{label}".isidentifier() and label else f"part{number}"
 
@@ -32,7 +32,7 @@ def _share_label(kind: SectionKind, label: str) -> str:
 
 
 def share_outputs(label: str, axes: int) -> Iterator[Output]:
-    """Those for the forces of one part."""
+    """The outputs for the forces that one part carries."""
     for force in _FORCES[axes]:
         unit = "N" if force == "N" else "N·mm"
         yield Output(
@@ -41,7 +41,7 @@ def share_outputs(label: str, axes: int) -> Iterator[Output]:
 
 
 def part_outputs(kind: SectionKind, parts: Sequence[Part]) -> Iterator[Output]:
-    """All that an analysis of this kind gives for these parts."""
+    """Every output that an analysis of this kind has for these parts."""
     for number, part in enumerate(parts, start=1):
         label = label_of(part, number)
         if kind.plane and (part.name or kind.shares_every_part):
@@ -62,35 +62,46 @@ def shares_of(
     """The forces of each part that has a label, under a plane in the section's own coordinates."""
     if not any(labels):
         return {}
-    shares = zip(section.shares(*plane), labels, strict=True)
-    forces = _FORCES[len(plane) - 1]
-    return {f"{x}_{label}": getattr(share, x) for share, label in shares if label for x in forces}
+    return {
+        f"{force}_{label}": getattr(share, force)
+        for share, label in zip(section.shares(*plane), labels, strict=True)
+        if label
+        for force in _FORCES[len(plane) - 1]
+    }
 
 
 def part_values(
     kind: SectionKind,
     built: Section,
     prepared: Section | ScaledSection | BiaxialSection,
-    found: dict[str, Any],
+    results: dict[str, Any],
 ) -> tuple[dict[str, Any], list[Check]]:
-    """The values of ``part_outputs``, given those that the analysis has ``found``."""
-    labels = [label_of(part, number) for number, part in enumerate(built.parts, start=1)]
-    named = list(zip(built.parts, labels, strict=True))
-    values: dict[str, Any] = {f"{label}_assumed_kind": is_steel(part) for part, label in named}
-    checks: list[Check] = []
+    """The values of ``part_outputs``, and the checks that each point lies in its part.
+
+    Args:
+        kind: The analysis.
+        built: The section as the user gave it.
+        prepared: The section as the analysis got it.
+        results: The values that the analysis gave, which include its plane of strain.
+    """
+    labelled = [(part, label_of(part, number)) for number, part in enumerate(built.parts, start=1)]
+    values: dict[str, Any] = {f"{label}_assumed_kind": is_steel(part) for part, label in labelled}
     if not kind.plane or isinstance(prepared, Section):
-        return values, checks
-    plane = [found[name] for name in kind.plane]
-    shared = [
+        return values, []
+
+    plane = [results[name] for name in kind.plane]
+    share_labels = [
         _share_label(kind, label) if part.name or kind.shares_every_part else None
-        for part, label in named
+        for part, label in labelled
     ]
-    values |= shares_of(prepared, plane, shared)
-    for part, label in named:
+    values |= shares_of(prepared, plane, share_labels)
+    checks = []
+    for part, label in labelled:
         eps0, phi_x, phi_y = own_plane(part, *plane, 0.0)[:3]
         for point, (x, y) in (part.points or {}).items():
-            strain, (bottom, top) = eps0 + phi_x * y + phi_y * x, material_extent(part.shape)
+            strain = eps0 + phi_x * y + phi_y * x
             values |= {f"strain_{point}": strain, f"stress_{point}": part.law.stress(strain)}
-            within = jnp.abs(2 * y - bottom - top) <= (top - bottom) * (1 + _AT_THE_EDGE)
-            checks.append(Check(within, f"the point {point} lies above or below {label}"))
+            bottom, top = material_extent(part.shape)
+            is_within = jnp.abs(2 * y - bottom - top) <= (top - bottom) * (1 + _AT_THE_EDGE)
+            checks.append(Check(is_within, f"the point {point} lies above or below {label}"))
     return values, checks

@@ -1,6 +1,7 @@
-"""The analyses of a section that bends about x alone."""
+"""The analyses of a section that bends about x alone, or that is kept from bending."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -16,7 +17,7 @@ from cftjax.analyses.section.common import (
     BLOCK_FACTOR,
     RATIO,
     SENSE,
-    USES,
+    STRAIN_RATIOS,
     SectionKind,
     capacity_of,
     plane_at_capacity,
@@ -28,7 +29,7 @@ from cftjax.sections import bending
 from cftjax.sections.axial import axial_peak
 from cftjax.sections.capacity import Capacity
 from cftjax.sections.equilibrium import is_within_limits
-from cftjax.sections.plastic import Blocks, Pair, plastic_strength
+from cftjax.sections.plastic import PlasticBlocks, plastic_strength
 from cftjax.sections.scaled import ScaledSection
 from cftjax.sections.strain_limits import STRAIN
 from cftjax.solvers import Check, Status
@@ -39,6 +40,7 @@ _M = Input("M", "N·mm", "moment", example={"start": 0, "stop": 2e8, "num": 21})
 
 
 def _strains(section: ScaledSection, e: Real, k: Real) -> dict[str, Any]:
+    """The values of ``_STRAINS``, for a scaled plane."""
     eps0, phi = section.plane(e, k)
     return {"phi": phi, "eps0": eps0, "eps_top": (e + k) * STRAIN, "eps_bottom": (e - k) * STRAIN}
 
@@ -56,8 +58,35 @@ def strain_state(section: ScaledSection, N: Array, M: Array) -> Result:
 
     Of several stable planes, it is the first on the way from the unstrained section.
     """
-    plane, uses, checks = state_under(section, section.scale(N, M))
-    return _strains(section, *plane) | uses, checks
+    plane, ratios, checks = state_under(section, section.scale(N, M))
+    return _strains(section, *plane) | ratios, checks
+
+
+def _limit_point_values(curve: bending.BendingCurve) -> dict[str, Any]:
+    """The outputs of a moment-curvature curve that are the same at each of its points."""
+    section = curve.path.section
+    first_yield = curve.first_yield
+    ultimate = curve.ultimate
+    values: dict[str, Any] = {"ductility": ultimate.k / first_yield.k}
+    for name, point in {"yield": first_yield, "peak": curve.peak, "ultimate": ultimate}.items():
+        values[f"M_{name}"] = _moment_at(curve, point)
+        values[f"phi_{name}"] = section.plane(point.e, point.k)[1]
+    for name in ("M_yield", "phi_yield", "ductility"):
+        values[name] = jnp.where(curve.yields, values[name], jnp.nan)
+
+    # A label is given by its index.
+    tension, compression = section.yielding(first_yield.e, first_yield.k)
+    under_N_or_never = jnp.where(bending.has_yielded(section, curve.start), 2, 3)
+    values["first_yield"] = jnp.where(curve.yields, tension < compression, under_N_or_never)
+    concrete, steel = section.failing(ultimate.e, ultimate.k)
+    is_at_limit = curve.ending == bending.CurveEnding.LIMIT
+    values["ultimate_by"] = jnp.where(is_at_limit, concrete < steel, curve.ending + 1)
+    return values
+
+
+def _moment_at(curve: bending.BendingCurve, point: bending.LoadedPlane) -> Real:
+    """The moment about y = 0, in N·mm."""
+    return curve.path.section.unscale(curve.path.n, curve.path.moment(point))[1]
 
 
 def moment_curvature(
@@ -73,38 +102,34 @@ def moment_curvature(
     Sweep along from 0 to 1 for the curve. It ends at a limit strain, where the moment has dropped
     to a share of its peak, or where the section can no longer carry N.
     """
-    n, sign = section.scale(N, 0.0)[0], sense.pick(positive=1.0, negative=-1.0)
-    curve, checks = bending.moment_curvature(section, n, sign, drop)
-    first, last = curve.first_yield, curve.ultimate
-    k = last.k * along if phi is None else phi * (section.half / STRAIN)  # type: ignore[operator]
-    within = (sign * k >= 0) & (sign * k <= sign * last.k * (1 + event_tolerance()))
-    within |= phi is None
-    point, found = bending.point_at(curve, jnp.where(within, k, jnp.nan))
+    n, _ = section.scale(N, 0.0)
+    sign = sense.pick(positive=1.0, negative=-1.0)
+    curve, curve_checks = bending.moment_curvature(section, n, sign, drop)
+    last_k = curve.ultimate.k
+    k = last_k * along if phi is None else phi * (section.half_depth / STRAIN)  # type: ignore[operator]
+    has_its_sign = sign * k >= 0
+    is_on_curve = has_its_sign & (sign * k <= sign * last_k * (1 + event_tolerance()))
+    is_on_curve |= phi is None
+    point, point_checks = bending.point_at(curve, jnp.where(is_on_curve, k, jnp.nan))
 
-    values = _strains(section, point.e, point.k) | {"along": point.k / last.k}
-    points = {"": point, "_yield": first, "_peak": curve.peak, "_ultimate": last}
-    for name, each in points.items():
-        values[f"M{name}"] = section.unscale(n, curve.path.moment(each))[1]
-        values[f"phi{name}"] = section.plane(each.e, each.k)[1]
-    values["ductility"] = last.k / first.k
-    for name in ("M_yield", "phi_yield", "ductility"):
-        values[name] = jnp.where(curve.yields, values[name], jnp.nan)
-    tension, compression = section.yielding(first.e, first.k)
-    unbent = jnp.where(bending.has_yielded(section, curve.start), 2, 3)
-    values["first_yield"] = jnp.where(curve.yields, tension < compression, unbent)
-    concrete, steel = section.failing(last.e, last.k)
-    values["ultimate_by"] = jnp.where(curve.ending == 0, concrete < steel, curve.ending + 1)
-    signed = Check(within | (sign * k >= 0), "phi must have the sign that sense gives")
-    reached = Check(within, "phi lies beyond the ultimate curvature", Status.NO_SOLUTION)
-    return values, [*checks, signed, reached, *found]
+    values = _strains(section, point.e, point.k) | _limit_point_values(curve)
+    return values | {"M": _moment_at(curve, point), "along": point.k / last_k}, [
+        *curve_checks,
+        Check(is_on_curve | has_its_sign, "phi must have the sign that sense gives"),
+        Check(is_on_curve, "phi lies beyond the ultimate curvature", Status.NO_SOLUTION),
+        *point_checks,
+    ]
 
 
-def _strength(blocks: Blocks, basis: Choice, ray: Pair, is_demand: bool) -> Capacity:
+def _strength(
+    blocks: PlasticBlocks, basis: Choice, forces: Sequence[Real], is_demand: bool
+) -> Capacity:
+    """The multiple of the scaled forces (n, m) that the section carries."""
     return strength_along(
         blocks.section,
         basis,
-        lambda way, _: plastic_strength(blocks, way),
-        ray,
+        lambda direction, _: plastic_strength(blocks, direction),
+        forces,
         is_demand=is_demand,
     )
 
@@ -115,7 +140,7 @@ def interaction(section: ScaledSection, basis: Choice, block_factor: Array, alon
     Sweep along from 0 to 1. The curve runs from squashing through positive moments to tension at
     0.5, and back through negative ones.
     """
-    blocks = Blocks.of(section, block_factor)
+    blocks = PlasticBlocks.of(section, block_factor)
     ray = blocks.ray_at(along)
     multiple, _, checks = _strength(blocks, basis, ray, is_demand=False)
     N, M = section.unscale(multiple * ray[0], multiple * ray[1])
@@ -126,24 +151,64 @@ def capacity_ratio(
     section: ScaledSection, basis: Choice, block_factor: Array, N: Array, M: Array
 ) -> Result:
     """Demand over capacity, where N and M grow in proportion."""
-    blocks = Blocks.of(section, block_factor)
+    blocks = PlasticBlocks.of(section, block_factor)
     values, strength = capacity_of(
         {"N": N, "M": M},
         lambda *demand: _strength(blocks, basis, section.scale(*demand), is_demand=True),
     )
-    exists = (basis == "strain") & (values["ratio"] > 0)
-    return values | plane_values(
-        _AT_CAPACITY, section.plane(*strength.plane), exists
-    ), strength.checks
+    has_plane = (basis == "strain") & (values["ratio"] > 0)
+    values |= plane_values(_AT_CAPACITY, section.plane(*strength.plane), has_plane)
+    return values, strength.checks
 
 
-_ALONG = {"at_least": 0, "at_most": 1, "curve": True, "example": {"start": 0, "stop": 1, "num": 61}}
+def axial_curve(section: ScaledSection, strain: Array) -> Result:
+    """Axial force against a uniform strain, past the peak, with each material's share.
+
+    Sweep strain for the curve. The section is kept from bending, as between rigid platens.
+    """
+    peak = axial_peak(section)
+    unbent = jnp.zeros(())
+    M: Real
+    if section.tube:
+        N = section.tube.resultants(strain, unbent).N
+        M = 0.0  # a tube is symmetric
+        N_steel = section.tube.of_steel(strain, unbent).N
+    else:
+        shares = section.shares(strain, unbent)
+        N = sum(share.N for share in shares)
+        M = sum(share.M for share in shares)
+        pairs = zip(section.traits, shares, strict=True)
+        N_steel = sum(jnp.where(part.steel, share.N, 0.0) for part, share in pairs)
+    values = {
+        "N": N,
+        "N_steel": N_steel,
+        "N_concrete": N - N_steel,
+        "M": M,
+        "N_peak": section.forces(peak.e, unbent).n * section.force,
+        "strain_peak": peak.e * STRAIN,
+        "strain_limit": peak.limit * STRAIN,
+        "peaked": peak.e < peak.limit,
+    }
+    beyond = "strain lies beyond a limit strain, such as eps_cu; raise that limit to go further"
+    return values | {"eps0": strain, "phi": unbent}, [
+        Check(peak.limit > 0, "an initial strain is beyond its limit strain", Status.NO_SOLUTION),
+        Check(peak.converged, "the search for the peak did not converge", Status.NOT_CONVERGED),
+        Check(is_within_limits(section, (strain / STRAIN, unbent)), beyond, Status.NO_SOLUTION),
+    ]
+
+
+_ALONG: dict[str, Any] = {
+    "at_least": 0,
+    "at_most": 1,
+    "curve": True,
+    "example": {"start": 0, "stop": 1, "num": 61},
+}
 
 UNIAXIAL = {
     "strain_state": SectionKind(
         strain_state,
         (AXIAL_FORCE, _M),
-        (*_STRAINS, *USES),
+        (*_STRAINS, *STRAIN_RATIOS),
         plane=("eps0", "phi"),
         shares_every_part=True,
     ),
@@ -160,7 +225,7 @@ UNIAXIAL = {
                 below=1,
                 default=0.8,
             ),
-            Input("along", "", "curvature / ultimate curvature", default=1, **_ALONG),  # type: ignore[arg-type]
+            Input("along", "", "curvature / ultimate curvature", default=1, **_ALONG),
             Input("phi", "1/mm", "curvature", instead_of="along", curve=True),
         ),
         (
@@ -204,7 +269,7 @@ UNIAXIAL = {
                 "along",
                 "",
                 "place on the closed curve: 0 in pure compression, 0.5 in pure tension",
-                **_ALONG,  # type: ignore[arg-type]
+                **_ALONG,
             ),
         ),
         (Output("N", "N", "axial force"), Output("M", "N·mm", "moment")),
@@ -231,39 +296,6 @@ UNIAXIAL = {
         ),
     ),
 }
-
-
-def axial_curve(section: ScaledSection, strain: Array) -> Result:
-    """Axial force against a uniform strain, past the peak, with each material's share.
-
-    Sweep strain for the curve. The section is kept from bending, as between rigid platens.
-    """
-    peak, unbent = axial_peak(section), jnp.zeros(())
-    M: Real
-    if section.quick:
-        N, M = section.quick.resultants(strain, unbent).N, 0.0  # a tube is symmetric
-        N_steel = section.quick.of_steel(strain, unbent).N
-    else:
-        shares = section.shares(strain, unbent)
-        N, M = sum(x.N for x in shares), sum(x.M for x in shares)
-        pairs = zip(section.traits, shares, strict=True)
-        N_steel = sum(jnp.where(part.steel, x.N, 0.0) for part, x in pairs)
-    values = {
-        "N": N,
-        "N_steel": N_steel,
-        "N_concrete": N - N_steel,
-        "M": M,
-        "N_peak": section.forces(peak.e, unbent).n * section.force,
-        "strain_peak": peak.e * STRAIN,
-        "strain_limit": peak.limit * STRAIN,
-        "peaked": peak.e < peak.limit,
-    }
-    beyond = "strain lies beyond a limit strain, such as eps_cu; raise that limit to go further"
-    return values | {"eps0": strain, "phi": unbent}, [
-        Check(peak.limit > 0, "an initial strain is beyond its limit strain", Status.NO_SOLUTION),
-        Check(peak.converged, "the search for the peak did not converge", Status.NOT_CONVERGED),
-        Check(is_within_limits(section, (strain / STRAIN, unbent)), beyond, Status.NO_SOLUTION),
-    ]
 
 
 AXIAL_CURVE = SectionKind(

@@ -41,9 +41,9 @@ _SHARED_WITH_LAWS = {"ft", *LIMITS}  # inputs of an analysis that a section may 
 
 
 def _foreseen_parts(builder: SectionBuilder) -> Sequence[Part]:
-    """The section's parts for no case in particular: their names, kinds and points are known.
+    """Build the section for no case in particular, to learn its parts' names, kinds and points.
 
-    A section that cannot be built so has none. If it cannot be built at all, a sweep says why.
+    If that fails, there are no parts. If the section cannot be built at all, a sweep says why.
     """
     parts: list[Part] = []
 
@@ -59,7 +59,8 @@ def _foreseen_parts(builder: SectionBuilder) -> Sequence[Part]:
     return parts
 
 
-def _check_names(parts: Sequence[Part]) -> None:
+def _check_point_names(parts: Sequence[Part]) -> None:
+    """Refuse a point whose name cannot make the name of an output."""
     points = [name for part in parts for name in part.points or ()]
     for name, count in Counter(points).items():
         if count > 1 or not f"strain_{name}".isidentifier():
@@ -68,7 +69,14 @@ def _check_names(parts: Sequence[Part]) -> None:
 
 @dataclasses.dataclass(frozen=True)
 class _SectionOrigin(Origin):
-    """A limit strain that a sweep gives must apply to some part, even at its default value."""
+    """An origin that tells the analysis which limit strains a sweep has named.
+
+    A limit strain that is named must apply to some part, even if it has its default value.
+
+    Attributes:
+        doubtful_limits: The limit strains that may apply to no part.
+        with_given: Makes the analysis's function, from the names of those that were given.
+    """
 
     doubtful_limits: frozenset[str] = frozenset()
     with_given: Callable[[frozenset[str]], Callable[..., Result]] | None = dataclasses.field(
@@ -87,33 +95,38 @@ class _SectionOrigin(Origin):
 def _function(
     kind: SectionKind,
     builder: SectionBuilder,
-    more_outputs: Sequence[str],
+    optional_outputs: Sequence[str],
     given_limits: frozenset[str],
 ) -> Callable[..., Result]:
-    """One case of the analysis, for the section that the builder makes."""
+    """Make the function of one case, which builds the section and then analyses it."""
 
     def analysis(**given: Any) -> Result:
-        built, called, checks = builder.built(given)
+        built, names, checks = builder.built(given)
         parts = built.parts
-        for name in (
-            name for x, name in zip(parts, called, strict=True) if isinstance(x.law, CyclicLaw)
-        ):
-            raise InputError(f"{name} has a cyclic law, which only a cantilever takes")
-        overlap, of_parts = examine(parts, called)
+        for part, name in zip(parts, names, strict=True):
+            if isinstance(part.law, CyclicLaw):
+                raise InputError(f"{name} has a cyclic law, which only a cantilever takes")
+        overlap, part_checks = examine(parts, names)
+
         prepared: Any = built
         if kind.axes:
             scaled = ScaledSection if kind.axes == 1 else BiaxialSection
             prepared = scaled.of(built, given["eps_cu"], given["eps_su"])
-            free = (x for x in _LIMIT_STRAINS if x.name not in builder.inputs)
             was_given = {
-                x.name: (given[x.name] != x.default) | (x.name in given_limits) for x in free
+                limit.name: (given[limit.name] != limit.default) | (limit.name in given_limits)
+                for limit in _LIMIT_STRAINS
+                if limit.name not in builder.inputs
             }
-            checks += unused_limits(parts, called, given, was_given)
-        values, own = kind.function(prepared, **{x.name: given[x.name] for x in kind.inputs})
-        more, of_points = part_values(kind, built, prepared, values)
-        sideways = sideways_checks(kind.axes, parts, called, values)
-        values = dict.fromkeys(more_outputs, jnp.nan) | more | {_OVERLAP.name: overlap} | values
-        return values, [*checks, *of_parts, *of_points, *own, *sideways]
+            checks += unused_limits(parts, names, given, was_given)
+
+        results, own_checks = kind.function(
+            prepared, **{x.name: given[x.name] for x in kind.inputs}
+        )
+        part_results, point_checks = part_values(kind, built, prepared, results)
+        width_checks = sideways_checks(kind.axes, parts, names, results)
+        missing = dict.fromkeys(optional_outputs, jnp.nan)
+        values = missing | part_results | {_OVERLAP.name: overlap} | results
+        return values, [*checks, *part_checks, *point_checks, *own_checks, *width_checks]
 
     return analysis
 
@@ -147,25 +160,26 @@ def section_analysis(kind: str, section: GivenSection, inputs: Sequence[Input] =
     with naming("analysis"):
         chosen = KINDS[one_of("analysis of a section", kind, KINDS)]
     builder = SectionBuilder.of(section, inputs)
-    declared, taken = (
-        builder.inputs,
-        {*(x.name for x in chosen.inputs), *(x.name for x in chosen.outputs)},
-    )
+    declared = builder.inputs
+    taken = {x.name for x in chosen.inputs} | {x.name for x in chosen.outputs}
     builder.refuse_names(taken - _SHARED_WITH_LAWS, kind)
     shared = (*(_LIMIT_STRAINS if chosen.axes else ()), *chosen.inputs)
 
     foreseen = _foreseen_parts(builder)
-    _check_names(foreseen)
+    _check_point_names(foreseen)
     # A name that the user has taken for an input stays the user's.
-    more = {x.name: x for x in (*part_outputs(chosen, foreseen), _OVERLAP)}
-    more = {name: x for name, x in more.items() if name not in {*taken, *declared}}
-    function = functools.partial(_function, chosen, builder, [*more])
+    optional = {
+        output.name: output
+        for output in (*part_outputs(chosen, foreseen), _OVERLAP)
+        if output.name not in {*taken, *declared}
+    }
+    function = functools.partial(_function, chosen, builder, [*optional])
     doubtful = (x for x in LIMITS if x not in declared and not surely_takes(foreseen, x))
     return Analysis(
         name=kind,
         function=function(frozenset()),
         inputs=(*declared.values(), *(item for item in shared if item.name not in declared)),
-        outputs=(*chosen.outputs, *more.values()),
+        outputs=(*chosen.outputs, *optional.values()),
         description=inspect.getdoc(chosen.function) or "",
         chunk_size=CHUNK_SIZE,
         parts=builder.data,

@@ -1,4 +1,7 @@
-"""A section as users give it: fixed, as a function of its sizes, or as the parts of a config."""
+"""Building a user's own section, and checking that it suits the analysis that is asked of it.
+
+A user gives a section as a fixed ``Section``, as a function of its sizes, or as a config's parts.
+"""
 
 import inspect
 import numbers
@@ -25,25 +28,30 @@ PartsData: TypeAlias = Sequence[Mapping[str, Any]]
 GivenSection: TypeAlias = Section | Callable[..., Section] | PartsData
 _Builder: TypeAlias = Callable[[dict[str, Any]], tuple[Section, list[Check]]]
 
+LIMITS = {"eps_cu": CONCRETE, "eps_su": STEEL}
+"""The kind of part that each limit strain applies to."""
+_LOPSIDED = 1e-3  # a smaller share of a section's moments of area counts as symmetric
 
-def _arguments(function: Callable[..., Section]) -> list[Input]:
-    found = []
+
+def _inputs_of(function: Callable[..., Section]) -> list[Input]:
+    """An input for each argument of a function that has no default, or a number as its default."""
+    inputs = []
     for name, parameter in inspect.signature(function).parameters.items():
         if parameter.kind not in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY):
             raise InputError(f"the function's arguments must have plain names, unlike {parameter}")
         if parameter.default is parameter.empty:
-            found.append(Input(name))
+            inputs.append(Input(name))
         elif isinstance(parameter.default, numbers.Real):
-            found.append(Input(name, default=float(parameter.default)))
-    return found
+            inputs.append(Input(name, default=float(parameter.default)))
+    return inputs
 
 
 def _builder(section: Any) -> tuple[_Builder, list[Input], Sequence[str]]:
-    """What makes the section from its inputs, those inputs, and any names of its parts."""
+    """The function that builds a section from its inputs, those inputs, and its parts' names."""
     if isinstance(section, Section):
         return lambda _: (section, []), [], ()
     if callable(section):
-        return lambda values: (section(**values), []), _arguments(section), ()
+        return lambda values: (section(**values), []), _inputs_of(section), ()
     if not isinstance(section, list | tuple):
         raise InputError(
             f"expected a Section, a function that returns one, or a list of parts, "
@@ -54,16 +62,23 @@ def _builder(section: Any) -> tuple[_Builder, list[Input], Sequence[str]]:
 
 
 class SectionBuilder(NamedTuple):
-    """What makes a user's section from its own inputs."""
+    """A user's section, as a function of its own inputs.
+
+    Attributes:
+        build: Gives one case's section, and the checks of its formulas.
+        inputs: The declarations of its inputs, by name.
+        names: What messages call its parts, if it came as a config's parts; or else empty.
+        data: That list of parts, which a result file can store; or else ``None``.
+    """
 
     build: _Builder
     inputs: dict[str, Input]
-    names: Sequence[str]  # of its parts, if a config has placed them
+    names: Sequence[str]
     data: PartsData | None
 
     @classmethod
     def of(cls, section: GivenSection, inputs: Sequence[Input]) -> "SectionBuilder":
-        """``inputs`` declares any of the section's own inputs more fully."""
+        """Read a section in any of its forms. ``inputs`` declares some of its inputs more fully."""
         build, found, names = _builder(section)
         declared = {item.name: item for item in found}
         with naming("inputs"):
@@ -74,8 +89,8 @@ class SectionBuilder(NamedTuple):
         return cls(build=build, inputs=declared, names=names, data=data)
 
     def refuse_names(self, taken: set[str], kind: str) -> None:
-        """Those that the analysis has itself."""
-        for name in self.inputs.keys() & taken:
+        """Raise an error if an input of the section has one of the names that the analysis uses."""
+        for name in sorted(self.inputs.keys() & taken):
             raise InputError(f"the section uses the name {name!r}, which {kind} has too; rename it")
 
     def built(self, given: Mapping[str, Any]) -> tuple[Section, Sequence[str], list[Check]]:
@@ -84,13 +99,8 @@ class SectionBuilder(NamedTuple):
         parts = section.parts if isinstance(section, Section) else ()
         if not parts or not all(isinstance(part, Part) for part in parts):
             raise InputError("the section must be a Section of one Part or more")
-        called = self.names or [x.name or f"part {place + 1}" for place, x in enumerate(parts)]
-        return section, called, checks
-
-
-LIMITS = {"eps_cu": CONCRETE, "eps_su": STEEL}
-"""The kind of part that each limit strain applies to."""
-_LOPSIDED = 1e-3  # of a section's own moments of area
+        names = self.names or [x.name or f"part {place + 1}" for place, x in enumerate(parts)]
+        return section, names, checks
 
 
 def surely_takes(parts: Sequence[Part], limit: str) -> bool:
@@ -104,61 +114,77 @@ def unused_limits(
     values: Mapping[str, Array],
     was_given: Mapping[str, Array],
 ) -> Iterator[Check]:
-    """That each limit strain that was given applies to some part."""
-    for limit, given in was_given.items():
+    """The checks that each limit strain that the user gave applies to some part.
+
+    If one does not, that is a warning. But if a doubtful guess of a part's kind may be the cause,
+    the case is invalid.
+    """
+    own_limits = [own for own in map(own_limit, parts) if own is not None]
+    without_own = [(x, name) for x, name in zip(parts, names, strict=True) if own_limit(x) is None]
+    for limit, is_given in was_given.items():
         if surely_takes(parts, limit):
             continue
-        free = [(x, name) for x, name in zip(parts, names, strict=True) if own_limit(x) is None]
-        same = (own == values[limit] for own in map(own_limit, parts) if own is not None)
-        is_used = (
-            ~given | any_of(same) | any_of(is_steel(x) == (LIMITS[limit] == STEEL) for x, _ in free)
-        )
-        fault, other = (
-            f"{limit} was given, but applies to no part",
-            {*LIMITS.values()} - {LIMITS[limit]},
-        )
-        for part, name in (each for each in free if not stated_kind(each[0])):
-            advice = f'if it is {LIMITS[limit]}, give it kind="{LIMITS[limit]}"'
-            is_sure = ~traits.is_unlike(part.law, is_steel(part))
-            yield Check(is_used | is_sure, f"{fault}: {name} was taken for {min(other)}; {advice}")
-        yield Check(
-            is_used, f"{fault}, as no {LIMITS[limit]} is without a limit of its own", Status.OK
-        )
+        kind = LIMITS[limit]
+        other_kind = CONCRETE if kind == STEEL else STEEL
+        repeats_an_own_limit = any_of(own == values[limit] for own in own_limits)
+        applies = any_of(is_steel(part) == (kind == STEEL) for part, _ in without_own)
+        is_harmless = ~is_given | repeats_an_own_limit | applies
+
+        fault = f"{limit} was given, but applies to no part"
+        for part, name in without_own:
+            if not stated_kind(part):
+                is_sure = ~traits.is_unlike(part.law, is_steel(part))
+                advice = f'if it is {kind}, give it kind="{kind}"'
+                message = f"{fault}: {name} was taken for {other_kind}; {advice}"
+                yield Check(is_harmless | is_sure, message)
+        yield Check(is_harmless, f"{fault}, as no {kind} is without a limit of its own", Status.OK)
 
 
 def _is_symmetric(parts: Sequence[Part]) -> Array:
-    """Whether it bends about x with no moment about y, as far as moments of area show."""
-    each = [AreaMoments.of(part.shape) for part in parts]
-    whole = AreaMoments.weighted(each, [1.0] * len(each))
-    middle, (about_x, about_y, _) = whole.centroid[0], whole.about_centroid()
+    """Whether a section bends about x with no moment about y, as far as moments of area show.
+
+    For the steel and for the concrete alone, both ∫ (x - xc) dA and ∫ (x - xc) (y - yc) dA must
+    vanish, where (xc, yc) is the centroid of the whole section.
+    """
+    moments = [AreaMoments.of(part.shape) for part in parts]
+    gross = AreaMoments.weighted(moments, [1.0] * len(moments))
+    xc, yc = gross.centroid
+    Ix, Iy, _ = gross.about_centroid()
     faults = []
     for steel in (True, False):
-        own = AreaMoments.weighted(each, [1.0 * (is_steel(x) == steel) for x in parts])
-        offset = own.x - middle * own.whole
-        product = own.xy - middle * own.y - whole.centroid[1] * offset
-        share = _LOPSIDED * own.whole / whole.whole
-        faults.append(jnp.abs(offset) > share * jnp.sqrt(about_y * whole.whole))
-        faults.append(jnp.abs(product) > share * jnp.sqrt(about_y * about_x))
+        material = AreaMoments.weighted(moments, [1.0 * (is_steel(x) == steel) for x in parts])
+        first_moment = material.x - xc * material.whole
+        product = material.xy - xc * material.y - yc * first_moment
+        share = _LOPSIDED * material.whole / gross.whole
+        faults.append(jnp.abs(first_moment) > share * jnp.sqrt(Iy * gross.whole))
+        faults.append(jnp.abs(product) > share * jnp.sqrt(Iy * Ix))
     return ~any_of(faults)
+
+
+def _bends_about_x_alone(axes: int, values: Mapping[str, Array]) -> Array:
+    """Whether the results of a biaxial analysis show a level neutral axis, or none at all."""
+    angle = values.get("neutral_axis_angle", 0.0)
+    is_level = jnp.abs(angle % 180 - 90) > 90 - 1e-3 if axes else False
+    return is_level | jnp.isnan(angle)
 
 
 def sideways_checks(
     axes: int, parts: Sequence[Part], names: Sequence[str], values: Mapping[str, Array]
 ) -> Iterator[Check]:
-    """That nothing across the width is left out, or made up, in silence."""
+    """The checks that nothing across the section's width is left out, or made up, in silence.
+
+    ``axes`` is the analysis's number of axes of bending, and ``values`` are its results.
+    """
     for part, name in zip(parts, names, strict=True):
         if axes < 2 and not is_zero(part.initial_phi_y):
             raise InputError(f"{name} has an initial_phi_y, which only a biaxial analysis takes")
-        layers = (unplaced(x) for x, sign in leaves(part.shape) if sign > 0)
-        if axes != 1 and any(isinstance(x, BarLayer) for x in layers):
-            unbent = jnp.abs(values["neutral_axis_angle"] % 180 - 90) > 90 - 1e-3 if axes else False
+        solids = (unplaced(shape) for shape, sign in leaves(part.shape) if sign > 0)
+        if axes != 1 and any(isinstance(shape, BarLayer) for shape in solids):
             message = (
                 f"{name} has a layer of bars with no places across the width, so all that is about "
                 f"y takes them as gathered at the centre; place them by bar_row"
             )
-            yield Check(
-                unbent | jnp.isnan(values.get("neutral_axis_angle", 0.0)), message, Status.OK
-            )
+            yield Check(_bends_about_x_alone(axes, values), message, Status.OK)
     shapes = [part.shape for part in parts]
     if axes == 1 and any(map(is_placed_sideways, shapes)) and all(map(has_boundary, shapes)):
         message = (
