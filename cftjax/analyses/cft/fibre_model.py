@@ -53,23 +53,26 @@ _REFERENCES = [
 def _model(
     given: Mapping[str, Any], parameters: Parameters
 ) -> tuple[cft.TubeModel, Array, list[Check]]:
-    """The tube with its laws, whether it is in range, and the checks of its inputs."""
-    (tube, checks), fc, fy = tube_of(given), given["fc"], given["fy"]
+    """The tube with its laws, whether it is within the range of the tests, and its checks."""
+    tube, checks = tube_of(given)
+    fc = given["fc"]
+    fy = given["fy"]
     model = cft.filled_tube(tube, fc, fy, given["Es"], parameters, box_hardens(given))
+    has_steel_law = jnp.isfinite(model.steel.stress(0.0))
+    message = "fy / Es or the wall's slenderness is far beyond the steel's law"
+
     ranges = {name: given["shape"].pick(**shapes) for name, shapes in RANGES.items()}
-    (lowest, highest), values = given["parameters"].pick(**ranges), (tube.slenderness, fc, fy)
-    within = (jnp.array(values) >= jnp.array(lowest)) & (jnp.array(values) <= jnp.array(highest))
-    possible = jnp.isfinite(model.steel.stress(0.0))
-    checks.append(
-        Check(possible, "fy / Es or the wall's slenderness is far beyond the steel's law")
-    )
-    return model, within.all(), checks
+    lowest, highest = map(jnp.array, given["parameters"].pick(**ranges))
+    values = jnp.array((tube.slenderness, fc, fy))
+    in_range = ((values >= lowest) & (values <= highest)).all()
+    return model, in_range, [*checks, Check(has_steel_law, message)]
 
 
 def _prepared(model: cft.TubeModel, kind: SectionKind, given: Mapping[str, Any]) -> Any:
+    """The tube's section, in the form that this kind of analysis takes."""
     if not kind.axes:
         return model.section()
-    limits = given["eps_cu"], given["eps_su"]
+    limits = (given["eps_cu"], given["eps_su"])
     if kind.axes == 1:
         return model.scaled(*limits)
     return BiaxialSection.of(model.section(), *limits, is_tube=True)
@@ -88,28 +91,28 @@ def _shares(section: Any, kind: SectionKind, known: Mapping[str, Any]) -> dict[s
 
 
 def _declare(name: str, kind: SectionKind) -> None:
-    lacks_shares = kind.plane and not any(x.name == f"N_{STEEL}" for x in kind.outputs)
+    """Declare an analysis of any section as one of a filled tube."""
+    adds_shares = kind.plane and not any(output.name == f"N_{STEEL}" for output in kind.outputs)
 
     def function(**given: Any) -> Result:
         model, in_range, checks = _model(given, parameters_of(given))
         section = _prepared(model, kind, given)
-        values, own = kind.function(section, **{x.name: given[x.name] for x in kind.inputs})
+        values, own_checks = kind.function(section, **{x.name: given[x.name] for x in kind.inputs})
         values |= dict.fromkeys(_ZERO_BY_SYMMETRY & values.keys(), 0.0)
-        values |= _shares(section, kind, given | values) if lacks_shares else {}
+        if adds_shares:
+            values |= _shares(section, kind, given | values)
         # The calibrated set was fitted to columns alone.
-        return values | {"in_range": in_range & (given["parameters"] != "calibrated")}, checks + own
+        values["in_range"] = in_range & (given["parameters"] != "calibrated")
+        return values, [*checks, *own_checks]
 
     summary, _, rest = (inspect.getdoc(kind.function) or "").partition("\n")
     function.__doc__ = f"Filled tube: {summary[0].lower()}{summary[1:]}\n{rest}"
-    shares = [
-        x for label in (STEEL, CONCRETE) if lacks_shares for x in share_outputs(label, kind.axes)
-    ]
+    inputs = (*_MODEL, *(_LIMITS if kind.axes else ()), *kind.inputs, *FINER_LAWS)
+    outputs = [*kind.outputs, _IN_RANGE]
+    if adds_shares:
+        outputs += [*share_outputs(STEEL, kind.axes), *share_outputs(CONCRETE, kind.axes)]
     declare(
-        inputs=(*_MODEL, *(_LIMITS if kind.axes else ()), *kind.inputs, *FINER_LAWS),
-        outputs=(*kind.outputs, _IN_RANGE, *shares),
-        name=name,
-        references=_REFERENCES,
-        chunk_size=CHUNK_SIZE,
+        inputs=inputs, outputs=outputs, name=name, references=_REFERENCES, chunk_size=CHUNK_SIZE
     )(function)
 
 
@@ -117,7 +120,7 @@ for _name, _kind in KINDS.items():
     if _name not in columns.COLUMNS:
         _declare(f"cft_{_name}", _kind)
 
-_COLUMN = (
+_COLUMN_INPUTS = (
     *_MODEL,
     *_LIMITS,
     Input(
@@ -130,7 +133,7 @@ _COLUMN = (
     dataclasses.replace(columns.BOW, default=None, optional=True),
     *columns.SPAN_INPUTS,
 )
-_OF_A_COLUMN = (
+_COLUMN_OUTPUTS = (
     Output(
         "needs_bracing",
         "",
@@ -140,7 +143,7 @@ _OF_A_COLUMN = (
     _IN_RANGE,
     *WEIGHT,
 )
-_OF_A_NEW_TEST = (
+_NEW_TEST_OUTPUTS = (
     Output(
         "P_low",
         "N",
@@ -159,28 +162,31 @@ _OF_A_NEW_TEST = (
 def _column(
     result: columns.ColumnResult, given: Mapping[str, Any]
 ) -> tuple[dict[str, Any], list[Check]]:
-    chosen, limits = parameters_of(given), (given["eps_cu"], given["eps_su"])
+    """The result for a tube's column, whose confinement falls with its larger eccentricity e."""
+    chosen = parameters_of(given)
+    limits = (given["eps_cu"], given["eps_su"])
     e = maximum(jnp.abs(given["e_top"]), jnp.abs(given["e_bot"]))
-    left = chosen.confinement / (1 + chosen.confinement_loss * e / given["D"])
-    model, in_range, checks = _model(given, chosen._replace(confinement=left))
+    confinement = chosen.confinement / (1 + chosen.confinement_loss * e / given["D"])
+    model, in_range, checks = _model(given, chosen._replace(confinement=confinement))
 
     def turned() -> ScaledSection:
         return model._replace(tube=model.tube.turned()).scaled(*limits)
 
-    values, own = columns.about_its_axes(result, given, chosen.bow, model.scaled(*limits), turned)
-    widest = given["shape"].pick(**CALIBRATED_ECCENTRICITY)
+    section = model.scaled(*limits)
+    values, own_checks = columns.about_its_axes(result, given, chosen.bow, section, turned)
+    largest_e = given["shape"].pick(**CALIBRATED_ECCENTRICITY) * given["D"]
     is_narrow = (given["shape"] == "rectangular") & (given["B"] < given["D"])
     flags = {
         "needs_bracing": is_narrow & (given["axis"] == "x"),
-        "in_range": in_range & ((given["parameters"] == "published") | (e <= widest * given["D"])),
+        "in_range": in_range & ((given["parameters"] == "published") | (e <= largest_e)),
     }
     steel_area, core_area, _, _ = model.tube.properties()
-    return values | flags | weight_of(steel_area, core_area), [*checks, *own]
+    return values | flags | weight_of(steel_area, core_area), [*checks, *own_checks]
 
 
 @declare(
-    inputs=(*_COLUMN, *FINER_LAWS),
-    outputs=(*columns.PEAK_OUTPUTS, *_OF_A_COLUMN, columns.GOVERNING_AXIS, *_OF_A_NEW_TEST),
+    inputs=(*_COLUMN_INPUTS, *FINER_LAWS),
+    outputs=(*columns.PEAK_OUTPUTS, *_COLUMN_OUTPUTS, columns.GOVERNING_AXIS, *_NEW_TEST_OUTPUTS),
     references=_REFERENCES,
     chunk_size=1000,
 )
@@ -191,14 +197,14 @@ def cft_column(**given: Any) -> Result:
     "weaker", it may instead buckle in the plane of B.
     """
     values, checks = _column(columns.peak_result, given)
-    is_known = (given["parameters"] == "best_estimate") & (not changes_in(given))
-    factor = jnp.where(is_known, given["shape"].pick(**NEW_TEST_FACTOR), jnp.nan)
+    has_known_scatter = (given["parameters"] == "best_estimate") & (not changes_in(given))
+    factor = jnp.where(has_known_scatter, given["shape"].pick(**NEW_TEST_FACTOR), jnp.nan)
     return values | {"P_low": values["P_max"] / factor, "P_high": values["P_max"] * factor}, checks
 
 
 @declare(
-    inputs=(*_COLUMN, *columns.CURVE_INPUTS, *FINER_LAWS),
-    outputs=(*columns.CURVE_OUTPUTS, *_OF_A_COLUMN, columns.GOVERNING_AXIS),
+    inputs=(*_COLUMN_INPUTS, *columns.CURVE_INPUTS, *FINER_LAWS),
+    outputs=(*columns.CURVE_OUTPUTS, *_COLUMN_OUTPUTS, columns.GOVERNING_AXIS),
     references=_REFERENCES,
     chunk_size=CHUNK_SIZE,
 )

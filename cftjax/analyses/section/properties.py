@@ -1,5 +1,6 @@
 """The analysis that gives a section's areas, mass, stiffnesses and cracking moment."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -31,15 +32,22 @@ _ROUNDING = 1e-7  # a product of inertia below this share of the moments has no 
 
 
 def _principal_angle(EIx: Any, EIy: Any, EIxy: Any) -> Array:
-    """Of the stiffest curvature, in degrees."""
+    """The direction of the stiffest curvature, atan2(2 EIxy, EIx - EIy) / 2, in degrees."""
     size = EIx + EIy
-    product, spread = (
+    product, difference = (
         jnp.where(jnp.abs(x) < _ROUNDING * size, 0.0, x / size) for x in (2 * EIxy, EIx - EIy)
     )
-    return (
-        jnp.degrees(jnp.arctan2(product, jnp.where((product == 0) & (spread == 0), 1.0, spread)))
-        / 2
-    )
+    is_isotropic = (product == 0) & (difference == 0)
+    return jnp.degrees(jnp.arctan2(product, jnp.where(is_isotropic, 1.0, difference))) / 2
+
+
+def _mean_modulus(parts: Sequence[ElasticPart], concrete_area: Any) -> Array:
+    """The concrete's modulus, averaged over its area; or the steel's, if there is no concrete."""
+    moments = [part.moments for part in parts]
+    weights = [1.0 * (~part.steel | (concrete_area == 0)) for part in parts]
+    moduli = [weight * part.modulus for weight, part in zip(weights, parts, strict=True)]
+    EA = AreaMoments.weighted(moments, moduli).whole
+    return jnp.asarray(EA / AreaMoments.weighted(moments, weights).whole)
 
 
 def properties(
@@ -56,11 +64,11 @@ def properties(
     Each modulus is that of a law at zero strain. Second moments are about their own centroid. The
     cracked values are for bending about x, with a level neutral axis.
     """
-    parts, sign = list(map(ElasticPart.of, section.parts)), sense.pick(positive=1.0, negative=-1.0)
+    parts = [ElasticPart.of(part) for part in section.parts]
     moments = [x.moments for x in parts]
     steel_area = AreaMoments.weighted(moments, [1.0 * x.steel for x in parts]).whole
     concrete_area = AreaMoments.weighted(moments, [1.0 * ~x.steel for x in parts]).whole
-    gross, stiffness = AreaMoments.weighted(moments, [1.0] * len(parts)), stiffness_of(parts)
+    gross = AreaMoments.weighted(moments, [1.0] * len(parts))
     values: dict[str, Any] = {
         "concrete_area": concrete_area,
         **weight_of(steel_area, concrete_area, steel_density, concrete_density),
@@ -70,13 +78,11 @@ def properties(
     values |= zip(("Ix", "Iy", "Ixy"), gross.about_centroid(), strict=True)
 
     if E_ref is None:
-        counted = [1.0 * (~x.steel | (concrete_area == 0)) for x in parts]
-        moduli = [weight * x.modulus for weight, x in zip(counted, parts, strict=True)]
-        E_ref = jnp.asarray(
-            AreaMoments.weighted(moments, moduli).whole
-            / AreaMoments.weighted(moments, counted).whole
-        )
-    (EIx, EIy, EIxy), (axis, EI_cracked) = stiffness.about_centroid(), cracked_section(parts, sign)
+        E_ref = _mean_modulus(parts, concrete_area)
+    sign = sense.pick(positive=1.0, negative=-1.0)
+    stiffness = stiffness_of(parts)
+    EIx, EIy, EIxy = stiffness.about_centroid()
+    axis, EI_cracked = cracked_section(parts, sign)
     elastic = {
         "EA": stiffness.whole,
         "EIx": EIx,
@@ -94,19 +100,13 @@ def properties(
         "I_cracked": EI_cracked / E_ref,
         "y_cracked": axis.value,
     }
-    slack = any_of(x.modulus <= 0 for x in parts)
-    values |= {name: jnp.where(slack, jnp.nan, x) for name, x in elastic.items()}
+    lacks_modulus = any_of(part.modulus <= 0 for part in parts)
+    values |= {name: jnp.where(lacks_modulus, jnp.nan, x) for name, x in elastic.items()}
+    unsolved = "the iteration for the cracked neutral axis did not converge"
+    missing = "a law such as a stress block has no initial modulus, so the stiffnesses are missing"
     return values, [
-        Check(
-            axis.ok | slack,
-            "the iteration for the cracked neutral axis did not converge",
-            Status.NOT_CONVERGED,
-        ),
-        Check(
-            ~slack,
-            "a law such as a stress block has no initial modulus, so the stiffnesses are missing",
-            Status.OK,
-        ),
+        Check(axis.ok | lacks_modulus, unsolved, Status.NOT_CONVERGED),
+        Check(~lacks_modulus, missing, Status.OK),
     ]
 
 

@@ -1,16 +1,13 @@
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from jax.test_util import check_grads
 
-from cftjax._numerics import extremes as _extremes
-from cftjax._numerics.trigonometry import arc, sine_cosine
+from cftjax.errors import InputError
 from cftjax.solvers import Status, bracketed_root, newton
-from cftjax.solvers.linear import inverse
-from cftjax.solvers.path import Trial, follow
+from cftjax.solvers.implicit import rooted
+from cftjax.solvers.roots import GuardedNewton
 
 
 def by_newton(f):
@@ -147,14 +144,6 @@ def test_an_approximate_jacobian_changes_neither_root_nor_derivative():
     assert jax.value_and_grad(root)(4.0) == pytest.approx((2.0, 0.25))
 
 
-def test_the_inverse_pivots_and_the_angles_are_exact_to_rounding():
-    matrix = np.random.default_rng(0).normal(size=(7, 7)) * (1 - np.eye(7))
-    np.testing.assert_allclose(inverse(jnp.asarray(matrix)), np.linalg.inv(matrix), atol=1e-12)
-    angles = np.linspace(0.01, np.pi / 2, 200)
-    np.testing.assert_allclose(sine_cosine(-angles), [-np.sin(angles), np.cos(angles)], atol=2e-15)
-    np.testing.assert_allclose(arc(np.cos(angles)), [angles, np.sin(angles)], atol=2e-14)
-
-
 def test_a_derivative_of_three_unknowns_calls_no_library():
     """A batched LAPACK call hung a sweep that had a chunk on every core."""
 
@@ -166,47 +155,62 @@ def test_a_derivative_of_three_unknowns_calls_no_library():
     assert "custom_call" not in slope.lower(1.5).as_text()
 
 
-def test_extremes_have_the_values_and_slopes_of_jaxs_own():
-    def slopes(larger, smaller, clip, top):
-        def f(x):
-            return jnp.array(
-                [larger(*x), smaller(*x), clip(x[0], 0.0, x[1]), top(x * jnp.array([1, 1.5]))]
-            )
+@pytest.mark.parametrize(
+    ("guess", "expected"),
+    [
+        (1, 2.0),
+        (np.ones((2, 1)), np.full((2, 1), 2.0)),
+        ([1.0, 3], (2.0, 2.0)),
+        ({"b": jnp.ones(2), "a": (1.0,)}, {"b": np.full(2, 2.0), "a": (2.0,)}),
+    ],
+)
+def test_newton_takes_any_pytree_and_returns_its_form(guess, expected):
+    def cube_roots(a):
+        return newton(lambda x: jax.tree.map(lambda leaf: leaf**3 - a, x), guess).value
 
-        return jax.vmap(lambda x: (f(x), jax.jacrev(f)(x)))(
-            jnp.array([[1.0, 2], [4, 2], [2, 2], [-1, 2]])
+    def check(root, slope, wanted):
+        assert root.shape == np.shape(wanted)
+        np.testing.assert_allclose(root, wanted)
+        np.testing.assert_allclose(slope, 1 / 12)
+
+    jax.tree.map(check, *jax.jit(lambda a: jax.jvp(cube_roots, (a,), (1.0,)))(8.0), expected)
+
+
+def test_newton_takes_a_jacobian_as_a_scalar_or_an_array():
+    assert newton(lambda x: (x * x - 4, 2 * x), 1.0, has_jacobian=True).value == pytest.approx(2)
+    matrix = jnp.array([[2.0, 1], [0, 1]])
+    solution = newton(lambda x: (matrix @ x - 1, matrix), np.ones(2), has_jacobian=True)
+    np.testing.assert_allclose(solution.value, [0, 1])
+    assert solution.steps == 2
+
+
+def test_newton_refuses_equations_that_do_not_match_its_unknowns():
+    with pytest.raises(InputError, match="2 unknowns, but 1 equations"):
+        newton(lambda x: x[0] - 1, (0.0, 0.0))
+    with pytest.raises(InputError, match="2 rows of 2 numbers"):
+        newton(lambda x: (x, (1.0, 1.0)), (0.0, 0.0), has_jacobian=True)
+
+
+def test_a_guarded_step_finds_its_own_bracket_across_a_plateau():
+    def improved(_, guess):
+        value, slope = jax.value_and_grad(lambda x: jnp.clip(x - 50, -1, 1) ** 3 - 0.125)(
+            guess.value
         )
+        return guess.improved(value, slope, is_positive=value > 0, allows_newton=slope > 0)
 
-    ours = slopes(_extremes.maximum, _extremes.minimum, _extremes.clamp, _extremes.largest)
-    jax.tree.map(
-        np.testing.assert_array_equal, ours, slopes(jnp.maximum, jnp.minimum, jnp.clip, jnp.max)
-    )
-    assert np.isnan(_extremes.maximum(np.nan, 1.0))
-    batch = np.where(np.arange(9) == 3, np.nan, np.ones((8000, 9)))
-    assert np.isnan(jax.jit(jax.vmap(_extremes.largest))(batch)).all()
+    guess = GuardedNewton.unbracketed(jnp.array(0.0), radius=jnp.array(1.0))
+    assert jax.lax.fori_loop(0, 60, improved, guess).value == pytest.approx(50.5)
 
 
-class Parabola(NamedTuple):
-    """A load x (2 - x / top), whose path ends at x = 9."""
+def test_a_root_with_its_own_tangent_has_derivatives_of_the_second_order():
+    def equations(given, root):
+        return {"x": root["x"] ** 3 - given["a"]}, 3 * root["x"] ** 2
 
-    top: float
+    def correction(tangent, residual):
+        return {"x": -residual["x"] / tangent}
 
-    def predict(self, state, rate, step):
-        return state + step
+    def cube_root(a):
+        return rooted(equations, {"a": a}, {"x": jnp.array(2.0)}, solve=correction)["x"]
 
-    def correct(self, x, control):
-        slope = 2 - 2 * x / self.top
-        return Trial(x, x, x * (2 - x / self.top), slope, 0 * slope, x, (x - 9,), -slope, x - 0.7)
-
-
-def test_a_path_lands_on_its_events_and_gives_up_at_once_on_nan():
-    def followed(top):
-        return follow(
-            Parabola(top), 0.0, top / 7, growth=0.3, patience=1, drop=0.75, exact_end=True
-        )
-
-    found = jax.jit(jax.vmap(followed))(jnp.array([2.0, 20.0, np.nan]))
-    places = [found.mark.state[:2], found.peak.state[:2], found.end.state[:2]]
-    np.testing.assert_allclose(places, [[0.7, 0.7], [2, 9], [3, 9]], rtol=1e-8)
-    assert found.end.hit.tolist() == [True, True, False]
-    assert found.evaluations[2] == 1
+    assert jax.grad(cube_root)(8.0) == pytest.approx(1 / 12)
+    assert jax.grad(jax.grad(cube_root))(8.0) == pytest.approx(-1 / 144)
