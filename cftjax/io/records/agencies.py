@@ -1,229 +1,261 @@
-"""The formats in which agencies publish their records."""
+"""The formats in which agencies publish their records.
+
+Each format has a function that knows its header, even a damaged one, and a function that reads one
+component.
+"""
 
 import dataclasses
 import re
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cftjax.errors import InputError, listed, naming
-from cftjax.io.records import columns
-from cftjax.io.records.columns import as_grid, read_rows
-from cftjax.io.records.fortran import running_values, split_fields
-from cftjax.io.records.titles import check_kind, with_unit
-from cftjax.io.records.trace import (
-    HEAD_LINES,
+from cftjax.io.records.columns import as_grid, choose_column, read_rows
+from cftjax.io.records.fortran import (
     NUMBER,
-    Component,
-    Trace,
-    check_one_component,
     is_number,
-    number,
-    positive,
-    whole,
-    wrong_kind,
+    read_count,
+    read_number,
+    read_positive,
+    read_values,
+    split_fields,
 )
-from cftjax.io.units import acceleration_factor, is_acceleration, stated_unit
+from cftjax.io.records.titles import check_kind, with_unit
+from cftjax.io.records.trace import Component, Trace, check_one_component, stated_unit, wrong_kind
+from cftjax.io.units import acceleration_factor, is_acceleration
 
-_PEAK_SHARE, _PEAK_ROUNDING = 0.01, 0.001  # by which the header's peak, in gal, may differ
+FormatReader: TypeAlias = Callable[[list[str], Component], Trace]
+
+_SHORT_HEADER_LINES = 30  # the header of a K-NET, JMA or PEER file is within this many lines
+
+
+class _Field(NamedTuple):
+    """The text after a label in a header, and the number of its line."""
+
+    text: str
+    line: int
+
+
+# K-NET and KiK-net, the strong-motion networks of Japan's NIED
+
+_KNET_LABELS = ("Origin Time", "Station Code", "Sampling Freq", "Scale Factor", "Memo.")
+_KNET_PEAK_SHARE = 0.01  # by which the peak may differ from the header's
+_KNET_PEAK_ROUNDING = 0.001  # gal
 # KiK-net numbers its channels: first those in the borehole, and then those at the surface.
-_CHANNELS = dict(zip("123456", ("NS1", "EW1", "UD1", "NS2", "EW2", "UD2"), strict=True))
+_KIKNET_CHANNELS = {"1": "NS1", "2": "EW1", "3": "UD1", "4": "NS2", "5": "EW2", "6": "UD2"}
 
 
-def is_knet(lines: list[str]) -> bool:
-    """Whether the file has this format's header, even a damaged one."""
-    labels = ("Origin Time", "Station Code", "Sampling Freq", "Scale Factor", "Memo.")
-    return sum(line.lstrip().startswith(labels) for line in lines[:HEAD_LINES]) >= 3
+def _is_knet(lines: list[str]) -> bool:
+    return sum(text.lstrip().startswith(_KNET_LABELS) for text in lines[:_SHORT_HEADER_LINES]) >= 3
 
 
-def _knet_field(lines: list[str], label: str) -> tuple[str, int]:
-    """The text after a label, and its line."""
+def _knet_field(lines: list[str], label: str) -> _Field:
     pattern = re.compile(r"\s*".join(map(re.escape, ["", *label.split()])))
-    for place, line in enumerate(lines[:HEAD_LINES], 1):
-        if found := pattern.match(line):
-            return line[found.end() :].strip(), place
+    for line, text in enumerate(lines[:_SHORT_HEADER_LINES], 1):
+        if found := pattern.match(text):
+            return _Field(text[found.end() :].strip(), line)
     raise InputError(f"the K-NET header has no line {label!r}")
 
 
-def _positive(lines: list[str], label: str) -> float:
-    text, place = _knet_field(lines, label)
-    return positive(text.removesuffix("Hz").strip(), place, label)
+def _knet_number(lines: list[str], label: str) -> float:
+    text, line = _knet_field(lines, label)
+    return read_positive(text.removesuffix("Hz").strip(), line, label)
 
 
-def _gal_per_count(lines: list[str]) -> float:
-    text, place = _knet_field(lines, "Scale Factor")
-    if not (found := re.fullmatch(rf"({NUMBER}) *\((.+)\) */ *({NUMBER})", text[:200])):
+def _knet_gal_per_count(lines: list[str]) -> float:
+    """Read the scale factor. 2000(gal)/8388608 says that 8,388,608 counts are 2,000 gal."""
+    text, line = _knet_field(lines, "Scale Factor")
+    found = re.fullmatch(rf"({NUMBER}) *\((.+)\) */ *({NUMBER})", text[:200])
+    if not found:
         raise InputError(
-            f"line {place}: Scale Factor should be like 2000(gal)/8388608, not {text!r}"
+            f"line {line}: Scale Factor should be like 2000(gal)/8388608, not {text!r}"
         )
-    full, counts = (positive(found[k], place, "Scale Factor") for k in (1, 3))
-    with naming(f"line {place}"):
-        return full / counts * acceleration_factor(found[2]) / acceleration_factor("gal")
+    full_scale = read_positive(found[1], line, "Scale Factor")
+    counts = read_positive(found[3], line, "Scale Factor")
+    with naming(f"line {line}"):
+        return full_scale / counts * acceleration_factor(found[2]) / acceleration_factor("gal")
 
 
-def _check_direction(lines: list[str], component: Component) -> None:
-    text, place = _knet_field(lines, "Dir.")
-    held = _CHANNELS.get(text, text.replace("-", ""))
+def _check_knet_direction(lines: list[str], component: Component) -> None:
+    text, line = _knet_field(lines, "Dir.")
+    held = _KIKNET_CHANNELS.get(text, text.replace("-", ""))
     if str(component).upper().replace("-", "") not in (held, held[:2]):
         raise InputError(
-            f"line {place}: holds the component {held}, not {component}; each has its own file"
+            f"line {line}: holds the component {held}, not {component}; each has its own file"
         )
 
 
-def read_knet(lines: list[str], component: Component) -> Trace:
-    """The file's one component, less its mean."""
+def _read_knet(lines: list[str], component: Component) -> Trace:
+    """Read the file's one component: acceleration = (count − mean count) · scale factor."""
     if component not in (None, 1):
-        _check_direction(lines, component)
-    rate, duration = _positive(lines, "Sampling Freq(Hz)"), _positive(lines, "Duration Time(s)")
-    scale, stated = _gal_per_count(lines), _positive(lines, "Max. Acc. (gal)")
-    count = max(1, round(min(rate * duration, 1e12)))
+        _check_knet_direction(lines, component)
+    rate = _knet_number(lines, "Sampling Freq(Hz)")
+    duration = _knet_number(lines, "Duration Time(s)")
+    scale = _knet_gal_per_count(lines)
+    stated_peak = _knet_number(lines, "Max. Acc. (gal)")
+    points = max(1, round(min(rate * duration, 1e12)))  # the product could be infinite
     source = f"its header's {duration:g} s at {rate:g} Hz"
-    counts = running_values(lines, _knet_field(lines, "Memo.")[1], count, source)
+    counts = read_values(lines, _knet_field(lines, "Memo.").line, points, source)
     values = (counts - counts.mean()) * scale
-    if abs((peak := np.abs(values).max()) - stated) > _PEAK_SHARE * stated + _PEAK_ROUNDING:
+    peak = np.abs(values).max()
+    if abs(peak - stated_peak) > _KNET_PEAK_SHARE * stated_peak + _KNET_PEAK_ROUNDING:
         raise InputError(
-            f"the peak is {peak:.3f} gal, but Max. Acc. in the header is {stated:.3f}; "
+            f"the peak is {peak:.3f} gal, but Max. Acc. in the header is {stated_peak:.3f}; "
             f"the counts or the Scale Factor have been changed"
         )
     return Trace(values=values, unit="gal", dt=1 / rate)
 
 
-def _jma_field(lines: list[str], label: str) -> tuple[str, int] | None:
-    """The text after a label, and its line. A spreadsheet may have added quotes and cells."""
-    for place, line in enumerate(lines[:HEAD_LINES], 1):
-        if found := re.match(rf'[\s",;]*{label}\s*=([^",;\t]*)', line):
-            return found[1].strip(), place
+# The strong-motion CSV files of the Japan Meteorological Agency (JMA)
+
+
+def _find_jma_field(lines: list[str], label: str) -> _Field | None:
+    # A spreadsheet may have added quotes and empty cells.
+    for line, text in enumerate(lines[:_SHORT_HEADER_LINES], 1):
+        if found := re.match(rf'[\s",;]*{label}\s*=([^",;\t]*)', text):
+            return _Field(found[1].strip(), line)
     return None
 
 
-def _needed(lines: list[str], label: str) -> tuple[str, int]:
-    if (found := _jma_field(lines, label)) is None:
+def _jma_field(lines: list[str], label: str) -> _Field:
+    field = _find_jma_field(lines, label)
+    if field is None:
         raise InputError(f"the JMA header has no line {label!r}")
-    return found
+    return field
 
 
-def is_jma(lines: list[str]) -> bool:
-    """Whether the file has this format's header, even a damaged one."""
-    return (
-        sum(bool(_jma_field(lines, x)) for x in ("SITE CODE", "SAMPLING RATE", "INITIAL TIME")) >= 2
-    )
+def _is_jma(lines: list[str]) -> bool:
+    labels = ("SITE CODE", "SAMPLING RATE", "INITIAL TIME")
+    return sum(_find_jma_field(lines, label) is not None for label in labels) >= 2
 
 
-def read_jma(lines: list[str], component: Component) -> Trace:
-    """One of the three components: NS, unless another is asked for."""
-    text, place = _needed(lines, "SAMPLING RATE")
-    rate = positive(text.lower().removesuffix("hz").strip(), place, "SAMPLING RATE")
-    text, place = _needed(lines, "UNIT")
-    unit = stated_unit(text.partition("(")[0].strip(), place)
+def _read_jma(lines: list[str], component: Component) -> Trace:
+    """Read one of the three components. It is NS, unless another is asked for."""
+    text, line = _jma_field(lines, "SAMPLING RATE")
+    rate = read_positive(text.lower().removesuffix("hz").strip(), line, "SAMPLING RATE")
+    text, line = _jma_field(lines, "UNIT")
+    unit = stated_unit(text.partition("(")[0].strip(), line)
     grid = as_grid(read_rows(lines))
     if not any(grid.headings):
         raise InputError(f"line {grid.lines[0]}: the values should follow the headings NS,EW,UD")
     places = list(range(len(grid.headings)))
-    column = columns.choose(grid, places, "NS" if component is None else component)
+    column = choose_column(grid, places, "NS" if component is None else component)
     return Trace(values=grid.values(column), unit=unit, dt=1 / rate, label=grid.headings[column])
 
 
+# The ASCII files of the Engineering Strong-Motion database (ESM), which have a DYNA header
+
 _ESM_HEADER_LINES = 100  # at the most; the usual header has 64
-_FIELD = re.compile(r"\s*([A-Z][A-Z0-9_/^]*):(.*)")
-_DIRECTIONS = {"N": ("NS", "N-S"), "E": ("EW", "E-W"), "Z": ("UD", "U-D")}
-_DURATION_STEPS = 2  # by which the stated duration may differ from the count times the step
+_ESM_FIELD = re.compile(r"\s*([A-Z][A-Z0-9_/^]*):(.*)")
+_ESM_LABELS = {"EVENT_NAME", "SAMPLING_INTERVAL_S", "NDATA", "DATA_TYPE", "USER5"}
+_ESM_DIRECTIONS = {"N": ("NS", "N-S"), "E": ("EW", "E-W"), "Z": ("UD", "U-D")}
+_ESM_DURATION_STEPS = 2  # by which the stated duration may differ from the count times the step
 
 
-def _fields(lines: list[str]) -> dict[str, tuple[str, int]]:
-    """The text after each label, and its line."""
-    numbered = enumerate(map(_FIELD.fullmatch, lines[:_ESM_HEADER_LINES]), 1)
-    return {found[1]: (found[2].strip(), place) for place, found in numbered if found}
+def _esm_fields(lines: list[str]) -> dict[str, _Field]:
+    matches = enumerate(map(_ESM_FIELD.fullmatch, lines[:_ESM_HEADER_LINES]), 1)
+    return {found[1]: _Field(found[2].strip(), line) for line, found in matches if found}
 
 
-def is_esm(lines: list[str]) -> bool:
-    """Whether the file has this format's header, even a damaged one."""
-    labels = {"EVENT_NAME", "SAMPLING_INTERVAL_S", "NDATA", "DATA_TYPE", "USER5"}
-    return len(labels & _fields(lines).keys()) >= 3
+def _is_esm(lines: list[str]) -> bool:
+    return len(_ESM_LABELS & _esm_fields(lines).keys()) >= 3
 
 
-def _esm_check_kind(text: str, line: int) -> None:
+def _check_esm_kind(text: str, line: int) -> None:
     if "SPECTR" in text.upper() or text.upper() in ("VELOCITY", "DISPLACEMENT"):
         raise wrong_kind(text, line)
     if not text.upper().startswith("ACC"):
         raise InputError(f"line {line}: DATA_TYPE should be ACCELERATION, not {text[:40]!r}")
 
 
-def _optional(fields: dict[str, tuple[str, int]], label: str) -> float | None:
-    text, line = fields.get(label, ("", 0))
-    return number(text, line) if is_number(text) else None
+def _optional_number(field: _Field | None) -> float | None:
+    return read_number(*field) if field and is_number(field.text) else None
 
 
-def read_esm(lines: list[str], component: Component) -> Trace:
-    """The file's one component."""
-    fields = _fields(lines)
-    end = max(place for _, place in fields.values())
-    fields = {label: field for label, field in fields.items() if field[0]}
+def _read_esm(lines: list[str], component: Component) -> Trace:
+    """Read the file's one component."""
+    fields = _esm_fields(lines)
+    header_lines = max(field.line for field in fields.values())
+    fields = {label: field for label, field in fields.items() if field.text}
     if "DATA_TYPE" in fields:
-        _esm_check_kind(*fields["DATA_TYPE"])
+        _check_esm_kind(*fields["DATA_TYPE"])
     for label in ("SAMPLING_INTERVAL_S", "NDATA"):
         if label not in fields:
             raise InputError(f"the ESM header gives no {label}")
-    stream = fields.get("STREAM", ("", 0))[0].upper()
-    check_one_component(component, "ESM", (stream, stream[-1:], *_DIRECTIONS.get(stream[-1:], ())))
+    stream = fields["STREAM"].text.upper() if "STREAM" in fields else ""
+    axis = stream[-1:]  # the E of HNE
+    check_one_component(component, "ESM", (stream, axis, *_ESM_DIRECTIONS.get(axis, ())))
     unit = stated_unit(*fields["UNITS"]) if "UNITS" in fields else None
-    dt = positive(*fields["SAMPLING_INTERVAL_S"], "SAMPLING_INTERVAL_S")
-    count = whole(*fields["NDATA"], "NDATA")
-    values = running_values(lines, end, count, f"NDATA on line {fields['NDATA'][1]}")
+    dt = read_positive(*fields["SAMPLING_INTERVAL_S"], "SAMPLING_INTERVAL_S")
+    count = read_count(*fields["NDATA"], "NDATA")
+    values = read_values(lines, header_lines, count, f"NDATA on line {fields['NDATA'].line}")
 
-    peak, duration = (_optional(fields, label) for label in ("PGA_CM/S^2", "DURATION_S"))
-    doubts = []
-    if duration and abs(duration - count * dt) > _DURATION_STEPS * dt:
-        doubts.append(f"lasts {count * dt:g} s, but DURATION_S in its header is {duration:g}")
-    return Trace(
-        values=values,
-        unit=unit,
-        dt=dt,
-        peak=None if peak is None else abs(peak) * acceleration_factor("gal"),
-        doubts=tuple(doubts),
-    )
+    peak = _optional_number(fields.get("PGA_CM/S^2"))
+    if peak is not None:
+        peak = abs(peak) * acceleration_factor("gal")
+    trace = Trace(values=values, unit=unit, dt=dt, peak=peak)
+    duration = _optional_number(fields.get("DURATION_S"))
+    if duration and abs(duration - count * dt) > _ESM_DURATION_STEPS * dt:
+        return trace.with_warning(
+            f"lasts {count * dt:g} s, but DURATION_S in its header is {duration:g}"
+        )
+    return trace
 
+
+# The SMC files of the United States Geological Survey (USGS)
 
 _SMC_TITLE = re.compile(
     r"\s*\d +((?:UN)?CORRECTED ACCELEROGRAM|VELOCITY|DISPLACEMENT|(?:RESPONSE|FOURIER).*SPECTR)",
     re.I,
 )
-_SMC_UNIT = "gal"
-# The header: lines of text, then of integers, then of reals, and then comments.
-_TEXT_LINES = 11
-_INTEGER_LINES, _INTEGERS_PER_LINE = 6, 8
-_REAL_LINES, _REALS_PER_LINE = 10, 5
-_NO_INTEGER, _NO_REAL = -32768, 1e38  # a real is undefined from this size on
-# Places, from 0, among the integers and among the reals.
-_AZIMUTH, _COUNT, _PROBLEM = 13, 16, 17
-_RATE, _LARGEST, _SMALLEST = 1, 29, 31
+# The header has lines of text, then of integers, then of reals, and then comments.
+_SMC_TEXT_LINES = 11
+_SMC_INTEGER_LINES = 6
+_SMC_INTEGERS_PER_LINE = 8
+_SMC_REAL_LINES = 10
+_SMC_REALS_PER_LINE = 5
+_SMC_UNDEFINED_INTEGER = -32768
+_SMC_UNDEFINED_REAL = 1e38  # and any larger real
+# Places among the integers
+_SMC_AZIMUTH = 13
+_SMC_COUNT = 16
+_SMC_PROBLEM_FLAG = 17
+# Places among the reals
+_SMC_RATE = 1
+_SMC_EXTREMES = (29, 31)
 
 
-def _title_place(lines: list[str]) -> int:
-    return next((place for place, line in enumerate(lines) if line.strip()), 0)
+def _first_filled(lines: list[str]) -> int:
+    """The place of the first line that is not empty."""
+    return next((place for place, text in enumerate(lines) if text.strip()), 0)
 
 
-def is_smc(lines: list[str]) -> bool:
-    """Whether the file has this format's header, even a damaged one."""
-    start = _title_place(lines)
-    integers = " ".join(lines[start + _TEXT_LINES :][:_INTEGER_LINES]).split()
-    reals = " ".join(lines[start + _TEXT_LINES + _INTEGER_LINES :][:_REAL_LINES])
-    has_blanks = str(_NO_INTEGER) in integers and re.search(r"E\+0?3[89]", reals) is not None
-    return has_blanks or _SMC_TITLE.match(lines[start]) is not None
+def _is_smc(lines: list[str]) -> bool:
+    start = _first_filled(lines)
+    first_integers = start + _SMC_TEXT_LINES
+    first_reals = first_integers + _SMC_INTEGER_LINES
+    integers = " ".join(lines[first_integers:first_reals]).split()
+    reals = " ".join(lines[first_reals : first_reals + _SMC_REAL_LINES])
+    has_undefined = str(_SMC_UNDEFINED_INTEGER) in integers and re.search(r"E\+0?3[89]", reals)
+    return bool(has_undefined or _SMC_TITLE.match(lines[start]))
 
 
-def _header_numbers(lines: list[str], start: int, count: int, per_line: int) -> list[float]:
+def _smc_numbers(lines: list[str], start: int, count: int, per_line: int) -> list[float]:
+    """The numbers on ``count`` lines of the header, from the place ``start``."""
     numbers = []
-    for place in range(start, start + count):
-        fields = split_fields(lines[place]) if place < len(lines) else []
+    for line in range(start + 1, start + count + 1):
+        fields = split_fields(lines[line - 1]) if line <= len(lines) else []
         if len(fields) != per_line:
-            raise InputError(
-                f"line {place + 1} of a USGS SMC header should hold {per_line} numbers"
-            )
-        numbers += [number(field, place + 1) for field in fields]
+            raise InputError(f"line {line} of a USGS SMC header should hold {per_line} numbers")
+        numbers += [read_number(field, line) for field in fields]
     return numbers
 
 
-def _smc_check_kind(title: str, line: int) -> None:
-    if not (found := _SMC_TITLE.match(title)):
+def _check_smc_kind(title: str, line: int) -> None:
+    found = _SMC_TITLE.match(title)
+    if not found:
         raise InputError(
             f"line {line}: this USGS SMC file does not say that it is an accelerogram, but "
             f"{title.strip()[:40]!r}"
@@ -232,63 +264,68 @@ def _smc_check_kind(title: str, line: int) -> None:
         raise wrong_kind(found[1], line)
 
 
-def read_smc(lines: list[str], component: Component) -> Trace:
-    """The file's one component."""
-    start = _title_place(lines)
-    _smc_check_kind(lines[start], start + 1)
-    start += _TEXT_LINES
-    integers = _header_numbers(lines, start, _INTEGER_LINES, _INTEGERS_PER_LINE)
-    count_line = start + _COUNT // _INTEGERS_PER_LINE + 1
-    start += _INTEGER_LINES
-    reals = _header_numbers(lines, start, _REAL_LINES, _REALS_PER_LINE)
-    check_one_component(component, "USGS SMC", [f"{integers[_AZIMUTH]:g}"])
-    if not 0 < reals[_RATE] < _NO_REAL:
+def _read_smc(lines: list[str], component: Component) -> Trace:
+    """Read the file's one component, which is always in gal."""
+    start = _first_filled(lines)
+    _check_smc_kind(lines[start], start + 1)
+    first_integers = start + _SMC_TEXT_LINES
+    first_reals = first_integers + _SMC_INTEGER_LINES
+    integers = _smc_numbers(lines, first_integers, _SMC_INTEGER_LINES, _SMC_INTEGERS_PER_LINE)
+    reals = _smc_numbers(lines, first_reals, _SMC_REAL_LINES, _SMC_REALS_PER_LINE)
+    check_one_component(component, "USGS SMC", [f"{integers[_SMC_AZIMUTH]:g}"])
+    rate = reals[_SMC_RATE]
+    if not 0 < rate < _SMC_UNDEFINED_REAL:
         raise InputError(
-            f"line {start + 1} gives no sampling rate, so this USGS SMC file has uneven time "
+            f"line {first_reals + 1} gives no sampling rate, so this USGS SMC file has uneven time "
             f"steps; use the corrected accelerogram"
         )
-    if integers[_COUNT] < 1:
+    count = integers[_SMC_COUNT]
+    count_line = first_integers + _SMC_COUNT // _SMC_INTEGERS_PER_LINE + 1
+    if count < 1:
         raise InputError(f"line {count_line} gives no number of points")
-    start += _REAL_LINES
-    while start < len(lines) and lines[start].lstrip().startswith("|"):
-        start += 1
-    extremes = [abs(reals[place]) for place in (_LARGEST, _SMALLEST)]
-    is_flagged = integers[_PROBLEM] == 1
-    return Trace(
-        values=running_values(lines, start, int(integers[_COUNT]), f"line {count_line}"),
-        unit=_SMC_UNIT,
-        dt=1 / reals[_RATE],
-        peak=max(extremes) * acceleration_factor(_SMC_UNIT) if max(extremes) < _NO_REAL else None,
-        doubts=("its header flags a problem; read the comments there",) if is_flagged else (),
+    header_lines = first_reals + _SMC_REAL_LINES
+    while header_lines < len(lines) and lines[header_lines].lstrip().startswith("|"):
+        header_lines += 1  # a comment
+    peak = max(abs(reals[place]) for place in _SMC_EXTREMES)
+    trace = Trace(
+        values=read_values(lines, header_lines, int(count), f"line {count_line}"),
+        unit="gal",
+        dt=1 / rate,
+        peak=peak * acceleration_factor("gal") if peak < _SMC_UNDEFINED_REAL else None,
     )
+    if integers[_SMC_PROBLEM_FLAG] == 1:
+        return trace.with_warning("its header flags a problem; read the comments there")
+    return trace
 
+
+# The Volume 2 files of the California Strong Motion Instrumentation Program (CSMIP)
 
 _CSMIP_HEADER_LINES = 60  # at the most, before the first accelerations
 _CSMIP_TITLE = re.compile(r"\s*corrected accelerogram\b", re.I)
-_CHANNEL = re.compile(r"\bchan\s*(\d{1,4})\s*:\s*(\d+\s*deg\b|[^\s(]*)", re.I)
-_SERIES = re.compile(
+_CSMIP_CHANNEL = re.compile(r"\bchan\s*(\d{1,4})\s*:\s*(\d+\s*deg\b|[^\s(]*)", re.I)
+_CSMIP_SERIES = re.compile(
     r"\s*(?P<count>\S+) points of (?P<kind>accel|veloc|displ) data equally spaced at"
     r"\s*(?P<dt>\S+?)\s*sec(?:.*?(?:units:|\bin\b)\s*(?P<unit>[^\s()]+))?",
     re.I,
 )
-_PEAK = re.compile(rf"\s*peak acceleration\s*=\s*({NUMBER})\s*(\S+)", re.I)
-_INTEGERS = re.compile(r"(?:[ \d-]{4}\d){16}\s*")  # a line of the header
-_END = "/&"
+_CSMIP_PEAK = re.compile(rf"\s*peak acceleration\s*=\s*({NUMBER})\s*(\S+)", re.I)
+_CSMIP_INTEGERS = re.compile(r"(?:[ \d-]{4}\d){16}\s*")  # a line of the header
+_CSMIP_CHANNEL_END = "/&"
 _AXES = {"0": "NS", "180": "NS", "360": "NS", "90": "EW", "270": "EW", "UP": "UD", "DOWN": "UD"}
 
 
-def _key(name: str) -> str:
-    """What is the same in ``90``, ``090`` and ``90 Deg``, or in ``NS`` and ``n-s``."""
+def _direction_key(name: str) -> str:
+    """One spelling of a direction: ``090`` and ``90 Deg`` give ``90``, and ``n-s`` gives ``NS``."""
     return re.sub(r"^0+(?=\d)|DEG$", "", re.sub(r"[-\s_]", "", name.upper()))
 
 
 @dataclasses.dataclass(frozen=True)
 class _Channel:
-    """One sensor's part of the file.
+    """One sensor's part of a CSMIP file.
 
     Attributes:
-        direction: As the file gives it, such as ``90 DEG`` or ``UP``.
-        places: Those of its lines, counted from 0.
+        direction: The direction as the file gives it, such as ``90 DEG`` or ``UP``.
+        places: The places of the channel's lines.
     """
 
     number: int
@@ -297,22 +334,24 @@ class _Channel:
 
     @property
     def axis(self) -> str | None:
-        return _AXES.get(_key(self.direction))
+        """NS, EW or UD, if the sensor lies along one of these."""
+        return _AXES.get(_direction_key(self.direction))
 
 
-def is_csmip(lines: list[str]) -> bool:
-    """Whether the file has this format's header, even a damaged one."""
+def _is_csmip(lines: list[str]) -> bool:
     head = lines[:_CSMIP_HEADER_LINES]
-    if any(map(_SERIES.match, head)):
-        return any(_CSMIP_TITLE.match(line) or _CHANNEL.search(line) for line in head)
-    return any(map(_CSMIP_TITLE.match, head)) and any(map(_INTEGERS.fullmatch, head))
+    has_title = any(map(_CSMIP_TITLE.match, head))
+    if any(map(_CSMIP_SERIES.match, head)):
+        return has_title or any(map(_CSMIP_CHANNEL.search, head))
+    return has_title and any(map(_CSMIP_INTEGERS.fullmatch, head))
 
 
-def _channels(lines: list[str]) -> list[_Channel]:
-    starts = [place for place, line in enumerate(lines) if _CSMIP_TITLE.match(line)] or [0]
+def _csmip_channels(lines: list[str]) -> list[_Channel]:
+    starts = [place for place, text in enumerate(lines) if _CSMIP_TITLE.match(text)] or [0]
+    stops = [*starts[1:], len(lines)]
     channels = []
-    for order, (start, stop) in enumerate(zip(starts, [*starts[1:], len(lines)], strict=True), 1):
-        found = _CHANNEL.search("\n".join(lines[start:stop][:_CSMIP_HEADER_LINES]))
+    for order, (start, stop) in enumerate(zip(starts, stops, strict=True), 1):
+        found = _CSMIP_CHANNEL.search("\n".join(lines[start:stop][:_CSMIP_HEADER_LINES]))
         channel = _Channel(
             number=int(found[1]) if found else order,
             direction=" ".join(found[2].split()) if found else "",
@@ -322,13 +361,14 @@ def _channels(lines: list[str]) -> list[_Channel]:
     return channels
 
 
-def _choose(channels: list[_Channel], component: Component) -> _Channel:
-    """By the channel's number, direction or axis; with none given, the first horizontal one."""
+def _choose_channel(channels: list[_Channel], component: Component) -> _Channel:
+    """The channel of this number, direction or axis. The default is the first horizontal one."""
     if component is None:
         return next((each for each in channels if each.axis != "UD"), channels[0])
-    key = _key(str(component))
+    key = _direction_key(str(component))
     found = [each for each in channels if str(each.number) == str(component)]
-    found = found or [each for each in channels if key in (_key(each.direction), each.axis)]
+    if not found:
+        found = [each for each in channels if key in (_direction_key(each.direction), each.axis)]
     if len(found) == 1:
         return found[0]
     choices = [f"{each.number} ({each.direction!r})" for each in channels]
@@ -338,155 +378,126 @@ def _choose(channels: list[_Channel], component: Component) -> _Channel:
     )
 
 
-def _stated_peak(lines: list[str], places: range) -> float | None:
+def _csmip_peak(lines: list[str], places: range) -> float | None:
+    """The peak acceleration that these lines state, in mm/s²."""
     for place in places:
-        if (found := _PEAK.match(lines[place])) and is_acceleration(found[2]):
-            return abs(number(found[1], place + 1)) * acceleration_factor(found[2])
+        found = _CSMIP_PEAK.match(lines[place])
+        if found and is_acceleration(found[2]):
+            return abs(read_number(found[1], place + 1)) * acceleration_factor(found[2])
     return None
 
 
-def read_csmip(lines: list[str], component: Component) -> Trace:
-    """The accelerations of one channel. Its velocities and displacements are passed over."""
-    channels = _channels(lines)
-    channel = _choose(channels, component)
-    series = {place: found for place in channel.places if (found := _SERIES.match(lines[place]))}
-    start = next((k for k, found in series.items() if found["kind"].lower() == "accel"), None)
-    if start is None:
+def _read_csmip(lines: list[str], component: Component) -> Trace:
+    """Read the accelerations of one channel, and skip its velocities and displacements."""
+    channels = _csmip_channels(lines)
+    channel = _choose_channel(channels, component)
+    series = {
+        place: found for place in channel.places if (found := _CSMIP_SERIES.match(lines[place]))
+    }
+    starts = [place for place, found in series.items() if found["kind"].lower() == "accel"]
+    if not starts:
         raise InputError(
             f"channel {channel.number} of this CSMIP V2 file has no line 'points of accel data'; "
             f"a velocity or a displacement is not read"
         )
-    after = range(start + 1, channel.places.stop)
-    stop = next((k for k in after if k in series or lines[k].lstrip().startswith(_END)), after.stop)
-    stated, line = series[start], start + 1
-    count = whole(stated["count"], line, "the number of points")
+    start = starts[0]
+    ends = (
+        place
+        for place in range(start + 1, channel.places.stop)
+        if place in series or lines[place].lstrip().startswith(_CSMIP_CHANNEL_END)
+    )
+    stop = next(ends, channel.places.stop)
+    stated = series[start]
+    line = start + 1
+    count = read_count(stated["count"], line, "the number of points")
     label = channel.direction.replace(" ", "")
     if not label or sum(each.direction == channel.direction for each in channels) > 1:
         label = f"chan{channel.number}"
     return Trace(
-        values=running_values(lines[:stop], line, count, f"line {line}"),
+        values=read_values(lines[:stop], line, count, f"line {line}"),
         unit=stated_unit(stated["unit"].rstrip(".,"), line) if stated["unit"] else None,
-        dt=positive(stated["dt"], line, "the time step"),
+        dt=read_positive(stated["dt"], line, "the time step"),
         label=label if len(channels) > 1 else "",
-        peak=_stated_peak(lines, range(channel.places.start, start)),
+        peak=_csmip_peak(lines, range(channel.places.start, start)),
     )
 
 
-_SIZES = (
+# The AT2 files of the Pacific Earthquake Engineering Research Center (PEER)
+
+_PEER_SIZES = (
     re.compile(r"\bNPTS\s*=\s*([^\s,]*?)[\s,]*DT\s*=\s*(\S*?)(?=SEC|S\b|,(?!\d)|\s|$)", re.I),
     re.compile(r"^\s*([^\s,]+)[\s,]+([^\s,]+)[\s,]+NPTS[\s,]+DT\b", re.I),
 )
-_QUANTITY = re.compile(r"\b(VELOCITY|DISPLACEMENT)\s+(?:TIME|IN)\b", re.I)
+_PEER_THIRD_LINE = re.compile(r"\s*ACCELERATION TIME \w+ IN UNITS")
+_PEER_OTHER_KIND = re.compile(r"\b(VELOCITY|DISPLACEMENT)\s+(?:TIME|IN)\b", re.I)
 _PEER_UNIT = re.compile(r"\bUNITS\s+OF\s+([^\s,;]+)", re.I)
 
 
-def _sizes(lines: list[str]) -> tuple[int, str, str] | None:
-    """The line that ends the header, with the count and the time step on it."""
-    for place, line in enumerate(lines[:HEAD_LINES], 1):
-        for pattern in _SIZES:
-            if found := pattern.search(line[:200]):
-                return place, found[1], found[2]
+class _PeerSizes(NamedTuple):
+    """The last line of a PEER header, and the texts of NPTS and DT on it."""
+
+    line: int
+    points: str
+    dt: str
+
+
+def _peer_sizes(lines: list[str]) -> _PeerSizes | None:
+    for line, text in enumerate(lines[:_SHORT_HEADER_LINES], 1):
+        for pattern in _PEER_SIZES:
+            if found := pattern.search(text[:200]):
+                return _PeerSizes(line=line, points=found[1], dt=found[2])
     return None
 
 
-def _heads_columns(lines: list[str], end: int, count: str) -> bool:
+def _counts_rows(lines: list[str], sizes: _PeerSizes) -> bool:
     """Whether NPTS counts lines of several values each, as it may above plain columns."""
-    rows = [line for line in lines[end:] if re.match(r"\s*[-+.]*[0-9]", line)]
-    return str(len(rows)) == count and all(re.search(r"[0-9][\s,;]+[-+.0-9]", x) for x in rows)
+    rows = [text for text in lines[sizes.line :] if re.match(r"\s*[-+.]*[0-9]", text)]
+    if str(len(rows)) != sizes.points:
+        return False
+    return all(re.search(r"[0-9][\s,;]+[-+.0-9]", row) for row in rows)
 
 
-def is_peer(lines: list[str]) -> bool:
-    """Whether the file has this format's header, even a damaged one."""
-    if any(re.match(r"\s*ACCELERATION TIME \w+ IN UNITS", x) for x in lines[2:3]):
+def _is_peer(lines: list[str]) -> bool:
+    if len(lines) > 2 and _PEER_THIRD_LINE.match(lines[2]):
         return True
-    sizes = _sizes(lines)
-    return sizes is not None and not _heads_columns(lines, *sizes[:2])
+    sizes = _peer_sizes(lines)
+    return sizes is not None and not _counts_rows(lines, sizes)
 
 
-def read_peer(lines: list[str], component: Component) -> Trace:
-    """The file's one component."""
-    if (sizes := _sizes(lines)) is None:
+def _read_peer(lines: list[str], component: Component) -> Trace:
+    """Read the file's one component."""
+    sizes = _peer_sizes(lines)
+    if sizes is None:
         raise InputError("line 4 of a PEER file should give NPTS and DT")
-    end, count, dt = sizes
-    header, unit = list(enumerate(lines[:end], 1)), None
-    for place, line in header:
-        if other := _QUANTITY.search(line):
-            raise wrong_kind(other[1], place)
-        if stated := _PEER_UNIT.search(line):
-            unit = stated_unit(stated[1].rstrip("."), place)
+    header = list(enumerate(lines[: sizes.line], 1))
+    unit = None
+    for line, text in header:
+        if other := _PEER_OTHER_KIND.search(text):
+            raise wrong_kind(other[1], line)
+        if stated := _PEER_UNIT.search(text):
+            unit = stated_unit(stated[1].rstrip("."), line)
     check_one_component(component, "PEER")
-    points, step = whole(count, end, "NPTS"), positive(dt, end, "DT")
-    values = running_values(lines, end, points, f"NPTS on line {end}")
-    trace = Trace(values=values, unit=unit, dt=step)
-    if unit is None:  # a header in PEER's manner, written by someone else
+    count = read_count(sizes.points, sizes.line, "NPTS")
+    dt = read_positive(sizes.dt, sizes.line, "DT")
+    values = read_values(lines, sizes.line, count, f"NPTS on line {sizes.line}")
+    trace = Trace(values=values, unit=unit, dt=dt)
+    if unit is None:  # someone else wrote a header in PEER's manner
         check_kind(header)
         return with_unit(trace, header)
     return trace
 
 
-_HEAD_LINES = 40
-_SAC_VERSION = slice(304, 308)  # the bytes of the header that hold its version
-_SAC_VERSIONS = (6, 7)
-_BINARY = {
-    "miniSEED or SEED": re.compile(rb"[0-9 \0]{6}[DRQM][ \0].{12}.{0,44}\0|MS\x03|\d{6}V 01", re.S),
-    "HDF5 (such as ASDF)": re.compile(rb"\x89HDF"),
-}
-_TEXT = {
-    "COSMOS": r"\(Format v\d+\.\d+ with +\d+ text lines\)",
-    "GeoNet (New Zealand)": r"^ *(?:un)?corrected accelerogram.*(?:GNS|Geological and Nuclear)",
-    "BHRC (Iran)": r"^\W*VOL\dDS\b",
-    "CSMIP V1 (uncorrected)": r"\A\s*uncorrected accelerogram(?s:.*)\bchan +\d+ *:",
-    "CSMIP V3 (spectra)": r"\A\s*response and fourier amplitude spectra",
-    "UNAM (Mexico)": r"^ *ARCHIVO ESTANDAR DE ACELERACION",
-    "SAC (as text)": r"^(?: *-12345\.0*){2}(?s:.*)^ *-12345 +-12345\b",
-    "SLIST or TSPAIR": r"\A\s*TIMESERIES \S+, \d+ samples",
-    "XML": r"\A\s*<\?xml",
-}
-# These hold plain columns under their headers, in this order.
-_WITH_COLUMNS = {
-    "CWB (Taiwan)": (
-        r"^#StationCode:(?s:.*)^#(?:SampleRate|DataSequence)",
-        "as #DataSequence says",
-    ),
-    "AFAD (Turkey)": (r"^ *STRONG GROUND MOTION RECORDS OF TURK", "as their headings say"),
-}
+# The first format that knows a header reads the file.
+_FORMATS = (
+    (_is_knet, _read_knet),
+    (_is_jma, _read_jma),
+    (_is_esm, _read_esm),
+    (_is_smc, _read_smc),
+    (_is_csmip, _read_csmip),
+    (_is_peer, _read_peer),
+)
 
 
-def _refusal(name: str, advice: str = "") -> InputError:
-    advice = advice or (
-        "with its publisher's tools, export one component of the acceleration as two columns, "
-        "headed with their units"
-    )
-    return InputError(f"is in the {name} format, which cftjax does not read; {advice}")
-
-
-def refuse_binary(raw: bytes) -> None:
-    """Refuse an archive, a workbook or a seismologist's binary file, by name."""
-    if raw.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError("is an archive or a workbook; unpack it, or save the sheet as CSV")
-    for name, pattern in _BINARY.items():
-        if pattern.match(raw):
-            raise _refusal(name)
-    version = raw[_SAC_VERSION]
-    numbers = (int.from_bytes(version, "little"), int.from_bytes(version, "big"))
-    if any(number in _SAC_VERSIONS for number in numbers):
-        raise _refusal("SAC")
-
-
-def refuse_text(lines: list[str], *, columns_described: bool) -> None:
-    """Refuse another agency's text file, by name.
-
-    With ``columns_described`` the user has given the unit and the component, which is enough for
-    the formats that hold plain columns.
-    """
-    head = "\n".join([line for line in lines[: 2 * _HEAD_LINES] if line.strip()][:_HEAD_LINES])
-    for name, pattern in _TEXT.items():
-        if re.search(pattern, head, re.I | re.M):
-            raise _refusal(name)
-    for name, (pattern, order) in _WITH_COLUMNS.items():
-        if not columns_described and re.search(pattern, head, re.I | re.M):
-            raise _refusal(
-                name,
-                f"to read its numbers as plain columns, give the unit that its header states, and "
-                f"component, counting the accelerations from 1 {order}",
-            )
+def agency_reader(lines: list[str]) -> FormatReader | None:
+    """The reader of the agency's format that these lines are in, if they are in one."""
+    return next((read for is_format, read in _FORMATS if is_format(lines)), None)

@@ -1,9 +1,10 @@
-"""A file of any of the formats, as a ``Record``."""
+"""``cftjax.read_record``: from a file of any format to a checked ``Record``."""
 
 import math
 import numbers
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import get_args
 
@@ -13,113 +14,195 @@ from cftjax._numerics.constants import GRAVITY
 from cftjax.errors import InputError, listed, naming, one_of, warn
 from cftjax.io.encodings.detection import find_encoding
 from cftjax.io.files import read_bytes
-from cftjax.io.records import agencies, plain
+from cftjax.io.records import plain
+from cftjax.io.records.agencies import agency_reader
 from cftjax.io.records.trace import STEP_TOLERANCE, Component, Trace, rises, rises_evenly
 from cftjax.io.units import acceleration_factor, plain_text
 from cftjax.motions.record import Record, positive_number
 
+_MAX_BYTES = 100_000_000
+_HEAD_BYTES = 8192  # an agency's header shows itself within these
+# Other suffixes stay in the record's name, because K-NET's suffixes tell its components apart.
+_SUFFIXES = (".at2", ".csv", ".tsv", ".txt", ".dat", ".acc", ".prn", ".v2", ".smc")
+
 _LARGEST_PEAK = 5 * GRAVITY
 _FAINTEST_PEAK = 10.0  # mm/s²; a record in g that is read as gal is usually below this
-_LONGEST_STEP = 0.5  # s
 _PEAK_SHARE = 0.05  # by which a header may have rounded the peak
-_FEWEST_POINTS = 10  # that should change sign
+_LONGEST_STEP = 0.5  # s
+_FEWEST_POINTS = 10  # a ground motion of this many points should change sign
 _NEARLY_ZERO = 1e-6  # of the peak
 
+# These formats are not read. They are refused by name, so that none passes for plain numbers.
+_ARCHIVE_SIGNATURES = (b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")  # ZIP, gzip and xls
+_SAC_VERSION_BYTES = slice(304, 308)
+_SAC_VERSIONS = (6, 7)
+_BINARY_FORMATS = {
+    "miniSEED or SEED": re.compile(rb"[0-9 \0]{6}[DRQM][ \0].{12}.{0,44}\0|MS\x03|\d{6}V 01", re.S),
+    "HDF5 (such as ASDF)": re.compile(rb"\x89HDF"),
+}
+_SIGNATURE_LINES = 40  # the formats below show themselves within this many lines
+_TEXT_FORMATS = {
+    "COSMOS": r"\(Format v\d+\.\d+ with +\d+ text lines\)",
+    "GeoNet (New Zealand)": r"^ *(?:un)?corrected accelerogram.*(?:GNS|Geological and Nuclear)",
+    "BHRC (Iran)": r"^\W*VOL\dDS\b",
+    "CSMIP V1 (uncorrected)": r"\A\s*uncorrected accelerogram(?s:.*)\bchan +\d+ *:",
+    "CSMIP V3 (spectra)": r"\A\s*response and fourier amplitude spectra",
+    "UNAM (Mexico)": r"^ *ARCHIVO ESTANDAR DE ACELERACION",
+    "SAC (as text)": r"^(?: *-12345\.0*){2}(?s:.*)^ *-12345 +-12345\b",
+    "SLIST or TSPAIR": r"\A\s*TIMESERIES \S+, \d+ samples",
+    "XML": r"\A\s*<\?xml",
+}
+# These have plain columns under their headers. Each has a pattern, and its order of components.
+_FORMATS_WITH_COLUMNS = {
+    "CWB (Taiwan)": (
+        r"^#StationCode:(?s:.*)^#(?:SampleRate|DataSequence)",
+        "as #DataSequence says",
+    ),
+    "AFAD (Turkey)": (r"^ *STRONG GROUND MOTION RECORDS OF TURK", "as their headings say"),
+}
+_EXPORT_ADVICE = (
+    "with its publisher's tools, export one component of the acceleration as two columns, "
+    "headed with their units"
+)
 
-def check_no_times(trace: Trace) -> None:
+
+def _unread_format(name: str, advice: str = _EXPORT_ADVICE) -> InputError:
+    return InputError(f"is in the {name} format, which cftjax does not read; {advice}")
+
+
+def _refuse_binary_formats(raw: bytes) -> None:
+    """Refuse an archive, a workbook or a seismologist's binary file."""
+    if raw.startswith(_ARCHIVE_SIGNATURES):
+        raise InputError("is an archive or a workbook; unpack it, or save the sheet as CSV")
+    for name, pattern in _BINARY_FORMATS.items():
+        if pattern.match(raw):
+            raise _unread_format(name)
+    version = raw[_SAC_VERSION_BYTES]
+    in_either_order = {int.from_bytes(version, "little"), int.from_bytes(version, "big")}
+    if in_either_order.intersection(_SAC_VERSIONS):
+        raise _unread_format("SAC")
+
+
+def _refuse_text_formats(lines: list[str], *, columns_described: bool) -> None:
+    """Refuse a text file in an agency's format that is not read.
+
+    ``columns_described`` says that the user gave the unit and the component. That is enough to read
+    a format that has plain columns.
+    """
+    filled = [text for text in lines[: 2 * _SIGNATURE_LINES] if text.strip()]
+    head = "\n".join(filled[:_SIGNATURE_LINES])
+    for name, pattern in _TEXT_FORMATS.items():
+        if re.search(pattern, head, re.I | re.M):
+            raise _unread_format(name)
+    for name, (pattern, order) in _FORMATS_WITH_COLUMNS.items():
+        if not columns_described and re.search(pattern, head, re.I | re.M):
+            raise _unread_format(
+                name,
+                f"to read its numbers as plain columns, give the unit that its header states, and "
+                f"component, counting the accelerations from 1 {order}",
+            )
+
+
+def _split_lines(text: str) -> list[str]:
+    text = text.rstrip("\x1a")  # MS-DOS marks the end of a file so
+    lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    return [line if line.isascii() else plain_text(line) for line in lines]
+
+
+def _read_lines(path: Path, encoding: str | None, *, columns_described: bool) -> list[str]:
+    """The lines of a file in plain characters, unless it is in a format that is not read."""
+    raw = read_bytes(path, _MAX_BYTES, "cut out the event")
+    _refuse_binary_formats(raw)
+    head = _split_lines(raw[:_HEAD_BYTES].decode("utf-8-sig", "replace"))
+    _refuse_text_formats(head, columns_described=columns_described)
+    if not encoding and agency_reader(head):
+        # All that is read of these formats is ASCII, so a station's name must not stop them.
+        codec = "utf-8-sig"
+    else:
+        advice = 'give encoding, as "shift-jis" or "windows-1252", or save the file as UTF-8'
+        codec = find_encoding(raw, encoding, advice)
+    lines = _split_lines(raw.decode(codec, "replace"))
+    if not any(map(str.strip, lines)):
+        raise InputError("is empty")
+    _refuse_text_formats(lines, columns_described=columns_described)  # UTF-16 is decoded only now
+    return lines
+
+
+def _refuse_times_among_values(trace: Trace) -> None:
     """Refuse values of which every other one is a time."""
-    halves = trace.values[::2], trace.values[1::2]
+    halves = (trace.values[::2], trace.values[1::2])
     alternates = any(map(rises_evenly, halves)) and not all(map(rises, halves))
     if alternates and trace.values.min() < 0 and len(halves[1]) >= _FEWEST_POINTS:
         raise InputError("every other value is a time; write each time and its value on a line")
 
 
-def _peak_doubts(record: Record, trace: Trace) -> list[str]:
-    peak, doubts = record.pga, []
-    if peak > _LARGEST_PEAK:
-        doubts.append(
-            f"its peak of {peak / GRAVITY:.4g} g is beyond any earthquake; check the unit"
-        )
-    elif trace.unit is None and 0 < peak < _FAINTEST_PEAK:
-        doubts.append(f"its peak is only {peak / GRAVITY:.2g} g; check the unit")
-    if trace.peak and not math.isclose(peak, trace.peak, rel_tol=_PEAK_SHARE):
-        doubts.append(
-            f"its peak is {peak / GRAVITY:.4g} g, but its header states "
-            f"{trace.peak / GRAVITY:.4g} g; check the unit, and whether the values were scaled"
-        )
-    return doubts
-
-
-def doubts_about(record: Record, trace: Trace) -> list[str]:
-    """What to warn of in a record that was made from this trace."""
-    doubts = [*trace.doubts, *_peak_doubts(record, trace)]
-    # A spectrum of displacement starts from zero, and a pulse also ends there.
-    after_first = record.acceleration[1:]
-    if len(after_first) >= _FEWEST_POINTS and np.all(after_first > _NEARLY_ZERO * record.pga):
-        doubts.append("its values are all above zero; it may be a spectrum, or have an offset")
-    if record.dt > _LONGEST_STEP:
-        doubts.append(f"steps of {record.dt:g} s are too long for an earthquake; dt is in seconds")
-    step = trace.possible_step
-    if step and not math.isclose(step, record.dt, rel_tol=STEP_TOLERANCE):
-        doubts.append(f"dt is {record.dt:g} s, but the {step:g} in its header may be the time step")
-    return doubts
-
-
-_MAX_BYTES = 100_000_000
-_HEAD_BYTES = 8192
-# Other suffixes stay in the name, as K-NET's tell the components apart.
-_SUFFIXES = (".at2", ".csv", ".tsv", ".txt", ".dat", ".acc", ".prn", ".v2", ".smc")
-_UNLESS = "unless the file is wrong, leave"
-_PUBLISHED = (
-    (agencies.is_knet, agencies.read_knet),
-    (agencies.is_jma, agencies.read_jma),
-    (agencies.is_esm, agencies.read_esm),
-    (agencies.is_smc, agencies.read_smc),
-    (agencies.is_csmip, agencies.read_csmip),
-    (agencies.is_peer, agencies.read_peer),
-)
-
-
-def _lines(text: str) -> list[str]:
-    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return [line if line.isascii() else plain_text(line) for line in text.split("\n")]
-
-
-def _published_format(lines: list[str]) -> Callable[[list[str], Component], Trace] | None:
-    return next((read for matches, read in _PUBLISHED if matches(lines)), None)
-
-
-def _text(raw: bytes, encoding: str | None, *, columns_described: bool) -> str:
-    agencies.refuse_binary(raw)
-    # The published formats need nothing that is not ASCII, so a station's name cannot stop them.
-    head = _lines(raw[:_HEAD_BYTES].decode("utf-8-sig", "replace"))
-    agencies.refuse_text(head, columns_described=columns_described)
-    if not encoding and _published_format(head):
-        return raw.decode("utf-8-sig", "replace")
-    advice = 'give encoding, as "shift-jis" or "windows-1252", or save the file as UTF-8'
-    return raw.decode(find_encoding(raw, encoding, advice), "replace")
-
-
 def _scale_and_step(trace: Trace, unit: str | None, dt: float | None) -> tuple[float, float]:
-    """From the file, or else from the caller. Where both speak, they must agree."""
-    scales = [acceleration_factor(x) for x in (trace.unit, unit) if x is not None]
-    steps = [x for x in (trace.dt, dt) if x is not None]
+    """The factor to mm/s² and the time step, from the file or else from the caller.
+
+    Where both the file and the caller state one of them, they must agree.
+    """
+    scales = [acceleration_factor(stated) for stated in (trace.unit, unit) if stated is not None]
+    steps = [stated for stated in (trace.dt, dt) if stated is not None]
+    possible = [acceleration_factor(named) for named in trace.possible_units]
     faults = []
-    possible = [acceleration_factor(x) for x in trace.possible_units]
-    if possible and not any(math.isclose(x, y) for x in possible for y in scales):
+    if possible and not any(math.isclose(one, scale) for one in possible for scale in scales):
         names = listed([*map(repr, trace.possible_units)])
         faults.append(f"its header names {names}; give unit as the one that the values are in")
     elif not scales:
         faults.append('does not state its unit; give unit, such as "g", "gal" or "m/s2"')
     elif not math.isclose(scales[0], scales[-1]):
-        faults.append(f"is in {trace.unit!r}, but unit is given as {unit!r}; {_UNLESS} unit out")
+        faults.append(
+            f"is in {trace.unit!r}, but unit is given as {unit!r}; "
+            f"unless the file is wrong, leave unit out"
+        )
     if not steps:
         faults.append("does not state its time step; give dt, in seconds")
     elif not math.isclose(steps[0], steps[-1], rel_tol=STEP_TOLERANCE):
-        faults.append(f"has steps of {trace.dt:g} s, but dt is given as {dt:g}; {_UNLESS} dt out")
+        faults.append(
+            f"has steps of {trace.dt:g} s, but dt is given as {dt:g}; "
+            f"unless the file is wrong, leave dt out"
+        )
     if faults:
         raise InputError("\n".join(faults))
     return scales[0], steps[0]
+
+
+def _warnings_about(record: Record, trace: Trace) -> Iterator[str]:
+    """The signs that a record, though it could be read, is not the ground motion that was meant."""
+    yield from trace.warnings
+    peak = record.pga
+    if peak > _LARGEST_PEAK:
+        yield f"its peak of {peak / GRAVITY:.4g} g is beyond any earthquake; check the unit"
+    elif trace.unit is None and 0 < peak < _FAINTEST_PEAK:
+        yield f"its peak is only {peak / GRAVITY:.2g} g; check the unit"
+    if trace.peak and not math.isclose(peak, trace.peak, rel_tol=_PEAK_SHARE):
+        yield (
+            f"its peak is {peak / GRAVITY:.4g} g, but its header states "
+            f"{trace.peak / GRAVITY:.4g} g; check the unit, and whether the values were scaled"
+        )
+    # A spectrum of displacement starts from zero. A pulse also ends there, and gets no warning.
+    after_first = record.acceleration[1:]
+    if len(after_first) >= _FEWEST_POINTS and np.all(after_first > _NEARLY_ZERO * peak):
+        yield "its values are all above zero; it may be a spectrum, or have an offset"
+    if record.dt > _LONGEST_STEP:
+        yield f"steps of {record.dt:g} s are too long for an earthquake; dt is in seconds"
+    step = trace.possible_step
+    if step and not math.isclose(step, record.dt, rel_tol=STEP_TOLERANCE):
+        yield f"dt is {record.dt:g} s, but the {step:g} in its header may be the time step"
+
+
+def _record_name(path: Path, label: str) -> str:
+    name = path.stem if path.suffix.lower() in _SUFFIXES else path.name
+    return f"{name}-{label}" if label else name
+
+
+def _check_arguments(component: Component, encoding: str | None, layout: str | None) -> None:
+    if isinstance(component, bool) or not isinstance(component, str | numbers.Integral | None):
+        raise InputError(f"component must be a heading or a whole number, not {component!r}")
+    if not isinstance(encoding, str | None):
+        raise InputError(f"{encoding!r} is not the name of an encoding")
+    if layout is not None:
+        one_of("layout", layout, get_args(plain.Layout))
 
 
 def read_record(
@@ -150,26 +233,16 @@ def read_record(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected a file's path, not {type(path).__name__}")
     with naming(path):
-        if isinstance(component, bool) or not isinstance(component, str | numbers.Integral | None):
-            raise InputError(f"component must be a heading or a whole number, not {component!r}")
-        if not isinstance(encoding, str | None):
-            raise InputError(f"{encoding!r} is not the name of an encoding")
-        if layout is not None:
-            one_of("layout", layout, get_args(plain.Layout))
+        _check_arguments(component, encoding, layout)
         dt = None if dt is None else positive_number("dt", dt)
-        file, described = Path(path), unit is not None and component is not None
-        raw = read_bytes(file, _MAX_BYTES, "cut out the event")
-        lines = _lines(_text(raw, encoding, columns_described=described))
-        if not any(map(str.strip, lines)):
-            raise InputError("is empty")
-        agencies.refuse_text(lines, columns_described=described)  # now that UTF-16 is decoded too
+        columns_described = unit is not None and component is not None
+        lines = _read_lines(Path(path), encoding, columns_described=columns_described)
         with np.errstate(over="ignore", invalid="ignore"):
-            read = _published_format(lines)
-            trace = read(lines, component) if read else plain.read(lines, component, layout)
-            check_no_times(trace)
+            read = agency_reader(lines)
+            trace = read(lines, component) if read else plain.read_plain(lines, component, layout)
+            _refuse_times_among_values(trace)
             scale, step = _scale_and_step(trace, unit, dt)
-            name = file.stem if file.suffix.lower() in _SUFFIXES else file.name
-            record = Record(trace.values * scale, step, "-".join(filter(None, (name, trace.label))))
-    for doubt in doubts_about(record, trace):
-        warn(f"{path}: {doubt}")
+            record = Record(trace.values * scale, step, _record_name(Path(path), trace.label))
+    for warning in _warnings_about(record, trace):
+        warn(f"{path}: {warning}")
     return record

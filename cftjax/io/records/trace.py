@@ -1,35 +1,41 @@
-"""What every format's reader returns, and the numbers that they all read."""
+"""One component of a record as its file gives it, and the times at which it was sampled.
 
-import math
-import re
+Throughout this package, a ``line`` is a line's number from 1, and a ``place`` is counted from 0.
+"""
+
 from collections.abc import Collection
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from cftjax.errors import InputError
+from cftjax.errors import InputError, naming
+from cftjax.io.units import acceleration_factor
 from cftjax.motions.spectra import Series
 
 Component: TypeAlias = str | int | None
-NumberedLines: TypeAlias = list[tuple[int, str]]
+"""The user's choice among the accelerations in a file: a name, a number from 1, or the default."""
 
-STEP_TOLERANCE = 1e-3  # by which two statements of one time step may differ
-HEAD_LINES = 30  # within which a format shows itself
-NUMBER = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
-_NUMBER = re.compile(NUMBER)
+NumberedLines: TypeAlias = list[tuple[int, str]]
+"""The number and the text of each of some lines."""
+
+STEP_TOLERANCE = 1e-3  # the share by which two statements of one time step may differ
+FEWEST_TIMES = 6  # fewer values may rise by chance
+_RISING_SHARE = 0.9  # of the steps, so that damaged times are still known to be times
+_EVEN_SHARE = 0.2  # of a step, by which rounding may move a time
+_MOST_DECIMALS = 12  # to which times may have been rounded
 
 
 class Trace(NamedTuple):
-    """One component, as its file gives it. ``None`` is what the file does not say.
+    """One component, as its file gives it. A field is ``None`` if the file does not state it.
 
     Attributes:
         values: The accelerations, in ``unit``.
         dt: The time step, s.
-        label: Which one it is, if the file holds several.
+        label: The component's name, if the file holds several.
         peak: The largest magnitude that the header states, in mm/s².
-        doubts: What the user is to be warned of.
-        possible_units: Those that a title names, if it names several and so states none.
-        possible_step: A number in the header that may be the step, though it has no label.
+        warnings: What the user is to be warned of.
+        possible_units: The units in the titles, if these name several and so state none.
+        possible_step: A number in the header that may be the time step, though it has no label.
     """
 
     values: Series
@@ -37,38 +43,20 @@ class Trace(NamedTuple):
     dt: float | None
     label: str = ""
     peak: float | None = None
-    doubts: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     possible_units: tuple[str, ...] = ()
     possible_step: float | None = None
 
-
-def is_number(text: str) -> bool:
-    """Whether this is a number as C or Fortran writes it."""
-    return _NUMBER.fullmatch(text) is not None
-
-
-def number(text: str, line: int) -> float:
-    """The finite number that stands on this line."""
-    if not text:
-        raise InputError(f"line {line}: a value is missing")
-    value = float(text.lower().replace("d", "e")) if is_number(text) else math.nan
-    if not math.isfinite(value):
-        raise InputError(f"line {line}: {text[:40]!r} is not a finite number")
-    return value
+    def with_warning(self, warning: str) -> "Trace":
+        """The trace with one more warning."""
+        return self._replace(warnings=(*self.warnings, warning))
 
 
-def positive(text: str, line: int, field: str) -> float:
-    """The value of a header's field, which must be above zero."""
-    if not is_number(text) or (value := number(text, line)) <= 0:
-        raise InputError(f"line {line}: {field} must be a number above 0, not {text[:40]!r}")
-    return value
-
-
-def whole(text: str, line: int, field: str) -> int:
-    """The value of a header's field, which must be a count."""
-    if not (value := positive(text, line, field)).is_integer():
-        raise InputError(f"line {line}: {field} must be a whole number, not {text!r}")
-    return int(value)
+def stated_unit(unit: str, line: int) -> str:
+    """The unit on this line of a header, which must be a unit of acceleration."""
+    with naming(f"line {line}"):
+        acceleration_factor(unit)
+    return unit
 
 
 def wrong_kind(kind: str, line: int) -> InputError:
@@ -81,17 +69,15 @@ def wrong_kind(kind: str, line: int) -> InputError:
 def check_one_component(
     component: Component, format_name: str, names: Collection[str] = ()
 ) -> None:
-    """Refuse to choose in a file of one component, unless by one of that component's names."""
+    """Refuse a choice of component in a file that has only one, unless it names that one.
+
+    ``names`` are the component's names in capitals. It may always be called 1.
+    """
     if component is not None and str(component).upper() not in ("1", *names):
         raise InputError(
             f"this {format_name} file holds one component, which may not be {component!r}; each "
             f"has its own file, and needs no component"
         )
-
-
-FEWEST_TIMES = 6  # fewer values may rise by chance
-_RISING_SHARE = 0.9  # of the steps, so that damaged times are still known for times
-_EVEN_SHARE = 0.2  # of a step, by which rounding may move a time
 
 
 def rises(values: Series) -> bool:
@@ -100,31 +86,48 @@ def rises(values: Series) -> bool:
 
 
 def rises_evenly(values: Series) -> bool:
-    """Whether the values are too regular to be a ground motion."""
+    """Whether the values rise by nearly equal steps, as times do and a ground motion does not."""
     if len(values) < FEWEST_TIMES:
         return False
     steps = np.diff(values)
     return bool(np.all(np.abs(steps - steps.mean()) < _EVEN_SHARE * steps.mean()))
 
 
+def _rounding_of(time: Series) -> float:
+    """How far rounding may have moved the times: their last decimal, or 1e-5 of the largest."""
+    exact = (
+        decimals
+        for decimals in range(_MOST_DECIMALS)
+        if np.allclose(time.round(decimals), time, rtol=1e-13, atol=0)
+    )
+    return max(10.0 ** -next(exact, _MOST_DECIMALS), 1e-5 * np.abs(time).max())
+
+
 def even_step(time: Series, lines: list[int]) -> float:
-    """The shortest decimal that gives these times, to within how they were rounded."""
-    steps, counts = np.diff(time), np.arange(len(time))
-    step = (time[-1] - time[0]) / counts[-1]
-    exact = (k for k in range(12) if np.allclose(time.round(k), time, rtol=1e-13, atol=0))
-    rounding = max(10.0 ** -next(exact, 12), 1e-5 * np.abs(time).max())
-    allowed = np.clip(rounding, 0.01 * step, _EVEN_SHARE * step)
+    """The time step with the fewest digits that gives these times, within their rounding.
+
+    The error of a step dt is the range of t[i] − i·dt. Times that are not evenly spaced are
+    refused, and ``lines`` then gives the line of the worst one.
+    """
+    steps = np.diff(time)
+    counts = np.arange(len(time))
+    mean_step = (time[-1] - time[0]) / counts[-1]
+    allowed = np.clip(_rounding_of(time), 0.01 * mean_step, _EVEN_SHARE * mean_step)
 
     def error(step: float) -> float:
         return np.ptp(time - step * counts)
 
-    if steps.min() > 0 and error(step) <= 2 * allowed:
-        shorter = (float(f"{step:.{digits}g}") for digits in range(1, 18))
-        return next(x for x in shorter if error(x) <= error(step) + 1e-6 * step)
+    if steps.min() > 0 and error(mean_step) <= 2 * allowed:
+        rounded = (float(f"{mean_step:.{digits}g}") for digits in range(1, 18))
+        return next(step for step in rounded if error(step) <= error(mean_step) + 1e-6 * mean_step)
     usual = np.median(steps)
-    at = int(np.argmax(np.abs(steps - usual) if usual > 0 else steps <= 0))
+    if usual > 0:
+        worst = int(np.argmax(np.abs(steps - usual)))
+        expected = f"the usual step is {usual:.6g}"
+    else:
+        worst = int(np.argmax(steps <= 0))
+        expected = "it should rise"
     raise InputError(
-        f"line {lines[at + 1]}: the time goes from {time[at]:.10g} to {time[at + 1]:.10g}, but "
-        + (f"the usual step is {usual:.6g}" if usual > 0 else "it should rise")
-        + "; a record needs even time steps"
+        f"line {lines[worst + 1]}: the time goes from {time[worst]:.10g} to "
+        f"{time[worst + 1]:.10g}, but {expected}; a record needs even time steps"
     )

@@ -1,1 +1,5 @@
-"""Users' tables as they come: ``open_table`` reads cells, and ``reader`` makes numbers."""
+"""Users' tables as they come.
+
+A table is read in two steps. ``opening`` turns a file into a ``Sheet`` of cells as they were typed.
+``reader`` then finds the wanted columns in the sheet, and converts them to numbers.
+"""

@@ -1,4 +1,8 @@
-"""Numbers in cells, with either decimal mark, thousands separators and a unit after them."""
+"""Numbers in cells of text.
+
+A cell may have either decimal mark, thousands separators, a fraction of an inch, a unit after the
+number, and the mark of a footnote.
+"""
 
 import dataclasses
 import decimal
@@ -10,211 +14,321 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from cftjax.io.cells import Texts, as_texts, fully_matching, is_filled, texts_of, trimmed, utf8_of
+from cftjax.io.separators import NUMBER_START
 from cftjax.io.units import plain_text
 
-_RAISED_LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ"
-_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺⁽⁾" + _RAISED_LETTERS
-_RAISE = str.maketrans(
-    {unicodedata.normalize("NFKC", x): x for x in _RAISED} | {"-": "⁻", "[": "⁽", "]": "⁾"}
+RAISED_LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ"
+RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺⁽⁾" + RAISED_LETTERS
+FOOTNOTE_SIGNS = r"*\uff0a†‡§¶※"  # for use within a pattern's brackets
+
+_LONGEST_CELL = 200  # characters; the rest of a cell is not examined
+_TO_RAISED = str.maketrans(
+    {unicodedata.normalize("NFKC", raised): raised for raised in RAISED}
+    | {"-": "⁻", "[": "⁽", "]": "⁾"}
 )
-_SIGNS = r"*\uff0a†‡§¶※"
 # A star with a digit after it would be a product, as in 250*250, unless a bracket follows.
-_AFTER_NUMBER = re.compile(
-    rf"(?: ?(?:[{_SIGNS}]\d\)|※\d|[{_SIGNS}]))+$|(?<=\d) ?[{_SIGNS}]*[{_RAISED}][{_RAISED},)]*$"
+_FOOTNOTE_MARKS = re.compile(
+    rf"(?: ?(?:[{FOOTNOTE_SIGNS}]\d\)|※\d|[{FOOTNOTE_SIGNS}]))+$"
+    rf"|(?<=\d) ?[{FOOTNOTE_SIGNS}]*[{RAISED}][{RAISED},)]*$"
 )
-_POWER_OF_TEN = re.compile(r"(?<![\d.,])10$")
-_AFTER_NAME = re.compile(rf"(?: ?[{_SIGNS}]+\d?\)?|\^(?![234]$)[^ ^]+)+$")
-
-
-def as_superscript(text: str) -> str:
-    """Raised text in characters of its own, so that 36.5 with a raised 1 is not 36.51."""
-    return text.lower().translate(_RAISE)
-
-
-def without_footnote(cell: str) -> str:
-    """A number's cell without the marks at its end. 10² is a power, and stays."""
-    marks = _AFTER_NUMBER.search(cell)
-    if marks is None or (marks[0][0] in _RAISED and _POWER_OF_TEN.search(cell[: marks.start()])):
-        return cell
-    return cell[: marks.start()]
-
-
-def with_carets(heading: str) -> str:
-    """Raised letters and brackets after a caret. Unicode's normal form would turn fcᵃ into fca."""
-    return re.sub(
-        rf"[{_RAISED}]*[{_RAISED_LETTERS}⁽⁾][{_RAISED}]*",
-        lambda raised: "^" + unicodedata.normalize("NFKC", raised[0]).strip("()") + ")",
-        heading,
-    )
-
-
-def unmarked(name: str) -> str:
-    """A heading's name, in plain characters, without the marks at its end. D^2 is a power."""
-    return _AFTER_NAME.sub("", name)
-
-
+_ENDS_IN_TEN = re.compile(r"(?<![\d.,])10$")
+_TIMES_TEN = re.compile(r"(?<=[0-9]) *[x×*·] *10\^(?=[-+]?[0-9])")
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
-_SPLIT = re.compile(
-    rf"([-+]?[.,]?[0-9](?:[0-9.,']| (?=[0-9]{{3}}))*{_EXPONENT}) *"
+_DIGITS_ALONE = rf"[-+]?[0-9.,]*{_EXPONENT}"
+_SIMPLE_NUMBER = re.compile(r"-?[0-9]{1,50}(?:[.,][0-9]{1,50})?")
+_DIGITS_AND_UNIT = re.compile(
+    rf"({NUMBER_START}(?:[0-9.,']| (?=[0-9]{{3}}))*{_EXPONENT}) *"
     r"((?:[^\W\d]|[%‰×\"(\[/\u2033\u201d\u3380-\u33df]|1/).*)?"
 )
-_TIMES_TEN = re.compile(r"(?<=[0-9]) *[x×*·] *10\^(?=[-+]?[0-9])")
 _FRACTION_SIGN = re.compile("[¼½¾⅛⅜⅝⅞]")
 _FEET_OR_FRACTION = re.compile(
     r"(?P<sign>-)?(?:(?P<feet>\d+)' ?-? ?)?(?P<whole>\d+(?![\d/]))?[ -]?"
-    r"(?:(?P<parts>\d+)/(?P<of>2|4|8|16|32|64))? ?(?P<unit>\"|''|in\.?|inch(?:es)?)?"
+    r"(?:(?P<numerator>\d+)/(?P<denominator>2|4|8|16|32|64))? ?"
+    r"(?P<unit>\"|''|in\.?|inch(?:es)?)?"
 )
+_NUMBERS = (float, int, numbers.Real, decimal.Decimal)
+_NOT_NUMBERS = (str, bool)
+_THOUSANDS_SEPARATORS = {".": ",' ", ",": ".' "}  # by the decimal mark
 
 
-def _pattern(mark: str, other: str) -> str:
-    """A number with this decimal mark, whose thousands may be marked by the other."""
-    fraction = rf"[{mark}][0-9]+"
-    groups = "|".join(rf"(?:[{sign}][0-9]{{3}})+" for sign in (other, "'", " "))
-    plain = (
-        rf"(?:[0-9]+(?:{fraction}|\.)?|{fraction})"
-        if mark == "."
-        else rf"(?:[0-9]+(?:{fraction})?|{fraction})"
-    )
-    return rf"[-+]?(?:{plain}{_EXPONENT}|[1-9][0-9]{{0,2}}(?:{groups})(?:{fraction})?)"
+def _number_pattern(mark: str) -> str:
+    """The pattern of a number with this decimal mark.
+
+    The number has either an exponent or thousands separators, or neither.
+    """
+    decimals = rf"[{mark}][0-9]+"
+    ending = rf"{decimals}|\." if mark == "." else decimals  # "12." is a number, and "12," is not
+    ungrouped = rf"(?:[0-9]+(?:{ending})?|{decimals}){_EXPONENT}"
+    groups = "|".join(rf"(?:[{sign}][0-9]{{3}})+" for sign in _THOUSANDS_SEPARATORS[mark])
+    grouped = rf"[1-9][0-9]{{0,2}}(?:{groups})(?:{decimals})?"
+    return rf"[-+]?(?:{ungrouped}|{grouped})"
 
 
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_NUMBER_PATTERNS = {mark: _number_pattern(mark) for mark in ".,"}
 
 
-def is_numeral(cell: object) -> bool:
-    """Whether a cell is a number, with or without a unit."""
-    if not isinstance(cell, str):
-        return _is_number(cell)
-    return bool(_split(cell).digits)
+def as_superscript(text: str) -> str:
+    """Raised text in Unicode's raised characters, so that 36.5 with a raised 1 is not 36.51."""
+    return text.lower().translate(_TO_RAISED)
 
 
-def _is_number(cell: object) -> bool:
-    return isinstance(cell, numbers.Real | decimal.Decimal) and not isinstance(cell, bool)
+def _without_footnote(cell: str) -> str:
+    """A cell without the marks of a footnote at its end. 10² is a power, and is kept whole."""
+    marks = _FOOTNOTE_MARKS.search(cell)
+    if marks is None:
+        return cell
+    before = cell[: marks.start()]
+    is_power = marks[0][0] in RAISED and _ENDS_IN_TEN.search(before)
+    return cell if is_power else before
 
 
-class _Typed(NamedTuple):
-    """One cell of text."""
+class _Numeral(NamedTuple):
+    """The parts of one cell. ``digits`` is empty if the cell does not hold a number."""
 
     digits: str = ""
     unit: str = ""
-    fraction: bool = False
-    footnote: bool = False
+    is_fraction: bool = False
+    has_footnote: bool = False
 
 
-def _inches(text: str) -> _Typed | None:
-    """Such as 3/8, 1-1/2", 1½ or 10'-6"."""
+_NO_NUMERAL = _Numeral()
+
+
+def _read_inches(text: str) -> _Numeral | None:
+    """Read a length such as 3/8, 1-1/2", 1½ or 10'-6", in inches. Other text gives ``None``."""
     text = _FRACTION_SIGN.sub(lambda sign: " " + unicodedata.normalize("NFKC", sign[0]), text)
-    match = _FEET_OR_FRACTION.fullmatch(" ".join(text.replace("\u2044", "/").split()))
-    if not match or not (
-        match["parts"] or (match["feet"] and (match["unit"] or not match["whole"]))
-    ):
+    found = _FEET_OR_FRACTION.fullmatch(" ".join(text.replace("\u2044", "/").split()))
+    if not found:
         return None
-    share = int(match["parts"] or 0) / int(match["of"] or 1)
-    if share >= 1:
+    # With no inch mark, 1'114 has a thousands separator, and is not 1 foot and 114 inches.
+    has_feet = found["feet"] and (found["unit"] or not found["whole"])
+    if not (found["numerator"] or has_feet):
         return None
-    inches = 12 * int(match["feet"] or 0) + int(match["whole"] or 0) + share
-    unit = "in" if match["unit"] or match["feet"] else ""
-    return _Typed(f"{match['sign'] or ''}{inches}", unit, fraction=True)
+    fraction = int(found["numerator"] or 0) / int(found["denominator"] or 1)
+    if fraction >= 1:
+        return None
+    inches = 12 * int(found["feet"] or 0) + int(found["whole"] or 0) + fraction
+    unit = "in" if found["unit"] or found["feet"] else ""
+    return _Numeral(digits=f"{found['sign'] or ''}{inches}", unit=unit, is_fraction=True)
 
 
-def _split(cell: str) -> _Typed:
-    bare = without_footnote(cell := cell[:200])
-    text = plain_text(bare)
-    if inches := _inches(text):
-        return inches._replace(footnote=bare != cell)
-    match = _SPLIT.fullmatch(_TIMES_TEN.sub("e", text))
-    return _Typed(match[1], match[2] or "", footnote=bare != cell) if match else _Typed()
+def _split_cell(cell: str) -> _Numeral:
+    """Split a cell into its number and its unit."""
+    if cell[:1].isalpha() and cell[0].isascii():  # as most labels do
+        return _NO_NUMERAL
+    cell = cell[:_LONGEST_CELL]
+    unmarked = _without_footnote(cell)
+    has_footnote = unmarked != cell
+    text = plain_text(unmarked)
+    if inches := _read_inches(text):
+        return inches._replace(has_footnote=has_footnote)
+    if found := _DIGITS_AND_UNIT.fullmatch(_TIMES_TEN.sub("e", text)):
+        return _Numeral(digits=found[1], unit=found[2] or "", has_footnote=has_footnote)
+    return _NO_NUMERAL
+
+
+def _is_number(cell: object) -> bool:
+    # The test for an abstract class is slow, so the usual types are tried first.
+    return not isinstance(cell, _NOT_NUMBERS) and isinstance(cell, _NUMBERS)
+
+
+def is_numeral(cell: object) -> bool:
+    """Whether a cell is a number, or text that holds a number with or without a unit."""
+    if not isinstance(cell, str):
+        return _is_number(cell)
+    return bool(_SIMPLE_NUMBER.fullmatch(cell) or _split_cell(cell).digits)
+
+
+def _texts_and_numbers(column: pd.Series) -> tuple[Texts, NDArray[np.float64]]:
+    """Separate a column of mixed cells into its text, and the cells that are numbers already."""
+    cells = column.to_numpy(object)
+    is_number = np.fromiter(map(_is_number, cells), bool, len(cells))
+    given = np.full(len(cells), np.nan)
+    given[is_number] = [cell if abs(cell) < 1e308 else np.nan for cell in cells[is_number]]
+    others = np.where(is_number | pd.isna(cells), "", cells)
+    return trimmed(as_texts(list(map(str, others)))), given
 
 
 @dataclasses.dataclass(frozen=True)
 class Numerals:
-    """One column, taken apart but not yet given a decimal mark.
+    """The cells of one column, split into numbers and units before the decimal mark is known.
 
     Attributes:
-        given: The cells that are numbers already, and NaN for the others.
-        text: The others' text; empty for those that hold nothing.
-        digits: The number in that text; empty if there is none.
-        units: What follows it.
-        fractions: The cells that are written as inches are, as 3/8. Their numbers are ``given``.
-        footnotes: The numbers that have a footnote's mark.
+        texts: The text of each cell. It is empty for a cell that is a number already.
+        given: The values that need no decimal mark, and NaN for the other cells. They are those of
+            the cells that are numbers already, and those of the fractions.
+        digits: The number in each text, or an empty text if there is none.
+        units: The text after each number, or ``None`` if no cell has any.
+        fractions: Which cells are written as inches are, such as 3/8.
+        footnotes: Which numbers have the mark of a footnote.
     """
 
+    texts: Texts
     given: NDArray[np.float64]
-    text: pd.Series
-    digits: pd.Series
-    units: pd.Series
+    digits: Texts
+    units: Texts | None
     fractions: NDArray[np.bool_]
     footnotes: NDArray[np.bool_]
 
-    @classmethod
-    def of(cls, column: pd.Series) -> "Numerals":
-        """Take apart a column that is not of a numeric type."""
-        column, given = column.reset_index(drop=True), np.full(len(column), np.nan)
+    @staticmethod
+    def of(column: pd.Series) -> "Numerals":
+        """Split the cells of a column whose type is not numeric."""
         if not isinstance(column.dtype, pd.StringDtype):
-            cells = column.to_numpy(object)
-            numeric = np.fromiter(map(_is_number, cells), bool, len(cells))
-            given[numeric] = [x if abs(x) < 1e308 else np.nan for x in cells[numeric]]
-            column = pd.Series(np.where(numeric | pd.isna(cells), "", cells)).map(str)
-        text = column.astype("str").fillna("").str.strip()
-        digits, units = text.copy(), pd.Series("", text.index, dtype="str")
-        fractions, footnotes = np.zeros((2, len(text)), bool)
-        if (unusual := ~text.str.fullmatch(rf"[-+]?[0-9.,]*{_EXPONENT}").to_numpy(bool)).any():
-            codes, kinds = pd.factorize(text[unusual])
-            split = np.array([*map(_split, kinds)], object)[codes].T
-            digits[unusual], units[unusual], fractions[unusual], footnotes[unusual] = split
-            given[fractions], digits[fractions] = digits[fractions].astype(float), ""
-        return cls(
-            given=given,
-            text=text,
-            digits=digits,
-            units=units,
-            fractions=fractions,
-            footnotes=footnotes,
-        )
+            return _split_column(*_texts_and_numbers(column))
+        texts = texts_of(column)
+        return _plain_column(texts) or _split_column(texts, np.full(len(texts), np.nan))
 
     @functools.cached_property
     def _valid(self) -> dict[str, NDArray[np.bool_]]:
-        return {k: self.digits.str.fullmatch(x).to_numpy(bool) for k, x in _PATTERNS.items()}
+        """For each decimal mark, which cells are numbers under it."""
+        return {
+            mark: fully_matching(self.digits, pattern) for mark, pattern in _NUMBER_PATTERNS.items()
+        }
 
     @property
     def marks(self) -> set[str]:
-        """The decimal marks that some cell can only be read with."""
-        point, comma = self._valid["."], self._valid[","]
-        return {mark for mark, only in ((".", point & ~comma), (",", comma & ~point)) if only.any()}
+        """The decimal marks that the column shows: each is the only one that fits some cell."""
+        point = self._valid["."]
+        comma = self._valid[","]
+        alone = {".": point & ~comma, ",": comma & ~point}
+        return {mark for mark, cells in alone.items() if cells.any()}
 
     @functools.cached_property
-    def doubtful(self) -> pd.Series:
-        """The numbers, by position, that differ between the two marks, as 1,114 does."""
-        both = self.digits[self._valid["."] & self._valid[","]]
-        return both[both.str.contains("[.,]")]
+    def ambiguous(self) -> NDArray[np.intp]:
+        """The positions of the numbers whose value depends on the decimal mark, such as 1,114."""
+        rows = np.flatnonzero(self._valid["."] & self._valid[","])
+        return rows[fully_matching(self.digits.take(rows), ".*[.,].*")]
 
     def values(self, mark: str) -> NDArray[np.float64]:
         """The numbers under this decimal mark, and NaN for each cell that is not one."""
-        digits = self.digits[self._valid[mark]]
-        for sign in ("'", " ", "," if mark == "." else "."):
-            digits = digits.str.replace(sign, "")
         values = self.given.copy()
-        values[self._valid[mark]] = digits.str.replace(",", ".").astype("float64[pyarrow]")
+        valid = self._valid[mark]
+        if not valid.any():
+            return values
+        digits = self.digits.filter(valid)
+        replacements = dict.fromkeys(_THOUSANDS_SEPARATORS[mark], "") | {mark: "."}
+        content = utf8_of(digits).content.tobytes()
+        for sign, replacement in replacements.items():
+            if sign != replacement and sign.encode() in content:
+                digits = pc.replace_substring(digits, sign, replacement)
+        values[valid] = digits.cast(pa.float64()).to_numpy()
         return values
 
 
-def decimal_mark(
-    column: Numerals, among_used: set[str], among_all: set[str], delimiter: str | None
-) -> str | None:
-    """The column's decimal mark, or ``None`` if the file does not show it.
+def _split_column(texts: Texts, given: NDArray[np.float64]) -> Numerals:
+    """Split cells of any form. Python examines each different cell that is more than digits."""
+    digits = texts
+    units = None
+    fractions = np.zeros(len(texts), bool)
+    footnotes = np.zeros(len(texts), bool)
+    unusual = ~fully_matching(texts, _DIGITS_ALONE)
+    if unusual.any():
+        distinct = texts.filter(unusual).dictionary_encode()
+        codes = distinct.indices.to_numpy()
+        cells = [_split_cell(text) for text in distinct.dictionary.to_pylist()]
+        fractions[unusual] = np.array([cell.is_fraction for cell in cells])[codes]
+        footnotes[unusual] = np.array([cell.has_footnote for cell in cells])[codes]
+        if fractions.any():
+            inches = np.array([float(cell.digits) if cell.is_fraction else 0 for cell in cells])
+            given[fractions] = inches[codes][fractions[unusual]]
+        own_digits = as_texts(["" if cell.is_fraction else cell.digits for cell in cells])
+        digits = pc.replace_with_mask(texts, unusual, own_digits.take(distinct.indices))
+        if any(cell.unit for cell in cells):
+            places = np.full(len(texts), len(cells))
+            places[unusual] = codes
+            units = as_texts([*(cell.unit for cell in cells), ""]).take(places)
+    return Numerals(
+        texts=texts,
+        given=given,
+        digits=digits,
+        units=units,
+        fractions=fractions,
+        footnotes=footnotes,
+    )
 
-    Its own cells decide first, and then the other columns that are used as numbers. The rest may
-    hold labels such as 1.2 or 3,4, so they count only with the delimiter's own convention.
+
+@dataclasses.dataclass(frozen=True)
+class _PlainNumerals(Numerals):
+    """A column of plain numbers and empty cells, which has at most one kind of mark.
+
+    It gives the answers of ``Numerals`` to the bit, but matches no cell against a pattern.
+
+    Attributes:
+        mark: The mark in its cells. It is a point if they have none.
+        marked: The number of cells that have the mark.
+        parsed: The values, if the mark is a decimal mark.
     """
-    if column.doubtful.empty:
-        return "," if column.marks == {","} else "."
-    if marks := column.marks or among_used:
-        return next(iter(marks)) if len(marks) == 1 else None
-    pointed = not column.doubtful.str.contains(",").any()
-    if delimiter == ",":
-        return "." if pointed or among_all != {","} else None
-    if len(among_all) == 1:
-        return next(iter(among_all))
-    return "." if pointed and not among_all and delimiter != ";" else None
+
+    mark: str
+    marked: int
+    parsed: NDArray[np.float64]
+
+    @property
+    def marks(self) -> set[str]:
+        """The column's mark, unless every cell that has it is ambiguous."""
+        return {self.mark} if self.marked > len(self.ambiguous) else set()
+
+    @functools.cached_property
+    def ambiguous(self) -> NDArray[np.intp]:
+        """The cells with one to three digits before the mark, the first not 0, and three after."""
+        if not self.marked:
+            return np.zeros(0, np.intp)
+        content, edges = utf8_of(self.texts)
+        fourth_last = content.take(edges[1:] - 4, mode="clip")
+        rows = np.flatnonzero((fourth_last == ord(self.mark)) & (np.diff(edges) > 4))
+        if not len(rows):
+            return rows
+        start = edges[rows]
+        start += (content[start] == ord("-")) | (content[start] == ord("+"))
+        mark_place = edges[rows + 1] - 4
+        has_leading_group = (content[start] > ord("0")) & (mark_place - start <= 3)
+        has_exponent = np.maximum(content[mark_place + 1], content[mark_place + 2]) > ord("9")
+        return rows[has_leading_group & ~has_exponent]
+
+    def values(self, mark: str) -> NDArray[np.float64]:
+        """The numbers under this decimal mark, and NaN for each cell that is not one."""
+        if mark == self.mark or not self.marked:
+            return self.parsed.copy()
+        return super().values(mark)
+
+
+def _plain_column(texts: Texts) -> _PlainNumerals | None:
+    """The column by the quick path, or ``None`` if a cell is neither a plain number nor empty."""
+    content, edges = utf8_of(texts)
+    written = content.tobytes()
+    # Arrow would also read nan and inf. Of the characters left here, it reads only what the
+    # pattern of a number with a decimal point matches.
+    marks = written.translate(None, b"0123456789+-eE")
+    mark = "," if marks.startswith(b",") else "."
+    if marks.count(mark.encode()) < len(marks):
+        return None
+    filled = is_filled(texts)
+    if mark == ",":
+        ends_in_comma = (content[edges[1:][filled] - 1] == ord(",")).any()
+        if ends_in_comma or b",e" in written.lower():
+            return None
+        written = written.replace(b",", b".")
+    # An empty cell is declared null, for which Arrow gives NaN.
+    validity = None if filled.all() else np.packbits(filled, bitorder="little")
+    buffers = [None if part is None else pa.py_buffer(part) for part in (validity, edges, written)]
+    try:
+        parsed = pa.Array.from_buffers(pa.large_string(), len(texts), buffers).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    nowhere = np.zeros(len(texts), bool)
+    return _PlainNumerals(
+        texts=texts,
+        given=np.broadcast_to(np.nan, len(texts)),
+        digits=texts,
+        units=None,
+        fractions=nowhere,
+        footnotes=nowhere,
+        mark=mark,
+        marked=len(marks),
+        parsed=parsed.to_numpy(zero_copy_only=False),
+    )

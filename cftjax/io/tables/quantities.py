@@ -1,4 +1,4 @@
-"""A table with its named quantities as numbers, and its other columns as they were typed."""
+"""What a reader found in a table, and the words that report its faults and conversions."""
 
 import dataclasses
 import re
@@ -10,20 +10,27 @@ import pandas as pd
 
 from cftjax.errors import counted, listed, warn
 from cftjax.io.results.metadata import ColumnInfo
-from cftjax.io.tables.conversion import EMPTY
+from cftjax.io.tables.conversion import EMPTY, NO_FAULTS
 from cftjax.io.units import is_unit, measures_same
+
+_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+_CELL_MESSAGE = re.compile(
+    rf"(?:row (?P<row>.*?), )?(?P<column>column {_QUOTED}): (?P<fault>.*)", re.S
+)
+_ROWS_NAMED = 4  # of the other rows that have the same fault
 
 
 @dataclasses.dataclass(frozen=True)
 class Quantities:
-    """What a reader found.
+    """A table with its named quantities as numbers, and its other columns as they were typed.
 
     Attributes:
         table: Each quantity under its name, in the place of its column. The index is the sheet's.
-        faults: By name, and then by position, why a value is NaN.
-        columns: By name, what a result says of each.
-        stated: The names for which the table or its entry gave a unit.
-        headings: By name, that of its column, and those of its units and types.
+        faults: Why a value is NaN, by the quantity's name and then by the row's position.
+        columns: What a result records of each column, by name.
+        stated: The names of the quantities for which the table or the user gave a unit.
+        headings: By name, the heading of the quantity's column, and then those of its columns of
+            units and of types.
         about: Where the table came from, and how it was read.
     """
 
@@ -35,38 +42,87 @@ class Quantities:
     about: dict[str, Any]
 
     def headings_of(self, names: Iterable[str]) -> set[str]:
-        """Those of the columns from which these quantities were read."""
+        """The headings of the columns from which these quantities were read."""
         return {heading for name in names for heading in self.headings.get(name, ())}
 
     def unreadable(self, name: str) -> pd.Series:
-        """The faults of a quantity's cells that held something, in the order of their rows."""
+        """The faults of a quantity's cells that were not empty, in the order of their rows."""
         faults = self.faults[name]
         return faults[~faults.str.endswith(EMPTY)].sort_index() if len(faults) else faults
 
     def warn_of_faults(self, names: Collection[str]) -> None:
-        """Warn of the cells of these quantities that held something, and are NaN."""
+        """Warn of the cells of these quantities that were not empty, and could not be read."""
         for name in names:
-            if len(faults := self.unreadable(name)):
-                more = f" (and {len(faults) - 1:,} more in that column)" * (len(faults) > 1)
+            faults = self.unreadable(name)
+            if len(faults):
+                more = f" (and {len(faults) - 1:,} more in that column)" if len(faults) > 1 else ""
                 warn(f"{self.placed(faults.iloc[:1]).iloc[0]}{more}")
 
     def placed(self, faults: pd.Series) -> pd.Series:
-        """Faults with their rows named."""
+        """The faults, each with the name of its row in front."""
+        if not len(faults):
+            return faults
         rows = self.table.index[faults.index.to_numpy(np.intp)]
-        return pd.Series(
-            [f"row {x}, {y}" for x, y in zip(rows, faults, strict=True)], faults.index, object
-        )
+        messages = [f"row {row}, {fault}" for row, fault in zip(rows, faults, strict=True)]
+        return pd.Series(messages, faults.index, object)
 
 
 def first_of(columns: Iterable[pd.Series]) -> pd.Series:
-    """By position, the first fault among these columns' in each row that has one."""
-    faults = pd.concat([pd.Series([], dtype=object), *columns])
+    """The first fault of each row that has one, by position, from the faults of these columns."""
+    faulty = [faults for faults in columns if len(faults)]
+    if not faulty:
+        return NO_FAULTS
+    faults = pd.concat([NO_FAULTS, *faulty])
     return faults[~faults.index.duplicated()].sort_index()
 
 
-def _is_of_another_kind(given: str, unit: str) -> bool:
-    """Its cells were refused, and not converted."""
-    return is_unit(given) and not measures_same(given, unit)
+def cause_of(message: str) -> str:
+    """The part of a cell's message that is the same for every such fault in its column.
+
+    A message that is not about a cell is returned as it is.
+    """
+    cell = _CELL_MESSAGE.fullmatch(message)
+    if cell is None:
+        return message
+    return cell["column"] + re.sub(_QUOTED, "", cell["fault"]).partition(";")[0]
+
+
+def some_of_many(words: Sequence[str], most: int) -> str:
+    """A list of at most ``most`` words and a count of the rest, such as ``a, b and 7 more``."""
+    shown = list(words[:most])
+    if len(words) > most:
+        shown.append(f"{len(words) - most:,} more")
+    return listed(shown)
+
+
+def by_cause(counts: Iterable[tuple[str, str, int]]) -> list[tuple[str, str, int]]:
+    """Add up the counts that have the same status and cause.
+
+    Each item is a status, a message and a count. A sum keeps its first message, and names some of
+    the other rows after it.
+    """
+    groups: dict[tuple[str, str], list[tuple[str, int]]] = {}
+    for status, message, count in counts:
+        groups.setdefault((status, cause_of(message)), []).append((message, count))
+    sums = []
+    for (status, _), group in groups.items():
+        first = group[0][0]
+        others = (_CELL_MESSAGE.fullmatch(message) for message, _ in group if message != first)
+        rows = [cell["row"] for cell in others if cell and cell["row"]]
+        if rows:
+            noun = "rows" if len(rows) > 1 else "row"
+            first += f" (likewise {noun} {some_of_many(rows, _ROWS_NAMED)})"
+        sums.append((status, first, sum(count for _, count in group)))
+    return sums
+
+
+def _change_of_unit(about: ColumnInfo) -> str:
+    """Words such as " (from cm to mm)", or an empty text if the column kept its unit."""
+    # Cells in a unit of another dimension were refused, and not converted.
+    given = [unit for unit in about.given if not is_unit(unit) or measures_same(unit, about.unit)]
+    if set(given) <= {about.unit or "-"}:
+        return ""
+    return f" (from {listed(given)} to {about.unit or 'a plain number'})"
 
 
 def conversions(columns: Mapping[str, ColumnInfo]) -> list[str]:
@@ -74,48 +130,9 @@ def conversions(columns: Mapping[str, ColumnInfo]) -> list[str]:
     lines = []
     for name, about in columns.items():
         if about.heading:
-            given = [x for x in about.given if not _is_of_another_kind(x, about.unit)]
-            change = (
-                f" (from {listed(given)} to {about.unit or 'a plain number'})"
-                if set(given) - {about.unit or "-"}
-                else ""
-            )
-            lines.append(f"read {name} from the column {about.heading!r}{change}")
+            lines.append(f"read {name} from the column {about.heading!r}{_change_of_unit(about)}")
         if about.types:
             lines.append(f"converted {name} to the strength of cylinders, by {about.types}")
         if about.filled:
             lines.append(f"filled in {counted(about.filled, 'empty cell')} of {name}")
     return lines
-
-
-_QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
-_OF_A_CELL = re.compile(
-    rf"(?:row (?P<row>.*?), )?(?P<column>column {_QUOTED}): (?P<fault>.*)", re.S
-)
-_ROWS_NAMED = 4
-
-
-def cause_of(message: str) -> str:
-    """What the messages of cells with one fault in one column share. Others stay as they are."""
-    if (cell := _OF_A_CELL.fullmatch(message)) is None:
-        return message
-    return cell["column"] + re.sub(_QUOTED, "", cell["fault"]).partition(";")[0]
-
-
-def some_of_many(words: Sequence[str], most: int) -> str:
-    """Such as ``a, b and 7 more``."""
-    return listed([*words[:most], *[f"{len(words) - most:,} more"] * (len(words) > most)])
-
-
-def by_cause(counts: Iterable[tuple[str, str, int]]) -> list[tuple[str, str, int]]:
-    """Add up the counts of each status and cause, under its first message with the other rows."""
-    groups: dict[tuple[str, str], list[tuple[str, int]]] = {}
-    for status, message, count in counts:
-        groups.setdefault((status, cause_of(message)), []).append((message, count))
-    joined = []
-    for (status, _), ((first, count), *others) in groups.items():
-        cells = (_OF_A_CELL.fullmatch(message) for message, _ in others if message != first)
-        if rows := [cell["row"] for cell in cells if cell and cell["row"]]:
-            first += f" (likewise row{'s' * (len(rows) > 1)} {some_of_many(rows, _ROWS_NAMED)})"
-        joined.append((status, first, count + sum(count for _, count in others)))
-    return joined
