@@ -15,12 +15,13 @@ from cftjax.engine.memory import check_memory
 from cftjax.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
+SCRATCH_PREFIX = ".cftjax-"  # begins the name of a file that is still being written
 _BLOCK_BYTES = 2**20
 _DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
 def _read_stream(file: BinaryIO, limit: int) -> bytes:
-    """A pipe's content, to just past the limit. One read would allocate the whole limit."""
+    """Read a pipe until it ends or passes the limit. One read would allocate the whole limit."""
     content = bytearray()
     while len(content) <= limit and (block := file.read(_BLOCK_BYTES)):
         content += block
@@ -28,7 +29,11 @@ def _read_stream(file: BinaryIO, limit: int) -> bytes:
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, advice: str = "split it") -> bytes:
-    """The content of a file of at most ``limit`` bytes. The caller adds its name to any error."""
+    """The content of a file of at most ``limit`` bytes.
+
+    ``advice`` tells the user what to do with a file that is too large. The caller adds the file's
+    name to any error.
+    """
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -46,12 +51,12 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES, advice: str = "split it"
 
 
 def _existing_folder(path: Path) -> Path:
-    """The nearest above a file that is still to be written."""
+    """The nearest folder that exists above a file that is still to be written."""
     return next(parent for parent in path.absolute().parents if parent.exists())
 
 
 def free_bytes(path: Path) -> float:
-    """The room on the disk where this file will be, or infinity if the disk does not tell."""
+    """The free space on the disk where this file will be, or infinity if that is not known."""
     try:
         usage = shutil.disk_usage(_existing_folder(path))
     except OSError:
@@ -60,15 +65,16 @@ def free_bytes(path: Path) -> float:
 
 
 def check_writable(targets: Iterable[Path], sources: Iterable[Path]) -> None:
-    """Refuse, before any work is done, outputs that cannot or must not be written."""
-    sources, seen = list(sources), set()
+    """Refuse, before any work is done, a target that cannot be written or is one of the sources."""
+    sources = list(sources)
+    seen = set()
     for path in targets:
         if path.resolve() in seen:
             raise InputError(f"{path} would be written twice; give each file its own name")
         seen.add(path.resolve())
         if path.is_dir():
             raise InputError(f"{path} is a folder, not a file to write")
-        if path.exists() and any(x.exists() and path.samefile(x) for x in sources):
+        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
             raise InputError(f"{path} is an input of this run and would be overwritten")
         folder = _existing_folder(path)
         if not folder.is_dir() or not os.access(folder, os.W_OK):
@@ -77,28 +83,30 @@ def check_writable(targets: Iterable[Path], sources: Iterable[Path]) -> None:
 
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Make a file's folder, and put into words any failure to write there."""
+    """Make a file's folder, and turn any failure to write there into an ``InputError``."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield
     except OSError as error:
-        cure = "; free some space on that disk" if error.errno in _DISK_FULL else ""
-        raise InputError(f"{path} cannot be written: {error.strerror or error}{cure}") from None
+        advice = "; free some space on that disk" if error.errno in _DISK_FULL else ""
+        raise InputError(f"{path} cannot be written: {error.strerror or error}{advice}") from None
 
 
 def _scratch_prefix(path: Path) -> str:
-    return f".cftjax-{zlib.crc32(os.fsencode(path.name.removesuffix('.json'))):08x}-"
+    """How the names of a file's scratch files begin. A CSV file and its record have one prefix."""
+    name = os.fsencode(path.name.removesuffix(".json"))
+    return f"{SCRATCH_PREFIX}{zlib.crc32(name):08x}-"
 
 
 def remove_scratch(path: Path) -> None:
-    """Delete what a killed process left while it was replacing this file, or its record."""
+    """Delete what a killed process left while it was replacing this file, or the file's record."""
     for scratch in path.parent.glob(f"{_scratch_prefix(path)}*"):
         scratch.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a scratch file that takes the place of ``path`` only once it is whole."""
+    """Yield a scratch file, which takes the place of ``path`` only once it is complete."""
     scratch = path.with_name(f"{_scratch_prefix(path)}{uuid.uuid4().hex[:12]}{path.suffix.lower()}")
     with writing(path):
         try:

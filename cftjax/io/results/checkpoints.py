@@ -1,8 +1,10 @@
 """The saved part of an unfinished run.
 
-``RESULT.checkpoint`` is a folder with a numbered folder for each attempt. In that, ``study.json``
-says what is being run, ``rows`` holds a small Parquet file for each batch, end to end, and
-``journal`` has a line of JSON for each batch, written once its rows are on the disk.
+``RESULT.checkpoint`` is a folder, with a numbered folder for each attempt. Each has three files:
+
+- ``study.json`` says what is being run.
+- ``rows`` holds a small Parquet file for each batch, end to end.
+- ``journal`` has a line of JSON for each batch, written once the batch's rows are on the disk.
 """
 
 import contextlib
@@ -21,7 +23,7 @@ import pandas as pd
 import pydantic
 
 from cftjax.errors import InputError, naming, warn
-from cftjax.io.files import remove_scratch, replacing, writing
+from cftjax.io.files import SCRATCH_PREFIX, remove_scratch, replacing, writing
 from cftjax.io.results.documents import read_json
 from cftjax.io.results.parquet_files import joint_footer, read_parquet
 
@@ -30,20 +32,30 @@ _FORMAT = "cftjax-checkpoint"
 
 
 class Entry(pydantic.BaseModel):
-    """One line of the journal."""
+    """The journal's line for one batch.
 
-    cases: int  # how many are done, with this batch
-    end: int  # of its bytes
+    Attributes:
+        cases: The number of cases that are done, with this batch.
+        end: The place in the file ``rows`` at which the batch's bytes end.
+        crc32: The checksum of those bytes.
+        rows: The number of rows in the batch's table.
+        endings: A rank, a status, a message and a count for each way in which its cases ended.
+        backend: The back end that ran it. A line that names none was run by XLA.
+        fallback: Why XLA ran on a CPU, if it did.
+    """
+
+    cases: int
+    end: int
     crc32: int
     rows: int
-    endings: list[tuple[int, str, str, int]]  # rank, status, message and count
+    endings: list[tuple[int, str, str, int]]
     device: str
-    backend: str = "xla"  # the only one, for a line that names none
+    backend: str = "xla"
     fallback: str = ""
 
 
 def checkpoint_folder(result: Path) -> Path:
-    """Where the unfinished runs for a result are."""
+    """The folder that holds the unfinished runs for a result."""
     return result.with_name(f"{result.name}.checkpoint")
 
 
@@ -70,7 +82,7 @@ def sole_writer(result: Path) -> Iterator[None]:
 
 
 def _put(path: Path, place: int, content: Any) -> None:
-    """Replace all that follows a place in a file, and wait until it is on the disk."""
+    """Replace all that follows a place in a file, and wait until the content is on the disk."""
     with path.open("rb+") as file:
         file.truncate(place)
         file.seek(place)
@@ -81,16 +93,22 @@ def _put(path: Path, place: int, content: Any) -> None:
 
 @dataclasses.dataclass
 class Checkpoint:
-    """One attempt at a study."""
+    """One attempt at a study.
+
+    Attributes:
+        study: What is being run.
+        entries: The journal's entry for each batch that is saved.
+        line_ends: The length of the journal in bytes: with no line, and then after each line.
+    """
 
     folder: Path
     study: dict[str, Any]
     entries: list[Entry] = dataclasses.field(default_factory=list)
-    line_ends: list[int] = dataclasses.field(default_factory=lambda: [0])  # in the journal
+    line_ends: list[int] = dataclasses.field(default_factory=lambda: [0])
 
     @classmethod
     def begin(cls, result: Path, study: dict[str, Any]) -> Self:
-        """A new attempt, beside any older ones."""
+        """Begin a new attempt, beside any older ones."""
         folders = (checkpoint_folder(result) / str(number) for number in itertools.count(1))
         folder = next(folder for folder in folders if not folder.exists())
         with writing(result):
@@ -104,12 +122,13 @@ class Checkpoint:
 
     @classmethod
     def open(cls, folder: Path) -> Self:
-        """An attempt, as far as it is whole."""
+        """Open an attempt, with its batches up to the first that was not completely written."""
         with naming(folder / "study.json"):
             about = read_json(folder / "study.json")
             if not isinstance(about, dict) or not isinstance(about.get("study"), dict):
                 raise InputError("is not a checkpoint of cftjax")
-            if (version := about.get("format_version")) != CHECKPOINT_VERSION:
+            version = about.get("format_version")
+            if version != CHECKPOINT_VERSION:
                 raise InputError(
                     f"this cftjax reads checkpoint version {CHECKPOINT_VERSION}, not {version}; "
                     f"a newer one needs a newer cftjax"
@@ -117,8 +136,10 @@ class Checkpoint:
         saved = cls(folder, about["study"])
         with contextlib.suppress(FileNotFoundError, pydantic.ValidationError):
             size = (folder / "rows").stat().st_size
-            for line in (folder / "journal").read_bytes().split(b"\n")[:-1]:
-                if (entry := Entry.model_validate_json(line)).end > size:
+            *complete_lines, _ = (folder / "journal").read_bytes().split(b"\n")
+            for line in complete_lines:
+                entry = Entry.model_validate_json(line)
+                if entry.end > size:
                     break
                 saved.entries.append(entry)
                 saved.line_ends.append(saved.line_ends[-1] + len(line) + 1)
@@ -126,7 +147,7 @@ class Checkpoint:
 
     @property
     def cases(self) -> int:
-        """How many are done. They are the first ones."""
+        """The number of cases that are done. They are always the first cases."""
         return self.entries[-1].cases if self.entries else 0
 
     @property
@@ -134,7 +155,10 @@ class Checkpoint:
         return self.entries[-1].end if self.entries else 0
 
     def add(self, piece: bytes, **about: Any) -> None:
-        """Save the next batch. Anything that a kill left after the last one is written over."""
+        """Save the next batch, over anything that a killed run left after the last one.
+
+        ``about`` holds the fields of the batch's ``Entry``, except ``end`` and ``crc32``.
+        """
         entry = Entry(end=self._end + len(piece), crc32=zlib.crc32(piece), **about)
         line = entry.model_dump_json().encode() + b"\n"
         with writing(self.folder):
@@ -144,6 +168,7 @@ class Checkpoint:
         self.line_ends.append(self.line_ends[-1] + len(line))
 
     def _spans(self) -> Iterator[tuple[int, int]]:
+        """The start and the end of each batch in the file ``rows``."""
         return itertools.pairwise([0, *(entry.end for entry in self.entries)])
 
     def _contents(self) -> Iterator[bytes]:
@@ -151,14 +176,15 @@ class Checkpoint:
             yield from (file.read(end - start) for start, end in self._spans())
 
     def is_whole_at_first(self) -> bool:
-        """Whether the bytes of its first batch are as they were written."""
+        """Whether the bytes of the first batch are as they were written."""
         return zlib.crc32(next(self._contents())) == self.entries[0].crc32
 
     def verify(self) -> None:
-        """Give up the batches from the first whose bytes are not as they were written."""
+        """Drop the first batch whose bytes are not as they were written, and all after it."""
         for place, content in enumerate(self._contents()):
             if zlib.crc32(content) != self.entries[place].crc32:
-                del self.entries[place:], self.line_ends[place + 1 :]
+                del self.entries[place:]
+                del self.line_ends[place + 1 :]
                 warn(
                     f"{self.folder} is damaged after {self.cases:,} cases, so the rest is run again"
                 )
@@ -170,7 +196,7 @@ class Checkpoint:
             yield from map(read_parquet, self._contents())
 
     def become(self, result: Path, schema: Any) -> None:
-        """Turn the rows into a Parquet file where they lie, which needs no second copy of them."""
+        """Make the file ``rows`` the Parquet result, by adding a footer. No row is copied."""
         with writing(result):
             with (self.folder / "rows").open("rb") as file:
                 footer = joint_footer(file, self._spans(), schema)
@@ -185,14 +211,17 @@ class Checkpoint:
             self.folder.parent.rmdir()
 
 
+def _is_own_file(path: Path) -> bool:
+    return path.name in ("rows", "journal") or path.name.startswith(SCRATCH_PREFIX)
+
+
 def attempts(result: Path) -> list[Checkpoint]:
-    """The unfinished runs for a result, the one that came furthest first."""
+    """The unfinished runs for a result, with the one that has done the most cases first."""
     found = []
     for folder in checkpoint_folder(result).glob("[0-9]*/"):
         if (folder / "study.json").is_file():
             found.append(Checkpoint.open(folder))
-        elif all(
-            x.name in ("rows", "journal") or x.name[:8] == ".cftjax-" for x in folder.iterdir()
-        ):
-            Checkpoint(folder, {}).discard()  # it was killed as it began, or as it was deleted
+        elif all(map(_is_own_file, folder.iterdir())):
+            # The run was killed as this attempt began, or as the attempt was deleted.
+            Checkpoint(folder, {}).discard()
     return sorted(found, key=lambda saved: -saved.cases)

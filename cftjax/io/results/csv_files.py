@@ -1,4 +1,4 @@
-"""A result as CSV, with its record in a JSON file beside it."""
+"""A result as a CSV file, with its record in a JSON file beside it."""
 
 import codecs
 import hashlib
@@ -16,28 +16,28 @@ from cftjax.io.files import replacing
 from cftjax.io.results.documents import read_json
 from cftjax.io.results.parquet_files import check_readable, to_arrow
 
-# A spreadsheet would run such text as a formula, so it gets an apostrophe. Text that has one in
-# that place already gets another, so that reading can undo it.
-_FORMULA = r"'*[=+\-@\t\r]"
-_NUMBER = r"'*[-+][0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?"
-_CELL_BYTES = 8  # of a float, or the least of a text
+# A spreadsheet would run text that starts so as a formula, unless it is a number. Such text is
+# written after an apostrophe. If it has one already it gets another, so that reading can undo it.
+_FORMULA_START = r"'*[=+\-@\t\r]"
+_SIGNED_NUMBER = r"'*[-+][0-9]*[.,]?[0-9]+(?:[eE][-+]?[0-9]+)?"
+_CELL_BYTES = 8  # the size of a float in memory, and the least size of a text
 
 
 def sidecar(path: Path) -> Path:
-    """Where a CSV file's record is."""
+    """The path of a CSV file's record."""
     return path.with_name(f"{path.name}.json")
 
 
-def _risky(text: pd.Series) -> pd.Series:
-    return text.str.match(_FORMULA) & ~text.str.fullmatch(_NUMBER)
+def _looks_like_formula(texts: pd.Series) -> pd.Series:
+    return texts.str.match(_FORMULA_START) & ~texts.str.fullmatch(_SIGNED_NUMBER)
 
 
-def _guarded(text: pd.Series) -> pd.Series:
-    return text.mask(_risky(text), "'" + text)
+def _escaped(texts: pd.Series) -> pd.Series:
+    return texts.mask(_looks_like_formula(texts), "'" + texts)
 
 
-def _unguarded(text: pd.Series) -> pd.Series:
-    return text.mask(text.str.startswith("'") & _risky(text), text.str[1:])
+def _unescaped(texts: pd.Series) -> pd.Series:
+    return texts.mask(texts.str.startswith("'") & _looks_like_formula(texts), texts.str[1:])
 
 
 def _checksum(path: Path) -> str:
@@ -46,25 +46,32 @@ def _checksum(path: Path) -> str:
 
 
 def is_unedited(path: Path, checksum: str | None = None) -> bool:
-    """Whether this is a result that its record still describes."""
+    """Whether a file is a result that has not changed since its record was written.
+
+    ``checksum`` is the file's SHA-256, if the caller has it already.
+    """
     try:
-        return bool(read_json(sidecar(path))["storage"]["sha256"] == (checksum or _checksum(path)))
+        recorded = read_json(sidecar(path))["storage"]["sha256"]
+        return bool(recorded == (checksum or _checksum(path)))
     except (InputError, KeyError, TypeError):
         return False
 
 
-def _guarded_table(table: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
-    """A table whose text is guarded, and whether that is all ASCII."""
-    texts = [pd.Series(table.columns, dtype="str")]
-    table = table.set_axis(_guarded(texts[0]).tolist(), axis=1)
+def _escaped_table(table: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """The table with its headings and text escaped, and whether they are all ASCII."""
+    headings = pd.Series(table.columns, dtype="str")
+    table = table.set_axis(_escaped(headings).tolist(), axis=1)
+    all_texts = [headings]
     for name, column in table.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
-            texts.append(pd.Series(column.cat.categories).astype("str"))
-            table[name] = column.cat.rename_categories(_guarded(texts[-1]).tolist())
+            labels = pd.Series(column.cat.categories).astype("str")
+            table[name] = column.cat.rename_categories(_escaped(labels).tolist())
+            all_texts.append(labels)
         elif column.dtype.kind not in "fiub":
-            texts.append(column.astype("str"))
-            table[name] = _guarded(texts[-1])
-    return table, not any(text.str.contains("[^\\x00-\\x7f]").any() for text in texts)
+            texts = column.astype("str")
+            table[name] = _escaped(texts)
+            all_texts.append(texts)
+    return table, not any(texts.str.contains("[^\\x00-\\x7f]").any() for texts in all_texts)
 
 
 def text_bytes(table: pd.DataFrame) -> int:
@@ -74,37 +81,43 @@ def text_bytes(table: pd.DataFrame) -> int:
     return int(counter.size())
 
 
-def _write_rows(pieces: Iterable[pd.DataFrame], path: Path, marked: bool) -> bool:
-    """Returns false, and stops, at text that is not ASCII in a file that is not ``marked``.
+def _write_rows(pieces: Iterable[pd.DataFrame], path: Path, *, with_mark: bool) -> bool:
+    """Write the pieces of a table, after a byte-order mark if ``with_mark`` is true.
 
-    Without the byte-order mark, Excel would read that text in the local code page.
+    Returns:
+        Whether the file is complete. With no mark, writing stops at the first text that is not
+        ASCII, because Excel would read that in the local code page.
     """
     with path.open("wb") as file:
-        file.write(codecs.BOM_UTF8 * marked)
-        for number, (piece, is_ascii) in enumerate(map(_guarded_table, pieces)):
-            if not (is_ascii or marked):
+        if with_mark:
+            file.write(codecs.BOM_UTF8)
+        for number, (piece, is_ascii) in enumerate(map(_escaped_table, pieces)):
+            if not (is_ascii or with_mark):
                 return False
-            options = pyarrow.csv.WriteOptions(include_header=not number)
+            options = pyarrow.csv.WriteOptions(include_header=number == 0)
             pyarrow.csv.write_csv(to_arrow(piece), file, options)
     return True
 
 
 def write(pieces: Callable[[], Iterable[pd.DataFrame]], record: dict[str, Any], path: Path) -> None:
-    """Write both files. Each replaces an older one only once it is whole."""
-    with replacing(sidecar(path)) as beside, replacing(path) as scratch:
-        if not _write_rows(pieces(), scratch, marked=False):
-            _write_rows(pieces(), scratch, marked=True)
-        record = record | {"storage": record["storage"] | {"sha256": _checksum(scratch)}}
-        beside.write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
+    """Write the table and its record. Each file replaces an older one only once it is complete."""
+    with replacing(sidecar(path)) as record_file, replacing(path) as table_file:
+        if not _write_rows(pieces(), table_file, with_mark=False):
+            _write_rows(pieces(), table_file, with_mark=True)
+        record = record | {"storage": record["storage"] | {"sha256": _checksum(table_file)}}
+        record_file.write_text(json.dumps(record, indent=1, ensure_ascii=False), encoding="utf-8")
 
 
-def _cells(path: Path, floats: Collection[str], nulls: list[str]) -> pd.DataFrame:
-    """Every column as text but for ``floats``. Unquoted cells among ``nulls`` are missing."""
+def _read_cells(path: Path, floats: Collection[str], nulls: list[str]) -> pd.DataFrame:
+    """Read the columns named in ``floats`` as numbers, and all the others as text.
+
+    A cell is missing if it is one of the ``nulls`` and has no quotes.
+    """
     parsing = pyarrow.csv.ParseOptions(newlines_in_values=True, ignore_empty_lines=False)
     with pyarrow.csv.open_csv(path, parse_options=parsing) as start:
-        types = {k: pa.float64() if k in floats else pa.string() for k in start.schema.names}
+        names = start.schema.names
     converting = pyarrow.csv.ConvertOptions(
-        column_types=types,
+        column_types={name: pa.float64() if name in floats else pa.string() for name in names},
         null_values=nulls,
         strings_can_be_null=True,
         quoted_strings_can_be_null=False,
@@ -112,17 +125,28 @@ def _cells(path: Path, floats: Collection[str], nulls: list[str]) -> pd.DataFram
     return pyarrow.csv.read_csv(path, None, parsing, converting).to_pandas()
 
 
-def _version_1(path: Path) -> pd.DataFrame:
-    """Its record has no types, but only its text is quoted: so see which cells can be nulled."""
-    cells = _cells(path, (), [""])
-    firsts = {name: x.dropna().iloc[0] for name, x in cells.items() if x.notna().any()}
-    nulled = _cells(path, (), ["", *firsts.values()]).count() < cells.count()
-    floats = [str(k) for k, x in firsts.items() if nulled[str(k)] and x not in ("true", "false")]
-    return _cells(path, floats, [""])
+def _read_version_1(path: Path) -> pd.DataFrame:
+    """Read a file whose record gives no types.
+
+    In such a file, text has quotes and numbers have none. Arrow does not say which cells were
+    quoted, but only a cell with no quotes can be null. So the first value of each column is
+    declared null: a column that then loses a cell holds numbers or flags.
+    """
+    cells = _read_cells(path, (), [""])
+    first_values = {
+        str(name): column.dropna().iloc[0] for name, column in cells.items() if column.notna().any()
+    }
+    is_unquoted = _read_cells(path, (), ["", *first_values.values()]).count() < cells.count()
+    floats = [
+        name
+        for name, value in first_values.items()
+        if is_unquoted[name] and value not in ("true", "false")
+    ]
+    return _read_cells(path, floats, [""])
 
 
 def read(path: Path) -> tuple[pd.DataFrame, Any]:
-    """The cells, as floats or else as text, and the record."""
+    """The cells of a result, as floats or else as text, and its record."""
     if not path.is_file():
         raise InputError("cannot be read: there is no such file")
     if not sidecar(path).is_file():
@@ -130,19 +154,24 @@ def read(path: Path) -> tuple[pd.DataFrame, Any]:
     with naming(sidecar(path).name):
         record = read_json(sidecar(path))
     try:
-        if not (storage := record.get("storage")):
-            return _version_1(path), record
+        storage = record.get("storage")
+        if not storage:
+            return _read_version_1(path), record
         check_readable(storage.get("rows", 0), _CELL_BYTES * len(storage["columns"]))
         if storage["sha256"] != _checksum(path):
             warn(f"{path} has been changed since it was written, so its record may not describe it")
-        floats = [x.get("heading", x["name"]) for x in storage["columns"] if x["type"] == "float64"]
-        cells = _cells(path, floats, [""])
-    except MemoryError:  # Arrow's is an ArrowException too
+        floats = [
+            stored.get("heading", stored["name"])
+            for stored in storage["columns"]
+            if stored["type"] == "float64"
+        ]
+        cells = _read_cells(path, floats, [""])
+    except MemoryError:  # Arrow's MemoryError is an ArrowException too
         raise
     except (pa.ArrowException, OSError, AttributeError, KeyError, TypeError, UnicodeError) as error:
         raise InputError(f"is not as cftjax wrote it; use read_table ({error})") from None
     for name, column in cells.items():
-        cells[name] = _unguarded(column) if column.dtype.kind == "O" else column
-    return cells.set_axis(
-        _unguarded(pd.Series(cells.columns, dtype="str")).tolist(), axis=1
-    ), record
+        if column.dtype.kind == "O":
+            cells[name] = _unescaped(column)
+    headings = _unescaped(pd.Series(cells.columns, dtype="str"))
+    return cells.set_axis(headings.tolist(), axis=1), record

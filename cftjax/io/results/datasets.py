@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 
 
 def _array(column: pd.Series) -> NDArray[Any]:
-    """Numbers as they are, and words as text. Flags become 1, 0 and NaN if any is missing."""
-    is_flag = pd.api.types.is_bool_dtype(column.dtype)
-    if holds_words(column) and not is_flag:
+    """A column as a NumPy array. Flags become 1, 0 and NaN if any of them is missing."""
+    if pd.api.types.is_bool_dtype(column.dtype):
+        return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy(bool)
+    if holds_words(column):
         return column.astype(object).where(column.notna(), "").to_numpy(dtype=str)
-    if is_flag or not isinstance(column.dtype, np.dtype):
-        whole = not column.hasnans and is_flag
-        return column.to_numpy(dtype=bool) if whole else column.to_numpy(float, na_value=np.nan)
-    return column.to_numpy()
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy()
+    return column.to_numpy(float, na_value=np.nan)
 
 
 def _grid_inputs(table: pd.DataFrame, metadata: Metadata) -> list[str]:
@@ -43,10 +43,11 @@ def _grid_inputs(table: pd.DataFrame, metadata: Metadata) -> list[str]:
 def _order_on_grid(
     table: pd.DataFrame, dimensions: list[str]
 ) -> tuple[NDArray[np.intp], list[int]]:
-    """The rows in the order of the grid's cells, and its shape."""
+    """The positions of the rows in the order of the grid's cells, and the grid's shape."""
     codes = [pd.factorize(table[name], use_na_sentinel=False)[0] for name in dimensions]
     shape = [int(each.max()) + 1 for each in codes]
-    cells, names = math.prod(shape), listed(dimensions or ["its inputs"])
+    cells = math.prod(shape)
+    names = listed(dimensions or ["its inputs"])
     if cells > len(table):
         raise InputError(
             f"the table is not a grid: it has {counted(len(table), 'row')}, "
@@ -75,7 +76,8 @@ def to_xarray(table: pd.DataFrame) -> "xarray.Dataset":
         raise InputError("to_xarray needs xarray: pip install 'cftjax[xarray]'") from None
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"expected the table of a sweep, not a {type(table).__name__}")
-    metadata, table = Metadata.of(table), without_record(table)
+    metadata = Metadata.of(table)
+    table = without_record(table)
     inputs = _grid_inputs(table, metadata)
     dimensions = [name for name in inputs if table[name].nunique(dropna=False) > 1]
     order, shape = _order_on_grid(table, dimensions)
@@ -84,12 +86,13 @@ def to_xarray(table: pd.DataFrame) -> "xarray.Dataset":
     variables: dict[Any, Any] = {}
     for name, column in table.items():
         info = metadata.column(name)
-        about = {key: x for key, x in (("units", info.unit), ("long_name", info.meaning)) if x}
+        attributes = {"units": info.unit, "long_name": info.meaning}
+        attributes = {key: text for key, text in attributes.items() if text}
         if name in dimensions:
-            coordinates[name] = name, _array(column.drop_duplicates()), about
+            coordinates[name] = (name, _array(column.drop_duplicates()), attributes)
         elif name in inputs:
-            coordinates[name] = (), _array(column.iloc[:1])[0], about
+            coordinates[name] = ((), _array(column.iloc[:1])[0], attributes)
         else:
-            variables[name] = dimensions, _array(column)[order].reshape(shape), about
-    made = {"analysis": metadata.analysis or "", "cftjax_version": metadata.cftjax_version}
-    return xarray.Dataset(variables, coordinates, made)
+            variables[name] = (dimensions, _array(column)[order].reshape(shape), attributes)
+    origin = {"analysis": metadata.analysis or "", "cftjax_version": metadata.cftjax_version}
+    return xarray.Dataset(variables, coordinates, origin)

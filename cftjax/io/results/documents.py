@@ -23,22 +23,29 @@ class Stored(pydantic.BaseModel):
 
 
 class Document(Stored):
-    """A whole file. Each kind has its own ``format``."""
+    """A whole file. Each kind of document has its own ``format``.
+
+    A kind's default ``format_version`` is its newest. Every earlier version is read too.
+    """
 
     format: str
-    format_version: int = 1  # the newest of its kind; every earlier one is read too
+    format_version: int = 1
     cftjax_version: str = cftjax.__version__
     provenance: Provenance
 
 
-def _cell(value: Any) -> Any:
-    value = value.item() if hasattr(value, "item") and not hasattr(value, "__len__") else value
+def _json_value(value: Any) -> Any:
+    """A cell as a finite float, an integer or a text."""
+    if hasattr(value, "item") and not hasattr(value, "__len__"):  # one of NumPy's scalars
+        value = value.item()
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
     return value if isinstance(value, int | str) else str(value)
 
 
 class _StoredColumn(Stored):
+    """One column, or one level of an index. A missing cell is ``None``."""
+
     name: str | None
     dtype: str
     values: list[Any]
@@ -48,14 +55,14 @@ class _StoredColumn(Stored):
     @classmethod
     def of(cls, name: object, column: pd.Series) -> Self:
         cells = zip(column.tolist(), column.isna().tolist(), strict=True)
-        values = [None if missing else _cell(cell) for cell, missing in cells]
-        labelled = isinstance(column.dtype, pd.CategoricalDtype)
+        values = [None if missing else _json_value(cell) for cell, missing in cells]
+        has_labels = isinstance(column.dtype, pd.CategoricalDtype)
         return cls(
             name=None if name is None else str(name),
             dtype=str(column.dtype),
             values=values,
-            categories=[*map(_cell, column.cat.categories)] if labelled else None,
-            ordered=labelled and bool(column.cat.ordered),
+            categories=[*map(_json_value, column.cat.categories)] if has_labels else None,
+            ordered=has_labels and bool(column.cat.ordered),
         )
 
     def series(self) -> pd.Series:
@@ -95,7 +102,8 @@ class StoredTable(Stored):
         """The table that was stored."""
         levels = [level.series() for level in self.index]
         index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else pd.Index(levels[0])
-        table = pd.DataFrame({x.name: x.series() for x in self.columns}, range(len(index)))
+        columns = {column.name: column.series() for column in self.columns}
+        table = pd.DataFrame(columns, range(len(index)))
         table.index = index
         table.attrs = {"cftjax": self.record} if self.record else {}
         return table
@@ -111,7 +119,7 @@ def _check_name(path: Path) -> None:
 
 
 def document_files(path: Path, figures: Iterable[str]) -> list[Path]:
-    """The files of a config's result: the document, a CSV with its record, and each figure."""
+    """The files of a config's result: the document, a CSV file, its record, and each figure."""
     _check_name(path)
     pictures = (path.with_name(f"{path.stem}-{name}.png") for name in figures)
     return [path, path.with_suffix(".csv"), path.with_suffix(".csv.json"), *pictures]
@@ -140,15 +148,15 @@ def load_document(path: Path, kind: type[_Kind]) -> _Kind:
     if not isinstance(content, dict) or content.get("format") != expected:
         raise InputError(f"is not a saved {expected.removeprefix('cftjax-')}")
     newest = kind.model_fields["format_version"].default
-    if (version := content.get("format_version")) not in range(1, newest + 1):
+    version = content.get("format_version")
+    if version not in range(1, newest + 1):
+        readable = f"up to format version {newest}" if newest > 1 else "format version 1"
         raise InputError(
-            f"this cftjax reads {'up to ' * (newest > 1)}format version {newest}, not {version}; "
-            f"a newer file needs a newer cftjax"
+            f"this cftjax reads {readable}, not {version}; a newer file needs a newer cftjax"
         )
     try:
         return kind.model_validate(content)
     except pydantic.ValidationError as error:
         first = error.errors()[0]
-        raise InputError(
-            f"is damaged: {'.'.join(map(str, first['loc']))}: {first['msg']}"
-        ) from None
+        place = ".".join(map(str, first["loc"]))
+        raise InputError(f"is damaged: {place}: {first['msg']}") from None

@@ -1,4 +1,7 @@
-"""What a result says of itself. ``attrs["cftjax"]`` and the files hold it as plain data."""
+"""The record of a result: what it holds, and how it was made.
+
+A table's ``attrs["cftjax"]`` and the stored files hold the record as plain data.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Literal, Self
@@ -17,14 +20,17 @@ _KEY = "cftjax"  # in a table's attrs
 
 
 class _Facts(pydantic.BaseModel):
-    """Only what was stated is stored, and keys that this version does not know are kept."""
+    """A part of a record.
+
+    Only the fields that were set are stored. Keys that this version does not know are kept.
+    """
 
     model_config = pydantic.ConfigDict(frozen=True, extra="allow", defer_build=True)
 
     @pydantic.model_serializer(mode="wrap")
     def _as_stated(self, dump: Any) -> Any:
-        unstated = type(self).model_fields.keys() - self.model_fields_set
-        return {key: value for key, value in dump(self).items() if key not in unstated}
+        stated = {*self.model_fields_set, *(self.model_extra or ())}
+        return {key: value for key, value in dump(self).items() if key in stated}
 
     def but(self, **changes: Any) -> Self:
         """A copy with some facts changed."""
@@ -32,16 +38,25 @@ class _Facts(pydantic.BaseModel):
 
 
 class ColumnInfo(_Facts):
-    """What is known of one column."""
+    """What is known of one column.
+
+    Attributes:
+        symbol: The symbol in Matplotlib's mathtext, if one was declared.
+        types: The column or the type by which its strengths were converted to those of cylinders.
+        filled: The number of empty cells that were given a value.
+        heading: Its heading in the user's table, if it was renamed or converted.
+        given: The units that it had in that table.
+        chosen: Whether ``unit`` is the user's choice, and not the analysis's own.
+    """
 
     unit: str = ""
     meaning: str = ""
-    symbol: str = ""  # in mathtext, if one was declared
-    types: str | None = None  # what gave the types by which strengths became those of cylinders
-    filled: int = 0  # the empty cells that were given a value
-    heading: str | None = None  # in the user's table, if it was renamed or converted
-    given: list[str] = []  # the units that it had there
-    chosen: bool = False  # whether the unit is the user's choice, and not the analysis's
+    symbol: str = ""
+    types: str | None = None
+    filled: int = 0
+    heading: str | None = None
+    given: list[str] = []
+    chosen: bool = False
 
     def declared_as(self, item: Input | Output) -> Self:
         """A copy with the unit, meaning and symbol of a declaration."""
@@ -49,25 +64,38 @@ class ColumnInfo(_Facts):
         return info.but(symbol=item.symbol) if item.symbol or self.symbol else info
 
 
+_NOTHING_KNOWN = ColumnInfo.model_construct()
+
+
 class Provenance(_Facts):
-    """What a result was made from and with."""
+    """What a result was made from, and what made it.
+
+    Attributes:
+        libraries: The version of each library.
+        fallback: Why XLA ran on a CPU, if it did.
+        table: The file of the cases, and how it was read.
+        defaults: The default of each input that the table did not supply.
+        unused_columns: The table's numeric columns that were not read.
+        config: The config's file and its text.
+        plots: The ``[plots]`` of a fit's config.
+    """
 
     libraries: dict[str, str] = {}
     precision: str | None = None
     device: str | None = None
     backend: str | None = None
-    fallback: str | None = None  # why XLA ran on a CPU
+    fallback: str | None = None
     seed: int | None = None
-    table: dict[str, Any] | None = None  # the file of the cases, and how it was read
-    defaults: dict[str, str] = {}  # of the inputs that the table did not supply
+    table: dict[str, Any] | None = None
+    defaults: dict[str, str] = {}
     unused_columns: list[str] = []
-    config: dict[str, str] | None = None  # its file and its text
+    config: dict[str, str] | None = None
     warnings: list[str] = []
-    plots: dict[str, Any] = {}  # the [plots] of a fit's config
+    plots: dict[str, Any] = {}
 
     @classmethod
     def of_study(cls, seed: int | None, table: dict[str, Any] | None, **more: Any) -> Self:
-        """With the libraries and precision of this process, and the warnings so far."""
+        """A provenance with this process's libraries and precision, and the warnings so far."""
         return cls(
             libraries=dict(versions()),
             precision=working_dtype().name,
@@ -80,9 +108,14 @@ class Provenance(_Facts):
 
 
 class Grouping(_Facts):
-    """The columns of a summary: those that name its groups, and those that it has statistics of."""
+    """The columns of a summary.
 
-    by: dict[str, list[str]]  # for each name, its column, or those of the edges of its bins
+    Attributes:
+        by: For each name that is grouped by, its column, or the columns of the edges of its bins.
+        of: The names that the summary has statistics of.
+    """
+
+    by: dict[str, list[str]]
     of: list[str]
 
 
@@ -90,7 +123,7 @@ class ModelComparison(_Facts):
     """How the models in the table of ``cftjax.compare`` were compared."""
 
     target: str
-    models: dict[str, str]  # each in words, by its name
+    models: dict[str, str]  # a description of each model, by its name
     by: str | None
     groups: int
     folds: int
@@ -99,36 +132,45 @@ class ModelComparison(_Facts):
 
 
 class Metadata(_Facts):
-    """Of a sweep's table. Other tables have only a part of it, and older results lack some."""
+    """The whole record of a sweep's table. Other tables, and older results, have only a part.
+
+    Attributes:
+        inputs: The names of the inputs. Those of the grid come last, in the grid's order.
+        outputs: The names of the outputs and of their derivatives.
+        values: The inputs that came from no table, as they were given.
+        design: How a study of design was made. Its key ``kind`` names the study.
+        counts: A status, a message and a count for each way in which cases ended.
+        study: What was run, by which a resumed run knows its own finished result.
+    """
 
     format_version: int | None = None
     cftjax_version: str = ""
     analysis: str | None = None
     description: str = ""
     references: list[str] | None = None
-    inputs: list[str] = []  # those of the grid last, in its order
-    outputs: list[str] = []  # with the derivatives
-    values: dict[str, Any] = {}  # as they were given, of the inputs that came from no table
+    inputs: list[str] = []
+    outputs: list[str] = []
+    values: dict[str, Any] = {}
     columns: dict[Any, ColumnInfo] = {}
-    provenance: Provenance = Provenance.model_construct()
+    provenance: Provenance = pydantic.Field(default_factory=Provenance)
     subject: dict[str, Any] | None = None
     sampling: dict[str, Any] | None = None
     plots: list[dict[str, Any]] = []
     where: list[Any] = []
     summary: Grouping | None = None
     comparison: ModelComparison | None = None
-    design: dict[str, Any] | None = None  # how a study of design was made; "kind" says which
-    counts: list[list[Any]] = []  # a status, a message and a count for each way that cases ended
-    study: dict[str, Any] | None = None  # by which a run knows its own finished result
+    design: dict[str, Any] | None = None
+    counts: list[list[Any]] = []
+    study: dict[str, Any] | None = None
 
     @classmethod
     def of(cls, table: pd.DataFrame) -> Self:
-        """That in a table's ``attrs``; empty if there is none."""
+        """The record in a table's ``attrs``, or an empty one."""
         return cls.from_stored(table.attrs.get(_KEY) or {})
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> Self:
-        """From plain data."""
+        """Check a record that is plain data."""
         try:
             return cls.model_validate(stored)
         except pydantic.ValidationError as error:
@@ -136,14 +178,16 @@ class Metadata(_Facts):
             raise InputError(f"the table's record is damaged, at {place!r}") from None
 
     def attach_to(self, table: pd.DataFrame) -> None:
-        """Make this the table's own."""
+        """Make this the table's record, in place of all its ``attrs``."""
         table.attrs = {_KEY: self.model_dump()}
 
     def column(self, name: Any) -> ColumnInfo:
         """What is known of a column, which may be nothing."""
-        return self.columns.get(name) or ColumnInfo()
+        return self.columns.get(name) or _NOTHING_KNOWN
 
 
+# The table of a fragility study has a row for each ground motion of each curve. These are the
+# meanings of its columns.
 OF_RECORD = {
     "capacity": "intensity at which the record first reaches the limit, if it was interpolated",
     "capacity_low": "lower bound of the capacity, if there is one",
@@ -165,7 +209,7 @@ OF_CURVE = {
     "message": "why there is no curve, or what to know of it",
 }
 OF_INTENSITY = [
-    *(x for x in OF_RECORD | OF_CURVE if x.startswith(("capacity", "median"))),
+    *(name for name in OF_RECORD | OF_CURVE if name.startswith(("capacity", "median"))),
     "highest",
 ]
 """The columns that are in the intensity's unit."""
@@ -174,13 +218,21 @@ BAND_PROBITS = np.linspace(-3.5, 3.5, 29)
 
 
 class FragilityStudy(pydantic.BaseModel):
-    """How the table of ``cftjax.fragility`` was made. It is the ``design`` of its metadata."""
+    """How the table of ``cftjax.fragility`` was made. It is the ``design`` of the table's record.
+
+    Attributes:
+        limit_units: The unit of each column that the limit reads.
+        record: The columns that tell the ground motions apart.
+        by: The columns that tell the curves apart.
+        bands: For each curve, the left edge and the right edge of its band.
+        units: The units that a config chose for the plot and the report.
+    """
 
     model_config = pydantic.ConfigDict(frozen=True, extra="allow", defer_build=True)
 
     kind: Literal["fragility"] = "fragility"
     limit: str
-    limit_units: dict[str, str]  # of the columns that the limit reads
+    limit_units: dict[str, str]
     intensity: str
     record: list[str]
     by: list[str]
@@ -188,12 +240,12 @@ class FragilityStudy(pydantic.BaseModel):
     unsolved: str
     level: float
     analysis: str | None
-    bands: list[list[list[float]] | None]  # by curve: the left edge, and the right one
-    units: Any = None  # those that a config chose for the plot and the report
+    bands: list[list[list[float]] | None]
+    units: Any = None
 
     @classmethod
     def of(cls, table: object) -> Self:
-        """That of a table, which must still have its columns."""
+        """The study in a table's record. The table must still have all its columns."""
         design = Metadata.of(table).design if isinstance(table, pd.DataFrame) else None
         if not isinstance(table, pd.DataFrame) or not design or design.get("kind") != "fragility":
             raise InputError("expected the table of cftjax.fragility")
@@ -210,6 +262,6 @@ class FragilityStudy(pydantic.BaseModel):
         return study
 
     def curves(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A row for each curve."""
+        """The table with one row for each curve, and only the columns that describe a curve."""
         columns = ["curve", *self.by, *OF_CURVE]
         return without_record(table)[columns].drop_duplicates("curve").reset_index(drop=True)

@@ -1,5 +1,6 @@
-"""Parquet files, which keep a result's record in their metadata."""
+"""A result as a Parquet file, with its record in the file's metadata."""
 
+import enum
 import io
 import json
 from collections.abc import Collection, Iterable
@@ -16,59 +17,63 @@ from cftjax.errors import InputError
 MAX_CELLS = 1_000_000_000
 """The most values that a table in memory may hold."""
 READ_A_PART = "read some of its columns or rows with pandas, Polars or DuckDB"
+
 _READING_COPIES = 2  # Arrow's table, and that of pandas
+# Small pieces are put together into one row group, until they reach either of these limits.
+_GROUP_ROWS = 50_000
+_GROUP_PIECES = 1000
 
 
 def to_arrow(table: pd.DataFrame) -> Any:
-    """The table without its index."""
-    # A spreadsheet's column may mix numbers and text, which Arrow's cannot.
-    mixed = [name for name, column in table.items() if column.dtype == object]
+    """The table as Arrow's, without its index and its record."""
+    # A spreadsheet's column may mix numbers and text, and Arrow's may not.
+    mixed = [name for name, dtype in table.dtypes.items() if dtype == object]
     table = table.astype(dict.fromkeys(mixed, "str"))
-    for name, column in table.items():
-        if (
-            isinstance(column.dtype, pd.CategoricalDtype)
-            and column.cat.categories.dtype.kind == "O"
-        ):
-            table[name] = column.cat.rename_categories(str)
     table.attrs = {}
+    for name, dtype in table.dtypes.items():
+        if isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind == "O":
+            table[name] = table[name].cat.rename_categories(str)
     return pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
 
 
 def schema_of(table: pd.DataFrame, record: dict[str, Any]) -> Any:
-    """That of a result's file, which holds its record."""
+    """The Arrow schema of a result's file. It holds the record."""
     schema = to_arrow(table.iloc[:1]).schema
     return schema.with_metadata({**schema.metadata, "cftjax": json.dumps(record)})
 
 
-def _options(table: pd.DataFrame, plain: Collection[str] = ()) -> dict[str, Any]:
-    # Looking for repeats among computed floats would double the time taken.
-    floats = {str(name) for name, kind in table.dtypes.items() if kind.kind == "f"}
+def _writing_options(table: pd.DataFrame, plain: Collection[str] = ()) -> dict[str, Any]:
     names = list(map(str, table.columns))
+    floats = {str(name) for name, dtype in table.dtypes.items() if dtype.kind == "f"}
+    uncompressed = floats.intersection(plain)
     return {
+        # Looking for repeats among computed floats would double the time taken.
         "use_dictionary": [name for name in names if name not in floats],
-        "compression": {x: "none" if x in floats and x in plain else "snappy" for x in names},
-        "write_page_index": False,  # whose offsets parquet_joining could not move
+        "compression": {name: "none" if name in uncompressed else "snappy" for name in names},
+        "write_page_index": False,  # joint_footer could not move the offsets in such an index
     }
 
 
 def encoded(table: pd.DataFrame, plain: Collection[str]) -> bytes:
-    """A table as the bytes of a file, in which the floats of ``plain`` are not compressed."""
+    """A table as the bytes of a file. The columns of floats in ``plain`` are not compressed."""
     file = io.BytesIO()
-    pyarrow.parquet.write_table(to_arrow(table), file, **_options(table, plain))
+    pyarrow.parquet.write_table(to_arrow(table), file, **_writing_options(table, plain))
     return file.getvalue()
 
 
 def write_parquet(pieces: Iterable[pd.DataFrame], record: dict[str, Any], path: Path) -> None:
-    """Write a table, of which small pieces are put together, with its record."""
-    first = next(pieces := iter(pieces))
-    schema, waiting = schema_of(first, record), [to_arrow(first)]
-    with pyarrow.parquet.ParquetWriter(path, schema, **_options(first)) as writer:
+    """Write the pieces of a table, with its record."""
+    pieces = iter(pieces)
+    first = next(pieces)
+    schema = schema_of(first, record)
+    group = [to_arrow(first)]
+    with pyarrow.parquet.ParquetWriter(path, schema, **_writing_options(first)) as writer:
         for piece in pieces:
-            if sum(map(len, waiting)) >= 50_000 or len(waiting) >= 1000:
-                writer.write_table(pa.concat_tables(waiting))
-                waiting = []
-            waiting.append(to_arrow(piece))
-        writer.write_table(pa.concat_tables(waiting))
+            if sum(map(len, group)) >= _GROUP_ROWS or len(group) >= _GROUP_PIECES:
+                writer.write_table(pa.concat_tables(group))
+                group = []
+            group.append(to_arrow(piece))
+        writer.write_table(pa.concat_tables(group))
 
 
 def parquet_record(path: Path) -> Any:
@@ -81,27 +86,32 @@ def check_readable(rows: int, row_bytes: float) -> None:
     check_memory(_READING_COPIES * rows * row_bytes, f"reading its {rows:,} rows", READ_A_PART)
 
 
-def _cell_bytes(kind: Any) -> float:
-    """The least that a value of this Arrow type takes in memory."""
-    if pa.types.is_dictionary(kind):
+def _cell_bytes(arrow_type: Any) -> float:
+    """The least memory that a value of this type takes."""
+    if pa.types.is_dictionary(arrow_type):
         return 1
-    return kind.bit_width / 8 if pa.types.is_primitive(kind) else 8
+    return arrow_type.bit_width / 8 if pa.types.is_primitive(arrow_type) else 8
+
+
+def _read_columns(file: Any, columns: Collection[str] | None) -> pd.DataFrame:
+    fields = [field for field in file.schema_arrow if columns is None or field.name in columns]
+    rows = file.metadata.num_rows
+    cells = rows * len(fields)
+    if cells > MAX_CELLS:
+        raise InputError(f"holds {cells:,} values, past the limit of {MAX_CELLS:,}; read a part")
+    check_readable(rows, sum(_cell_bytes(field.type) for field in fields))
+    return file.read(None if columns is None else [field.name for field in fields]).to_pandas()
 
 
 def read_parquet(source: bytes | Path, columns: Collection[str] | None = None) -> pd.DataFrame:
-    """A table, or those of these columns that it has, with any record in its ``attrs``."""
+    """Read a table, with any record in its ``attrs``.
+
+    If ``columns`` is given, only those are read. A name that the file lacks is ignored.
+    """
     opened = io.BytesIO(source) if isinstance(source, bytes) else source
     try:
         with explaining_exhaustion(READ_A_PART), pyarrow.parquet.ParquetFile(opened) as file:
-            fields = [x for x in file.schema_arrow if columns is None or x.name in columns]
-            names = [field.name for field in fields]
-            cells = file.metadata.num_rows * len(names)
-            if cells > MAX_CELLS:
-                raise InputError(
-                    f"holds {cells:,} values, past the limit of {MAX_CELLS:,}; read a part"
-                )
-            check_readable(file.metadata.num_rows, sum(_cell_bytes(x.type) for x in fields))
-            table = file.read(None if columns is None else names).to_pandas()
+            table = _read_columns(file, columns)
             if record := (file.schema_arrow.metadata or {}).get(b"cftjax"):
                 table.attrs = {"cftjax": json.loads(record)}
     except InputError:
@@ -111,69 +121,123 @@ def read_parquet(source: bytes | Path, columns: Collection[str] | None = None) -
     return table
 
 
-_MAGIC = b"PAR1"
-# Paths of field numbers in parquet.thrift, from FileMetaData through RowGroup and ColumnChunk.
-_OFFSETS = {(4, 5), (4, 1, 2), (4, 1, 3, 9), (4, 1, 3, 10), (4, 1, 3, 11)}
-_TRUE, _FALSE, _BYTE, _I16, _I32, _I64, _DOUBLE, _BINARY, _LIST, _SET, _MAP, _STRUCT = range(1, 13)
+# Joining files that lie end to end
+
+_MAGIC = b"PAR1"  # begins and ends a file
+# The fields of a footer that are offsets in the file. Each is a path of field numbers in
+# parquet.thrift, from FileMetaData through RowGroup and ColumnChunk.
+_OFFSET_FIELDS = {(4, 5), (4, 1, 2), (4, 1, 3, 9), (4, 1, 3, 10), (4, 1, 3, 11)}
 
 
-class _Mover:
-    """Copies a footer, and adds a distance to its offsets."""
+class _Thrift(enum.IntEnum):
+    """The types of Thrift's compact encoding that a Parquet footer holds."""
+
+    TRUE = 1
+    FALSE = 2
+    BYTE = 3
+    I16 = 4
+    I32 = 5
+    I64 = 6
+    DOUBLE = 7
+    BINARY = 8
+    LIST = 9
+    SET = 10
+    STRUCT = 12
+
+
+_INTEGERS = {_Thrift.I16, _Thrift.I32, _Thrift.I64}
+_COLLECTIONS = {_Thrift.LIST, _Thrift.SET}
+_FIXED_BYTES: dict[int, int] = {
+    _Thrift.TRUE: 0,
+    _Thrift.FALSE: 0,
+    _Thrift.BYTE: 1,
+    _Thrift.DOUBLE: 8,
+}
+
+
+class _FooterMover:
+    """Copies a footer into ``moved``, and adds a distance to each offset in it."""
 
     def __init__(self, footer: bytes, distance: int) -> None:
-        self.source, self.distance, self.moved = io.BytesIO(footer), distance, bytearray()
+        self.source = io.BytesIO(footer)
+        self.distance = distance
+        self.moved = bytearray()
 
-    def copy(self, count: int) -> bytes:
-        self.moved += (read := self.source.read(count))
-        return read
+    def copy_bytes(self, count: int) -> bytes:
+        content = self.source.read(count)
+        self.moved += content
+        return content
 
-    def varint(self, added: int = 0) -> int:
-        value, shift, byte = 0, 0, 0x80
+    def copy_varint(self, added: int = 0) -> int:
+        """Copy an integer with ``added`` added to it, and return the integer as it was.
+
+        Each byte holds seven bits, the lowest first. Its top bit says that another byte follows.
+        """
+        value = 0
+        shift = 0
+        byte = 0x80
         while byte & 0x80:
             (byte,) = self.source.read(1)
-            value, shift = value | (byte & 0x7F) << shift, shift + 7
-        rest = value and value + added  # an offset of zero stands for none
+            value |= (byte & 0x7F) << shift
+            shift += 7
+        rest = value + added if value else 0  # an offset of zero stands for none
         while rest > 0x7F:
             self.moved.append(rest & 0x7F | 0x80)
             rest >>= 7
         self.moved.append(rest)
         return value
 
-    def value(self, kind: int, path: tuple[int, ...]) -> None:
-        if kind in (_I16, _I32, _I64):
-            self.varint(2 * self.distance * (path in _OFFSETS))  # zigzag encoding doubles it
-        elif kind == _BINARY:
-            self.copy(self.varint())
-        elif kind in (_LIST, _SET):
-            count, item = divmod(self.copy(1)[0], 16)
-            for _ in range(self.varint() if count == 15 else count):
-                self.value(max(item, _BYTE), path)
-        elif kind == _STRUCT:
+    def copy_value(self, kind: int, path: tuple[int, ...]) -> None:
+        """Copy a value of this type. ``path`` holds the numbers of the fields that lead to it."""
+        if kind in _INTEGERS:
+            # The zigzag encoding stores a positive integer n as 2n.
+            self.copy_varint(2 * self.distance if path in _OFFSET_FIELDS else 0)
+        elif kind == _Thrift.STRUCT:
             field = 0
-            while head := self.copy(1)[0]:
-                field = field + (head >> 4) if head >> 4 else self.varint() >> 1
-                self.value(head & 15, (*path, field))
+            while head := self.copy_bytes(1)[0]:  # a zero ends the struct
+                step, field_kind = divmod(head, 16)
+                field = field + step if step else self.copy_varint() >> 1
+                self.copy_value(field_kind, (*path, field))
+        elif kind in _COLLECTIONS:
+            count, item_kind = divmod(self.copy_bytes(1)[0], 16)
+            if count == 15:  # the true count follows
+                count = self.copy_varint()
+            for _ in range(count):
+                self.copy_value(max(item_kind, _Thrift.BYTE), path)  # here a flag takes a byte
+        elif kind == _Thrift.BINARY:
+            self.copy_bytes(self.copy_varint())
         else:
-            self.copy({_TRUE: 0, _FALSE: 0, _BYTE: 1, _DOUBLE: 8}[kind])
+            self.copy_bytes(_FIXED_BYTES[kind])
 
 
 def _moved_footer(file: IO[bytes], start: int, end: int) -> Any:
+    """The footer of the Parquet file between two bytes, with offsets from the start of ``file``."""
+    # A file ends with its footer, four bytes for the footer's length, and the magic number.
     file.seek(end - 8)
     length = int.from_bytes(file.read(4), "little")
     file.seek(end - 8 - length)
-    mover = _Mover(file.read(length), start)
-    mover.value(_STRUCT, ())
+    mover = _FooterMover(file.read(length), start)
+    mover.copy_value(_Thrift.STRUCT, ())
     ending = len(mover.moved).to_bytes(4, "little") + _MAGIC
     return pyarrow.parquet.read_metadata(pa.BufferReader(_MAGIC + mover.moved + ending))
 
 
 def joint_footer(file: IO[bytes], spans: Iterable[tuple[int, int]], schema: Any) -> bytes:
-    """What to append, for the Parquet files at these spans of bytes to read as one."""
-    empty, footer = io.BytesIO(), io.BytesIO()
+    """The bytes to append, so that the Parquet files at these spans of ``file`` read as one.
+
+    A footer says where each column chunk starts. PyArrow can join footers, but cannot move those
+    offsets, so they are moved here.
+
+    Having PyArrow copy the batches into a new file needs twice the disk. It also made a run of ten
+    million sections (1.8 GB) take 1.3 to 2.0 times as long, in three pairs of runs on two cores.
+    """
+    empty = io.BytesIO()
     pyarrow.parquet.ParquetWriter(empty, schema).close()
     joint = pyarrow.parquet.read_metadata(empty)
-    for span in spans:
-        if (piece := _moved_footer(file, *span)).num_rows:
+    for start, end in spans:
+        piece = _moved_footer(file, start, end)
+        if piece.num_rows:
             joint.append_row_groups(piece)
+    footer = io.BytesIO()
     joint.write_metadata_file(footer)
     return footer.getvalue()

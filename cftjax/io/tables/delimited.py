@@ -24,7 +24,7 @@ from cftjax.io.separators import SAMPLE_LINES, SPACES, find_separator, is_blank
 from cftjax.io.tables import spaced
 from cftjax.io.tables.header import HEAD_ROWS, MAX_COLUMNS, Head, WantedNames, find_header
 from cftjax.io.tables.numerals import is_numeral
-from cftjax.io.tables.sheet import TableBody, Sheet, tabulate
+from cftjax.io.tables.sheet import Sheet, TableBody, tabulate
 
 _BATCH_CELLS = 200_000  # Python holds this many cells at a time
 _LEAST_BYTES_FOR_ARROW = 20_000  # Python reads a shorter file before Arrow has started

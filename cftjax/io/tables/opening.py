@@ -22,7 +22,7 @@ from cftjax.io.results.parquet_files import read_parquet
 from cftjax.io.results.storage import read_table_of_results
 from cftjax.io.tables.delimited import read_delimited
 from cftjax.io.tables.header import HEAD_ROWS, Head, WantedNames, find_header
-from cftjax.io.tables.sheet import TableBody, Sheet, TableSource, tabulate
+from cftjax.io.tables.sheet import Sheet, TableBody, TableSource, tabulate
 from cftjax.io.tables.worksheet import Workbook, Worksheet
 from cftjax.io.units import is_plain_unit, is_unit
 
