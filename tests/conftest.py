@@ -3,8 +3,9 @@ import importlib.metadata
 import os
 from pathlib import Path
 
-# XLA spends the tests' time compiling, so it skips its optimiser, and one other pass. It ends the
-# process in silence on a flag that it does not know, so those are only for a JAX that has them.
+# Compiling by XLA takes most of the tests' time, so these flags turn its optimiser off. One test in
+# test_backends.py runs without them. XLA ends the process with no message if it does not know a
+# flag, so the later flags are only for the JAX that is known to have them.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 if (
     importlib.metadata.version("jaxlib").startswith("0.10.")
@@ -75,12 +76,11 @@ def euler():
 @pytest.fixture(scope="session")
 def public_data():
     """Finds a file of other people's test data, which is not kept in this repository."""
-    beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("CFTJAX_TEST_DATA", beside))
+    folder = os.environ.get("CFTJAX_TEST_DATA")
 
     def find(name):
-        if not (folder / name).is_file():
+        if not (folder and Path(folder, name).is_file()):
             pytest.skip(f"needs the public file {name} under the folder CFTJAX_TEST_DATA")
-        return folder / name
+        return Path(folder, name)
 
     return find

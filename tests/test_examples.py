@@ -151,21 +151,39 @@ def test_the_calibration_predicts_authors_that_it_has_not_seen(database):
     np.testing.assert_allclose(rows.ratio[held_out.index], held_out, rtol=1e-6)
 
 
+def held_out_figures(text):
+    """The table of the best estimate's held-out figures, from a page or from its script."""
+    row = r"^\| (circular|rectangular) \| ([^|]+) \| ([\d,]+)" + r" \| ([\d.]*)" * 4 + r" \|$"
+    columns = ["shape", "tests", "count", "mean", "median", "cov", "in_band"]
+    table = pd.DataFrame(re.findall(row, text, re.M), columns=columns).set_index(columns[:2])
+    return table.map(lambda cell: float(cell.replace(",", "") or "nan"))
+
+
 @pytest.mark.slow
 def test_the_best_estimate_is_what_its_script_fits(database, tmp_path, capsys):
+    """The fit stops within one standard error of its minimum, at a point that depends on rounding.
+
+    Changing the wall thicknesses by 1e-15 moves a parameter by up to 0.05 standard errors, and the
+    table's figures in their last digit. So does another processor. The tolerances allow for that.
+    """
     cft_best_estimate.main(database, tmp_path, folds=10)
     printed = capsys.readouterr().out
-    assert printed[printed.index("| shape |") :] in (ROOT / "docs/theory/validation.md").read_text(
-        "utf-8"
-    )
-    for shape, fitted in zip(
-        ("circular", "rectangular"), printed.split(" tubes\n")[1:], strict=True
-    ):
+    found = held_out_figures(printed)
+    shown = held_out_figures((ROOT / "docs/theory/validation.md").read_text("utf-8"))
+    assert len(found) == 10
+    pd.testing.assert_series_equal(found["count"], shown["count"])
+    ratios = ["mean", "median", "cov"]
+    pd.testing.assert_frame_equal(found[ratios], shown[ratios], rtol=0, atol=0.0035)
+    # Two tests may cross the edge of the band. Beams have no band.
+    crossing = (found.in_band - shown.in_band).abs() / 100 * found["count"]
+    assert crossing.drop("beams", level="tests").round().le(2).all()
+
+    summaries = printed.split(" tubes\n")[1:]
+    for shape, summary in zip(("circular", "rectangular"), summaries, strict=True):
         for name in cft_best_estimate.PRIORS[shape]:
-            value = float(re.search(rf"^{name} +(\S+)", fitted, re.M)[1])
-            assert getattr(PARAMETERS["best_estimate"][shape], name) == pytest.approx(
-                value, rel=0.005
-            )
+            value, stderr = map(float, re.search(rf"^{name} +(\S+) +(\S+)", summary, re.M).groups())
+            shipped = getattr(PARAMETERS["best_estimate"][shape], name)
+            assert shipped == pytest.approx(value, abs=0.1 * stderr), (shape, name)
 
 
 @pytest.mark.slow

@@ -46,7 +46,7 @@ def lowered_for_cuda(analysis, inputs):
 SLOW = ("cft_biaxial_contour", "cft_cantilever_history", "cft_column", "cft_interaction")
 SLOW += ("frame_design", "frame_history", "frame_pushover", "joint_cruciform")
 BUILT_IN = [
-    pytest.param(x, marks=[pytest.mark.slow] * (x.name in SLOW)) for x in built_in_analyses()
+    pytest.param(x, marks=pytest.mark.slow if x.name in SLOW else ()) for x in built_in_analyses()
 ]
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ import pytest
 from typer.testing import CliRunner
 
 import cftjax
-from benchmarks.agreement import agreement, wide_cases
+from benchmarks.agreement import TOLERANCE, agreement, differences, scales_of, wide_cases
 from cftjax import Input, InputError, Output, Uniform, sweep
 from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli import app
@@ -24,8 +25,9 @@ from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.program import VectorBuilder
 from cftjax.engine.signature import AnalysisCase, Signature
 from cftjax.sections import Part, Rectangle, Section
+from tests.engine import store_xla_results
 
-# XLA takes 20 seconds or more over each of these.
+# XLA takes 20 seconds or more to compile each of these, so make test uses their stored results.
 SLOW = (
     "cft_axial_curve",
     "cft_biaxial_capacity",
@@ -45,7 +47,7 @@ SLOW = (
     "pier_strength",
 )
 VECTORISED = [
-    pytest.param(analysis, marks=[pytest.mark.slow] * (analysis.name in SLOW))
+    pytest.param(analysis, marks=pytest.mark.slow if analysis.name in SLOW else ())
     for analysis in built_in_analyses()
     if analysis.vectorised
 ]
@@ -73,6 +75,50 @@ def test_the_back_ends_agree_on_values_and_derivatives(analysis):
     assert found.median < 1e-11
     assert found.other_status == 0
     assert found.differing == found.on_a_tie < 0.05 * found.cases
+
+
+def differing_cases(name, expected):
+    """The cases in which the vector back end differs from a table made by ``xla_results``.
+
+    Values, derivatives, labels and statuses are compared. The wording of messages is not.
+    """
+    record = expected.attrs["cftjax"]
+    found = sweep(name, cases=expected[record["inputs"]], wrt=record["wrt"], backend="llvm")
+    scales = scales_of(expected, record["wrt"])
+    gaps = differences(expected.assign(message=""), found.assign(message=""), scales)
+    return {case: gap for case, gap in enumerate(gaps) if gap > TOLERANCE}
+
+
+@pytest.mark.parametrize("name", [x.name for x in built_in_analyses() if x.vectorised])
+def test_the_vector_back_end_gives_xlas_stored_results(name):
+    stored = pd.read_parquet(store_xla_results.FOLDER / f"{name}.parquet")
+    assert (stored.status == "ok").sum() >= 12
+    assert differing_cases(name, stored) == {}
+
+
+def test_a_small_error_in_a_stored_derivative_would_be_noticed():
+    stored = pd.read_parquet(store_xla_results.FOLDER / "girder_strength.parquet")
+    case = stored.dMu_dfy.idxmax()
+    stored.loc[case, "dMu_dfy"] *= 1 + 1e-7
+    assert list(differing_cases("girder_strength", stored)) == [case]
+
+
+def test_xla_with_its_optimiser_on_agrees_with_the_vector_back_end(tmp_path):
+    """conftest.py turns the optimiser off, so this takes a new process, as a user would start."""
+    names = ["cft_superposed_strain", "girder_strength", "joint_local"]
+    code = (
+        "import sys, pathlib; from tests.engine.store_xla_results import main; "
+        "main(sys.argv[2:], pathlib.Path(sys.argv[1]))"
+    )
+    environment = os.environ | {"CFTJAX_CACHE": "off"}
+    del environment["XLA_FLAGS"]
+    del environment["JAX_COMPILATION_CACHE_DIR"]
+    root = Path(__file__).parents[2]
+    subprocess.run(
+        [sys.executable, "-c", code, tmp_path, *names], cwd=root, env=environment, check=True
+    )
+    for name in names:
+        assert differing_cases(name, pd.read_parquet(tmp_path / f"{name}.parquet")) == {}, name
 
 
 @pytest.mark.parametrize(
