@@ -64,6 +64,7 @@ def symbol_of(name: str) -> str:
     return _SEPARATORS.sub("", _FOOTNOTE_MARKS.sub("", text)).translate(_GREEK)
 
 
+@functools.lru_cache(maxsize=_CACHED_HEADINGS)
 def key_of(heading: str) -> str:
     """The name in a heading, without its unit in brackets, its typography and its letter case."""
     return symbol_of(split_heading(heading)[0]).casefold()

@@ -323,7 +323,7 @@ def _plain_column(texts: Texts) -> _PlainNumerals | None:
     nowhere = np.zeros(len(texts), bool)
     return _PlainNumerals(
         texts=texts,
-        given=np.broadcast_to(np.nan, len(texts)),
+        given=np.full(len(texts), np.nan),
         digits=texts,
         units=None,
         fractions=nowhere,
