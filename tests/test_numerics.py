@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cftjax._numerics import extremes as _extremes
-from cftjax._numerics.trigonometry import arc, sine_cosine
+from cftjax._numerics.xla import arc, sine_cosine
 
 
 def test_extremes_have_the_values_and_slopes_of_jaxs_own():

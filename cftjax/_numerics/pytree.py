@@ -1,9 +1,10 @@
-"""The immutable record that laws, shapes and results are built on."""
+"""The immutable record that laws, shapes and results are built on, and helpers for pytrees."""
 
 import dataclasses
 from typing import Any, Literal, TypeAlias, dataclass_transform
 
 import jax
+import jax.numpy as jnp
 
 Real: TypeAlias = jax.Array | float
 """One number of one case. Under ``vmap`` it stands for the whole batch."""
@@ -30,6 +31,11 @@ def is_zero(value: Real | None) -> bool:
 def or_zero(value: Real | None) -> Real:
     """The value of an optional field, or zero if it is left out."""
     return 0.0 if value is None else value
+
+
+def choose(condition: jax.Array, if_true: Any, if_false: Any) -> Any:
+    """``jnp.where`` for two pytrees of the same structure. It is the ``if`` of a batch of cases."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(static, keyword))

@@ -6,7 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 
 from cftjax._numerics.extremes import minimum
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax.analyses import typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.cft.tube_inputs import BUCKLING_LENGTHS
@@ -23,7 +23,6 @@ from cftjax.analyses.material_inputs import (
 from cftjax.codes import aisc_composite
 from cftjax.codes.cft.common import Areas, per_buckling_load
 from cftjax.solvers import Check
-from cftjax.solvers.batches import choose
 
 _L_OUT, _L = BUCKLING_LENGTHS
 # The safety factors, by the suffix of an output's name.

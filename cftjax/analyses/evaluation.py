@@ -11,14 +11,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 
-from cftjax._numerics.pytree import Pytree, static
+from cftjax._numerics.pytree import Pytree, choose, static
 from cftjax._numerics.xla import computed_once
 from cftjax._status import Causes, remarks_among
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Declaration, Input, Output
 from cftjax.errors import InputError, listed
 from cftjax.solvers import Check, Status
-from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import as_float
 
 Result: TypeAlias = tuple[dict[str, Any], list[Check]]

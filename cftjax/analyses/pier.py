@@ -5,6 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from cftjax._numerics.pytree import choose
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.catalogue import declare
 from cftjax.analyses.choice import Choice
@@ -18,7 +19,6 @@ from cftjax.analyses.material_inputs import (
 )
 from cftjax.members import pier as mechanics
 from cftjax.solvers import Check, Status
-from cftjax.solvers.batches import choose
 
 _SITES = ("top", "base")
 

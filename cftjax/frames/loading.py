@@ -13,7 +13,7 @@ from jax import Array
 
 from cftjax._numerics.constants import GRAVITY
 from cftjax._numerics.extremes import clamp
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax.frames.elements import Laws
 from cftjax.frames.responses import Gauges
 from cftjax.frames.storeys import HORIZONTAL, Frame
@@ -29,7 +29,6 @@ from cftjax.frames.structure import (
     equilibrium,
     linearise,
 )
-from cftjax.solvers.batches import choose
 
 PUSH_STEPS = 100
 MOST_STEPS = 10_000_000  # of a record; more would overflow the count of their ticks

@@ -11,11 +11,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from cftjax._numerics.extremes import maximum
-from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.pytree import Pytree, Real, choose
 from cftjax.materials.concrete import Popovics
 from cftjax.materials.law import STEEL
 from cftjax.materials.sakino import SakinoSun
-from cftjax.solvers.batches import choose
 
 
 class CyclicLaw(Pytree):

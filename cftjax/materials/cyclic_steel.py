@@ -13,12 +13,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import maximum, minimum
-from cftjax._numerics.pytree import Real, static
+from cftjax._numerics.pytree import Real, choose, static
 from cftjax._numerics.xla import computed_once
 from cftjax.materials.cyclic import CyclicLaw
 from cftjax.materials.inner_loops import TINY_STRAIN, OuterCurves, SkeletonPoint, slide, unslipped
 from cftjax.materials.law import power
-from cftjax.solvers.batches import choose
 
 _LAST_HARDENING = 1e-4  # the slope beyond fu, over E; with none, a yielded section is singular
 _BLEND_LENGTH = 0.5  # in yield strains: see MenegottoPinto._blended

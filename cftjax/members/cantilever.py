@@ -49,14 +49,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import largest, maximum
-from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.pytree import Pytree, Real, choose
 from cftjax._numerics.repeating import mapped_and_summed
 from cftjax._numerics.xla import computed_once
 from cftjax.materials import CyclicLaw
 from cftjax.sections.integration import total
 from cftjax.sections.scaled import Forces
 from cftjax.sections.strain_limits import STRAIN
-from cftjax.solvers.batches import choose
 from cftjax.solvers.descent import DenseEnergy, Descent
 from cftjax.solvers.implicit import rooted
 from cftjax.solvers.linear import (

@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax.materials import SakinoSun, Tabulated, sakino
 from cftjax.sections import Hollow, RoundedRectangle, Section, filled
 from cftjax.sections.scaled import ScaledSection
 from cftjax.sections.tube import FilledTube, Tube
-from cftjax.solvers.batches import choose
 
 _HARDENING_RANGE = 0.01  # of strain past yield in compression, after which the stress stays
 _USUAL_FC = 50.0  # MPa

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.extremes import larger_first
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax._numerics.repeating import for_each
 from cftjax.members.column_equations import PLACES, ColumnState, PinnedColumn
 from cftjax.members.column_path import (
@@ -27,7 +27,6 @@ from cftjax.members.column_path import (
 from cftjax.sections.equilibrium import plane_under
 from cftjax.sections.scaled import ScaledSection
 from cftjax.solvers import Check, Status
-from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import as_float, rooted
 
 PEAK_PLACE = 0.5

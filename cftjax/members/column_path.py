@@ -17,9 +17,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import largest, maximum
-from cftjax._numerics.pytree import Pytree
+from cftjax._numerics.pytree import Pytree, choose
 from cftjax.members.column_equations import SEGMENTS, ColumnState, PinnedColumn
-from cftjax.solvers.batches import choose
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import default_tolerance
 from cftjax.solvers.path import PathResult, Trial, Waypoint, follow

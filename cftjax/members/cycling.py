@@ -12,10 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax.members.cantilever import Cantilever, FibreStates
 from cftjax.members.protocol import DriftProtocol
-from cftjax.solvers.batches import choose
 from cftjax.solvers.linear import Vector
 
 _ROUNDING = 1e-9

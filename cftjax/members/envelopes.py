@@ -11,9 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import maximum_one_sided
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax.members.cycling import LoopPoint
-from cftjax.solvers.batches import choose
 
 _YIELD_SHARE = 0.75  # the secant through this share of the envelope's peak gives the yield drift
 _LEAST_SIDE = 0.7  # a direction counts if its envelope reaches this share of the other's peak

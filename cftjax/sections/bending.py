@@ -22,13 +22,12 @@ import numpy as np
 from jax import Array
 
 from cftjax._numerics.extremes import clamp, minimum
-from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.pytree import Pytree, Real, choose
 from cftjax._numerics.repeating import for_each
 from cftjax.sections.equilibrium import MOST_RESTARTS, is_within_limits, search_plane
 from cftjax.sections.scaled import Forces, ScaledSection
 from cftjax.sections.strain_limits import LOST
 from cftjax.solvers import Check, Status
-from cftjax.solvers.batches import choose
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import as_float, rooted
 from cftjax.solvers.linear import TINY_STIFFNESS, Vector

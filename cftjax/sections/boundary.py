@@ -26,7 +26,7 @@ from jax import Array
 from cftjax._numerics.extremes import clamp_one_sided
 from cftjax._numerics.pytree import Pytree, Real, is_zero
 from cftjax._numerics.repeating import stacked
-from cftjax._numerics.trigonometry import elevation, sine_cosine
+from cftjax._numerics.xla import elevation, sine_cosine
 
 Point: TypeAlias = tuple[Real, Real]
 """x and y, in mm."""

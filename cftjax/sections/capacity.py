@@ -42,7 +42,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import clamp, maximum
-from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.pytree import Pytree, Real, choose
 from cftjax.sections.equilibrium import (
     PlaneSearch,
     first_radius,
@@ -55,7 +55,6 @@ from cftjax.sections.equilibrium import (
 )
 from cftjax.sections.strain_limits import LOST, LimitedSection
 from cftjax.solvers import Check, Status
-from cftjax.solvers.batches import choose
 from cftjax.solvers.descent import DenseEnergy, Descent
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import as_float, rooted

@@ -14,10 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax._numerics.xla import computed_once
 from cftjax.sections.strain_limits import LimitedSection, Resistance
-from cftjax.solvers.batches import choose
 from cftjax.solvers.descent import DenseEnergy, Descent
 from cftjax.solvers.events import event_tolerance
 from cftjax.solvers.implicit import as_float, default_tolerance, rooted

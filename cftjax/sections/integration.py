@@ -21,12 +21,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import clamp_one_sided
-from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.pytree import Pytree, Real, choose
 from cftjax._numerics.repeating import stacked, summed
 from cftjax.materials.law import Law, LinearPiece, Piece, PowerPiece, power
 from cftjax.sections.boundary import FAR, gauss_points
 from cftjax.sections.shapes import Rectangle, Shape
-from cftjax.solvers.batches import choose
 
 _Record = TypeVar("_Record")
 

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import clamp, clamp_one_sided
-from cftjax._numerics.pytree import Pytree, Real
+from cftjax._numerics.pytree import Pytree, Real, choose
 from cftjax.materials.law import NEVER
 from cftjax.materials.traits import peak_stress
 from cftjax.sections.capacity import Capacity, LoadLine
@@ -22,7 +22,6 @@ from cftjax.sections.shape_tree import for_bands
 from cftjax.sections.shapes import Shape
 from cftjax.sections.strain_limits import STRAIN, LimitedSection
 from cftjax.solvers import Check, Status, bracketed_root
-from cftjax.solvers.batches import choose
 from cftjax.solvers.implicit import as_float, rooted
 from cftjax.solvers.linear import Vector, add_scaled, dot
 

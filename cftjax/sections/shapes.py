@@ -13,7 +13,7 @@ from jax import Array
 
 from cftjax._numerics.extremes import clamp_one_sided, maximum, minimum
 from cftjax._numerics.pytree import Pytree, Real, keyword, or_zero
-from cftjax._numerics.trigonometry import arc, elevation, sine_cosine
+from cftjax._numerics.xla import arc, elevation, sine_cosine
 from cftjax.errors import InputError
 from cftjax.sections.boundary import Arc, Boundary, Corner, Disc, Edge
 

@@ -33,7 +33,7 @@ from cftjax.materials.law import (
 )
 from cftjax.sections.section import Part, Section
 from cftjax.sections.shape_tree import area_of
-from cftjax.solvers.implicit import Matrix, Vector
+from cftjax.solvers.linear import Matrix, Vector
 
 STRAIN = 0.002
 """The solvers' unit of strain."""

@@ -16,7 +16,7 @@ from jax import Array
 from cftjax._numerics.extremes import maximum
 from cftjax._numerics.pytree import Pytree, Real
 from cftjax._numerics.repeating import stacked, summed
-from cftjax._numerics.trigonometry import elevation, sine_cosine
+from cftjax._numerics.xla import elevation, sine_cosine
 from cftjax.materials import SakinoSun, Tabulated
 from cftjax.materials.sakino import sakino_curve, sakino_curve_end
 from cftjax.sections.boundary import FAR, gauss_points

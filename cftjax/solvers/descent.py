@@ -20,8 +20,7 @@ from typing import NamedTuple, Protocol, Self
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.pytree import Real
-from cftjax.solvers.batches import choose
+from cftjax._numerics.pytree import Real, choose
 from cftjax.solvers.linear import Factors, Matrix, Vector, add_scaled, dot, matvec, norm, times
 
 _LEVEL_ENOUGH = 0.3  # a line search ends where the slope is at most this share of its first value

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax.solvers.batches import choose
+from cftjax._numerics.pytree import choose
 from cftjax.solvers.implicit import as_float, default_tolerance
 from cftjax.solvers.linear import Vector
 

@@ -20,9 +20,7 @@ from jax.custom_derivatives import SymbolicZero
 
 from cftjax._numerics.pytree import Real
 from cftjax._numerics.repeating import for_each
-from cftjax.solvers.linear import Matrix as Matrix
-from cftjax.solvers.linear import Vector as Vector
-from cftjax.solvers.linear import solve_linear
+from cftjax.solvers.linear import Vector, solve_linear
 from cftjax.solvers.status import Solution, Status
 
 Residual: TypeAlias = Callable[[Vector], tuple[Vector, Any]]

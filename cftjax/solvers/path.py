@@ -47,9 +47,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.pytree import Pytree, Real, static
+from cftjax._numerics.pytree import Pytree, Real, choose, static
 from cftjax._numerics.xla import computed_once
-from cftjax.solvers.batches import choose
 from cftjax.solvers.events import Bracket, Events, EventSample, event_tolerance, first_crossing
 from cftjax.solvers.implicit import as_float
 from cftjax.solvers.linear import Vector

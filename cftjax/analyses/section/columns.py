@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.pytree import Real, is_zero
+from cftjax._numerics.pytree import Real, choose, is_zero
 from cftjax.analyses import spellings, typical
 from cftjax.analyses.cft.tube_inputs import ECCENTRICITIES
 from cftjax.analyses.declaration import Input, Output
@@ -26,7 +26,6 @@ from cftjax.sections.profiles import BarLayer
 from cftjax.sections.scaled import ScaledSection
 from cftjax.sections.shape_tree import has_boundary, leaves, unplaced
 from cftjax.solvers import Check, Status
-from cftjax.solvers.batches import choose
 
 ColumnResult: TypeAlias = Callable[[ColumnPeak, ColumnSpan], Result]
 """A function that gives the outputs of a column in one plane, and the checks besides its peak's."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax.analyses import spellings
 from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
@@ -16,7 +16,6 @@ from cftjax.sections.capacity import Capacity, compatible_strength, negligible_l
 from cftjax.sections.equilibrium import plane_under
 from cftjax.sections.strain_limits import LimitedSection
 from cftjax.solvers import Check, Status
-from cftjax.solvers.batches import choose
 from cftjax.solvers.linear import Vector, norm, times
 
 CHUNK_SIZE = 128  # a chunk waits for its slowest case

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import clamp, maximum, minimum
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax._numerics.repeating import for_each
 from cftjax.codes import aisc_composite
 from cftjax.codes.aisc_composite import ASD, LRFD, NOMINAL, SafetyFactors, column_curve
@@ -31,7 +31,6 @@ from cftjax.codes.cft.common import (
     reinforced_forces,
 )
 from cftjax.sections.tube import Tube
-from cftjax.solvers.batches import choose
 
 _KSI = 6.894757  # MPa
 

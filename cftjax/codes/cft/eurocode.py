@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.extremes import clamp, maximum, minimum
-from cftjax._numerics.pytree import Real
+from cftjax._numerics.pytree import Real, choose
 from cftjax.codes.cft.common import (
     LEAST_RESERVE,
     Compression,
@@ -28,7 +28,6 @@ from cftjax.codes.cft.common import (
     resultant,
     wall_class,
 )
-from cftjax.solvers.batches import choose
 
 _GAMMA_C = 1.5  # the partial factor of concrete
 _GAMMA_S = 1.15  # the partial factor of bars
