@@ -3,6 +3,9 @@
 The force n(e) may have several peaks: smooth ones, where dn/de = 0, and sharp ones at the kinks of
 the laws. So the strain e is scanned from zero to its limit, on both sides of every kink. Wherever
 the force stops rising, bisection closes in on that peak. Strains are in units of ``STRAIN``.
+
+No equation has to be solved on the way, so ``cftjax.solvers.path.follow`` is not used. It would
+need more evaluations, and would give the last strain of a plateau, where the first is wanted.
 """
 
 from typing import NamedTuple

@@ -29,9 +29,18 @@ f0 = 0, the forces grow in proportion. With an axial force in f0, it is held whi
 4. The searches have no derivatives. Attach them afterwards, from the equations that hold at the
    result: equilibrium, and the condition that made it the peak.
 
-An *event*, such as ``section.past_limit(*u)``, is a function that is negative before something
-happens, and positive afterwards. A *tolerance* is ``event_tolerance()``, 1e-9 in float64. Many
-cases run together, so ``choose(condition, a, b)`` and ``jnp.where`` stand in place of ``if``.
+**The code.** An *event* is a function that is negative before something happens, and positive
+afterwards. It is located to ``event_tolerance()``, which is 1e-9 in float64. A ``Waypoint`` of a
+path is *hit* if its event happened there. Many cases run together, so ``choose(condition, a, b)``
+and ``jnp.where`` stand in place of ``if``. The section tells these things:
+
+=================  ==========================================================================
+``response(u)``    f(u) and K
+``past_limit(u)``  an event: the largest ratio of a strain to its limit strain, less one
+``may_soften``     whether a stress may fall within the limit strains
+``cracks``         whether it has both steel and concrete that cracks; ``None`` if it never has
+``is_searched``    false for a filled tube, which has one branch; true for any other section
+=================  ==========================================================================
 """
 
 from collections.abc import Sequence
@@ -162,7 +171,7 @@ class LoadLine(Pytree):
             ends=(past_limit,),
             peak=jnp.where(section.may_soften, inadmissible, past_limit),
         )
-        # A filled tube ends at its first limit strain. Any other section ``is_searched``.
+        # Only a filled tube's path ends at its first limit strain.
         return self._allow_return(trial, past_limit, control) if section.is_searched else trial
 
     def _allow_return(self, trial: Trial, past_limit: Array, control: Array) -> Trial:
