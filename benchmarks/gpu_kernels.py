@@ -25,7 +25,7 @@ from cftjax.engine.cuda.threads import WARP
 from cftjax.engine.llvm.program import Refusal
 from cftjax.engine.signature import Signature
 from cftjax.engine.storing import edition_of
-from cftjax.engine.waiting import collector_paused
+from cftjax.engine.workers import collector_paused
 from cftjax.io.config.schema import ReductionConfig
 from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.sweep.jobs import Job

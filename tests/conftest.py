@@ -45,7 +45,7 @@ def private_cache(tmp_path_factory):
         jax.config.update("jax_compilation_cache_dir", folder)
         patch.setenv("CFTJAX_CACHE", folder)
         # How long a compilation takes must not decide what a command prints.
-        patch.setattr("cftjax.engine.waiting.NOTICE_AFTER", 3600)
+        patch.setattr("cftjax.engine.workers.NOTICE_AFTER", 3600)
         yield
 
 

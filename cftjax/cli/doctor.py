@@ -17,10 +17,10 @@ from cftjax.engine import cache
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.cuda import driver
 from cftjax.engine.devices import local_devices, memory_of
+from cftjax.engine.fingerprints import versions
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.memory import tightest
-from cftjax.engine.release import versions
 from cftjax.engine.signature import working_dtype
 from cftjax.engine.workers import cores
 from cftjax.errors import InputError, counted, in_bytes, naming

@@ -13,7 +13,7 @@ from typing import Any
 
 import platformdirs
 
-from cftjax.engine.release import release, versions
+from cftjax.engine.fingerprints import release, versions
 
 MOST_BYTES = 500_000_000
 """Beyond this, the files that were used longest ago are deleted."""

@@ -18,7 +18,7 @@ from cftjax.analyses.catalogue import (
 from cftjax.engine import cache
 from cftjax.engine.fingerprints import Fingerprint, fingerprint_of
 from cftjax.engine.signature import AnalysisCase, Case
-from cftjax.engine.waiting import collector_paused
+from cftjax.engine.workers import collector_paused
 
 
 @dataclasses.dataclass(frozen=True)

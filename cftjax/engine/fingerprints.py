@@ -16,19 +16,48 @@ import enum
 import functools
 import hashlib
 import importlib
+import importlib.metadata
 import itertools
 import operator
 import os
+import platform
 import re
 import sys
 import types
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import cftjax
-from cftjax.engine.release import PACKAGE
+
+PACKAGE = Path(cftjax.__file__).parent
+_COMPUTING_PACKAGES = ("jax", "jaxlib", "llvmlite", "numpy", "scipy", "pandas", "pint", "optax")
+
+
+@functools.cache
+def release() -> str:
+    """The version, with a digest of the source that tells apart any two states of it."""
+    digest = hashlib.sha256()
+    for file in sorted(PACKAGE.rglob("*.py"), key=Path.as_posix):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{cftjax.__version__}+{digest.hexdigest()[:12]}"
+
+
+def _version(library: str) -> str:
+    try:
+        return importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:
+        return "absent"
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Of cftjax, Python and the libraries that compute."""
+    libraries = {name: _version(name) for name in _COMPUTING_PACKAGES}
+    return {"cftjax": cftjax.__version__, "python": platform.python_version(), **libraries}
+
 
 _PLAIN = frozenset(
     {bool, int, float, complex, str, bytes, range, types.NoneType, types.EllipsisType}

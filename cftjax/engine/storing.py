@@ -18,7 +18,7 @@ from cftjax.engine import cache
 from cftjax.engine.declarations import identified
 from cftjax.engine.fingerprints import Fingerprint
 from cftjax.engine.signature import Signature
-from cftjax.engine.waiting import announced, collector_paused
+from cftjax.engine.workers import announced, collector_paused
 from cftjax.errors import noting_warnings, warn, warnings_so_far
 
 _MOST_LOADED = 64

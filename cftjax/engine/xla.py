@@ -33,8 +33,7 @@ from cftjax.engine.memory import is_out_of_memory
 from cftjax.engine.signature import Signature
 from cftjax.engine.storing import Source, edition_of, program_of
 from cftjax.engine.tracing import OneCase, tracing, working_in
-from cftjax.engine.waiting import on_a_roomy_stack
-from cftjax.engine.workers import polls
+from cftjax.engine.workers import on_a_roomy_stack, polls
 
 # JAX 0.10 hands the maximum of a large array to this library, which overlooks NaN. A case would
 # then depend on the size of its chunk, and could pass for converged.

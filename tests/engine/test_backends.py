@@ -20,7 +20,7 @@ from benchmarks.agreement import TOLERANCE, agreement, differences, scales_of, w
 from cftjax import Input, InputError, Output, Uniform, sweep
 from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli import app
-from cftjax.engine import waiting
+from cftjax.engine import workers
 from cftjax.engine.llvm import machine
 from cftjax.engine.llvm.program import VectorBuilder
 from cftjax.engine.signature import AnalysisCase, Signature
@@ -365,7 +365,7 @@ def test_only_a_long_compilation_is_announced(monkeypatch, capsys):
 
     sweep(analysis_of(slow), x=1)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr(waiting, "NOTICE_AFTER", 0.05)
+    monkeypatch.setattr(workers, "NOTICE_AFTER", 0.05)
     sweep(analysis_of(slow), x=1)
     captured = capsys.readouterr()
     assert (captured.out, captured.err.count("cftjax: compiling analysis 'mine'")) == ("", 1)

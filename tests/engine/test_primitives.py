@@ -9,10 +9,9 @@ import numpy as np
 import pytest
 from jax import lax
 
-from cftjax.engine.llvm.arrays import ARRAYS
+from cftjax.engine.llvm.arrays import ARRAYS, INDEXING
 from cftjax.engine.llvm.elementwise import ELEMENTWISE
 from cftjax.engine.llvm.graph import Untranslatable
-from cftjax.engine.llvm.indexing import INDEXING
 from cftjax.engine.llvm.translation import CONTROL, translate
 from tests.engine.harness import assert_same, by_cuda, by_llvm, by_xla, jaxpr_of, primitives_in
 

@@ -30,8 +30,7 @@ from cftjax.engine.llvm.program import (
 )
 from cftjax.engine.signature import Signature
 from cftjax.engine.storing import Source
-from cftjax.engine.waiting import announced
-from cftjax.engine.workers import awaited, meanwhile
+from cftjax.engine.workers import announced, awaited, meanwhile
 from cftjax.errors import InputError, in_bytes, naming, unheard_warnings
 
 if TYPE_CHECKING:

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cftjax.engine.llvm import runtime
-from cftjax.engine.llvm.graph import BOOL, INT64, DType, Loop, Untranslatable, Value
-from cftjax.engine.llvm.operations import OPERATIONS
+from cftjax.engine.llvm.graph import BOOL, INT64, OPERATIONS, DType, Loop, Untranslatable, Value
 from cftjax.engine.llvm.runtime import Body, Needs, Nest, Target
 
 _CASTS = {"ff": "fpext", "fi": "fptosi", "fu": "fptoui", "if": "sitofp", "uf": "uitofp"}

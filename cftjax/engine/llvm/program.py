@@ -12,8 +12,7 @@ from cftjax.engine.llvm import machine, runtime
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.signature import Curve, Signature
 from cftjax.engine.storing import Builder, Source, program_of
-from cftjax.engine.waiting import on_a_roomy_stack
-from cftjax.engine.workers import cores, halted_if_slow
+from cftjax.engine.workers import cores, halted_if_slow, on_a_roomy_stack
 
 if TYPE_CHECKING:
     from cftjax.engine.llvm.assembly import Module

@@ -11,7 +11,7 @@ import pandas as pd
 import pydantic
 
 from cftjax.analyses.declaration import Input, Output
-from cftjax.engine.release import versions
+from cftjax.engine.fingerprints import versions
 from cftjax.engine.signature import working_dtype
 from cftjax.errors import InputError, warnings_so_far
 from cftjax.io.cells import without_record

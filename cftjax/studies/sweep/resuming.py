@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from cftjax.analyses.catalogue import is_own_code
-from cftjax.engine.release import release
+from cftjax.engine.fingerprints import release
 from cftjax.errors import InputError, listed, warn
 from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.results.checkpoints import Checkpoint, attempts, checkpoint_folder

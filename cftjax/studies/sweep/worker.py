@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from cftjax.engine.devices import spare_the_cards
+from cftjax.engine.fingerprints import release, versions
 from cftjax.engine.memory import explaining_exhaustion
-from cftjax.engine.release import release, versions
 from cftjax.errors import InputError, listed, naming
 from cftjax.studies.sweep.jobs import Batch, Job
 
