@@ -22,7 +22,10 @@ _CHECKSUM_BYTES = 32
 
 
 def folder() -> Path | None:
-    """That of ``CFTJAX_CACHE``, or else JAX's, or else the user's own; ``None`` if it is off."""
+    """The cache's folder, or ``None`` if the cache is off.
+
+    It is that of ``CFTJAX_CACHE``, or else that of JAX's cache, or else the user's own.
+    """
     named = os.environ.get("CFTJAX_CACHE") or os.environ.get("JAX_COMPILATION_CACHE_DIR")
     if named is None:
         return platformdirs.user_cache_path("cftjax", appauthor=False) / "kernels"
@@ -32,7 +35,7 @@ def folder() -> Path | None:
 
 
 def key_of(*description: object) -> str:
-    """The name for what this describes in full, as this release and its libraries would make it."""
+    """The key of what is described in full here, when this release and its libraries make it."""
     return hashlib.sha256(repr((description, release(), versions())).encode()).hexdigest()
 
 
@@ -40,29 +43,35 @@ def _checksum(key: str, content: bytes) -> bytes:
     return hashlib.sha256(key.encode() + content).digest()
 
 
+def _file(directory: Path, key: str) -> Path:
+    return directory / _PATTERN.replace("*", key)
+
+
 def load(key: str) -> Any:
-    """What was saved under this key; or ``None``, if nothing whole was."""
-    if (place := folder()) is None:
+    """The value that was saved under this key; or ``None``, if it is missing or damaged."""
+    if (directory := folder()) is None:
         return None
-    file = place / _PATTERN.replace("*", key)
+    file = _file(directory, key)
     with contextlib.suppress(Exception):
         whole = file.read_bytes()
-        if whole[:_CHECKSUM_BYTES] == _checksum(key, content := whole[_CHECKSUM_BYTES:]):
+        content = whole[_CHECKSUM_BYTES:]
+        if whole[:_CHECKSUM_BYTES] == _checksum(key, content):
             with contextlib.suppress(OSError):
-                os.utime(file)
+                os.utime(file)  # marks it as used
             return pickle.loads(content)
     return None
 
 
 def save(key: str, value: Any) -> None:
     """Keep a value, if the folder allows it."""
-    if (place := folder()) is None:
+    if (directory := folder()) is None:
         return
-    content, scratch = pickle.dumps(value), place / _PATTERN.replace("*", uuid.uuid4().hex)
+    content = pickle.dumps(value)
+    scratch = _file(directory, uuid.uuid4().hex)
     try:
-        place.mkdir(mode=0o700, parents=True, exist_ok=True)  # what it holds will be run
+        directory.mkdir(mode=0o700, parents=True, exist_ok=True)  # what it holds will be run
         scratch.write_bytes(_checksum(key, content) + content)
-        scratch.replace(place / _PATTERN.replace("*", key))
+        scratch.replace(_file(directory, key))
     except OSError:
         with contextlib.suppress(OSError):
             scratch.unlink()
@@ -70,19 +79,23 @@ def save(key: str, value: Any) -> None:
 
 
 def contents() -> list[tuple[Path, int]]:
-    """Each file with its size, the one used last first."""
+    """The cache's files with their sizes, the most recently used first."""
+    if (directory := folder()) is None:
+        return []
     found = []
     with contextlib.suppress(OSError):
-        for file in place.glob(_PATTERN) if (place := folder()) else ():
+        for file in directory.glob(_PATTERN):
             with contextlib.suppress(OSError):  # another process may have deleted it
                 found.append((file, file.stat()))
     found.sort(key=lambda entry: -entry[1].st_mtime)
-    return [(file, about.st_size) for file, about in found]
+    return [(file, status.st_size) for file, status in found]
 
 
 def _prune() -> None:
+    """Delete the files that were used longest ago, until the rest fit in ``MOST_BYTES``."""
     total = 0
     for file, size in contents():
-        if (total := total + size) > MOST_BYTES:
+        total += size
+        if total > MOST_BYTES:
             with contextlib.suppress(OSError):
                 file.unlink()

@@ -34,7 +34,8 @@ _XLA_STARTS_IN = 100  # seconds, the longest that XLA took to compile an analysi
 _FEWEST_FOR_A_CARD = 1000  # cases; fewer leave most of it idle, and one of its threads is slow
 _SHORTEST_TRIAL = 0.005  # seconds, beside which the cost of the call itself is small
 _TRIAL_GROWTH = 16
-# What only XLA can run is not timed, as that would take a second long compilation.
+# A study that only XLA can run is not timed, as that would take a second long compilation. It
+# stays on the CPU if it has at most so many chunks for each core.
 _CHUNKS_PER_CORE = 32
 
 
@@ -52,7 +53,7 @@ class Workload:
 
 
 def _seconds_on_cpu(kernel: Kernel, workload: Workload) -> float:
-    """An estimate of the time that all cores would take; or an upper bound, if that is short."""
+    """Estimate the time that a workload takes on all cores. A short estimate is an upper bound."""
     sample = workload.sample()
     points = kernel.signature.points
     rows = len(next(iter(sample.values()), range(points)))
@@ -96,7 +97,7 @@ def check_working_memory(kernel: Kernel, calls: int = 1) -> None:
 
 
 def what_ran(used: Iterable[Mapping[str, str]]) -> dict[str, str | None]:
-    """What a provenance says of several kernels, given what it would say of each."""
+    """The devices, back ends and fallbacks of several kernels, for a result's provenance."""
     used = list(used)
     return {
         key: ", ".join(sorted({each[key] for each in used} - {""})) or None
@@ -126,7 +127,7 @@ class Compiler:
         save_addresses()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Another process makes its own kernels."""
+        """Pickle it without its kernels, as another process makes its own."""
         return Compiler, (self.backend, self.device)
 
     @property
@@ -161,6 +162,7 @@ class Compiler:
         return self.backend == "cuda"
 
     def _chosen(self, signature: Signature, workload: Workload | None, keep_size: bool) -> Kernel:
+        """The kernel of the chosen back end. Under auto, XLA takes what the others refuse."""
         analysis = signature.case.analysis
         if self.backend == "xla":
             return self._on_xla(signature, workload, keep_size)
@@ -211,11 +213,12 @@ class Compiler:
         prefers_cpu: bool = False,
     ) -> Kernel:
         with naming("device"):
-            each = devices.local_devices(self.device)
-        if prefers_cpu and self.device == "auto" and each[0].platform != "cpu":
+            chosen = devices.local_devices(self.device)
+        if prefers_cpu and self.device == "auto" and chosen[0].platform != "cpu":
             with contextlib.suppress(InputError):  # JAX may have been told to leave the CPU out
-                each = devices.local_devices("cpu")
+                chosen = devices.local_devices("cpu")
 
         from cftjax.engine.xla import xla_kernel
 
-        return xla_kernel(signature, each, workload.count if workload and not keep_size else None)
+        count = workload.count if workload and not keep_size else None
+        return xla_kernel(signature, chosen, count)

@@ -1,7 +1,9 @@
-"""A digest of all the code and data that an object can reach, found without running any of it.
+"""What identifies the code that computes: the release, its libraries, and a case's fingerprint.
 
-It follows functions to their closures and to the globals that they name, and objects to their
-fields and classes. Where it meets what could change unseen, such as a file, there is no digest.
+A *fingerprint* is a digest of all the code and data that an object can reach, found without running
+any of it. It follows functions to their closures and to the globals that they name, and objects to
+their fields and classes. Where it meets what could change unseen, such as a file, there is no
+digest.
 
 That walk takes several milliseconds, which is longer than a small sweep. So the walk of a case
 that has only cftjax's code is remembered, with a snapshot of every reference that it followed.
@@ -32,32 +34,8 @@ import numpy as np
 
 import cftjax
 
-PACKAGE = Path(cftjax.__file__).parent
+_PACKAGE = Path(cftjax.__file__).parent
 _COMPUTING_PACKAGES = ("jax", "jaxlib", "llvmlite", "numpy", "scipy", "pandas", "pint", "optax")
-
-
-@functools.cache
-def release() -> str:
-    """The version, with a digest of the source that tells apart any two states of it."""
-    digest = hashlib.sha256()
-    for file in sorted(PACKAGE.rglob("*.py"), key=Path.as_posix):
-        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{cftjax.__version__}+{digest.hexdigest()[:12]}"
-
-
-def _version(library: str) -> str:
-    try:
-        return importlib.metadata.version(library)
-    except importlib.metadata.PackageNotFoundError:
-        return "absent"
-
-
-@functools.cache
-def versions() -> dict[str, str]:
-    """Of cftjax, Python and the libraries that compute."""
-    libraries = {name: _version(name) for name in _COMPUTING_PACKAGES}
-    return {"cftjax": cftjax.__version__, "python": platform.python_version(), **libraries}
-
 
 _PLAIN = frozenset(
     {bool, int, float, complex, str, bytes, range, types.NoneType, types.EllipsisType}
@@ -69,14 +47,15 @@ _LIBRARIES = frozenset(
         *("operator", "_operator", "typing", "types"),
     }
 )
-"""Their functions are known by name and version."""
+"""The libraries whose functions are known by their names, and are not looked into."""
 _READING_NAMES = frozenset({"open", "read_bytes", "read_text"})
 _IMPURE_NAMES = _READING_NAMES | {
     *("load", "loadtxt", "genfromtxt", "fromfile", "fromregex", "memmap", "input"),
     *("eval", "exec", "globals", "vars", "getattr", "attrgetter", "methodcaller", "random"),
     *("datetime64", "__dict__", "__getattribute__", "__globals__", "__import__"),
 }
-"""Those by which a user's code could reach beyond itself, even through the libraries."""
+"""The names by which a user's code could reach beyond itself, even through the libraries."""
+# For each type of wrapper, the attributes that hold all of its state.
 _WRAPPED_AS = {
     functools.partial: ("func", "args", "keywords"),
     functools.cached_property: ("func",),
@@ -92,11 +71,34 @@ _BOOKKEEPING = frozenset({"__repr__", "__annotate__", "__annotate_func__", "_abc
 _INERT_TYPES = frozenset(
     {"_tuplegetter", "UserConfig", "_MISSING_TYPE", "_HAS_DEFAULT_FACTORY_CLASS"}
 )
-_OWN_FOLDER = f"{PACKAGE}{os.sep}"
+_OWN_FOLDER = f"{_PACKAGE}{os.sep}"
 _MOST_OBJECTS = 200_000
 _MOST_REMEMBERED = 16
 _FUNCTION_FIELDS = operator.attrgetter("__code__", "__defaults__", "__kwdefaults__")
 _CELL_CONTENTS = operator.attrgetter("cell_contents")
+
+
+@functools.cache
+def release() -> str:
+    """The version, with a digest of the source that tells apart any two states of it."""
+    digest = hashlib.sha256()
+    for file in sorted(_PACKAGE.rglob("*.py"), key=Path.as_posix):
+        digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
+    return f"{cftjax.__version__}+{digest.hexdigest()[:12]}"
+
+
+def _version(library: str) -> str:
+    try:
+        return importlib.metadata.version(library)
+    except importlib.metadata.PackageNotFoundError:
+        return "absent"
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """The versions of cftjax, Python and the libraries that compute."""
+    libraries = {name: _version(name) for name in _COMPUTING_PACKAGES}
+    return {"cftjax": cftjax.__version__, "python": platform.python_version(), **libraries}
 
 
 class Fingerprint(NamedTuple):
@@ -118,7 +120,7 @@ class _Code(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def _read(code: types.CodeType) -> _Code:
-    """What a function's code says, with that of the functions inside it."""
+    """Read a function's code, with that of the functions inside it."""
     inner = [_read(x) for x in code.co_consts if isinstance(x, types.CodeType)]
     constants = [
         sorted(map(repr, x)) if isinstance(x, frozenset) else x
@@ -156,20 +158,30 @@ def _library_name(thing: Any) -> str | None:
 
 
 def _is_generated(method: types.FunctionType) -> bool:
-    """Whether Python wrote it for a record. All but its defaults then follow from the fields."""
+    """Whether Python wrote it for a dataclass or a named tuple. Only its defaults then matter."""
     module = str(method.__globals__.get("__name__"))
     by_dataclass = method.__code__.co_qualname.startswith("__create_fn__")
     return by_dataclass or module.startswith("namedtuple_") or module == "collections"
 
 
 class _Walk:
+    """A breadth-first walk over all that an object can reach.
+
+    ``_parts`` gives what one object refers to. The methods below it do so for each kind of object.
+
+    Attributes:
+        words: A description of every object that was met. The digest is made of these.
+        is_own: Whether all the code so far is cftjax's own.
+        visited: Every object that was met.
+    """
+
     def __init__(self) -> None:
         self.words: list[object] = []
         self.is_own = True
         self.visited: list[Any] = []
         self._seen: dict[int, int] = {}  # the number of each object, by its id
-        self._names: dict[str, None] = {}
-        self._modules: list[types.ModuleType] = []
+        self._names: dict[str, None] = {}  # that any code so far uses, as an ordered set
+        self._modules: list[types.ModuleType] = []  # whose attributes those names may be
 
     def run(self, root: Any) -> None:
         waiting = self.visited = [root]
@@ -211,8 +223,8 @@ class _Walk:
         return self._instance(thing)
 
     def _function(self, function: types.FunctionType) -> Iterator[Any]:
-        code, file = _read(function.__code__), function.__code__.co_filename
-        own = file.startswith(_OWN_FOLDER)
+        code = _read(function.__code__)
+        own = function.__code__.co_filename.startswith(_OWN_FOLDER)
         if not own and (name := _library_name(function)):
             yield name
             return
@@ -239,7 +251,11 @@ class _Walk:
             yield from self._attributes(known, new)
 
     def _named(self, scope: Mapping[str, Any], names: Iterable[str], own: bool) -> Iterator[Any]:
-        """What these names stand for. cftjax's own code computes by no outside state."""
+        """What these names stand for in a scope.
+
+        cftjax's own code computes by no outside state. So where it names another package or a
+        context variable, that is not looked into.
+        """
         for name in names:
             if name in scope and not (name.startswith("__") and name.endswith("__")):
                 value = scope[name]
@@ -251,7 +267,7 @@ class _Walk:
                 yield from (name, value)
 
     def _module(self, module: types.ModuleType) -> Iterator[Any]:
-        """Any attribute of it that any of the code names."""
+        """A module's name, and each of its attributes that any of the code names."""
         yield module.__name__
         if _package(module.__name__) not in _LIBRARIES:
             self._modules.append(module)

@@ -39,7 +39,7 @@ def working_in(dtype: np.dtype[Any]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def tracing(subject: object, edition: str | None = None) -> Iterator[None]:
-    """Put into words JAX's refusal to trace a user's function.
+    """A context for tracing a function, in which JAX's refusal of it becomes an ``InputError``.
 
     JAX keeps the traces of inner functions, with the constants that they read then. It is made to
     reuse only those of the same ``edition`` of the code.
@@ -64,7 +64,7 @@ class OneCase:
     def __call__(
         self, inputs: Sequence[Array], direction: Array
     ) -> tuple[list[Array], list[Array]]:
-        """The outputs with the code of the cause; and the slopes by ``wrt[direction]``."""
+        """Return the outputs and the code of the cause; and their slopes by ``wrt[direction]``."""
         signature = self.signature
         given = dict(zip(signature.inputs, inputs, strict=True))
 
@@ -82,16 +82,19 @@ class OneCase:
             }
             outcome, change = jax.jvp(outcome_at, (point,), (unit,))
             for name in signature.outputs:
-                if (value := outcome.values[name]).dtype.kind == "f":
+                value = outcome.values[name]
+                if value.dtype.kind == "f":
                     missing = jnp.isnan(value) | ~outcome.ok
                     slopes[name] = jnp.where(missing, jnp.nan, change.values[name])
         else:
             outcome = outcome_at({})
         values = {name: outcome.values[name] for name in signature.outputs}
-        self._note(values, slopes, outcome.causes)
+        self._set_layout(values, slopes, outcome.causes)
         return [*values.values(), outcome.cause.astype(jnp.int16)], list(slopes.values())
 
-    def _note(self, values: dict[str, Array], slopes: dict[str, Array], causes: Causes) -> None:
+    def _set_layout(
+        self, values: dict[str, Array], slopes: dict[str, Array], causes: Causes
+    ) -> None:
         self.layout = Layout(
             values={name: np.dtype(value.dtype) for name, value in values.items()},
             slopes={

@@ -1,8 +1,8 @@
-"""The threads that run machine code, and waiting for them in a way that Ctrl-C can end.
+"""Long work: the threads that run machine code, and the waits for them and for a compilation.
 
-Python acts on a signal only between its own instructions, so the main thread must not enter machine
-code that may never return. Nor may the process wait for such code as it exits, which it would do
-for a ``ThreadPoolExecutor``. So these threads are daemons.
+Ctrl-C must be able to end any wait. Python acts on a signal only between its own instructions, so
+the main thread must not enter machine code that may never return. Nor may the process wait for such
+code as it exits, which it would do for a ``ThreadPoolExecutor``. So these threads are daemons.
 """
 
 import atexit
@@ -24,19 +24,24 @@ from numpy.typing import NDArray
 
 _STACK_BYTES = 64 * 2**20  # a large kernel spills more than some systems give a thread
 _WAKING_EVERY = 0.1  # seconds
-_PATIENCE = 0.5  # seconds, for work that has been told to stop
-_PATIENCE_AT_EXIT = 3  # seconds
+_WAIT_FOR_STOP = 0.5  # seconds, for work that has been told to stop
+_WAIT_AT_EXIT = 3  # seconds
 _LONGEST_IN_PLACE = 0.25  # seconds; a call on the caller's thread is halted within twice that
-_NAP_SHARE = 0.05  # of the time waited so far
-_LONGEST_NAP = 0.01  # seconds
+_SLEEP_SHARE = 0.05  # of the time waited so far
+_LONGEST_SLEEP = 0.01  # seconds
 _NAME = "cftjax worker"
 _STARTING = threading.Lock()
 _Value = TypeVar("_Value")
 _running: set[Future[Any]] = set()
 
+NOTICE_AFTER = 2.0  # seconds, after which long work is announced
+_FRAME_SLOTS = 2**17  # a block is a power of two, so this frame leaves a megabyte of its block free
+_Arguments = ParamSpec("_Arguments")
+_Returned = TypeVar("_Returned")
+
 
 def cores() -> int:
-    """How many this process may use."""
+    """The number of cores that this process may use."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -67,7 +72,7 @@ class Workers:
         """Cancel these tasks. One that runs on is left behind, and its thread is replaced."""
         running = [future for future in futures if not future.cancel() and not future.done()]
         try:
-            concurrent.futures.wait(running, _PATIENCE)
+            concurrent.futures.wait(running, _WAIT_FOR_STOP)
         finally:  # after a second Ctrl-C too
             for future in running:
                 if not future.done():
@@ -114,7 +119,10 @@ def workers(most: int, for_one_call: bool) -> Workers:
 
 @functools.cache
 def _watched_calls() -> dict[int, NDArray[np.int32]]:
-    """The halt word of each thread's call in progress. A watchdog sets one that it sees twice."""
+    """The halt words of the calls in progress, by thread. A watchdog sets any that it sees twice.
+
+    A *halt word* is one integer that a kernel's long loops read. They end once it is not zero.
+    """
     calls: dict[int, NDArray[np.int32]] = {}
 
     def watch() -> None:
@@ -167,7 +175,7 @@ def polls() -> Iterator[None]:
     started = time.perf_counter()
     while True:
         yield
-        time.sleep(min(_NAP_SHARE * (time.perf_counter() - started), _LONGEST_NAP))
+        time.sleep(min(_SLEEP_SHARE * (time.perf_counter() - started), _LONGEST_SLEEP))
 
 
 @contextlib.contextmanager
@@ -183,24 +191,21 @@ def meanwhile(function: Callable[[], _Value]) -> Iterator[Future[_Value]]:
 
 @atexit.register
 def _await_abandoned_work() -> None:
-    """A thread that returns from XLA while Python shuts down aborts the process.
+    """Give work that Ctrl-C has left behind some time to end, before Python shuts down.
 
-    So work that Ctrl-C has left behind gets some time to end first. What outlasts that is long, and
-    is unlikely to return in the moment that remains.
+    A thread that returns from XLA during the shutdown aborts the process. Work that outlasts this
+    wait is long, and is unlikely to return in the moment that remains.
     """
     with contextlib.suppress(KeyboardInterrupt):
-        concurrent.futures.wait(_running.copy(), _PATIENCE_AT_EXIT)
-
-
-NOTICE_AFTER = 2.0  # seconds
-_FRAME_SLOTS = 2**17  # a block is a power of two, so this frame leaves a megabyte of its block free
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
+        concurrent.futures.wait(_running.copy(), _WAIT_AT_EXIT)
 
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """Importing JAX and tracing make millions of lasting objects, which it would only visit."""
+    """Pause the garbage collector.
+
+    Importing JAX and tracing make millions of lasting objects, which it would visit in vain.
+    """
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -211,7 +216,7 @@ def collector_paused() -> Iterator[None]:
 
 
 def on_a_roomy_stack(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
-    """Call a function beneath one huge frame, whose block of memory then holds all deeper frames.
+    """Call a function beneath one huge stack frame, whose block then holds all deeper frames.
 
     CPython keeps frames in blocks of 16 kB, and maps and unmaps one whenever a call crosses into
     it. Tracing calls deeply, and does that tens of thousands of times.

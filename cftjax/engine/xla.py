@@ -47,8 +47,9 @@ def chunk_function(
 
     Several devices share one program, in which each runs its own loops over its part of the chunk.
     """
-    signature, curve = case.signature, case.signature.curve
-    share = signature.size // max(len(devices), 1)
+    signature = case.signature
+    curve = signature.curve
+    per_device = signature.size // max(len(devices), 1)
     on_curve = [curve is not None and name == curve.input for name in signature.inputs]
 
     def point(inputs: list[Array]) -> list[Array]:
@@ -59,9 +60,9 @@ def chunk_function(
     row = jax.vmap(point, ([0 if x else None for x in on_curve],)) if curve else point
 
     def chunk_of(columns: list[Array]) -> list[Array]:
-        if share == 1:  # a batched loop would copy its state in each turn
+        if per_device == 1:  # a batched loop would copy its state in each iteration
             return [result[None] for result in row([column[0] for column in columns])]
-        return jax.vmap(row, axis_size=share)(columns)
+        return jax.vmap(row, axis_size=per_device)(columns)
 
     shapes = [
         (signature.size, curve.points) if curve and x else (signature.size,) for x in on_curve
@@ -87,7 +88,7 @@ class Executable(NamedTuple):
 
 @contextlib.contextmanager
 def _without_jax_cache() -> Iterator[None]:
-    """A program that JAX loaded from its own cache would be saved again without machine code."""
+    """Turn JAX's own cache off. A program from there would be saved again without machine code."""
     enabled = jax.config.values["jax_enable_compilation_cache"]
     try:
         jax.config.update("jax_enable_compilation_cache", False)
@@ -113,7 +114,7 @@ def _host() -> object:
 
 @dataclasses.dataclass(frozen=True)
 class XlaBuilder:
-    """Makes the executable of one signature, for devices of one kind."""
+    """The ``Builder`` of one signature's executable, for devices of one kind."""
 
     signature: Signature
     devices: tuple[Any, ...]
@@ -135,7 +136,7 @@ class XlaBuilder:
 
     @on_a_roomy_stack
     def lowered(self, edition: str) -> tuple[jax.stages.Lowered, Layout]:
-        """The program, before XLA has seen it."""
+        """The program as JAX lowers it, before XLA compiles it; and the layout of its results."""
         case = OneCase(self.signature)
         function, columns = chunk_function(case, self.devices)
         with tracing(self.signature.case, edition), working_in(self.signature.precision):
@@ -158,7 +159,8 @@ class XlaBuilder:
             may_loop = "stablehlo.while" in text or "custom_call" in text
             return Executable(code=code, layout=layout, memory=_memory_of(code), may_loop=may_loop)
 
-        # The text does not show a callback, and only tracing loads a library that it calls.
+        # The cache cannot store a program that calls LAPACK or a Python callback. Its text does not
+        # show what a callback does, and only tracing loads the library.
         if "custom_call" in text:
             return Source(text=None, compile=compiled, storable=False)
         return Source(text=f"{layout}\n{text}", compile=compiled)
@@ -169,9 +171,11 @@ class XlaBuilder:
     def loaded(self, executable: Executable) -> Executable:
         if isinstance(executable.code, jax.stages.Compiled):
             return executable
-        code, taken, given = executable.code
+        code, in_tree, out_tree = executable.code
         client = self.devices[0].client
-        loaded = serialize_executable.deserialize_and_load(code, taken, given, client, self.devices)
+        loaded = serialize_executable.deserialize_and_load(
+            code, in_tree, out_tree, client, self.devices
+        )
         return executable._replace(code=loaded)
 
 
@@ -186,7 +190,7 @@ def program_text(signature: Signature) -> str:
 
 
 def _padded(column: NDArray[Any], size: int) -> NDArray[Any]:
-    """The last chunk is filled up with NaN, at which the solvers stop at once."""
+    """A column filled up to a whole chunk with NaN, at which the solvers stop at once."""
     if len(column) == size:
         return column
     filling = np.full((size - len(column), *column.shape[1:]), np.nan, column.dtype)
@@ -194,7 +198,7 @@ def _padded(column: NDArray[Any], size: int) -> NDArray[Any]:
 
 
 class XlaProgram:
-    """The executable of some devices, which share each chunk evenly."""
+    """A ``Program`` that runs an executable on some devices, which share each chunk evenly."""
 
     backend = "xla"
 
@@ -252,7 +256,7 @@ class XlaProgram:
 
 
 def _kernel_of_size(signature: Signature, devices: Sequence[Any], size: int) -> Kernel:
-    """With so many cases of a chunk on each device."""
+    """The kernel that puts ``size`` cases of a chunk on each device."""
     sized = signature._replace(size=size * len(devices))
     try:
         executable = program_of(XlaBuilder(sized, tuple(devices)))

@@ -15,7 +15,7 @@ NO_HALT = np.zeros(1, np.int32)
 
 
 def nest_of(columns):
-    return runtime.Nest(inputs=len(columns), has_curve=False, directions=0, directed=0)
+    return runtime.Nest(inputs=len(columns), has_curve=False, directions=0, slopes=0)
 
 
 def jaxpr_of(function, columns):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from cftjax.engine.llvm.arrays import ARRAYS, INDEXING
+from cftjax.engine.llvm.arrays import ARRAYS
 from cftjax.engine.llvm.elementwise import ELEMENTWISE
 from cftjax.engine.llvm.graph import Untranslatable
 from cftjax.engine.llvm.translation import CONTROL, translate
@@ -308,7 +308,7 @@ def test_no_rule_is_left_untested():
     for function in OF_MATRICES:
         tested |= primitives_in(jaxpr_of(of_a_matrix(function), matrices()))
     only_in_later_jax = {"log2", "empty", "eval_jaxpr"} if jax.__version_info__ < (0, 12) else set()
-    assert {*ELEMENTWISE, *ARRAYS, *INDEXING, *CONTROL} - tested == only_in_later_jax
+    assert {*ELEMENTWISE, *ARRAYS, *CONTROL} - tested == only_in_later_jax
 
 
 def test_an_inner_loop_does_not_wait_for_a_lane_that_has_no_use_for_it():

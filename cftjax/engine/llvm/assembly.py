@@ -13,7 +13,7 @@ from cftjax.engine.llvm.runtime import Body, Needs, Nest, Target
 
 _CASTS = {"ff": "fpext", "fi": "fptosi", "fu": "fptoui", "if": "sitofp", "uf": "uitofp"}
 _LARGEST_PROGRAM = 80_000  # LLVM takes about 20 s over it, and its time grows faster than the size
-_WRITTEN_BY_LOOP = ("carried", "carried_table", "collected", "last", "constant")
+_WRITTEN_WHERE_USED = ("carried", "carried_table", "collected", "last", "constant")
 
 
 class Module(NamedTuple):
@@ -24,19 +24,20 @@ class Module(NamedTuple):
 
 
 def _scalar(dtype: DType) -> str:
+    """LLVM's name for the type of one number."""
     if dtype.kind == "f":
         return "double" if dtype.itemsize == 8 else "float"
     return "i1" if dtype.kind == "b" else f"i{8 * dtype.itemsize}"
 
 
 def _literal(number: np.generic) -> str:
-    """With its type. Floats of either size are written as the bits of a double."""
+    """A number with its type. Floats of either size are written as the bits of a double."""
     if number.dtype.kind == "f":
         return f"{_scalar(number.dtype)} 0x{struct.pack('>d', number).hex()}"
     return f"{_scalar(number.dtype)} {int(number.view(f'i{number.itemsize}'))}"
 
 
-def _cast(source: DType, target: DType) -> str:
+def _cast_instruction(source: DType, target: DType) -> str:
     kinds = source.kind.replace("b", "u") + target.kind
     if kinds == "ff" and source.itemsize > target.itemsize:
         return "fptrunc"
@@ -49,8 +50,15 @@ def _cast(source: DType, target: DType) -> str:
     return "sext" if source.kind == "i" else "zext"
 
 
+def _counter_of(loop: Loop) -> str:
+    """The name of a loop's counter. That of the directions is ``%turn1``, as in ``runtime``."""
+    return f"%turn{loop.bit.bit_length()}"
+
+
 def _needed(results: Sequence[Value]) -> list[Value]:
-    found, waiting = set(results), list(results)
+    """The values that the results depend on, in an order in which they can be computed."""
+    found = set(results)
+    waiting = list(results)
     while waiting:
         for operand in waiting.pop().operands:
             if operand not in found:
@@ -60,6 +68,17 @@ def _needed(results: Sequence[Value]) -> list[Value]:
 
 
 class _Writer:
+    """Writes values as lines of LLVM text.
+
+    An operation that is not one of ``OPERATIONS`` is written by the method of its name, as
+    ``select`` is by ``_select``; or, if it is one of ``_WRITTEN_WHERE_USED``, where it is used.
+
+    Attributes:
+        scratch: The bytes of scratch memory that the tables so far take.
+        lines: The lines so far of the body that is being written.
+        definitions: The functions and the constants that the module needs, by any unique key.
+    """
+
     def __init__(self, values: Sequence[Value], target: Target) -> None:
         self.target = target
         self.lanes = target.lanes
@@ -76,6 +95,7 @@ class _Writer:
                 self.collected[value.operands[0].detail].append(value)
 
     def vector(self, dtype: DType) -> str:
+        """The type of a value, which has a number in each lane."""
         return f"<{self.lanes} x {_scalar(dtype)}>"
 
     def table_item(self, dtype: DType) -> str:
@@ -83,6 +103,7 @@ class _Writer:
         return f"<{self.target.table_width} x {_scalar(dtype)}>"
 
     def name(self, value: Value) -> str:
+        """The text that stands for a value as an operand."""
         if value.known is not None:
             return f"splat ({_literal(value.known)})"
         if value.operation == "last":
@@ -90,17 +111,20 @@ class _Writer:
         return f"{'@' if value.operation == 'constants' else '%'}v{value.serial}"
 
     def typed(self, *values: Value) -> str:
+        """A list of operands, each with its type."""
         return ", ".join(f"{self.vector(value.dtype)} {self.name(value)}" for value in values)
 
     def body(self, bit: int) -> list[str]:
         """The lines of the loop that has this bit, or with 0 those outside of every loop."""
-        outer, self.lines = self.lines, []
+        outer = self.lines
+        self.lines = []
         for value in self.in_loop[bit.bit_length()]:
             if value.operation in OPERATIONS:
                 self.lines.append(f"{self.name(value)} = {self._arithmetic(value)}")
-            elif value.operation not in _WRITTEN_BY_LOOP:
+            elif value.operation not in _WRITTEN_WHERE_USED:
                 getattr(self, f"_{value.operation}")(value, self.name(value))
-        inner, self.lines = self.lines, outer
+        inner = self.lines
+        self.lines = outer
         return inner
 
     def column(self, access: str, dtype: DType) -> str:
@@ -123,10 +147,10 @@ class _Writer:
         self.lines.append(f"{name} = select {self.typed(*value.operands)}")
 
     def _cast(self, value: Value, name: str) -> None:
-        (source,), target = value.operands, self.vector(value.dtype)
-        self.lines.append(
-            f"{name} = {_cast(source.dtype, value.dtype)} {self.typed(source)} to {target}"
-        )
+        (source,) = value.operands
+        instruction = _cast_instruction(source.dtype, value.dtype)
+        target = self.vector(value.dtype)
+        self.lines.append(f"{name} = {instruction} {self.typed(source)} to {target}")
 
     def _bitcast(self, value: Value, name: str) -> None:
         target = self.vector(value.dtype)
@@ -140,7 +164,8 @@ class _Writer:
         )
 
     def _c_library(self, value: Value, name: str) -> None:
-        function, count = value.detail, len(value.operands) - 1
+        function = value.detail
+        count = len(value.operands) - 1  # the first operand marks the lanes that are wanted
         self.c_functions.add(function)
         self.definitions[function] = self.target.library_call(function, count)
         self.lines.append(
@@ -149,6 +174,7 @@ class _Writer:
         )
 
     def _reserve(self, name: str, dtype: DType, count: int) -> None:
+        """Set aside scratch memory for a table of so many entries."""
         self.lines.append(self.target.table_at(name, _scalar(dtype), self.scratch))
         size = count * self.target.table_width * dtype.itemsize
         self.scratch += -(-size // runtime.ALIGNMENT) * runtime.ALIGNMENT
@@ -161,8 +187,9 @@ class _Writer:
 
     def _constants(self, value: Value, name: str) -> None:
         numbers = np.frombuffer(value.detail, value.dtype)
-        kind, content = f"[{len(numbers)} x {_scalar(value.dtype)}]", map(_literal, numbers)
-        self.definitions[name] = f"{name} = private constant {kind} [{', '.join(content)}]"
+        kind = f"[{len(numbers)} x {_scalar(value.dtype)}]"
+        content = ", ".join(map(_literal, numbers))
+        self.definitions[name] = f"{name} = private constant {kind} [{content}]"
 
     def _table(self, value: Value, name: str) -> None:
         self._reserve(name, value.dtype, len(value.operands))
@@ -173,22 +200,23 @@ class _Writer:
         self.lines.append(runtime.splat(name, self.lanes, _scalar(dtype), number))
 
     def _counter(self, value: Value, name: str) -> None:
-        self._splat(name, INT64, f"%turn{value.detail.bit.bit_length()}")
+        self._splat(name, INT64, _counter_of(value.detail))
 
     def _read(self, value: Value, name: str) -> None:
-        """A table holds a vector at each place, but a table of constants holds one number."""
-        (table, index), scalar = value.operands, _scalar(value.dtype)
+        """Read a table. It holds a vector at each place, or one number if it is of constants."""
+        table, index = value.operands
+        scalar = _scalar(value.dtype)
         shared = table.operation == "constants"
         item = scalar if shared else self.table_item(value.dtype)
         address = f"{name}.at = getelementptr {item}, ptr {self.name(table)}"
         if index.known is not None:
             place = str(index.known)
         elif index.operation == "counter":
-            place = f"%turn{index.detail.bit.bit_length()}"
+            place = _counter_of(index.detail)
         elif self.lanes == 1:
             place = f"{name}.index"
             self.lines.append(f"{place} = extractelement {self.typed(index)}, i64 0")
-        else:
+        else:  # each lane has an index of its own
             lane = "" if shared else f", {runtime.lane_numbers(self.lanes)}"
             self.lines += [
                 f"{address}, {self.typed(index)}{lane}",
@@ -202,7 +230,9 @@ class _Writer:
             self._splat(name, value.dtype, loaded)
 
     def _copy(self, source: Value, carried: Value) -> None:
-        vector, count = self.vector(carried.dtype), carried.detail[1]
+        """Copy a table into one that a loop carries."""
+        vector = self.vector(carried.dtype)
+        count = carried.detail[1]
         self.definitions[f"copy {vector}"] = runtime.table_copy(self.target, _scalar(carried.dtype))
         pointers = f"ptr {self.name(carried)}, ptr {self.name(source)}"
         self.lines.append(f"call void @copy.{_scalar(carried.dtype)}({pointers}, i64 {count})")
@@ -217,16 +247,20 @@ class _Writer:
         return f"{condition}.still"
 
     def _loop(self, value: Value, name: str) -> None:
+        """Write a loop: its tables, its header with the test, its body, and the way back."""
         loop: Loop = value.detail
-        label, turn = name[1:], f"%turn{loop.bit.bit_length()}"
+        label = name[1:]
+        turn = _counter_of(loop)
+        inside = self.in_loop[loop.bit.bit_length()]
         for table in self.collected[loop]:
             self._reserve(self.name(table), table.dtype, loop.count or 0)
-        tables = [x for x in self.in_loop[loop.bit.bit_length()] if x.operation == "carried_table"]
+        tables = [x for x in inside if x.operation == "carried_table"]
         for table in tables:
             self._reserve(self.name(table), table.dtype, table.detail[1])
             self._copy(table.operands[0], table)
+
         self.lines += [f"br label {name}.enter", f"{label}.enter:", f"br label {name}", f"{label}:"]
-        for carried in self.in_loop[loop.bit.bit_length()]:
+        for carried in inside:
             if carried.operation == "carried":
                 first, following = map(self.name, carried.operands)
                 self.lines.append(
@@ -244,10 +278,11 @@ class _Writer:
         else:
             self.lines.append(f"{name}.going = icmp ne i64 {turn}, {stop}")
         going = f"{name}.going"
-        is_outer = any(x.operation == "loop" for x in self.in_loop[loop.bit.bit_length()])
+        is_outer = any(x.operation == "loop" for x in inside)
         if is_outer or loop.count is None or loop.count >= runtime.LONG_LOOP:
             going = self._unless_halted(going, turn)
         self.lines += [f"br i1 {going}, label {name}.body, label {name}.end", f"{label}.body:"]
+
         self.lines += self.body(loop.bit)
         for table in self.collected[loop]:
             self._store(table.operands[1], self.name(table), turn, f"{self.name(table)}.place")
@@ -266,19 +301,24 @@ def assemble(results: Sequence[Value], nest: Nest, target: Target) -> Module:
         raise Untranslatable(f"one case takes more than {_LARGEST_PROGRAM:,} operations")
     target = target.suited_to(len(values))
     writer = _Writer(values, target)
-    plain = len(stored) - nest.directed
-    per_case, per_direction, per_point = map(
-        writer.body, (0, graph.directions.bit, graph.points.bit)
-    )
+    per_case = writer.body(0)
+    per_direction = writer.body(graph.directions.bit)
+    per_point = writer.body(graph.points.bit)
+
+    first_slope = len(stored) - nest.slopes
     for number, value in enumerate(stored):
-        place, lines, rows = str(nest.inputs + number), per_point, "%rows"
-        if number >= plain:
-            first, place = nest.inputs + plain + (number - plain) * nest.directions, f"%to{number}"
-            lines.append(f"{place} = add i64 %turn1, {first}")
-        elif not nest.has_curve and not value.loops:
-            lines, rows = per_case, "%first_rows"
+        column = str(nest.inputs + number)
+        lines = per_point
+        rows = "%rows"
+        if number >= first_slope:  # it has a column for each direction
+            first_column = nest.inputs + first_slope + (number - first_slope) * nest.directions
+            column = f"%to{number}"
+            lines.append(f"{column} = add i64 %turn1, {first_column}")
+        elif not nest.has_curve and not value.loops:  # it is the same in every direction
+            lines = per_case
+            rows = "%first_rows"
         lines.append(
-            f"call void {writer.column('put', value.dtype)}(ptr %columns, i64 {place}, "
+            f"call void {writer.column('put', value.dtype)}(ptr %columns, i64 {column}, "
             f"{writer.vector(INT64)} {rows}, i1 %adjacent, {writer.typed(value)})"
         )
     kernel = target.kernel(nest, Body(*map("\n".join, (per_case, per_direction, per_point))))

@@ -1,6 +1,11 @@
-"""JAX's primitives of single numbers, with XLA's results where LLVM would leave them undefined.
+"""The rules for JAX's primitives of single numbers.
 
-Every one is defined for any operands, so it may run in a finished lane or ahead of its loop.
+Every rule is defined for any operands, so it may run in a finished lane or ahead of its loop. Where
+LLVM would leave a result undefined, it is XLA's.
+
+Exponentials, logarithms and sines are written here in vector arithmetic, and are good to a few
+units in the last place. Each takes any float64: zero, subnormal, negative, infinite or NaN. The
+rarer functions come from the C library, lane by lane.
 """
 
 import functools
@@ -14,17 +19,26 @@ import numpy as np
 
 from cftjax.engine.llvm.graph import BOOL, FLOAT64, INT64, DType, Untranslatable, Value, select
 
-_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+_Rule = Callable[..., Value]
+_C_FUNCTIONS = (
+    *("acos", "acosh", "asin", "asinh", "atan", "atan2", "atanh", "cbrt", "cosh", "erf", "erfc"),
+    *("exp2", "log1p", "log2", "pow", "sinh", "tan", "tanh"),
+)
+
+
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
 _WHOLE = 2.0**_MANTISSA_BITS  # a whole number added to this stands in the sum's lowest bits
 _EXP_DOMAIN = (-746.0, 710.0)  # beyond it, the exponential is zero or infinite
-_EXPM1_IS_EXP = 40.0
+_EXPM1_IS_EXP = 40.0  # beyond it, subtracting one changes no bit
 _LONGEST_ANGLE = 1e5  # a longer one needs more digits of pi, which the C library has
-_SUBNORMAL_SHIFT = 54
+_SUBNORMAL_SHIFT = 54  # bits; a subnormal number that is shifted so far is normal
 
 
 def _in_pieces(digits: str, count: int) -> list[float]:
     """Floats that add up to a constant. All but the last are short, with exact multiples."""
-    rest, pieces = Fraction(digits), []
+    rest = Fraction(digits)
+    pieces = []
     for _ in range(count - 1):
         pieces.append(float(np.float32(float(rest))))
         rest -= Fraction(pieces[-1])
@@ -39,7 +53,7 @@ _SINE_SERIES = [(-1) ** k / math.factorial(2 * k + 1) for k in range(1, 9)]
 _COSINE_SERIES = [(-1) ** k / math.factorial(2 * k) for k in range(9)]
 
 
-def from_c_library(name: str, *operands: Value, wanted: Value | None = None) -> Value:
+def _from_c_library(name: str, *operands: Value, wanted: Value | None = None) -> Value:
     """Call a function of doubles lane by lane, in the lanes that are ``wanted``."""
     graph = operands[0].graph
     wanted = graph.constant(True, BOOL) if wanted is None else wanted
@@ -47,17 +61,22 @@ def from_c_library(name: str, *operands: Value, wanted: Value | None = None) -> 
 
 
 def _polynomial(coefficients: Sequence[float], x: Value) -> Value:
-    """By Estrin's scheme, whose products do not wait for each other."""
+    """Σ coefficients[k] x^k, by Estrin's scheme, whose products do not wait for each other."""
     terms = list(map(x.like, coefficients))
     while len(terms) > 1:
         pairs = zip(terms[::2], terms[1::2], strict=False)
         joined = [high.apply("multiply_add", x, low) for low, high in pairs]
-        terms, x = joined + terms[2 * len(joined) :], x * x
+        terms = joined + terms[2 * len(joined) :]
+        x = x * x
     return terms[0]
 
 
 def _reduced(x: Value, period: Sequence[float], offset: int) -> tuple[Value, Value]:
-    """Bits that end in ``offset`` plus the nearest count of periods; and what is left."""
+    """Split x = k period + rest, where k is the nearest whole number.
+
+    Returns:
+        An integer whose lowest bits are k + offset; and the rest.
+    """
     shift = 1.5 * _WHOLE + offset
     shifted = x.apply("multiply_add", 1 / sum(period), shift)
     for piece in period:
@@ -93,9 +112,10 @@ def expm1(x: Value) -> Value:
 
 
 def log(x: Value) -> Value:
-    """With x = m 2^k and m near one, ``log m = 2 atanh((m - 1) / (m + 1))``."""
+    """The natural logarithm. With x = m 2^k and m near one, log m = 2 atanh((m − 1) / (m + 1))."""
     subnormal = x < np.finfo(FLOAT64).tiny
-    one, least = (x.like(number).bits_as(INT64) for number in (1.0, math.sqrt(0.5)))
+    one = x.like(1.0).bits_as(INT64)
+    least = x.like(math.sqrt(0.5)).bits_as(INT64)  # the least m
     bits = select(subnormal, x * 2.0**_SUBNORMAL_SHIFT, x).bits_as(INT64) + (one - least)
     biased = bits.apply("shift_right_logical", _MANTISSA_BITS) | x.like(_WHOLE).bits_as(INT64)
     k = biased.bits_as(FLOAT64) - (_WHOLE + _EXPONENT_BIAS)
@@ -109,31 +129,24 @@ def log(x: Value) -> Value:
 
 
 def _sine(x: Value, quarter_turns: int, name: str) -> Value:
-    """Of x and so many right angles."""
+    """sin(x + quarter_turns π/2). A long angle goes to the C library's function of this name."""
     quadrant, rest = _reduced(x, _HALF_PI, quarter_turns)
     square = rest * rest
     sine = (rest * square).apply("multiply_add", _polynomial(_SINE_SERIES, square), rest)
     value = select((quadrant & 1).equals(0), sine, _polynomial(_COSINE_SERIES, square))
     value = select((quadrant & 2).equals(0), value, -value)
     long = x.apply("abs") > _LONGEST_ANGLE
-    return select(long, from_c_library(name, x, wanted=long), value)
+    return select(long, _from_c_library(name, x, wanted=long), value)
 
 
 def sin(x: Value) -> Value:
-    """Of an angle in radians."""
+    """The sine of an angle in radians."""
     return select(x.equals(0), x, _sine(x, 0, "sin"))
 
 
 def cos(x: Value) -> Value:
-    """Of an angle in radians."""
+    """The cosine of an angle in radians."""
     return _sine(x, 1, "cos")
-
-
-_Rule = Callable[..., Value]
-_C_FUNCTIONS = (
-    *("acos", "acosh", "asin", "asinh", "atan", "atan2", "atanh", "cbrt", "cosh", "erf", "erfc"),
-    *("exp2", "log1p", "log2", "pow", "sinh", "tan", "tanh"),
-)
 
 
 def _plain(operation: str) -> _Rule:
@@ -141,18 +154,20 @@ def _plain(operation: str) -> _Rule:
 
 
 def _in_double(function: _Rule) -> _Rule:
+    """A rule for floats of any size, from one for float64."""
     return lambda *operands: function(*(x.cast(FLOAT64) for x in operands)).cast(operands[0].dtype)
 
 
 def _c_function(name: str) -> _Rule:
-    return _in_double(functools.partial(from_c_library, name))
+    return _in_double(functools.partial(_from_c_library, name))
 
 
 def convert(x: Value, *, new_dtype: DType) -> Value:
-    """A float beyond an integer type's range gives its nearest end, and NaN gives zero."""
+    """Convert x. A float beyond an integer type's range gives its nearest end, and NaN gives 0."""
     if x.dtype.kind != "f" or new_dtype.kind not in "iu":
         return x.cast(new_dtype)
-    least, most = np.iinfo(new_dtype).min, np.iinfo(new_dtype).max
+    least = np.iinfo(new_dtype).min
+    most = np.iinfo(new_dtype).max
     within = select((x > float(least)) & (x < float(most + 1)), x, x.like(0)).cast(new_dtype)
     return select(x <= float(least), least, select(x >= float(most + 1), most, within))
 
@@ -164,7 +179,7 @@ def _bitcast(x: Value, *, new_dtype: DType) -> Value:
 
 
 def _safe_divisor(a: Value, b: Value) -> Value:
-    """One, where a division of integers would trap."""
+    """The divisor b, or 1 where the division of integers a / b would trap."""
     traps = b.equals(0)
     if a.dtype.kind == "i":
         traps |= a.equals(np.iinfo(a.dtype).min) & b.equals(-1)
@@ -192,11 +207,15 @@ def _shift(operation: str, x: Value, places: Value) -> Value:
 
 
 def _integer_power(x: Value, *, y: int) -> Value:
+    """x to the power y, by repeated squaring."""
     if y < 0:
         return _divide(x.like(1), _integer_power(x, y=-y))
     power = x.like(1)
     while y:
-        power, x, y = (power * x if y % 2 else power), x * x, y // 2
+        if y % 2:
+            power = power * x
+        x = x * x
+        y //= 2
     return power
 
 

@@ -2,6 +2,23 @@
 
 Equal values are made once, and constants are folded as they appear. Each value knows the loops
 that it varies in, so it is computed outside of all others. That takes the place of LLVM's passes.
+
+A value's operation is one of ``OPERATIONS``, or one of these. A *table* is a list in memory.
+
+=================  ========================================================================
+``constant``       the same number in every case
+``input``          a column of the kernel's inputs
+``select``         ``where``, case by case
+``cast``           the same number as another type; ``bitcast`` keeps the bits instead
+``c_library``      a call of one of C's mathematical functions
+``table``          a table of its operands; ``constants`` is a table of constants
+``read``           one entry of a table
+``loop``           a whole loop
+``counter``        the number of a loop's iteration
+``carried``        what an iteration hands to the next; ``carried_table`` for a table
+``last``           a carried value once its loop has ended
+``collected``      a table with one value from every iteration
+=================  ========================================================================
 """
 
 import dataclasses
@@ -13,12 +30,23 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+DType: TypeAlias = np.dtype[Any]
+Operand: TypeAlias = "Value | float"
+BOOL, INT32, INT64, FLOAT64 = map(np.dtype, ("bool", "int32", "int64", "float64"))
+
+MOST_REQUESTS = 400_000
+"""Translation stops once it has asked for so many values, new or not. That bounds its time."""
+_MOST_SELECTS = 8  # a longer list is indexed in memory
+_ON_FLAGS = {"add": "or", "multiply": "and"}
+_COMMUTING = frozenset({"add", "multiply", "and", "or", "equal", "unequal"})
+
 
 class Operation(NamedTuple):
-    """One operation, for each kind of operand.
+    """One of the few operations that every program is reduced to.
 
     Attributes:
-        fold: Computes it on NumPy scalars, to the last bit as the machine does; if NumPy can.
+        fold: Computes it on NumPy scalars, to the last bit as the machine does. It is ``None`` if
+            NumPy cannot.
         floats, signed, unsigned: Its instruction, or its intrinsic if that starts with ``@``.
             Flags count as unsigned.
     """
@@ -28,13 +56,13 @@ class Operation(NamedTuple):
     signed: str = ""
     unsigned: str = ""
 
-    def instruction(self, dtype: np.dtype[Any]) -> str:
-        """For operands of this type."""
+    def instruction(self, dtype: DType) -> str:
+        """The instruction for operands of this type."""
         return {"f": self.floats, "i": self.signed}.get(dtype.kind, self.unsigned)
 
 
 def _maximum(a: Any, b: Any) -> Any:
-    """IEEE's, which counts -0 as less than 0."""
+    """IEEE's maximum, which counts -0 as less than 0."""
     return a + b if a.dtype.kind == "f" and a == b == 0 else np.maximum(a, b)
 
 
@@ -43,7 +71,7 @@ def _minimum(a: Any, b: Any) -> Any:
 
 
 def _multiply_add(a: Any, b: Any, c: Any) -> Any:
-    """Rounded once. A float32 is rounded twice, which differs in about one case in 10⁸."""
+    """a b + c, rounded once. A float32 is rounded twice, which differs in one case in 10⁸."""
     rough = a * b + c
     if not np.isfinite([a * b, c, rough]).all() or a == 0 or b == 0:
         return rough
@@ -51,6 +79,7 @@ def _multiply_add(a: Any, b: Any, c: Any) -> Any:
 
 
 def _quotient(a: Any, b: Any) -> Any:
+    """a / b. Integers round towards zero."""
     return a / b if a.dtype.kind == "f" else (a - np.fmod(a, b)) // b
 
 
@@ -97,19 +126,8 @@ OPERATIONS = {
 COMPARISONS = frozenset({"equal", "unequal", "less", "at_most"})
 
 
-DType: TypeAlias = np.dtype[Any]
-Operand: TypeAlias = "Value | float"
-BOOL, INT32, INT64, FLOAT64 = map(np.dtype, ("bool", "int32", "int64", "float64"))
-
-MOST_REQUESTS = 400_000
-"""Of values, whether new, known or folded. Translation stops here, to bound its time."""
-_MOST_SELECTS = 8  # a longer list is indexed in memory
-_OF_FLAGS = {"add": "or", "multiply": "and"}
-_COMMUTING = frozenset({"add", "multiply", "and", "or", "equal", "unequal"})
-
-
 class Untranslatable(Exception):
-    """The program is one for XLA. The message says why."""
+    """This back end cannot run the program, which is left to XLA. The message says why."""
 
 
 @dataclasses.dataclass(eq=False, slots=True, repr=False)
@@ -120,13 +138,13 @@ class Value:
     operation: str
     dtype: DType
     operands: tuple["Value", ...]
-    detail: Any
+    detail: Any  # what else the operation needs, such as the number of an input's column
     loops: int  # a bit for each loop that it varies in
-    serial: int
+    serial: int  # its place in the order of making, which is also an order of computing
     known: Any = None  # a constant's NumPy scalar
 
     def apply(self, operation: str, *others: Operand) -> "Value":
-        """One of ``OPERATIONS``, with this as its first operand."""
+        """Apply one of ``OPERATIONS``, with this value as its first operand."""
         return self.graph.apply(operation, (self, *map(self.like, others)))
 
     def like(self, other: Operand) -> "Value":
@@ -171,7 +189,7 @@ class Value:
         return self.apply("equal", other)
 
     def cast(self, dtype: DType) -> "Value":
-        """As another type. A float must lie within the range of an integer type."""
+        """The same number as another type. A float must lie within the range of an integer type."""
         if dtype == self.dtype:
             return self
         if dtype == BOOL:
@@ -197,7 +215,7 @@ def select(condition: Value, if_true: Operand, if_false: Value) -> Value:
 
 def take(values: Sequence[Value], index: Value) -> Value:
     """``values[index]``, where the index lies within the list."""
-    graph, dtype = index.graph, values[0].dtype
+    dtype = values[0].dtype
     if index.known is not None or len(set(values)) == 1:
         return values[index.known or 0]
     if len(values) <= _MOST_SELECTS and index.operation != "counter":
@@ -207,12 +225,13 @@ def take(values: Sequence[Value], index: Value) -> Value:
         return chosen
     if dtype == BOOL:
         return take([value.cast(INT32) for value in values], index).cast(BOOL)
-    return graph.value("read", dtype, (_table_of(values), index.cast(INT64)))
+    return index.graph.value("read", dtype, (_table_of(values), index.cast(INT64)))
 
 
 def _table_of(values: Sequence[Value]) -> Value:
-    """Memory that holds these values in order."""
-    graph, first = values[0].graph, values[0]
+    """A table of these values. If they were read in order from a table, it is that one."""
+    first = values[0]
+    graph = first.graph
     if all(value.known is not None for value in values):
         numbers = np.array([value.known for value in values])
         return graph.value("constants", first.dtype, (), numbers.tobytes())
@@ -226,7 +245,10 @@ def _table_of(values: Sequence[Value]) -> Value:
 
 
 def vectors_of(values: Sequence[Value]) -> Value:
-    """As ``_table_of``, but a vector at each place, in memory that no loop hands on."""
+    """A table of these values that a loop can copy from.
+
+    It has a whole vector at each place, and it is not a carried table, which a copy may overwrite.
+    """
     table = _table_of(values)
     if table.operation in ("constants", "carried_table"):
         return table.graph.value("table", table.dtype, tuple(values))
@@ -234,14 +256,17 @@ def vectors_of(values: Sequence[Value]) -> Value:
 
 
 def values_in(table: Value, count: int) -> list[Value]:
-    """The first so many of a table."""
+    """The first ``count`` entries of a table."""
     places = (table.graph.constant(place, INT64) for place in range(count))
     return [table.graph.value("read", table.dtype, (table, place)) for place in places]
 
 
 @dataclasses.dataclass(eq=False)
 class Loop:
-    """Turns ``count`` times; or, with no count, while any lane of its first carried value holds."""
+    """A loop of ``count`` iterations; or else one that runs while its first carried value holds.
+
+    That value need hold in one lane only. ``bit`` marks this loop in ``Value.loops``.
+    """
 
     graph: "Graph"
     bit: int
@@ -250,17 +275,18 @@ class Loop:
     carried: list[Value] = dataclasses.field(default_factory=list)
 
     def counter(self) -> Value:
-        """The number of the turn, which falls in a reversed loop."""
+        """The number of the iteration, which falls in a reversed loop."""
         return self.graph.value("counter", INT64, (), self, self.bit)
 
     def carry(self, first: Value) -> Value:
-        """A value that each turn hands to the next."""
+        """Add a value that each iteration hands to the next, and that starts as ``first``."""
         self.carried.append(self.graph.value("carried", first.dtype, (first,), object(), self.bit))
         return self.carried[-1]
 
     def carry_table(self, first: Sequence[Value]) -> Value:
-        """A list that each turn hands to the next in memory, so that it takes little code."""
-        table, detail = vectors_of(first), (object(), len(first))
+        """Add a list that each iteration hands to the next in memory, which takes little code."""
+        table = vectors_of(first)
+        detail = (object(), len(first))  # the object keeps it apart from another that starts alike
         self.carried.append(
             self.graph.value("carried_table", table.dtype, (table,), detail, self.bit)
         )
@@ -269,7 +295,15 @@ class Loop:
     def close(
         self, following: Sequence[Value], collected: Sequence[Value] = ()
     ) -> tuple[list[Value], list[list[Value]]]:
-        """Given what a turn makes: the carried values at the end, and those of every turn."""
+        """End the loop's body.
+
+        Args:
+            following: What an iteration hands to the next, for each carried value.
+            collected: The values that are wanted from every iteration.
+
+        Returns:
+            The carried values after the loop, and a list by iteration for each collected one.
+        """
         graph = self.graph
         for carried, value in zip(self.carried, following, strict=True):
             carried.operands += (value,)
@@ -278,16 +312,16 @@ class Loop:
         running = (self.carried[0],) if self.count is None else ()
         whole = graph.value("loop", BOOL, running, self, outer)
 
-        def of_every_turn(value: Value) -> list[Value]:
+        def by_iteration(value: Value) -> list[Value]:
             if not value.loops & self.bit:
                 return [value] * (self.count or 0)
             if value.dtype == BOOL:
-                return [x.cast(BOOL) for x in of_every_turn(value.cast(INT32))]
+                return [x.cast(BOOL) for x in by_iteration(value.cast(INT32))]
             table = graph.value("collected", value.dtype, (whole, value), loops=outer)
             return values_in(table, self.count or 0)
 
         last = [graph.value("last", x.dtype, (whole, x), loops=outer) for x in self.carried]
-        return last, list(map(of_every_turn, collected))
+        return last, list(map(by_iteration, collected))
 
 
 class Graph:
@@ -295,9 +329,11 @@ class Graph:
 
     def __init__(self) -> None:
         self._values: dict[Any, Value] = {}
-        self._loops = self._requests = 0
+        self._loops = 0
+        self._requests = 0
         # The two loops that a kernel puts around its case, the outer one first.
-        self.directions, self.points = self.loop(), self.loop()
+        self.directions = self.loop()  # over the inputs that derivatives are taken by
+        self.points = self.loop()  # over the points of a curve
 
     @property
     def size(self) -> int:
@@ -317,7 +353,7 @@ class Graph:
         detail: Any = None,
         loops: int | None = None,
     ) -> Value:
-        """The one value of this description. It varies in its operands' loops, unless told."""
+        """The one value of this description. By default it varies in its operands' loops."""
         self._requests += 1
         if self._requests > MOST_REQUESTS:
             raise Untranslatable(f"one case takes more than {MOST_REQUESTS:,} steps to translate")
@@ -348,17 +384,19 @@ class Graph:
         return made
 
     def apply(self, operation: str, operands: tuple[Value, ...]) -> Value:
-        """One of ``OPERATIONS``, simplified only where that changes no bit of any result."""
-        first, last = operands[0], operands[-1]
+        """Apply one of ``OPERATIONS``. Simplify it only where that changes no bit of any result."""
+        first = operands[0]
+        last = operands[-1]
         dtype = BOOL if operation in COMPARISONS else first.dtype
         if dtype == BOOL:
-            operation = _OF_FLAGS.get(operation, operation)
+            operation = _ON_FLAGS.get(operation, operation)
         if first.known is not None:
             fold = OPERATIONS[operation].fold
             if fold and all(operand.known is not None for operand in operands):
                 return self.constant(fold(*(operand.known for operand in operands)), dtype)
             if operation in _COMMUTING:
-                first, last = operands = last, first
+                operands = (last, first)
+                first, last = operands
         if last.known is not None:
             if operation in ("multiply", "divide") and last.known == 1:
                 return first

@@ -58,9 +58,11 @@ def _target_machine(processor: Processor) -> Any:
 
 def machine_code(text: str, processor: Processor) -> bytes:
     """Compile a module to an object file. LLVM's optimising passes are not run."""
-    llvm, machine = _llvm(), _target_machine(processor)
+    llvm = _llvm()
+    machine = _target_machine(processor)
     module = llvm.parse_assembly(text, llvm.create_context())
-    module.triple, module.data_layout = processor.triple, str(machine.target_data)
+    module.triple = processor.triple
+    module.data_layout = str(machine.target_data)
     module.verify()
     return bytes(machine.emit_object(module))
 
@@ -100,5 +102,5 @@ def loaded(code: bytes, c_functions: Sequence[str]) -> Any:
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
     function: Any = _KERNEL_TYPE(engine.get_function_address(KERNEL_NAME))
-    function.owner = engine, code
+    function.owner = (engine, code)  # the machine code lives only as long as these do
     return function

@@ -37,7 +37,7 @@ class Refusal(NamedTuple):
 
 
 def for_any_length(signature: Signature) -> Signature:
-    """Without the lengths of its chunks and curves, on which no kernel written here depends."""
+    """A signature without the lengths of its chunks and curves, which no LLVM kernel depends on."""
     curve = signature.curve
     return signature._replace(size=0, curve=curve and Curve(curve.input, 0))
 
@@ -70,7 +70,7 @@ def source_of(
             inputs=len(signature.inputs),
             has_curve=along is not None,
             directions=len(signature.wrt),
-            directed=len(results) - len(case.layout.values) - 1,
+            slopes=len(results) - len(case.layout.values) - 1,  # one result is the cause
         )
         module = assemble(results, nest, target)
     except Untranslatable as error:
@@ -89,12 +89,12 @@ def source_of(
 
 @dataclasses.dataclass
 class VectorProgram:
-    """Machine code that is loaded. One serves chunks and curves of any length."""
+    """A ``Program`` of loaded machine code. It serves chunks and curves of any length."""
 
     function: Callable[..., None]
     layout: Layout
     needs: runtime.Needs
-    has_been_slow: bool = False  # over one chunk, which was then halted and given to a worker
+    has_been_slow: bool = False  # whether a chunk on the caller's thread had to be halted
     backend = "llvm"
     device_kind = "cpu"
 
@@ -117,8 +117,8 @@ class VectorProgram:
         return True
 
     def chunk_length(self, size: int, count: int) -> int:
-        even = max(count // (_CHUNKS_PER_THREAD * self.threads), size // _SHORTEST_SHARE)
-        return min(size, (even // self.needs.lanes + 1) * self.needs.lanes)
+        share = max(count // (_CHUNKS_PER_THREAD * self.threads), size // _SHORTEST_SHARE)
+        return min(size, (share // self.needs.lanes + 1) * self.needs.lanes)
 
     def bind(self, columns: Columns) -> Callable[[int, int], None]:
         arrays = [*columns.inputs, *columns.results]
@@ -136,7 +136,7 @@ class VectorProgram:
 
 @dataclasses.dataclass(frozen=True)
 class VectorBuilder:
-    """Makes the machine code of one signature, for one processor."""
+    """The ``Builder`` of one signature's machine code, for one processor."""
 
     signature: Signature
     processor: machine.Processor

@@ -8,10 +8,10 @@ import dataclasses
 from typing import NamedTuple, Protocol
 
 ALIGNMENT = 128
-"""Of the scratch memory and of each table in it: the size of the widest vector."""
+"""The alignment of the scratch memory and of each table in it: the bytes of the widest vector."""
 KERNEL_NAME = "kernel"
 LONG_LOOP = 64
-"""A loop of so many turns reads the word that halts it. This is a power of two."""
+"""A loop of at least so many iterations reads the word that halts it. This is a power of two."""
 _VECTORS_AHEAD = 4  # a processor does not foresee the next rows of so many columns by itself
 # Vectors of two registers run a tenth faster in a program of fewer values, and compile twice as
 # slowly. A larger program gains nothing by them.
@@ -23,8 +23,8 @@ class Nest(NamedTuple):
 
     inputs: int  # how many columns it reads
     has_curve: bool
-    directions: int
-    directed: int  # so many of the last results have a column for each direction
+    directions: int  # how many inputs derivatives are taken by
+    slopes: int  # how many of the last results are derivatives, with a column for each direction
 
 
 class Body(NamedTuple):
@@ -65,7 +65,7 @@ class Target(Protocol):
         """The functions ``get`` and ``put``, which read and write rows of a column."""
 
     def halt_word(self, name: str, turn: str) -> str:
-        """The line that reads the word at ``%halt``, in this turn of a loop."""
+        """The line that reads the word at ``%halt``, in the loop with the counter ``turn``."""
 
     def routine(self, operation: str, scalar: str) -> str | None:
         """The function ``@operation.scalar``, if it should take the place of the instruction."""
@@ -91,14 +91,15 @@ def splat(name: str, lanes: int, scalar: str, number: str) -> str:
 
 def gather(lanes: int, scalar: str, pointers: str) -> str:
     """The call that loads a number from each of a vector of pointers."""
-    vector, every = f"<{lanes} x {scalar}>", f"<{lanes} x i1> splat (i1 true)"
+    vector = f"<{lanes} x {scalar}>"
+    every = f"<{lanes} x i1> splat (i1 true)"
     return (
         f"call {vector} @llvm.masked.gather(<{lanes} x ptr> {pointers}, {every}, {vector} poison)"
     )
 
 
 def table_copy(target: Target, scalar: str) -> str:
-    """``copy``, which moves the values at so many places from one table to another."""
+    """The function ``copy``, which copies so many entries from one table to another."""
     vector = f"<{target.lanes} x {scalar}>"
     item = f"<{target.table_width} x {scalar}>"
     return f"""define internal void @copy.{scalar}(ptr %target, ptr %source, i64 %count) nounwind {{
@@ -167,9 +168,10 @@ class VectorTarget:
         return f"{name} = getelementptr i8, ptr %scratch, i64 {offset}"
 
     def column_access(self, scalar: str) -> str:
-        """``get`` and ``put``, which move one whole vector if its rows are adjacent."""
+        """The functions ``get`` and ``put``. They move a whole vector if its rows are adjacent."""
         lanes = self.lanes
-        vector, rows = f"<{lanes} x {scalar}>", f"<{lanes} x i64> %rows"
+        vector = f"<{lanes} x {scalar}>"
+        rows = f"<{lanes} x i64> %rows"
         arguments = f"ptr %columns, i64 %place, {rows}, i1 %adjacent"
         locate = f"""%entry = getelementptr ptr, ptr %columns, i64 %place
 %column = load ptr, ptr %entry
@@ -209,7 +211,8 @@ ret void
     def library_call(self, function: str, count: int) -> str:
         """A function of the C library, of so many doubles, for each lane that is wanted."""
         lanes = self.lanes
-        vector, mask = f"<{lanes} x double>", f"<{lanes} x i64> %wanted"
+        vector = f"<{lanes} x double>"
+        mask = f"<{lanes} x i64> %wanted"
         vectors = ", ".join(f"{vector} %x{i}" for i in range(count))
         extracted = "\n".join(
             f"%y{i} = extractelement {vector} %x{i}, i64 %lane" for i in range(count)

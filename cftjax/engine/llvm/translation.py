@@ -1,4 +1,9 @@
-"""Turning a jaxpr into a graph, equation by equation. What is not known here is refused."""
+"""Turning a jaxpr into a graph, equation by equation. What is not known here is refused.
+
+A sum may be fused with a product, as one instruction that rounds once. LLVM could choose which, but
+it would choose by the graph, which is simpler where a choice is fixed. Here they are chosen by the
+jaxpr alone, so a case has the same bits in any sweep.
+"""
 
 import collections
 import functools
@@ -11,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cftjax.engine.llvm.arrays import ARRAYS, INDEXING, Values, array_of
+from cftjax.engine.llvm.arrays import ARRAYS, Values, array_of
 from cftjax.engine.llvm.elementwise import ELEMENTWISE
 from cftjax.engine.llvm.graph import (
     BOOL,
@@ -29,62 +34,7 @@ from cftjax.engine.llvm.graph import (
 _SUMS = ("add", "add_any", "sub")
 _MULTIPLES = ("mul", "square", "integer_pow")
 
-
-class Fusion(NamedTuple):
-    """What takes the place of a sum: a rule of the two factors and of the other term."""
-
-    rule: Callable[..., Value]
-    operands: list[Any]
-
-
-def _multiply_add(subtracts: bool, place: int, a: Value, b: Value, other: Value) -> Value:
-    """A sum or a difference, in which ``a * b`` stands at this place."""
-    if subtracts:
-        a, other = (a, -other) if place == 0 else (-a, other)
-    return a.apply("multiply_add", b, other)
-
-
-def _products_used_once(jaxpr: Any) -> dict[Any, list[Any]]:
-    """Their factors, by their variable. One that is written twice counts as used twice."""
-    numbers: dict[Any, int] = {}  # equal for variables that may hold the same value
-    forms: dict[Any, int] = {}
-    uses, products = collections.Counter[Any](), {}
-
-    def number(atom: Any) -> Any:
-        return str(atom.val) if hasattr(atom, "val") else numbers.get(atom, atom)
-
-    for equation in jaxpr.eqns:
-        name, operands = equation.primitive.name, tuple(map(number, equation.invars))
-        form = name, frozenset(operands) if name == "mul" else operands
-        if form not in forms or name not in ("mul", *_SUMS):
-            uses.update(operands)
-        numbers |= dict.fromkeys(equation.outvars, forms.setdefault(form, len(forms)))
-        if name == "mul" and equation.outvars[0].aval.dtype.kind == "f":
-            products[equation.outvars[0]] = equation.invars
-    uses.update(map(number, jaxpr.outvars))
-    return {result: factors for result, factors in products.items() if uses[numbers[result]] == 1}
-
-
-def fusions_in(jaxpr: Any) -> dict[int, Fusion]:
-    """By the id of each sum's equation.
-
-    A product that has any other use is left rounded, and so are two that are subtracted. Otherwise
-    ``a * a - b * b`` could be negative where ``a == b``.
-    """
-    products, fusions = _products_used_once(jaxpr), {}
-    multiples = {id(x.outvars[0]) for x in jaxpr.eqns if x.primitive.name in _MULTIPLES}
-    for equation in jaxpr.eqns:
-        if (name := equation.primitive.name) in _SUMS and not equation.params:
-            terms = equation.invars
-            places = [i for i, x in enumerate(terms) if not hasattr(x, "val") and x in products]
-            if places and not (name == "sub" and all(id(term) in multiples for term in terms)):
-                rule = functools.partial(_multiply_add, name == "sub", places[0])
-                operands = [*products[terms[places[0]]], terms[1 - places[0]]]
-                fusions[id(equation)] = Fusion(rule, operands)
-    return fusions
-
-
-_TYPES = frozenset(map(np.dtype, "? i1 i2 i4 i8 u1 u2 u4 u8 f4 f8".split()))  # noqa: SIM905
+_TYPES = frozenset(map(np.dtype, ("?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8", "f4", "f8")))
 # Parameters that say where or how to compute, or how to differentiate, and never what.
 _HINTS = frozenset(
     {
@@ -97,13 +47,84 @@ _HINTS = frozenset(
 )
 _HARMLESS_IF_NONE = frozenset({"accuracy", "out_dtype"})
 # XLA compiles an operation on an array once, and here it is written out for every element.
-_LONG_ARRAY, _MOST_UNROLLED = 64, 25_000
+_LONG_ARRAY = 64
+_MOST_UNROLLED = 25_000  # values, made by the operations on long arrays
 _MOST_CARRIED = 40  # the values of one array that a counted loop carries one by one
-_OF_ARRAYS = ARRAYS | INDEXING
+
+
+class _Fusion(NamedTuple):
+    """What takes the place of a sum: a rule, and its operands (two factors and the other term)."""
+
+    rule: Callable[..., Value]
+    operands: list[Any]
+
+
+def _multiply_add(subtracts: bool, place: int, a: Value, b: Value, other: Value) -> Value:
+    """A sum or a difference, of which ``a * b`` is the first (0) or the second (1) term."""
+    if subtracts and place == 0:
+        other = -other
+    elif subtracts:
+        a = -a
+    return a.apply("multiply_add", b, other)
+
+
+def _is_literal(atom: Any) -> bool:
+    """Whether an operand of a jaxpr is a number, and not a variable."""
+    return hasattr(atom, "val")
+
+
+def _products_used_once(jaxpr: Any) -> dict[Any, list[Any]]:
+    """The factors of each product of floats that has one use, by the product's variable.
+
+    Variables that may hold the same value get the same number, and their uses are added. So a
+    product that is written twice, for two sums, counts as used twice.
+    """
+    numbers: dict[Any, int] = {}  # by variable
+    expressions: dict[Any, int] = {}  # the same numbers, by primitive and operands
+    uses = collections.Counter[Any]()
+    products = {}
+
+    def number(atom: Any) -> Any:
+        return str(atom.val) if _is_literal(atom) else numbers.get(atom, atom)
+
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        operands = tuple(map(number, equation.invars))
+        expression = (name, frozenset(operands) if name == "mul" else operands)
+        if expression not in expressions or name not in ("mul", *_SUMS):
+            uses.update(operands)
+        expressions.setdefault(expression, len(expressions))
+        numbers |= dict.fromkeys(equation.outvars, expressions[expression])
+        if name == "mul" and equation.outvars[0].aval.dtype.kind == "f":
+            products[equation.outvars[0]] = equation.invars
+    uses.update(map(number, jaxpr.outvars))
+    return {result: factors for result, factors in products.items() if uses[numbers[result]] == 1}
+
+
+def _fusions_in(jaxpr: Any) -> dict[int, _Fusion]:
+    """The sums that take in a product before it is rounded, by the id of each sum's equation.
+
+    A product that has any other use is left rounded, and so are two that are subtracted. Otherwise
+    ``a * a - b * b`` could be negative where ``a == b``.
+    """
+    products = _products_used_once(jaxpr)
+    multiples = {id(x.outvars[0]) for x in jaxpr.eqns if x.primitive.name in _MULTIPLES}
+    fusions = {}
+    for equation in jaxpr.eqns:
+        if equation.primitive.name not in _SUMS or equation.params:
+            continue
+        terms = equation.invars
+        subtracts = equation.primitive.name == "sub"
+        places = [i for i, term in enumerate(terms) if not _is_literal(term) and term in products]
+        if places and not (subtracts and all(id(term) in multiples for term in terms)):
+            place = places[0]
+            rule = functools.partial(_multiply_add, subtracts, place)
+            fusions[id(equation)] = _Fusion(rule, [*products[terms[place]], terms[1 - place]])
+    return fusions
 
 
 class _Refusal(Untranslatable):
-    """One that names its primitive already."""
+    """A refusal whose message names its primitive already."""
 
 
 def _flat(arrays: Sequence[Values]) -> list[Value]:
@@ -111,6 +132,7 @@ def _flat(arrays: Sequence[Values]) -> list[Value]:
 
 
 def _shaped(values: Sequence[Value], shapes: Sequence[Sequence[int]]) -> list[Values]:
+    """Arrays of these shapes, from one flat list. It undoes ``_flat``."""
     rest = iter(values)
     return [array_of([*itertools.islice(rest, math.prod(shape))], shape) for shape in shapes]
 
@@ -123,7 +145,7 @@ def _each(rule: Callable[..., Value], operands: Sequence[Values]) -> Values:
 
 
 def _where(condition: Values, if_true: Values, if_false: Values) -> Values:
-    """The condition spans the first axes, as in a loop that was batched within one case."""
+    """Select by a condition that spans the first axes, as in a loop batched within one case."""
     spread = condition.reshape(condition.shape + (1,) * (if_true.ndim - condition.ndim))
     return _each(select, [spread, if_true, if_false])
 
@@ -135,7 +157,7 @@ def _keywords(rule: Callable[..., Any]) -> set[str]:
 
 
 def _parameters(equation: Any, rule: Callable[..., Any]) -> dict[str, Any]:
-    """Those that the rule takes. Any other that might matter is refused."""
+    """The equation's parameters that the rule takes. Any other that might matter is refused."""
     taken = {}
     for name, value in equation.params.items():
         if name in _keywords(rule):
@@ -155,7 +177,7 @@ class Translator:
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
         self._called: dict[Any, list[Values]] = {}
-        self._fused = functools.cache(fusions_in)
+        self._fused = functools.cache(_fusions_in)
         self._unrolled = 0  # the values that long arrays have made
 
     def run(self, jaxpr: Any, operands: Sequence[Values], active: Value) -> list[Values]:
@@ -166,13 +188,14 @@ class Translator:
         return self._called[key]
 
     def _inline(self, closed: Any, operands: Sequence[Values], active: Value) -> list[Values]:
-        jaxpr, consts = getattr(closed, "jaxpr", closed), getattr(closed, "consts", ())
+        jaxpr = getattr(closed, "jaxpr", closed)
+        consts = getattr(closed, "consts", ())
         known = dict(zip(jaxpr.invars, operands, strict=True))
         for variable, const in zip(jaxpr.constvars, consts, strict=True):
             known[variable] = self._checked(const, variable.aval)
 
         def read(atom: Any) -> Values:
-            return self._checked(atom.val, atom.aval) if hasattr(atom, "val") else known[atom]
+            return self._checked(atom.val, atom.aval) if _is_literal(atom) else known[atom]
 
         fused = self._fused(jaxpr)
         for equation in jaxpr.eqns:
@@ -192,10 +215,11 @@ class Translator:
         return list(map(read, jaxpr.outvars))
 
     def _checked(self, result: Any, expected: Any) -> Values:
-        """As an array of values, which must have the shape and type that JAX says."""
+        """A rule's result as an array of values. It must have the shape and type that JAX says."""
         if expected.dtype not in _TYPES:
             raise Untranslatable(f"it works on {expected.dtype}")
-        array, dtype = np.asarray(result), expected.dtype
+        array = np.asarray(result)
+        dtype = expected.dtype
         if array.dtype != object:
             numbers = array.astype(dtype).ravel()
             array = array_of([self.graph.constant(x, dtype) for x in numbers], array.shape)
@@ -204,7 +228,8 @@ class Translator:
         return array
 
     def _elementwise(self, rule: Callable[..., Value], operands: list[Values]) -> Values:
-        before, result = self.graph.size, _each(rule, operands)
+        before = self.graph.size
+        result = _each(rule, operands)
         if result.size > _LONG_ARRAY:
             self._unrolled += self.graph.size - before
             if self._unrolled > _MOST_UNROLLED:
@@ -212,6 +237,7 @@ class Translator:
         return result
 
     def _results(self, equation: Any, operands: list[Values], active: Value) -> Sequence[Any]:
+        """Translate one equation, by the rule of its primitive."""
         name = equation.primitive.name
         if any(variable.aval.size > MOST_REQUESTS for variable in equation.outvars):
             raise Untranslatable("its result is too long an array")
@@ -219,7 +245,7 @@ class Translator:
             if equation.params:
                 rule = functools.partial(rule, **_parameters(equation, rule))
             return [self._elementwise(rule, operands)]
-        if of_arrays := _OF_ARRAYS.get(name):
+        if of_arrays := ARRAYS.get(name):
             result = of_arrays(*operands, **_parameters(equation, of_arrays))
             return result if equation.primitive.multiple_results else [result]
         if control := CONTROL.get(name):
@@ -236,7 +262,7 @@ def _call(
     call_jaxpr: Any = None,
     num_consts: int = 0,
 ) -> list[Values]:
-    """The constants of a custom derivative's function are its first operands."""
+    """Inline a call. The constants of a custom derivative's function are its first operands."""
     return translator.run(call_jaxpr if jaxpr is None else jaxpr, operands, active)
 
 
@@ -244,7 +270,8 @@ def _cond(
     translator: Translator, operands: list[Values], active: Value, *, branches: Sequence[Any]
 ) -> list[Values]:
     """Every branch that some case may take is computed, and each case keeps its own."""
-    index, chosen = operands[0].item(), None
+    index = operands[0].item()
+    chosen = None
     for place in range(len(branches)) if index.known is None else [index.known]:
         taken = index.equals(place)
         results = translator.run(branches[place], operands[1:], active & taken)
@@ -263,32 +290,35 @@ def _while(
     body_jaxpr: Any,
     body_nconsts: int,
 ) -> list[Values]:
-    """It turns while any lane is live. A lane that has finished keeps its state."""
-    held = cond_nconsts + body_nconsts
-    of_cond, of_body, first = operands[:cond_nconsts], operands[cond_nconsts:held], operands[held:]
+    """A loop that runs while any lane is live. A lane that has finished keeps its state."""
+    cond_consts = operands[:cond_nconsts]
+    body_consts = operands[cond_nconsts : cond_nconsts + body_nconsts]
+    first = operands[cond_nconsts + body_nconsts :]
 
     def with_conditions(state: list[Values], active: Value) -> list[Values]:
-        (going,) = translator.run(cond_jaxpr, [*of_cond, *state], active)
-        going = array_of([x & active for x in going.flat], going.shape)
-        return [np.asarray(functools.reduce(operator.or_, going.flat)), going, *state]
+        """Whether a lane is live; the condition, which is an array if batched; and the state."""
+        (condition,) = translator.run(cond_jaxpr, [*cond_consts, *state], active)
+        condition = array_of([x & active for x in condition.flat], condition.shape)
+        return [np.asarray(functools.reduce(operator.or_, condition.flat)), condition, *state]
 
     start = with_conditions(first, active)
-    shapes, loop = [array.shape for array in start], translator.graph.loop()
-    live, going, *state = _shaped(list(map(loop.carry, _flat(start))), shapes)
-    advanced = translator.run(body_jaxpr, [*of_body, *state], live.item())
-    following = list(map(_where, itertools.repeat(going), advanced, state))
+    shapes = [array.shape for array in start]
+    loop = translator.graph.loop()
+    live, condition, *state = _shaped(list(map(loop.carry, _flat(start))), shapes)
+    advanced = translator.run(body_jaxpr, [*body_consts, *state], live.item())
+    following = [_where(condition, new, old) for new, old in zip(advanced, state, strict=True)]
     last, _ = loop.close(_flat(with_conditions(following, live.item())))
     return _shaped(last, shapes)[2:]
 
 
 def _is_long(array: Values) -> bool:
-    """Whether a counted loop carries it in memory, as a table for each column."""
+    """Whether a counted loop carries an array in memory, as a table for each column."""
     return array.size > _MOST_CARRIED and array.flat[0].dtype != BOOL
 
 
 def _columns(array: Values) -> list[list[Value]]:
-    columns: list[list[Value]] = array.reshape(len(array), -1).T.tolist()
-    return columns
+    """The values along the first axis, for each place on the other axes."""
+    return array.reshape(len(array), -1).T.tolist()
 
 
 def _like(array: Values, carried: Iterator[Value]) -> Values:
@@ -299,11 +329,11 @@ def _like(array: Values, carried: Iterator[Value]) -> Values:
     return array_of([x for row in zip(*columns, strict=True) for x in row], array.shape)
 
 
-def _carried(loop: Loop, array: Values) -> Values:
-    each = (
-        map(loop.carry_table, _columns(array)) if _is_long(array) else map(loop.carry, array.flat)
-    )
-    return _like(array, each)
+def _carried(loop: Loop, first: Values) -> Values:
+    """An array that a loop carries from ``first`` on, as the loop's body sees it."""
+    if _is_long(first):
+        return _like(first, map(loop.carry_table, _columns(first)))
+    return _like(first, map(loop.carry, first.flat))
 
 
 def _scan(
@@ -324,7 +354,8 @@ def _scan(
         num_consts, num_carry, _ = (len([*group]) for group in ft_in.update(operands).unpack())
     if not length:
         raise Untranslatable("it has no turns")
-    consts, first = operands[:num_consts], operands[num_consts:][:num_carry]
+    consts = operands[:num_consts]
+    first = operands[num_consts : num_consts + num_carry]
     loop = translator.graph.loop(length, reverse)
     state = [_carried(loop, array) for array in first]
     items = [
@@ -332,14 +363,17 @@ def _scan(
         for xs in operands[num_consts + num_carry :]
     ]
     results = translator.run(jaxpr, [*consts, *state, *items], active)
-    following, collected = results[:num_carry], results[num_carry:]
-    handed = (map(vectors_of, _columns(x)) if _is_long(x) else x.flat for x in following)
-    last, lists = loop.close([*itertools.chain(*handed)], _flat(collected))
-    stacked = _shaped([x for each in lists for x in each], [(*y.shape, length) for y in collected])
-    rest = iter(last)
-    return [_like(array, rest) for array in first] + [
-        np.moveaxis(array, -1, 0) for array in stacked
-    ]
+    following: list[Value] = []
+    for array in results[:num_carry]:
+        following += map(vectors_of, _columns(array)) if _is_long(array) else array.flat
+    collected = results[num_carry:]
+    last, histories = loop.close(following, _flat(collected))
+
+    unread = iter(last)
+    final_state = [_like(array, unread) for array in first]
+    shapes = [(*array.shape, length) for array in collected]
+    stacked = _shaped([x for history in histories for x in history], shapes)
+    return final_state + [np.moveaxis(array, -1, 0) for array in stacked]
 
 
 CONTROL: dict[str, Callable[..., list[Values]]] = {
@@ -354,8 +388,8 @@ CONTROL: dict[str, Callable[..., list[Values]]] = {
 def translate(jaxpr: Any, along: int | None) -> list[Value]:
     """The results of a jaxpr of scalars.
 
-    Its last input is the number of a direction. The others are read from columns, and the one at
-    the place ``along`` differs from point to point of a curve.
+    Its last input is the *direction*: the index of the input that derivatives are taken by. The
+    others are read from columns, and the one at the place ``along`` varies along a curve.
     """
     graph = Graph()
     inputs = [
@@ -364,5 +398,6 @@ def translate(jaxpr: Any, along: int | None) -> list[Value]:
     ]
     inputs.append(graph.directions.counter().cast(jaxpr.in_avals[-1].dtype))
     with np.errstate(all="ignore"):
-        operands, every_lane = list(map(np.asarray, inputs)), graph.constant(True, BOOL)
+        operands = list(map(np.asarray, inputs))
+        every_lane = graph.constant(True, BOOL)
         return _flat(Translator(graph).run(jaxpr, operands, every_lane))
