@@ -22,7 +22,7 @@ from cftjax.analyses.catalogue import Analysis, enter_built_in
 from cftjax.analyses.cft import cantilever as tube
 from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.analyses.evaluation import Result
-from cftjax.errors import InputError, naming, one_of
+from cftjax.errors import InputError, counted, naming, one_of
 from cftjax.io.subjects.section_builders import GivenSection, SectionBuilder, sideways_checks
 from cftjax.io.units import to_number
 from cftjax.materials import CrackingConcrete, CyclicLaw, Elastic, Popovics, SakinoSun
@@ -95,8 +95,14 @@ def _from_table(entry: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     table = read_table(folder / entry["file"], {"drift": column}, entry.get("options"))
     if "by" not in entry:
         return {"history": table["drift"]}
-    groups = table.groupby(one_of("column", entry["by"], map(str, table.columns)), sort=False)
-    return {str(name): rows["drift"] for name, rows in groups}
+    by = one_of("column", entry["by"], map(str, table.columns))
+    is_unnamed = (table[by].isna() | (table[by] == "")) & table["drift"].notna()
+    if is_unnamed.any():
+        raise InputError(
+            f"column {by!r} is blank beside {counted(is_unnamed.sum(), 'drift')}; "
+            f"give the name of its history in every row"
+        )
+    return {str(name): rows["drift"] for name, rows in table.groupby(by, sort=False)}
 
 
 def _histories(given: Any, folder: Path) -> dict[str, NDArray[np.float64]]:

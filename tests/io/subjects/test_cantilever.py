@@ -194,3 +194,11 @@ def test_a_pier_that_buckles_at_its_fill_has_true_derivatives_and_a_first_yield(
     ).itertuples()
     assert (stout.drift_peak < 0, stout.drift_yield) == (True, pytest.approx(0.011, rel=0.1))
     assert slender.message == "N exceeds the member's buckling load"
+
+
+@pytest.mark.parametrize("names", [("A", "B"), (1, 2)])
+def test_histories_that_are_named_only_in_their_first_rows_are_refused(names, tmp_path):
+    file = tmp_path / "tests.csv"
+    file.write_text("test,drift\n{},0.01\n,-0.01\n,0.02\n{},0.01\n,-0.03\n".format(*names))
+    with pytest.raises(cftjax.InputError, match="column 'test' is blank beside 3 drifts"):
+        cftjax.cantilever_analysis("cft_cantilever", history={"file": file, "by": "test"})
