@@ -1,1 +1,1 @@
-"""The CUDA back end: the vector back end's function of one case, with a GPU thread for each."""
+"""The CUDA back end: the LLVM function of one case, run by one GPU thread for each case."""

@@ -1,9 +1,11 @@
-"""Setting a card's results against the CPU's, for some of the same cases.
+"""Checking a card's results against the CPU's, for a sample of the cases.
 
-The two do the same arithmetic, except in functions such as ``pow``, whose last digits may differ.
-Those digits can decide a case on a tie, and they are all there is of a result that should be zero.
-So a case that differs is computed many times more, by a CPU kernel in which those functions err
-at random. The card's result must be one of those answers, or lie within their noise.
+The card and the CPU do the same arithmetic, except in library functions such as ``pow``, whose last
+digits may differ. Those digits can decide a comparison that is a tie. They are also the whole of a
+result that should be zero.
+
+So a case that differs is computed many more times on the CPU, by a kernel whose library functions
+have small random errors. The card's result must equal one of those answers, or lie in their noise.
 """
 
 import dataclasses
@@ -20,22 +22,23 @@ from cftjax.engine.llvm.program import VectorBuilder, translated
 from cftjax.errors import InputError, unheard_warnings
 
 CHECKED_CASES = 32
-"""A study checks so many cases of each launch, until a card has solved so many rightly."""
+"""The size of a sample. A study checks a card's launches until so many solved cases agree."""
 _REPEATS = 16  # of a case that differs, in each round
 _MOST_ROUNDS = 16
-_FEWEST_IN_NOISE = 5  # distinct answers
+_FEWEST_IN_NOISE = 5  # So many distinct answers count as noise, and fewer as the sides of a jump.
 _ROUNDING = 100  # units in the last place of a column's median
 _NORMAL_CLASSES = 0b1_0000_1000  # LLVM's mask for the positive and the negative normal floats
 _STATUS = "the status"
 _MULTIPLIER = 6364136223846793005  # of Knuth's linear congruential generator
 
-_Arrays = list[NDArray[Any]]  # each has a row for every case, and a column for every point
+_Arrays = list[NDArray[Any]]  # Each has a row for every case, and a column for every point.
 
 
 class _ErringTarget(runtime.VectorTarget):
     """A CPU whose library functions are off by up to three units in the last place."""
 
     def library_call(self, function: str, count: int) -> str:
+        """The exact function, with the difference of two draws from 0 to 3 added to its bits."""
         vector = f"<{self.lanes} x double>"
         integers = f"<{self.lanes} x i64>"
         arguments = ", ".join([f"{integers} %wanted", *(f"{vector} %x{i}" for i in range(count))])
@@ -64,7 +67,7 @@ ret {vector} %result
 }}"""
 
     def routine(self, operation: str, scalar: str) -> str | None:
-        """A card rounds a multiply-add once, which some processors have no instruction for."""
+        """Round a multiply-add once, as a card does, even if the CPU has no such instruction."""
         if operation != "multiply_add":
             return None
         vector = f"<{self.lanes} x {scalar}>"
@@ -77,6 +80,8 @@ ret {vector} %result
 
 @dataclasses.dataclass(frozen=True)
 class _ErringBuilder(VectorBuilder):
+    """Builds the CPU's kernel for an ``_ErringTarget``."""
+
     @property
     def target(self) -> Any:
         return "erring", self.processor
@@ -87,7 +92,7 @@ class _ErringBuilder(VectorBuilder):
 
 
 def _on_cpu(program: Program, inputs: _Arrays, like: _Arrays, halt: NDArray[np.int32]) -> _Arrays:
-    """The CPU's results, with the shapes and types of those ``like`` them."""
+    """Run a program on the CPU. Its results get the shapes and types of the arrays in ``like``."""
     count, points = like[0].shape
     results = [np.empty((count, points), array.dtype) for array in like]
     columns = Columns(
@@ -101,19 +106,23 @@ def _on_cpu(program: Program, inputs: _Arrays, like: _Arrays, halt: NDArray[np.i
     return results
 
 
-def _some_of(cases: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Evenly spread, from the first to the last."""
+def _spread_sample(cases: NDArray[np.intp]) -> NDArray[np.intp]:
+    """At most ``CHECKED_CASES`` of the cases, evenly spaced from the first to the last."""
     places = np.linspace(0, len(cases) - 1, min(len(cases), CHECKED_CASES))
     return cases[places.round().astype(int)]
 
 
 def _tolerance(numbers: NDArray[Any]) -> NDArray[Any]:
-    """Half of each number's digits."""
+    """The tolerance √ε |x|, within which a number agrees in the first half of its digits."""
     return np.sqrt(np.finfo(numbers.dtype).eps) * np.abs(numbers)
 
 
 def _is_same(found: NDArray[Any], expected: NDArray[Any]) -> NDArray[np.bool_]:
-    """Element by element. Floats may differ by the tolerance, or by their column's rounding."""
+    """Whether two arrays agree, element by element.
+
+    Floats may differ by the tolerance, plus the rounding error of their column's median. A NaN
+    agrees with a NaN.
+    """
     same = found == expected
     if found.dtype.kind != "f":
         return same
@@ -129,8 +138,9 @@ def _is_same(found: NDArray[Any], expected: NDArray[Any]) -> NDArray[np.bool_]:
 def _is_explained(found: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool_]:
     """Whether each of the card's results is one of the CPU's answers, or lies in their scatter.
 
-    The answers lie along the first axis. A few distinct ones are the sides of a jump, between which
-    no result is right. Many are noise, of which the card's result is one more draw.
+    The answers lie along the first axis. If there are few distinct answers, they are the sides of a
+    jump, and no result between them is right. If there are many, they are noise. The card's result
+    may then lie within their range, or outside it by up to the width of that range.
     """
     is_one_of_them = np.any(_is_same(found, answers), axis=0)
     if found.dtype.kind != "f":
@@ -145,6 +155,7 @@ def _is_explained(found: NDArray[Any], answers: NDArray[Any]) -> NDArray[np.bool
 
 
 def _shown(layout: Layout, name: str, result: Any) -> str:
+    """A result as text for a message. A status is given in words."""
     if name == _STATUS and 0 <= result < len(layout.causes):
         status, message = layout.causes[result]
         return Status(status).name.lower() + (f" ({message})" if message else "")
@@ -154,7 +165,7 @@ def _shown(layout: Layout, name: str, result: Any) -> str:
 def _check_scatter(
     kernel: Kernel, card: str, inputs: _Arrays, results: _Arrays, halt: NDArray[np.int32]
 ) -> None:
-    """Refuse one case that differs, unless the last digits of library functions can explain it."""
+    """Raise an error for a case that differs, unless library functions' last digits explain it."""
     signature = kernel.signature
     layout = kernel.program.layout
     with unheard_warnings():
@@ -197,8 +208,8 @@ def check_against_cpu(
     good_causes = [code for code, (status, _) in enumerate(layout.causes) if status == Status.OK]
     is_ok = np.isin(results[len(layout.values)], good_causes)
     solved = np.flatnonzero(is_ok.any(axis=1))
-    # Where most cases fail, a sample by place alone could miss every number.
-    sample = np.union1d(_some_of(np.arange(len(is_ok))), _some_of(solved))
+    # Where most cases fail, a sample by position alone could miss every number.
+    sample = np.union1d(_spread_sample(np.arange(len(is_ok))), _spread_sample(solved))
     inputs = [array[sample] for array in inputs]
     results = [array[sample] for array in results]
 

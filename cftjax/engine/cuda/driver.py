@@ -22,11 +22,12 @@ from cftjax.engine.workers import polls
 from cftjax.errors import InputError, in_bytes
 
 STREAMS_PER_CARD = 4
-"""So many chunks are under way on a card, so that some are copied while others run."""
-_OLDEST_CARD = 60  # its compute capability, times ten
-_LONGEST_NAME = 256
+"""The number of chunks under way on a card, so that some are copied while others run."""
+_OLDEST_CARD = 60  # the least compute capability, times ten
+_LONGEST_NAME = 256  # bytes, of a card's name
 _DEFAULT_STREAM = 0
-_STARTING = threading.RLock()  # or each of a worker's threads could make its own cards and streams
+# Without this lock, each of a worker's threads could make its own cards and streams.
+_STARTING = threading.RLock()
 
 INSTALL = "install cftjax with the extra [cuda13], or with [cuda] for a driver older than 580"
 OR_THE_CPU = "or choose the backend llvm, which runs on the CPU"
@@ -42,12 +43,13 @@ _CURES = {
     "CUDA_ERROR_OUT_OF_MEMORY": "end other programs that use the card, or lower chunk_size",
     "CUDA_ERROR_LAUNCH_TIMEOUT": "restart Python, and use a card that drives no screen",
 }
-# Most other faults spoil the card for the rest of the process.
+# After most other faults, the process cannot use the card again.
 _USUAL_CURE = "restart Python, and run 'cftjax doctor --backend cuda'"
 
 
 @functools.cache
 def _bindings() -> Any:
+    """NVIDIA's module of driver calls. It is optional, so it is imported only when needed."""
     try:
         from cuda.bindings import driver
     except ImportError as error:
@@ -72,13 +74,14 @@ def _answer(name: str, *arguments: Any) -> tuple[Any, ...]:
 
 
 def _call(name: str, *arguments: Any) -> Any:
-    """The result of a function of the driver, or a tuple if it has several. A fault is raised."""
+    """Call the driver, and return its one result or a tuple of several. Raise at any fault."""
     status, *results = _answer(name, *arguments)
     _check(name, status)
     return results[0] if len(results) == 1 else tuple(results)
 
 
 def _check(name: str, status: Any) -> None:
+    """Raise an error that says what to do, unless the function ``name`` succeeded."""
     if status != _bindings().CUresult.CUDA_SUCCESS:
         cure = _CURES.get(status.name, _USUAL_CURE)
         raise InputError(
@@ -87,7 +90,7 @@ def _check(name: str, status: Any) -> None:
 
 
 def libdevice() -> Path:
-    """NVIDIA's library of mathematical functions, which JAX's CUDA plugins bring with them."""
+    """The path of NVIDIA's library of mathematical functions. JAX's CUDA plugins install it."""
     try:
         from cuda import pathfinder
 
@@ -103,8 +106,9 @@ class Card:
     """One GPU.
 
     Attributes:
+        name: The name that the driver gives it.
         capability: Its compute capability times ten, such as 90 for an H100.
-        multiprocessors: How many it has.
+        multiprocessors: The number of its streaming multiprocessors.
         has_time_limit: Whether the system ends a kernel after a few seconds, as it does on a card
             that drives a screen.
         context: Its primary context, which JAX and other libraries share.
@@ -118,21 +122,22 @@ class Card:
 
     @contextlib.contextmanager
     def current(self) -> Iterator[None]:
-        """Direct this thread's calls to this card."""
+        """Within this context, the calling thread's driver calls go to this card."""
         _call("cuCtxPushCurrent", self.context)
         try:
             yield
         finally:
-            _bindings().cuCtxPopCurrent()  # after a fault, this would only repeat its status
+            _bindings().cuCtxPopCurrent()  # Not checked: it would only repeat an earlier fault.
 
     def memory(self) -> tuple[int, int]:
-        """The bytes that are free, and all that it has."""
+        """The card's free memory and its total memory, in bytes."""
         with self.current():
             free, total = _call("cuMemGetInfo")
         return free, total
 
 
 def _card(number: int) -> Card:
+    """Describe the card with this number. A card that is too old is refused."""
     device = _call("cuDeviceGet", number)
 
     def attribute(name: str) -> int:
@@ -162,7 +167,7 @@ def driver_version() -> tuple[int, int]:
 
 
 def cards() -> tuple[Card, ...]:
-    """All that this process may use.
+    """All the cards that this process may use.
 
     Raises:
         InputError: If there is none, or if anything is missing that the back end needs.
@@ -189,7 +194,7 @@ def _found_cards() -> tuple[Card, ...]:
 
 @functools.cache
 def function_on(card: Card, ptx: bytes) -> Any:
-    """The kernel in this PTX, which the driver assembles. It stays loaded for the process."""
+    """Have the driver assemble some PTX, and return its kernel. It stays loaded on the card."""
     with card.current():
         module = _call("cuModuleLoadData", ptx + b"\0")
         return _call("cuModuleGetFunction", module, KERNEL_NAME.encode())
@@ -214,16 +219,20 @@ class Stream:
     def reserve(self, on_card: int, on_host: int) -> None:
         """Make the buffers hold at least so many bytes."""
         if on_card > self.capacity:
-            old, self.address, self.capacity = self.address, 0, 0
-            if old:
-                _call("cuMemFree", old)
+            # The old buffer is forgotten first, so that the stream stays valid if a call fails.
+            old_address = self.address
+            self.address = 0
+            self.capacity = 0
+            if old_address:
+                _call("cuMemFree", old_address)
             with _asking_for(on_card, f"on {self.card.name}"):
                 self.address = int(_call("cuMemAlloc", on_card))
             self.capacity = on_card
         if on_host > len(self.pinned):
-            former, self.pinned = self.pinned, np.empty(0, np.uint8)
-            if len(former):
-                _call("cuMemFreeHost", former.ctypes.data)
+            old_pinned = self.pinned
+            self.pinned = np.empty(0, np.uint8)
+            if len(old_pinned):
+                _call("cuMemFreeHost", old_pinned.ctypes.data)
             with _asking_for(on_host, "of pinned memory on the host"):
                 start = int(_call("cuMemAllocHost", on_host))
             self.pinned = np.asarray((ctypes.c_uint8 * on_host).from_address(start))
@@ -236,12 +245,13 @@ class Stream:
         """Begin a kernel, all of whose arguments are addresses or integers of 64 bits."""
         values = np.array(arguments, np.uint64)
         pointers = values.ctypes.data + values.itemsize * np.arange(len(values), dtype=np.uint64)
-        grid = -(-threads // BLOCK), 1, 1
+        blocks = -(-threads // BLOCK)  # rounded up
+        grid = blocks, 1, 1
         block = BLOCK, 1, 1
         _call("cuLaunchKernel", function, *grid, *block, 0, self._handle, pointers.ctypes.data, 0)
 
     def wait(self, halt: NDArray[np.int32], offset: int) -> None:
-        """Sleep until all work is done. Once ``halt`` is set, copy it to this place on the card.
+        """Sleep until all work is done. Once ``halt`` is set, copy it to ``offset`` on the card.
 
         The driver's own wait would keep a core busy, and could not pass a halt on.
         """
@@ -263,6 +273,7 @@ class Stream:
 
 @contextlib.contextmanager
 def _asking_for(size: int, where: str) -> Iterator[None]:
+    """Add the size of an allocation to the message of any error that it raises."""
     try:
         yield
     except InputError as error:
@@ -284,7 +295,7 @@ class Streams:
 
     @contextlib.contextmanager
     def borrowed(self) -> Iterator[Stream]:
-        """An idle stream, whose card is current."""
+        """Wait for an idle stream, and lend it with its card made current."""
         stream = self._idle.get()
         try:
             with stream.card.current():

@@ -1,4 +1,8 @@
-"""The CUDA back end as the compiler sees it: a signature in, and launches on every card out."""
+"""The CUDA back end's program: it compiles a signature to PTX, and launches it on every card.
+
+PTX is NVIDIA's portable assembly language. A launch copies some cases to a card, runs a thread for
+each, and copies their results back.
+"""
 
 import bisect
 import collections
@@ -37,13 +41,14 @@ if TYPE_CHECKING:
     from cftjax.engine.llvm.assembly import Module
 
 NEWEST_PTX = 80
-"""A driver assembles PTX for any later card too, and no kernel uses a later instruction."""
+"""The highest compute capability, times ten, that PTX is written for. No kernel needs a later
+instruction, and a driver can assemble this PTX for any later card."""
 _ALIGNMENT = 256  # bytes, of each part of a buffer
 _POINTER_BYTES = 8
-_CASES_PER_MULTIPROCESSOR = 512  # twice what it runs at once, where a thread has 255 registers
-_MOST_ON_CARD = 2 * 10**9  # bytes of one stream's buffers
-_MOST_PINNED = 128 * 10**6
-_FEWEST_SHARED = 1024  # cases; fewer are not worth a second card
+_CASES_PER_MULTIPROCESSOR = 512  # This is twice what it runs at once, at 255 registers a thread.
+_MOST_ON_CARD = 2 * 10**9  # bytes of one stream's buffer on the card
+_MOST_PINNED = 128 * 10**6  # bytes of one stream's buffer on the host
+_FEWEST_SHARED = 1024  # Fewer cases than this are not worth a second card.
 _SAFE_SECONDS = 0.5  # of a launch on a card with a time limit, which Windows sets to two seconds
 
 
@@ -83,6 +88,13 @@ class _Packing(NamedTuple):
     The order is: a pointer to each column, the columns of inputs, the word that halts the kernel,
     the columns of results, and on the card alone the scratch memory. The halt word is copied both
     ways, so that the results come with a proof that no loop was cut short.
+
+    Attributes:
+        columns: The start of each column of inputs, and then of each column of results.
+        halt: The start of the halt word.
+        results: The start of the first column of results.
+        scratch: The start of the scratch memory, which is also the size of the host's buffer.
+        end: The size of the card's buffer.
     """
 
     columns: list[int]
@@ -107,6 +119,7 @@ class CudaProgram:
         self.threads = len(self._streams.all)
 
         signature = on_cpu.signature
+        # The position of the input that varies along a curve, if there is a curve.
         self._along = signature.inputs.index(signature.curve.input) if signature.curve else None
         points = signature.points
         inputs = range(len(signature.inputs))
@@ -137,6 +150,7 @@ class CudaProgram:
         return functools.partial(self._compute, columns)
 
     def _packing(self, count: int) -> _Packing:
+        """The layout of the buffers for a launch of ``count`` cases."""
         input_count = len(self._on_cpu.signature.inputs)
         columns = [count * numbers * dtype.itemsize for dtype, numbers in self._columns]
         sizes = [
@@ -154,10 +168,11 @@ class CudaProgram:
         )
 
     def _most_cases_on(self, card: driver.Card) -> int:
-        """How many one launch may have: enough to fill the card, if there is room for them."""
+        """The most cases in one launch: enough to keep the card busy, if they fit in its memory."""
         available = self._streams.available(card)
         share = MEMORY_SHARE / driver.STREAMS_PER_CARD
-        if (least := self._packing(1).end / share) > available:
+        least = self._packing(1).end / share
+        if least > available:
             raise InputError(
                 f"{self._on_cpu.signature.case} needs {in_bytes(least)} on {card.name}, but only "
                 f"{in_bytes(available)} is free there; end other programs that use the card, ask "
@@ -173,6 +188,7 @@ class CudaProgram:
         return max(bisect.bisect_left(counts, True, key=is_too_many), 1)
 
     def _compute(self, columns: Columns, start: int, stop: int) -> None:
+        """Compute a chunk of cases on one stream, in as many launches as it needs."""
         with self._streams.borrowed() as stream:
             largest = self._packing(min(stop - start, self.most_cases))
             stream.reserve(on_card=largest.end, on_host=largest.scratch)
@@ -225,16 +241,17 @@ class CudaProgram:
             )
 
         if self._checked[card] < CHECKED_CASES:
-            with self._checking:  # so that a further kernel for the check is compiled only once
+            with self._checking:  # The check may compile a kernel, and should do so only once.
                 solved = check_against_cpu(self._on_cpu, card.name, inputs, results, columns.halt)
                 self._checked[card] += solved
         for column, array in zip(columns.results, results, strict=True):
             column[rows] = array.reshape(-1)
 
     def _pace(self, card: driver.Card, count: int, seconds: float) -> None:
-        """Size the next launches by the time that this one took.
+        """Size the next launches on a card with a time limit, by the time that this one took.
 
-        They keep a warp for each multiprocessor, since fewer cases would end no sooner.
+        A slow launch halves their size, and a quick one doubles it. They keep at least a warp for
+        each multiprocessor, since fewer cases would end no sooner.
         """
         size = self._launch_size[card]
         if seconds > _SAFE_SECONDS:
@@ -245,14 +262,14 @@ class CudaProgram:
 
 
 def cuda_kernel(signature: Signature, keep_size: bool) -> Kernel:
-    """The kernel for all of this machine's cards, with chunks that fill one unless told not to."""
+    """The kernel for all of this machine's cards. Its chunks fill a card, unless ``keep_size``."""
     with naming("backend"):
         cards = driver.cards()
     capability = min(NEWEST_PTX, *(card.capability for card in cards))
     code = translated(PtxBuilder(signature, capability))
     # The CPU's kernel, which checks the cards, is made while the driver assembles theirs.
     with meanwhile(lambda: [driver.function_on(card, code.code) for card in cards]) as loading:
-        with unheard_warnings():  # tracing has given them once
+        with unheard_warnings():  # The first tracing has already given any warnings.
             on_cpu = vector_kernel(signature)
         with announced(f"cftjax: NVIDIA's driver is assembling {signature.case}"):
             awaited(loading)

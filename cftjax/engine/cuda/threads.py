@@ -1,7 +1,8 @@
 """The LLVM text around a case on a GPU, where each thread computes one case.
 
-Each warp has its own slab of the scratch memory. A table there holds the numbers of the warp's 32
-cases side by side at each place, just as a CPU's table holds a vector, so its loads coalesce.
+A *warp* is a group of 32 threads that run in step. Each warp has its own part of the scratch
+memory, called its slab. In an array there, the 32 cases' values of one element lie side by side,
+like the lanes of a vector on a CPU. So a warp's loads coalesce: they are one access to memory.
 
 A column has a number for each case. With a curve, the results and the input along the curve have a
 number for each point. The points of one case follow each other, as they usually do in the table.
@@ -15,9 +16,10 @@ from cftjax.engine.llvm.runtime import KERNEL_NAME, LONG_LOOP, Body, Nest
 
 WARP = 32
 BLOCK = 64
-"""The threads of a block. It keeps its registers until its slowest case ends, so it is small."""
-_LARGE_PROGRAM = 4000  # values
-# All warps read the same word, past their own caches. So they do that in few turns of a loop.
+"""The threads in a block. They are few, as a block holds its registers until all of them end."""
+_LARGE_PROGRAM = 4000  # In a program with more values than this, each division is a call.
+# All warps read the same halt word, past their caches. That is slow, so a loop reads it only once
+# in LONG_LOOP turns.
 _HALT_WORD = f"""define internal i32 @halt_word(ptr %halt, i64 %turn) alwaysinline {{
 %phase = and i64 %turn, {LONG_LOOP - 1}
 %is_due = icmp eq i64 %phase, {LONG_LOOP - 1}
@@ -31,6 +33,7 @@ ret i32 0
 
 
 def _called_division(scalar: str) -> str:
+    """A division that is written out once, and called wherever it is used."""
     vector = f"<1 x {scalar}>"
     return f"""define internal {scalar} @once.divide.{scalar}({scalar} %a, {scalar} %b) noinline {{
 %quotient = fdiv {scalar} %a, %b
@@ -65,8 +68,8 @@ class ThreadTarget:
     """An NVIDIA GPU. Every value is a vector of one lane, so the CPU's writer serves unchanged.
 
     Attributes:
-        calls_division: Whether a division is a call. Written out, each is a short program with a
-            branch, and together they take half of the time of assembling a large kernel.
+        calls_division: Whether a division is a call. An inlined division is a short program with a
+            branch. Together, these take half of the time of assembling a large kernel.
     """
 
     calls_division: bool = False
@@ -109,7 +112,7 @@ ret void
         return _extreme(operation, scalar) if operation in ("maximum", "minimum") else None
 
     def library_call(self, function: str, count: int) -> str:
-        """NVIDIA's libdevice has each function. It is written out once, and not at every use."""
+        """Call a function of NVIDIA's libdevice. It is written out once, and not at every use."""
         vectors = ", ".join(f"<1 x double> %x{i}" for i in range(count))
         numbers = ", ".join(f"double %y{i}" for i in range(count))
         unpacked = "\n".join(f"%y{i} = bitcast <1 x double> %x{i} to double" for i in range(count))
@@ -132,9 +135,9 @@ ret <1 x double> zeroinitializer
 }}"""
 
     def kernel(self, nest: Nest, body: Body) -> str:
-        """The function that computes the case with its thread's number, if that is below ``count``.
+        """The kernel's entry point. Thread i computes case i, if i is below ``count``.
 
-        ``slab_bytes`` is the scratch memory of one warp.
+        ``slab_bytes`` is the size of one warp's scratch memory.
         """
         return f"""{_HALT_WORD}
 define ptx_kernel void @{KERNEL_NAME}(ptr noalias %columns, ptr noalias %scratch,
