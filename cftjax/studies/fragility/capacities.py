@@ -1,7 +1,12 @@
-"""The intensity at which each record of an incremental analysis first reaches a limit."""
+"""The capacities of the records in an incremental dynamic analysis.
+
+The table has a row for each ground-motion *record* at each *level* of intensity. A record's
+*capacity* is the lowest intensity at which the structure reaches a limit, such as a drift. It is
+interpolated between two levels where that is possible. Otherwise only its bounds are known.
+"""
 
 import dataclasses
-import itertools
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
@@ -17,11 +22,14 @@ from cftjax.io.results.metadata import Metadata
 
 Flags = NDArray[np.bool_]
 
-_HALVINGS = 52  # of the step between two levels, down to the last bit
+_BISECTIONS = 52  # They halve the step between two levels down to the last bit.
+
+UNSOLVED = ("unknown", "reached")
+"""The choices of what a row without a result is taken for. The first is the default."""
 
 
 def numbers_in(table: pd.DataFrame, name: str) -> Floats:
-    """A column of numbers or flags, with NaN for its empty cells."""
+    """A column of numbers or flags as floats, with NaN for its empty cells. Words are refused."""
     cells = table[one_of("column", name, map(str, table.columns))]
     values = to_floats(cells, flags=True)
     unread = cells[np.isnan(values)].dropna().astype(str).str.strip()
@@ -31,12 +39,12 @@ def numbers_in(table: pd.DataFrame, name: str) -> Floats:
 
 
 def is_flag(values: Floats) -> bool:
-    """Whether every value that is there is 0 or 1."""
+    """Whether every value is 0, 1 or NaN."""
     return bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
 
 
 def parse_limit(text: object, columns: list[str]) -> Formula:
-    """A formula of some of these columns."""
+    """Parse a limit, which must be a formula of one or more of these columns."""
     if not isinstance(text, str):
         raise InputError(f'expected a condition such as "drift_max >= 0.02", not {text!r:.60}')
     formula = parse_formula(text, columns)
@@ -49,19 +57,29 @@ def parse_limit(text: object, columns: list[str]) -> Formula:
 
 @dataclasses.dataclass(frozen=True)
 class DamageLimit:
-    """A condition, with the columns that it reads."""
+    """The condition that is true when the limit is reached, on the rows of a table.
+
+    Attributes:
+        formula: The condition.
+        values: The columns that it reads.
+        discrete: The names of those columns that hold flags or counts, and cannot be interpolated.
+    """
 
     formula: Formula
     values: Mapping[str, Floats]
-    stepwise: tuple[str, ...]  # flags and counts, which have no values in between
+    discrete: tuple[str, ...]
 
     @classmethod
     def of(cls, text: object, table: pd.DataFrame, intensity: str) -> Self:
-        """The condition that a user typed, on the rows of a table."""
+        """Read the condition that a user typed. The intensity always counts as continuous."""
         formula = parse_limit(text, [*map(str, table.columns)])
         values = {name: numbers_in(table, name) for name in formula.names}
-        whole = (k for k, x in values.items() if table[k].dtype.kind in "iu" or is_flag(x))
-        return cls(formula, values, tuple(name for name in whole if name != intensity))
+        discrete = tuple(
+            name
+            for name, column in values.items()
+            if name != intensity and (table[name].dtype.kind in "iu" or is_flag(column))
+        )
+        return cls(formula, values, discrete)
 
     def truth(self) -> Floats:
         """For each row, 1 if the limit is reached, 0 if not, and NaN if a value is missing."""
@@ -74,73 +92,113 @@ class DamageLimit:
         return truth
 
     def crossing(self, safe: Places, reached: Places) -> Floats:
-        """The share of the way between pairs of rows at which the condition becomes true.
+        """Where the condition becomes true between pairs of rows, from 0 (safe) to 1 (reached).
 
-        Each column is taken as linear. The share is NaN where a column jumps, or is not finite.
+        Each column is interpolated linearly, and the place is found by bisection. It is NaN if a
+        discrete column changes between the two rows, or if a value is not finite.
         """
-        ends = {name: (x[safe], x[reached]) for name, x in self.values.items()}
-        is_smooth = np.isfinite([*ends.values()]).all(axis=(0, 1))
-        for name in self.stepwise:
-            is_smooth &= np.equal(*ends[name])
-        before, after = np.zeros(len(safe)), np.ones(len(safe))
-        for _ in range(_HALVINGS * bool(is_smooth.any())):
-            share = (before + after) / 2
+        ends = {name: (column[safe], column[reached]) for name, column in self.values.items()}
+        is_continuous = np.isfinite([*ends.values()]).all(axis=(0, 1))
+        for name in self.discrete:
+            is_continuous &= np.equal(*ends[name])
+        if not is_continuous.any():
+            return np.full(len(safe), np.nan)
+
+        still_safe = np.zeros(len(safe))
+        already_reached = np.ones(len(safe))
+        for _ in range(_BISECTIONS):
+            middle = (still_safe + already_reached) / 2
             with np.errstate(invalid="ignore"):
-                between = {name: a + share * (b - a) for name, (a, b) in ends.items()}
-            is_true = np.asarray(self.formula(between)) == 1
-            before, after = np.where(is_true, before, share), np.where(is_true, share, after)
-        return np.where(is_smooth, after, np.nan)
+                between = {name: a + middle * (b - a) for name, (a, b) in ends.items()}
+            is_reached = np.asarray(self.formula(between)) == 1
+            still_safe = np.where(is_reached, still_safe, middle)
+            already_reached = np.where(is_reached, middle, already_reached)
+        return np.where(is_continuous, already_reached, np.nan)
 
 
 class Verdicts(NamedTuple):
-    """What each row says of the limit. One that is neither safe nor reached has no result."""
+    """What each row says of the limit. A row that is neither safe nor reached has no result.
+
+    Attributes:
+        safe: Whether the row is known to be below the limit.
+        reached: Whether the row counts as having reached the limit.
+        by_formula: Whether the row was solved with no collapse, so that it can be interpolated.
+    """
 
     safe: Flags
     reached: Flags
-    by_formula: Flags  # solved and standing, so that its values can be interpolated
+    by_formula: Flags
 
 
-class _Steps(NamedTuple):
-    """The rows between which one record's capacity lies; −1 where there is none."""
+def _first_true(flags: Flags) -> int:
+    """The position of the first true flag, or the number of flags if none is true."""
+    return int(np.argmax([*flags, True]))
+
+
+class _Bracket(NamedTuple):
+    """The two rows between which one record's capacity lies.
+
+    Attributes:
+        safe: The highest row up to which every level is safe, or −1 if there is none.
+        reached: The lowest row that reaches the limit, or −1 if there is none.
+        are_neighbours: Whether both rows exist, with no level between them.
+        unsolved: The number of levels without a result, below the first that reaches the limit.
+        recovers: Whether a still higher level is safe again.
+    """
 
     safe: int
     reached: int
     are_neighbours: bool
-    unsolved: int  # rows without a result, below the first that reaches the limit
+    unsolved: int
     recovers: bool
 
     @classmethod
     def of(cls, rows: Places, verdicts: Verdicts) -> Self:
-        """``rows`` are in order of intensity. None counts as safe above one without a result."""
-        safe, reached = verdicts.safe[rows], verdicts.reached[rows]
-        first_unsafe, first_reached = (int(np.argmax([*x, True])) for x in (~safe, reached))
+        """The bracket of a record whose ``rows`` are in order of intensity."""
+        is_safe = verdicts.safe[rows]
+        is_reached = verdicts.reached[rows]
+        first_not_safe = _first_true(~is_safe)
+        first_reached = _first_true(is_reached)
         return cls(
-            safe=rows[first_unsafe - 1] if first_unsafe else -1,
-            reached=rows[first_reached] if reached.any() else -1,
-            are_neighbours=0 < first_unsafe == first_reached < len(rows),
-            unsolved=int((~safe[:first_reached]).sum()),
-            recovers=bool(safe[first_reached:].any()),
+            safe=rows[first_not_safe - 1] if first_not_safe else -1,
+            reached=rows[first_reached] if is_reached.any() else -1,
+            are_neighbours=0 < first_not_safe == first_reached < len(rows),
+            unsolved=int((~is_safe[:first_reached]).sum()),
+            recovers=bool(is_safe[first_reached:].any()),
         )
 
     @property
     def note(self) -> str:
-        notes = [f"no result at {counted(self.unsolved, 'level')}"] * bool(self.unsolved)
-        return "; ".join(notes + ["safe again at a higher level"] * self.recovers)
+        """What is unusual about the record, in words."""
+        notes = []
+        if self.unsolved:
+            notes.append(f"no result at {counted(self.unsolved, 'level')}")
+        if self.recovers:
+            notes.append("safe again at a higher level")
+        return "; ".join(notes)
 
 
 def capacities(
     records: list[Places], levels: Floats, limit: DamageLimit, verdicts: Verdicts
 ) -> pd.DataFrame:
-    """A row for each record, whose own rows are given in order of intensity."""
-    steps = [_Steps.of(rows, verdicts) for rows in records]
-    safe, reached, are_neighbours, unsolved, _ = map(np.array, zip(*steps, strict=True))
-    low, high = np.where(safe < 0, 0, levels[safe]), np.where(reached < 0, np.inf, levels[reached])
+    """A row for each record, with its capacity or its bounds. ``cftjax.fragility`` lists outcomes.
+
+    Args:
+        records: The rows of each record, in order of intensity.
+        levels: The intensity of each row.
+        limit: The condition whose crossing is interpolated.
+        verdicts: What each row says of the limit.
+    """
+    brackets = [_Bracket.of(rows, verdicts) for rows in records]
+    safe, reached, are_neighbours, unsolved, _ = map(np.array, zip(*brackets, strict=True))
+    low = np.where(safe < 0, 0, levels[safe])
+    high = np.where(reached < 0, np.inf, levels[reached])
     share = limit.crossing(safe, reached)
-    is_found = are_neighbours & verdicts.by_formula[reached] & ~np.isnan(share)
-    capacity = np.full(len(steps), np.nan)
-    capacity[is_found] = low[is_found] + share[is_found] * (high - low)[is_found]
-    outcomes = {
-        "interpolated": is_found,
+    is_exact = are_neighbours & verdicts.by_formula[reached] & ~np.isnan(share)
+    capacity = np.full(len(brackets), np.nan)
+    capacity[is_exact] = low[is_exact] + share[is_exact] * (high - low)[is_exact]
+    outcomes = {  # The first that is true counts.
+        "interpolated": is_exact,
         "between": (low > 0) & (reached >= 0),
         "below": reached >= 0,
         "never": unsolved == 0,
@@ -149,21 +207,17 @@ def capacities(
     return pd.DataFrame(
         {
             "capacity": capacity,
-            "capacity_low": np.where(is_found, capacity, np.where(low > 0, low, np.nan)),
-            "capacity_high": np.where(is_found, capacity, np.where(reached < 0, np.nan, high)),
+            "capacity_low": np.where(is_exact, capacity, np.where(low > 0, low, np.nan)),
+            "capacity_high": np.where(is_exact, capacity, np.where(reached < 0, np.nan, high)),
             "outcome": np.select([*outcomes.values()], [*outcomes], "unknown"),
-            "note": [each.note for each in steps],
+            "note": [bracket.note for bracket in brackets],
             "highest": [levels[rows[-1]] for rows in records],
         }
     )
 
 
-UNSOLVED = ("unknown", "reached")
-"""What a row without a result may be taken for."""
-
-
 def check_whole(table: pd.DataFrame, metadata: Metadata) -> None:
-    """Refuse a table that cannot tell which analyses failed, and doubt one that was filtered."""
+    """Refuse a table that cannot tell which analyses failed, and warn of a filtered table."""
     if table.empty:
         raise InputError("the table has no rows")
     if table.columns.has_duplicates:
@@ -188,41 +242,49 @@ def levels_of(table: pd.DataFrame, intensity: str) -> Floats:
 
 
 def varying_inputs(table: pd.DataFrame, metadata: Metadata, but: Sequence[str]) -> list[str]:
-    """The inputs that have more than one value."""
+    """The sweep's inputs that have more than one value, except those named in ``but``."""
     others = (name for name in metadata.inputs if name in table and name not in but)
     return [name for name in others if table[name].nunique(dropna=False) > 1]
 
 
 def group_numbers(table: pd.DataFrame, names: Sequence[str]) -> Places:
-    """Number the combinations of some columns from 0, as they first appear."""
+    """For each row, the number of its group by these columns. Groups count from 0, in order."""
     if not names:
         return np.zeros(len(table), np.intp)
     groups = table.groupby([*names], sort=False, dropna=False, observed=True)
     return np.asarray(groups.ngroup(), np.intp)
 
 
+def _repeated_level_error(
+    pair: pd.DataFrame, record: Sequence[str], intensity: str, level: float
+) -> InputError:
+    """The error for a pair of rows that have the same record and the same level."""
+    which = ", ".join(f"{name} {pair[name].iloc[0]}" for name in record)
+    differing = [str(name) for name in pair if pair[name].nunique(dropna=False) > 1][:4]
+    advice = "drop one"
+    if differing:
+        advice = f"they differ in {listed(differing)}, so name in by what makes another curve"
+    return InputError(f"{which} has two rows at {intensity} = {level:g}; {advice}")
+
+
 def rows_by_record(
     table: pd.DataFrame, levels: Floats, intensity: str, record: Sequence[str], by: Sequence[str]
 ) -> list[Places]:
-    """The rows of each record in order of intensity, curve after curve."""
-    for name in (name for name in record if table[name].isna().any()):
-        raise InputError(f"record: the column {name!r} has empty cells")
+    """The rows of each record, in order of intensity. The records of one curve come together.
+
+    The columns in ``record`` name a record, and the columns in ``by`` name a curve.
+    """
+    for name in record:
+        if table[name].isna().any():
+            raise InputError(f"record: the column {name!r} has empty cells")
     numbers = group_numbers(table, [*by, *record])
     order = np.lexsort((levels, numbers, group_numbers(table, by)))
     is_same_record = np.diff(numbers[order]) == 0
-    if (is_repeat := is_same_record & (np.diff(levels[order]) == 0)).any():
+    is_repeat = is_same_record & (np.diff(levels[order]) == 0)
+    if is_repeat.any():
         place = int(np.argmax(is_repeat))
         pair = table.iloc[order[place : place + 2]]
-        differing = [str(name) for name in pair if pair[name].nunique(dropna=False) > 1][:4]
-        raise InputError(
-            f"{', '.join(f'{name} {pair[name].iloc[0]}' for name in record)} has two rows at "
-            f"{intensity} = {levels[order[place]]:g}; "
-            + (
-                f"they differ in {listed(differing)}, so name in by what makes another curve"
-                if differing
-                else "drop one"
-            )
-        )
+        raise _repeated_level_error(pair, record, intensity, levels[order[place]])
     if not is_same_record.any():
         apart = f" for each {listed(by)}; name in by only what makes another curve" if by else ""
         raise InputError(f"intensity: every record has only one level of {intensity}{apart}")
@@ -238,19 +300,24 @@ def doubt_gaps(records: list[Places], metadata: Metadata, intensity: str) -> Non
         )
 
 
-def _collapses(table: pd.DataFrame, collapse: str | None) -> Floats:
+def _collapses(table: pd.DataFrame, collapse: str | None) -> Flags:
+    """Whether the structure collapsed in each row, by the column that ``collapse`` names."""
     if collapse is None:
-        return np.zeros(len(table))
+        return np.zeros(len(table), bool)
     with naming("collapse"):
         if not is_flag(flags := numbers_in(table, collapse)):
             raise InputError(f"the column {collapse!r} must be true or false")
-    return flags
+    return flags == 1
 
 
 def verdicts_of(
     table: pd.DataFrame, limit: DamageLimit, collapse: str | None, unsolved: str | None
 ) -> Verdicts:
-    """A collapse reaches every limit. A row that failed, or lacks a value, is never safe."""
+    """Judge each row against the limit.
+
+    A collapse reaches every limit. A row that failed, or that lacks a value, is never safe. It
+    counts as reached only if ``unsolved`` is "reached" and its input was valid.
+    """
     with naming("unsolved"):
         one_of("choice", UNSOLVED[0] if unsolved is None else unsolved, UNSOLVED)
     with naming("limit"):
@@ -259,26 +326,27 @@ def verdicts_of(
     if "status" in table:
         words = table["status"].astype(object).fillna("no status")
         statuses = np.array([str(word).strip().lower() for word in words])
-    collapses, is_ok = _collapses(table, collapse), statuses == "ok"
-    is_solved = is_ok & ~np.isnan(truth) & (collapses != 1)
-    is_lacking = ~is_solved & (collapses != 1)
+    is_ok = statuses == "ok"
+    has_collapsed = _collapses(table, collapse)
+    is_solved = is_ok & ~np.isnan(truth) & ~has_collapsed
+    has_no_result = ~is_solved & ~has_collapsed
 
-    if unsolved is None and is_lacking.any():
-        if collapse is None and (count := int((is_ok & is_lacking).sum())):
+    if unsolved is None and has_no_result.any():
+        if collapse is None and (count := int((is_ok & has_no_result).sum())):
             raise InputError(
                 f"limit: has no value in {counted(count, 'row')} that did not fail. If the "
                 f"structure collapsed there, keep the column 'collapsed', or name another in "
                 f'collapse; or else set unsolved to "reached" or "unknown"'
             )
-        causes = np.sort(np.where(is_ok, "missing a value", statuses)[is_lacking])
-        counts = [f"{len([*each]):,} {cause}" for cause, each in itertools.groupby(causes)]
+        causes = np.where(is_ok, "missing a value", statuses)[has_no_result]
+        counts = [f"{count:,} {cause}" for cause, count in sorted(Counter(causes).items())]
         warn(
             f"no result in {counted(len(causes), 'row')} ({listed(counts)}), taken as neither safe "
             f'nor at the limit; if that means collapse, set unsolved to "reached"'
         )
-    is_taken = is_lacking & (statuses != "invalid_input") & (unsolved == "reached")
+    is_taken_as_reached = has_no_result & (statuses != "invalid_input") & (unsolved == "reached")
     return Verdicts(
         safe=is_solved & (truth == 0),
-        reached=(is_solved & (truth == 1)) | (collapses == 1) | is_taken,
+        reached=(is_solved & (truth == 1)) | has_collapsed | is_taken_as_reached,
         by_formula=is_solved,
     )

@@ -1,9 +1,16 @@
-"""A lognormal distribution fitted to capacities that may be known only within bounds.
+"""A lognormal distribution, fitted by maximum likelihood to capacities that may be censored.
 
-With y = ln(capacity), the probit of the curve is z = slope · y − offset, so that the dispersion is
-1 / slope and the median is exp(offset / slope). The log-likelihood is concave in (offset, slope).
-Newton's method thus finds its one maximum, and each confidence region is convex. An interval is the
-range of a quantity over the edge of such a region: the profile likelihood's interval.
+A censored capacity is known only to lie between two bounds. With y = ln(capacity), the probability
+of reaching the limit is Φ(z), and the *probit* is z = slope · y − offset. So the dispersion is
+1 / slope, and the median is exp(offset / slope). But for a constant, the log-likelihood is
+
+    Σ (ln slope − z² / 2)              over the exact capacities,
+    + Σ ln(Φ(z_upper) − Φ(z_lower))    over the censored capacities.
+
+It is concave in (offset, slope). So Newton's method finds its one maximum, and each confidence
+region is convex. The interval of a quantity is its range over the edge of such a region. That is
+the interval of the profile likelihood. The *deviance* of a point is twice the fall of the
+log-likelihood from its maximum.
 """
 
 import dataclasses
@@ -15,13 +22,14 @@ from scipy.special import chdtri, log_ndtr, ndtr, stdtrit
 
 from cftjax._numerics.constants import Floats
 
-FEWEST_BOUNDED = 2  # capacities with both bounds, from which a dispersion can be told
+FEWEST_BOUNDED = 2  # A dispersion needs so many capacities that have both bounds.
 
-_SAME = 1e-7  # logarithms that are closer than this are of one intensity
-_MOST_STEPS, _TOLERANCE = 100, 1e-12  # of Newton's method; the latter is in the log-likelihood
+_SAME_LOG = 1e-7  # Logarithms that are closer than this count as one intensity.
+_MOST_NEWTON_STEPS = 100
+_NEWTON_TOLERANCE = 1e-12  # relative, in the log-likelihood
 _RAYS = 720  # from the maximum to the edge of a region
 _HALVINGS = 30
-_LEAST_DEVIANCE = 1e-8  # a smaller one would be lost in rounding, and its region have no edge
+_LEAST_DEVIANCE = 1e-8  # A smaller one would be lost in rounding, so its region would have no edge.
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 
@@ -38,35 +46,48 @@ class Span(NamedTuple):
 
 
 def _log_between(lower: Floats, upper: Floats) -> Floats:
-    """ln(Φ(upper) − Φ(lower)), from the nearer tail."""
+    """ln(Φ(upper) − Φ(lower)). An interval on the right is mirrored, so no digits are lost."""
     is_right = lower + upper > 0
-    far, near = np.where(is_right, -upper, lower), np.where(is_right, -lower, upper)
+    far = np.where(is_right, -upper, lower)
+    near = np.where(is_right, -lower, upper)
     log_near = log_ndtr(near)
     return log_near + np.log(-np.expm1(log_ndtr(far) - log_near))
 
 
 @dataclasses.dataclass(frozen=True)
 class _Likelihood:
-    """Of logarithms, less ``centre`` and over ``spread``. A point is an offset and a slope."""
+    """The log-likelihood of points (offset, slope), with y = (ln capacity − centre) / spread.
+
+    Attributes:
+        exact: y of each exact capacity.
+        bounds: A row (lower y, upper y) for each distinct pair of bounds. They may be infinite.
+        repeats: The number of censored capacities that have each pair of bounds.
+        centre: The mean of all the finite logarithms.
+        spread: Their standard deviation.
+    """
 
     exact: Floats
-    bounds: Floats  # a row for each distinct pair
-    repeats: Floats  # of each pair
+    bounds: Floats
+    repeats: Floats
     centre: float
     spread: float
 
     @classmethod
     def of(cls, lower: Floats, upper: Floats) -> Self:
+        """The likelihood of capacities whose logarithms lie between these bounds."""
         ends = np.concatenate([lower, upper])
-        centre, spread = ends[np.isfinite(ends)].mean(), ends[np.isfinite(ends)].std()
+        finite_ends = ends[np.isfinite(ends)]
+        centre = finite_ends.mean()
+        spread = finite_ends.std()
         pairs = (np.column_stack([lower, upper]) - centre) / spread
-        is_exact = upper - lower <= _SAME
+        is_exact = upper - lower <= _SAME_LOG
         bounds, repeats = np.unique(pairs[~is_exact], axis=0, return_counts=True)
         return cls(pairs[is_exact, 0], bounds, repeats.astype(float), centre, spread)
 
     def at(self, points: Floats) -> Floats:
-        """The log-likelihood, but for a constant; −∞ where the slope is not positive."""
-        offset, slope = points[..., :1], points[..., 1:]
+        """The log-likelihood at each point. It is −∞ where the slope is not positive."""
+        offset = points[..., :1]
+        slope = points[..., 1:]
         with np.errstate(all="ignore"):
             exact = np.log(slope) - (slope * self.exact - offset) ** 2 / 2
             censored = _log_between(*(slope * end - offset for end in self.bounds.T))
@@ -74,57 +95,73 @@ class _Likelihood:
         return np.where((slope[..., 0] > 0) & ~np.isnan(total), total, -np.inf)
 
     def derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        """The gradient, and the Hessian with its sign changed."""
-        slope, count = point[1], len(self.exact)
-        rates = np.column_stack([-np.ones(count), self.exact])  # of each z, by offset and slope
-        gradient = np.array([0, count / slope]) - rates @ point @ rates
-        information = np.diag([0, count / slope**2]) + rates.T @ rates
+        """The gradient of the log-likelihood, and the information, which is minus its Hessian.
 
-        probits = slope * self.bounds.T - point[0]
-        log_share = _log_between(*probits)
-        each = np.zeros((len(self.bounds), 2))
-        for sign, end, z in zip((-1, 1), self.bounds.T, probits, strict=True):
-            density = sign * np.exp(-(z**2) / 2 - _LOG_ROOT_2PI - log_share)
-            rates = np.column_stack([-np.ones(len(end)), np.where(np.isfinite(end), end, 0)])
-            each += density[:, None] * rates
-            information += rates.T * (self.repeats * density * (rates @ point)) @ rates
-        return gradient + self.repeats @ each, information + each.T * self.repeats @ each
+        Let a = (−1, y) be the gradient of z. A censored capacity with the probability P has the
+        gradient s = Σ ± φ(z) a / P, and the information s sᵀ + Σ ± z φ(z) a aᵀ / P. These sums are
+        over its two bounds, with + for the upper one.
+        """
+        offset, slope = point
+        count = len(self.exact)
+        a = np.column_stack([-np.ones(count), self.exact])
+        gradient = np.array([0, count / slope]) - a @ point @ a
+        information = np.diag([0, count / slope**2]) + a.T @ a
+
+        probits = slope * self.bounds.T - offset
+        log_probability = _log_between(*probits)
+        s = np.zeros((len(self.bounds), 2))
+        for sign, y, z in zip((-1, 1), self.bounds.T, probits, strict=True):
+            density = sign * np.exp(-(z**2) / 2 - _LOG_ROOT_2PI - log_probability)
+            # An infinite bound has no density, so any finite y can stand in for it.
+            a = np.column_stack([-np.ones(len(y)), np.where(np.isfinite(y), y, 0)])
+            s += density[:, None] * a
+            information += a.T * (self.repeats * density * (a @ point)) @ a
+        return gradient + self.repeats @ s, information + s.T * self.repeats @ s
 
     def maximum(self) -> Floats:
-        """By Newton's method, with each step halved until it gains."""
+        """The likeliest point, by Newton's method. Each step is halved until it gains."""
         point = np.array([0.0, 1.0])
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_NEWTON_STEPS):
             gradient, information = self.derivatives(point)
             step = np.linalg.solve(information, gradient)
-            if step @ gradient < _TOLERANCE * (1 + abs(self.at(point))):
+            if step @ gradient < _NEWTON_TOLERANCE * (1 + abs(self.at(point))):
                 return point + step
             trials = point + 0.5 ** np.arange(_HALVINGS)[:, None] * step
             point = trials[np.argmax(self.at(trials) > self.at(point))]
         raise NoEstimateError("the search for the likeliest curve did not end")
 
     def edge(self, best: Floats, deviance: float) -> Floats:
-        """Points all round the maximum, at which twice the log-likelihood has fallen so far."""
+        """Points all round the maximum ``best`` that have this deviance.
+
+        Rays run to the ellipse that a quadratic log-likelihood would give. The true edge is then
+        found on each ray, by doubling its length and by bisection.
+        """
         deviance = max(deviance, _LEAST_DEVIANCE)
         angles = np.linspace(0, 2 * np.pi, _RAYS, endpoint=False)
-        shape = np.linalg.cholesky(np.linalg.inv(self.derivatives(best)[1]))
+        _, information = self.derivatives(best)
+        shape = np.linalg.cholesky(np.linalg.inv(information))
         rays = np.sqrt(deviance) * np.column_stack([np.cos(angles), np.sin(angles)]) @ shape.T
-        floor = self.at(best) - deviance / 2
-        inner, outer = np.zeros((_RAYS, 1)), np.ones((_RAYS, 1))
-        while (is_inside := self.at(best + outer * rays) > floor).any():
+        on_edge = self.at(best) - deviance / 2
+        inner = np.zeros((_RAYS, 1))
+        outer = np.ones((_RAYS, 1))
+        while (is_inside := self.at(best + outer * rays) > on_edge).any():
             outer[is_inside] *= 2
         for _ in range(_HALVINGS):
             middle = (inner + outer) / 2
-            is_inside = (self.at(best + middle * rays) > floor)[:, None]
-            inner, outer = np.where(is_inside, middle, inner), np.where(is_inside, outer, middle)
+            is_inside = (self.at(best + middle * rays) > on_edge)[:, None]
+            inner = np.where(is_inside, middle, inner)
+            outer = np.where(is_inside, outer, middle)
         return best + inner * rays
 
     def parameters(self, points: Floats) -> tuple[Floats, Floats]:
-        """The logarithm of the median, and the dispersion."""
-        offset, slope = points[..., 0], points[..., 1]
+        """The logarithm of the median, and the dispersion, at each point."""
+        offset = points[..., 0]
+        slope = points[..., 1]
         return self.centre + self.spread * offset / slope, self.spread / slope
 
 
 def _check_estimable(lower: Floats, upper: Floats, bounded: int) -> None:
+    """Refuse capacities whose likelihood has no maximum, or rests on too few records."""
     if not np.isfinite(upper).any():
         raise NoEstimateError("no record reaches the limit; add higher levels")
     if not np.isfinite(lower).any():
@@ -136,7 +173,7 @@ def _check_estimable(lower: Floats, upper: Floats, bounded: int) -> None:
             f"fewer than {FEWEST_BOUNDED} records have a capacity within the levels; "
             f"widen the range of the levels"
         )
-    if lower.max() <= upper.min() + _SAME:
+    if lower.max() <= upper.min() + _SAME_LOG:
         raise NoEstimateError(
             "every record may have the same capacity, so there is no dispersion to find; "
             "add levels between and above these, or other records"
@@ -145,11 +182,12 @@ def _check_estimable(lower: Floats, upper: Floats, bounded: int) -> None:
 
 @dataclasses.dataclass(frozen=True)
 class LognormalFit:
-    """The likeliest lognormal distribution, with intervals at one ``level``.
+    """The likeliest lognormal distribution, with intervals at one confidence ``level``.
 
-    The usual fall in likelihood, χ²/2, makes the intervals of a few records too short. The falls
-    here are those that give Student's interval of the median and the χ² interval of the dispersion,
-    for a whole sample of as many records as have both bounds.
+    The usual deviance, a quantile of χ², makes the intervals of a few records too short. So the
+    deviances here are chosen for a sample of n exact capacities, where n is ``bounded``, the number
+    of records with both bounds. For such a sample, they give Student's interval of the median and
+    the χ² interval of the dispersion.
     """
 
     level: float
@@ -159,7 +197,7 @@ class LognormalFit:
 
     @classmethod
     def of(cls, low: Floats, high: Floats, level: float) -> Self:
-        """For capacities between these bounds, which may be equal, 0 or infinite.
+        """Fit to capacities between these bounds. The bounds may be equal, 0 or infinite.
 
         Raises:
             NoEstimateError: If the likelihood has no maximum, or rests on too few records.
@@ -170,42 +208,59 @@ class LognormalFit:
         if not is_known.any():
             raise NoEstimateError("no record has a level with a result")
         with np.errstate(divide="ignore"):
-            lower, upper = np.log(low[is_known]), np.log(high[is_known])
+            lower = np.log(low[is_known])
+            upper = np.log(high[is_known])
         bounded = int(np.isfinite(upper - lower).sum())
         _check_estimable(lower, upper, bounded)
         likelihood = _Likelihood.of(lower, upper)
         return cls(level, bounded, likelihood, likelihood.maximum())
 
     def _on_edge(self, deviance: float) -> tuple[Floats, Floats]:
+        """The logarithms of the medians, and the dispersions, of the curves with this deviance."""
         return self._likelihood.parameters(self._likelihood.edge(self._best, deviance))
 
     @functools.cached_property
-    def _plausible(self) -> tuple[Floats, Floats]:
-        """The curves on the edge of the region that bounds the median and the probabilities."""
+    def _bounding_curves(self) -> tuple[Floats, Floats]:
+        """The curves that bound the intensities and probabilities.
+
+        Their deviance is n ln(1 + t² / (n − 1)), where Student's t has n − 1 degrees of freedom.
+        """
         n = self.bounded
-        return self._on_edge(n * np.log1p(stdtrit(n - 1, (1 + self.level) / 2) ** 2 / (n - 1)))
+        t = stdtrit(n - 1, (1 + self.level) / 2)
+        return self._on_edge(n * np.log1p(t**2 / (n - 1)))
 
     def dispersion(self) -> Span:
-        """The standard deviation of the capacity's logarithm."""
-        n, tail = self.bounded, (1 - self.level) / 2
-        squares = np.array([max(chdtri(n - 1, tail), n), chdtri(n - 1, 1 - tail)])
-        below, above = squares - n - n * np.log(squares / n)
-        value = self._likelihood.parameters(self._best)[1]
-        return Span(value, self._on_edge(below)[1].min(), self._on_edge(above)[1].max())
+        """The standard deviation of the capacity's logarithm.
+
+        Each end has the deviance q − n − n ln(q / n), where q is a quantile of χ² with n − 1
+        degrees of freedom.
+        """
+        n = self.bounded
+        tail = (1 - self.level) / 2
+        # With q below n, the lower end would lie above the estimate.
+        q = np.array([max(chdtri(n - 1, tail), n), chdtri(n - 1, 1 - tail)])
+        low_deviance, high_deviance = q - n - n * np.log(q / n)
+        return Span(
+            value=self._likelihood.parameters(self._best)[1],
+            low=self._on_edge(low_deviance)[1].min(),
+            high=self._on_edge(high_deviance)[1].max(),
+        )
 
     def intensity(self, probits: Floats) -> Span:
-        """Where the probability is Φ(probit). A probit of 0 gives the median."""
+        """The intensity at which the probability is Φ(probit). A probit of 0 gives the median."""
         log_median, dispersion = self._likelihood.parameters(self._best)
-        logs = self._plausible[0] + probits[:, None] * self._plausible[1]
-        ends = log_median + probits * dispersion, logs.min(axis=1), logs.max(axis=1)
+        log_medians, dispersions = self._bounding_curves
+        on_curves = log_medians + probits[:, None] * dispersions
+        logs = log_median + probits * dispersion, on_curves.min(axis=1), on_curves.max(axis=1)
         with np.errstate(over="ignore"):
-            return Span(*np.exp(ends))
+            return Span(*np.exp(logs))
 
     def probability(self, intensities: Floats) -> Span:
-        """That the limit is reached at or below each intensity."""
+        """The probability that the limit is reached at or below each intensity."""
         log_median, dispersion = self._likelihood.parameters(self._best)
+        log_medians, dispersions = self._bounding_curves
         with np.errstate(divide="ignore"):
             logs = np.log(intensities)
-        probits = (logs[:, None] - self._plausible[0]) / self._plausible[1]
-        ends = (logs - log_median) / dispersion, probits.min(axis=1), probits.max(axis=1)
-        return Span(*ndtr(ends))
+        on_curves = (logs[:, None] - log_medians) / dispersions
+        probits = (logs - log_median) / dispersion, on_curves.min(axis=1), on_curves.max(axis=1)
+        return Span(*ndtr(probits))

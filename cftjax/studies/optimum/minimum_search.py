@@ -1,8 +1,15 @@
-"""The least objective under constraints, for many problems at once, in a box of unit sides.
+"""The least objective under constraints, for many problems at once.
 
-A code's rules have steps, so the box is first sampled all over. The best few places that lie apart
-are then polished by linear programs on the exact derivatives, within limits that shrink. Those
-programs are solved together by the dual simplex method, and the last axis runs over them.
+Each problem is: minimise f(x), such that every margin gⱼ(x) ≥ 0, for x in the unit box [0, 1]ⁿ.
+
+A design code's rules have jumps, at which a search by derivatives stops. So the whole box is
+sampled first. The best few samples that lie apart are then improved by sequential linear
+programming, with exact derivatives and move limits. The linear programs of all searches are solved
+together, by the dual simplex method.
+
+In every array, the last axis runs over the problems, searches or points. ``values`` holds f in its
+first row, and the margins in the others. ``slopes`` holds their derivatives, by row, variable and
+point.
 """
 
 from collections.abc import Callable
@@ -13,85 +20,121 @@ from numpy.typing import NDArray
 
 from cftjax._numerics.constants import Floats, Places
 
-_PENALTY = 1e3  # of a constraint's shortfall, so that every program has a solution
-_TINY = 1e-13
+Landscape: TypeAlias = Callable[[Places, Floats, bool], tuple[Floats, Floats]]
+"""``landscape(problems, points, with_slopes)`` gives the values and slopes at a column of
+``points`` for each of the ``problems``. The values are NaN where the model fails."""
+
+_SHORTFALL_COST = 1e3  # A margin may fall short at this cost, so every program has a solution.
+_PIVOT_TOLERANCE = 1e-13
+
+_STARTS = 8
+_MOST_STEPS = 80
+_RIDGE_TRIALS = 2
+_BATCH_POINTS = 250_000
+
+# These are distances in the unit box. Values are divided by the norms of their gradients at a
+# search's start, so they count as distances too.
+_START_SPACING = 0.05
+_FIRST_MOVE_LIMIT = 0.03
+_MOST_MOVE_LIMIT = 0.5
+_LEAST_MOVE_LIMIT = 1e-8
+_STALLED_MOVE_LIMIT = 1e-5  # A search that ends with less has met a jump or a ridge.
+_CLEARANCE = 1e-9  # A step aims to leave each margin at least this large.
+_LEAST_GAIN = 1e-8
+_SAME_PLACE = 1e-4
 
 
-def _pivoted(tableau: Floats, labels: Floats, row: np.ndarray, going: np.ndarray) -> None:
-    """Bring one row that is negative to zero, in the programs that are still going."""
-    each, part = np.arange(len(going)), tableau[:, :, going]
-    line = part[row, :, each].T
+def _pivot(tableau: Floats, labels: Places, row: Places, programs: Places) -> None:
+    """Make one pivot of the dual simplex method in each of these programs, in place.
+
+    The negative basic variable in ``row`` leaves the basis, and so becomes zero. The variable that
+    raises it at the least cost enters.
+    """
+    each = np.arange(len(programs))
+    part = tableau[:, :, programs]
+    pivot_row = part[row, :, each].T
     with np.errstate(divide="ignore", invalid="ignore"):
-        column = np.where(line[:-1] > _TINY, part[-1, :-1] / line[:-1], np.inf).argmin(axis=0)
-    pivot, entering = line[column, each], part[:, column, each]
-    pivot = np.where(pivot > _TINY, pivot, np.inf)
-    part -= entering[:, None] * (line / pivot)
-    part[:, column, each] = entering / pivot
-    part[row, :, each] = (-line / pivot).T
+        ratios = np.where(pivot_row[:-1] > _PIVOT_TOLERANCE, part[-1, :-1] / pivot_row[:-1], np.inf)
+    column = ratios.argmin(axis=0)
+    pivot = pivot_row[column, each]
+    pivot = np.where(pivot > _PIVOT_TOLERANCE, pivot, np.inf)
+    pivot_column = part[:, column, each]
+
+    part -= pivot_column[:, None] * (pivot_row / pivot)
+    part[:, column, each] = pivot_column / pivot
+    part[row, :, each] = (-pivot_row / pivot).T
     part[row, column, each] = 1 / pivot
-    tableau[:, :, going] = part
-    rows = len(part) - 1
-    labels[row, going], labels[rows + column, going] = (
-        labels[rows + column, going],
-        labels[row, going],
-    )
+    tableau[:, :, programs] = part
+
+    column_label = len(part) - 1 + column
+    leaving = labels[row, programs]
+    labels[row, programs] = labels[column_label, programs]
+    labels[column_label, programs] = leaving
 
 
 def best_steps(
     gradient: Floats, margins: Floats, slopes: Floats, least: Floats, most: Floats
 ) -> tuple[Floats, Floats]:
-    """The steps from ``least`` to ``most`` that lower ``gradient · step`` the furthest.
+    """Solve a batch of linear programs for the steps p.
 
-    They keep ``margins + slopes · step`` at zero or above, as far as they can. The second result is
-    each constraint's multiplier.
+        minimise    gradient · p + cost · Σ shortfallⱼ
+        such that   marginⱼ + slopeⱼ · p + shortfallⱼ ≥ 0,  shortfallⱼ ≥ 0,  least ≤ p ≤ most
+
+    Without the margins, the best step is a corner of the bounds. The dual simplex method starts
+    there, and mends one violated constraint with each pivot.
+
+    Returns:
+        The steps, and the Lagrange multiplier of each margin.
     """
-    (count, size, batch), sign = slopes.shape, np.where(gradient > 0, 1.0, -1.0)
-    corner, both = np.where(gradient > 0, least, most), count + size
-    # The unknowns are the distances from the best corner, and then the shortfalls. Each row is
-    # a quantity that may not be negative, as a sum of them and a constant; the last is the cost.
-    tableau = np.zeros((both + 1, both + 1, batch))
-    tableau[:count, :size], tableau[:count, -1] = slopes * sign, margins + (slopes * corner).sum(1)
-    tableau[:count, size:-1] = np.eye(count)[..., None]
-    tableau[count:-1, :size], tableau[count:-1, -1] = -np.eye(size)[..., None], most - least
-    tableau[-1, :size], tableau[-1, size:-1] = np.abs(gradient), _PENALTY
-    labels = np.repeat(np.arange(2 * both)[:, None], batch, axis=1)
-    for _ in range(4 * both):
-        going = np.flatnonzero(tableau[:-1, -1].min(axis=0) < -_TINY)
-        if not len(going):
+    constraints, variables, batch = slopes.shape
+    size = constraints + variables
+    corner = np.where(gradient > 0, least, most)
+    inward = np.where(gradient > 0, 1.0, -1.0)
+
+    # The columns are the distances from the corner, the shortfalls, and a constant. Each row is a
+    # sum of those that may not be negative: the margins, and then the room to the opposite bounds.
+    # The last row is the cost.
+    tableau = np.zeros((size + 1, size + 1, batch))
+    tableau[:constraints, :variables] = slopes * inward
+    tableau[:constraints, variables:-1] = np.eye(constraints)[..., None]
+    tableau[:constraints, -1] = margins + (slopes * corner).sum(axis=1)
+    tableau[constraints:-1, :variables] = -np.eye(variables)[..., None]
+    tableau[constraints:-1, -1] = most - least
+    tableau[-1, :variables] = np.abs(gradient)
+    tableau[-1, variables:-1] = _SHORTFALL_COST
+    # The number of the variable that each row stands for, and then that of each column.
+    labels = np.repeat(np.arange(2 * size)[:, None], batch, axis=1)
+
+    for _ in range(4 * size):
+        unsolved = np.flatnonzero(tableau[:-1, -1].min(axis=0) < -_PIVOT_TOLERANCE)
+        if not len(unsolved):
             break
-        _pivoted(tableau, labels, tableau[:-1, -1, going].argmin(axis=0), going)
-    values, prices = np.zeros((2, 2 * both, batch))
-    np.put_along_axis(values, labels[:both], tableau[:-1, -1], axis=0)
-    np.put_along_axis(prices, labels[both:], tableau[-1, :-1], axis=0)
-    return np.clip(corner + sign * values[both : both + size], least, most), prices[:count]
+        _pivot(tableau, labels, tableau[:-1, -1, unsolved].argmin(axis=0), unsolved)
 
-
-Landscape: TypeAlias = Callable[[Places, Floats, bool], tuple[Floats, Floats]]
-"""For some problems, at a column of points each: the objective and then the margins, which are NaN
-where the model fails; and their slopes, if those are asked for."""
-
-_STARTS = 8
-_APART = 0.05  # the distance between two starts
-_FIRST_REACH, _LEAST_REACH = 0.03, 1e-8
-_MOST_STEPS = 80
-_SPARE = 1e-9  # the distance by which a step aims to clear a constraint
-_LEAST_GAIN = 1e-8  # as a distance down the objective's slope
-_STALLED_REACH = 1e-5  # a search that ends within less has met a step or a ridge
-_TRIAL_STEPS = 2
-_SAME_PLACE = 1e-4
-_BATCH_POINTS = 250_000
+    solution = np.zeros((2 * size, batch))
+    multipliers = np.zeros((2 * size, batch))
+    np.put_along_axis(solution, labels[:size], tableau[:-1, -1], axis=0)
+    np.put_along_axis(multipliers, labels[size:], tableau[-1, :-1], axis=0)
+    steps = corner + inward * solution[size : size + variables]
+    return np.clip(steps, least, most), multipliers[:constraints]
 
 
 class Minima(NamedTuple):
-    """The best point of each problem; or, if none is feasible, the nearest to being so."""
+    """The best point of each problem. If no point is feasible, it is the least infeasible.
+
+    Attributes:
+        points: A column for each problem.
+        values: The objective and the margins at those points.
+        is_settled: Whether the search that found the point ended within its limit of steps.
+    """
 
     points: Floats
-    values: Floats  # the objective and the margins there
+    values: Floats
     is_settled: NDArray[np.bool_]
 
     @property
     def is_feasible(self) -> NDArray[np.bool_]:
-        """Whether the model has values there, and meets every constraint."""
+        """Whether the model has values at each point, and meets every constraint there."""
         return _is_feasible(self.values)
 
 
@@ -100,178 +143,214 @@ def _is_feasible(values: Floats) -> NDArray[np.bool_]:
 
 
 def _scores(values: Floats) -> Floats:
-    """Of several points of each problem, along the last axis: lower is better.
+    """Rank the candidates of each problem, which lie along the last axis. Lower is better.
 
-    Those that are feasible lie from 0 to 1, and those where the model fails at infinity.
+    A feasible point scores from 0 to 1, by its objective. An infeasible point scores 2 plus the sum
+    of its shortfalls, each divided by its margin's range. A point where the model fails scores ∞.
     """
     lowest = np.fmin.reduce(values, axis=-1, keepdims=True)
-    spread = np.fmax.reduce(values, axis=-1, keepdims=True) - lowest
-    spread = np.where(spread > 0, spread, 1.0)
-    shortfall = (np.maximum(-values[1:], 0) / spread[1:]).sum(axis=0)
-    scores = np.where(shortfall > 0, 2 + shortfall, (values[0] - lowest[0]) / spread[0])
+    ranges = np.fmax.reduce(values, axis=-1, keepdims=True) - lowest
+    ranges = np.where(ranges > 0, ranges, 1.0)
+    shortfall = (np.maximum(-values[1:], 0) / ranges[1:]).sum(axis=0)
+    scores = np.where(shortfall > 0, 2 + shortfall, (values[0] - lowest[0]) / ranges[0])
     return np.where(np.isnan(scores), np.inf, scores)
 
 
 def best_among(points: Floats, values: Floats, is_settled: NDArray[np.bool_]) -> Minima:
-    """Of the candidates of each problem, which lie along the last axis."""
-    each, best = np.arange(values.shape[1]), _scores(values).argmin(axis=-1)
+    """Choose the best candidate of each problem. The last two axes are problem and candidate."""
+    each = np.arange(values.shape[1])
+    best = _scores(values).argmin(axis=-1)
     return Minima(points[:, each, best], values[:, each, best], is_settled[each, best])
 
 
-def _spread_points(size: int, samples: int, seed: int) -> Floats:
-    """A Sobol sequence, stretched so that the box's faces get their share."""
+def _sample_points(variables: int, samples: int, seed: int) -> Floats:
+    """A Sobol sequence, stretched beyond the box and clipped, so that its faces are sampled too."""
     from scipy.stats import qmc
 
-    inside = qmc.Sobol(size, rng=seed).random_base2((samples - 1).bit_length()).T
-    beyond = 0.5 * samples ** (-1 / size)
-    return np.clip(inside * (1 + 2 * beyond) - beyond, 0, 1)
+    inside = qmc.Sobol(variables, rng=seed).random_base2((samples - 1).bit_length()).T
+    overhang = 0.5 * samples ** (-1 / variables)  # half the spacing of the samples
+    return np.clip(inside * (1 + 2 * overhang) - overhang, 0, 1)
 
 
-def _starts(landscape: Landscape, problems: Places, spread: Floats) -> Floats:
-    """By variable, problem and start."""
-    count = spread.shape[1]
-    values = landscape(problems.repeat(count), np.tile(spread, len(problems)), False)[0]
-    scores, chosen = _scores(values.reshape(-1, len(problems), count)), []
+def _starts(landscape: Landscape, problems: Places, samples: Floats) -> Floats:
+    """The best samples that lie apart from each other, by variable, problem and start."""
+    count = samples.shape[1]
+    values = landscape(problems.repeat(count), np.tile(samples, len(problems)), False)[0]
+    scores = _scores(values.reshape(-1, len(problems), count))
+    chosen = []
     for _ in range(_STARTS):
-        chosen.append(scores.argmin(axis=1))
-        places, back = np.unique(chosen[-1], return_inverse=True)
-        gaps = np.abs(spread[:, places, None] - spread[:, None]).max(axis=0)
-        scores[(gaps < _APART)[back]] = np.inf
-    return spread[:, np.transpose(chosen)]
+        best = scores.argmin(axis=1)
+        chosen.append(best)
+        # Many problems choose the same sample, so its distances are computed only once.
+        distinct, of_problem = np.unique(best, return_inverse=True)
+        distances = np.abs(samples[:, distinct, None] - samples[:, None]).max(axis=0)
+        scores[(distances < _START_SPACING)[of_problem]] = np.inf
+    return samples[:, np.transpose(chosen)]
 
 
-class _Polishing:
-    """Searches from several starts, each of which remembers the best feasible point that it met."""
+class _LocalSearches:
+    """Sequential linear programming from several starts at once.
+
+    A step is accepted if it lowers the merit function f + Σ μⱼ max(−gⱼ, 0), in which each penalty
+    μⱼ is a little above the margin's Lagrange multiplier. An accepted point may thus be slightly
+    infeasible, so each search also remembers the best feasible point that it met.
+    """
 
     def __init__(
-        self, landscape: Landscape, problems: Places, starts: Floats, reach: Floats
+        self, landscape: Landscape, problems: Places, starts: Floats, move_limits: Floats | float
     ) -> None:
-        self.landscape, self.problems = landscape, problems
-        self.points, self.reach = starts.copy(), reach * np.ones_like(starts)
+        self.landscape = landscape
+        self.problems = problems
+        self.points = starts.copy()
+        self.move_limits = move_limits * np.ones_like(starts)
         self.values, self.slopes = self._evaluated(np.arange(len(problems)), starts)
         self.last_step = np.zeros_like(starts)
-        self.kept_points, self.kept_values = starts.copy(), self.values.copy()
-        sizes = np.linalg.norm(self.slopes, axis=1)
-        self.scales = 1 / np.where(sizes > 0, sizes, 1.0)
-        self.going = np.flatnonzero(np.isfinite(self.values[0]))
+        self.best_points = starts.copy()
+        self.best_values = self.values.copy()
+        norms = np.linalg.norm(self.slopes, axis=1)
+        self.scales = 1 / np.where(norms > 0, norms, 1.0)
+        self.active = np.flatnonzero(np.isfinite(self.values[0]))  # the searches that go on
 
-    def _evaluated(self, which: Places, points: Floats) -> tuple[Floats, Floats]:
-        values, slopes = self.landscape(self.problems[which], points, True)
+    def _evaluated(self, searches: Places, points: Floats) -> tuple[Floats, Floats]:
+        values, slopes = self.landscape(self.problems[searches], points, True)
         return values, np.where(np.isfinite(slopes), slopes, 0.0)
 
-    def _keep(self, which: Places, points: Floats, values: Floats) -> None:
-        kept = self.kept_values[:, which]
-        is_better = _is_feasible(values) & ((values[0] < kept[0]) | ~_is_feasible(kept))
-        self.kept_points[:, which[is_better]] = points[:, is_better]
-        self.kept_values[:, which[is_better]] = values[:, is_better]
+    def _remember_if_best(self, searches: Places, points: Floats, values: Floats) -> None:
+        best = self.best_values[:, searches]
+        is_better = _is_feasible(values) & ((values[0] < best[0]) | ~_is_feasible(best))
+        self.best_points[:, searches[is_better]] = points[:, is_better]
+        self.best_values[:, searches[is_better]] = values[:, is_better]
 
     def _step(
         self, values: Floats, slopes: Floats, least: Floats, most: Floats
     ) -> tuple[Floats, Floats]:
-        """Of the searches that are going, with the constraints' multipliers."""
-        return best_steps(slopes[0], values[1:] - _SPARE, slopes[1:], least, most)
+        """The next step of each active search, and the Lagrange multipliers of its margins."""
+        return best_steps(slopes[0], values[1:] - _CLEARANCE, slopes[1:], least, most)
 
-    def advance(self) -> None:
-        """Try one step in each search that is still going."""
-        which = self.going
-        points, reach, scales = self.points[:, which], self.reach[:, which], self.scales[:, which]
-        values, slopes = self.values[:, which] * scales, self.slopes[..., which] * scales[:, None]
-        least, most = np.maximum(-reach, -points), np.minimum(reach, 1 - points)
-        step, prices = self._step(values, slopes, least, most)
-        penalties = 1.5 * prices + 0.1
+    def _advance(self) -> None:
+        """Try one step in each active search."""
+        active = self.active
+        points = self.points[:, active]
+        limits = self.move_limits[:, active]
+        scales = self.scales[:, active]
+        values = self.values[:, active] * scales
+        slopes = self.slopes[..., active] * scales[:, None]
+        least = np.maximum(-limits, -points)
+        most = np.minimum(limits, 1 - points)
+        step, multipliers = self._step(values, slopes, least, most)
+        penalties = 1.5 * multipliers + 0.1
 
         def merit(at: Floats) -> Floats:
             return at[0] + (penalties * np.maximum(-at[1:], 0)).sum(axis=0)
 
-        tried = np.clip(points + step, 0, 1)
-        found, found_slopes = self._evaluated(which, tried)
-        self._keep(which, tried, found)
-        promised = merit(values) - merit(values + (slopes * step).sum(axis=1))
-        gained = merit(values) - merit(found * scales)
-        is_taken = gained > 0
-        taken = which[is_taken]
-        self.points[:, taken], self.values[:, taken] = tried[:, is_taken], found[:, is_taken]
-        self.slopes[..., taken] = found_slopes[..., is_taken]
+        trial = np.clip(points + step, 0, 1)
+        trial_values, trial_slopes = self._evaluated(active, trial)
+        self._remember_if_best(active, trial, trial_values)
+        predicted_gain = merit(values) - merit(values + (slopes * step).sum(axis=1))
+        actual_gain = merit(values) - merit(trial_values * scales)
+        is_accepted = actual_gain > 0
+        accepted = active[is_accepted]
+        self.points[:, accepted] = trial[:, is_accepted]
+        self.values[:, accepted] = trial_values[:, is_accepted]
+        self.slopes[..., accepted] = trial_slopes[..., is_accepted]
 
-        turns = step * self.last_step[:, which] < 0
-        growth = np.where(turns, 0.5, np.where(gained > 0.5 * promised, 1.5, 0.7))
-        shorter = 0.3 * np.minimum(reach, np.abs(step).max(axis=0))
-        self.reach[:, which] = np.where(is_taken, np.minimum(reach * growth, 0.5), shorter)
-        self.last_step[:, which] = step * is_taken
-        can_gain = (promised > _LEAST_GAIN) | (is_taken & ~_is_feasible(found))
-        self.going = which[can_gain & (self.reach[:, which].max(axis=0) > _LEAST_REACH)]
+        # A variable's move limit is halved when its step reverses. Otherwise the limit grows if the
+        # linear model predicted well, and shrinks if not. After a rejected step, all limits shrink.
+        reverses = step * self.last_step[:, active] < 0
+        growth = np.where(reverses, 0.5, np.where(actual_gain > 0.5 * predicted_gain, 1.5, 0.7))
+        if_accepted = np.minimum(limits * growth, _MOST_MOVE_LIMIT)
+        if_rejected = 0.3 * np.minimum(limits, np.abs(step).max(axis=0))
+        self.move_limits[:, active] = np.where(is_accepted, if_accepted, if_rejected)
+        self.last_step[:, active] = np.where(is_accepted, step, 0.0)
 
-    def ends(self) -> Minima:
-        """Of each search: the point that it kept, or else that where it stopped."""
+        can_gain = (predicted_gain > _LEAST_GAIN) | (is_accepted & ~_is_feasible(trial_values))
+        can_move = self.move_limits[:, active].max(axis=0) > _LEAST_MOVE_LIMIT
+        self.active = active[can_gain & can_move]
+
+    def run(self) -> Minima:
+        """Run to the end. Each search gives its best feasible point, or else its last point."""
         for _ in range(_MOST_STEPS):
-            if len(self.going):
-                self.advance()
+            if not len(self.active):
+                break
+            self._advance()
         is_settled = np.ones(len(self.problems), bool)
-        is_settled[self.going] = False
-        is_kept = _is_feasible(self.kept_values)
+        is_settled[self.active] = False
+        has_feasible = _is_feasible(self.best_values)
         return Minima(
-            points=np.where(is_kept, self.kept_points, self.points),
-            values=np.where(is_kept, self.kept_values, self.values),
+            points=np.where(has_feasible, self.best_points, self.points),
+            values=np.where(has_feasible, self.best_values, self.values),
             is_settled=is_settled,
         )
 
+    def stalled(self) -> Places:
+        """The searches that stopped short or infeasible; only one for each place of a problem."""
+        is_infeasible = (self.values[1:] < 0).any(axis=0)
+        is_short = self.move_limits.max(axis=0) < _STALLED_MOVE_LIMIT
+        stalled = np.flatnonzero(is_infeasible | is_short)
+        places = np.vstack([self.problems[stalled], self.points[:, stalled] // _SAME_PLACE])
+        return stalled[np.unique(places, axis=1, return_index=True)[1]]
 
-class _RidgePolishing(_Polishing):
-    """Searches that follow a ridge, where a margin is the lesser of two smooth ones.
 
-    Each step also obeys the margins' tangents at the ends of trial steps, beyond the ridge.
+class _RidgeSearches(_LocalSearches):
+    """Searches that follow a ridge, where a margin is the lesser of two smooth functions.
+
+    The tangent at a point describes only one side of the ridge. So each step is first tried, and
+    the margins' tangents at its end are added to the linear program, as cutting planes.
     """
 
     def _step(
         self, values: Floats, slopes: Floats, least: Floats, most: Floats
     ) -> tuple[Floats, Floats]:
-        which, (step, prices) = self.going, super()._step(values, slopes, least, most)
-        scales, rows, tangents = self.scales[:, which], values, slopes
-        for _ in range(_TRIAL_STEPS):
-            beyond, tilted = self._evaluated(which, np.clip(self.points[:, which] + step, 0, 1))
-            tilted = tilted * scales[:, None]
-            here = np.fmax(beyond * scales - (tilted * step).sum(axis=1), values)
-            rows, tangents = np.vstack([rows, here[1:]]), np.vstack([tangents, tilted[1:]])
-            step, prices = super()._step(rows, tangents, least, most)
-        return step, prices.reshape(_TRIAL_STEPS + 1, -1, len(which)).sum(axis=0)
+        active = self.active
+        scales = self.scales[:, active]
+        step, multipliers = super()._step(values, slopes, least, most)
+        all_values = values
+        all_slopes = slopes
+        for _ in range(_RIDGE_TRIALS):
+            trial = np.clip(self.points[:, active] + step, 0, 1)
+            trial_values, trial_slopes = self._evaluated(active, trial)
+            trial_slopes = trial_slopes * scales[:, None]
+            # The new tangents, taken back to the present point. They must not cut that point off.
+            intercepts = np.fmax(trial_values * scales - (trial_slopes * step).sum(axis=1), values)
+            all_values = np.vstack([all_values, intercepts[1:]])
+            all_slopes = np.vstack([all_slopes, trial_slopes[1:]])
+            step, multipliers = super()._step(all_values, all_slopes, least, most)
+        return step, multipliers.reshape(_RIDGE_TRIALS + 1, -1, len(active)).sum(axis=0)
 
 
-def _stalled(searches: _Polishing) -> Places:
-    """Those that stopped short or outside, but only one for each place of each problem."""
-    is_outside = (searches.values[1:] < 0).any(axis=0)
-    short = np.flatnonzero(is_outside | (searches.reach.max(axis=0) < _STALLED_REACH))
-    places = np.vstack([searches.problems[short], searches.points[:, short] // _SAME_PLACE])
-    return short[np.unique(places, axis=1, return_index=True)[1]]
-
-
-def _of_a_batch(landscape: Landscape, problems: Places, spread: Floats) -> Minima:
-    size, count = len(spread), len(problems)
-    starts = _starts(landscape, problems, spread).reshape(size, -1)
-    first = _Polishing(landscape, problems.repeat(_STARTS), starts, np.array(_FIRST_REACH))
-    ends = [first.ends()]
-    if len(stalled := _stalled(first)):
-        # From a ridge a search goes on along it. From a step it slides, by one variable at a time.
-        owners, stops = first.problems[stalled], ends[0].points[:, stalled]
-        further: list[_Polishing] = [
-            _RidgePolishing(landscape, owners, stops, np.array(_FIRST_REACH))
+def _minima_of_batch(landscape: Landscape, problems: Places, samples: Floats) -> Minima:
+    """Search from the best samples of some problems, and go on from where a search stalls."""
+    variables = len(samples)
+    starts = _starts(landscape, problems, samples).reshape(variables, -1)
+    first = _LocalSearches(landscape, problems.repeat(_STARTS), starts, _FIRST_MOVE_LIMIT)
+    first_ends = first.run()
+    candidates = [first_ends]
+    if len(stalled := first.stalled()):
+        # If a ridge stopped a search, it goes on along the ridge. If a jump stopped it, it slides
+        # along the jump, moving only one variable. Both are tried.
+        owners = first.problems[stalled]
+        stops = first_ends.points[:, stalled]
+        further: list[_LocalSearches] = [
+            _RidgeSearches(landscape, owners, stops, _FIRST_MOVE_LIMIT)
         ]
-        further += [
-            _Polishing(landscape, owners, stops, _FIRST_REACH * x[:, None]) for x in np.eye(size)
-        ]
+        for axis in np.eye(variables):
+            move_limits = _FIRST_MOVE_LIMIT * axis[:, None]
+            further.append(_LocalSearches(landscape, owners, stops, move_limits))
         for searches in further:
-            ends.append(Minima._make(x.copy() for x in ends[0]))
-            for whole, part in zip(ends[-1], searches.ends(), strict=True):
-                whole[..., stalled] = part
-    stacked = (np.stack(x, axis=-1) for x in zip(*ends, strict=True))
-    return best_among(*(x.reshape(*x.shape[:-2], count, -1) for x in stacked))
+            ends = Minima._make(field.copy() for field in first_ends)
+            for field, new_part in zip(ends, searches.run(), strict=True):
+                field[..., stalled] = new_part
+            candidates.append(ends)
+    stacked = (np.stack(fields, axis=-1) for fields in zip(*candidates, strict=True))
+    return best_among(*(field.reshape(*field.shape[:-2], len(problems), -1) for field in stacked))
 
 
 def find_minima(landscape: Landscape, count: int, size: int, samples: int, seed: int) -> Minima:
-    """Of so many problems, in so many variables. With none, each is only evaluated."""
+    """Minimise ``count`` problems in ``size`` variables. With no variables, only evaluate them."""
     if not size:
         points = np.empty((0, count))
         return Minima(points, landscape(np.arange(count), points, False)[0], np.ones(count, bool))
-    spread = _spread_points(size, samples, seed)
+    points = _sample_points(size, samples, seed)
     batches = np.array_split(np.arange(count), min(count, 1 + count * samples // _BATCH_POINTS))
-    found = [_of_a_batch(landscape, problems, spread) for problems in batches]
-    return Minima(*(np.concatenate(x, axis=-1) for x in zip(*found, strict=True)))
+    found = [_minima_of_batch(landscape, problems, points) for problems in batches]
+    return Minima._make(np.concatenate(fields, axis=-1) for fields in zip(*found, strict=True))
