@@ -20,11 +20,11 @@ from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.engine.compiler import Compiler
 from cftjax.io.config.schema import ReductionConfig
 from cftjax.studies.binding import TableRequest, bind
-from cftjax.studies.sweep.in_memory import table_of
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.precision import loss_of
 from cftjax.studies.sweep.reduction import plan_reduction
+from cftjax.studies.sweep.running import table_of
 
 
 def _near_examples(analysis: cftjax.Analysis, count: int) -> pd.DataFrame:

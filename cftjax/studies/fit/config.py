@@ -22,7 +22,7 @@ from cftjax.studies.fit.design_values import design_value
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.study import fit
 from cftjax.studies.sweep.config import is_sweep_config, job_for_data
-from cftjax.studies.sweep.in_memory import table_of
+from cftjax.studies.sweep.running import table_of
 
 _WORST_ROWS = 5
 

@@ -21,8 +21,8 @@ from cftjax.studies.fragility.study import (
     read_levels,
 )
 from cftjax.studies.sweep.config import is_sweep_config, job_for_data
-from cftjax.studies.sweep.in_memory import table_of
 from cftjax.studies.sweep.jobs import Job
+from cftjax.studies.sweep.running import table_of
 
 _KEYS_OF_A_SWEEP = ("parts", "frame", "records", "protocol")
 

@@ -19,8 +19,7 @@ from cftjax.io.units import Units
 from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.design import DesignStudy, formula_of
 from cftjax.studies.formula_case import formula_scope
-from cftjax.studies.optimum.optima import Designs, DesignSearch
-from cftjax.studies.optimum.space import SizeCatalogue, VariedInputs
+from cftjax.studies.optimum.optima import Designs, DesignSearch, SizeCatalogue, VariedInputs
 from cftjax.studies.statuses import remarks_in
 from cftjax.studies.sweep.plan import Plan
 from cftjax.studies.values import whole_number

@@ -22,8 +22,13 @@ from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.settings import finite_number, named_values
 from cftjax.studies.reliability.form import design_points
 from cftjax.studies.reliability.limit_state import LimitState
-from cftjax.studies.reliability.study import model_error
-from cftjax.studies.reliability.table import Sampling, findings_of, outputs_of, table_of
+from cftjax.studies.reliability.study import (
+    Sampling,
+    findings_of,
+    model_error,
+    outputs_of,
+    table_of,
+)
 from cftjax.studies.values import distribution_of
 
 # Over their nominal values, for 50 years (Ellingwood, Galambos, MacGregor and Cornell, 1980).

@@ -1,22 +1,168 @@
 """``cftjax.reliability``: the probability that a limit state is passed, for each case."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
+from cftjax._numerics.constants import Floats, Places
 from cftjax.analyses.catalogue import Analysis
+from cftjax.analyses.declaration import Output
 from cftjax.engine.compiler import Compiler
-from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
+from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, warn
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
 from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.design import DesignStudy, formula_of
 from cftjax.studies.distributions import LogNormal, correlations_of
 from cftjax.studies.fit.result import Fit
+from cftjax.studies.reliability.form import DesignPoints, design_points, is_unsolved_nearby
 from cftjax.studies.reliability.limit_state import LimitState
-from cftjax.studies.reliability.table import METHODS, Sampling, findings_of, outputs_of, table_of
+from cftjax.studies.reliability.simulation import FailureEstimate, plain_estimate, weighted_estimate
+from cftjax.studies.sweep.plan import Plan
 from cftjax.studies.values import share_of, whole_number
+
+METHODS = ("form", "importance", "monte_carlo")
+_FEWEST_FAILURES = 30  # for a normal interval
+_WIDEST_SHARE = 0.5  # of pf, beyond which an interval's half is not trusted
+_NO_POINT = "no design point was found, as at a kink or a jump of the limit, or where β is over 25"
+_UNCOUNTED = "the analysis fails nearer than the design point, which beta leaves out; use sampling"
+_MAIN = (
+    Output("beta", "", "reliability index", symbol=r"\beta"),
+    Output("pf", "", "probability of failure"),
+)
+_OF_SAMPLING = (
+    Output("beta_low", "", "lower end of the interval of beta"),
+    Output("beta_high", "", "upper end of the interval of beta"),
+    Output("pf_low", "", "lower end of the interval of pf"),
+    Output("pf_high", "", "upper end of the interval of pf"),
+    Output("unsolved", "", "samples that the analysis could not solve, counted as failures"),
+)
+
+
+class Sampling(NamedTuple):
+    """How the probability is found."""
+
+    method: str = "form"
+    samples: int = 0
+    seed: int = 0
+    level: float = 0.95
+
+
+class Findings(NamedTuple):
+    """The columns of every case, and a status and a message for each."""
+
+    columns: dict[str, Floats]
+    endings: np.ndarray
+
+
+def outputs_of(method: str, units: Mapping[str, str]) -> list[Output]:
+    """For random variables that have these units."""
+    points = [Output(f"{k}_star", unit, f"{k} at the design point") for k, unit in units.items()]
+    points += [Output(f"{name}_importance", "", f"importance factor of {name}") for name in units]
+    return [*_MAIN, *_OF_SAMPLING * (method != "form"), *points * (method != "monte_carlo")]
+
+
+def _of_points(limit: LimitState, found: DesignPoints) -> dict[str, Floats]:
+    known = np.where(found.is_found, 1.0, np.nan)
+    parts = {
+        "star": limit.inputs_at(found.points),
+        "importance": limit.importances(found.gradients),
+    }
+    return {
+        f"{name}_{ending}": column * known
+        for ending, columns in parts.items()
+        for name, column in zip(limit.random, columns, strict=True)
+    }
+
+
+def _of_estimate(estimate: FailureEstimate) -> dict[str, Floats]:
+    shares = {"beta": estimate.pf, "beta_low": estimate.high, "beta_high": estimate.low}
+    indices = {name: -ndtri(np.where((x > 0) & (x < 1), x, np.nan)) for name, x in shares.items()}
+    return indices | {
+        "pf": estimate.pf,
+        "pf_low": estimate.low,
+        "pf_high": estimate.high,
+        "unsolved": estimate.unsolved,
+    }
+
+
+def _sampled(
+    limit: LimitState, cases: Places, found: DesignPoints | None, how: Sampling, endings: np.ndarray
+) -> dict[str, Floats]:
+    """The columns of a method that samples. It also notes, in ``endings``, what to doubt."""
+    if found is None:
+        estimate = plain_estimate(limit, cases, *how[1:])
+        endings[estimate.pf == 0, 1] = "no sample failed, so only beta_low and pf_high are known"
+        endings[estimate.pf == 1, 1] = "every sample failed, so only beta_high and pf_low are known"
+    else:
+        estimate = weighted_estimate(limit, cases, found.points, *how[1:])
+        endings[~found.is_found, 1] = f"{_NO_POINT}; the samples are around where the search ended"
+        is_rough = estimate.high - estimate.pf > _WIDEST_SHARE * np.minimum(
+            estimate.pf, 1 - estimate.pf
+        )
+        endings[is_rough | (estimate.failures < _FEWEST_FAILURES)] = (
+            "not_converged",
+            "a few samples carry the whole estimate; draw more, or use monte_carlo",
+        )
+    is_touched = (estimate.unsolved > 0) & (endings[:, 0] == "ok")
+    endings[is_touched, 1] = "some samples could not be solved, and count as failures; see unsolved"
+    return _of_estimate(estimate)
+
+
+def findings_of(study: DesignStudy, limit: LimitState, how: Sampling) -> Findings:
+    """A case that fails at the medians of its random variables is not searched or sampled."""
+    count = len(study.table)
+    at_medians = limit(np.arange(count), np.zeros((len(limit.random), count)))
+    endings = np.full((count, 2), ["ok", ""], object)
+    for place in np.flatnonzero(at_medians.failed):
+        status, message = at_medians.ending(int(place))
+        endings[place] = status, f"at the medians, {message}"
+    faults = study.faults()
+    endings[faults.index, 0], endings[faults.index, 1] = "invalid_input", faults.to_numpy()
+    cases = np.flatnonzero(endings[:, 0] == "ok")
+    if not len(cases):
+        return Findings({}, endings)
+    own, found = (
+        endings[cases],
+        None if how.method == "monte_carlo" else design_points(limit, cases),
+    )
+    columns = {} if found is None else _of_points(limit, found)
+    if found is not None and how.method == "form":
+        columns |= {"beta": found.beta, "pf": ndtr(-found.beta)}
+        own[is_unsolved_nearby(limit, cases, found), 1] = _UNCOUNTED
+        own[~found.is_found] = "not_converged", f'{_NO_POINT}; try method "importance"'
+    else:
+        columns |= _sampled(limit, cases, found, how, own)
+    endings[cases] = own
+    whole = {name: np.full(count, np.nan) for name in columns}
+    for name, column in columns.items():
+        whole[name][cases] = np.where(own[:, 0] == "ok", column, np.nan)
+    return Findings(whole, endings)
+
+
+def table_of(
+    study: DesignStudy,
+    plan: Plan,
+    findings: Findings,
+    about: Mapping[str, Any],
+    seed: int | None,
+) -> pd.DataFrame:
+    """The cases with their findings. A random or a derived input has no one value to show."""
+    hidden = [*study.cases.random, *study.cases.derived]
+    table = study.table.rename(columns=plan.renamed).drop(columns=hidden)
+    columns = {
+        name: findings.columns.get(name, np.nan) * plan.scales.get(name, 1.0)
+        for name in plan.metadata.outputs
+    }
+    status, message = findings.endings.T
+    table = plan.in_chosen_units(table).assign(**columns, status=status, message=message)
+    for remark, count in table.message[(status == "ok") & (message != "")].value_counts().items():
+        warn(f"in {counted(count, 'case')}, {remark}")
+    return study.finished(table, plan.metadata, about, seed)
+
 
 _USUAL_SAMPLES = {"form": 0, "importance": 10_000, "monte_carlo": 1_000_000}
 _FEWEST_SAMPLES = 100

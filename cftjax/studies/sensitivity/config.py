@@ -12,9 +12,9 @@ from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.storage import write_results
 from cftjax.plotting.figures import save_figure
 from cftjax.studies.configs import Finished, StudyConfig
+from cftjax.studies.keywords import apart
 from cftjax.studies.sensitivity.result import METHODS, Sensitivity, document_of
 from cftjax.studies.sensitivity.study import sensitivity
-from cftjax.studies.sweep.shadowing import apart
 
 
 class SensitivityConfig(StudyConfig):

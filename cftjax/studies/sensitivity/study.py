@@ -21,10 +21,10 @@ from cftjax.io.units import Units, choose_units, factor
 from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.cases import Cases, refuse_faults
 from cftjax.studies.distributions import Distribution
+from cftjax.studies.keywords import inputs_restored, sparing_inputs_named_backend
 from cftjax.studies.sensitivity import measures
 from cftjax.studies.sensitivity.response import Response
 from cftjax.studies.sensitivity.result import METHODS, Sensitivity, SensitivityDocument
-from cftjax.studies.sweep.shadowing import inputs_restored, sparing_inputs_named_backend
 from cftjax.studies.values import whole_number
 
 SAMPLES = 8192

@@ -1,16 +1,93 @@
 """Running a job's batches on a Dask cluster. Workers lay out their own cases, and write nothing."""
 
 import contextlib
+import functools
 import pickle
+import sys
+import threading
 import time
+import traceback
 import uuid
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
-from cftjax.errors import InputError, warn
-from cftjax.studies.sweep import worker
+from cftjax.engine.devices import spare_the_cards
+from cftjax.engine.memory import explaining_exhaustion
+from cftjax.engine.release import release, versions
+from cftjax.errors import InputError, listed, naming, warn
 from cftjax.studies.sweep.jobs import Batch, Job, in_order
+
+_INSTALL_THE_SAME = "install the client's cftjax, jax and jaxlib on every worker, and restart it"
+_UNPACKING = threading.Lock()
+
+
+def _shared_versions() -> dict[str, str]:
+    """This process's versions of the libraries that a client and its workers must share."""
+    found = {"cftjax": release()}
+    for name in ("jax", "jaxlib"):
+        # A library that was upgraded after its import still runs as the older version.
+        found[name] = getattr(sys.modules.get(name), "__version__", versions()[name])
+    return found
+
+
+def _check_same(worker: str, of_worker: Mapping[str, str], of_client: Mapping[str, str]) -> None:
+    """Refuse a worker that would compute with other versions than the result records."""
+    if differing := [name for name in of_client if of_worker.get(name) != of_client[name]]:
+        found = listed([f"{name} {of_worker.get(name)}" for name in differing])
+        wanted = listed([f"{name} {of_client[name]}" for name in differing])
+        raise InputError(f"{worker} has {found}, but the client has {wanted}; {_INSTALL_THE_SAME}")
+
+
+@functools.lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Job:
+    try:
+        return pickle.loads(packed)
+    except ImportError as error:
+        raise InputError(f"cannot import what the analysis needs: {error}") from None
+
+
+def _described(error: Exception) -> str:
+    """An error with the place where it arose, as text, which any client can unpickle."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({place.filename}, line {place.lineno})"
+
+
+def _on_a_worker(
+    task: Callable[..., Any], packed: bytes, of_client: Mapping[str, str], *arguments: Any
+) -> Any:
+    """Do a task of a job. Any failure is an ``InputError`` that names this worker."""
+    from distributed import get_worker
+
+    name = f"the worker {get_worker().address}"
+    # This worker may have joined since the client last asked.
+    _check_same(name, of_worker=_shared_versions(), of_client=of_client)
+    spare_the_cards()  # other workers may see the same ones
+    with naming(name):
+        try:
+            with explaining_exhaustion("lower chunk_size, or give the worker fewer threads"):
+                with _UNPACKING:  # once, so that the worker's threads share one compilation
+                    job = _unpacked(packed)
+                return task(job, *arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(_described(error)) from None
+
+
+def _chunk_size(job: Job, share: int) -> int:
+    """The size of this worker's chunks, if it runs ``share`` of the cases. A card's are larger."""
+    if job.compiler.may_use_a_card():
+        return job.model(share).kernel().signature.size
+    return job.usual_size
+
+
+def _batch(job: Job, share: int, span: tuple[int, int], encode: bool) -> Batch:
+    """Compute a batch, if this worker has the memory. It will run about ``share`` cases in all."""
+    job.check_chunk()
+    job.check_batch()
+    return job.batch(job.checked_model(share, at_once=span[1] - span[0]), span, encode)
+
 
 _CONNECTING = 15  # seconds
 _ASKING_EVERY = 2  # seconds
@@ -18,14 +95,14 @@ _ASKING_EVERY = 2  # seconds
 
 def _check_workers(client: Any, addresses: list[str]) -> None:
     """Refuse workers whose libraries are not the client's, before any is sent a job."""
-    answers = client.run(worker.shared_versions, workers=addresses, on_error="return")
+    answers = client.run(_shared_versions, workers=addresses, on_error="return")
     for address, answer in answers.items():
         name = f"the worker {address}"
         if isinstance(answer, dict):
-            worker.check_same(name, of_worker=answer, of_client=worker.shared_versions())
+            _check_same(name, of_worker=answer, of_client=_shared_versions())
         elif not isinstance(answer, OSError):  # which would mean that it has just left
             raise InputError(
-                f"{name} cannot load the client's cftjax ({answer}); {worker.INSTALL_THE_SAME}"
+                f"{name} cannot load the client's cftjax ({answer}); {_INSTALL_THE_SAME}"
             )
 
 
@@ -65,12 +142,12 @@ class _Cluster:
         if job.needs_float32_check:
             self._submit(Job.try_precision, key=_new_key("precision")).result()
         self._share = -(-job.plan.cases.count // max(len(self._checked), 1))
-        size = self._submit(worker.chunk_size, self._share, key=_new_key("size")).result()
+        size = self._submit(_chunk_size, self._share, key=_new_key("size")).result()
         self.batch_rows = job.batch_rows(size)
 
     def _submit(self, task: Any, *arguments: Any, key: str) -> _Watched:
-        versions = worker.shared_versions()
-        future = self.client.submit(worker.run, task, self.packed, versions, *arguments, key=key)
+        versions = _shared_versions()
+        future = self.client.submit(_on_a_worker, task, self.packed, versions, *arguments, key=key)
         return _Watched(future=future, look_at_workers=self._window)
 
     def _window(self) -> int:
@@ -88,7 +165,7 @@ class _Cluster:
 
         def submit(span: tuple[int, int]) -> _Watched:
             key = f"{name}-{span[0]}"
-            return self._submit(worker.batch, self._share, span, encode, key=key)
+            return self._submit(_batch, self._share, span, encode, key=key)
 
         return in_order(submit, spans, self._window)
 

@@ -1,4 +1,4 @@
-"""A sweep with all that a process needs to compute any batch of it."""
+"""A sweep with all that a process needs to compute any batch of it, and the memory that takes."""
 
 import collections
 import contextlib
@@ -24,11 +24,53 @@ from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.parquet_files import MAX_CELLS, encoded
 from cftjax.studies.model import InputColumns, Model
 from cftjax.studies.statuses import Tally, counts_of, remarks_in
-from cftjax.studies.sweep.footprint import Footprint
 from cftjax.studies.sweep.plan import Plan
 from cftjax.studies.sweep.precision import check_loss, check_precision
 from cftjax.studies.sweep.reduction import Reduction
 from cftjax.studies.values import whole_number
+
+_NUMBER_BYTES = 8
+_LABEL_BYTES = 2  # a code, or a flag with its mask
+_DRAWING_COPIES = 2  # of a random input, besides its column, until the results are allocated
+
+
+def _column_bytes(plan: Plan, precision: np.dtype[np.generic]) -> dict[str, float]:
+    """What one row takes in each column of the result."""
+    cases, own = plan.cases, plan.own_rows
+    sizes: dict[str, float] = {
+        str(name): column.array.nbytes / len(own) for name, column in own.items()
+    }
+    sizes |= dict.fromkeys(cases.random, _NUMBER_BYTES)
+    for name, axis in cases.grid.items():
+        sizes[name] = _LABEL_BYTES if axis.choices else _NUMBER_BYTES
+    for name, is_number in plan.result_columns.items():
+        sizes[name] = precision.itemsize if is_number else _LABEL_BYTES
+    return sizes
+
+
+class Footprint:
+    """The bytes that one row of a sweep takes."""
+
+    def __init__(self, plan: Plan, precision: np.dtype[np.generic]) -> None:
+        self._plan, self._columns = plan, _column_bytes(plan, precision)
+
+    def of_columns(self, names: Iterable[str]) -> float:
+        """In these columns."""
+        return sum(self._columns[name] for name in names)
+
+    @property
+    def while_computed(self) -> float:
+        """At the peak, while the row is laid out and solved."""
+        plan, cases = self._plan, self._plan.cases
+        inputs = self.of_columns([*cases.random, *cases.grid])
+        if len(plan.own_rows) < cases.count:  # otherwise the result shares the user's columns
+            inputs += self.of_columns(plan.own_rows.columns)
+        # The kernel reads each choice as a number.
+        choices = {*cases.inputs} & {*plan.analysis.choices} - {*cases.words}
+        solving = self.of_columns(plan.result_columns) + _NUMBER_BYTES * len(choices)
+        drawn = len(cases.random) * cases.samples / cases.count
+        return inputs + max(solving, _DRAWING_COPIES * _NUMBER_BYTES * drawn)
+
 
 BATCH_CELLS = 4_200_000
 """The most values in a batch, unless one chunk or one block of curves has more."""

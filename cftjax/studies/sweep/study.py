@@ -13,11 +13,11 @@ from cftjax.io.config.toml_files import validate
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
 from cftjax.studies.binding import SampleRequest, TableRequest, bind
-from cftjax.studies.sweep.in_memory import table_of
+from cftjax.studies.keywords import inputs_restored, sparing_inputs_named_backend
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction
-from cftjax.studies.sweep.shadowing import inputs_restored, sparing_inputs_named_backend
+from cftjax.studies.sweep.running import table_of
 
 
 @sparing_inputs_named_backend

@@ -14,7 +14,7 @@ import cftjax
 from cftjax import Input, Output, Uniform
 from cftjax.studies.binding import SampleRequest, TableRequest, bind
 from cftjax.studies.draws import Draws
-from cftjax.studies.sweep.executors import in_order
+from cftjax.studies.sweep.running import in_order
 from cftjax.studies.values import parse_values
 
 CONFIG = """analysis = "strut"

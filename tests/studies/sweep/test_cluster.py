@@ -95,11 +95,11 @@ def test_a_worker_with_another_jax_is_refused(strut, client):
 
 def test_a_worker_without_cftjax_is_refused(strut, client):
     def hide():
-        sys.modules["hidden"] = sys.modules.get("cftjax.studies.sweep.worker")
-        sys.modules["cftjax.studies.sweep.worker"] = None
+        sys.modules["hidden"] = sys.modules.get("cftjax.studies.sweep.cluster")
+        sys.modules["cftjax.studies.sweep.cluster"] = None
 
     def restore():
-        del sys.modules["cftjax.studies.sweep.worker"]
+        del sys.modules["cftjax.studies.sweep.cluster"]
         if module := sys.modules.pop("hidden"):
             sys.modules[module.__name__] = module
 

@@ -39,7 +39,7 @@ def free_memory(monkeypatch):
 @pytest.fixture
 def free_disk(monkeypatch):
     """Sets the bytes that seem to be free where a result is written."""
-    name = "cftjax.studies.sweep.disk_space.free_bytes"
+    name = "cftjax.studies.sweep.to_file.free_bytes"
     return lambda free: monkeypatch.setattr(name, lambda _: free)
 
 

@@ -158,6 +158,6 @@ def test_a_column_named_like_a_result_is_kept(euler):
 def test_only_a_long_run_shows_progress(euler, capsys, monkeypatch):
     sweep(euler, I=1, L=1, progress=True)
     assert capsys.readouterr().err == ""
-    monkeypatch.setattr("cftjax.studies.sweep.executors.PROGRESS_DELAY", 0)
+    monkeypatch.setattr("cftjax.studies.sweep.running.PROGRESS_DELAY", 0)
     sweep(euler, I=1, L=np.ones(20_000), progress=True)
     assert "100%" in capsys.readouterr().err
