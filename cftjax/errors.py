@@ -26,16 +26,18 @@ def warn(message: str) -> None:
         return
     if (said := _warned.get()) is not None:
         said.append(message)
-    level, frame = 2, sys._getframe(1)
+    level = 2
+    frame = sys._getframe(1)
     while frame.f_back and frame.f_globals.get("__name__", "").startswith(
         ("cftjax.", "contextlib")
     ):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
 def warn_once(message: str) -> None:
-    """As ``warn``, unless the study in progress has said so already."""
+    """Give a warning, unless the study in progress has given it already."""
     if message not in (_warned.get() or ()):
         warn(message)
 
@@ -62,7 +64,7 @@ def unheard_warnings() -> Iterator[None]:
 
 
 def warnings_so_far() -> list[str]:
-    """Those of the study in progress."""
+    """The warnings that the study in progress has given."""
     return list(_warned.get() or [])
 
 
@@ -83,7 +85,7 @@ def naming(place: object) -> Iterator[None]:
 
 @contextlib.contextmanager
 def damaged_as(fault: str) -> Iterator[None]:
-    """Each library that reads a file has its own errors for a damaged one. Give them one form."""
+    """Turn any library's error for a damaged file into an ``InputError`` that starts with this."""
     try:
         yield
     except (InputError, Warning, MemoryError):
@@ -113,7 +115,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def one_of(kind: str, name: object, known: Iterable[str]) -> str:
-    """``name``, if it is among the known ones."""
+    """Return ``name`` if it is among the known ones, and refuse it otherwise."""
     known = list(known)
     if not isinstance(name, str):
         raise InputError(f"expected the {kind}'s name, not a value of type {type(name).__name__}")
@@ -123,18 +125,18 @@ def one_of(kind: str, name: object, known: Iterable[str]) -> str:
 
 
 def some_of(kind: str, names: str | Iterable[str], known: Sequence[str]) -> tuple[str, ...]:
-    """One name or several, without repeats, if all are known."""
+    """Return one name or several as a tuple without repeats. Refuse any that is not known."""
     names = [names] if isinstance(names, str) else names
     return tuple(dict.fromkeys(one_of(kind, name, known) for name in names))
 
 
 def counted(count: int, noun: str) -> str:
-    """Such as ``1 row`` or ``1,200 rows``."""
+    """A count with its noun, such as ``1 row`` or ``1,200 rows``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def in_bytes(size: float) -> str:
-    """Such as ``250 MB`` or ``5.7 GB``."""
+    """A size in words, such as ``250 MB`` or ``5.7 GB``."""
     for unit, scale in (("TB", 1e12), ("GB", 1e9)):
         if size >= scale:
             return f"{size / scale:,.1f} {unit}"
@@ -142,5 +144,5 @@ def in_bytes(size: float) -> str:
 
 
 def listed(words: Sequence[str], joint: str = "and") -> str:
-    """Such as ``a, b and c``."""
+    """Words as a list in a sentence, such as ``a, b and c``."""
     return f" {joint} ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -104,12 +104,12 @@ def declare(
 
 
 def enter_built_in(analysis: Analysis) -> None:
-    """For one that is not made by ``declare``."""
+    """Enter a built-in analysis that is not made by ``declare`` in the catalogue."""
     _loaded[analysis.name] = analysis
 
 
 def built_in(name: str) -> Analysis:
-    """The catalogue's own of this name, even if a user's hides it."""
+    """The built-in analysis of this name, even if a user's own hides it."""
     importlib.import_module(MODULES[name])
     return _loaded[name]
 
@@ -130,12 +130,12 @@ class BuiltInFunction:
 
 
 def built_in_analyses() -> list[Analysis]:
-    """All of them, even those that a user's own hide, in the order of their names."""
+    """All the built-in analyses, even those that a user's own hide, in the order of their names."""
     return list(map(built_in, sorted(MODULES)))
 
 
 def is_own_code(analysis: Analysis) -> bool:
-    """Whether it is one of the catalogue's own, or is made of cftjax's code and a user's data."""
+    """Whether an analysis is built in, or is made only of cftjax's code and a user's data."""
     own = _loaded.get(analysis.name) is analysis or isinstance(analysis.function, BuiltInFunction)
     return own or analysis.origin.own_code
 

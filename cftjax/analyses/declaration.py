@@ -27,7 +27,7 @@ class Origin:
     own_code: bool = False
 
     implied_inputs: ClassVar[tuple[str, ...]] = ()
-    """Those that a sweep fills in by itself, and that a starter config leaves out."""
+    """The inputs that a sweep fills in by itself, and that a starter config leaves out."""
     curve_is_quantity: ClassVar[bool] = False
     """Whether the place on its curves is worth an axis, as a time is."""
 
@@ -42,7 +42,7 @@ class Origin:
     def for_sweep(
         self, analysis: Any, inputs: dict[str, Any], has_cases: bool
     ) -> tuple[Any, dict[str, Any]]:
-        """A sweep's analysis and inputs, once the subject has taken what describes it."""
+        """A study's analysis and inputs, once the subject has taken the inputs that describe it."""
         return analysis, inputs
 
 
@@ -59,8 +59,12 @@ _OPTION_NAMES = (
 
 
 def place_among(word: object, choices: Sequence[str]) -> int:
-    """Whatever its case, and with true and false for yes and no; -1 if it is none of them."""
-    folded, typed = [choice.casefold() for choice in choices], str(word).strip().casefold()
+    """The place of a word among some choices, or -1 if it is none of them.
+
+    Capitals make no difference, and true and false stand for yes and no.
+    """
+    folded = [choice.casefold() for choice in choices]
+    typed = str(word).strip().casefold()
     if folded == ["no", "yes"]:
         typed = {"false": "no", "true": "yes"}.get(typed, typed)
     return folded.index(typed) if typed in folded else -1
@@ -239,7 +243,8 @@ class Declaration:
             yield "inputs must be a list of one or more cftjax.Input"
         if not self.outputs or not all(isinstance(item, Output) for item in self.outputs):
             yield "outputs must be a list of one or more cftjax.Output"
-        inputs, outputs = [i.name for i in self.inputs], [o.name for o in self.outputs]
+        inputs = [i.name for i in self.inputs]
+        outputs = [o.name for o in self.outputs]
         for names, taken in ((inputs, _RESULT_COLUMNS + _OPTION_NAMES), (outputs, _RESULT_COLUMNS)):
             for name, count in Counter(names).items():
                 if not name.isidentifier() or keyword.iskeyword(name):

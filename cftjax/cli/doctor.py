@@ -43,7 +43,7 @@ def _bending(m: Array) -> Result:
 
 
 def _self_check(backend: str, chunk_size: int | None = None) -> tuple[bool, str]:
-    """That curvature and its derivative, against k = 1 / sqrt(3 - 2 m); and the verdict."""
+    """Compare that curvature and its derivative with k = 1 / sqrt(3 - 2 m), and give a verdict."""
     analysis = Analysis(
         name="self_check",
         function=_bending,
@@ -83,7 +83,8 @@ def _vector_back_end(backend: str) -> tuple[bool, str]:
 
 def _memory() -> str:
     bound = tightest()
-    free, limit = in_bytes(max(bound.free, 0)), in_bytes(bound.limit)
+    free = in_bytes(max(bound.free, 0))
+    limit = in_bytes(bound.limit)
     return f"{free} is free of the {limit} that {bound.source} allows"
 
 
@@ -120,7 +121,8 @@ def _gpu() -> str:
 def examine(kind: str, backend: str, show: Callable[[str], Any]) -> bool:
     """Show the set-up line by line, and tell whether each back end passed on each device."""
     Compiler(backend=backend, device=kind)  # refuses a wrong word
-    libraries, dask = versions(), importlib.util.find_spec("distributed")
+    libraries = versions()
+    dask = importlib.util.find_spec("distributed")
     facts = {
         "versions": ", ".join(f"{name} {number}" for name, number in libraries.items()),
         "precision": working_dtype().name,

@@ -71,7 +71,7 @@ def plain_errors(load: Sequence[Path] | None) -> Iterator[None]:
 
 @contextlib.contextmanager
 def computing(load: Sequence[Path] | None) -> Iterator[None]:
-    """As ``plain_errors``, for a command that compiles."""
+    """Set up as ``plain_errors`` does, and tune the process for a command that compiles."""
     # Imports and tracing make millions of objects that last, which the collector would only visit.
     gc.set_threshold(100_000, 20, 100)
     atexit.register(gc.freeze)

@@ -1,5 +1,6 @@
 """Which devices run a sweep, and how many cases each takes at once."""
 
+import functools
 import importlib.util
 import math
 import os
@@ -34,7 +35,7 @@ def spare_the_cards() -> None:
 
 
 def local_devices(kind: str) -> list[Any]:
-    """All of this machine's of one kind. ``auto`` is the kind that JAX prefers, or was told to."""
+    """This machine's devices of one kind. ``auto`` is the kind that JAX is set to prefer."""
     if needed := unmapped_by_jax():
         check_addresses(needed, "JAX")
     import jax
@@ -53,11 +54,16 @@ def local_devices(kind: str) -> list[Any]:
         ) from None
 
 
+@functools.cache
+def _has_accelerator_package() -> bool:
+    return any(map(importlib.util.find_spec, _ACCELERATOR_PACKAGES))
+
+
 def may_have_a_card() -> bool:
     """Whether JAX could find one. It is not asked, since starting it on a card takes seconds."""
     if named := os.environ.get("JAX_PLATFORMS"):
         return named != "cpu"
-    return any(map(importlib.util.find_spec, _ACCELERATOR_PACKAGES))
+    return _has_accelerator_package()
 
 
 def is_cpu(kind: str) -> bool:

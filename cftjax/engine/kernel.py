@@ -23,7 +23,7 @@ class Layout(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Those that a program reads and writes, each contiguous and in the program's order."""
+    """The columns that a program reads and writes, each contiguous and in the program's order."""
 
     inputs: list[NDArray[Any]]
     results: list[NDArray[Any]]
@@ -32,7 +32,7 @@ class Columns(NamedTuple):
     halt: NDArray[np.int32]  # one word; once it is set, no more results are wanted
 
     def rows(self, start: int, stop: int) -> tuple[Any, Any]:
-        """For some cases or curves: the first row of each, and all their rows, curve by curve."""
+        """The first row of each of some cases or curves; and all their rows, curve by curve."""
         if self.points == 1 or self.stride == 1:
             every = slice(start * self.points, stop * self.points)
             return slice(every.start, every.stop, self.points), every
@@ -90,7 +90,7 @@ class Kernel:
 
     @property
     def dtypes(self) -> dict[str, np.dtype[Any]]:
-        """Of each output and derivative."""
+        """The type of each output and derivative."""
         return self.program.layout.values | self.program.layout.slopes
 
     @property
@@ -127,7 +127,9 @@ class Kernel:
         If the kernel takes curves, neighbouring points of one lie ``stride`` rows apart.
         ``advance`` is told how many more rows are done.
         """
-        program, signature, cause = self.program, self.signature, np.empty(count, np.int16)
+        program = self.program
+        signature = self.signature
+        cause = np.empty(count, np.int16)
         points = signature.points
         columns = Columns(
             inputs=[np.ascontiguousarray(inputs[x], signature.precision) for x in signature.inputs],

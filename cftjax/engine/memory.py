@@ -60,7 +60,7 @@ def _own_groups(process: Path) -> dict[str, Path]:
 
 @functools.cache
 def _folders(process: Path) -> list[tuple[Path, _Names]]:
-    """Of this process's groups, and of every visible group above them."""
+    """The folders of this process's groups, and of every visible group above them."""
     groups = _own_groups(process)
     folders = []
     for line in (process / "mountinfo").read_text(errors="replace").splitlines():
@@ -104,7 +104,8 @@ USABLE_SHARE = 0.8
 """Of the free memory. The rest is for libraries, and for what an estimate leaves out."""
 SMALL_BYTES = 16_000_000
 """Work of up to this size is not checked."""
-_M_ARENA_MAX, _MOST_ARENAS = -8, 2  # a setting of glibc's malloc, and its value under ulimit -v
+_M_ARENA_MAX = -8  # the setting of glibc's malloc that limits its arenas
+_MOST_ARENAS = 2
 # How Python's threads, the loader of libraries and XLA say that they got no memory.
 _SIGNS_OF_EXHAUSTION = (
     "can't start new thread",
@@ -212,7 +213,10 @@ def check_addresses(needed: int, subject: str) -> None:
 
 @functools.cache
 def save_addresses() -> None:
-    """Under ``ulimit -v``, stop glibc from reserving 64 MB of addresses for each new thread."""
+    """Under ``ulimit -v``, stop glibc from reserving 64 MB of addresses for each new thread.
+
+    Without this, JAX's threads leave too little of a limit of 2 GB for a small sweep.
+    """
     if sys.platform == "linux":
         import resource
 
@@ -238,7 +242,8 @@ def explaining_exhaustion(cure: str) -> Iterator[None]:
     except Exception as error:
         if not is_out_of_memory(error):
             raise
-        bound, detail = tightest(), str(error).partition("\n")[0] or type(error).__name__
+        bound = tightest()
+        detail = str(error).partition("\n")[0] or type(error).__name__
         raise InputError(
             f"memory ran out ({detail}), where {bound.source} allows {in_bytes(bound.limit)}; "
             f"{cure}"

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from cftjax._numerics.extremes import maximum, minimum
-from cftjax.errors import InputError, unknown
+from cftjax.errors import InputError, counted, unknown
 from cftjax.io.units import to_number
 
 MAX_LENGTH = 20_000
@@ -49,13 +49,18 @@ def _power(base: Any, exponent: Any) -> Any:
 
 @_power.defjvp
 def _power_jvp(values: tuple[Any, Any], changes: tuple[Any, Any]) -> tuple[Any, Any]:
-    """What does not change adds nothing, even at an infinite slope: sqrt(a * x) where x is 0."""
-    (base, exponent), power = values, _power(*values)
+    """The derivative of a power, to which an argument that does not change adds nothing.
+
+    That matters at an infinite slope, such as that of sqrt(a * x) by a where x is 0.
+    """
+    base, exponent = values
+    power = _power(*values)
     slopes = exponent * base ** (exponent - 1), power * jnp.log(jnp.where(base == 0, 1.0, base))
     return power, sum(jnp.where(x == 0, 0.0, x * k) for x, k in zip(changes, slopes, strict=True))
 
 
-_COMPARISON, _NEGATION = 3, 6
+_COMPARISON = 3
+_NEGATION = 6
 # Each operator with how tightly it binds.
 _OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {
     "or": (1, _truth(jnp.logical_or)),
@@ -77,16 +82,17 @@ _PREFIXES: dict[str, tuple[int, Callable[..., Any]]] = {
     "-": (_NEGATION, jnp.negative),
     "+": (_NEGATION, jnp.positive),
 }
-_HAIR = 1e-30  # by which a strict inequality fails at a tie
-# The sign of the difference that is each one's margin, and the least that it must be.
+_TIE_MARGIN = 1e-30  # by which a strict inequality fails at a tie
+# An inequality's margin is sign · (left − right) − offset. These are the sign and the offset.
 _INEQUALITIES = {
-    _OPERATORS[sign][1]: (1.0 if ">" in sign else -1.0, 0.0 if "=" in sign else _HAIR)
+    _OPERATORS[sign][1]: (1.0 if ">" in sign else -1.0, 0.0 if "=" in sign else _TIE_MARGIN)
     for sign in ("<", "<=", ">", ">=")
 }
-_JOINTS: dict[Callable[..., Any], Callable[..., Any]] = {
+# The margin of a logical operator, from the margins of its operands.
+_LOGICAL_MARGINS: dict[Callable[..., Any], Callable[..., Any]] = {
     _OPERATORS["and"][1]: minimum,
     _OPERATORS["or"][1]: maximum,
-    _PREFIXES["not"][1]: lambda margin: -margin - _HAIR,
+    _PREFIXES["not"][1]: lambda margin: -margin - _TIE_MARGIN,
 }
 # Each function with its number of arguments; None is two or more.
 _FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
@@ -164,14 +170,14 @@ class Formula:
         """Whether its value is only ever true or false."""
         return isinstance(last := self.steps[-1], _Call) and last.function in {
             *_INEQUALITIES,
-            *_JOINTS,
+            *_LOGICAL_MARGINS,
         }
 
     def check_condition(self, flags: Collection[str]) -> None:
-        """Refuse it unless it has a ``margin``: it must be made of inequalities and these flags."""
+        """Refuse a formula that is not made of inequalities and these flags. It has no margin."""
 
         def is_condition(function: Callable[..., Any], *operands: bool) -> bool:
-            return function in _INEQUALITIES or (function in _JOINTS and all(operands))
+            return function in _INEQUALITIES or (function in _LOGICAL_MARGINS and all(operands))
 
         if not self._folded(lambda x: x in flags, is_condition):
             raise InputError(
@@ -180,7 +186,7 @@ class Formula:
             )
 
     def margin(self, values: Mapping[str, Any], margins: Mapping[str, Any]) -> Any:
-        """Of a condition: how far it is from failing, which is below zero if it does fail.
+        """How far a condition is from failing. The margin is below zero if it does fail.
 
         ``margins`` are those of some flags. Any other flag has a margin of a half, either way.
         """
@@ -190,8 +196,8 @@ class Formula:
 
         def call(function: Callable[..., Any], *operands: tuple[Any, Any]) -> tuple[Any, Any]:
             plain, own = zip(*operands, strict=True)
-            if function in _JOINTS:
-                return function(*plain), _JOINTS[function](*own)
+            if function in _LOGICAL_MARGINS:
+                return function(*plain), _LOGICAL_MARGINS[function](*own)
             sign, least = _INEQUALITIES.get(function, (0.0, 0.0))
             return function(*plain), sign * (plain[0] - plain[-1]) - least
 
@@ -290,7 +296,7 @@ class _Parser:
             count += 1
         self.close(")")
         if count != (wanted or max(count, 2)):
-            arguments = f"{wanted or 'two or more'} argument{'s' * (wanted != 1)}"
+            arguments = counted(wanted, "argument") if wanted else "two or more arguments"
             raise InputError(f"{name} takes {arguments}, not {count}")
         self.steps.append(_Call(function, count))
 

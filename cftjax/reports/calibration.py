@@ -28,7 +28,7 @@ _FIT_SOURCES = {
 
 
 def _to_its_error(row: pd.Series) -> pd.Series:
-    """Rounded to the second digit of the standard error; or to six, if that is far smaller."""
+    """Round a row to the second digit of its standard error, but to at most six digits."""
     stderr = row["stderr"]
     size = abs(row["value"])
     if not 0 < stderr < math.inf:

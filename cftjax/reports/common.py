@@ -32,7 +32,7 @@ def given_as(value: Any) -> str:
 def inputs(
     page: Page, values: Mapping[str, str], columns: Mapping[str, ColumnInfo], made: Provenance
 ) -> None:
-    """Each input with its meaning, unit and values, and how any was read from a table."""
+    """Add each input with its meaning, unit and values, and how any was read from a table."""
     page.heading("Inputs")
     about = {name: columns.get(name, ColumnInfo()) for name in values}
     rows = [(k, about[k].meaning, about[k].unit, x) for k, x in values.items()]
@@ -41,7 +41,7 @@ def inputs(
 
 
 def reading(page: Page, columns: Mapping[str, ColumnInfo], made: Provenance) -> None:
-    """What was read from a table, and what was not."""
+    """Add what was read from a table, and what was not."""
     page.items([*conversions(columns), *unread_lines(made, whole=True)])
 
 
@@ -55,7 +55,7 @@ def _in_runs(value: Any, unit: str) -> str:
 
 
 def subject(page: Page, analysis: str, described: Mapping[str, Any] | None) -> None:
-    """What the analysis was made for, such as a frame and its records."""
+    """Add what the analysis was made for, such as a frame and its records."""
     usual = get_analysis(analysis).inputs if described and analysis in list_analyses() else ()
     inputs = {item.name: item for item in usual}
     for title, entries in (described or {}).items():
@@ -69,7 +69,7 @@ def subject(page: Page, analysis: str, described: Mapping[str, Any] | None) -> N
 
 
 def counts(page: Page, ok: int, failures: pd.DataFrame, word: str = "ok") -> None:
-    """The count for each status and reason. ``failures`` has status, message and count."""
+    """Add the count for each status and reason. ``failures`` has status, message and count."""
     page.heading("Counts by status")
     totals = {word: ok, **failures.groupby("status", sort=False)["count"].sum().to_dict()}
     page.table(pd.DataFrame(list(totals.items()), columns=["status", "count"]))
@@ -80,7 +80,7 @@ def counts(page: Page, ok: int, failures: pd.DataFrame, word: str = "ok") -> Non
 
 
 def ending(page: Page, references: Iterable[str], made: Provenance) -> None:
-    """The citations, and the provenance."""
+    """Add the citations, and the provenance."""
     page.heading("Methods and sources")
     page.items(list(references) or ["The analysis names no sources."])
     page.heading("Provenance")

@@ -39,7 +39,7 @@ def _escaped(text: object) -> str:
 
 
 def _rounded(value: float, digits: int) -> str:
-    """To so many significant digits, but with every digit of a whole number below a billion."""
+    """A number to so many significant digits, but with all the digits of one below a billion."""
     if 10 ** (digits - 1) <= abs(value) < 1e9:
         return f"{value:,.0f}"
     return f"{value + 0.0:.{digits}g}"
@@ -54,7 +54,7 @@ def _cell(value: Any, digits: int) -> str:
 
 
 def _holds_numbers(column: pd.Series) -> bool:
-    """A ``Decimal`` is shown with the digits that it has."""
+    """Whether a column is set right. A ``Decimal`` counts, and keeps the digits that it has."""
     return column.dtype.kind in "fiu" or any(isinstance(cell, Decimal) for cell in column)
 
 
@@ -76,7 +76,7 @@ class Page:
     def items(self, lines: Iterable[str], doubt: bool = False) -> None:
         """Add a list, if there is anything in it. A list of doubts stands out."""
         if entries := "".join(f"<li>{_escaped(line)}</li>" for line in lines):
-            style = ' class="doubt"' * doubt
+            style = ' class="doubt"' if doubt else ""
             self._parts.append(f"<ul{style}>{entries}</ul>")
 
     def verbatim(self, text: str) -> None:
@@ -85,7 +85,9 @@ class Page:
 
     def table(self, table: pd.DataFrame, digits: int = 6, tight: bool = False) -> None:
         """Add a table, without its index. A wide one scrolls, unless it is set ``tight``."""
-        styles = [' class="number"' * _holds_numbers(column) for _, column in table.items()]
+        styles = [
+            ' class="number"' if _holds_numbers(column) else "" for _, column in table.items()
+        ]
 
         def row(tag: str, cells: Iterable[Any]) -> str:
             texts = (_cell(cell, digits) for cell in cells)
@@ -93,7 +95,7 @@ class Page:
             return f"<tr>{''.join(f'<{tag}{style}>{text}</{tag}>' for style, text in pairs)}</tr>"
 
         body = "\n".join(row("td", cells) for cells in table.astype(object).to_numpy())
-        wide = " tight" if tight else " wide" * (table.shape[1] > 8)
+        wide = " tight" if tight else " wide" if table.shape[1] > 8 else ""
         head = f"<thead>{row('th', table.columns)}</thead>"
         self._parts.append(f'<div class="scroll{wide}"><table>{head}\n{body}</table></div>')
 

@@ -28,12 +28,15 @@ from cftjax.reports import common
 from cftjax.reports.page import Page
 from cftjax.studies.statuses import counts_in, failure_counts, failures_among
 
-_MOST_POINTS, _FIRST_ROWS, _FIRST_GROUPS = 20_000, 20, 200
+_MOST_POINTS = 20_000
+_FIRST_ROWS = 20
+_FIRST_GROUPS = 200
 
 
 def _figures(page: Page, table: pd.DataFrame, metadata: Metadata, outputs: list[str]) -> None:
     """The config's own plots, or else the first outputs against the input that varies most."""
-    specs, shown = metadata.plots, table
+    specs = metadata.plots
+    shown = table
     if not specs:
         if len(table) > _MOST_POINTS:
             shown = table.sample(_MOST_POINTS, random_state=0)
@@ -58,7 +61,8 @@ def _figures(page: Page, table: pd.DataFrame, metadata: Metadata, outputs: list[
 def _range_of(column: pd.Series) -> str:
     if holds_words(column):
         return ", ".join(map(str, column.dropna().unique()))
-    least, most = column.min(), column.max()
+    least = column.min()
+    most = column.max()
     return f"{least:g}" if least == most else f"{least:g} to {most:g}"
 
 
@@ -76,14 +80,17 @@ def sweep_page(table: pd.DataFrame) -> Page:
     summary = metadata.summary
     if not metadata.analysis or not (summary or {"status", "message"} <= set(table.columns)):
         raise InputError("is not the whole result of a sweep; for a fit or a study, give its .json")
-    name, columns = metadata.analysis, metadata.columns
-    made, references = metadata.provenance, metadata.references
+    name = metadata.analysis
+    columns = metadata.columns
+    made = metadata.provenance
+    references = metadata.references
     if references is None:  # format version 1
         made = Provenance(libraries={"cftjax": metadata.cftjax_version})
         references = list(get_analysis(name).references) if name in list_analyses() else []
     study = dict(metadata.design or {})
     title = f"{study.pop('kind', 'sweep').capitalize()} of {name}"
-    page, ok = Page(title), table[:0] if summary else table[table["status"] == "ok"]
+    page = Page(title)
+    ok = table[:0] if summary else table[table["status"] == "ok"]
     for paragraph in filter(None, metadata.description.split("\n\n")):
         page.paragraph(paragraph)
     count, failures = _counts(table, metadata)
@@ -127,7 +134,8 @@ def sweep_page(table: pd.DataFrame) -> Page:
     return page
 
 
-_CURVES_PER_FIGURE, _MOST_FIGURES = MOST_CURVES // 2, 8
+_CURVES_PER_FIGURE = MOST_CURVES // 2
+_MOST_FIGURES = 8
 _MOST_ROWS = 1000
 _OUTCOMES = {
     "interpolated": "the response was taken as linear between a safe level and the next",
@@ -148,9 +156,11 @@ def _add_table(page: Page, table: pd.DataFrame, axis: DisplayUnit, metadata: Met
     shown = table[:_MOST_ROWS].copy()
     units = {name: metadata.column(name).unit for name in shown.columns}
     for name in {*OF_INTENSITY} & {*shown}:
-        shown[name], units[name] = shown[name] * axis.factor, axis.unit or ""
+        shown[name] = shown[name] * axis.factor
+        units[name] = axis.unit or ""
     words = {name: name.replace("_", " ") for name in OF_RECORD | OF_CURVE}
-    headings = {k: words.get(k, k) + f" [{unit}]" * bool(unit) for k, unit in units.items()}
+    headings = {name: words.get(name, name) for name in units}
+    headings |= {name: f"{headings[name]} [{unit}]" for name, unit in units.items() if unit}
     page.table(shown.rename(columns=headings), digits=4, tight=True)
     if len(table) > _MOST_ROWS:
         page.paragraph(f"{len(table) - _MOST_ROWS:,} more rows are in the result.")
@@ -158,8 +168,10 @@ def _add_table(page: Page, table: pd.DataFrame, axis: DisplayUnit, metadata: Met
 
 def fragility_page(table: pd.DataFrame) -> Page:
     """The curves, each record's capacity, and how they were found."""
-    study, metadata = FragilityStudy.of(table), Metadata.of(table)
-    curves, page = study.curves(table), Page(f"Fragility for {study.limit}")
+    study = FragilityStudy.of(table)
+    metadata = Metadata.of(table)
+    curves = study.curves(table)
+    page = Page(f"Fragility for {study.limit}")
     axis = intensity_unit(study.intensity, curves["highest"], metadata, study.units)
     in_units = ", ".join(f"{name} in {unit}" for name, unit in study.limit_units.items())
     page.facts(

@@ -32,6 +32,12 @@ _Stretch: TypeAlias = Callable[[int, int], Mapping[str, Any]]
 """Gives the columns of an axis, from one of its places up to another."""
 
 
+@functools.lru_cache(maxsize=64)
+def _headings(names: tuple[str, ...]) -> pd.Index:
+    """An index is remembered, because making it takes longer than making a short table."""
+    return pd.Index(list(names))
+
+
 def table_of_blocks(blocks: Sequence[Any], names: Sequence[str], index: pd.Index) -> pd.DataFrame:
     """A table that shares the memory of some arrays, in a tenth of the time of ``pd.DataFrame``.
 
@@ -45,7 +51,7 @@ def table_of_blocks(blocks: Sequence[Any], names: Sequence[str], index: pd.Index
         width = len(block) if block.ndim == 2 else 1
         placed.append((block, np.arange(start, start + width)))
         start += width
-    return create_dataframe_from_blocks(placed, index, pd.Index(list(names)))
+    return create_dataframe_from_blocks(placed, index, _headings(tuple(names)).view())
 
 
 def has_labels(index: pd.Index) -> bool:

@@ -59,7 +59,7 @@ def with_results(outcome: Outcome, results: list[Any], not_finite: str) -> Outco
 
 @dataclasses.dataclass(frozen=True)
 class FormulaCase:
-    """Its results are the ``values``, and then the margin of each of the ``conditions``.
+    """A case whose results are some ``values``, and then the margin of each of some ``conditions``.
 
     Attributes:
         analysis: It is given those of the case's names that are its inputs.

@@ -67,7 +67,7 @@ class Evaluation:
         shape = len(self.model.outputs), len(self.model.wrt), len(self.cause)
         return self._numbers[len(self.model.outputs) :].reshape(shape)
 
-    @property
+    @functools.cached_property
     def failed(self) -> NDArray[np.bool_]:
         """For each case, whether it lacks its values."""
         return has_failed(self.cause, self.causes)

@@ -15,7 +15,7 @@ from cftjax.io.tables.quantities import by_cause
 
 
 class Ending(NamedTuple):
-    """One way in which a case can end. They are ranked as their checks are."""
+    """One way in which a case can end. Endings are ranked in the order of their checks."""
 
     rank: int
     status: str
@@ -27,20 +27,26 @@ _COUNT_COLUMNS = ["status", "message", "count"]
 
 
 def status_columns(
-    cause: NDArray[Any], causes: Causes, faults: pd.Series, each: int, start: int
+    cause: NDArray[Any], causes: Causes, faults: pd.Series, per_row: int, start: int
 ) -> tuple[dict[str, pd.Categorical], Tally]:
-    """Status and message, each with only the categories that occur, and how often they do.
+    """The columns status and message, and how many cases ended in each way.
 
-    ``cause`` is of the cases from ``start`` on. ``faults`` are of some rows of a table, of which
-    each makes so many cases. They say more than the analysis can, which sees only NaN.
+    Args:
+        cause: How each case ended, as its place in ``causes``.
+        causes: The status and the message of each cause.
+        faults: By row of the table of cases, the cell that could not be read. That says more than
+            the analysis can, which sees only NaN.
+        per_row: How many cases each row of that table makes.
+        start: The number of the first case.
     """
-    first, last = start // each, (start + len(cause) - 1) // each
+    first = start // per_row
+    last = (start + len(cause) - 1) // per_row
     faults = faults.loc[first:last] if len(faults) else faults
     ranks = [*range(len(causes)), *(len(causes) + int(row) for row in faults.index)]
     if len(faults):
         by_row = np.zeros(last - first + 1, np.intp)
         by_row[faults.index - first] = len(causes) + np.arange(len(faults))
-        by_case = by_row[np.arange(start, start + len(cause)) // each - first]
+        by_case = by_row[np.arange(start, start + len(cause)) // per_row - first]
         cause = np.where(by_case, by_case, cause)
         causes = (*causes, *((Status.INVALID_INPUT, fault) for fault in faults))
     counts = np.bincount(cause) if cause.any() else np.array([len(cause)])
@@ -51,11 +57,11 @@ def status_columns(
     ]
     columns = {}
     for name in ("status", "message"):
-        places, labels = pd.factorize(pd.Series([getattr(ending, name) for ending in endings]))
+        texts = [getattr(ending, name) for ending in endings]
+        labels = {text: place for place, text in enumerate(dict.fromkeys(texts))}
         codes = np.full(len(causes), -1, np.int8 if len(labels) < 127 else np.int32)
-        codes[occurring] = places
-        same = len(labels) == 1
-        column = np.zeros(len(cause), codes.dtype) if same else codes[cause]
+        codes[occurring] = [labels[text] for text in texts]
+        column = np.zeros(len(cause), codes.dtype) if len(labels) == 1 else codes[cause]
         columns[name] = categories(column, labels)
     return columns, Counter(dict(zip(endings, counts[occurring].tolist(), strict=True)))
 
@@ -89,12 +95,12 @@ def counts_of(tally: Tally) -> list[list[Any]]:
 
 
 def counts_in(metadata: Metadata) -> pd.DataFrame:
-    """Those of a result, as a table."""
+    """The status, message and count of each way in which a result's cases ended, as a table."""
     return pd.DataFrame(metadata.counts, columns=_COUNT_COLUMNS)
 
 
 def failures_among(counts: pd.DataFrame) -> pd.DataFrame:
-    """Those counts that are of failed cases, the commonest first."""
+    """The rows of some counts that are of failed cases, the commonest first."""
     return counts[counts["status"] != "ok"].sort_values("count", ascending=False, kind="stable")
 
 

@@ -24,7 +24,7 @@ _MOST_LEFT_BLANK = 4  # each doubles the work
 
 
 def declared_names(analysis: Analysis) -> list[str]:
-    """Those of its inputs and outputs."""
+    """The names of an analysis's inputs and outputs."""
     return [item.name for item in analysis.inputs] + [item.name for item in analysis.outputs]
 
 
@@ -66,7 +66,7 @@ def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
 
 
 def _entry_by_alias(reader: Reader, analysis: Analysis, item: Input) -> ColumnConfig | None:
-    """For the one column that has an alias of the input, or its name in other typography."""
+    """An entry for the one column that has an alias of the input, or its name in other type."""
     others = {*declared_names(analysis)}
     others |= {alias for other in analysis.inputs if other is not item for alias in other.aliases}
     names = [item.name, *(alias for alias in item.aliases if alias not in others)]
@@ -167,7 +167,8 @@ def inputs_in(
         if not chosen and group[0].default_from not in given:
             chosen = [item for item in group if _take_by_alias(reader, analysis, item)]
         if len(chosen) > 1:
-            names, first = listed([item.name for item in chosen]), chosen[0]
+            names = listed([item.name for item in chosen])
+            first = chosen[0]
             heading = reader.find(first.name, first.unit, others)
             raise InputError(
                 f"give only one of {names}; the table has both, "
@@ -194,13 +195,14 @@ def _spare_columns(reader: Reader, used: Collection[str | None]) -> list[SpareCo
 
 
 def _absent(analysis: Analysis, given: Collection[str]) -> list[list[Input]]:
+    """The groups of alternative inputs of which none is given."""
     return [group for group in analysis.alternatives() if not any(x.name in given for x in group)]
 
 
 def _suspects(
     analysis: Analysis, columns: list[SpareColumn], among: Collection[Input]
 ) -> list[tuple[Input, SpareColumn]]:
-    """Each of some inputs with each column that could be meant for it."""
+    """Pairs of one of some inputs and a column that could be meant for it."""
     known = declared_names(analysis)
     suspects = []
     for column in (x for x in columns[:_MOST_EXAMINED] if among and x.heading not in known):
@@ -244,12 +246,13 @@ def _default_of(item: Input) -> str:
     )
 
 
-def _ending(item: Input) -> str:
+def _default_in_words(item: Input) -> str:
+    """The words that follow "keeps its default" in a warning."""
     default = item.default_from or item.default
     return "" if default is None else f" of {default}"
 
 
-def _doubt_rivals(
+def _warn_of_second_columns(
     analysis: Analysis, reader: Reader, found: Quantities, spare: list[SpareColumn]
 ) -> None:
     """Warn of a second column with a sure name of an input, as Ea is beside Es."""
@@ -271,11 +274,12 @@ def unread(
     found: Quantities,
     used: Collection[str | None],
 ) -> dict[str, Any]:
-    """For a provenance: the inputs that were not ``given``, and the numeric columns not ``used``.
+    """The inputs that were not ``given``, and the numeric columns not ``used``, for a provenance.
 
     It warns where one of those columns could be one of those inputs.
     """
-    spare, defaults = _spare_columns(reader, used), {}
+    spare = _spare_columns(reader, used)
+    defaults = {}
     if analysis:
         groups = _absent(analysis, given)
         kept = {x.name: next(y for y in group if y.has_default) for group in groups for x in group}
@@ -283,13 +287,13 @@ def unread(
         for item, column in _suspects(analysis, spare, [x for group in groups for x in group]):
             warn(
                 f"the column {column.heading!r} is not the input {item.name}, which keeps its "
-                f"default{_ending(kept[item.name])}; to use it, {column.advice(item)}"
+                f"default{_default_in_words(kept[item.name])}; to use it, {column.advice(item)}"
             )
-        _doubt_rivals(analysis, reader, found, spare)
+        _warn_of_second_columns(analysis, reader, found, spare)
     return {"defaults": defaults, "unused_columns": [x.heading for x in spare if x.is_numeric]}
 
 
-def doubt_held_inputs(
+def warn_of_held_inputs(
     analysis: Analysis,
     reader: Reader,
     formulas: Collection[str],
@@ -319,7 +323,8 @@ def doubt_held_inputs(
 
 def unread_lines(provenance: Provenance, whole: bool = False) -> list[str]:
     """What ``unread`` found, in words: in brief for a terminal, or ``whole``."""
-    defaults, columns = provenance.defaults, provenance.unused_columns
+    defaults = provenance.defaults
+    columns = provenance.unused_columns
     names = {
         "inputs at their defaults": [f"{k} ({x})" if whole else k for k, x in defaults.items()],
         "numeric columns not used": [*map(repr, columns)],

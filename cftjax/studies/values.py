@@ -26,7 +26,7 @@ class Axis:
 
     @classmethod
     def of(cls, values: Floats) -> "Axis":
-        """Values that exist already."""
+        """The axis of values that exist already."""
         ends = {"count": len(values), "first": f"{values[0]:g}", "last": f"{values[-1]:g}"}
         shown = len(values) <= 200 and np.isfinite(values).all()
         return cls(
@@ -36,12 +36,12 @@ class Axis:
         )
 
     def values(self) -> Floats:
-        """All of them."""
+        """All the values."""
         return self.between(0, self.count)
 
 
 def whole_number(value: object, least: int) -> int:
-    """``value`` as an int, if it is a whole number of at least ``least``."""
+    """Return a value as an int, if it is a whole number of at least ``least``."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
@@ -50,7 +50,7 @@ def whole_number(value: object, least: int) -> int:
 
 
 def share_of(value: object) -> float:
-    """``value`` as a float, if it is above 0 and at most 1."""
+    """Return a value as a float, if it is above 0 and at most 1."""
     if not 0 < (share := to_number(value, "")) <= 1:
         raise InputError(f"must be a share above 0 and at most 1, such as 0.95, not {value!r}")
     return share
@@ -85,7 +85,8 @@ def distribution_of(table: Any) -> Distribution:
 
 def _range(table: Mapping[str, Any], unit: str) -> Axis:
     _check_keys(table, ["start", "stop", "num"], ["log", "distribution"])
-    start, stop = to_number(table["start"], unit), to_number(table["stop"], unit)
+    start = to_number(table["start"], unit)
+    stop = to_number(table["stop"], unit)
     with naming("num"):
         num = whole_number(table["num"], least=1)
     if not (math.isfinite(start) and math.isfinite(stop)):

@@ -40,7 +40,8 @@ class Agreement:
 
     @functools.cached_property
     def _rows(self) -> pd.DataFrame:
-        observed, used = computed(self._data, self._settings.target), self._reasons == ""
+        observed = computed(self._data, self._settings.target)
+        used = self._reasons == ""
         with np.errstate(all="ignore"):
             ratio = observed / self._predicted
         columns = {
@@ -77,7 +78,7 @@ class Agreement:
 
     @property
     def _ratios(self) -> Floats:
-        """test/predicted; NaN unless each test has the sign of its prediction, beyond rounding."""
+        """The ratios test/predicted; or NaN, unless each test has the sign of its prediction."""
         ratios = self._used["ratio"].to_numpy()
         meaningful = len(ratios) and ((ratios > _ROUNDING) & (ratios < 1 / _ROUNDING)).all()
         return ratios if meaningful else np.array([np.nan])
@@ -109,14 +110,17 @@ class Agreement:
 
     def _worst_in_brief(self, count: int, units: Units = None) -> pd.DataFrame:
         """The worst rows, with their labels and what the model reads, for a summary."""
-        added, data = ["observed", "predicted", "ratio", "error"], self._data
+        added = ["observed", "predicted", "ratio", "error"]
+        data = self._data
         varying = [name for name in data if name not in self._rows and data[name].nunique() > 1]
         labels = [name for name in varying if name not in self._columns][:3]
         read = [name for name in varying if name in self._settings.model.columns][:5]
         worst = self.worst(count)[list(dict.fromkeys(labels + read + added))]
         shown = self._shown_unit(units)
         if shown.unit != shown.assumed:
-            measured = ["observed", "predicted", *["error"] * (self._settings.error == "absolute")]
+            measured = ["observed", "predicted"]
+            if self._settings.error == "absolute":
+                measured.append("error")
             worst = worst.assign(**{name: shown.of(worst[name], None) for name in measured})
             worst = worst.rename(columns={name: f"{name} [{shown.unit}]" for name in measured})
         return worst.reset_index(allow_duplicates=True)
@@ -146,7 +150,8 @@ class Agreement:
     @property
     def _target(self) -> PlottedColumn:
         """The tests that were used, in the unit in which they were fitted."""
-        name, observed = self._settings.target, self._used["observed"]
+        name = self._settings.target
+        observed = self._used["observed"]
         target = PlottedColumn.of(name, observed, Metadata.of(self._data))
         if self._settings.unit in ("", target.unit):
             return target
@@ -157,7 +162,7 @@ class Agreement:
         return requested_units(units, [self._target], [Metadata.of(self._data)])
 
     def _shown_unit(self, units: Units) -> DisplayUnit:
-        """That of the tests, the predictions and their absolute errors."""
+        """The unit in which the tests, the predictions and their absolute errors are shown."""
         return display_unit([self._target], self._requested(units), with_power=False)
 
     def _points(self, color: str | None, units: Units) -> FitPoints:
@@ -208,7 +213,8 @@ class Agreement:
             read = self._settings.model.columns if ax is None else ()
             varying = [name for name in read if self._data[name].nunique() > 1]
             against = ["predicted", *varying][:_MOST_PANELS]
-        points, columns = self._points(color, units), []
+        points = self._points(color, units)
+        columns = []
         for name in [against] if isinstance(against, str) else against:
             if name == "predicted":
                 columns.append(points.predicted)
@@ -221,9 +227,11 @@ class Agreement:
         """The statistics, as lines of a summary."""
         if self._used.empty:
             return ["no row could be predicted"]
-        kind, ratios = self._settings.error, self._ratios
+        kind = self._settings.error
+        ratios = self._ratios
         shown = self._shown_unit(units) if kind == "absolute" else DisplayUnit(unit=None)
-        rms, worst = shown.quantity(self.rms_error), shown.quantity(self.max_error)
+        rms = shown.quantity(self.rms_error)
+        worst = shown.quantity(self.max_error)
         lines = [f"{kind} error: rms {rms}, worst {worst}"]
         if np.isnan(ratios).any():
             return [*lines, "test/predicted: not given, as some values are zero or differ in sign"]

@@ -29,6 +29,7 @@ def likely_names(texts: Iterable[Any]) -> list[str]:
 
 
 def _output_for(analysis: Analysis, output: str | None, target: str) -> str:
+    """The output that predicts the target: the one given, or else the target's namesake."""
     numbers = [item.name for item in analysis.outputs if item.is_number]
     if output is not None:
         with naming("output"):
@@ -66,15 +67,18 @@ class ModelBinding:
             raise InputError(f"expected a column's name or a formula, not a {type(text).__name__}")
         if unit is not None and text in self.table.reader.sheet.headings:
             # What is compared with an analysis must be converted, however it is named.
-            (stem, stated), within = split_heading(text), unit_within(text, unit)
+            stem, stated = split_heading(text)
+            within = unit_within(text, unit)
             name = stem if stated and is_unit(stated) else within[0] if within else ""
             if name:
-                self.table.reader.entries[name], text = ColumnConfig(column=text), name
+                self.table.reader.entries[name] = ColumnConfig(column=text)
+                text = name
         if not self.table.want(text, unit):
             self.table.want_formula(text)
         return text
 
     def _analysis(self, analysis: Analysis, output: str, inputs: Any) -> ModelRecord:
+        """Find each input's source: a constant, a parameter, a column, or a formula of those."""
         sources: dict[str, float | str] = {}
         words = {}
         cells = self.table.reader.sheet.cells

@@ -62,7 +62,9 @@ class _Lookup(Mapping[str, Array]):
     """What a user's function sees. It notes what is read, and explains a wrong name."""
 
     def __init__(self, kind: str, values: Mapping[str, Array], exists: _Exists = None) -> None:
-        self._kind, self._values, self._exists = kind, dict(values), exists
+        self._kind = kind
+        self._values = dict(values)
+        self._exists = exists
         self._read: dict[str, None] = {}
 
     def __getitem__(self, name: str) -> Array:

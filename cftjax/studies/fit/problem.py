@@ -40,7 +40,10 @@ class Point(NamedTuple):
 
 
 def errors(kind: str, observed: Floats, predicted: Floats) -> tuple[Floats, Floats]:
-    """How far each test is above its prediction, and the slope of that by the prediction."""
+    """The error of each test, and the slope of that error by the prediction.
+
+    With the test y and the prediction p, the error is y − p, (y − p) / |y| or ln(y / p).
+    """
     with np.errstate(all="ignore"):
         if kind == "log":
             return np.log(observed / predicted), -1 / predicted
@@ -83,7 +86,7 @@ class Predictor:
 
     Attributes:
         model: Predicts one row, and differentiates that by the fitted parameters.
-        settings: Those of the fit.
+        settings: The settings of the fit.
         columns: The columns that the model reads.
         held: The constants and the fixed parameters, as the model names them.
         count: The number of rows.
@@ -173,7 +176,7 @@ class Predictor:
 
 @dataclasses.dataclass(frozen=True)
 class Problem:
-    """What an optimiser sees of a fit."""
+    """A fit as an optimiser sees it: the residuals √weight · error, for any parameters."""
 
     predictor: Predictor
     observed: Floats
@@ -209,7 +212,8 @@ class Problem:
     def screen(self, x: Floats) -> tuple[Floats, Reasons]:
         """Every row's prediction at these parameters, and why it cannot be fitted, if so."""
         result, reasons = self.predictor.everywhere(x)
-        target, error = self.settings.target, self.settings.error
+        target = self.settings.target
+        error = self.settings.error
         note(reasons, ~np.isfinite(self.observed), missing(target))
         note(reasons, self.undecided, "a value that where needs is missing")
         if self.series is not None:
@@ -235,9 +239,11 @@ class Problem:
         An optimiser must step back from such a place. If the rows were dropped, it could lower
         its loss by making them fail.
         """
-        result, index = self.predictor(xs, rows), np.concatenate(rows)
+        result = self.predictor(xs, rows)
+        index = np.concatenate(rows)
         error, slope = errors(self.settings.error, self.observed[index], result.value)
-        root, ends = np.sqrt(self.weights[index]), itertools.accumulate(map(len, rows), initial=0)
+        root = np.sqrt(self.weights[index])
+        ends = itertools.accumulate(map(len, rows), initial=0)
         points: list[Point | None] = []
         with np.errstate(all="ignore"):
             terms = slope * root * result.value

@@ -31,7 +31,7 @@ from cftjax.studies.fit.rows import Reasons, computed, rows_of, series_in
 from cftjax.studies.fit.settings import Settings
 from cftjax.studies.fit.uncertainty import linear_intervals, profile
 from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
-from cftjax.studies.table_inputs import doubt_held_inputs, header_names, unread_lines
+from cftjax.studies.table_inputs import header_names, unread_lines, warn_of_held_inputs
 from cftjax.studies.values import share_of
 
 
@@ -61,11 +61,6 @@ class FitDocument(Document):
     cross_validation: tuple[Folds, _StoredPredictions] | None = None
 
 
-def _warn(problems: Sequence[str]) -> None:
-    for problem in problems:
-        warn(problem)
-
-
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Fit(Agreement):
     """The result of ``cftjax.fit``. Print it for a summary.
@@ -86,10 +81,11 @@ class Fit(Agreement):
             return self._given_model
         model = self._settings.model.build()
         if not self._reproduced_by(model):
-            _warn([f"{self._settings.model} no longer gives the saved predictions; fit it again"])
+            warn(f"{self._settings.model} no longer gives the saved predictions; fit it again")
         return model
 
     def _reproduced_by(self, model: RowModel) -> bool:
+        """Whether this model gives the predictions that the fit holds."""
         predictor = Predictor.of(model, self._settings, self._data, len(self._data), self._compiler)
         again = predictor.everywhere(np.array(self._estimate.values))[0].value
         slack = 1e-9 * np.nanmax(np.abs(self._predicted))
@@ -124,7 +120,7 @@ class Fit(Agreement):
 
     @property
     def problems(self) -> list[str]:
-        """What to doubt, as sentences.
+        """The reasons to doubt the fit, as sentences.
 
         - The fit has not converged: one more Gauss-Newton step would move it by 0.001 standard
           errors, or by 0.01 on a kink. A minimum that has converged may still be only local.
@@ -148,8 +144,9 @@ class Fit(Agreement):
 
     @property
     def _noise(self) -> Noise:
-        """As it was fitted; or else that of independent errors."""
-        squares, freedom = self._weights @ self._used["error"] ** 2, self._estimate.freedom
+        """The scatter of the errors, as it was fitted, or else as that of independent errors."""
+        squares = self._weights @ self._used["error"] ** 2
+        freedom = self._estimate.freedom
         within = np.sqrt(squares / freedom) if freedom else np.nan
         return self._estimate.noise or Noise(within=within, ratio=0.0, score=within)
 
@@ -166,7 +163,11 @@ class Fit(Agreement):
 
     @property
     def shifts(self) -> pd.DataFrame:
-        """For each series of the random effect: rows, mean_error, its shift, and that's stderr."""
+        """A row for each series of the random effect.
+
+        It has the number of ``rows``, their ``mean_error``, the series' ``shift``, and the standard
+        error of that shift, ``stderr``.
+        """
         if not (name := self._settings.random_effect):
             raise InputError("the fit has no random_effect, so it has no shifts")
         rows = self._data[self._reasons == ""]
@@ -175,10 +176,11 @@ class Fit(Agreement):
 
     def _structure(self) -> list[str]:
         """The priors, and the scatter within and between series, as lines of a summary."""
-        settings, scatter = self._settings, self.scatter
+        settings = self._settings
+        scatter = self.scatter
         lines = [f"prior of {k}: {x.prior}" for k, x in settings.parameters.items() if x.prior]
         if settings.random_effect:
-            unit = f" [{settings.unit}]" * bool(settings.unit and settings.error == "absolute")
+            unit = f" [{settings.unit}]" if settings.unit and settings.error == "absolute" else ""
             lines.append(
                 f"{settings.error} error{unit} in {len(self.shifts):,} series by "
                 f"{settings.random_effect}: sd {scatter['within']:.4g} within, "
@@ -187,11 +189,12 @@ class Fit(Agreement):
         return lines
 
     def intervals(self, level: float = LEVEL) -> pd.DataFrame:
-        """For each fitted parameter its value, stderr, and the low and high ends at this level."""
+        """Each fitted parameter's value and stderr, and its interval's ends at this level."""
         with naming("level"):
             level = share_of(level)
         estimate = self._estimate
-        value, stderr = np.array(estimate.values), np.array(estimate.stderr)
+        value = np.array(estimate.values)
+        stderr = np.array(estimate.stderr)
         ends = np.reshape(estimate.intervals, (-1, 2))
         if level != LEVEL:
             ends = linear_intervals(value, stderr, estimate.student_freedoms, level)
@@ -201,7 +204,8 @@ class Fit(Agreement):
                 if point := problem.points([value], [rows])[0]:
                     end = End(point=point, steps=0, failure="", noise=estimate.noise)
                     ends, lower = profile(problem, end, rows, level)
-                    _warn([] if lower is None else ["there is a lower minimum; use more starts"])
+                    if lower is not None:
+                        warn("there is a lower minimum; use more starts")
         columns = {"value": value, "stderr": stderr, "low": ends[:, 0], "high": ends[:, 1]}
         return pd.DataFrame(columns, self._settings.fitted)
 
@@ -227,14 +231,15 @@ class Fit(Agreement):
         options: Mapping[str, Any] | None = None,
         weights: ArrayLike | None = None,
     ) -> pd.DataFrame:
-        """For each row, ``predicted``, and ``low`` and ``high`` for a new test in a new series.
+        """Predict each row, with the ``low`` and ``high`` ends for a new test in a new series.
 
         They count the scatter within and between series, and the parameters' uncertainty. A fit
         with weights needs those of the new rows. The other arguments are as in ``predict``.
         """
         with naming("level"):
             level = share_of(level)
-        estimate, stderr = self._estimate, np.array(self._estimate.stderr)
+        estimate = self._estimate
+        stderr = np.array(self._estimate.stderr)
         if not self.converged or self._settings.loss == "minimax" or np.isinf(stderr).any():
             raise InputError(
                 "prediction intervals need a fit whose parameters have standard errors"
@@ -247,7 +252,8 @@ class Fit(Agreement):
         weights = np.asarray(1.0 if weights is None else weights, float)
         if weights.shape not in ((), (len(index),)) or not (weights > 0).all():
             raise InputError(f"weights: expected one number above zero, or {len(index):,} of them")
-        effects, noise = result.slopes * np.nan_to_num(stderr), self._noise
+        effects = result.slopes * np.nan_to_num(stderr)
+        noise = self._noise
         of_model = ((effects @ np.nan_to_num(self.correlation)) * effects).sum(axis=1)
         variances = noise.within**2 * (1 / weights + noise.ratio), of_model
         freedom = estimate.student_freedoms[-1]
@@ -260,6 +266,7 @@ class Fit(Agreement):
         columns: Mapping[str, Any] | None,
         options: Mapping[str, Any] | None,
     ) -> tuple[pd.Index, Predictions]:
+        """Read a new table, and predict its rows. Returns its index and the predictions."""
         about = {
             name: self._columns.get(name, ColumnInfo()) for name in self._settings.model.columns
         }
@@ -270,7 +277,7 @@ class Fit(Agreement):
         if analysis:
             reader = new_rows.reader
             model = self._settings.model
-            doubt_held_inputs(analysis, reader, model.formulas, model.columns, model.constants)
+            warn_of_held_inputs(analysis, reader, model.formulas, model.columns, model.constants)
             held = [item.name for item in analysis.inputs if item.name not in about]
             new_rows.want_inputs(analysis, held, requested=about)
             reader.left_blank.update(model.left_blank)
@@ -289,8 +296,10 @@ class Fit(Agreement):
         )
         result, reasons = predictor.everywhere(np.array(self._estimate.values))
         failed = pd.Series(reasons[reasons != ""]).value_counts()
-        _warn([f"{counted(count, 'row')} not predicted: {why}" for why, count in failed.items()])
-        _warn([] if self.converged else ["these predictions are by a fit that did not converge"])
+        for reason, count in failed.items():
+            warn(f"{counted(count, 'row')} not predicted: {reason}")
+        if not self.converged:
+            warn("these predictions are by a fit that did not converge")
         return table.index, result
 
     def cross_validate(
@@ -305,11 +314,13 @@ class Fit(Agreement):
             seed: Fixes which groups share a fold.
         """
         held_out = self._cross_validate(by or self._settings.random_effect, folds, seed)
-        _warn(held_out.problems)
+        for problem in held_out.problems:
+            warn(problem)
         return held_out
 
     def _cross_validate(self, by: str | None, folds: int | None, seed: int) -> CrossValidation:
-        used, fold = self._reasons == "", np.zeros(len(self._data), np.intp)
+        used = self._reasons == ""
+        fold = np.zeros(len(self._data), np.intp)
         fold[used] = deal_folds(self._data[used], by, folds, seed)
         problem = Problem.of(self._model, self._settings, self._data, self._compiler)
         values, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
@@ -330,12 +341,15 @@ class Fit(Agreement):
 
     def _held_out(self, places: Rows, folds: Rows) -> tuple[Floats, Reasons]:
         """The predictions of the rows at these places, by fits to them without each fold."""
-        fold, known = np.zeros(len(self._data), np.intp), self.cross_validation
+        fold = np.zeros(len(self._data), np.intp)
+        known = self.cross_validation
         fold[places] = folds
         if not self._settings.fitted:
-            predicted, reasons = self._predicted, self._reasons
+            predicted = self._predicted
+            reasons = self._reasons
         elif known and np.array_equal(known._folds.fold, fold):
-            predicted, reasons = known._predicted, known._reasons
+            predicted = known._predicted
+            reasons = known._reasons
         else:
             problem = Problem.of(self._model, self._settings, self._data, self._compiler)
             _, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
@@ -367,7 +381,8 @@ class Fit(Agreement):
 
     def summary(self, units: Units = None) -> str:
         """The text that printing shows, with its errors in these units, as in ``cftjax.plot``."""
-        settings, estimate = self._settings, self._estimate
+        settings = self._settings
+        estimate = self._estimate
         rows = f"{len(self._used):,} of {counted(len(self._data), 'row')}"
         lines = [f"Fit of {settings.target} by {settings.model}", f"{rows}, {settings.loss} loss"]
         if settings.fitted:
@@ -380,11 +395,9 @@ class Fit(Agreement):
             shown = shown.dropna(axis=1, how="all").rename(index=names)
             lines += ["", shown.to_string(float_format="{:.6g}".format, na_rep="-", col_space=11)]
         held = [f"{name} = {x.start:g}" for name, x in settings.parameters.items() if x.fixed]
-        lines += [f"fixed: {', '.join(held)}"] * bool(held) + [
-            "",
-            *self._structure(),
-            *self._agreement(units),
-        ]
+        if held:
+            lines.append(f"fixed: {', '.join(held)}")
+        lines += ["", *self._structure(), *self._agreement(units)]
         notes = *conversions(self._columns), *unread_lines(self._provenance), *estimate.notes
         lines += [f"note: {line}" for line in notes]
         lines += [f"problem: {line}" for line in (*estimate.problems, *self._left_out())]
@@ -448,7 +461,9 @@ def load_fit(
     """
     with naming(path):
         saved = load_document(Path(path), FitDocument)
-        settings, data, held_out = saved.settings, saved.data.table(), None
+        settings = saved.settings
+        data = saved.data.table()
+        held_out = None
         if len(saved.estimate.values) != len(settings.fitted):
             raise InputError("is damaged: it does not hold a value for each parameter")
         if saved.cross_validation:

@@ -26,7 +26,10 @@ def missing(name: str) -> str:
 
 
 def rows_of(found: Quantities) -> pd.DataFrame:
-    """The table, with text for column names, unless a quantity could be read in no row at all."""
+    """The converted table, with text for its column names.
+
+    It is refused if a quantity could be read in no row at all.
+    """
     for name, faults in found.faults.items():
         if len(faults) == len(found.table) and len(found.unreadable(name)):
             with naming(found.about.get("file")):
@@ -41,7 +44,7 @@ def rows_of(found: Quantities) -> pd.DataFrame:
 def explained(
     reasons: Reasons, found: Quantities, kept: NDArray[np.bool_], analysis: Analysis | None
 ) -> Reasons:
-    """The reasons of the rows ``kept``, saying what is wrong with each cell, or what cures it."""
+    """The reasons of the rows that were ``kept``, with what is wrong in each cell or its cure."""
     reasons = reasons.copy()
     for name in found.faults:
         if len(faults := found.unreadable(name)):

@@ -40,7 +40,7 @@ _MOST_STARTS = 100_000
 
 
 def _with_weights(reader: Reader, weights: Any) -> tuple[Reader, str | None]:
-    """Weights given as numbers become a column, so that they follow their rows."""
+    """Add weights that are given as numbers to the table, so that they follow their rows."""
     if weights is None or isinstance(weights, str):
         return reader, weights
     cells = reader.sheet.cells
@@ -158,7 +158,8 @@ def fit(
         >>> round(line.params["a"], 3), round(line.stderr["a"], 3)
         (2.004, 0.022)
     """
-    error, compiler = choose_loss(loss, error, method), Compiler(backend)
+    error = choose_loss(loss, error, method)
+    compiler = Compiler(backend)
     counts = {"starts": starts, "seed": seed, "max_steps": max_steps}
     if max_steps is None:
         counts["max_steps"] = _MAX_STEPS[method]

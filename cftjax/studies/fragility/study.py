@@ -70,7 +70,8 @@ def _check_roles(names: Sequence[str]) -> None:
 
 
 def _fit(rows: pd.DataFrame, level: float) -> LognormalFit:
-    low, high = rows["capacity_low"].fillna(0), rows["capacity_high"].fillna(np.inf)
+    low = rows["capacity_low"].fillna(0)
+    high = rows["capacity_high"].fillna(np.inf)
     return LognormalFit.of(low.to_numpy(float), high.to_numpy(float), level)
 
 
@@ -238,7 +239,8 @@ def fragility(
     path = Path(table) if isinstance(table, str | os.PathLike) else None
     given = _opened(table, limit, intensity, collapse)
     with naming(path):
-        source, cells = Metadata.of(given), without_record(given).rename(columns=str)
+        source = Metadata.of(given)
+        cells = without_record(given).rename(columns=str)
         fragility_rows.check_whole(cells, source)
         with naming("intensity"):
             levels = fragility_rows.levels_of(cells, one_of("column", intensity, cells.columns))
@@ -323,7 +325,8 @@ def fragility_curves(table: pd.DataFrame, at: Any = None) -> pd.DataFrame:
         A row for each curve. With ``at``, a row for each curve at each intensity, which has the
         ``probability`` of reaching the limit, from ``probability_low`` to ``probability_high``.
     """
-    study, metadata = FragilityStudy.of(table), Metadata.of(table)
+    study = FragilityStudy.of(table)
+    metadata = Metadata.of(table)
     cells = without_record(table)
     if at is None:
         result = study.curves(cells)

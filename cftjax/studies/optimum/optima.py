@@ -35,7 +35,10 @@ def _ends(given: Any, unit: str) -> tuple[float, float]:
 
 @dataclasses.dataclass(frozen=True)
 class VariedInputs:
-    """Inputs within bounds, as a box of unit sides. A positive one is spaced by its logarithm."""
+    """The inputs that vary between bounds, mapped to a box whose sides run from 0 to 1.
+
+    At u in the box, an input is low · (high / low)^u if low > 0, and else low + (high − low) · u.
+    """
 
     bounds: dict[str, tuple[float, float]]
 
@@ -55,7 +58,7 @@ class VariedInputs:
         return cls(bounds)
 
     def at(self, points: Floats) -> tuple[Floats, Floats]:
-        """The inputs at points of the box, and their slopes by those."""
+        """The inputs at some points of the box, and their slopes by the box's coordinates."""
         values, slopes = np.empty((2, *points.shape))
         for place, (low, high) in enumerate(self.bounds.values()):
             if low > 0:
@@ -70,7 +73,7 @@ class VariedInputs:
 
 @dataclasses.dataclass(frozen=True)
 class SizeCatalogue:
-    """A table of designs to choose from. Without one, there is a single row of nothing."""
+    """A table of designs to choose from. Without one, there is a single row with no columns."""
 
     rows: pd.DataFrame
     inputs: list[str]
@@ -93,7 +96,7 @@ class SizeCatalogue:
 
 
 _NUDGE = 1e-5  # in the unit box: a constraint binds if so short a move breaks it
-_SAME = 1e-7  # of two objectives on a front
+_SAME = 1e-7  # the relative difference below which two objectives on a front are equal
 
 
 class Designs(NamedTuple):
@@ -104,12 +107,36 @@ class Designs(NamedTuple):
     minima: Minima  # whose values are the objectives, and then the margins
 
 
+def _not_dominated(first: Floats, second: Floats) -> list[int]:
+    """The designs that no other betters in both objectives, in the order of the first."""
+    order = np.lexsort((second, first)).tolist()
+    kept = [order[0]]
+    for place in order[1:]:
+        last = kept[-1]
+        if not second[place] < second[last] - _SAME * abs(second[last]):
+            continue
+        if first[place] <= first[last] + _SAME * abs(first[place]):
+            kept.pop()  # this design is as good in the first objective, and better in the second
+        kept.append(place)
+    return kept
+
+
 @dataclasses.dataclass(frozen=True)
 class DesignSearch:
-    """``formulas`` gives the objectives and then the margins, for the varied inputs and a row's."""
+    """The search for the best designs of many cases.
+
+    Attributes:
+        formulas: Gives the objectives, and then the margin of each constraint.
+        signs: For each objective, 1 to minimise it, or -1 to maximise it.
+        varied: The inputs that vary continuously.
+        catalogue: The inputs that the rows of the catalogue give.
+        rows: The number of those rows.
+        samples: How many points of the box are tried for each case and row.
+        seed: Fixes those points.
+    """
 
     formulas: CaseFormulas
-    signs: Floats  # of each objective: 1 to minimise it, and -1 to maximise it
+    signs: Floats
     varied: VariedInputs
     catalogue: dict[str, Floats]
     rows: int
@@ -119,7 +146,7 @@ class DesignSearch:
     def evaluated(
         self, cases: Places, rows: Places, points: Floats, with_slopes: bool = False
     ) -> Evaluation:
-        """At points of the unit box, with every objective as one to minimise."""
+        """Evaluate the formulas at points of the box, with every objective as one to minimise."""
         inputs, slopes = self.varied.at(points)
         own = {name: column[rows] for name, column in self.catalogue.items()}
         found = self.formulas(cases, inputs, with_slopes, own)
@@ -138,6 +165,10 @@ class DesignSearch:
         points: Floats,
         with_slopes: bool,
     ) -> tuple[Floats, Floats]:
+        """The problems that ``find_minima`` solves: one for each case and row of the catalogue.
+
+        Of two objectives, the other is left out; or, with ``caps``, the second is a constraint.
+        """
         place, rows = np.divmod(problems, self.rows)
         found = self.evaluated(cases[place], rows, points, with_slopes)
         values = found.values
@@ -148,11 +179,12 @@ class DesignSearch:
             return np.delete(values, 1 - objective, axis=0), np.delete(
                 slopes, 1 - objective, axis=0
             )
-        values[1], slopes[1] = caps[place] - values[1], -slopes[1]
+        values[1] = caps[place] - values[1]
+        slopes[1] = -slopes[1]
         return values, slopes
 
     def best(self, cases: Places, objective: int = 0, caps: Floats | None = None) -> Designs:
-        """For one objective. ``caps`` are the most that the second may be, in each of the cases."""
+        """The best design of each case for one objective. ``caps`` bound the second from above."""
         landscape = functools.partial(self._landscape, cases, objective, caps)
         size = len(self.varied.bounds)
         each = find_minima(landscape, len(cases) * self.rows, size, self.samples, self.seed)
@@ -163,22 +195,28 @@ class DesignSearch:
             each.values.reshape(-1, *shape),
             each.is_settled.reshape(shape),
         )
-        points, rows = chosen.points[:-1], chosen.points[-1].astype(np.intp)
+        points = chosen.points[:-1]
+        rows = chosen.points[-1].astype(np.intp)
         values = self.evaluated(cases, rows, points).values
         return Designs(cases, rows, Minima(points, values, chosen.is_settled))
 
     def is_feasible(self, values: Floats) -> np.ndarray:
-        """From the objectives and the margins."""
+        """Whether each design has its objectives, and meets every constraint."""
         return np.isfinite(values[0]) & (values[len(self.signs) :] >= 0).all(axis=0)
 
     def front(self, cases: Places, count: int) -> Designs:
-        """Up to so many designs for each case, evenly spaced in the second objective."""
+        """Up to ``count`` designs for each case, evenly spaced in the second objective.
+
+        This is the ε-constraint method. Each objective is first minimised alone. Then the first is
+        minimised under caps on the second, which lie between its values at those two ends.
+        """
         ends = [self.best(cases, objective) for objective in (0, 1)]
         most, least = (np.nan_to_num(x.minima.values[1]) for x in ends)
         caps = np.linspace(most, least, count).T
         between = self.best(cases.repeat(count), 0, caps.ravel())
 
         def joined(*parts: np.ndarray) -> np.ndarray:
+            """One field of several sets of designs, indexed last by case and by design."""
             by_case = [
                 x.reshape(*x.shape[:-1], len(cases), x.shape[-1] // len(cases)) for x in parts
             ]
@@ -187,22 +225,21 @@ class DesignSearch:
         every = [(x.cases, x.rows, *x.minima) for x in (between, *ends)]
         owners, rows, points, values, is_settled = (joined(*x) for x in zip(*every, strict=True))
         objectives = np.where(self.is_feasible(values), values[:2], np.inf)
-        # In order of the first objective, each design must improve on the second.
-        kept = []
-        for case, (first, second) in enumerate(objectives.swapaxes(0, 1)):
-            order = np.lexsort((second, first))
-            own = [order[0]]
-            for place in order[1:]:
-                if second[place] < second[own[-1]] - _SAME * abs(second[own[-1]]):
-                    is_as_good = first[place] <= first[own[-1]] + _SAME * abs(first[place])
-                    own[len(own) - is_as_good :] = [place]
-            kept += [(case, place) for place in own]
+        kept = [
+            (case, place)
+            for case in range(len(cases))
+            for place in _not_dominated(*objectives[:, case])
+        ]
         at = tuple(np.transpose(kept))
         return Designs(owners[at], rows[at], Minima(points[:, *at], values[:, *at], is_settled[at]))
 
     def binding(self, designs: Designs) -> np.ndarray:
-        """By constraint and design, whether it forbids a neighbour; or the next better row."""
-        points, size = designs.minima.points, len(self.varied.bounds)
+        """For each constraint and design, whether that constraint holds the design where it is.
+
+        It does if a tiny move of a varied input breaks it, or if the next better row fails it.
+        """
+        points = designs.minima.points
+        size = len(self.varied.bounds)
         margins = slice(len(self.signs), None)
         binds = np.zeros_like(designs.minima.values[margins], bool)
         for move in (*np.eye(size), *-np.eye(size)):

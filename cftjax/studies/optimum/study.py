@@ -24,15 +24,20 @@ from cftjax.studies.statuses import remarks_in
 from cftjax.studies.sweep.plan import Plan
 from cftjax.studies.values import whole_number
 
-_SAMPLES_PER_INPUT, _MOST_SAMPLES, _MOST_POINTS = 128, 2**20, 1000
+_SAMPLES_PER_INPUT = 128
+_MOST_SAMPLES = 2**20
+_MOST_POINTS = 1000
 _BINDING = ColumnInfo(meaning="the constraints and bounds that keep the design from being better")
 _UNSETTLED = "the search was still moving, so a better design may lie nearby"
 
 
 def _formulas_in(name: str, given: str | Sequence[str] | None) -> list[Formula]:
+    if given is None:
+        return []
     with naming(name):
-        each = given if isinstance(given, list | tuple) else [] if given is None else [given]
-        return [formula_of(text) for text in each]
+        return [
+            formula_of(text) for text in (given if isinstance(given, list | tuple) else [given])
+        ]
 
 
 def _count(name: str, given: Any, least: int, most: int) -> int:
@@ -63,7 +68,7 @@ def _inputs_at(
 def _run_again(
     study: DesignStudy, plan: Plan, inputs: pd.DataFrame, formulas: Sequence[Formula]
 ) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    """The whole analysis at each design, as a sweep would run it; and the formulas there."""
+    """Run the whole analysis at each design, as a sweep would, and evaluate the formulas there."""
     analysis = study.cases.analysis
     outputs = tuple(output for output in plan.outputs if output in analysis.outputs)
     plain = dataclasses.replace(plan, cases=study.cases, outputs=outputs, scales={}, curve=None)
@@ -78,14 +83,16 @@ def _run_again(
 
 
 def _names_where(names: Sequence[str], marks: np.ndarray) -> list[str]:
-    """For each column of marks, the names that are marked."""
+    """For each column of ``marks``, the names of its true rows, joined by semicolons."""
     patterns, places = np.unique(marks, axis=1, return_inverse=True)
     texts = ["; ".join(np.array(names, object)[pattern]) for pattern in patterns.T]
     return [texts[place] for place in places.ravel()]
 
 
 def _binding(search: DesignSearch, designs: Designs, conditions: Sequence[Formula]) -> list[str]:
-    points, bounds = designs.minima.points, search.varied.bounds
+    """For each design, the constraints and the bounds that keep it from being better."""
+    points = designs.minima.points
+    bounds = search.varied.bounds
     names = [x.text for x in conditions]
     names += [f"{name} at its {end} bound" for end in ("lower", "upper") for name in bounds]
     marks = np.vstack([search.binding(designs), points <= 0, points >= 1])
@@ -101,19 +108,18 @@ def _endings(
     holds: np.ndarray,
 ) -> np.ndarray:
     """A status and a message for each design."""
-    endings, values = (
-        table[["status", "message"]].to_numpy(object, copy=True),
-        designs.minima.values,
-    )
+    endings = table[["status", "message"]].to_numpy(object, copy=True)
+    values = designs.minima.values
     is_ok = endings[:, 0] == "ok"
     endings[is_ok & ~designs.minima.is_settled, 1] = _UNSETTLED
     endings[is_ok & ~holds] = "not_converged", "the design broke a constraint when it was run again"
-    texts, faults = np.array([x.text for x in conditions], object), study.faults()
-    lost = np.flatnonzero(~search.is_feasible(values))
+    texts = np.array([x.text for x in conditions], object)
+    faults = study.faults()
+    infeasible = np.flatnonzero(~search.is_feasible(values))
     again = search.evaluated(
-        designs.cases[lost], designs.rows[lost], designs.minima.points[:, lost]
+        designs.cases[infeasible], designs.rows[infeasible], designs.minima.points[:, infeasible]
     )
-    for number, place in enumerate(lost):
+    for number, place in enumerate(infeasible):
         if designs.cases[place] in faults.index:
             endings[place] = "invalid_input", faults[designs.cases[place]]
         elif np.isnan(values[0, place]):
@@ -131,7 +137,7 @@ def _endings(
 def _described(
     plan: Plan, varied: VariedInputs, catalogue: SizeCatalogue, supplied: Sequence[str]
 ) -> Metadata:
-    """What the search supplied counts among the results."""
+    """The result's record, in which the inputs that the search supplied count as outputs."""
     metadata = plan.metadata
     return metadata.but(
         inputs=[name for name in metadata.inputs if name not in supplied],
@@ -205,13 +211,14 @@ def optimize(
         >>> round(float(best.P_n[0])), best.binding[0]
         (6000000, 'P_n >= 6e6')
     """
-    lowered, raised = _formulas_in("minimize", minimize), _formulas_in("maximize", maximize)
-    objectives, conditions = lowered + raised, _formulas_in("subject_to", subject_to)
+    minimized = _formulas_in("minimize", minimize)
+    maximized = _formulas_in("maximize", maximize)
+    objectives = minimized + maximized
+    conditions = _formulas_in("subject_to", subject_to)
     if len(objectives) not in (1, 2):
         raise InputError("give one objective by minimize or maximize; or two, for a front")
-    if not isinstance(vary := {} if vary is None else vary, Mapping) or not (
-        vary or catalogue is not None
-    ):
+    vary = {} if vary is None else vary
+    if not isinstance(vary, Mapping) or (not vary and catalogue is None):
         raise InputError('give a catalogue, or the inputs to vary, as in vary={"D": (150, 800)}')
     for name in vary.keys() & inputs.keys():
         raise InputError(f"{name} is given both in vary and as an input")
@@ -241,14 +248,15 @@ def optimize(
     case = study.formula_case(objectives, conditions)
     search = DesignSearch(
         formulas=study.formulas(case, list(vary), len(offered.rows) * (samples if vary else 1)),
-        signs=np.repeat([1.0, -1.0], [len(lowered), len(raised)]),
+        signs=np.repeat([1.0, -1.0], [len(minimized), len(maximized)]),
         varied=varied,
         catalogue={name: as_numbers(offered.rows[name], float) for name in offered.inputs},
         rows=len(offered.rows),
         samples=samples,
         seed=_count("seed", seed, 0, 2**63),
     )
-    every, points = np.arange(len(study.table)), _count("points", points, 2, _MOST_POINTS)
+    every = np.arange(len(study.table))
+    points = _count("points", points, 2, _MOST_POINTS)
     designs = search.best(every) if len(objectives) == 1 else search.front(every, points)
 
     chosen = _inputs_at(study, plan, search, offered, designs)
@@ -268,8 +276,8 @@ def optimize(
         metadata = metadata.but(plots=[{"kind": "scatter", "x": axes[0], "y": axes[1:]}])
     about = {
         "kind": "optimization",
-        "minimize": [x.text for x in lowered],
-        "maximize": [x.text for x in raised],
+        "minimize": [x.text for x in minimized],
+        "maximize": [x.text for x in maximized],
         "subject_to": [x.text for x in conditions],
         "rows of the catalogue": None if catalogue is None else search.rows,
         "samples": search.samples if vary else None,

@@ -31,8 +31,10 @@ from cftjax.studies.reliability.study import (
 )
 from cftjax.studies.values import distribution_of
 
-# Over their nominal values, for 50 years (Ellingwood, Galambos, MacGregor and Cornell, 1980).
-DEAD, LIVE = Normal(1.05, cov=0.10), Gumbel(1.0, cov=0.25)
+# The loads over their nominal values, for 50 years.
+# They are those of Ellingwood, Galambos, MacGregor and Cornell (1980).
+DEAD = Normal(1.05, cov=0.10)
+LIVE = Gumbel(1.0, cov=0.25)
 _CRITERIA: dict[str, Callable[[Floats, Floats], float]] = {
     "mean": lambda beta, weights: float(np.average(beta, weights=weights)),
     "least": lambda beta, weights: float(beta[weights > 0].min()),
@@ -46,24 +48,36 @@ _OUTPUTS = (
     Output("phi", "", "resistance factor", symbol=r"\phi"),
     Output("phi_own", "", "resistance factor that gives this case alone the target", optional=True),
 )
-_FIRST_SLOPE, _MOST_STEPS, _CLOSE = -4.0, 30, 1e-6  # of β, by the logarithm of the factor
+_FIRST_FACTOR = 0.7
+_FIRST_SLOPE = -4.0  # the first guess of dβ / d ln(factor)
+_LONGEST_STEP = 0.5  # of ln(factor)
+_MOST_STEPS = 30
+_TOLERANCE = 1e-6  # of β
 
 
 def _factors_at(target: float, beta_of: Callable[[Floats], Floats], count: int) -> Floats:
-    """By the secant method; NaN where it fails."""
-    logs, slopes = np.full(count, np.log(0.7)), np.full(count, _FIRST_SLOPE)
+    """Solve β(factor) = target for so many factors, by the secant method in ln(factor).
+
+    A factor is NaN if its iteration does not converge.
+    """
+    logs = np.full(count, np.log(_FIRST_FACTOR))
+    slopes = np.full(count, _FIRST_SLOPE)
     excess = beta_of(np.exp(logs)) - target
     for _ in range(_MOST_STEPS):
-        if not (going := np.abs(excess) > _CLOSE).any():
+        is_going = np.abs(excess) > _TOLERANCE
+        if not is_going.any():
             break
-        step = np.where(going, np.clip(-excess / slopes, -0.5, 0.5), 0.0)
-        logs, last = logs + step, excess
+        step = np.where(is_going, np.clip(-excess / slopes, -_LONGEST_STEP, _LONGEST_STEP), 0.0)
+        logs = logs + step
+        last_excess = excess
         excess = beta_of(np.exp(logs)) - target
-        slopes = np.minimum((excess - last) / np.where(going, step, 1.0), _FIRST_SLOPE / 20)
-    return np.where(np.abs(excess) <= _CLOSE, np.exp(logs), np.nan)
+        secants = (excess - last_excess) / np.where(is_going, step, 1.0)
+        slopes = np.minimum(secants, _FIRST_SLOPE / 20)  # β must fall as the factor rises
+    return np.where(np.abs(excess) <= _TOLERANCE, np.exp(logs), np.nan)
 
 
 def _load_factors(given: Any) -> list[tuple[float, float]]:
+    """The factors on the dead and the live load, for each combination."""
     with naming("load_factors"):
         try:
             pairs = np.atleast_2d(np.array(given, float))
@@ -79,8 +93,9 @@ def _load_factors(given: Any) -> list[tuple[float, float]]:
 def _check_subject(
     fit: Fit, analysis: Analysis, resistance: Formula, given: Mapping[str, Any]
 ) -> None:
-    """A model error belongs to the model that it was measured for."""
-    record, wanted = fit._settings.model, (analysis.name, resistance.text.strip())
+    """Warn if a fit's model error was measured for another model than this resistance."""
+    record = fit._settings.model
+    wanted = (analysis.name, resistance.text.strip())
     if record.kind == "analysis" and (record.text, record.output) != wanted:
         warn(f"model: the fit is of {record}, but the resistance is {wanted[1]} of {wanted[0]}")
     if unset := [name for name in fit.correlation if name not in given]:
@@ -90,7 +105,7 @@ def _check_subject(
 def _random_variables(
     model: Any, dead: Any, live: Any, bias: Mapping[str, Any]
 ) -> dict[str, Distribution]:
-    """Each as a factor on its nominal value."""
+    """The model error, the two loads and the biases. Each is a factor on a nominal value."""
     given = {"model": model, "dead": dead, "live": live} | {f"bias.{k}": x for k, x in bias.items()}
     random = {}
     for name, value in given.items():
@@ -124,7 +139,7 @@ def _limit_state(
 def _nominal_strengths(
     study: DesignStudy, nominal: Formula, pairs: Sequence[tuple[float, float]]
 ) -> tuple[Floats, Floats]:
-    """Of each design; and its factored load, over its dead load."""
+    """The nominal strength of each design, and its factored load over its dead load."""
     formulas = study.formulas(study.formula_case([nominal]), [])
     count = study.cases.count
     factored = np.max([dead + live * formulas.columns[_RATIO.name] for dead, live in pairs], axis=0)
@@ -134,7 +149,10 @@ def _nominal_strengths(
 def _common_factor(
     beta_of: Callable[[Floats], Floats], own: Floats, weights: Floats, target: float, criterion: str
 ) -> float:
-    """Of the cases that have a factor of their own."""
+    """The one factor at which the cases' β meet the criterion.
+
+    Only the cases that have a factor of their ``own`` count.
+    """
     counts = np.isfinite(own)
     if not (weights[counts] > 0).any():
         return np.nan
@@ -225,14 +243,19 @@ def resistance_factor(
     if isinstance(model, Fit):
         _check_subject(model, declared, real, dict.fromkeys(study.cases.inputs))
     unit = next((x.unit for x in declared.outputs if x.name == nominal.strip()), "")
-    outputs = [*_OUTPUTS[: 1 + (phi is None)], *outputs_of("form", dict.fromkeys(random, ""))]
+    outputs = [
+        *(_OUTPUTS if phi is None else _OUTPUTS[:1]),
+        *outputs_of("form", dict.fromkeys(random, "")),
+    ]
     outputs.append(Output("nominal", unit, f"nominal strength, {nominal}"))
     plan = study.plan(outputs, keeps_outputs=False, units=units)
 
     strengths, factored = _nominal_strengths(study, strength, pairs)
     correlations = correlations_of(correlation, random)
-    state, load = _limit_state(study, real, random, correlations), strengths / factored
-    every, own = np.arange(len(load)), np.full(len(load), np.nan)
+    state = _limit_state(study, real, random, correlations)
+    load = strengths / factored
+    every = np.arange(len(load))
+    own = np.full(len(load), np.nan)
 
     def beta_of(factor: Floats) -> Floats:
         return design_points(state.given(**{_DEAD_LOAD: factor * load}), every).beta

@@ -59,13 +59,19 @@ class Findings(NamedTuple):
 
 
 def outputs_of(method: str, units: Mapping[str, str]) -> list[Output]:
-    """For random variables that have these units."""
+    """The columns that a method gives, for random variables that have these units."""
     points = [Output(f"{k}_star", unit, f"{k} at the design point") for k, unit in units.items()]
     points += [Output(f"{name}_importance", "", f"importance factor of {name}") for name in units]
-    return [*_MAIN, *_OF_SAMPLING * (method != "form"), *points * (method != "monte_carlo")]
+    outputs = list(_MAIN)
+    if method != "form":
+        outputs += _OF_SAMPLING
+    if method != "monte_carlo":
+        outputs += points
+    return outputs
 
 
 def _of_points(limit: LimitState, found: DesignPoints) -> dict[str, Floats]:
+    """The design point and the importance factor of each random variable, as columns."""
     known = np.where(found.is_found, 1.0, np.nan)
     parts = {
         "star": limit.inputs_at(found.points),
@@ -79,6 +85,7 @@ def _of_points(limit: LimitState, found: DesignPoints) -> dict[str, Floats]:
 
 
 def _of_estimate(estimate: FailureEstimate) -> dict[str, Floats]:
+    """The probability of failure and β = −Φ⁻¹(pf), with their intervals, as columns."""
     shares = {"beta": estimate.pf, "beta_low": estimate.high, "beta_high": estimate.low}
     indices = {name: -ndtri(np.where((x > 0) & (x < 1), x, np.nan)) for name, x in shares.items()}
     return indices | {
@@ -92,13 +99,13 @@ def _of_estimate(estimate: FailureEstimate) -> dict[str, Floats]:
 def _sampled(
     limit: LimitState, cases: Places, found: DesignPoints | None, how: Sampling, endings: np.ndarray
 ) -> dict[str, Floats]:
-    """The columns of a method that samples. It also notes, in ``endings``, what to doubt."""
+    """The columns of a method that samples. Any doubt about a case is noted in ``endings``."""
     if found is None:
-        estimate = plain_estimate(limit, cases, *how[1:])
+        estimate = plain_estimate(limit, cases, how.samples, how.seed, how.level)
         endings[estimate.pf == 0, 1] = "no sample failed, so only beta_low and pf_high are known"
         endings[estimate.pf == 1, 1] = "every sample failed, so only beta_high and pf_low are known"
     else:
-        estimate = weighted_estimate(limit, cases, found.points, *how[1:])
+        estimate = weighted_estimate(limit, cases, found.points, how.samples, how.seed, how.level)
         endings[~found.is_found, 1] = f"{_NO_POINT}; the samples are around where the search ended"
         is_rough = estimate.high - estimate.pf > _WIDEST_SHARE * np.minimum(
             estimate.pf, 1 - estimate.pf
@@ -113,7 +120,10 @@ def _sampled(
 
 
 def findings_of(study: DesignStudy, limit: LimitState, how: Sampling) -> Findings:
-    """A case that fails at the medians of its random variables is not searched or sampled."""
+    """Find the columns and the status of every case.
+
+    A case that fails at the medians of its random variables is not searched or sampled.
+    """
     count = len(study.table)
     at_medians = limit(np.arange(count), np.zeros((len(limit.random), count)))
     endings = np.full((count, 2), ["ok", ""], object)
@@ -121,14 +131,13 @@ def findings_of(study: DesignStudy, limit: LimitState, how: Sampling) -> Finding
         status, message = at_medians.ending(int(place))
         endings[place] = status, f"at the medians, {message}"
     faults = study.faults()
-    endings[faults.index, 0], endings[faults.index, 1] = "invalid_input", faults.to_numpy()
+    endings[faults.index, 0] = "invalid_input"
+    endings[faults.index, 1] = faults.to_numpy()
     cases = np.flatnonzero(endings[:, 0] == "ok")
     if not len(cases):
         return Findings({}, endings)
-    own, found = (
-        endings[cases],
-        None if how.method == "monte_carlo" else design_points(limit, cases),
-    )
+    own = endings[cases]
+    found = None if how.method == "monte_carlo" else design_points(limit, cases)
     columns = {} if found is None else _of_points(limit, found)
     if found is not None and how.method == "form":
         columns |= {"beta": found.beta, "pf": ndtr(-found.beta)}
@@ -169,7 +178,10 @@ _FEWEST_SAMPLES = 100
 
 
 def model_error(fit: Fit) -> LogNormal:
-    """With the mean and the scatter of a fit's test/predicted; held out, if it was validated."""
+    """A lognormal variable with the mean and the scatter of a fit's test/predicted.
+
+    The held-out ratios count, if the fit was cross-validated.
+    """
     ratios = fit.cross_validation or fit
     if not fit.converged or not ratios.cov > 0:
         raise InputError("the fit has no scatter of test/predicted, or did not converge")
@@ -276,5 +288,6 @@ def reliability(
         "method": method,
         "correlation": pairs or None,
     }
-    about |= {} if method == "form" else {"samples": how.samples, "level": how.level}
+    if method != "form":
+        about |= {"samples": how.samples, "level": how.level}
     return table_of(study, plan, findings_of(study, state, how), about, how.seed)

@@ -77,7 +77,7 @@ class Sensitivity:
 
     @property
     def local(self) -> pd.DataFrame:
-        """For every input, fixed ones too: its value or mean, the derivative and the elasticity."""
+        """A row for every input, fixed ones too: its value or mean, derivative and elasticity."""
         self._needs("local")
         assert self._document.local is not None
         return self._document.local.table()
@@ -104,12 +104,12 @@ class Sensitivity:
 
     @property
     def failed(self) -> int:
-        """How many of them were not ok."""
+        """How many of the random cases were not ok."""
         return sum(count for _, _, count in self._document.failures)
 
     @property
     def failures(self) -> pd.DataFrame:
-        """Those cases, counted by status and message."""
+        """The cases that failed, counted by status and message."""
         return pd.DataFrame(self._document.failures, columns=["status", "message", "count"])
 
     @property
@@ -133,7 +133,8 @@ class Sensitivity:
         """
         if method is not None:
             self._needs(method)
-        saved, nothing = self._document, pd.Series(dtype=float)
+        saved = self._document
+        nothing = pd.Series(dtype=float)
         methods = [method] if method else saved.methods
         sampled = "quantiles" in methods
         output = self._plotted(saved.output, self.values.tolist() if sampled else ())
@@ -163,7 +164,8 @@ class Sensitivity:
         lines = [f"Sensitivity of {saved.output} of {saved.analysis}"]
         if saved.values:
             lines += [f"{self.cases:,} cases, {self.failed:,} failed"]
-            lines[-1] += f"; Sobol indices from {saved.sobol_sets:,} sets" * bool(saved.sobol_sets)
+        if saved.sobol_sets:
+            lines[-1] += f"; Sobol indices from {saved.sobol_sets:,} sets"
         shares = self.table.filter(regex="^S|^elasticity")
         if "sobol" in saved.methods or "dgsm" in saved.methods:
             lines += ["", text(shares.round(3) + 0.0, "{:.3f}")]
@@ -172,10 +174,8 @@ class Sensitivity:
             lines += [f"{saved.output} = {shown.quantity(saved.value, 6)}{own}"]
             lines += ["", text(self.local, "{:.4g}")]
         if "quantiles" in saved.methods:
-            mean, sd = (
-                shown.quantity(self.values.mean(), 5),
-                shown.quantity(self.values.std(ddof=1)),
-            )
+            mean = shown.quantity(self.values.mean(), 5)
+            sd = shown.quantity(self.values.std(ddof=1))
             quantiles = shown.of(self.quantiles(), None).rename(index=lambda p: f"{100 * p:g} %")
             lines += ["", f"mean {mean}, standard deviation {sd}; quantiles:"]
             lines += [text(quantiles, "{:.5g}")]

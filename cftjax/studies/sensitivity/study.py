@@ -236,7 +236,8 @@ def plan_sensitivity(
         seed = whole_number(seed, least=0)
     check_plausible(analysis, centre)
     unit = choose_units(units, {chosen.name: chosen.unit}).get(chosen.name, chosen.unit)
-    scale, shown = factor(chosen.unit, unit), dataclasses.replace(chosen, unit=unit)
+    scale = factor(chosen.unit, unit)
+    shown = dataclasses.replace(chosen, unit=unit)
     samples = 1 << (samples - 1).bit_length()
     _check_samples_fit(samples, methods, inputs=len(centre), random=len(random))
     return SensitivityPlan(

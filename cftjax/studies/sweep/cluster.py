@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from cftjax.engine.devices import spare_the_cards
 from cftjax.engine.memory import explaining_exhaustion
-from cftjax.engine.release import release, versions
+from cftjax.engine.fingerprints import release, versions
 from cftjax.errors import InputError, listed, naming, warn
 from cftjax.studies.sweep.jobs import Batch, Job, in_order
 
@@ -127,8 +127,10 @@ class _Cluster:
     def __init__(self, job: Job, client: Any) -> None:
         import cloudpickle
 
-        self.job, self.client = job, client
-        self._threads, self._asked = 0, -float("inf")
+        self.job = job
+        self.client = client
+        self._threads = 0
+        self._asked = -float("inf")
         self._checked: set[str] = set()
         try:
             packed = cloudpickle.dumps(job)
@@ -151,13 +153,14 @@ class _Cluster:
         return _Watched(future=future, look_at_workers=self._window)
 
     def _window(self) -> int:
-        """Workers may join and leave."""
+        """How many batches to have under way. Workers may join and leave, so it asks again."""
         if time.monotonic() > self._asked + _ASKING_EVERY:
             threads = self.client.nthreads()
             if joined := sorted(threads.keys() - self._checked):
                 _check_workers(self.client, joined)
                 self._checked.update(joined)
-            self._threads, self._asked = sum(threads.values()), time.monotonic()
+            self._threads = sum(threads.values())
+            self._asked = time.monotonic()
         return 2 * self._threads + 2
 
     def batches(self, spans: Iterable[tuple[int, int]], encode: bool) -> Generator[Batch]:

@@ -36,7 +36,8 @@ _DRAWING_COPIES = 2  # of a random input, besides its column, until the results 
 
 def _column_bytes(plan: Plan, precision: np.dtype[np.generic]) -> dict[str, float]:
     """What one row takes in each column of the result."""
-    cases, own = plan.cases, plan.own_rows
+    cases = plan.cases
+    own = plan.own_rows
     sizes: dict[str, float] = {
         str(name): column.array.nbytes / len(own) for name, column in own.items()
     }
@@ -52,16 +53,18 @@ class Footprint:
     """The bytes that one row of a sweep takes."""
 
     def __init__(self, plan: Plan, precision: np.dtype[np.generic]) -> None:
-        self._plan, self._columns = plan, _column_bytes(plan, precision)
+        self._plan = plan
+        self._columns = _column_bytes(plan, precision)
 
     def of_columns(self, names: Iterable[str]) -> float:
-        """In these columns."""
+        """The bytes of one row in these columns."""
         return sum(self._columns[name] for name in names)
 
     @property
     def while_computed(self) -> float:
-        """At the peak, while the row is laid out and solved."""
-        plan, cases = self._plan, self._plan.cases
+        """The bytes of one row at the peak, while it is laid out and solved."""
+        plan = self._plan
+        cases = self._plan.cases
         inputs = self.of_columns([*cases.random, *cases.grid])
         if len(plan.own_rows) < cases.count:  # otherwise the result shares the user's columns
             inputs += self.of_columns(plan.own_rows.columns)
@@ -75,12 +78,12 @@ class Footprint:
 BATCH_CELLS = 4_200_000
 """The most values in a batch, unless one chunk or one block of curves has more."""
 _MOST_CHUNKS = 16
-_TRIED = 500  # cases, in both precisions
+_CASES_IN_BOTH_PRECISIONS = 500
 _BATCH_COPIES = 2  # its table, and what is kept or encoded of that
 
 
 class Batch(NamedTuple):
-    """What is kept of some neighbouring cases."""
+    """The part of some neighbouring cases that the result keeps."""
 
     content: Any  # a table, or that as the bytes of a Parquet file
     rows: int
@@ -167,7 +170,8 @@ class Job:
         """Refuse a ``chunk_size`` whose columns this machine cannot hold, on either back end."""
         if self.chunk_size is None:
             return
-        plan, rows = self.plan, self.chunk_size * self.plan.points
+        plan = self.plan
+        rows = self.chunk_size * self.plan.points
         inputs = self.chunk_size * len(self.model().inputs) * self.precision.itemsize
         results = rows * self.footprint.of_columns(plan.result_columns)
         cure = "lower it, or leave it out"
@@ -176,7 +180,8 @@ class Job:
 
     def check_batch(self) -> None:
         """Refuse batches of which this machine cannot hold one."""
-        plan, rows = self.plan, self.batch_rows(self.usual_size)
+        plan = self.plan
+        rows = self.batch_rows(self.usual_size)
         cure = "lower chunk_size, or ask for fewer outputs"
         if plan.curve and plan.stride > self.usual_size:
             cure = f"give {plan.curve.input} last among the inputs, since a batch has whole curves"
@@ -215,7 +220,7 @@ class Job:
         if not self.needs_float32_check:
             return
         plan = self.plan
-        inputs = self._scattered(min(_TRIED, 16 * self.usual_size))
+        inputs = self._scattered(min(_CASES_IN_BOTH_PRECISIONS, 16 * self.usual_size))
         single = dataclasses.replace(self.model(plan.cases.count // plan.points), curve=None)
         double = dataclasses.replace(single, precision=np.dtype(np.float64), count=1)
         reference = plan.solve(double, inputs, None)[0]
@@ -232,7 +237,7 @@ class Job:
         chunk = size * plan.points
         chunks = min(max(plan.cases.count // chunk // 200, size // 500), _MOST_CHUNKS)
         chunks = max(min(chunks, BATCH_CELLS // (chunk * len(plan.columns))), 1)
-        return -(-chunks * chunk // plan.block) * plan.block
+        return math.ceil(chunks * chunk / plan.block) * plan.block
 
     def spans(self, start: int, rows: int) -> Iterator[tuple[int, int]]:
         """The start and stop of each batch from this case on."""
@@ -263,7 +268,7 @@ class Job:
         return [*self.plan.metadata.outputs, *(cases.random if once else ())]
 
     def metadata(self, tally: Tally, kernels: Iterable[Mapping[str, str]]) -> Metadata:
-        """What the result says of itself, given what it would say of each batch's kernel."""
+        """The result's record, given what a provenance would say of each batch's kernel."""
         planned = self.plan.metadata
         made = planned.provenance.but(precision=self.precision.name, **what_ran(kernels))
         for remark in remarks_in(tally):

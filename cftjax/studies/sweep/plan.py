@@ -26,7 +26,6 @@ from cftjax.studies.model import Model
 from cftjax.studies.statuses import Tally, status_columns
 
 MOST_CASES = 100_000_000_000
-_NOTHING_KNOWN = ColumnInfo.model_construct()
 _Declared = TypeVar("_Declared", Input, Output)
 
 
@@ -47,6 +46,12 @@ def _rescaled_values(given: Any, scale: float) -> Any:
     if isinstance(given, list):
         return [_rescaled_values(x, scale) for x in given]
     return given if isinstance(given, str | bool) else rescaled(given, scale)
+
+
+@functools.lru_cache(maxsize=1024)
+def _declared(unit: str, meaning: str, symbol: str) -> ColumnInfo:
+    """What a declaration alone says of a column. Remembering it speeds up a small sweep."""
+    return ColumnInfo().declared_as(Output("", unit, meaning, symbol=symbol))
 
 
 def _describe_columns(
@@ -90,7 +95,8 @@ def _describe_columns(
             if output.name in scales or name in scales:
                 scales[slope.name] = scales.get(output.name, 1.0) / scales.get(name, 1.0)
     for item in described:
-        info = columns.pop(item.name, _NOTHING_KNOWN).declared_as(item)
+        known = columns.pop(item.name, None)
+        info = known.declared_as(item) if known else _declared(item.unit, item.meaning, item.symbol)
         columns[item.name] = info.but(chosen=False) if info.chosen else info
     for name in scales:
         columns[name] = columns[name].but(unit=chosen.get(name, columns[name].unit), chosen=True)
@@ -210,7 +216,7 @@ class Plan:
             if block.dtype.kind == "f":
                 blocks.append(block)
             elif block.dtype.kind == "b":
-                blocks += [pd.arrays.BooleanArray(flags, computed.failed) for flags in block]
+                blocks += [pd.arrays.BooleanArray(flags, computed.failed.copy()) for flags in block]
             else:
                 blocks += map(categories, block, (output.labels for output in own_outputs))
         faults = self.cases.faults[:0] if start is None else self.cases.faults

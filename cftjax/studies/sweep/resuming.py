@@ -15,7 +15,8 @@ from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.results.checkpoints import Checkpoint, attempts, checkpoint_folder
 from cftjax.studies.sweep.jobs import Job
 
-_NO_MATTER = {"version", "output", "plots", "cases", "records"}  # files count by their content
+# The files that these keys name count by their content, and not by their names.
+_KEYS_WITHOUT_EFFECT = {"version", "output", "plots", "cases", "records"}
 
 
 def _digest(text: str) -> str:
@@ -26,7 +27,8 @@ def _code_of(job: Job) -> dict[str, str]:
     """Digests of a user's analysis: of the file that defines it, and of what that computes."""
     from cftjax.engine.xla import program_text
 
-    analysis, source = job.plan.analysis, ""
+    analysis = job.plan.analysis
+    source = ""
     with contextlib.suppress(OSError, TypeError):
         source = Path(inspect.getfile(analysis.function)).read_text("utf-8", "replace")
     text = program_text(job.model().signature._replace(size=1))
@@ -35,9 +37,13 @@ def _code_of(job: Job) -> dict[str, str]:
 
 
 def study_of(settings: ReductionConfig, job: Job) -> dict[str, Any]:
-    """All that the result depends on, which comments, plots, devices and chunk sizes are not."""
-    plan, made = job.plan, job.plan.metadata.provenance
-    keys = settings.model_dump(exclude=_NO_MATTER, exclude_defaults=True)
+    """Digests of all that the result depends on.
+
+    Comments, plots, devices and chunk sizes are not among that.
+    """
+    plan = job.plan
+    made = job.plan.metadata.provenance
+    keys = settings.model_dump(exclude=_KEYS_WITHOUT_EFFECT, exclude_defaults=True)
     config = {f"inputs.{name}": x for name, x in keys.pop("inputs", {}).items()} | keys
     same = {f"the config's {key}": x for key, x in config.items()} | {
         "the order of the inputs": list(plan.cases.grid),
@@ -59,7 +65,8 @@ def study_of(settings: ReductionConfig, job: Job) -> dict[str, Any]:
 
 
 def _differences(saved: dict[str, Any], study: dict[str, Any]) -> Iterator[str]:
-    old, new = saved.get("same", {}), study["same"]
+    old = saved.get("same", {})
+    new = study["same"]
     yield from (name for name in {**new, **old} if old.get(name) != new.get(name))
     # Other versions write the same program down differently, so then only the file can tell.
     part = "program" if saved.get("libraries") == study["libraries"] else "file"
@@ -68,12 +75,12 @@ def _differences(saved: dict[str, Any], study: dict[str, Any]) -> Iterator[str]:
 
 
 def is_same(saved: dict[str, Any] | None, study: dict[str, Any]) -> bool:
-    """Whether they give the same result."""
+    """Whether two studies give the same result."""
     return saved is not None and not any(_differences(saved, study))
 
 
 def to_resume(result: Path, study: dict[str, Any]) -> Checkpoint | None:
-    """The attempt at this study that came furthest. One at another study is refused."""
+    """The attempt at this study that came furthest. An attempt at another study is refused."""
     found = [saved for saved in attempts(result) if saved.cases]
     for saved in (saved for saved in found if is_same(saved.study, study)):
         saved.verify()
@@ -91,8 +98,9 @@ def to_resume(result: Path, study: dict[str, Any]) -> Checkpoint | None:
 
 
 def outputs_to_resume(result: Path, study: dict[str, Any], job: Job) -> list[str] | None:
-    """Those that an attempt at this study has, if the analysis has gained others since it began."""
-    plan, saved = job.plan, [x for x in attempts(result) if x.cases and is_same(x.study, study)]
+    """The outputs that a saved attempt has, if the analysis has gained others since it began."""
+    plan = job.plan
+    saved = [x for x in attempts(result) if x.cases and is_same(x.study, study)]
     if not saved or job.reduction.keep or job.reduction.summary:
         return None
     if saved[0].study["libraries"] == study["libraries"] or not saved[0].is_whole_at_first():

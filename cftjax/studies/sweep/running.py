@@ -84,7 +84,7 @@ class InProcess:
 
 @contextlib.contextmanager
 def executor_for(job: Job, client: Any) -> Iterator[Executor]:
-    """This process; or a Dask cluster, given its ``Client`` or its scheduler's address."""
+    """The executor for this process; or for a Dask cluster, given its client or its address."""
     if client is None:
         yield InProcess(job)
         return
@@ -95,6 +95,7 @@ def executor_for(job: Job, client: Any) -> Iterator[Executor]:
 
 
 _KEEP_LESS = "keep less by outputs, keep, where or summary, or stream them to a file by cftjax run"
+_FEW_CASES = 100  # their table is not worth the time of an estimate
 _JOINING_COPIES = 2  # the pieces, and the table that they make
 
 
@@ -113,7 +114,10 @@ def _in_one_piece(job: Job, is_local: bool) -> bool:
 
 def _check_table(job: Job, is_local: bool) -> None:
     """Refuse a table of every case, if there is no room for it."""
-    count, columns = job.plan.cases.count, job.reduction.keep or job.plan.columns
+    if job.plan.cases.count <= _FEW_CASES:
+        return
+    count = job.plan.cases.count
+    columns = job.reduction.keep or job.plan.columns
     _check_cells(count, len({*columns} - {"status", "message"}))
     row_bytes = _JOINING_COPIES * job.footprint.of_columns(columns)
     if _in_one_piece(job, is_local):
@@ -130,24 +134,30 @@ def _check_kept(job: Job, rows: int, width: int) -> None:
 
 
 def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
-    """The table, with its metadata."""
-    count, reduction = job.plan.cases.count, job.reduction
+    """Compute every batch, and join what is kept of them into a table with its record."""
+    count = job.plan.cases.count
+    reduction = job.reduction
     with progress_bar(count, 0, progress) as bar:
         if isinstance(executor, InProcess) and _in_one_piece(job, is_local=True):
             table, _, _, tally, used = job.batch(executor.model, (0, count), advance=bar.update)
             kernels = [used]
         else:
-            tally, kernels, pieces, rows = Counter(), [], [], 0
+            tally = Counter()
+            kernels = []
+            pieces = []
+            rows = 0
             spans = job.spans(0, executor.batch_rows)
             with contextlib.closing(executor.batches(spans, encode=False)) as batches:
                 for batch in batches:
                     tally.update(batch.tally)
-                    kernels += [batch.used] * (batch.used not in kernels)
+                    if batch.used not in kernels:
+                        kernels.append(batch.used)
                     pieces.append(batch.content)
                     if reduction.summary:
                         pieces = reduction.summary.fewer(pieces)
                     elif reduction.where:
-                        _check_kept(job, rows := rows + batch.rows, batch.content.shape[1])
+                        rows += batch.rows
+                        _check_kept(job, rows, batch.content.shape[1])
                     bar.update(batch.tally.total())
             table = reduction.joined(pieces, tally)
     job.metadata(tally, kernels).attach_to(table)
@@ -156,7 +166,8 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
 
 def table_of(job: Job, client: Any = None, progress: bool = False) -> pd.DataFrame:
     """Run a job whose result fits in memory."""
-    is_local, is_whole = client is None, job.reduction.keeps_every_row
+    is_local = client is None
+    is_whole = job.reduction.keeps_every_row
     if is_whole:
         _check_table(job, is_local)
     if is_local:

@@ -46,8 +46,9 @@ class _Need(NamedTuple):
 
 
 def _generous_bytes(job: Job, batches: int) -> float:
-    """More than a run is likely to write."""
-    plan, summary = job.plan, job.reduction.summary
+    """An upper bound on the bytes that a run writes, which needs no batch to be computed."""
+    plan = job.plan
+    summary = job.reduction.summary
     columns = len(summary.columns if summary else job.reduction.keep or plan.columns)
     own_text = 2 * job.footprint.of_columns(plan.own_rows.columns)
     rows = plan.cases.count * (columns * _MOST_CELL_BYTES + own_text)
@@ -67,10 +68,13 @@ def _tried_spans(count: int, batch_rows: int) -> list[tuple[int, int]]:
 
 
 def _measured_need(job: Job, executor: Executor, result: Path, done: int, full_group: int) -> _Need:
-    """From the sizes of some batches, which failed cases, filters and compression all affect."""
-    count, suffix = job.plan.cases.count, result.suffix.lower()
+    """Estimate the bytes from a few batches, as failures, filters and compression affect them."""
+    count = job.plan.cases.count
+    suffix = result.suffix.lower()
     spans = _tried_spans(count, executor.batch_rows)
-    saved_bytes, kept_rows, heads = 0, 0, []
+    saved_bytes = 0
+    kept_rows = 0
+    heads = []
     with contextlib.closing(executor.batches(spans, encode=True)) as batches:
         for batch in batches:
             saved_bytes += len(batch.content)
@@ -120,7 +124,7 @@ _WORKBOOK_COPIES = 2  # the saved batches, and the table that they make
 
 @dataclasses.dataclass(frozen=True)
 class Written:
-    """A result's file is whole."""
+    """A result whose file has been written whole."""
 
     table: pd.DataFrame | None  # if it is small enough to have been held
     metadata: Metadata
@@ -145,7 +149,9 @@ def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]
 
     Parquet has turned mixed columns into text, and has dropped the labels of an empty batch.
     """
-    cases, number, start = job.plan.cases, job.reduction.number, 0
+    cases = job.plan.cases
+    number = job.reduction.number
+    start = 0
     own = job.plan.own_rows
     mixed = [
         name for name in own.columns if own[name].dtype == object and not job.reduction.summary
@@ -158,7 +164,8 @@ def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]
                 piece[name] = (
                     piece[name].astype("category").cat.set_categories(kind.categories, kind.ordered)
                 )
-        start, rows = start + len(piece), pd.RangeIndex(start, start + len(piece))
+        rows = pd.RangeIndex(start, start + len(piece))
+        start += len(piece)
         piece = piece.set_index(number) if number else piece.set_axis(rows)
         for name in (name for name in mixed if name in piece):
             cells = own[name].take(piece.index.to_numpy() // (cases.count // len(own)))
@@ -179,7 +186,8 @@ def _finish(job: Job, saved: Checkpoint, result: Path, study: Any, resumed: int)
         tally[Ending(*ending)] += count  # type: ignore[arg-type]
     rows = sum(entry.rows for entry in saved.entries)
     metadata = job.metadata(tally, map(dict, saved.entries)).but(study=study)
-    first, suffix = next(_pieces(job, saved, tally)), result.suffix.lower()
+    first = next(_pieces(job, saved, tally))
+    suffix = result.suffix.lower()
 
     result_files(result, 0 if job.reduction.summary else rows)
     if job.reduction.summary or rows * first.shape[1] <= BATCH_CELLS or suffix == ".xlsx":
@@ -214,7 +222,7 @@ def _finished_already(job: Job, result: Path, study: dict[str, Any]) -> Written 
 def _write_at_once(
     job: Job, executor: Executor, result: Path, study: Any, progress: bool
 ) -> Written:
-    """A run of one batch needs no checkpoint."""
+    """Write a run of one batch, which needs no checkpoint."""
     table = gathered(job, executor, progress)
     return _written_whole(table, Metadata.of(table).but(study=study), result, resumed=0)
 
@@ -233,7 +241,8 @@ def _check_memory(job: Job, client: Any, result: Path) -> None:
 def _write(
     job: Job, client: Any, result: Path, study: Any, saved: Checkpoint | None, progress: bool
 ) -> Written:
-    count, resumed = job.plan.cases.count, saved.cases if saved else 0
+    count = job.plan.cases.count
+    resumed = saved.cases if saved else 0
     try:
         with explaining_exhaustion("lower chunk_size, or give the run more memory"):
             if saved is None or saved.cases < count:
