@@ -1,7 +1,7 @@
 """Columns of numbers in a text file, and which of them hold the time and the acceleration.
 
-The lines are first split into ``Rows``. Rows of equal length make a ``Grid``, whose columns are then
-given their ``Roles``.
+The lines are first split into ``Rows``. Rows of equal length make a ``Grid``, whose columns are
+then given their ``Roles``.
 """
 
 import dataclasses

@@ -27,7 +27,7 @@ _GROUP_PIECES = 1000
 def to_arrow(table: pd.DataFrame) -> Any:
     """The table as Arrow's, without its index and its record."""
     # A spreadsheet's column may mix numbers and text, and Arrow's may not.
-    mixed = [name for name, dtype in table.dtypes.items() if dtype == object]
+    mixed = [name for name, dtype in table.dtypes.items() if dtype == "object"]
     table = table.astype(dict.fromkeys(mixed, "str"))
     table.attrs = {}
     for name, dtype in table.dtypes.items():

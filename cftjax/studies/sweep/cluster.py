@@ -13,8 +13,8 @@ from concurrent.futures import CancelledError
 from typing import Any, NamedTuple
 
 from cftjax.engine.devices import spare_the_cards
-from cftjax.engine.memory import explaining_exhaustion
 from cftjax.engine.fingerprints import release, versions
+from cftjax.engine.memory import explaining_exhaustion
 from cftjax.errors import InputError, listed, naming, warn
 from cftjax.studies.sweep.jobs import Batch, Job, in_order
 
