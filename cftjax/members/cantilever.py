@@ -6,12 +6,12 @@ states from the last step, find the member's new deformations, and so the latera
 holds it there. Rotations are small, but N acts on the deflected shape (the P-Δ and P-δ effects).
 
 **The model.** The member is a few fibre sections, called *stations*. Station i stands at the height
-z_i L, and its strains count for the length l_i L. Shear is elastic and uniform, with stiffness GA.
+z_i L, and has the tributary length l_i L. Shear is elastic and uniform, with stiffness GA.
 
-**Symbols and signs.** Strains are in units of ``STRAIN``, which is ε₀ below. Forces are in a unit F
-that the builder of the model chooses, and moments in F h, where h is half of the section's depth.
-Compression is positive. A positive curvature compresses the fibres of positive y, and moves the tip
-towards a positive drift.
+**Symbols and signs.** Strains are in units of ``STRAIN``, which is ε₀ = 0.002. Forces are in a
+unit F that the builder of the model chooses, and moments in F h, where h is half of the section's
+depth. Compression is positive. A positive curvature compresses the fibres of positive y, and moves
+the tip towards a positive drift.
 
 ==========  ================================================================================
 e_i, k_i    station i's axial strain and curvature: a fibre at y h has the strain ε₀ (e + k y)
@@ -24,8 +24,9 @@ n, λ        the axial force N / F, and the slenderness L / h
 The *unknowns* are one tuple: every e_i, and then q. The drift is a · q, with the *levers*
 a_i = ε₀ λ l_i (1 - z_i) for a curvature, and ε₀ for γ. Equilibrium is
 
-    l_i (n_i - n) = 0                  for each station, and
-    l_i m_i + (G q)_i = a_i Q / (F ε₀)    for each deformation, with no m for γ.
+    l_i (n_i - n) = 0                     for each station's axial force,
+    l_i m_i + (G q)_i = a_i Q / (F ε₀)    for each station's moment, and
+    (G q)_γ = Q / F                       for the shear.
 
 The constant matrix G holds the shear stiffness and the second-order effect of N. The left-hand
 sides are the gradient of the potential energy of the sections, the shear and N.
@@ -33,8 +34,9 @@ sides are the gradient of the potential energy of the sections, the shear and N.
 **The method.** A stable state is a minimum of that energy among all states with the given drift,
 and Q is the reaction of that constraint. So predict a state that has the drift, and go downhill
 from it by ``cftjax.solvers.descent``, with steps that keep the drift. If the member softens, this
-leads through any snap to the next stable state. Each step first eliminates the axial strains, by
-static condensation. The search has no derivatives; ``rooted`` attaches them to its result.
+leads through any snap to the next stable state. An unstable state is returned only if the search
+meets it to the fine tolerance. Each step first eliminates the axial strains, by static
+condensation. The search has no derivatives; ``rooted`` attaches them by implicit differentiation.
 
 Many cases run together, so ``choose(condition, a, b)`` stands in place of ``if``.
 ``computed_once(x)`` has the value x; it only stops the compiler from computing x twice.
@@ -74,12 +76,12 @@ FibreStates: TypeAlias = list[Any]
 """For each group, its law's memory of the strains so far, with axes of fibres and of stations."""
 
 _TOLERANCE = 1e-4  # a residual from which one more step of Newton's method ends the search
-_FINE_TOLERANCE = 1e-9  # for an unstable state, or two hinges, where a small error would grow
+_FINE_TOLERANCE = 1e-9  # for an unstable state, or rival hinges, where a small error would grow
 _LONGEST_LAST_STEP = 1e3 * _TOLERANCE  # of that one more step, whose result is not evaluated
 _USUAL_LENGTH = 0.1  # of a station; the residual of a shorter one is magnified in proportion
 _LEAST_RADIUS = 0.3  # of the first trust radius
 _MOST_EVALUATIONS = 150
-_CRUSHING_STRAIN = 0.3 / STRAIN  # with an axial strain of 30 %, the member has collapsed under N
+_CRUSHING_STRAIN = 0.3 / STRAIN  # at an axial strain of ±30 %, the member has failed under N
 
 
 class FibreGroup(NamedTuple):
@@ -89,7 +91,7 @@ class FibreGroup(NamedTuple):
         law: The material. Its parameters may be arrays, with one value for each station.
         y: The distance from the member's axis, over h.
         area: The area over F, so that a stress times it is a scaled force.
-        initial_strain: A plain strain that is added to that of the section.
+        initial_strain: An unscaled strain that is added to that of the section.
         present: A factor on the group's forces at each station, such as 0 above a partial fill.
     """
 
@@ -136,7 +138,10 @@ class _CondensedEnergy(NamedTuple):
         return flexibility, DenseEnergy.normal_to(self.axis, right, matrix)
 
     def newton_step(self, residual: Vector, shift: Real = 0.0) -> Vector:
-        """The step that removes a residual at a constant drift. ``shift`` stiffens the tangent."""
+        """The step that removes a residual at a constant drift.
+
+        ``shift`` is added to the tangent's diagonal, and so shortens the step.
+        """
         flexibility, condensed = self._condense(residual, shift)
         factors = Factors.of(condensed.stiffness, shift, self.keep_signs)
         dq = condensed.project(times(factors.solve(condensed.gradient), -1.0))
@@ -172,7 +177,7 @@ class StepResult(NamedTuple):
     Attributes:
         unknowns: The state that was found.
         rate: The tangent d(unknowns)/d(drift), for predicting the next step.
-        stiffness: The energy's second derivative by the drift, which has the sign of dQ/d(drift).
+        stiffness: The energy's second derivative by the drift, which is dQ/d(drift) / (F ε₀).
         balanced: Whether equilibrium was found. If not, and not ``crushed``, the search failed.
         crushed: Whether the member collapsed under its axial force.
     """
@@ -203,8 +208,9 @@ class Cantilever(Pytree):
         n: The axial force N / F.
         slenderness: λ = L / h.
         shear_stiffness: GA / F, or ``None`` if it is rigid. A base that can rotate tilts the member
-            as shear does, so it is counted here too.
+            as shear does, so it is counted here too: 1 / GA becomes 1 / GA + L / (its stiffness).
         has_rival_hinges: Whether two stations can both soften, so that either may take the damage.
+            They are the base and the top of a partial fill.
     """
 
     groups: tuple[FibreGroup, ...]
@@ -287,7 +293,7 @@ class Cantilever(Pytree):
     def _member_stiffness(self) -> list[list[Array]]:
         """The matrix G, which is the stiffness among the deformations besides the sections' own.
 
-        The axial force does the work N/2 ∫ θ² dz on the member's slope θ. With the shear,
+        The axial force does the work N L/2 ∫ θ² dz on the member's slope θ. With the shear,
 
             G_ij = -n ε₀ λ² l_i l_j (1 - max(z_i, z_j)),   G_iγ = -n a_i,   G_γγ = ε₀ (GA / F - n).
         """
@@ -358,7 +364,7 @@ class Cantilever(Pytree):
             axial_strain = largest(jnp.abs(jnp.array(point[: self.stations])))
             crushed = computed_once((axial_strain > _CRUSHING_STRAIN) & is_downhill)
 
-            # One more step is taken unseen, if it is as short as a small residual suggests.
+            # One more step is applied without checking its residual, if that step is short.
             is_short = norm(add_scaled(better.point, point, -1.0)) < _LONGEST_LAST_STEP
             rate = energy.step_along_axis(1 / norm(self.levers()))
             result = StepResult(
@@ -386,7 +392,9 @@ class Cantilever(Pytree):
             drift: The new drift.
             states: The fibres' states after the last step. They are not changed.
             last: The unknowns after the last step. They are returned if no balance is found.
-            rate: The change of the unknowns for a unit of drift, by which to predict.
+            rate: The change of the unknowns for a unit of drift, by which to predict. The search
+                keeps the predicted drift, so a · rate must be 1, as it is in a ``StepResult``. The
+                first step applies N alone, at a drift of zero, and its rate may be zero.
             wanted: Whether this case needs the step at all.
         """
         fixed, fixed_states, start, rate = jax.lax.stop_gradient((self, states, last, rate))

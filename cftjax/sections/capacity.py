@@ -1,9 +1,10 @@
 """The largest load that a section carries along a line of loads, by strain compatibility.
 
 **Symbols.** Everything is scaled to order one. A *plane* of strain is a vector u = (e, k), or
-(e, kx, ky) for bending about both axes: the strain at the middle of the section, and the curvature.
+(e, kx, ky) for bending about both axes: the strain at mid-depth, and the curvature about each axis.
 Under it, the section has the forces f(u) = (n, m) or (n, mx, my), and the tangent stiffness
-K = df/du. Compression is positive, and a positive curvature or moment compresses the top.
+K = df/du. Compression is positive, and a positive curvature or moment compresses the top
+(or, about y, the right side). ``cftjax.sections.scaled`` gives the units.
 
 **The problem.** Given the forces f0 at an *origin* and a unit vector d, find the largest *load* λ
 for which some plane satisfies
@@ -15,17 +16,17 @@ f0 = 0, the forces grow in proportion. With an axial force in f0, it is held whi
 
 **The method.**
 
-1. Follow the path of equilibrium from the unstrained section. Its control is the distance d · u,
-   which goes on rising where λ falls. At each control, the rest of the plane is found by going
-   downhill on the potential energy. The path records the highest load at which it ceases to be
-   admissible: its *peak*. This is ``LoadLine``, which ``cftjax.solvers.path.follow`` drives.
+1. Follow the path of equilibrium from the unstrained section. Its control is the distance
+   d · (u - u_start), which goes on rising where λ falls. At each control, the rest of the plane is
+   found by going downhill on the potential energy. The path records the highest load at which it
+   ceases to be admissible: its *peak*. This is ``LoadLine``, which ``solvers.path.follow`` drives.
 2. Where stresses can fall, as by cracking or softening, other *branches* of equilibrium may exist,
    which that path never meets. So search from many planes for one that carries a little more. If
    there is one, follow its branch too, and repeat. A filled tube with f0 = 0 needs no search.
 3. The loads that are carried may then have gaps. If the caller has a *demand*, a load that it wants
    to compare with the capacity, search for a plane that carries exactly that load. If the demand
-   lies in a gap, the capacity is the peak below the gap. So the capacity reaches the demand only if
-   the demand itself is carried.
+   lies in a gap, the capacity is the peak below the gap. For example, if the loads from 0 to 5 and
+   from 7 to 9 are carried, a demand of 6 gets the capacity 5, and a demand of 8 gets 9.
 4. The searches have no derivatives. Attach them afterwards, from the equations that hold at the
    result: equilibrium, and the condition that made it the peak.
 
@@ -37,9 +38,11 @@ and ``jnp.where`` stand in place of ``if``. The section tells these things:
 =================  ==========================================================================
 ``response(u)``    f(u) and K
 ``past_limit(u)``  an event: the largest ratio of a strain to its limit strain, less one
+``past_kink(u)``   an event: an extreme fibre passes a *kink*, a corner of its stress-strain law
+``first_step(s)``  the step s, shortened so that it passes no kink
 ``may_soften``     whether a stress may fall within the limit strains
 ``cracks``         whether it has both steel and concrete that cracks; ``None`` if it never has
-``is_searched``    false for a filled tube, which has one branch; true for any other section
+``is_searched``    false for a filled tube, which has one branch if f0 = 0; true for others
 =================  ==========================================================================
 """
 
@@ -79,16 +82,16 @@ _PATIENCE = 60  # the corrections that may fail to halve the residual, before th
 _DROP = 0.1  # a path ends once its load has fallen to this share of its peak
 
 # Bounds for a tangent that is nearly singular.
-_STEEPEST_RATE = 20.0  # of the plane's move normal to d, for a unit of the control
-_STRONGEST_COUPLING = 5.0  # of the correction to the load, for a unit of the residual
+_STEEPEST_RATE = 20.0  # the most that the plane moves normal to d, over the step of the control
+_STRONGEST_COUPLING = 5.0  # the largest correction to the load, over the residual
 
 # The measure of a residual.
 _STEP_WEIGHT = 0.05  # Newton's step, times this, counts as a residual too
-_SMALL_FORCE = 10.0  # forces whose norm is below one over this need a finer solution
+_SMALL_FORCE = 10.0  # where |f| < 1 / this, the residual is divided by this times |f|
 _FINE_RESIDUAL = 1e-8  # a residual that is fine enough under any force
 
 # A path that has passed a limit strain.
-_FURTHEST_RETURN = 2.0  # no path comes back from further past a limit, as a share of that limit
+_FURTHEST_RETURN = 2.0  # no path comes back once past_limit exceeds this: thrice a limit strain
 _EARLY = 0.3  # a path has hardly begun while its control is below this share of its plane's norm
 _GROWTH_OUTSIDE = 0.5  # a step there is at most this share of the plane's norm
 _PROBE = 1e-3  # a short step of the control, for a finite difference
@@ -127,7 +130,7 @@ class LoadLine(Pytree):
     direction: Vector
 
     def predict(self, plane: Vector, rate: Vector, step: Array) -> Descent:
-        """Move along the tangent. The trust radius is that step; at the start there is none yet."""
+        """Move along the tangent. That step is the trust radius: the longest correction allowed."""
         radius = jnp.where(norm(rate) > 0, step + event_tolerance(), first_radius(self.section))
         return Descent.at(add_scaled(plane, rate, step), radius)
 
@@ -177,7 +180,8 @@ class LoadLine(Pytree):
     def _allow_return(self, trial: Trial, past_limit: Array, control: Array) -> Trial:
         """Let a path go on past a limit strain, for as long as it may come back within it.
 
-        It can come back when most of the section is compressed, as the curvature then falls again.
+        It can come back when three quarters of the depth are compressed, which is 2 e > |k|. As the
+        strains then even out, the curvature may fall, and the extreme strain with it.
         It can also do so early on, while the plane is mostly that of the origin's forces. The first
         crossing of a limit becomes the path's mark.
         """
@@ -238,7 +242,8 @@ def _is_complete(line: LoadLine, path: PathResult) -> Array:
     """Whether a path went far enough that no higher peak lies further along it.
 
     Past a peak, a path may turn back sharply and fail to converge. That does no harm if it was
-    below the peak, or at a limit strain. Nor does the failure of a strained section with no load.
+    below the peak, or at a limit strain. Nor does it matter where the section is well strained,
+    with a plane of norm over 1, and yet carries no load.
     """
     end = path.end
     is_at_limit = line.section.past_limit(*end.state) > -_NEAR_A_LIMIT
@@ -253,8 +258,11 @@ def _search_off_the_path(
     """Search for an admissible plane that carries a little more than ``best``; or else the demand.
 
     There are up to three stages, and the first that finds a plane ends the search. The first stage
-    runs only if no load has been carried so far. It starts from planes that are strained against
-    the load, because an unsymmetric section near its axial strength may bend against its moment.
+    runs only if no load has been carried so far. It starts from the *backward* planes u = -c d,
+    because an unsymmetric section near its axial strength may bend against its moment. The second
+    starts from planes that are *spread* over all directions. The third does so for the demand.
+
+    The result is ``decided`` if a plane was found, or if every start clearly led to none.
     """
     zero_plane = times(line.direction, 0.0)
     zero = zero_plane[0]
@@ -271,7 +279,8 @@ def _search_off_the_path(
             return choose(stage == _HIGHER_FROM_BACKWARD, backward, spread_plane(number))
 
         # If no load has been carried so far, any positive one will do. The search then holds d · u,
-        # and leaves the load free.
+        # leaves the load free, and asks only that d · f exceed ``least_force``. Otherwise its axis
+        # is zero, which holds nothing.
         takes_any_load = is_for_higher & has_no_load
         least_force = negligible_load() + dot(line.origin, line.direction)
         return stage + 1, search_plane(
@@ -369,8 +378,8 @@ def _follow_branches(line: LoadLine, unstrained: Vector, demand: Array) -> _Bran
 def _capacity_equations(given: tuple[LoadLine, Array, Array], unknowns: Array) -> Array:
     """The equations for the array (u, λ) at the capacity: equilibrium, and one more.
 
-    The last says that a limit strain is reached; or that an edge is at a kink of its law, for a
-    sharp peak; or that K is singular, for a smooth peak.
+    The last says that a limit strain is reached; or that an extreme fibre is at a kink of its law,
+    for a sharp peak; or that K is singular, for a smooth peak.
     """
     line, is_short_of_limit, is_at_kink = given
     plane = unknowns[:-1]
@@ -384,6 +393,9 @@ def compatible_strength(
     section: LimitedSection, direction: Sequence[Real], origin: Sequence[Real] | None, demand: Real
 ) -> Capacity:
     """Find the largest load λ that an admissible plane carries, with its derivatives.
+
+    If the demand lies in a gap among the loads that are carried, λ is the peak below that gap. If
+    no load is carried, as when f0 is too much by itself, λ is zero, and the caller must say so.
 
     Args:
         section: The section.

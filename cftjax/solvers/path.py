@@ -6,13 +6,14 @@ is zero at the start and always rises, also where the load falls. It may be an a
 of the strains. The caller gives the equations as a ``Path``, with everything scaled to order one.
 
 **Events.** An event is a function of the state. It is negative before something happens, zero
-where it happens, and positive afterwards. It has happened once it is within ``event_tolerance()``
-of zero, which is called the tolerance here. There are four kinds:
+where it happens, and positive afterwards. It has happened once its value is at least minus
+``event_tolerance()``, which is called the tolerance here. There are four kinds:
 
 =========  ================================================================================
 the ends   The caller's reasons to stop, such as a limit strain.
 the drop   One more end, made here: the load has fallen to a given share of its highest peak.
-the peak   The state loses its stability. The path goes on, and the highest peak is kept.
+the peak   The state becomes unstable under a fixed load. The path goes on, and the highest
+           such point is kept.
 the mark   An optional event, such as first yield. Only its first occurrence is kept.
 =========  ================================================================================
 
@@ -21,8 +22,8 @@ the mark   An optional event, such as first yield. Only its first occurrence is 
 1. Choose a control beyond the base, and predict its state along the tangent at the base.
 2. Correct that state by Newton's method. Each evaluation of the equations is a *trial*.
 3. If the corrector fails, halve the step and go to 1.
-4. If it converges and no event lies behind it, accept the trial as the new base. Record any
-   event that it lands on, double the step, and go to 1.
+4. If it converges, and no event lies between the base and the trial, accept the trial as the new
+   base. Record any event that it lands on, double the step, and go to 1.
 5. If it converges past an event, the base and the trial *bracket* that event. Choose the next
    controls inside the bracket, until a trial lands on the event. An event's function may jump over
    zero, as at a kink of a law; then the bracket shrinks to nothing, and its far end is accepted.
@@ -30,7 +31,10 @@ the mark   An optional event, such as first yield. Only its first occurrence is 
 Far from any event, a *rough* solution is accepted, to save corrections. If that proves to have been
 unsafe, the whole path is followed a second time, with *full* solutions only.
 
-A *snap* is a jump of the state, and so of the load, within a negligible step of the control.
+A *snap* is a jump of the state, and so of the load, within a negligible step of the control. A
+path is *stuck* if even a negligible step fails, and that is a failure. It has only *stalled* if a
+fairly short step fails. That is a proper end where the path is below its peak, and was followed
+only to look for a higher one.
 
 **The code.** ``_StepControl`` judges each trial and chooses the next control. ``_EventRecorder``
 evaluates the events and keeps the result. ``_Follower`` joins the two in one loop, each turn of
@@ -61,11 +65,13 @@ _ROUGH_RESIDUAL = 1e-3  # the largest residual of a rough solution
 _FULL_SOLUTION = 10  # a full solution's residual is at most the tolerance over this
 _DISTANCE_PER_EVENT = 100  # an event's function, times this, counts as the distance to the event
 _UNSEEN_DIP = 1e-3  # the share of the load that may be lost within one step, and not be looked into
+_LEAST_JUMP = 1e-3  # the share of the load by which a snap changes it, at the least
 _WELL_PAST = 100  # a trial is well past an event whose function exceeds this many tolerances
 _EQUAL_PEAKS = 1000  # two peaks are equal if they differ by less than the tolerance over this
 
 # Lengths of the control. Two controls count as one if they differ by less than a *resolution*,
-# which is the tolerance times the sum of the control and the first step.
+# which is the tolerance times the sum of the control and the first step. In float64, and at a
+# control near 1, a resolution is about 1e-9. A stuck step is then 1e-6, and a snap within 1e-4.
 _MARGIN = 0.4  # the least distance of a trial from the ends of a bracket, in resolutions
 _NARROWEST_BRACKET = 2.2  # the width of a bracket that is divided no further, in margins
 _STUCK_STEP = 1000  # the path is stuck if a step of this many resolutions fails
@@ -87,8 +93,10 @@ class Trial(NamedTuple):
         ends: The events that end the path.
         peak: The event of a peak. It is negative while the state is stable.
         mark: The event that is recorded the first time that it happens, if there is one.
-        may_drop: If given, the drop ends the path only where this is positive too.
-        peak_counts: Whether a peak at this point may be recorded.
+        may_drop: If given, the drop ends the path only where this is positive too. A concrete
+            section uses it, so that the fall of its moment at cracking does not end its curve.
+        peak_counts: Whether a peak at this point may be recorded. It is false for the peak at
+            cracking, if that is not to count as the strength.
         longest_step: If given, the next step from this point is no longer.
     """
 
@@ -138,7 +146,8 @@ class PathResult(NamedTuple):
     Attributes:
         end: The last accepted point, so it is the base while the path is being followed. It is hit
             if the path came to a proper end, and not if the search failed.
-        ending: The index of that end in ``Trial.ends``. The drop has the next index.
+        ending: The index of that end in ``Trial.ends``. The drop has the next index. It means
+            nothing if the path snapped.
         snapped: Whether the path ended by a snap. ``end`` is then the last point before the snap.
         mark: The first point at which the mark happened.
         peak: The point of the highest load. It is not hit if the load was still rising at the end.
@@ -229,9 +238,10 @@ class _StepControl(Pytree):
         setbacks = corrector.setbacks + (trial.residual > corrector.residual / 2)
         diverged = (setbacks >= self.patience) | ~jnp.isfinite(trial.residual)
 
-        # A load well below both tangents means that a peak and a valley were stepped over. The step
-        # is then halved, unless it is already so short that the fall is a snap. Past a peak, a
-        # valley matters only if the exact drop is wanted, as that may lie within it.
+        # By the lower of the slopes at its two ends, a step should gain at least half of the rise
+        # in load, and lose no more than the fall. Otherwise a peak and a valley were stepped over.
+        # The step is then halved, unless it is already so short that the fall is a snap. Past a
+        # peak, a valley matters only if the exact drop is wanted, as that may lie within it.
         lower_slope = jnp.minimum(trial.slope, last.base_slope)
         base_load = last.result.end.load
         least_load = base_load + jnp.minimum(lower_slope, lower_slope / 2) * step
@@ -265,7 +275,11 @@ class _StepControl(Pytree):
     def moved_bracket(
         self, last: _Progress, verdict: _Verdict, events: Events, events_as_base: Events
     ) -> Bracket:
-        """Move the base to an accepted trial, or the far end to a trial that overshot."""
+        """Move the base to an accepted trial, or the far end to a trial that overshot.
+
+        A bracket is ``closed`` if it has a far end. The end that is ``replaced`` is kept, as the
+        third point from which ``first_crossing`` interpolates the control of the event.
+        """
         old = last.bracket
         control = last.corrector.control
         base = choose(verdict.accepted, EventSample(control, events_as_base), old.base)
@@ -311,7 +325,7 @@ class _EventRecorder(Pytree):
     exact_end: bool = static()
 
     def events_at(self, trial: Trial, result: PathResult, base: Events | None = None) -> Events:
-        """The events at a trial. If a ``base`` is given, a peak counts only if it lies ahead."""
+        """The events at a trial. The peak is inactive if a ``base`` is given that is past it."""
         highest = result.peak.load
         drop = jnp.where(highest > event_tolerance(), self.drop * highest - trial.load, _INACTIVE)
         if trial.may_drop is not None:
@@ -353,7 +367,7 @@ class _EventRecorder(Pytree):
         snapped = result.snapped
         if self.exact_end:
             # If a snap leads past an end, the path ends just before that snap.
-            load_jumped = jnp.abs(trial.load - old_base.load) > _UNSEEN_DIP * jnp.abs(trial.load)
+            load_jumped = jnp.abs(trial.load - old_base.load) > _LEAST_JUMP * jnp.abs(trial.load)
             past_an_end = end.hit & load_jumped & _any(map(_is_well_past, events.ends))
             past_the_drop = snapped_down & trial.allows_drop & (trial.load < self.drop * peak.load)
             snapped = past_an_end | past_the_drop
@@ -431,6 +445,7 @@ class _Follower(Pytree):
         rate = choose(verdict.accepted, trial.rate, last.base_rate)
         slope = jnp.where(verdict.accepted, trial.slope, last.base_slope)
         is_full = trial.residual <= event_tolerance() / _FULL_SOLUTION
+        # What was just recorded changes the events: a new peak moves the drop, and a mark is spent.
         events_as_base = self.recorder.events_at(trial, result)
         bracket = self.steps.moved_bracket(last, verdict, events, events_as_base)
 
@@ -470,7 +485,7 @@ class _Follower(Pytree):
             result = self.recorder.end_if_stalled(result, trial, is_stalled)
             return result, verdict.failed & is_tiny & ~result.end.hit
 
-        # If a full solution is unstable, and has no neighbour ahead of it, the structure snaps.
+        # If a full solution is unstable, and even the shortest step from it fails, there is a snap.
         is_stuck = verdict.failed & is_tiny & ~result.end.hit
         must_snap = is_stuck & last.base_is_full & (last.bracket.base.events.peak > 0)
         return self.recorder.end_if_snapping(result, must_snap), is_stuck & ~must_snap
@@ -501,7 +516,8 @@ def follow(
         drop: The path also ends where the load falls to this share of its highest peak. With
             minus infinity, it never does.
         exact_end: Whether the exact point of that drop is wanted. If not, the path past a peak only
-            looks for a higher one: it ends anywhere beyond the drop, or where it stalls.
+            looks for a higher one: it ends anywhere beyond the drop, or where it stalls. Only
+            with an exact end does a path stop at a snap, and report it.
         wanted: Whether this case needs the path at all. If not, it stays at the start.
     """
     first_step = as_float(first_step)
