@@ -7,6 +7,7 @@ It prints a row for each analysis, which docs/architecture.md sums up.
 
 import sys
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +94,27 @@ def two_inputs(analysis: cftjax.Analysis, cases: pd.DataFrame) -> list[str]:
     return [*dict.fromkeys([*(name for name in ("fc", "fy") if name in numbers), *numbers])][:2]
 
 
+def on_a_tie(
+    sweep: Callable[[pd.DataFrame], pd.DataFrame],
+    cases: pd.DataFrame,
+    numbers: list[str],
+    scales: pd.DataFrame,
+    gaps: np.ndarray,
+) -> np.ndarray:
+    """The cases that differ, but that move a tenth as far when their inputs change by rounding."""
+    differing = gaps > TOLERANCE
+    if not differing.any():
+        return differing
+    generator = np.random.default_rng(1)
+    plain = sweep(cases)
+    moved = np.zeros(len(cases))
+    for _ in range(NUDGES):
+        factors = 1 + NUDGE * generator.standard_normal((len(cases), len(numbers)))
+        nudged = sweep(cases.assign(**(cases[numbers] * factors)))
+        moved = np.maximum(moved, differences(plain, nudged, scales))
+    return differing & (10 * moved >= gaps)
+
+
 def agreement(
     analysis: cftjax.Analysis, count: int, backend: str = "xla", device: str = "auto"
 ) -> Agreement:
@@ -114,12 +136,8 @@ def agreement(
     theirs = sweep(cases, backend, device)
     scales = scales_of(theirs, wrt)
     gaps = differences(ours, theirs, scales)
-    differing, generator = gaps > TOLERANCE, np.random.default_rng(1)
-    moved = np.zeros(count)
-    for _ in range(NUDGES * differing.any()):
-        nudged = cases[numbers] * (1 + NUDGE * generator.standard_normal((count, len(numbers))))
-        again = sweep(cases.assign(**nudged), on_cpu, "cpu")
-        moved = np.maximum(moved, differences(ours, again, scales))
+    differing = gaps > TOLERANCE
+    ties = on_a_tie(lambda rows: sweep(rows, on_cpu, "cpu"), cases, numbers, scales, gaps)
     ok = (ours.status == "ok").to_numpy()
     return Agreement(
         analysis=analysis.name,
@@ -128,7 +146,7 @@ def agreement(
         median=float(np.median(gaps[ok])),
         differing=int(differing.sum()),
         other_status=int((ours.status.astype(str) != theirs.status.astype(str)).sum()),
-        on_a_tie=int((differing & (10 * moved >= gaps)).sum()),
+        on_a_tie=int(ties.sum()),
         largest=float(gaps[np.isfinite(gaps)].max()),
     )
 

@@ -102,8 +102,9 @@ def texts_in(source):
 
 def subjects_named(source):
     """The built-in analyses, the columns of biaxial sections, and the packages of mechanics."""
-    analyses = {name for name in MODULES for text in texts_in(source) if name in text}
-    columns = {"Mx", "My", "angle"} & {*texts_in(source)}
+    texts = texts_in(source)
+    analyses = {name for name in MODULES for text in texts if name in text}
+    columns = {"Mx", "My", "angle"} & {*texts}
     return analyses | columns | {f"cftjax.{x}" for x in OF_SUBJECTS} & {*imported_by(source)}
 
 

@@ -16,7 +16,15 @@ import pytest
 from typer.testing import CliRunner
 
 import cftjax
-from benchmarks.agreement import TOLERANCE, agreement, differences, scales_of, wide_cases
+from benchmarks.agreement import (
+    TOLERANCE,
+    agreement,
+    differences,
+    numbers_in,
+    on_a_tie,
+    scales_of,
+    wide_cases,
+)
 from cftjax import Input, InputError, Output, Uniform, sweep
 from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.cli import app
@@ -80,13 +88,21 @@ def test_the_back_ends_agree_on_values_and_derivatives(analysis):
 def differing_cases(name, expected):
     """The cases in which the vector back end differs from a table made by ``xla_results``.
 
-    Values, derivatives, labels and statuses are compared. The wording of messages is not.
+    Values, derivatives, labels and statuses are compared. The wording of messages is not. As in
+    ``agreement``, a case does not count if rounding its inputs moves it as far: a tube under N
+    alone has a curvature of zero but for rounding, and the derivatives of that curvature are noise.
     """
     record = expected.attrs["cftjax"]
-    found = sweep(name, cases=expected[record["inputs"]], wrt=record["wrt"], backend="llvm")
+    cases = expected[record["inputs"]]
+
+    def run(rows):
+        return sweep(name, cases=rows, wrt=record["wrt"], backend="llvm").assign(message="")
+
     scales = scales_of(expected, record["wrt"])
-    gaps = differences(expected.assign(message=""), found.assign(message=""), scales)
-    return {case: gap for case, gap in enumerate(gaps) if gap > TOLERANCE}
+    gaps = differences(expected.assign(message=""), run(cases), scales)
+    ties = on_a_tie(run, cases, numbers_in(cftjax.get_analysis(name), cases), scales, gaps)
+    assert ties.sum() <= 2
+    return {case: gap for case, gap in enumerate(gaps) if gap > TOLERANCE and not ties[case]}
 
 
 @pytest.mark.parametrize("name", [x.name for x in built_in_analyses() if x.vectorised])
