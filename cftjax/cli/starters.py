@@ -18,6 +18,7 @@ from cftjax.io.config.schema import CONFIG_VERSION
 
 _MOST_RANDOM = 3  # inputs
 _USUAL_COV = 0.05
+_DEMAND_RATIO = "ratio"  # the output of a check, which passes up to 1
 
 
 def _toml(value: Any) -> str:
@@ -55,9 +56,9 @@ def _is_swept(example: Any) -> bool:
 
 
 def _one_value(example: Any) -> Any:
-    """The middle of a range, or the first of a list."""
+    """The first of a list, or a value early in a range. A curve's middle may be pure tension."""
     if isinstance(example, Mapping):
-        return (example["start"] + example["stop"]) / 2
+        return float(f"{0.9 * example['start'] + 0.1 * example['stop']:.6g}")
     return example[0] if _is_swept(example) else example
 
 
@@ -101,11 +102,16 @@ class _Example:
             raise InputError(f"{self.analysis.name} has no output that is a number")
         return outputs
 
+    @property
+    def is_a_check(self) -> bool:
+        """Whether its main output is a demand over a capacity, and not a strength."""
+        return self.outputs[0].name == _DEMAND_RATIO
+
     def computed(self) -> tuple[str, float]:
         """The first output that is positive for the one case, and its value. This runs the case."""
         with unheard_warnings():
             row = cftjax.sweep(self.analysis, **self.case).iloc[0]
-        for output in self.outputs:
+        for output in (output for output in self.outputs if output.name != _DEMAND_RATIO):
             if row[output.name] > 0:
                 return output.name, float(row[output.name])
         raise InputError(f"{self.analysis.name} gives no positive output for its example inputs")
@@ -161,7 +167,11 @@ def _sweep(example: _Example) -> list[str]:
 def _fit(example: _Example) -> list[str]:
     output = example.outputs[0].name
     parameter = example.positive_inputs("MPa")[0]
-    required = [x for x in example.case if not example.analysis.input(x).has_default]
+    required = [
+        item.name
+        for item in map(example.analysis.input, example.case)
+        if not item.has_default or (not item.choices and example.case[item.name] != item.default)
+    ]
     columns = [*(name for name in required if name != parameter), f"{output}_test"]
     return [
         f'data = "tests.csv"  # your table, with the columns {", ".join(columns)}',
@@ -185,13 +195,16 @@ def _sensitivity(example: _Example) -> list[str]:
 
 
 def _optimize(example: _Example) -> list[str]:
-    output, value = example.computed()
+    condition = f"{_DEMAND_RATIO} <= 1"
+    if not example.is_a_check:
+        output, value = example.computed()
+        condition = f"{output} >= {_rounded_down(value):g}"
     size = example.positive_inputs("mm")[0]
     usual = example.case[size]
     others = {name: x for name, x in example.case.items() if name != size}
     return [
         f'minimize = "{size}"  # an input, an output, or a formula of them',
-        f'subject_to = ["{output} >= {_rounded_down(value):g}"]  # in N, mm and MPa',
+        f'subject_to = ["{condition}"]  # only an example; bare numbers are in N, mm and MPa',
         "",
         "[vary]  # the inputs to choose, each between two bounds",
         f"{_key(size)} = [{0.7 * usual:.6g}, {1.5 * usual:.6g}]",
@@ -200,25 +213,38 @@ def _optimize(example: _Example) -> list[str]:
 
 
 def _reliability(example: _Example) -> list[str]:
-    output, value = example.computed()
     demand = example.spare_name("demand")
-    load = {"distribution": "gumbel", "mean": _rounded_down(value / 2), "cov": 0.2}
+    if example.is_a_check:
+        limit = f"1 - {demand} * {_DEMAND_RATIO}"
+        meaning = "a further name: a factor on the check's ratio"
+        mean = 1.0
+    else:
+        output, value = example.computed()
+        limit = f"{output} - {demand}"
+        meaning = f"a further name, in the unit of {output}"
+        mean = _rounded_down(value / 2)
+    load = {"distribution": "gumbel", "mean": mean, "cov": 0.2}
     values = example.case | example.scattered() | {demand: load}
     return [
-        f'limit = "{output} - {demand}"  # it is negative at failure',
+        f'limit = "{limit}"  # only an example; it must be negative at failure',
         'method = "form"  # form | importance | monte_carlo',
         *example.input_lines(
             values,
             "distributions are random, and lists form a grid; the scatter is made up",
-            {demand: f"a further name, in the unit of {output}"},
+            {demand: meaning},
         ),
     ]
 
 
 def _factor(example: _Example) -> list[str]:
+    if example.is_a_check:
+        raise InputError(
+            f"{example.analysis.name} checks given loads, and a factor needs a strength; "
+            f"choose an analysis that gives one"
+        )
     values = example.case | {"load_ratio": [0.5, 1, 3]}
     return [
-        f'nominal = "{example.outputs[0].name}"  # the strength that the factor multiplies',
+        f'nominal = "{example.computed()[0]}"  # only an example: the strength to be factored',
         "target = 3.0  # the reliability index to reach",
         '# Test over prediction. This scatter is made up: give yours, or { fit = "saved.json" }.',
         'model = { distribution = "lognormal", mean = 1.1, cov = 0.15 }',

@@ -39,6 +39,20 @@ def _as_pytree(values: Any) -> Any:
     return jax.tree.map(as_float, values)
 
 
+def _takes_a_tuple(residual: Callable[[Any], Any], guess: Any, has_jacobian: bool) -> bool:
+    """Whether a guess is a flat array, and the residual works on the tuple of its numbers."""
+    if getattr(guess, "ndim", 0) != 1:
+        return False
+
+    def equations(point: Vector) -> Vector:
+        return _flatten(residual(point)[0] if has_jacobian else residual(point))
+
+    try:
+        return len(jax.eval_shape(equations, _flatten(guess))) == len(guess)
+    except (TypeError, AttributeError):  # it computes with the array as a whole
+        return False
+
+
 def _flatten(tree: Any) -> Vector:
     """Every number in a pytree, in the order of its leaves."""
     leaves = jax.tree.leaves(_as_pytree(tree))
@@ -116,7 +130,8 @@ def newton(
     Args:
         residual: Maps the unknowns to as many equations. It may close over traced values.
         guess: Where to start: a scalar, an array, or a tuple, a dict or any other pytree of them.
-            ``residual`` gets the unknowns in the same form, but a list becomes a tuple.
+            ``residual`` gets the unknowns in the same form, but a list becomes a tuple. So does a
+            flat array, unless ``residual`` computes with it as a whole, as in ``A @ x - b``.
         has_jacobian: Whether ``residual`` returns ``(equations, rows of the Jacobian)``, which
             can be cheaper than autodiff. It only steers the iteration, so an approximate one
             changes neither the root nor its derivatives. Rows and columns are in the order of
@@ -136,6 +151,8 @@ def newton(
         3.0
     """
     accepted_square = (default_tolerance() if tolerance is None else tolerance) ** 2
+    if _takes_a_tuple(residual, guess, has_jacobian):
+        guess = tuple(guess)
     guess = jax.lax.stop_gradient(_as_pytree(guess))
     start = _flatten(guess)
     count = len(start)

@@ -314,7 +314,8 @@ def bind(
     derived, numbers = ({}, {}) if formulas is None else _formulas_among(analysis, inputs)
     every_formula = [*(formulas or ()), *derived.values()]
     likely = header_names(analysis) + [item.name for item in further]
-    likely += [name for formula in every_formula for name in formula.names]
+    no_columns = {*declared_names(analysis), *inputs, *supplied}
+    likely += [x for formula in every_formula for x in formula.names if x not in no_columns]
     tables = {}
     for label, request in (("cases", table), ("catalogue", catalogue)):
         if request.source is not None:

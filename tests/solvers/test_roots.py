@@ -214,3 +214,15 @@ def test_a_root_with_its_own_tangent_has_derivatives_of_the_second_order():
 
     assert jax.grad(cube_root)(8.0) == pytest.approx(1 / 12)
     assert jax.grad(jax.grad(cube_root))(8.0) == pytest.approx(-1 / 144)
+
+
+def test_a_flat_array_is_a_tuple_of_unknowns_unless_the_residual_needs_it_whole():
+    def by_entry(a):
+        return newton(lambda x: (x[0] ** 2 - a, x[1] - 10 * x[0]), jnp.ones(2)).value
+
+    first, second = jax.vmap(by_entry)(jnp.array([4.0, 9, 16]))
+    np.testing.assert_allclose([first, second], [[2, 3, 4], [20, 30, 40]])
+    for whole in (lambda x: x**2 - jnp.array([4.0, 9]), lambda x: 2 * x - np.array([4.0, 6])):
+        root = newton(whole, jnp.ones(2)).value
+        assert root.shape == (2,)
+        np.testing.assert_allclose(root, [2, 3])

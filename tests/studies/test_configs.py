@@ -110,3 +110,29 @@ def test_the_starter_of_every_kind_of_study_runs(euler, tmp_path, command, analy
 def test_init_names_what_was_probably_meant(arguments, words):
     refused = CliRunner().invoke(app, ["init", *arguments])
     assert (refused.exit_code, words in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("command", "analysis", "line"),
+    [
+        ("optimize", "cft_code_check", 'subject_to = ["ratio <= 1"]'),
+        ("reliability", "cft_code_check", 'limit = "1 - demand * ratio"'),
+        ("fit", "cft_code_check", " N, Mx,"),
+        ("factor", "cft_interaction", 'nominal = "N"'),
+    ],
+)
+def test_a_starter_tells_a_check_from_a_strength(command, analysis, line):
+    assert line in CliRunner().invoke(app, ["init", command, analysis]).stdout
+
+
+def test_a_check_has_no_starter_for_a_factor():
+    refused = CliRunner().invoke(app, ["init", "factor", "cft_code_check"])
+    assert (refused.exit_code, "needs a strength" in refused.stderr) == (2, True)
+
+
+def test_a_row_of_labels_is_not_taken_for_the_header(euler, tmp_path):
+    (tmp_path / "a.csv").write_text("L,site,soil\n1000,P,S\n2000,P,R\n3000,B,R\n")
+    risk = cftjax.reliability(
+        euler, limit="P - S", S=cftjax.Normal(1e5, 1e4), I=1e6, Es=2e5, cases=tmp_path / "a.csv"
+    )
+    assert risk.L.tolist() == [1000, 2000, 3000]

@@ -132,6 +132,12 @@ def _holds_numbers(cells: pd.Series) -> bool:
     return not others.astype(str).str.strip().any()
 
 
+def _holds_flags(cells: pd.Series) -> bool:
+    """Whether every cell that is not empty is yes or no, true or false, or 1 or 0."""
+    is_flag = as_choices(cells, _NO_AND_YES).notna() | np.isin(to_floats(cells, flags=True), (0, 1))
+    return not cells[~is_flag].dropna().astype(str).str.strip().any()
+
+
 def read_levels(request: TableRequest, limit: Any, intensity: Any, collapse: Any) -> pd.DataFrame:
     """A table of an incremental analysis, with the columns that the study reads as numbers.
 
@@ -149,6 +155,11 @@ def read_levels(request: TableRequest, limit: Any, intensity: Any, collapse: Any
         is_ready = heading == name and _holds_numbers(cells[name])
         if heading is None or is_ready or name in table.reader.entries:
             continue
+        if collapse is None and name == _USUAL_COLLAPSE != heading and name not in of_limit:
+            if not _holds_flags(cells[heading]):
+                warn(f"the column {heading!r} holds more than flags, so it marks no collapse")
+                continue
+            warn(f'the column {heading!r} marks the collapses; collapse = "{heading}" confirms it')
         unit = _unit_as_headed(table, heading)
         table.want(name, unit)
         if as_choices(cells[heading], _NO_AND_YES).notna().any():
@@ -156,6 +167,11 @@ def read_levels(request: TableRequest, limit: Any, intensity: Any, collapse: Any
         elif unit and unit != "-" and name in of_limit:
             warn(f"the limit reads {name} in {unit}, as the column {heading!r} has it")
     found = table.converted(flags)
+    for name in (name for name in of_limit if name in found.stated):
+        info = found.columns[name]
+        if table.wanted.get(name) is None and info.given:
+            unit = info.unit or "plain numbers"
+            warn(f"the limit reads {name} in {unit}, though its cells are in {info.given[0]}")
     for name in table.wanted.keys() & found.faults.keys():
         if len(faults := found.unreadable(name)):
             with naming(found.about.get("file")):

@@ -327,3 +327,25 @@ def test_a_limit_is_in_the_unit_of_its_heading_and_says_so(typed_levels):
         )
     clean = cftjax.fragility(typed_levels, "drift >= 0.02", intensity="Sa")
     pd.testing.assert_frame_equal(found, clean, rtol=1e-9)
+
+
+def test_a_column_of_collapses_in_another_letter_case_is_never_read_in_silence():
+    rows = [
+        (k, Sa, Sa * a / 100, Sa * a > 2.5)
+        for k, a in enumerate([0.7, 0.9, 1.1, 1.3, 1.6])
+        for Sa in range(1, 7)
+    ]
+    table = pd.DataFrame(rows, columns=["record", "Sa", "drift", "collapsed"])
+
+    def median(levels):
+        return fragility(levels, "drift >= 0.04", intensity="Sa")["median"][0]
+
+    capital = table.rename(columns={"collapsed": "Collapsed"})
+    without = table.drop(columns="collapsed")
+    with pytest.warns(cftjax.InputWarning, match="'Collapsed' marks the collapses"):
+        assert median(capital) == median(table) < median(without)
+    with pytest.warns(cftjax.InputWarning, match="holds more than flags"):
+        assert median(capital.assign(Collapsed="see note")) == median(without)
+    with pytest.warns(cftjax.InputWarning, match="reads drift in plain numbers, though its cells"):
+        in_percent = median(without.assign(drift=[f"{100 * x:.2f}%" for x in table.drift]))
+    assert in_percent == pytest.approx(median(without))
