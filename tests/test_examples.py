@@ -40,10 +40,14 @@ CONFIGS = [
 
 @pytest.mark.parametrize("config", CONFIGS)
 def test_shipped_configs_give_what_the_last_release_gave(config, tmp_path):
-    found = writing.some_rows(writing.run_shipped(config, tmp_path))
-    stored = ROOT / "tests/released/4f0f414/shipped" / f"{config.stem}.parquet"
+    release = ROOT / "tests/released/4f0f414"
+    with writing.with_stored_motions(release):
+        found = writing.some_rows(writing.run_shipped(config, tmp_path))
+    stored = release / "shipped" / f"{config.stem}.parquet"
     if stored.exists():
         released = pd.read_parquet(stored)
+        if "energy_error" in released:  # what is left of a balance whose terms are of order one
+            np.testing.assert_allclose(found.energy_error, released.pop("energy_error"), atol=1e-9)
         pd.testing.assert_frame_equal(found[released.columns], released, rtol=1e-9, atol=1e-14)
     assert min(file.stat().st_size for file in tmp_path.iterdir()) > 500
 

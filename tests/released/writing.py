@@ -10,11 +10,13 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 from typer.testing import CliRunner
 
 import cftjax
 from cftjax.cli import app
 from cftjax.io.results.checkpoints import Checkpoint
+from cftjax.motions import artificial
 
 TABLES = ("run", "optimize", "reliability", "factor", "fragility")
 DOCUMENTS = ("fit", "fit_analysis", "sensitivity")
@@ -42,6 +44,33 @@ def run_shipped(config, folder):
     command = named[1] if named else "run"
     suffix = "json" if command in ("fit", "sensitivity") else "parquet"
     return run_command(command, config, folder / f"result.{suffix}", "--strict")
+
+
+def with_stored_motions(folder):
+    """A context in which the artificial motions are those that the release made.
+
+    Fitting a motion to its spectrum magnifies rounding, so it differs between processors.
+    """
+    stored = pd.read_parquet(folder / "motions.parquet")
+    made_here = artificial._record
+
+    def record(seed, soil, count):
+        own = made_here(seed, soil, count)
+        motion = stored[str(seed)].to_numpy()
+        assert np.corrcoef(own.acceleration, motion)[0, 1] > 0.99
+        return cftjax.Record(motion, own.dt, own.name)
+
+    return mock.patch.object(artificial, "_record", record)
+
+
+def write_shipped(folder, scratch, pattern="*"):
+    """Some rows of the result of each of the release's configs, and the motions that they use."""
+    motions = {str(k): cftjax.artificial_record(k, duration=10).acceleration for k in range(1, 9)}
+    pd.DataFrame(motions).to_parquet(folder / "motions.parquet")
+    (folder / "shipped").mkdir(exist_ok=True)
+    for config in sorted(Path(cftjax.__file__).parents[1].glob(f"configs/{pattern}.toml")):
+        rows = some_rows(run_shipped(config, scratch))
+        rows.to_parquet(folder / "shipped" / f"{config.stem}.parquet")
 
 
 def some_rows(result):
@@ -83,10 +112,7 @@ def main(folder):
             for suffix in SUFFIXES:
                 cftjax.write_results(table, folder / f"{name}.{suffix}")
         _write_checkpoint(folder / "long.toml")
-        (folder / "shipped").mkdir(exist_ok=True)
-        for config in sorted(Path(cftjax.__file__).parents[1].glob("configs/*.toml")):
-            rows = some_rows(run_shipped(config, scratch))
-            rows.to_parquet(folder / "shipped" / f"{config.stem}.parquet")
+        write_shipped(folder, scratch)
 
 
 if __name__ == "__main__":
