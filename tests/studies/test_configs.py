@@ -74,7 +74,9 @@ def test_a_new_study_needs_its_function_a_row_and_its_export(euler, tmp_path, mo
         run_config("double", config)
     config.write_text(text, "utf-8")
     files = run_config("double", config).files
-    assert cftjax.read_results(files[0]).P.tolist() == pytest.approx([2 * np.pi**2 * 2e11 / 4e6])
+    assert cftjax.read_results(files[0]).P.tolist() == pytest.approx(
+        [2 * np.pi**2 * 2e11 / 1200**2]
+    )
     assert "of euler" in cftjax.report(files[0]).read_text("utf-8")
 
 
