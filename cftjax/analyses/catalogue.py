@@ -3,7 +3,7 @@
 import dataclasses
 import importlib
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from cftjax._built_in import MODULES, NEEDING_A_SUBJECT
@@ -136,8 +136,17 @@ def built_in_analyses() -> list[Analysis]:
 
 def is_own_code(analysis: Analysis) -> bool:
     """Whether an analysis is built in, or is made only of cftjax's code and a user's data."""
-    own = _loaded.get(analysis.name) is analysis or isinstance(analysis.function, BuiltInFunction)
-    return own or analysis.origin.own_code
+    loaded = _loaded.get(analysis.name)
+    is_built_in = loaded is not None and loaded.function is analysis.function
+    is_recalled = isinstance(analysis.function, BuiltInFunction)
+    return is_built_in or is_recalled or analysis.origin.own_code
+
+
+def without_ratios(analysis: Analysis, names: Collection[str]) -> Analysis:
+    """The analysis without its ratios of these names, to which a user gives another meaning."""
+    dropped = {ratio.name for ratio in analysis.ratios if ratio.name in names}
+    kept = tuple(item for item in analysis.inputs if item.name not in dropped)
+    return dataclasses.replace(analysis, inputs=kept) if dropped else analysis
 
 
 def list_analyses() -> list[str]:

@@ -140,6 +140,46 @@ class Input:
         return {sign: limit for sign, limit in limits.items() if limit is not None}
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Ratio(Input):
+    """An input that stands for a plain one, which is this ratio times a reference.
+
+    The analysis's function never sees it, and gets the plain input ``instead_of``.
+
+    Attributes:
+        reference: Gives the reference, from the arguments of the analysis's function.
+        reference_text: The reference's symbol.
+        reads: The inputs that the reference may depend on.
+        usual: The range within which a name like this ratio's may well mean it.
+        estimate: For a load, gives a rough reference from the plain numbers of one case.
+        undefined: The message for a reference that is NaN, if it can be so for valid inputs.
+    """
+
+    reference: Callable[[Mapping[str, Any]], Any] = dataclasses.field(repr=False)
+    reference_text: str
+    reads: tuple[str, ...]
+    usual: tuple[float, float]
+    estimate: Callable[[Mapping[str, float]], float] | None = dataclasses.field(
+        default=None, repr=False
+    )
+    undefined: str = ""
+
+    @property
+    def plain(self) -> str:
+        """The name of the input that it stands for."""
+        return str(self.instead_of)
+
+    def is_usual(self, values: Any) -> bool:
+        """Whether these numbers, of which NaN does not count, could all be values of it."""
+        low, high = self.usual
+        return not ((values < low) | (values > high)).any()
+
+
+@dataclasses.dataclass(frozen=True)
+class FurtherInput(Input):
+    """A name that only a study's formulas read. The analysis's function never sees it."""
+
+
 @dataclasses.dataclass(frozen=True)
 class Output:
     """One result of an analysis: a number, a flag, or one of several labels.
@@ -188,8 +228,22 @@ class Declaration:
     origin: Origin = dataclasses.field(default=Origin(), metadata={"computes": False})
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "inputs", self._without_idle_ratios())
         for problem in self._problems():
             raise InputError(f"analysis {self.name!r}: {problem}")
+
+    def _without_idle_ratios(self) -> tuple[Input, ...]:
+        """The inputs, but for any ratio that has no plain input, or whose name is taken.
+
+        A user's section may have its own n. So may an analysis that borrows another's inputs.
+        """
+        names = {getattr(x, "name", None) for x in self.inputs if not isinstance(x, Ratio)}
+        taken = names | {getattr(x, "name", None) for x in self.outputs}
+        return tuple(
+            item
+            for item in self.inputs
+            if not isinstance(item, Ratio) or (item.plain in names and item.name not in taken)
+        )
 
     @property
     def summary(self) -> str:
@@ -210,6 +264,16 @@ class Declaration:
     def choices(self) -> dict[str, Sequence[str]]:
         """The words that each input which is a choice may be."""
         return {item.name: item.choices for item in self.inputs if item.choices}
+
+    @property
+    def ratios(self) -> list[Ratio]:
+        """The inputs that stand for plain ones."""
+        return [item for item in self.inputs if isinstance(item, Ratio)]
+
+    @property
+    def arguments(self) -> list[Input]:
+        """The inputs that the function takes."""
+        return [item for item in self.inputs if not isinstance(item, Ratio | FurtherInput)]
 
     def alternatives(self) -> list[list[Input]]:
         """The inputs, grouped so that exactly one of each group is given."""
@@ -245,11 +309,13 @@ class Declaration:
             yield "outputs must be a list of one or more cftjax.Output"
         inputs = [i.name for i in self.inputs]
         outputs = [o.name for o in self.outputs]
+        further = [item.name for item in self.inputs if isinstance(item, FurtherInput)]
         for names, taken in ((inputs, _RESULT_COLUMNS + _OPTION_NAMES), (outputs, _RESULT_COLUMNS)):
             for name, count in Counter(names).items():
-                if not name.isidentifier() or keyword.iskeyword(name):
+                is_argument = name not in further  # a further name may be any column's heading
+                if is_argument and (not name.isidentifier() or keyword.iskeyword(name)):
                     yield f"{name!r} is not a valid Python name"
-                if name in taken:
+                if name in (taken if is_argument else _RESULT_COLUMNS):
                     yield f"the name {name!r} is reserved"
                 if count > 1:
                     yield f"{name!r} is declared twice"
@@ -276,7 +342,11 @@ class Declaration:
             yield "only a number can be kept"
         if not isinstance(self.chunk_size, int) or self.chunk_size < 1:
             yield "chunk_size must be a whole number of at least 1"
-        alone = [group[0] for group in self.alternatives() if len(group) == 1]
+        alone = [
+            plain
+            for plain, *others in self.alternatives()
+            if all(isinstance(other, Ratio) for other in others)
+        ]
         for item in (item for item in self.inputs if item.default_from):
             if item not in alone or item.default is not None:
                 yield f"{item.name!r} has default_from, so it can have no default or alternative"
@@ -286,6 +356,6 @@ class Declaration:
             if len(group) == 1 and group[0].name in outputs:
                 yield f"{group[0].name!r} is both an input and an output"
         try:
-            inspect.signature(self.function).bind(**dict.fromkeys(inputs))
+            inspect.signature(self.function).bind(**{x.name: None for x in self.arguments})
         except TypeError as error:
             yield f"the function's arguments do not match the inputs: {error}"

@@ -15,7 +15,7 @@ from cftjax._numerics.pytree import Pytree, choose, static
 from cftjax._numerics.xla import computed_once
 from cftjax._status import Causes, remarks_among
 from cftjax.analyses.choice import Choice
-from cftjax.analyses.declaration import Declaration, Input, Output
+from cftjax.analyses.declaration import Declaration, Input, Output, Ratio
 from cftjax.errors import InputError, listed
 from cftjax.solvers import Check, Status
 from cftjax.solvers.implicit import as_float
@@ -62,6 +62,14 @@ def evaluate(analysis: Declaration, inputs: Mapping[str, Any], reversible: bool 
     If it may be differentiated in reverse, it gives its slopes input by input in forward mode. XLA
     takes minutes to compile some analyses backward.
     """
+    words, scalars = _as_scalars(analysis, inputs)
+    return _isolated(analysis, words, reversible, scalars)
+
+
+def _as_scalars(
+    analysis: Declaration, inputs: Mapping[str, Any]
+) -> tuple[_Words, dict[str, Array]]:
+    """The choices that are given as words, and every input as one float."""
     places = {
         name: analysis.input(name).index_of(value)
         for name, value in inputs.items()
@@ -72,7 +80,7 @@ def evaluate(analysis: Declaration, inputs: Mapping[str, Any], reversible: bool 
         if value.ndim:
             raise InputError(f"{name} must be one number; use cftjax.sweep or jax.vmap for many")
     words = tuple((name, analysis.choices[name][place]) for name, place in places.items())
-    return _isolated(analysis, words, reversible, scalars)
+    return words, scalars
 
 
 def _input_checks(item: Input, value: Array) -> Iterator[Check]:
@@ -103,16 +111,33 @@ def _scalar(analysis: Declaration, output: Output, values: Mapping[str, Any]) ->
     return value
 
 
-def _call(
-    analysis: Declaration, words: _Words, inputs: Mapping[str, Array]
-) -> tuple[dict[str, Array], list[Check]]:
-    absent = {item.name: inputs.get(item.default_from or "") for item in analysis.inputs}
-    given: dict[str, Any] = {**absent, **inputs}
+def _arguments(analysis: Declaration, words: _Words, inputs: Mapping[str, Array]) -> dict[str, Any]:
+    """The arguments of the function. One that is not given follows another, or is ``None``."""
+    given: dict[str, Any] = {
+        item.name: inputs.get(item.name, inputs.get(item.default_from or ""))
+        for item in analysis.arguments
+    }
     for name, choices in analysis.choices.items():
         if given[name] is not None:
             index = jax.lax.stop_gradient(given[name])
             given[name] = Choice(index, tuple(choices), dict(words).get(name))
-    returned = analysis.function(**given)
+    return given
+
+
+def plain_input(analysis: Declaration, ratio: Ratio, inputs: Mapping[str, Any]) -> Array:
+    """The input that a ratio stands for, in a case whose ``inputs`` are as for ``evaluate``."""
+    words, scalars = _as_scalars(analysis, inputs)
+    return scalars[ratio.name] * ratio.reference(_arguments(analysis, words, scalars))
+
+
+def _call(
+    analysis: Declaration, words: _Words, inputs: Mapping[str, Array]
+) -> tuple[dict[str, Array], list[Check]]:
+    """The outputs and the checks. The input that a given ratio stands for is among the outputs."""
+    ratios = [x for x in analysis.ratios if x.name in inputs and x.plain not in inputs]
+    plain = {ratio.plain: plain_input(analysis, ratio, inputs) for ratio in ratios}
+    defined = [Check(jnp.isfinite(plain[x.plain]), x.undefined) for x in ratios if x.undefined]
+    returned = analysis.function(**_arguments(analysis, words, {**inputs, **plain}))
     values, checks = (
         returned if isinstance(returned, tuple) and len(returned) == 2 else (returned, [])
     )
@@ -121,7 +146,8 @@ def _call(
             f"analysis {analysis.name!r} must return a dict of its outputs, "
             f"or that dict and a list of cftjax.Check"
         )
-    return {out.name: _scalar(analysis, out, values) for out in analysis.outputs}, list(checks)
+    outputs = {output.name: _scalar(analysis, output, values) for output in analysis.outputs}
+    return outputs | plain, [*defined, *checks]
 
 
 def _run(analysis: Declaration, words: _Words, inputs: dict[str, Array]) -> Outcome:
@@ -198,7 +224,7 @@ def _isolated_jvp(
 
     outcome, linear = jax.linearize(lambda moved: _run(analysis, words, inputs | moved), point)
     units = dict(zip(varied, as_float(jnp.eye(len(varied))), strict=True))
-    numbers = [output.name for output in analysis.outputs if output.is_number]
+    numbers = [name for name, value in outcome.values.items() if value.dtype.kind == "f"]
     slopes = jax.vmap(lambda unit: [linear(unit).values[name] for name in numbers])(units)
     change = jnp.array(list(varied.values()))
     still = jax.tree.map(jax.custom_derivatives.zero_from_primal, outcome)

@@ -81,6 +81,7 @@ class Signature(NamedTuple):
     precision: np.dtype[Any]
     curve: Curve | None = None
     fixed: tuple[tuple[str, str], ...] = ()  # the choices that are one word in every case
+    without_slopes: tuple[str, ...] = ()  # the outputs that are not differentiated
 
     @property
     def points(self) -> int:

@@ -83,7 +83,7 @@ class OneCase:
             outcome, change = jax.jvp(outcome_at, (point,), (unit,))
             for name in signature.outputs:
                 value = outcome.values[name]
-                if value.dtype.kind == "f":
+                if value.dtype.kind == "f" and name not in signature.without_slopes:
                     missing = jnp.isnan(value) | ~outcome.ok
                     slopes[name] = jnp.where(missing, jnp.nan, change.values[name])
         else:

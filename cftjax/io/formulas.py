@@ -1,110 +1,57 @@
-"""Formulas that users type: parsed as arithmetic on names, and never run as code."""
+"""Formulas that users type: parsed as arithmetic on names, and never run as code.
+
+Parsing needs no JAX, so a sweep can tell "4 m" from a formula without importing it.
+"""
 
 import dataclasses
-import functools
 import itertools
 import math
-import operator
 import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
-import jax
-import jax.numpy as jnp
-
-from cftjax._numerics.extremes import maximum, minimum
 from cftjax.errors import InputError, counted, unknown
-from cftjax.io.units import to_number
+from cftjax.io.units import UNIT_IN_A_FORMULA, measure_of, to_number
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 50
 
 _TOKEN = re.compile(
-    r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+    rf"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
+        (?:\s*(?P<unit>{UNIT_IN_A_FORMULA}))?
       | (?P<name>[^\W\d²³][^\W²³]*) | `(?P<quoted>[^`]+)`
       | (?P<sign>\*\*|[<>=!]=|\S)""",
     re.VERBOSE,
 )
 _SPELLINGS = {"**": "^", "×": "*", "·": "*", "−": "-", "≤": "<=", "≥": ">="}
+_PRODUCT_WITHOUT_SIGN = re.compile(r" *([\d.]+) *([A-Za-z]) *")
 
+INEQUALITIES = ("<", "<=", ">", ">=")
+COMPARISONS = (*INEQUALITIES, "==", "!=")
+_LOGICAL = ("and", "or", "not")
 
-def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
-    """A test that gives 1 or 0, or NaN if it cannot be decided."""
-
-    def decide(*values: Any) -> Any:
-        missing = functools.reduce(jnp.logical_or, map(jnp.isnan, values))
-        return jnp.where(missing, jnp.nan, jnp.where(test(*values), 1.0, 0.0))
-
-    return decide
-
-
-def _where(condition: Any, if_true: Any, if_false: Any) -> Any:
-    return jnp.where(jnp.isnan(condition), jnp.nan, jnp.where(condition != 0, if_true, if_false))
-
-
-@jax.custom_jvp
-def _power(base: Any, exponent: Any) -> Any:
-    return jnp.power(base, exponent)
-
-
-@_power.defjvp
-def _power_jvp(values: tuple[Any, Any], changes: tuple[Any, Any]) -> tuple[Any, Any]:
-    """The derivative of a power, to which an argument that does not change adds nothing.
-
-    That matters at an infinite slope, such as that of sqrt(a * x) by a where x is 0.
-    """
-    base, exponent = values
-    power = _power(*values)
-    slopes = exponent * base ** (exponent - 1), power * jnp.log(jnp.where(base == 0, 1.0, base))
-    return power, sum(jnp.where(x == 0, 0.0, x * k) for x, k in zip(changes, slopes, strict=True))
-
-
+# How tightly each operator binds.
 _COMPARISON = 3
 _NEGATION = 6
-# Each operator with how tightly it binds.
-_OPERATORS: dict[str, tuple[int, Callable[..., Any]]] = {
-    "or": (1, _truth(jnp.logical_or)),
-    "and": (2, _truth(jnp.logical_and)),
-    "<": (_COMPARISON, _truth(jnp.less)),
-    "<=": (_COMPARISON, _truth(jnp.less_equal)),
-    ">": (_COMPARISON, _truth(jnp.greater)),
-    ">=": (_COMPARISON, _truth(jnp.greater_equal)),
-    "==": (_COMPARISON, _truth(jnp.equal)),
-    "!=": (_COMPARISON, _truth(jnp.not_equal)),
-    "+": (4, jnp.add),
-    "-": (4, jnp.subtract),
-    "*": (5, jnp.multiply),
-    "/": (5, jnp.divide),
-    "^": (7, _power),
+_OPERAND = 8
+_OPERATORS = {
+    "or": 1,
+    "and": 2,
+    **dict.fromkeys(COMPARISONS, _COMPARISON),
+    "+": 4,
+    "-": 4,
+    "*": 5,
+    "/": 5,
+    "^": 7,
 }
-_PREFIXES: dict[str, tuple[int, Callable[..., Any]]] = {
-    "not": (_COMPARISON, _truth(jnp.logical_not)),
-    "-": (_NEGATION, jnp.negative),
-    "+": (_NEGATION, jnp.positive),
-}
-_TIE_MARGIN = 1e-30  # by which a strict inequality fails at a tie
-# An inequality's margin is sign · (left − right) − offset. These are the sign and the offset.
-_INEQUALITIES = {
-    _OPERATORS[sign][1]: (1.0 if ">" in sign else -1.0, 0.0 if "=" in sign else _TIE_MARGIN)
-    for sign in ("<", "<=", ">", ">=")
-}
-# The margin of a logical operator, from the margins of its operands.
-_LOGICAL_MARGINS: dict[Callable[..., Any], Callable[..., Any]] = {
-    _OPERATORS["and"][1]: minimum,
-    _OPERATORS["or"][1]: maximum,
-    _PREFIXES["not"][1]: lambda margin: -margin - _TIE_MARGIN,
-}
-# Each function with its number of arguments; None is two or more.
-_FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
-    "ln": (1, jnp.log),
-    "sqrt": (1, lambda x: _power(x, 0.5)),
-    **{
-        name: (1, getattr(jnp, name))
-        for name in ("log", "log10", "exp", "abs", "sin", "cos", "tan", "atan", "tanh")
-    },
-    "min": (None, lambda *values: functools.reduce(minimum, values)),
-    "max": (None, lambda *values: functools.reduce(maximum, values)),
-    "where": (3, _where),
+_PREFIXES = {"not": _COMPARISON, "-": _NEGATION, "+": _NEGATION}
+# Each function's number of arguments; None is two or more.
+_FUNCTIONS: dict[str, int | None] = {
+    **dict.fromkeys(("ln", "sqrt", "log", "log10", "exp", "abs"), 1),
+    **dict.fromkeys(("sin", "cos", "tan", "atan", "tanh"), 1),
+    "min": None,
+    "max": None,
+    "where": 3,
 }
 
 
@@ -112,74 +59,147 @@ class _Token(NamedTuple):
     kind: str
     text: str
     place: int
+    unit: str = ""
 
 
-class _Call(NamedTuple):
-    function: Callable[..., Any]
-    count: int  # type: ignore[assignment]
+class Quantity(NamedTuple):
+    """A number with a unit. Its value in a formula is in N, mm and s."""
+
+    number: float
+    unit: str
+    value: float
+
+    def __str__(self) -> str:
+        return f"{self.number:g} {self.unit}"
 
 
-class _Definition(NamedTuple):
+class Call(NamedTuple):
+    """An operation, which replaces the last so many values by its result."""
+
+    operation: str
+    operands: int
+
+
+class Definition(NamedTuple):
+    """Takes the last value, and gives it a name."""
+
     name: str
 
 
-_Step: TypeAlias = float | str | _Call | _Definition
+Leaf: TypeAlias = float | str | Quantity
+Step: TypeAlias = Leaf | Call | Definition
+
+
+def _operation(operation: str, *operands: Any) -> Any:
+    from cftjax.io.formula_operations import OPERATIONS
+
+    return OPERATIONS[operation](*operands)
+
+
+def _value_of(leaf: Leaf, values: Mapping[str, Any]) -> Any:
+    if isinstance(leaf, Quantity):
+        return leaf.value
+    return values[leaf] if isinstance(leaf, str) else leaf
 
 
 @dataclasses.dataclass(frozen=True)
 class Formula:
-    """Arithmetic on named values. Make one with ``parse_formula``."""
+    """Arithmetic on named values. Make one with ``parse_formula``.
+
+    Attributes:
+        text: The formula as it was typed.
+        steps: Its numbers, names and operations, in postfix order.
+    """
 
     text: str
-    steps: tuple[_Step, ...] = dataclasses.field(compare=False, repr=False)
+    steps: tuple[Step, ...] = dataclasses.field(repr=False)
 
     @property
     def names(self) -> list[str]:
         """The names that it needs values for, in order of appearance."""
-        defined = {step.name for step in self.steps if isinstance(step, _Definition)}
+        defined = {step.name for step in self.steps if isinstance(step, Definition)}
         read = dict.fromkeys(step for step in self.steps if isinstance(step, str))
         return [name for name in read if name not in defined]
 
-    def _folded(self, leaf: Callable[[float | str], Any], call: Callable[..., Any]) -> Any:
-        """Work through the steps, with these meanings for a name or a number, and for a call."""
+    @property
+    def quantities(self) -> list[Quantity]:
+        """Its numbers that have units."""
+        return [step for step in self.steps if isinstance(step, Quantity)]
+
+    def folded(
+        self,
+        leaf: Callable[[Leaf], Any],
+        call: Callable[..., Any],
+        define: Callable[[str, Any], Any] = lambda name, value: value,
+    ) -> Any:
+        """Work through the steps, with these meanings for a leaf, a call and a definition."""
         stack: list[Any] = []
-        defined: dict[float | str, Any] = {}
+        defined: dict[Leaf, Any] = {}
         for step in self.steps:
-            if isinstance(step, _Call):
-                stack[-step.count :] = [call(step.function, *stack[-step.count :])]
-            elif isinstance(step, _Definition):
-                defined[step.name] = stack.pop()
+            if isinstance(step, Call):
+                stack[-step.operands :] = [call(step.operation, *stack[-step.operands :])]
+            elif isinstance(step, Definition):
+                defined[step.name] = define(step.name, stack.pop())
             else:
                 stack.append(defined[step] if step in defined else leaf(step))
         return stack[0]
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        return self._folded(lambda x: values[x] if isinstance(x, str) else x, operator.call)
+        return self.folded(lambda leaf: _value_of(leaf, values), _operation)
+
+    def _with_private_names(self, ending: str) -> tuple[Step, ...]:
+        """The steps, with an ending on each name that they define, so that it hides no other."""
+        defined = {step.name for step in self.steps if isinstance(step, Definition)}
+
+        def renamed(step: Step) -> Step:
+            if isinstance(step, Definition):
+                return Definition(step.name + ending)
+            return step + ending if isinstance(step, str) and step in defined else step
+
+        return tuple(map(renamed, self.steps))
 
     def with_formulas(self, parts: Mapping[str, "Formula"]) -> "Formula":
         """This formula, with another one in place of each of some names."""
-        steps = (
-            parts[step].steps if isinstance(step, str) and step in parts else (step,)
-            for step in self.steps
-        )
+        steps: list[Step] = []
+        copies = itertools.count(1)
+        for step in self._with_private_names(" (0)"):
+            if isinstance(step, str) and step in parts:
+                steps += parts[step]._with_private_names(f" ({next(copies)})")
+            else:
+                steps.append(step)
         definitions = [f"{name} = {part.text}" for name, part in parts.items()]
-        return Formula("; ".join([*definitions, self.text]), tuple(itertools.chain(*steps)))
+        return Formula("; ".join([*definitions, self.text]), tuple(steps))
+
+    def written_out(self) -> str:
+        """Text that is parsed into the same arithmetic, with plain numbers for any quantities."""
+        definitions = []
+
+        def leaf(value: Leaf) -> tuple[str, int]:
+            if not isinstance(value, str):
+                return repr(_value_of(value, {})), _OPERAND
+            is_plain = value.isascii() and value.isidentifier() and value not in ("pi", *_LOGICAL)
+            return value if is_plain else f"`{value}`", _OPERAND
+
+        def define(name: str, value: tuple[str, int]) -> tuple[str, int]:
+            definitions.append(f"{leaf(name)[0]} = {value[0]}")
+            return leaf(name)
+
+        text, _ = self.folded(leaf, _written_call, define)
+        return "; ".join([*definitions, text])
 
     @property
     def is_condition(self) -> bool:
         """Whether its value is only ever true or false."""
-        return isinstance(last := self.steps[-1], _Call) and last.function in {
-            *_INEQUALITIES,
-            *_LOGICAL_MARGINS,
-        }
+        last = self.steps[-1]
+        return isinstance(last, Call) and last.operation in (*INEQUALITIES, *_LOGICAL)
 
     def check_condition(self, flags: Collection[str]) -> None:
         """Refuse a formula that is not made of inequalities and these flags. It has no margin."""
 
-        def is_condition(function: Callable[..., Any], *operands: bool) -> bool:
-            return function in _INEQUALITIES or (function in _LOGICAL_MARGINS and all(operands))
+        def is_condition(operation: str, *operands: bool) -> bool:
+            return operation in INEQUALITIES or (operation in _LOGICAL and all(operands))
 
-        if not self._folded(lambda x: x in flags, is_condition):
+        if not self.folded(lambda leaf: leaf in flags, is_condition):
             raise InputError(
                 f"{self.text!r} is not an inequality or a flag; write it with >= or <=, "
                 f"and an equality as two of those"
@@ -190,18 +210,36 @@ class Formula:
 
         ``margins`` are those of some flags. Any other flag has a margin of a half, either way.
         """
+        from cftjax.io.formula_operations import margin_of
 
-        def leaf(x: float | str) -> tuple[Any, Any]:
-            return (values[x], margins.get(x, values[x] - 0.5)) if isinstance(x, str) else (x, x)
+        def with_margin(leaf: Leaf) -> tuple[Any, Any]:
+            value = _value_of(leaf, values)
+            return value, margins.get(leaf, value - 0.5) if isinstance(leaf, str) else value
 
-        def call(function: Callable[..., Any], *operands: tuple[Any, Any]) -> tuple[Any, Any]:
-            plain, own = zip(*operands, strict=True)
-            if function in _LOGICAL_MARGINS:
-                return function(*plain), _LOGICAL_MARGINS[function](*own)
-            sign, least = _INEQUALITIES.get(function, (0.0, 0.0))
-            return function(*plain), sign * (plain[0] - plain[-1]) - least
+        def call(operation: str, *operands: tuple[Any, Any]) -> tuple[Any, Any]:
+            plain, own_margins = zip(*operands, strict=True)
+            return _operation(operation, *plain), margin_of(operation, plain, own_margins)
 
-        return self._folded(leaf, call)[1]
+        return self.folded(with_margin, call)[1]
+
+
+def _written_call(operation: str, *operands: tuple[str, int]) -> tuple[str, int]:
+    """The text of an operation, and how tightly that binds; from the same of its operands."""
+
+    def bracketed(operand: tuple[str, int], loosest: int) -> str:
+        text, level = operand
+        return text if level >= loosest else f"({text})"
+
+    if operation in _FUNCTIONS:
+        return f"{operation}({', '.join(text for text, _ in operands)})", _OPERAND
+    if operation not in _OPERATORS:
+        sign = "not " if operation == "not" else "-"
+        return sign + bracketed(operands[0], _OPERAND), _PREFIXES[sign.strip()] - 1
+    level = _OPERATORS[operation]
+    left, right = operands
+    joins_to_the_left = operation not in ("^", *COMPARISONS)
+    left_text = bracketed(left, level if joins_to_the_left else level + 1)
+    return f"{left_text} {operation} {bracketed(right, level + 1)}", level
 
 
 class _Parser:
@@ -209,22 +247,23 @@ class _Parser:
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.steps: list[_Step] = []
+        self.steps: list[Step] = []
         self.tokens = [_Token("end", "", len(text))]
         for match in reversed(list(_TOKEN.finditer(text))):
-            kind = str(match.lastgroup)
+            kind = "number" if match["number"] else str(match.lastgroup)
             word = _SPELLINGS.get(match[kind], match[kind]) if kind == "sign" else match[kind]
             if word in ("²", "³"):
                 self.tokens.append(_Token("number", "2" if word == "²" else "3", match.start()))
                 word = "^"
-            keyword = kind == "name" and word in ("and", "or", "not")
-            self.tokens.append(_Token("sign" if keyword else kind, word, match.start()))
+            keyword = kind == "name" and word in _LOGICAL
+            unit = match["unit"] or ""
+            self.tokens.append(_Token("sign" if keyword else kind, word, match.start(), unit))
 
     def peek(self) -> str | None:
         return self.tokens[-1].text if self.tokens[-1].kind == "sign" else None
 
     def fail(self, expected: str) -> NoReturn:
-        kind, word, place = self.tokens[-1]
+        kind, word, place, _ = self.tokens[-1]
         before = self.text[max(0, place - 20) : place].strip()
         found = "the end" if kind == "end" else f"{word!r} at character {place + 1}"
         after = f" after {before!r}" if before else ""
@@ -243,42 +282,47 @@ class _Parser:
     def definitions(self) -> None:
         """Any named quantities before the formula itself, as in ``A = b * h; A * fy``."""
         while [x.text for x in self.tokens[-2:-1]] == ["="] and self.peek() is None:
-            kind, name, _ = self.tokens[-1]
+            kind, name, _, _ = self.tokens[-1]
             if kind == "number" or ";" not in (x.text for x in self.tokens if x.kind == "sign"):
                 return
             del self.tokens[-2:]
             self.expression(0, 0)
             self.close(";")
-            if name == "pi" or name in self.steps or _Definition(name) in self.steps:
+            if name == "pi" or name in self.steps or Definition(name) in self.steps:
                 raise InputError(f"{name} is defined after it has a value; give it another name")
-            self.steps.append(_Definition(name))
+            self.steps.append(Definition(name))
 
     def expression(self, loosest: int, depth: int) -> None:
         if depth > MAX_NESTING:
             raise InputError(f"a formula may nest {MAX_NESTING} deep; compute a part as a column")
         self.operand(depth)
         compared = False
-        while (sign := self.peek()) in _OPERATORS and _OPERATORS[sign][0] >= loosest:
-            level, function = _OPERATORS[sign]
+        while (sign := self.peek()) in _OPERATORS and _OPERATORS[sign] >= loosest:
+            level = _OPERATORS[sign]
             if compared and level == _COMPARISON:
                 raise InputError("comparisons cannot be chained; write a < x and x < b")
             compared = level == _COMPARISON
             self.tokens.pop()
+            if sign == "^" and self.tokens[-1].unit:
+                raise InputError("an exponent has no unit; write a number such as 2e6 before it")
             self.expression(level if sign == "^" else level + 1, depth + 1)
-            self.steps.append(_Call(function, 2))
+            self.steps.append(Call(sign, 2))
 
     def operand(self, depth: int) -> None:
         if self.tokens[-1].kind == "end" or self.peek() not in (None, "(", *_PREFIXES):
             self.fail("a number, a name or '('")
-        kind, word, _ = self.tokens.pop()
-        if kind == "number":
+        kind, word, _, unit = self.tokens.pop()
+        if unit:
+            self.steps.append(Quantity(float(word), unit, float(word) * measure_of(unit).scale))
+        elif kind == "number":
             self.steps.append(float(word))
         elif kind == "sign" and word == "(":
             self.expression(0, depth + 1)
             self.close(")")
         elif kind == "sign":
-            self.expression(_PREFIXES[word][0], depth + 1)
-            self.steps.append(_Call(_PREFIXES[word][1], 1))
+            self.expression(_PREFIXES[word], depth + 1)
+            if word != "+":
+                self.steps.append(Call("negative" if word == "-" else word, 1))
         elif kind == "name" and self.peek() == "(":
             self.call(word, depth)
         else:
@@ -288,7 +332,7 @@ class _Parser:
         if name not in _FUNCTIONS:
             hint = f" (to multiply, write {name} * (...))" if len(name) < 3 else ""
             raise InputError(unknown("function", name, _FUNCTIONS) + hint)
-        wanted, function = _FUNCTIONS[name]
+        wanted = _FUNCTIONS[name]
         count = 0
         while count == 0 or self.peek() == ",":
             self.tokens.pop()
@@ -298,7 +342,7 @@ class _Parser:
         if count != (wanted or max(count, 2)):
             arguments = counted(wanted, "argument") if wanted else "two or more arguments"
             raise InputError(f"{name} takes {arguments}, not {count}")
-        self.steps.append(_Call(function, count))
+        self.steps.append(Call(name, count))
 
 
 def parse_formula(text: str, known: Collection[str] = ()) -> Formula:
@@ -316,7 +360,7 @@ def parse_formula(text: str, known: Collection[str] = ()) -> Formula:
     parser.expression(0, 0)
     parser.close(None)
     for step in parser.steps:
-        if isinstance(step, _Definition) and step.name not in parser.steps:
+        if isinstance(step, Definition) and step.name not in parser.steps:
             raise InputError(f"{step.name} is defined, but never used")
     if "pi" in known and math.pi in parser.steps:
         raise InputError("pi is also the name of a value here; write `pi` for it, or 3.14159")
@@ -331,18 +375,28 @@ def formula_of_name(name: str) -> Formula:
 def number_or_formula(given: object, unit: str) -> float | Formula:
     """Tell a formula from a quantity, wherever a user may give either.
 
-    Text is a formula if it can be read as one. Otherwise, if it starts with a number, it is a
-    quantity such as ``"12 mm"``, and is converted to ``unit``.
+    One number with a unit, such as ``"12 mm"``, is a quantity, and is converted to ``unit``. Other
+    text is a formula if it can be read as one. Failing that, it may be a quantity in a unit that
+    formulas do not know.
     """
     if not isinstance(given, str):
         return to_number(given, unit)
     try:
-        return parse_formula(given)
+        formula = parse_formula(given)
     except InputError as as_formula:
         if not given.lstrip(" +-.")[:1].isdigit():
             raise
         try:
             return to_number(given, unit)
         except InputError as as_quantity:
-            seems_a_formula = bool(set(given) & set("()+`"))
-            raise (as_formula if seems_a_formula else as_quantity) from None
+            if set(given) & set("()+`"):
+                raise as_formula from None
+            if found := _PRODUCT_WITHOUT_SIGN.fullmatch(given):
+                raise InputError(
+                    f"{as_quantity}; to multiply, write {found[1]} * {found[2]}"
+                ) from None
+            raise
+    first, *others = formula.steps
+    if isinstance(first, Quantity) and others in ([], [Call("negative", 1)]) and "(" not in given:
+        return to_number(given, unit)
+    return formula

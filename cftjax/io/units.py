@@ -6,6 +6,7 @@ Pint takes tens of microseconds for each operation, so the answers are cached by
 import functools
 import numbers
 import re
+import threading
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -77,6 +78,15 @@ _NAMED_ACCELERATIONS = {
     "%g": GRAVITY / 100,
     "mgal": 0.01,
 }
+
+_LENGTHS = "mm|cm|m|inch|in|ft"
+_FIRST_UNITS = (
+    f"{_LENGTHS}|[kM]?N(?:mm|cm|m)?|(?:tf|kgf)(?:cm|m)?|lbf|kips?|[kMG]?Pa|[kp]s[if]"
+    "|kg|s|g|gal|kine|deg|rad"
+)
+_POWER = r"(?:(?:\^|\*\*)?[234]|[²³⁴])?(?!\w)"
+UNIT_IN_A_FORMULA = rf"%|‰|°|(?:{_FIRST_UNITS}){_POWER}(?:[*/·.-](?:{_LENGTHS}|s){_POWER})*"
+"""The pattern of a unit that follows a number in a formula. It has no spaces, and no rare units."""
 _IN_BRACKETS = re.compile(r" ?[(\[]([^()\[\]]+)[)\]]")
 
 
@@ -151,11 +161,20 @@ def _without_power_of_ten(unit: str) -> tuple[float, str]:
 
 
 @functools.cache
-def _registry() -> Any:
+def _new_registry() -> Any:
     import pint
 
     registry: Any = pint.UnitRegistry()
     return registry
+
+
+_USING_PINT = threading.RLock()
+
+
+def _registry() -> Any:
+    """Pint's registry. Units of two registries do not mix, so threads must not each make one."""
+    with _USING_PINT:
+        return _new_registry()
 
 
 def _in_pint_syntax(unit: str) -> str:
@@ -182,7 +201,8 @@ def _parse(text: str) -> Any:
         raise InputError(f"{text[:40]!r} is not a unit")
     unit = _in_pint_syntax(unit)
     try:
-        return scale * _registry().Quantity(1.0, _registry().parse_units(unit))
+        with _USING_PINT:  # it defines a unit with a prefix when it first meets one
+            return scale * _registry().Quantity(1.0, _registry().parse_units(unit))
     except (pint.PintError, ValueError, TypeError, KeyError, AssertionError) as error:
         if re.search("tonf", unit, re.I):
             raise InputError(f"{text!r} may mean metric, short or long tons-force") from None
@@ -274,6 +294,40 @@ def base_unit(given: str) -> str:
     numerator = "·".join(raised(name) for name in powers if powers[name] > 0)
     denominator = "".join(f"/{raised(name)}" for name in powers if powers[name] < 0)
     return _BASE_NAMES.get(tuple(powers.values()), (numerator or "1") + denominator)
+
+
+class Measure(NamedTuple):
+    """A unit as a multiple of a product of N, mm and s. A tonne is then 1 N·s²/mm.
+
+    Attributes:
+        powers: The powers of N, mm and s.
+        scale: The factor from the unit to that product.
+    """
+
+    powers: tuple[float, ...]
+    scale: float
+
+
+@functools.lru_cache(maxsize=_CACHED_TEXTS)
+def measure_of(unit: str) -> Measure:
+    """The dimension and the size of a unit. Here ``g`` is standard gravity, and not the gram."""
+    given = _parse("gravity" if unit == "g" else unit)
+    dimensions = dict(given.dimensionality)
+    mass, length, time = (dimensions.pop(f"[{name}]", 0) for name in ("mass", "length", "time"))
+    if dimensions:
+        raise InputError(f"{unit!r} is not a unit of mechanics")
+    powers = (mass, length - mass, time + 2 * mass)
+    for base, power in zip(("N", "mm", "s"), powers, strict=True):
+        given = given / _parse(base) ** power
+    return Measure(powers=powers, scale=float(f"{given.m_as(''):.15g}"))
+
+
+def stated_unit(value: object) -> str:
+    """The unit in text such as ``"50 ksi"``, or of a Pint quantity. Anything else states none."""
+    if hasattr(value, "magnitude") and hasattr(value, "units"):
+        return f"{value.units:~C}"
+    found = _QUANTITY.fullmatch(plain_text(value[:200])) if isinstance(value, str) else None
+    return found[2] if found and found[2] and is_unit(found[2]) else ""
 
 
 def to_number(value: object, unit: str) -> float:

@@ -41,6 +41,10 @@ class CyclicLaw(Pytree):
         """The new state after an accepted step. A law may use the known stress to save work."""
         return self.step(state, strain)[1]
 
+    def nominal_strength(self) -> Real:
+        """The yield stress or the peak stress, for a squash load. It is NaN unless overridden."""
+        return jnp.nan
+
     def drive(self, strains: ArrayLike) -> Array:
         """The stresses along a history of strains, which starts from unstrained material."""
 
@@ -70,6 +74,9 @@ class CrackingConcrete(CyclicLaw):
     """
 
     envelope: SakinoSun | Popovics
+
+    def nominal_strength(self) -> Real:
+        return self.envelope.strength
 
     def start(self, zero: Array) -> tuple[Array, Array]:
         # The state is the residual strain and the slope of the line.
@@ -227,6 +234,9 @@ class BucklingSteel(CyclicLaw):
         w = jnp.where(filled, wall.filling, 1.0) / slenderness
         onset = jnp.where(circular, wall.onset * w, w * w * maximum(wall.onset * w, _ELASTIC_PLATE))
         return cls(steel, E, onset=onset, spread=wall.spread * onset)
+
+    def nominal_strength(self) -> Real:
+        return self.steel.nominal_strength()
 
     def start(self, zero: Array) -> _BucklingState:
         return _BucklingState(

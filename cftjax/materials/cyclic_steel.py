@@ -109,6 +109,9 @@ class MenegottoPinto(CyclicLaw):
     cR2: Real = 0.15
     memory: bool = static(default=True)
 
+    def nominal_strength(self) -> Real:
+        return self.fy
+
     def start(self, zero: Array) -> _PintoState | _Steel02State:
         first = _Branch(strain=zero, stress=zero, R=zero + self.R0)
         if not self.memory:
@@ -290,6 +293,9 @@ class OhiAkiyamaType(CyclicLaw):
     hardening: Real = 0.01
     shift: Real = 0.5
     roundness: Real | None = None
+
+    def nominal_strength(self) -> Real:
+        return self.fy
 
     def start(self, zero: Array) -> _OhiState:
         upper = SkeletonPoint(strain=zero + self.fy / self.E, stress=zero + self.fy)

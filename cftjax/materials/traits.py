@@ -15,6 +15,7 @@ from cftjax.materials.law import CONCRETE, JUST_COMPRESSED, NEVER, STEEL, Law
 
 _LARGE_STRAIN = 0.01  # in tension, steel still carries stress here, and concrete does not
 _SERVICE_STRAIN = 0.001
+_PAST_ANY_PEAK = 0.05  # a strain at which no real concrete is still gaining stress in proportion
 _LEAST_STEEL_STRESS = 60.0  # MPa, at the service strain
 _MOST_CONCRETE_STRESS = 80.0  # MPa, at the service strain
 _BESIDE = 1e-4  # the stress beside a breakpoint is read this fraction of its strain away
@@ -77,6 +78,11 @@ def peak_stress(law: Law) -> Array:
     """The highest stress at any breakpoint, or at any strain up to 0.4 %."""
     _, stresses = _sampled(law, np.linspace(0, 0.004, 81))
     return largest(stresses)
+
+
+def has_peak(law: Law, peak: Array) -> Array:
+    """Whether the ``peak_stress`` of a concrete is a real peak. That of a linear one is not."""
+    return law.stress(_PAST_ANY_PEAK) < 5 * peak
 
 
 def tensile_strength(law: Law) -> Array:

@@ -14,7 +14,7 @@ from jax import Array
 from cftjax._numerics.extremes import clamp, clamp_one_sided
 from cftjax._numerics.pytree import Pytree, Real, choose
 from cftjax.materials.law import NEVER
-from cftjax.materials.traits import peak_stress
+from cftjax.materials.traits import has_peak, peak_stress
 from cftjax.sections.capacity import Capacity, LoadLine
 from cftjax.sections.equilibrium import search_plane
 from cftjax.sections.scaled import BiaxialSection, ScaledSection
@@ -28,7 +28,6 @@ from cftjax.solvers.linear import Vector, add_scaled, dot
 Strengths: TypeAlias = tuple[Real, Real]
 """A part's full stress in tension, which is negative, and in compression."""
 _PLAIN_TENSION = 0.1  # the scale of tension in a section without steel, over its squash load
-_PAST_ANY_PEAK = 0.05  # a strain at which no real concrete is still gaining stress in proportion
 _CORNER_STIFFNESS = 1e-8
 
 
@@ -56,7 +55,7 @@ def full_strengths(
             (x > 0) | (stress == 0) for x, stress in zip(traits.yields, at_yield, strict=True)
         )
         every_steel_yields &= ~traits.steel | (in_tension & in_compression)
-        every_concrete_peaks &= traits.steel | (part.law.stress(_PAST_ANY_PEAK) < 5 * peak)
+        every_concrete_peaks &= traits.steel | has_peak(part.law, peak)
     no_peak = "a linear concrete has no peak stress, so it has no plastic strength"
     return strengths, [
         Check(every_steel_yields, "a steel shows no yield; give its part a yield_strain"),

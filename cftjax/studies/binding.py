@@ -8,20 +8,41 @@ heading, a unit or an empty cell means the same in all of them.
 import contextlib
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cftjax.analyses.catalogue import Analysis, get_analysis
-from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.catalogue import Analysis, get_analysis, without_ratios
+from cftjax.analyses.declaration import FurtherInput, Input, Output, Ratio
 from cftjax.errors import InputError, naming, unheard_warnings, unknown, warn
 from cftjax.io.cells import spare_name
 from cftjax.io.config.schema import FileOptions
+from cftjax.io.formula_units import NameUnits, in_units
+from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.tables.headings import split_heading
 from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
+from cftjax.io.units import Units
+from cftjax.studies.bare_numbers import (
+    chosen_units,
+    largest_size,
+    unit_stated_in,
+    warn_of_bare_inputs,
+    warn_of_mixed_units,
+    warn_of_small_loads,
+)
 from cftjax.studies.cases import BoundTable, Cases
+from cftjax.studies.derived_inputs import (
+    Derivation,
+    TypedFormulas,
+    from_ratios,
+    further_input,
+    in_order,
+    is_users_own,
+    typed_formulas,
+    warn_of_own_name,
+)
 from cftjax.studies.distributions import Distribution, correlations_of
 from cftjax.studies.draws import Draws
 from cftjax.studies.table_inputs import (
@@ -29,12 +50,10 @@ from cftjax.studies.table_inputs import (
     declared_names,
     header_names,
     inputs_in,
+    offers,
     unread,
 )
 from cftjax.studies.values import Axis, parse_values, whole_number
-
-if TYPE_CHECKING:
-    from cftjax.io.formulas import Formula
 
 PLACEHOLDER = "none"
 """The only input of the analysis that stands in where a study has formulas alone."""
@@ -45,7 +64,6 @@ FORMULAS_ALONE = Analysis(
     outputs=(Output("nothing"),),
 )
 _UNSET = np.array([np.nan])  # stands among the cases for a value that comes later
-_USUAL_UNITS = ("", "N", "mm", "MPa", "N·mm", "mm²", "mm³", "mm⁴", "N/mm", "kg/m", "s")
 
 
 @dataclasses.dataclass
@@ -87,8 +105,6 @@ class OpenTable:
 
     def want_formula(self, text: str, parameters: Collection[str] = ()) -> list[str]:
         """Ask for the columns that a formula reads, and return their names."""
-        from cftjax.io.formulas import parse_formula
-
         sheet = self.reader.sheet
         stems = [split_heading(heading)[0] for heading in sheet.headings]
         known = [*self.reader.entries, *stems, *parameters]
@@ -143,71 +159,60 @@ class SampleRequest(NamedTuple):
 NO_SAMPLES = SampleRequest()
 
 
-def with_inputs(analysis: Analysis, further: Sequence[Input]) -> Analysis:
-    """The analysis, with further inputs that its function never sees."""
-    function = analysis.function
-    hidden = frozenset(item.name for item in further)
-
-    def without_further(**given: Any) -> Any:
-        return function(**{name: value for name, value in given.items() if name not in hidden})
-
-    return dataclasses.replace(
-        analysis, inputs=(*analysis.inputs, *further), function=without_further
-    )
+def _has_column(analysis: Analysis, name: str, tables: Mapping[str, OpenTable]) -> bool:
+    """Whether one of the tables would supply this input."""
+    return any(offers(table.reader, analysis, name) for table in tables.values())
 
 
-def _formulas_among(
-    analysis: Analysis, inputs: Mapping[str, Any]
-) -> "tuple[dict[str, Formula], dict[str, float]]":
-    """The numeric inputs that are text: those that read other names, and those that are numbers."""
-    from cftjax.io.formulas import Formula, number_or_formula
-
-    derived = {}
-    numbers = {}
-    for item in analysis.inputs:
-        if not item.choices and isinstance(inputs.get(item.name), str):
-            with naming(f"inputs.{item.name}"):
-                value = number_or_formula(inputs[item.name], item.unit)
-            if isinstance(value, Formula) and value.names:
-                derived[item.name] = value
-            elif isinstance(value, Formula):
-                numbers[item.name] = float(value({}))
-    return derived, numbers
-
-
-def _further_input(name: str, given: Any) -> Input:
-    """An input that the analysis does not have. It is in N and mm if its value states a unit."""
-    for unit in _USUAL_UNITS:
-        with contextlib.suppress(InputError):
-            parse_values(given, Input(name, unit))
-            return Input(name, unit)
-    return Input(name)
+def _own_ratios(
+    analysis: Analysis,
+    typed: TypedFormulas,
+    formulas: Sequence[Formula],
+    given: Collection[str],
+    tables: Mapping[str, OpenTable],
+) -> list[Ratio]:
+    """The ratios whose names the user's formulas use for something else."""
+    read = {name for formula in (*formulas, *typed.of_inputs.values()) for name in formula.names}
+    own = []
+    for ratio in (ratio for ratio in analysis.ratios if ratio.name in read):
+        has_plain = ratio.plain in given or _has_column(analysis, ratio.plain, tables)
+        is_needed = not has_plain and not analysis.input(ratio.plain).has_default
+        if not is_needed and is_users_own(ratio, typed.of_inputs.values(), formulas, has_plain):
+            own.append(ratio)
+    return own
 
 
 def _further_inputs(
-    formulas: "Iterable[Formula]",
-    known: Collection[str],
+    analysis: Analysis,
+    typed: TypedFormulas,
     inputs: Mapping[str, Any],
     tables: Mapping[str, OpenTable],
 ) -> list[Input]:
-    """An input for each name that the formulas read and that is not ``known``."""
+    """An input for each further name that the formulas read."""
     further: dict[str, Input] = {}
-    for formula in formulas:
-        for name in (name for name in formula.names if name not in known):
-            if name in inputs:
-                further[name] = _further_input(name, inputs[name])
-            for label, table in tables.items():
-                with naming(label):
-                    if name not in further and (unit := table.unit_of(name)) is not None:
-                        further[name] = Input(name, unit)
-            if name not in further:
-                raise InputError(f"in {formula.text!r}: {unknown('name', name, [*inputs, *known])}")
+    for name, formula in typed.further.items():
+        if name in inputs:
+            further[name] = further_input(name, inputs[name])
+        for label, table in tables.items():
+            with naming(label):
+                if name not in further and (unit := table.unit_of(name)) is not None:
+                    further[name] = FurtherInput(name, unit)
+        if name not in further:
+            owners = (f"inputs.{x}" for x, own in typed.of_inputs.items() if own is formula)
+            known = [*inputs, *declared_names(analysis)]
+            with naming(next(owners, None)):
+                raise InputError(f"in {formula.text!r}: {unknown('name', name, known)}")
     return list(further.values())
 
 
 def _refuse_columns_of(analysis: Analysis, given: Collection[str], reader: Reader) -> None:
     """Refuse a column that is named as one of the ``given`` inputs, and warn of one like it."""
     known = declared_names(analysis)
+    for ratio in analysis.ratios:
+        if ratio.name in given and offers(reader, analysis, ratio.plain):
+            raise InputError(
+                f"{ratio.name} is given as an input, and {ratio.plain} as a column; give only one"
+            )
     for name in given:
         if name in reader.entries or name in reader.sheet.headings:
             raise InputError(f"{name} is given both as an input and as a column of cases")
@@ -264,15 +269,60 @@ def _draws(
     return samples, seed, Draws(random, samples, sampling.method, seed, pairs) if random else None
 
 
-def _check_derived(
-    analysis: Analysis, derived: "Mapping[str, Formula]", given: Collection[str]
-) -> None:
-    """A derived input may read only numbers that are given, and not other derived inputs."""
-    numbers = set(given) - {*derived, *analysis.choices}
-    for name, formula in derived.items():
-        for other in formula.names:
-            if other not in numbers:
-                raise InputError(f"inputs.{name}: it reads {other}, which is not a number given")
+def _stated_units(
+    given: Mapping[str, Any], tables: Iterable[BoundTable | None], units: Units
+) -> dict[str, str]:
+    """The unit in which the user gave each input, or chose to see an output."""
+    stated = {name: unit for name, value in given.items() if (unit := unit_stated_in(value))}
+    for bound in filter(None, tables):
+        for name, info in bound.found.columns.items():
+            if name in bound.inputs and (info.given or name in bound.found.stated):
+                stated[name] = info.given[0] if info.given else info.unit
+    if isinstance(units, Mapping):
+        stated |= {name: unit for name, unit in units.items() if unit in chosen_units(units)}
+    return stated
+
+
+def _with_units_checked(
+    cases: Cases, typed: Mapping[str, Any], formulas: Sequence[Formula], units: Units
+) -> Cases:
+    """Convert the quantities in the formulas, and warn of each doubtful number with no unit.
+
+    ``typed`` has the inputs as the user gave them, with the bounds of any that the study supplies.
+    """
+    analysis = cases.analysis
+    stated = _stated_units(typed, (cases.bound_rows, cases.catalogue), units)
+    values = cases.typical_values()
+    bare = [x for x in (*typed, *cases.in_rows) if x not in stated and x not in cases.derived]
+    read_in = {output.name: output.unit for output in analysis.outputs}
+    read_in |= {item.name: item.unit for item in analysis.inputs}
+    known = NameUnits(read_in=read_in, stated=stated, chosen=chosen_units(units))
+    if stated or known.chosen:
+        for name in stated.keys() & typed.keys():
+            warn_of_mixed_units(name, typed[name], read_in[name])
+        sizes = {name: typed[name] if name in cases.supplied else values[name] for name in bare}
+        known = dataclasses.replace(known, bare={k: largest_size(x) for k, x in sizes.items()})
+    doubted = warn_of_bare_inputs(analysis, known)
+    warn_of_small_loads(analysis, values, [name for name in bare if name not in doubted])
+
+    derived = dict(cases.derived)
+    for name, formula in cases.derived.items():
+        if isinstance(formula, Formula):
+            with naming(f"inputs.{name}"):
+                derived[name] = in_units(formula, known, read_in[name])
+    converted = tuple(in_units(formula, known) for formula in formulas)
+    return dataclasses.replace(cases, derived=derived, formulas=converted)
+
+
+def _constants(analysis: Analysis, formulas: Mapping[str, Formula]) -> dict[str, float]:
+    """The value of each input whose formula reads no name."""
+    constants = {}
+    for name, formula in formulas.items():
+        if not formula.names:
+            with naming(f"inputs.{name}"):
+                converted = in_units(formula, NameUnits(), analysis.input(name).unit)
+            constants[name] = float(converted({}))
+    return constants
 
 
 def bind(
@@ -281,11 +331,12 @@ def bind(
     table: TableRequest = NO_TABLE,
     *,
     sampling: SampleRequest | None = NO_SAMPLES,
-    formulas: "Sequence[Formula] | None" = None,
-    further: Sequence[Input] = (),
+    formulas: Sequence[Formula] = (),
+    further: Sequence[FurtherInput] = (),
     supplied: Mapping[str, Any] | None = None,
     catalogue: TableRequest = NO_TABLE,
     overriding: bool = False,
+    units: Units = None,
 ) -> Cases:
     """Check every source of inputs against the declaration, and against each other.
 
@@ -296,13 +347,14 @@ def bind(
         table: Its rows are cases. Its columns supply the inputs that are not given.
         sampling: How the cases draw the inputs that are distributions. If it is ``None``, nothing
             is drawn: each has its mean in the cases, and the study varies it.
-        formulas: The study's own, such as an objective. Any name that they read becomes an input.
-            If this is given, an input too may be a formula of the others.
+        formulas: The study's own, such as an objective. Any name that they read becomes an input,
+            as does any that the formula of an input reads.
         further: Other inputs that the study adds to the analysis.
         supplied: The inputs whose values the study will set, each with any values that show its
             unit.
         catalogue: A table from whose rows the study will choose. It supplies inputs too.
         overriding: Whether an input may be given although the table has its column.
+        units: The units that the user chose for the result. They only give rise to warnings here.
     """
     analysis = FORMULAS_ALONE if subject is None else get_analysis(subject)
     has_table = table.source is not None
@@ -311,22 +363,21 @@ def bind(
     if not has_table and (table.columns or table.options not in (None, {}, FileOptions())):
         raise InputError("columns and options say how to read cases, which is not given")
 
-    derived, numbers = ({}, {}) if formulas is None else _formulas_among(analysis, inputs)
-    every_formula = [*(formulas or ()), *derived.values()]
-    likely = header_names(analysis) + [item.name for item in further]
-    no_columns = {*declared_names(analysis), *inputs, *supplied}
-    likely += [x for formula in every_formula for x in formula.names if x not in no_columns]
+    as_typed = {**inputs, **supplied}
+    typed = typed_formulas(analysis, inputs, formulas, further)
     tables = {}
     for label, request in (("cases", table), ("catalogue", catalogue)):
         if request.source is not None:
+            likely = [*header_names(analysis), *(item.name for item in further)]
+            likely += [name for name in typed.further if name not in as_typed]
             with naming(label):
                 tables[label] = request.open(likely, ())
-    if formulas is not None:
-        known = declared_names(analysis) + [item.name for item in further]
-        read = _further_inputs(every_formula, known, {**inputs, **supplied}, tables)
-        analysis = with_inputs(analysis, [*read, *further]) if read or further else analysis
-        # A further input may itself be a formula.
-        derived, numbers = _formulas_among(analysis, inputs)
+    if own_ratios := _own_ratios(analysis, typed, formulas, as_typed, tables):
+        analysis = without_ratios(analysis, [ratio.name for ratio in own_ratios])
+        with unheard_warnings():
+            typed = typed_formulas(analysis, inputs, formulas, further)
+    if added := [*_further_inputs(analysis, typed, as_typed, tables), *further]:
+        analysis = dataclasses.replace(analysis, inputs=(*analysis.inputs, *added))
     for label, names in (("inputs", inputs), ("vary", supplied)):
         with naming(label):
             for name in names:
@@ -339,7 +390,9 @@ def bind(
             if not offered.inputs:
                 raise InputError("none of its columns is an input; name them under columns")
     to_supply = (*supplied, *(offered.inputs if offered else ()))
-    given = inputs | numbers | _unset(analysis, [*derived, *to_supply])
+    constants = _constants(analysis, typed.of_inputs)
+    derived: dict[str, Derivation] = {k: x for k, x in typed.of_inputs.items() if x.names}
+    given = inputs | constants | _unset(analysis, [*derived, *to_supply])
 
     rows = None
     not_read: dict[str, Any] = {}
@@ -351,14 +404,17 @@ def bind(
         used = rows.found.headings_of(rows.inputs)
         complete = complete_inputs(analysis, all_given, reader, used)
         not_read = unread(analysis, all_given, reader, rows.found, used)
-        others = [name for name in complete if name not in rows.inputs]
+        with_plain = [*complete, *from_ratios(analysis, complete)]
+        others = [name for name in with_plain if name not in rows.inputs]
         rows = rows._replace(found=_with_spare_names(rows.found, others))
     else:
         complete = analysis.with_defaults(given)
-    _check_derived(analysis, derived, complete)
+    left_blank = sorted({name for bound in (rows, offered) if bound for name in bound.left_blank})
+    plain = from_ratios(analysis, complete, left_blank)
+    derived = in_order(analysis, derived | plain, [*complete, *plain])
 
     parsed = {}
-    for name, value in (given | complete).items():
+    for name, value in (given | complete | _unset(analysis, plain)).items():
         if rows is None or name not in rows.inputs:
             with naming(f"inputs.{name}"):
                 parsed[name] = parse_values(value, analysis.input(name))
@@ -372,11 +428,10 @@ def bind(
     }
     sampling = sampling or NO_SAMPLES
     samples, seed, draws = _draws(drawn, sampling)
-    left_blank = {name for bound in (rows, offered) if bound for name in bound.left_blank}
-    return Cases(
+    cases = Cases(
         analysis=analysis,
-        inputs=tuple(complete),
-        rows=rows.found if rows else None,
+        inputs=(*complete, *plain),
+        bound_rows=rows,
         grid=grid,
         random=random,
         samples=samples,
@@ -384,9 +439,15 @@ def bind(
         seed=seed,
         draws=draws,
         derived=derived,
+        formulas=(),
         supplied=to_supply,
         catalogue=offered,
-        left_blank=tuple(sorted(left_blank)),
+        left_blank=tuple(left_blank),
         by_alias=frozenset(tables["cases"].reader.kept if has_table else ()),
         unread=not_read,
     )
+    for ratio in own_ratios:
+        if ratio.plain not in given and ratio.plain not in cases.in_rows:
+            values = supplied.get(ratio.name, cases.typical_values()[ratio.name])
+            warn_of_own_name(analysis, ratio, values)
+    return _with_units_checked(cases, as_typed, formulas, units)

@@ -5,7 +5,7 @@ import functools
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,15 +15,14 @@ from cftjax._numerics.constants import Floats
 from cftjax.analyses.catalogue import Analysis
 from cftjax.errors import InputError, naming
 from cftjax.io.cells import as_numbers, categories
+from cftjax.io.formulas import Formula
 from cftjax.io.tables.conversion import EMPTY
 from cftjax.io.tables.quantities import Quantities, first_of
+from cftjax.studies.derived_inputs import Derivation
 from cftjax.studies.distributions import Distribution
 from cftjax.studies.draws import Draws
 from cftjax.studies.table_inputs import DEFAULT_ADVICE
 from cftjax.studies.values import Axis
-
-if TYPE_CHECKING:
-    from cftjax.io.formulas import Formula
 
 _SAYS_NAN = re.compile(": is (empty|not finite)$")
 _LONGEST_RANGE_CHECKED = 1_000_000  # a longer one is checked by its two ends
@@ -83,8 +82,9 @@ class Cases:
 
     Attributes:
         analysis: The analysis, made for the study's subject, and with any further inputs.
-        inputs: The names of the inputs that have values, in their declared order.
-        rows: The user's table, if there is one.
+        inputs: The names of the inputs that have values, in their declared order. Those that
+            come from ratios are last.
+        bound_rows: The user's table, if there is one.
         grid: The inputs that are constants, lists or ranges.
         random: The inputs that are distributions. If there are no ``draws``, each is also in the
             grid, at its mean.
@@ -92,7 +92,9 @@ class Cases:
         method: How they are drawn.
         seed: Fixes those draws.
         draws: The draws, if the cases hold any.
-        derived: The inputs that are formulas of the others. They are NaN in the grid.
+        derived: The inputs that are computed from the others, each after those that it reads. They
+            are NaN in the grid.
+        formulas: The study's own formulas, with their quantities converted.
         supplied: The inputs whose values the study sets. They too only hold a place in the grid.
         catalogue: The table from whose rows the study sets some of those.
         left_blank: The inputs that count as not given where they are NaN.
@@ -102,19 +104,30 @@ class Cases:
 
     analysis: Analysis
     inputs: tuple[str, ...]
-    rows: Quantities | None
+    bound_rows: BoundTable | None
     grid: dict[str, Axis]
     random: dict[str, Distribution]
     samples: int
     method: str
     seed: int
     draws: Draws | None
-    derived: "dict[str, Formula]"
+    derived: dict[str, Derivation]
+    formulas: tuple[Formula, ...]
     supplied: tuple[str, ...]
     catalogue: BoundTable | None
     left_blank: tuple[str, ...]
     by_alias: frozenset[str]
     unread: dict[str, Any]
+
+    @property
+    def rows(self) -> Quantities | None:
+        """The user's table, if there is one."""
+        return self.bound_rows.found if self.bound_rows else None
+
+    @property
+    def given(self) -> list[str]:
+        """The inputs that are not derived from others."""
+        return [name for name in self.inputs if name not in self.derived]
 
     @functools.cached_property
     def shape(self) -> tuple[int, ...]:

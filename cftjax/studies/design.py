@@ -16,13 +16,14 @@ from cftjax._numerics.constants import Floats, Places
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Output
 from cftjax.engine.compiler import Compiler
-from cftjax.errors import InputError
+from cftjax.errors import InputError, unheard_warnings
 from cftjax.io.cells import as_numbers
 from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.results.metadata import Metadata, Provenance
 from cftjax.io.units import Units
 from cftjax.studies.binding import FORMULAS_ALONE, PLACEHOLDER
 from cftjax.studies.cases import Cases
+from cftjax.studies.derived_inputs import FromRatio
 from cftjax.studies.formula_case import MARGIN, FormulaCase
 from cftjax.studies.model import Evaluation, Model
 from cftjax.studies.sweep.plan import Plan, plan_sweep
@@ -145,6 +146,21 @@ class DesignStudy:
         )
         return CaseFormulas(model=model, columns=columns)
 
+    def with_plain_inputs(self) -> pd.DataFrame:
+        """The cases, without what has no one value: the random inputs, and those of formulas.
+
+        An input that comes from a ratio has its value at the means of the random inputs.
+        """
+        derived = self.cases.derived
+        plain = [name for name, source in derived.items() if isinstance(source, FromRatio)]
+        table = self.table
+        if plain:
+            with unheard_warnings():
+                plan = dataclasses.replace(plan_sweep(self.cases, outputs=()), curve=None, stride=1)
+            solved, _ = plan.solve(plan.model(self.compiler), table, None)
+            table = table.assign(**{name: solved[name] for name in plain})
+        return table.drop(columns=[x for x in (*self.cases.random, *derived) if x not in plain])
+
     def plan(self, added: Sequence[Output], keeps_outputs: bool, units: Units) -> Plan:
         """Plan a table with the ``added`` columns, after any of the analysis's own outputs."""
         for output in added:
@@ -176,7 +192,8 @@ class DesignStudy:
         source = cases.rows.about if cases.rows else None
         metadata.but(
             inputs=[name for name in metadata.inputs if name not in hidden],
-            values=values | {name: formula.text for name, formula in cases.derived.items()},
+            outputs=[name for name in metadata.outputs if name in table],
+            values=values,
             provenance=Provenance.of_study(seed, source, **cases.unread, **self.compiler.used),
             design=dict(about),
         ).attach_to(table)

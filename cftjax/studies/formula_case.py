@@ -1,12 +1,12 @@
 """One case of a study that has formulas: inputs derived by formulas, an analysis, and results.
 
-This is the function that a ``Model`` compiles for a fit, a sensitivity study, an optimisation or a
-limit state. The formulas are traced together with the analysis, so derivatives pass through both.
+This is the function that a ``Model`` compiles for every study that has a formula.
+The formulas are traced together with the analysis, so derivatives pass through both.
 """
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import jax.numpy as jnp
 
@@ -15,7 +15,10 @@ from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.evaluation import Outcome, evaluate_with_blanks
 from cftjax.io.formulas import Formula
 from cftjax.solvers.implicit import as_float
+from cftjax.studies.derived_inputs import Derivation
 
+Derivations: TypeAlias = tuple[tuple[str, Derivation], ...]
+"""Names that are computed in turn. Each may read the earlier ones, or replace one of them."""
 MARGIN = "_margin"
 """A flag's name with this ending is the name of the output that says how nearly the flag holds."""
 ABSENT_OUTPUT = "the output does not exist for this case"
@@ -57,13 +60,46 @@ def with_results(outcome: Outcome, results: list[Any], not_finite: str) -> Outco
     )
 
 
+def _analysed(
+    analysis: Analysis | None,
+    derived: Derivations,
+    left_blank: tuple[str, ...],
+    given: Mapping[str, Any],
+) -> tuple[Outcome, dict[str, Any]]:
+    """The outcome of the analysis; and the case's names, with those that are derived."""
+    known = dict(given)
+    for name, derivation in derived:
+        known[name] = derivation(formula_scope(analysis, known, {}))
+    if analysis is None:
+        return no_analysis(), known
+    inputs = {item.name: known[item.name] for item in analysis.inputs if item.name in known}
+    return evaluate_with_blanks(analysis, inputs, left_blank), known
+
+
+@dataclasses.dataclass(frozen=True)
+class DerivedCase:
+    """A case whose results are the outputs of its analysis, and the inputs that are derived."""
+
+    analysis: Analysis
+    derived: Derivations
+    left_blank: tuple[str, ...] = ()
+
+    def __call__(self, given: Mapping[str, Any], /) -> Outcome:
+        outcome, known = _analysed(self.analysis, self.derived, self.left_blank, given)
+        inputs = {name: as_float(known[name]) for name, _ in self.derived}
+        return dataclasses.replace(outcome, values=outcome.values | inputs)
+
+    def __str__(self) -> str:
+        return f"analysis {self.analysis.name!r}"
+
+
 @dataclasses.dataclass(frozen=True)
 class FormulaCase:
     """A case whose results are some ``values``, and then the margin of each of some ``conditions``.
 
     Attributes:
         analysis: It is given those of the case's names that are its inputs.
-        derived: The inputs that are formulas of the case's other names.
+        derived: The inputs that are computed from the case's other names.
         values: Formulas of the inputs and the outputs.
         conditions: Inequalities and flags. A margin is negative if its condition fails.
         left_blank: The inputs that count as not given where they are NaN.
@@ -72,7 +108,7 @@ class FormulaCase:
 
     analysis: Analysis | None
     values: tuple[Formula, ...]
-    derived: tuple[tuple[str, Formula], ...] = ()
+    derived: Derivations = ()
     conditions: tuple[Formula, ...] = ()
     left_blank: tuple[str, ...] = ()
     not_finite: str = "a formula has no finite value"
@@ -82,15 +118,8 @@ class FormulaCase:
         """The names of what it computes."""
         return result_names(len(self.values) + len(self.conditions))
 
-    def _analysed(self, given: Mapping[str, Any]) -> Outcome:
-        if self.analysis is None:
-            return no_analysis()
-        inputs = {x.name: given[x.name] for x in self.analysis.inputs if x.name in given}
-        return evaluate_with_blanks(self.analysis, inputs, self.left_blank)
-
     def __call__(self, given: Mapping[str, Any], /) -> Outcome:
-        given = {**given, **{name: formula(given) for name, formula in self.derived}}
-        outcome = self._analysed(given)
+        outcome, given = _analysed(self.analysis, self.derived, self.left_blank, given)
         outputs = {name: as_float(value) for name, value in outcome.values.items()}
         scope = formula_scope(self.analysis, given, outputs)
         margins = {

@@ -94,6 +94,7 @@ class Model:
         outputs: The names of the results that are wanted.
         compiler: Chooses the back end and the devices, and keeps the study's kernels.
         wrt: The inputs to differentiate by.
+        without_slopes: The outputs that are not differentiated.
         words: The choices that are the same word in every case. They are fixed when compiling.
         curve: The input along which neighbouring cases share their work, if any.
         precision: The type of the floats.
@@ -112,6 +113,7 @@ class Model:
     outputs: tuple[str, ...]
     compiler: Compiler
     wrt: tuple[str, ...] = ()
+    without_slopes: tuple[str, ...] = ()
     words: Mapping[str, str] = dataclasses.field(default_factory=dict)
     curve: Curve | None = None
     precision: np.dtype[Any] = dataclasses.field(default_factory=working_dtype)
@@ -148,6 +150,7 @@ class Model:
             precision=self.precision,
             curve=self.curve,
             fixed=tuple(sorted(self.words.items())),
+            without_slopes=self.without_slopes,
         )
 
     def kernel(self, columns: InputColumns | None = None) -> Kernel:
@@ -184,7 +187,8 @@ class Model:
         """
         kernel = self.kernel(columns)
         dtypes = kernel.dtypes
-        numbers = [name for name in self.outputs if dtypes[name].kind == "f"]
+        differentiated = (name for name in self.outputs if name not in self.without_slopes)
+        numbers = [name for name in differentiated if dtypes[name].kind == "f"]
         names = [*self.outputs, *(derivative_name(y, x) for y in numbers for x in self.wrt)]
         blocks = [
             np.empty((len(list(run)), count), dtype)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cftjax._numerics.constants import Floats
 from cftjax.analyses.catalogue import Analysis
-from cftjax.analyses.declaration import Input
+from cftjax.analyses.declaration import Input, Ratio
 from cftjax.errors import InputError, counted, listed, unheard_warnings, warn
 from cftjax.io.cells import as_choices, having
 from cftjax.io.config.schema import ColumnConfig
 from cftjax.io.results.metadata import Provenance
-from cftjax.io.tables.conversion import UNCALCULATED, Converter
+from cftjax.io.tables.conversion import UNCALCULATED, Converted, Converter
 from cftjax.io.tables.headings import only_heading, spelling
 from cftjax.io.tables.quantities import Quantities, some_of_many
 from cftjax.io.tables.reader import Reader
@@ -34,26 +35,36 @@ def header_names(analysis: Analysis) -> list[str]:
     return [item.name for item in analysis.inputs] + aliases
 
 
-def _looks_like(reader: Reader, item: Input, heading: str) -> bool:
-    """Whether a column's values are such as the input has. The column es holds strains, not Es."""
-    if item.choices:
-        return bool(as_choices(reader.sheet.cells[heading], item.choices).notna().any())
+def _trial_values(reader: Reader, item: Input, heading: str) -> Floats:
+    """The numbers that a column would give for an input. There are none if it cannot be read."""
+    column = _trial_column(reader, item, heading)
+    return np.empty(0) if column is None else np.asarray(column.values, float)
+
+
+def _trial_column(reader: Reader, item: Input, heading: str) -> Converted | None:
     converter = Converter(
         sheet=reader.sheet, options=reader.options, used={heading: ColumnConfig()}
     )
     try:
         with unheard_warnings():
-            column = converter.convert(item.name, heading, ColumnConfig(), item.unit)
+            return converter.convert(item.name, heading, ColumnConfig(), item.unit)
     except InputError:
+        return None
+
+
+def _looks_like(reader: Reader, item: Input, heading: str) -> bool:
+    """Whether a column's values are such as the input has. The column es holds strains, not Es."""
+    if item.choices:
+        return bool(as_choices(reader.sheet.cells[heading], item.choices).notna().any())
+    if (column := _trial_column(reader, item, heading)) is None:
         return False
     usual = pd.Series(column.values).between(*(item.typical or (-np.inf, np.inf)))
     return bool(usual.any() or (column.faults == UNCALCULATED).any())
 
 
-def _is_ratio(reader: Reader, item: Input, heading: str) -> bool:
-    """Whether a column such as n is a share of something, and so not the force N."""
-    values = pd.to_numeric(reader.sheet.cells[heading], errors="coerce").abs()
-    return bool(item.unit) and len(heading) == 1 and 0 < values.max() <= 1
+def _is_ratio(item: Input, heading: str) -> bool:
+    """Whether a column such as n, with no unit, is something else than the force N."""
+    return item.unit == "N" and len(heading) == 1
 
 
 def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
@@ -62,7 +73,7 @@ def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
     needed = item.default is None and not item.optional
     if heading is None or needed or spelling(heading).startswith(item.name):
         return heading is not None
-    return _looks_like(reader, item, heading) and not _is_ratio(reader, item, heading)
+    return _looks_like(reader, item, heading) and not _is_ratio(item, heading)
 
 
 def _entry_by_alias(reader: Reader, analysis: Analysis, item: Input) -> ColumnConfig | None:
@@ -141,6 +152,43 @@ def _is_requested(reader: Reader, item: Input) -> bool:
     return False
 
 
+def _warn_of_idle_entry(reader: Reader, ratio: Ratio) -> None:
+    """A ratio's column passes through beside the plain input's, even if the user has named it."""
+    if ratio.name in reader.named_by_user:
+        warn(f"{ratio.plain} is read from its own column, so {ratio.name} only passes through")
+
+
+def _takes_ratio(reader: Reader, analysis: Analysis, ratio: Ratio) -> bool:
+    """Whether a ratio is read from the table, which lacks the plain input.
+
+    A column n may also be an exponent, a count or a percentage. So if the plain input has a
+    default, the column is read only if its values suit the ratio, and there is a warning.
+    """
+    if ratio.name in reader.entries:
+        return True
+    heading = reader.find(ratio.name, ratio.unit, declared_names(analysis))
+    plain = analysis.input(ratio.plain)
+    if heading is None or not plain.has_default:
+        return heading is not None
+    is_usual = ratio.is_usual(values := _trial_values(reader, ratio, heading))
+    if not np.isfinite(values).any():
+        return False
+    entry = f'columns.{ratio.name} = "{heading}"'
+    if is_usual:
+        warn(
+            f"the column {heading!r} is read as {ratio.name} ({ratio.meaning}); {entry} confirms "
+            f"that. If it means something else, give {plain.name}"
+        )
+    else:
+        low, high = ratio.usual
+        warn(
+            f"the column {heading!r} has values outside {low:g} to {high:g}, so it is not read as "
+            f"{ratio.name} ({ratio.meaning}), and {plain.name} keeps its default of "
+            f"{plain.default}; to read it, set {entry}, with any unit such as %"
+        )
+    return is_usual
+
+
 def inputs_in(
     reader: Reader, analysis: Analysis, given: Collection[str], requested: Collection[str] = ()
 ) -> dict[str, str]:
@@ -154,6 +202,8 @@ def inputs_in(
     for group in analysis.alternatives():
         if any(item.name in given for item in group):
             continue
+        ratios = [item for item in group if isinstance(item, Ratio)]
+        group = [item for item in group if not isinstance(item, Ratio)]
         if group[0].on_request and not (
             group[0].name in requested or _is_requested(reader, group[0])
         ):
@@ -166,6 +216,11 @@ def inputs_in(
         # An input that follows one which the user gave goes on following it.
         if not chosen and group[0].default_from not in given:
             chosen = [item for item in group if _take_by_alias(reader, analysis, item)]
+        for ratio in ratios:
+            if chosen:
+                _warn_of_idle_entry(reader, ratio)
+            elif _takes_ratio(reader, analysis, ratio):
+                chosen = [ratio]
         if len(chosen) > 1:
             names = listed([item.name for item in chosen])
             first = chosen[0]
@@ -183,6 +238,19 @@ def inputs_in(
             f"{_MOST_LEFT_BLANK} inputs may, so give the others a value as columns.NAME.empty"
         )
     return found
+
+
+def _trial_copy(reader: Reader) -> Reader:
+    """A reader with only the user's own entries, which may be changed freely."""
+    entries = {name: reader.entries[name] for name in reader.named_by_user}
+    return dataclasses.replace(reader, entries=entries, kept=set(), left_blank=set())
+
+
+def offers(reader: Reader, analysis: Analysis, name: str) -> bool:
+    """Whether a table could supply this input. The reader stays as it is, and nothing is said."""
+    others = [item.name for item in analysis.inputs if name not in (item.name, item.instead_of)]
+    with unheard_warnings():
+        return name in inputs_in(_trial_copy(reader), analysis, others)
 
 
 _MOST_EXAMINED = 500  # columns; any further ones are listed without a look at their names
@@ -305,8 +373,7 @@ def warn_of_held_inputs(
     The fit reads some ``columns``, and has ``held`` other inputs at one value.
     """
     computed = [x for x in formulas if x not in columns]
-    entries = {name: reader.entries[name] for name in reader.named_by_user}
-    trial = dataclasses.replace(reader, entries=entries, kept=set(), left_blank=set())
+    trial = _trial_copy(reader)
     with unheard_warnings():
         offered = inputs_in(trial, analysis, computed)
         found = trial.convert(offered, declared_names(analysis), analysis.choices)

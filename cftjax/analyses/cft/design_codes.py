@@ -21,6 +21,7 @@ from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import WEIGHT, concrete_modulus, steel_modulus, weight_of
+from cftjax.analyses.ratios import with_tube_ratios
 from cftjax.codes.cft import aij, aisc, eurocode
 from cftjax.codes.cft.common import (
     CLASSES,
@@ -93,6 +94,14 @@ _DETAILS = (
         at_least=0,
         optional=True,
     ),
+)
+_FORCE_WITH_MOMENT = Input(
+    "N",
+    "N",
+    "axial force that acts with M_nN and M_dN",
+    at_least=0,
+    default=0,
+    **spellings.AXIAL_FORCE,
 )
 _LOADS = (
     Input(
@@ -276,20 +285,9 @@ def _allowable_strengths(
 
 
 @declare(
-    inputs=[
-        *_SECTION,
-        *ECCENTRICITIES,
-        Input(
-            "N",
-            "N",
-            "axial force that acts with M_nN and M_dN",
-            at_least=0,
-            default=0,
-            **spellings.AXIAL_FORCE,
-        ),
-        *BUCKLING_LENGTHS,
-        *_DETAILS,
-    ],
+    inputs=with_tube_ratios(
+        [*_SECTION, *ECCENTRICITIES, _FORCE_WITH_MOMENT, *BUCKLING_LENGTHS, *_DETAILS]
+    ),
     outputs=[
         Output("P_n", "N", "nominal strength in compression"),
         Output("M_n", "N·mm", "nominal strength in bending"),
@@ -412,7 +410,7 @@ def _coverage(code: Choice, m: Member, loads: Loads) -> list[Check]:
 
 
 @declare(
-    inputs=[*_SECTION, *_LOADS, *BUCKLING_LENGTHS, *_DETAILS],
+    inputs=with_tube_ratios([*_SECTION, *_LOADS, *BUCKLING_LENGTHS, *_DETAILS]),
     outputs=[
         Output("ratio", "", "largest ratio of load to strength; the member passes up to 1"),
         Output("axial_ratio", "", "N over the strength in compression or in tension"),

@@ -23,6 +23,7 @@ from cftjax.analyses.cft.tube_inputs import (
 from cftjax.analyses.declaration import Input, Output
 from cftjax.analyses.evaluation import Result
 from cftjax.analyses.material_inputs import WEIGHT, steel_modulus, weight_of
+from cftjax.analyses.ratios import with_tube_ratios
 from cftjax.analyses.section import KINDS, columns
 from cftjax.analyses.section.common import CHUNK_SIZE, SectionKind, limit_strains
 from cftjax.analyses.section.part_outputs import share_outputs, shares_of
@@ -107,7 +108,7 @@ def _declare(name: str, kind: SectionKind) -> None:
 
     summary, _, rest = (inspect.getdoc(kind.function) or "").partition("\n")
     function.__doc__ = f"Filled tube: {summary[0].lower()}{summary[1:]}\n{rest}"
-    inputs = (*_MODEL, *(_LIMITS if kind.axes else ()), *kind.inputs, *FINER_LAWS)
+    inputs = with_tube_ratios((*_MODEL, *(_LIMITS if kind.axes else ()), *kind.inputs, *FINER_LAWS))
     outputs = [*kind.outputs, _IN_RANGE]
     if adds_shares:
         outputs += [*share_outputs(STEEL, kind.axes), *share_outputs(CONCRETE, kind.axes)]
@@ -131,7 +132,7 @@ _COLUMN_INPUTS = (
         optional=True,
     ),
     dataclasses.replace(columns.BOW, default=None, optional=True),
-    *columns.SPAN_INPUTS,
+    *with_tube_ratios(columns.SPAN_INPUTS),
 )
 _COLUMN_OUTPUTS = (
     Output(

@@ -22,6 +22,7 @@ from cftjax.analyses.catalogue import Analysis, enter_built_in
 from cftjax.analyses.cft import cantilever as tube
 from cftjax.analyses.declaration import Input, Origin, Output
 from cftjax.analyses.evaluation import Result
+from cftjax.analyses.ratios import with_tube_ratios
 from cftjax.errors import InputError, counted, naming, one_of
 from cftjax.io.subjects.section_builders import GivenSection, SectionBuilder, sideways_checks
 from cftjax.io.units import to_number
@@ -286,7 +287,9 @@ def _analysis_of(name: str, member: _Member, plan: LoadingPlan, is_standard: boo
     if builder:
         taken = {x.name for x in (*_SECTION_INPUTS, *inputs)} | {x.name for x in outputs}
         builder.refuse_names(taken, name)
+        inputs = builder.with_axial_ratio(inputs)
     else:
+        inputs = with_tube_ratios(inputs)
         summary = f"Tube: {summary[0].lower()}{summary[1:]}"
     return Analysis(
         name=name,

@@ -142,6 +142,10 @@ def section_analysis(kind: str, section: GivenSection, inputs: Sequence[Input] =
     value may be a number, a quantity such as ``"2 cm"``, or a formula. A formula's name has a unit
     if it stands alone for a size or a stress somewhere; otherwise give it as a plain number.
 
+    A kind that takes the axial force ``N`` also takes the ratio ``n`` in its place, unless the
+    section has an input of that name. It is N over the squash load, which is the sum of each part's
+    area times its steel's yield stress or its concrete's peak stress.
+
     A size that is not positive, a hole that sticks out, or a polygon that crosses itself makes its
     row ``invalid_input``.
 
@@ -163,7 +167,7 @@ def section_analysis(kind: str, section: GivenSection, inputs: Sequence[Input] =
     declared = builder.inputs
     taken = {x.name for x in chosen.inputs} | {x.name for x in chosen.outputs}
     builder.refuse_names(taken - _SHARED_WITH_LAWS, kind)
-    shared = (*(_LIMIT_STRAINS if chosen.axes else ()), *chosen.inputs)
+    shared = (*(_LIMIT_STRAINS if chosen.axes else ()), *builder.with_axial_ratio(chosen.inputs))
 
     foreseen = _foreseen_parts(builder)
     _check_point_names(foreseen)

@@ -3,7 +3,9 @@
 A user gives a section as a fixed ``Section``, as a function of its sizes, or as a config's parts.
 """
 
+import functools
 import inspect
+import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
@@ -12,7 +14,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from cftjax._numerics.pytree import is_zero
+from cftjax.analyses.choice import Choice
 from cftjax.analyses.declaration import Input
+from cftjax.analyses.ratios import axial_ratio, with_ratios
+from cftjax.analyses.section.common import AXIAL_FORCE
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.subjects.parts import parse_parts
 from cftjax.materials import traits
@@ -21,6 +26,7 @@ from cftjax.sections import Part, Section
 from cftjax.sections.profiles import BarLayer
 from cftjax.sections.properties import AreaMoments
 from cftjax.sections.shape_tree import has_boundary, is_placed_sideways, leaves, unplaced
+from cftjax.sections.squash_load import squash_load
 from cftjax.sections.strain_limits import any_of, is_steel, own_limit, stated_kind
 from cftjax.solvers import Check, Status
 
@@ -30,6 +36,9 @@ _Builder: TypeAlias = Callable[[dict[str, Any]], tuple[Section, list[Check]]]
 
 LIMITS = {"eps_cu": CONCRETE, "eps_su": STEEL}
 """The kind of part that each limit strain applies to."""
+_NO_SQUASH_LOAD = (
+    "n needs a squash load, but a part shows no yield or peak stress; give N, or a yield_strain"
+)
 _LOPSIDED = 1e-3  # a smaller share of a section's moments of area counts as symmetric
 
 
@@ -101,6 +110,32 @@ class SectionBuilder(NamedTuple):
             raise InputError("the section must be a Section of one Part or more")
         names = self.names or [x.name or f"part {place + 1}" for place, x in enumerate(parts)]
         return section, names, checks
+
+    def with_axial_ratio(self, inputs: Sequence[Input]) -> tuple[Input, ...]:
+        """An analysis's inputs, with n beside any N."""
+        ratio = functools.partial(
+            axial_ratio,
+            squash_load=self._squash_load,
+            reads=self.inputs,
+            estimate=self._squash_load_of_numbers,
+            undefined=_NO_SQUASH_LOAD,
+        )
+        return with_ratios(inputs, {AXIAL_FORCE.name: ratio})
+
+    def _squash_load(self, given: Mapping[str, Any]) -> Array:
+        return squash_load(self.built(given)[0])
+
+    def _squash_load_of_numbers(self, case: Mapping[str, float]) -> float:
+        """The squash load of one case; or NaN if the case lacks an input of the section."""
+        if self.inputs.keys() - case.keys():
+            return math.nan
+        given = {
+            name: Choice(jnp.asarray(case[name]), tuple(item.choices))
+            if item.choices
+            else jnp.asarray(case[name])
+            for name, item in self.inputs.items()
+        }
+        return float(self._squash_load(given))
 
 
 def surely_takes(parts: Sequence[Part], limit: str) -> bool:

@@ -60,9 +60,7 @@ def _inputs_at(
     for name, column in chosen.items():
         is_free = name in catalogue.inputs or name not in taken
         table[name if is_free else spare_name(str(name), [*taken, *chosen.columns])] = column
-    table = table.assign(**dict(zip(search.varied.bounds, values, strict=True)))
-    given = study.numbers(table)
-    return table.assign(**{name: np.asarray(x(given)) for name, x in study.cases.derived.items()})
+    return table.assign(**dict(zip(search.varied.bounds, values, strict=True)))
 
 
 def _run_again(
@@ -78,7 +76,7 @@ def _run_again(
     computed = {
         x.name: table[x.name].to_numpy(float, na_value=np.nan) for x in outputs if not x.labels
     }
-    scope = formula_scope(analysis, study.numbers(inputs), computed)
+    scope = formula_scope(analysis, study.numbers(table), computed)
     return table, [np.broadcast_to(x(scope), len(table)) for x in formulas]
 
 
@@ -141,8 +139,8 @@ def _described(
     metadata = plan.metadata
     return metadata.but(
         inputs=[name for name in metadata.inputs if name not in supplied],
-        outputs=[*supplied, *metadata.outputs, "binding"],
-        values={name: x for name, x in metadata.values.items() if name not in supplied}
+        outputs=[*dict.fromkeys([*supplied, *metadata.outputs]), "binding"],
+        values={name: x for name, x in metadata.values.items() if name not in plan.cases.supplied}
         | {name: {"from": low, "to": high} for name, (low, high) in varied.bounds.items()},
         columns=catalogue.columns | metadata.columns | {"binding": _BINDING},
     )
@@ -229,7 +227,10 @@ def optimize(
         formulas=[*objectives, *conditions],
         supplied=vary,
         catalogue=TableRequest(catalogue, catalogue_columns, catalogue_options),
+        units=units,
     )
+    conditions = list(bound.formulas[len(objectives) :])
+    objectives = list(bound.formulas[: len(objectives)])
     declared = bound.analysis
     for formula in conditions:
         with naming("subject_to"):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cftjax._numerics.constants import Floats
 from cftjax.analyses.catalogue import Analysis
-from cftjax.analyses.declaration import Input, Output
+from cftjax.analyses.declaration import FurtherInput, Output
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, warn
 from cftjax.io.formulas import Formula, parse_formula
@@ -39,8 +39,8 @@ _CRITERIA: dict[str, Callable[[Floats, Floats], float]] = {
     "mean": lambda beta, weights: float(np.average(beta, weights=weights)),
     "least": lambda beta, weights: float(beta[weights > 0].min()),
 }
-_RATIO = Input("load_ratio", "", "nominal live load / dead load", at_least=0)
-_WEIGHT = Input(
+_RATIO = FurtherInput("load_ratio", "", "nominal live load / dead load", at_least=0)
+_WEIGHT = FurtherInput(
     "design_weight", "", "weight of the case in the mean of beta", at_least=0, default=1
 )
 _DEAD_LOAD = "dead load"
@@ -230,7 +230,10 @@ def resistance_factor(
     bias = named_values("bias", bias)
     random = _random_variables(model, dead, live, bias)
     table = TableRequest(cases, columns, options)
-    bound = bind(analysis, inputs, table, formulas=[strength, real], further=[_RATIO, _WEIGHT])
+    bound = bind(
+        analysis, inputs, table, formulas=[strength, real], further=[_RATIO, _WEIGHT], units=units
+    )
+    strength, real = bound.formulas
     declared = bound.analysis
     study = DesignStudy(bound, Compiler(backend))
     with naming("bias"):

@@ -159,12 +159,11 @@ def table_of(
     about: Mapping[str, Any],
     seed: int | None,
 ) -> pd.DataFrame:
-    """The cases with their findings. A random or a derived input has no one value to show."""
-    hidden = [*study.cases.random, *study.cases.derived]
-    table = study.table.rename(columns=plan.renamed).drop(columns=hidden)
+    """The cases with their findings."""
+    table = study.with_plain_inputs().rename(columns=plan.renamed)
     columns = {
         name: findings.columns.get(name, np.nan) * plan.scales.get(name, 1.0)
-        for name in plan.metadata.outputs
+        for name in (output.name for output in plan.outputs)
     }
     status, message = findings.endings.T
     table = plan.in_chosen_units(table).assign(**columns, status=status, message=message)
@@ -272,7 +271,8 @@ def reliability(
         if formula.is_condition:
             raise InputError("write it as a number that is negative at failure, such as R - S")
     table = TableRequest(cases, columns, options)
-    bound = bind(analysis, with_model_errors(inputs), table, sampling=None, formulas=[formula])
+    inputs = with_model_errors(inputs)
+    bound = bind(analysis, inputs, table, sampling=None, formulas=[formula], units=units)
     study = DesignStudy(bound, Compiler(backend))
     random = bound.random
     if not random:
@@ -280,7 +280,7 @@ def reliability(
     pairs = correlations_of(correlation, random)
     outputs = outputs_of(method, {name: bound.analysis.input(name).unit for name in random})
     plan = study.plan(outputs, keeps_outputs=False, units=units)
-    formulas = study.formulas(study.formula_case([formula]), list(random), how.samples or 1)
+    formulas = study.formulas(study.formula_case(bound.formulas), list(random), how.samples or 1)
     state = LimitState.of(formulas, random, pairs)
     about: dict[str, Any] = {
         "kind": "reliability",

@@ -12,7 +12,7 @@ from cftjax._status import Status
 from cftjax.analyses.catalogue import Analysis
 from cftjax.engine.compiler import Compiler
 from cftjax.io.formulas import formula_of_name, parse_formula
-from cftjax.studies.formula_case import ABSENT_OUTPUT, FormulaCase
+from cftjax.studies.formula_case import ABSENT_OUTPUT, Derivations, FormulaCase
 from cftjax.studies.model import Evaluation, Model
 
 # No input can have these names.
@@ -29,6 +29,7 @@ class Response:
         output: The name of the output.
         centre: The value or the mean of each numeric input.
         words: The word of each input that is a choice.
+        derived: The inputs that are computed from the others.
         differentiable: Whether slopes will be asked for. One kernel then gives values and slopes.
         scale: The factor to the unit in which the output is wanted.
         compiler: Makes the kernels.
@@ -41,6 +42,7 @@ class Response:
     output: str
     centre: Mapping[str, float]
     words: Mapping[str, str]
+    derived: Derivations
     differentiable: bool
     scale: float
     compiler: Compiler
@@ -50,7 +52,9 @@ class Response:
 
     @functools.cached_property
     def _plain(self) -> Model:
-        case = FormulaCase(self.analysis, (formula_of_name(self.output),), not_finite=ABSENT_OUTPUT)
+        case = FormulaCase(
+            self.analysis, (formula_of_name(self.output),), self.derived, not_finite=ABSENT_OUTPUT
+        )
         return Model(
             case=case,
             inputs=tuple(sorted(self.centre)),
@@ -73,7 +77,7 @@ class Response:
         assert isinstance(plain.case, FormulaCase)
         return dataclasses.replace(
             plain,
-            case=dataclasses.replace(plain.case, derived=moved),
+            case=dataclasses.replace(plain.case, derived=(*moved, *self.derived)),
             inputs=(*plain.inputs, *directions, _STEP),
             wrt=(_STEP,),
         )

@@ -20,7 +20,9 @@ from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units, choose_units, factor
 from cftjax.studies.binding import TableRequest, bind
 from cftjax.studies.cases import Cases, refuse_faults
+from cftjax.studies.derived_inputs import from_ratios
 from cftjax.studies.distributions import Distribution
+from cftjax.studies.formula_case import Derivations
 from cftjax.studies.keywords import inputs_restored, sparing_inputs_named_backend
 from cftjax.studies.sensitivity import measures
 from cftjax.studies.sensitivity.response import Response
@@ -55,6 +57,11 @@ class SensitivityPlan:
         """The inputs that are distributions."""
         return self.cases.random
 
+    def _derived(self) -> Derivations:
+        """The inputs that are formulas. An empty cell of the table has left its input out."""
+        plain = from_ratios(self.analysis, [*self.centre, *self.words, *self.cases.derived])
+        return tuple((self.cases.derived | plain).items())
+
     def compute(self, compiler: Compiler) -> Sensitivity:
         """Run every method, and warn of each problem."""
         slopes = "local" in self.methods or "dgsm" in self.methods
@@ -63,6 +70,7 @@ class SensitivityPlan:
             output=self.output.name,
             centre=self.centre,
             words=self.words,
+            derived=self._derived(),
             differentiable=slopes,
             scale=self.scale,
             compiler=compiler,
@@ -87,7 +95,7 @@ class SensitivityPlan:
             found["local"] = StoredTable.of(local)
             table = table.assign(elasticity=local["elasticity"]) if len(tables) > 1 else local
         described: list[Input | Output] = [
-            *map(self.analysis.input, [*self.words, *self.centre]),
+            *map(self.analysis.input, [*self.words, *self.centre, *self.cases.derived]),
             self.output,
         ]
         rows = self.cases.rows
@@ -103,6 +111,7 @@ class SensitivityPlan:
             inputs={
                 **self.words,
                 **self.centre,
+                **{name: derivation.text for name, derivation in self.cases.derived.items()},
                 **{k: x.as_table() for k, x in self.random.items()},
             },
             columns={x.name: about.get(x.name, ColumnInfo()).declared_as(x) for x in described},
@@ -200,7 +209,7 @@ def _the_case(cases: Cases) -> dict[str, Any]:
                 f"inputs.{name}: give one value or a distribution, not a list or a range"
             )
         values[name] = axis.given[0] if axis.choices else float(axis.values()[0])
-    return {name: values[name] for name in cases.inputs if name in values}
+    return {name: values[name] for name in cases.given if name in values}
 
 
 def plan_sensitivity(
@@ -217,7 +226,9 @@ def plan_sensitivity(
     case = _the_case(cases)
     words = {name: value for name, value in case.items() if name in analysis.choices}
     centre = {name: value for name, value in case.items() if name not in words}
-    numbers = {x.name: x for x in analysis.outputs if x.is_number and x.name not in case}
+    numbers = {
+        x.name: x for x in analysis.outputs if x.is_number and x.name not in {*case, *cases.derived}
+    }
     if output is None and len(numbers) != 1:
         raise InputError(f"say by output which of {', '.join(numbers)} to study")
     with naming("output"):
@@ -292,7 +303,8 @@ def sensitivity(
         options: How to read the file, as in ``read_table``.
         units: The output's unit, such as ``"kN·m"``.
         backend: ``"auto"``, ``"llvm"``, ``"cuda"`` or ``"xla"``, as for ``sweep``.
-        **inputs: For each input one value, or a distribution. They are independent.
+        **inputs: For each input one value, a distribution, or a formula as in ``sweep``. The
+            distributions are independent. The measures are by the inputs that you give.
 
     Returns:
         A ``Sensitivity``. Each of its ``problems``, such as failed cases, is also given as an
@@ -303,6 +315,11 @@ def sensitivity(
     """
     table = TableRequest(cases, columns, options)
     bound = bind(
-        get_analysis(analysis), inputs_restored(inputs), table, sampling=None, overriding=True
+        get_analysis(analysis),
+        inputs_restored(inputs),
+        table,
+        sampling=None,
+        overriding=True,
+        units=units,
     )
     return plan_sensitivity(bound, output, method, samples, seed, units).compute(Compiler(backend))

@@ -88,14 +88,15 @@ def _check_plot(spec: PlotConfig, plan: Plan, reduction: Reduction) -> None:
     check_units(spec, reduction.described(plan.metadata))
     few = plan.cases.count * len(plan.cases.inputs) <= BATCH_CELLS
     if few and reduction.keeps_every_row:
-        inputs = plan.in_chosen_units(plan.inputs(0, plan.cases.count))
+        derived = list(plan.cases.derived)
+        inputs = plan.in_chosen_units(plan.inputs(0, plan.cases.count)).drop(columns=derived)
         units = {name: plan.metadata.column(name).unit for name in spec.where}
         where = {name: in_unit(x, units[name], None) for name, x in spec.where.items()}
         check_plot(
             spec.model_copy(update={"where": where}),
             inputs,
             plan.metadata.inputs,
-            plan.result_columns,
+            plan.result_columns | dict.fromkeys(derived, True),
         )
 
 
@@ -112,7 +113,8 @@ class SweepConfig(StudyConfig, ReductionConfig):
             list, which is an axis of the grid; a range ``{ start, stop, num }``, with both ends,
             which ``log = true`` spaces geometrically; or a distribution, such as ``{ distribution =
             "normal", mean = 350, cov = 0.07 }``. A distribution takes the arguments of its class,
-            and ``low`` or ``high`` to truncate it.
+            and ``low`` or ``high`` to truncate it. Or a formula, such as ``"k * D"``, of the other
+            inputs and of further names that are given here.
         sampling: It is needed if any input is a distribution.
         plots: One figure for each entry.
     """
@@ -146,7 +148,7 @@ class SweepConfig(StudyConfig, ReductionConfig):
         source = None if self.cases is None else self.folder / self.cases
         table = TableRequest(source, self.columns, self.options)
         sampling = SampleRequest(**dict(self.sampling or {}))
-        cases = bind(analysis, self.inputs, table, sampling=sampling)
+        cases = bind(analysis, self.inputs, table, sampling=sampling, units=self.units)
         outputs = self.outputs if outputs is None else outputs
         plan = plan_sweep(cases, outputs, self.wrt, self.units, self.convert_inputs)
         metadata = plan.metadata.but(

@@ -13,9 +13,10 @@ import cftjax
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input, Output
 from cftjax.engine.compiler import Compiler
-from cftjax.engine.signature import AnalysisCase, Curve, derivative_name, most_points
+from cftjax.engine.signature import AnalysisCase, Case, Curve, derivative_name, most_points
 from cftjax.errors import InputError, naming, some_of, warn
 from cftjax.io.cells import as_numbers, categories, spare_name
+from cftjax.io.formulas import Formula
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import ColumnInfo, Metadata, Provenance
 from cftjax.io.results.storage import RESULT_VERSION
@@ -136,7 +137,8 @@ class Plan:
     def result_columns(self) -> dict[str, bool]:
         """The columns that computing adds, each with whether it holds numbers."""
         is_number = {output.name: output.is_number for output in self.outputs}
-        added = {name: is_number.get(name, True) for name in self.metadata.outputs}
+        names = (name for name in self.metadata.outputs if name not in self.cases.derived)
+        added = {name: is_number.get(name, True) for name in names}
         return added | {"status": False, "message": False}
 
     @property
@@ -164,12 +166,19 @@ class Plan:
     def model(self, compiler: Compiler) -> Model:
         """The model that computes the results."""
         cases = self.cases
+        case: Case = AnalysisCase(self.analysis, cases.left_blank)
+        # An analysis takes ratios by itself, and its kernel can then be found without JAX.
+        if any(isinstance(derivation, Formula) for derivation in cases.derived.values()):
+            from cftjax.studies.formula_case import DerivedCase
+
+            case = DerivedCase(self.analysis, tuple(cases.derived.items()), cases.left_blank)
         return Model(
-            case=AnalysisCase(self.analysis, cases.left_blank),
-            inputs=tuple(name for name in cases.inputs if name not in cases.words),
-            outputs=tuple(output.name for output in self.outputs),
+            case=case,
+            inputs=tuple(name for name in cases.given if name not in cases.words),
+            outputs=(*cases.derived, *(output.name for output in self.outputs)),
             compiler=compiler,
             wrt=self.wrt,
+            without_slopes=tuple(cases.derived),
             words=cases.words,
             curve=self.curve,
             count=cases.count,
@@ -204,14 +213,20 @@ class Plan:
         """
         columns = {name: as_numbers(inputs[name], model.precision) for name in model.inputs}
         computed = model.evaluate(columns, len(inputs), stride=self.stride, advance=advance)
-        for name in self.scales.keys() & computed.columns.keys():
-            computed.columns[name] *= self.scales[name]
+        result_blocks = computed.blocks
+        results_by_name = dict(computed.columns)
+        if derived := self.cases.derived:  # they are the first rows of the first block
+            inputs = inputs.assign(**{name: results_by_name.pop(name) for name in derived})
+            first, *others = computed.blocks
+            result_blocks = [block for block in (first[len(derived) :], *others) if len(block)]
+        for name in self.scales.keys() & results_by_name.keys():
+            results_by_name[name] *= self.scales[name]
 
         # The numbers stay in their blocks. pandas warns of a fragmented table if a hundred columns
         # stand apart, and joining them afterwards would copy them all.
         blocks: list[Any] = []
         outputs = iter(self.outputs)
-        for block in computed.blocks:
+        for block in result_blocks:
             own_outputs = list(itertools.islice(outputs, len(block)))
             if block.dtype.kind == "f":
                 blocks.append(block)
@@ -224,7 +239,7 @@ class Plan:
             computed.cause, computed.causes, faults, self.cases.per_row, start or 0
         )
         results = table_of_blocks(
-            [*blocks, *ending.values()], [*computed.columns, *ending], inputs.index
+            [*blocks, *ending.values()], [*results_by_name, *ending], inputs.index
         )
         return pd.concat([self.in_chosen_units(inputs), results], axis=1), tally
 
@@ -248,6 +263,8 @@ def _metadata(
     given = {name: axis.given for name, axis in cases.grid.items()}
     given |= {name: distribution.as_table() for name, distribution in cases.random.items()}
     given |= {name: _rescaled_values(given[name], scales[name]) for name in scales if name in given}
+    given |= {name: derivation.text for name, derivation in cases.derived.items()}
+    on_grid = [name for name in cases.grid if name not in cases.derived]
     table = cases.rows.about if cases.rows else None
     metadata = Metadata(
         format_version=RESULT_VERSION,
@@ -255,8 +272,8 @@ def _metadata(
         analysis=analysis.name,
         description=analysis.description,
         references=list(analysis.references),
-        inputs=[*(name for name in cases.inputs if name not in cases.grid), *cases.grid],
-        outputs=outputs,
+        inputs=[*(name for name in cases.inputs if name not in cases.grid), *on_grid],
+        outputs=[*outputs, *cases.derived],
         values=given,
         columns=columns,
         provenance=Provenance.of_study(cases.seed, table, **cases.unread),
@@ -290,14 +307,18 @@ def plan_sweep(
     analysis = cases.analysis
     declared = {output.name: output for output in analysis.outputs}
     with naming("outputs"):
-        names = some_of("output", list(declared) if outputs is None else outputs, list(declared))
+        known = [*declared, *cases.derived]
+        names = some_of("output", list(declared) if outputs is None else outputs, known)
     with naming("wrt"):
         wrt = some_of("input", () if wrt is None else wrt, [item.name for item in analysis.inputs])
         for name in wrt:
-            if name not in cases.inputs:
+            if name in cases.derived:
                 raise InputError(
-                    f"{name} is not one of the given inputs, {', '.join(cases.inputs)}"
+                    f"{name} is computed as {cases.derived[name].text}, so there is no derivative "
+                    f"by it; differentiate by an input that you give"
                 )
+            if name not in cases.inputs:
+                raise InputError(f"{name} is not one of the given inputs, {', '.join(cases.given)}")
             if name in cases.left_blank:
                 raise InputError(f"{name} is empty in some rows, so there is no derivative by it")
             if name in analysis.choices:

@@ -21,6 +21,8 @@ from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, naming, one_of, some_of
 from cftjax.io.cells import having, to_floats
 from cftjax.io.config.schema import ReductionConfig, SummaryConfig
+from cftjax.io.formula_units import NameUnits, in_units
+from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.results.metadata import ColumnInfo, Grouping, Metadata
 from cftjax.studies.statuses import Tally, with_all_labels
 from cftjax.studies.sweep.plan import Plan
@@ -294,18 +296,15 @@ def plan_summary(plan: Plan, config: SummaryConfig) -> Summary:
     return summary
 
 
-_Condition = str | Mapping[str, Any]
+_Condition = Formula | Mapping[str, Any]
 """A formula, or the values that some columns must have."""
 
 
 def _meeting(table: pd.DataFrame, condition: _Condition) -> NDArray[np.bool_]:
     """Whether each row meets a condition. A row for which a formula is NaN does not."""
-    if not isinstance(condition, str):
+    if not isinstance(condition, Formula):
         return np.logical_and.reduce([having(table[k], x) for k, x in condition.items()])
-    from cftjax.io.formulas import parse_formula  # It imports JAX, which is slow.
-
-    formula = parse_formula(condition)
-    truth = formula({name: _as_typed(to_floats(table[name], flags=True)) for name in formula.names})
+    truth = condition({x: _as_typed(to_floats(table[x], flags=True)) for x in condition.names})
     return np.broadcast_to(np.nan_to_num(np.asarray(truth, float)) != 0, len(table))
 
 
@@ -354,7 +353,8 @@ class Reduction:
 
     def described(self, whole: Metadata) -> Metadata:
         """The metadata of the reduced result, given the metadata of the whole result."""
-        kept = whole.but(where=list(self.where)) if self.where else whole
+        where = [x.text if isinstance(x, Formula) else x for x in self.where]
+        kept = whole.but(where=where) if where else whole
         if self.summary is None:
             return kept
         return kept.but(
@@ -388,11 +388,10 @@ def _checked_condition(plan: Plan, condition: Any) -> _Condition:
     if isinstance(condition, str):
         if {'"', "'"} & set(condition.split("`")[0]):  # A name in backticks may hold a quote.
             raise InputError('a formula holds no words; choose those as by { status = "ok" }')
-        from cftjax.io.formulas import parse_formula
-
-        for name in parse_formula(condition, plan.columns).names:
+        formula = parse_formula(condition, plan.columns)
+        for name in formula.names:
             numeric_column(plan, name)
-        return condition
+        return in_units(formula, NameUnits.of_columns(plan.metadata.columns))
     if not isinstance(condition, Mapping) or not condition:
         raise InputError(
             f'expected a formula such as "n > 0.5", values such as {{ status = "ok" }}, '

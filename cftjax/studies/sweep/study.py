@@ -72,10 +72,12 @@ def sweep(
             to gain by a GPU, or needs XLA.
         **inputs: For each input a number, text such as ``"50 ksi"``, a word among its choices,
             a list or a distribution. Lists form a full grid, in which the last varies fastest.
-            A frame's analysis also takes ``storeys``, ``bays`` and its laws, and ``record`` may
-            hold the records themselves. ``keep``, ``where`` and ``summary`` are as in a config:
-            they keep some columns, some rows, or only statistics by group. ``correlation`` ties
-            random inputs together, as in ``{("fc", "fy"): 0.3}``.
+            An input may be a formula of the others, and of further names that you give here or as
+            columns: ``L="k * D", k=[5, 10]``. It is then in the result too, and derivatives are
+            taken through it. A frame's analysis also takes ``storeys``, ``bays`` and its laws, and
+            ``record`` may hold the records themselves. ``keep``, ``where`` and ``summary`` are as
+            in a config: they keep some columns, some rows, or only statistics by group.
+            ``correlation`` ties random inputs together, as in ``{("fc", "fy"): 0.3}``.
 
     Returns:
         A row per case: inputs, outputs, ``status`` and ``message``. A case that fails has NaN
@@ -98,7 +100,8 @@ def sweep(
     keeping = {key: inputs.pop(key) for key in keys & inputs.keys()}
     correlation = None if "correlation" in own_names else inputs.pop("correlation", None)
     sampling = SampleRequest(samples=samples, method=method, seed=seed, correlation=correlation)
-    bound = bind(declared, inputs, TableRequest(cases, columns, options), sampling=sampling)
+    table = TableRequest(cases, columns, options)
+    bound = bind(declared, inputs, table, sampling=sampling, units=units)
     plan = plan_sweep(bound, outputs, wrt, units, convert_inputs)
     reduction = plan_reduction(plan, validate(ReductionConfig, keeping))
     job = Job.of(plan, reduction, device, precision, chunk_size, backend)

@@ -1,0 +1,149 @@
+"""Warnings for numbers that have no unit, where the user may well have meant kN or ksi.
+
+A bare number is always read in N, mm and MPa. Nothing here converts one.
+"""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from cftjax.analyses.catalogue import Analysis
+from cftjax.analyses.declaration import Input
+from cftjax.errors import listed, warn
+from cftjax.io.formula_units import NameUnits, could_be_in
+from cftjax.io.units import factor, is_same_unit, is_unit, measures_same, stated_unit
+from cftjax.studies.distributions import Distribution
+
+_KEYS_WITH_UNITS = ("start", "stop", "mean", "sd", "low", "high", "distribution")
+
+
+def _typed_parts(value: Any) -> Iterator[float | str]:
+    """The size of each bare number in an input's value, and the unit of each other number."""
+    if isinstance(value, Distribution):
+        value = {x.name: getattr(value, x.name) for x in dataclasses.fields(value)}
+    if isinstance(value, numbers.Real):
+        yield abs(float(value))
+    elif unit := stated_unit(value):
+        yield unit
+    elif isinstance(value, Mapping):
+        for key in _KEYS_WITH_UNITS:
+            yield from _typed_parts(value.get(key))
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from _typed_parts(item)
+
+
+def unit_stated_in(value: Any) -> str:
+    """The first unit in a number, a list, a range or a distribution; or else nothing."""
+    return next((part for part in _typed_parts(value) if isinstance(part, str)), "")
+
+
+def warn_of_mixed_units(name: str, value: Any, unit: str) -> None:
+    """Warn of a bare number beside one with another unit, as in ``Normal("4000 kN", 400)``."""
+    parts = list(_typed_parts(value))
+    bare = [part for part in parts if not isinstance(part, str) and 0 < part < math.inf]
+    others = [part for part in parts if isinstance(part, str) and not is_same_unit(part, unit)]
+    if bare and others and unit:
+        warn(
+            f"{name}: {bare[0]:g} has no unit, so it is read in {unit}, and not in {others[0]} "
+            f'like the value beside it; state its unit, as "{bare[0]:g} {others[0]}"'
+        )
+
+
+def chosen_units(units: Any) -> list[str]:
+    """The units in a study's argument ``units``. Whatever is no unit there is refused later."""
+    if isinstance(units, Mapping):
+        units = list(units.values())
+    units = units if isinstance(units, list | tuple) else [units]
+    return [unit for unit in units if isinstance(unit, str) and is_unit(unit)]
+
+
+def largest_size(values: Any) -> float:
+    """The largest size among some numbers, without any that is not finite."""
+    if isinstance(values, list | tuple):  # as the user typed them, and not yet checked
+        values = [part for part in _typed_parts(values) if not isinstance(part, str)]
+    if not isinstance(values, numbers.Real | list | np.ndarray):
+        return 0.0
+    sizes = np.abs(np.atleast_1d(values))
+    return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
+
+
+def _could_be_in(item: Input, size: float, unit: str) -> bool:
+    if item.typical is None:
+        return could_be_in(size, unit)
+    low, high = item.typical
+    return low <= size * factor(unit, item.unit) <= high
+
+
+def warn_of_bare_inputs(analysis: Analysis, units: NameUnits) -> list[str]:
+    """Warn of each bare force, moment or stress, if the user has used another unit for such things.
+
+    Returns:
+        The inputs that were warned of.
+    """
+    doubted = []
+    used = [*units.chosen, *units.stated.values()]
+    for name, size in units.bare.items() if used else ():
+        item = analysis.input(name)
+        if item.unit not in ("N", "N·mm", "MPa"):
+            continue
+        rivals = (x for x in used if measures_same(x, item.unit) and factor(x, item.unit) != 1)
+        if unit := next((x for x in rivals if _could_be_in(item, size, x)), None):
+            doubted.append(name)
+            warn(
+                f"{name} has no unit, so {size:g} is read in {item.unit}, though you use {unit} "
+                f'elsewhere; state its unit, as "{size:g} {unit}" or in a heading "{name} [{unit}]"'
+            )
+    return doubted
+
+
+_SMALL_SHARE = 0.003  # of a strength. A load in kN that is read in N is 0.001 of itself.
+_LARGEST_SMALL_LOAD = {"N": 5e4, "N·mm": 1e6}  # so that most studies need no estimate
+_SMALL_SQUASH_LOAD = 1e6  # N; it stands in for one that cannot be estimated
+_MEAN_STRESS = 50.0  # MPa; it gives a section's size from its squash load
+
+
+def _rough_strengths(analysis: Analysis, values: Mapping[str, Any]) -> dict[str, float]:
+    """The order of the force and of the moment that a typical member of a study can carry."""
+    estimate = next(ratio.estimate for ratio in analysis.ratios if ratio.estimate)
+    case = {}
+    for name, given in values.items():
+        finite = np.sort(np.ravel(given)[np.isfinite(np.ravel(given))])
+        case[name] = float(finite[len(finite) // 2]) if len(finite) else math.nan
+    force = estimate(case)
+    force = force if force > 0 else _SMALL_SQUASH_LOAD
+    return {"N": force, "N·mm": 0.1 * force * math.sqrt(force / _MEAN_STRESS)}
+
+
+def warn_of_small_loads(
+    analysis: Analysis, values: Mapping[str, Any], bare: Collection[str]
+) -> None:
+    """Warn if all forces, or all moments, are about a thousandth of the member's strength or less.
+
+    ``values`` has the inputs' values, and ``bare`` names those that were given with no unit. A load
+    of exactly 1 only sets a direction, so it and the loads beside it get no warning.
+    """
+    if not any(ratio.estimate for ratio in analysis.ratios):
+        return
+    loads: dict[str, dict[str, float]] = {unit: {} for unit in _LARGEST_SMALL_LOAD}
+    for item in analysis.arguments:
+        if item.unit in loads and (size := largest_size(values.get(item.name, 0.0))):
+            loads[item.unit][item.name] = size
+    if any(size == 1 for sizes in loads.values() for size in sizes.values()):
+        return
+    for unit, sizes in loads.items():
+        names = [name for name in sizes if name in bare]
+        largest = max(sizes.values(), default=0.0)
+        if not names or largest > _LARGEST_SMALL_LOAD[unit]:
+            continue
+        if largest <= _SMALL_SHARE * _rough_strengths(analysis, values)[unit]:
+            likely = "kN" if unit == "N" else "kN·m"
+            warn(
+                f"{listed(names)}: at most {largest:g} {unit}, which is next to nothing for this "
+                f'member; is it in {likely}? Then state that, as "{largest:g} {likely}" or in a '
+                f'heading "{names[0]} [{likely}]"'
+            )
