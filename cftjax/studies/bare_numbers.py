@@ -68,7 +68,7 @@ def largest_size(values: Any) -> float:
         values = [part for part in _typed_parts(values) if not isinstance(part, str)]
     if not isinstance(values, numbers.Real | list | np.ndarray):
         return 0.0
-    sizes = np.abs(np.atleast_1d(values))
+    sizes = np.abs(np.asarray(values, float))
     return float(sizes.max(initial=0.0, where=np.isfinite(sizes)))
 
 
@@ -79,7 +79,7 @@ def _could_be_in(item: Input, size: float, unit: str) -> bool:
     return low <= size * factor(unit, item.unit) <= high
 
 
-def warn_of_bare_inputs(analysis: Analysis, units: NameUnits) -> list[str]:
+def _warn_of_other_units(analysis: Analysis, units: NameUnits) -> list[str]:
     """Warn of each bare force, moment or stress, if the user has used another unit for such things.
 
     Returns:
@@ -119,7 +119,7 @@ def _rough_strengths(analysis: Analysis, values: Mapping[str, Any]) -> dict[str,
     return {"N": force, "N·mm": 0.1 * force * math.sqrt(force / _MEAN_STRESS)}
 
 
-def warn_of_small_loads(
+def _warn_of_small_loads(
     analysis: Analysis, values: Mapping[str, Any], bare: Collection[str]
 ) -> None:
     """Warn if all forces, or all moments, are about a thousandth of the member's strength or less.
@@ -147,3 +147,9 @@ def warn_of_small_loads(
                 f'member; is it in {likely}? Then state that, as "{largest:g} {likely}" or in a '
                 f'heading "{names[0]} [{likely}]"'
             )
+
+
+def warn_of_bare_inputs(analysis: Analysis, values: Mapping[str, Any], units: NameUnits) -> None:
+    """Warn of each input in ``units.bare`` that may be in another unit. ``values`` has them all."""
+    doubted = _warn_of_other_units(analysis, units)
+    _warn_of_small_loads(analysis, values, [name for name in units.bare if name not in doubted])

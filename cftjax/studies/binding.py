@@ -30,7 +30,6 @@ from cftjax.studies.bare_numbers import (
     unit_stated_in,
     warn_of_bare_inputs,
     warn_of_mixed_units,
-    warn_of_small_loads,
 )
 from cftjax.studies.cases import BoundTable, Cases
 from cftjax.studies.derived_inputs import (
@@ -94,6 +93,10 @@ class OpenTable:
             unit = info.unit if info.unit and not info.chosen else None
         self.wanted[name] = unit
         return True
+
+    def has(self, name: str) -> bool:
+        """Whether there is a column of this name."""
+        return self.reader.find(name, None, self.known_names) is not None
 
     def want_inputs(
         self, analysis: Analysis, given: Collection[str], requested: Collection[str] = ()
@@ -296,14 +299,16 @@ def _with_units_checked(
     bare = [x for x in (*typed, *cases.in_rows) if x not in stated and x not in cases.derived]
     read_in = {output.name: output.unit for output in analysis.outputs}
     read_in |= {item.name: item.unit for item in analysis.inputs}
-    known = NameUnits(read_in=read_in, stated=stated, chosen=chosen_units(units))
-    if stated or known.chosen:
-        for name in stated.keys() & typed.keys():
-            warn_of_mixed_units(name, typed[name], read_in[name])
-        sizes = {name: typed[name] if name in cases.supplied else values[name] for name in bare}
-        known = dataclasses.replace(known, bare={k: largest_size(x) for k, x in sizes.items()})
-    doubted = warn_of_bare_inputs(analysis, known)
-    warn_of_small_loads(analysis, values, [name for name in bare if name not in doubted])
+    sizes = {name: typed[name] if name in cases.supplied else values[name] for name in bare}
+    known = NameUnits(
+        read_in=read_in,
+        stated=stated,
+        chosen=chosen_units(units),
+        bare={name: largest_size(x) for name, x in sizes.items() if name not in analysis.choices},
+    )
+    for name in (name for name in typed if name in stated):
+        warn_of_mixed_units(name, typed[name], read_in[name])
+    warn_of_bare_inputs(analysis, values, known)
 
     derived = dict(cases.derived)
     for name, formula in cases.derived.items():

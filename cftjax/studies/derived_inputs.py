@@ -144,7 +144,7 @@ def is_users_own(
 
 
 def warn_of_own_name(analysis: Analysis, ratio: Ratio, values: Any) -> None:
-    """Warn that a name is not the ratio, though its values suit that and nothing gives the input."""
+    """Warn that a name is not taken for the ratio, if its values would suit that."""
     if largest_size(values) <= ratio.usual[1]:
         warn(
             f"a formula reads {ratio.name}, so it is a name of your own, and {ratio.plain} keeps "

@@ -377,7 +377,7 @@ def warn_of_held_inputs(
     with unheard_warnings():
         offered = inputs_in(trial, analysis, computed)
         found = trial.convert(offered, declared_names(analysis), analysis.choices)
-    for name in (name for name in offered if name not in formulas):
+    for name in (name for name in offered if name not in (*formulas, *columns)):
         if name not in held or not having(found.table[name], held[name]).all():
             warn(
                 f"the column {found.headings[name][0]!r} is not used, because the fit did not "

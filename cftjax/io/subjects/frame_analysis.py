@@ -25,6 +25,7 @@ from cftjax.errors import InputError, counted, naming, one_of
 from cftjax.frames.elements import Laws
 from cftjax.io.config.schema import Table
 from cftjax.io.config.toml_files import validate
+from cftjax.io.formula_units import NameUnits, in_units
 from cftjax.io.formulas import Formula, number_or_formula
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.records import read_record
@@ -134,6 +135,8 @@ def _parse_list(item: Input, values: Any) -> list[float | Formula]:
         entry = number_or_formula(value, item.unit)
         if not isinstance(entry, Formula) and not 0 < entry < float("inf"):
             raise InputError(f"must be positive, not {entry:g}")
+        if isinstance(entry, Formula):
+            entry = in_units(entry, NameUnits(), item.unit)
         entries.append(entry)
     return entries
 

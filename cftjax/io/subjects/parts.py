@@ -14,6 +14,7 @@ import jax.numpy as jnp
 
 from cftjax import materials, sections
 from cftjax.errors import InputError, naming, one_of, unknown
+from cftjax.io.formula_units import NameUnits, in_units
 from cftjax.io.formulas import Formula, number_or_formula
 from cftjax.materials.law import CONCRETE, STEEL
 from cftjax.sections.profiles import AXES, whole_count
@@ -259,7 +260,7 @@ class Parts:
             if not is_allowed(value):
                 raise InputError(f"must be {requirement}, not {given!r}")
             return _fixed(value)
-        formula = value
+        formula = in_units(value, NameUnits(), unit)
         for name in formula.names:
             before = self.units.get(name, "")
             here = unit if given.strip(" -") == name else ""

@@ -3,16 +3,19 @@
 import contextlib
 import dataclasses
 import inspect
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from cftjax.analyses.catalogue import Analysis
+from cftjax.analyses.catalogue import Analysis, without_ratios
 from cftjax.errors import InputError, naming, one_of
 from cftjax.io.config.schema import ColumnConfig
+from cftjax.io.formula_units import NameUnits, in_units
 from cftjax.io.formulas import Formula, number_or_formula, parse_formula
 from cftjax.io.tables.headings import split_heading, unit_within
+from cftjax.io.tables.quantities import Quantities
 from cftjax.io.units import is_unit
 from cftjax.studies.binding import OpenTable
+from cftjax.studies.derived_inputs import in_order_of_need
 from cftjax.studies.fit.models import FunctionModel, RowModel
 from cftjax.studies.fit.settings import ModelRecord, finite_number, named_values
 from cftjax.studies.table_inputs import complete_inputs
@@ -47,18 +50,32 @@ def _source(value: Any, unit: str) -> float | str:
     return value.text if isinstance(value, Formula) else finite_number(value, unit)
 
 
+def without_own_names(analysis: Analysis, inputs: Any, start: Any, fixed: Any) -> Analysis:
+    """The analysis, without any ratio whose name the formulas of its inputs use for their own."""
+    inputs = named_values("inputs", inputs)
+    parameters = named_values("start", start) | (fixed if isinstance(fixed, dict) else {})
+    read = set(likely_names(inputs.values())) - inputs.keys()
+    own = [
+        ratio.name
+        for ratio in analysis.ratios
+        if ratio.name in read
+        and (ratio.name in parameters or analysis.input(ratio.plain).has_default)
+    ]
+    return without_ratios(analysis, own)
+
+
 @dataclasses.dataclass
 class ModelBinding:
     """Asks the table for each column that a fit reads.
 
     Attributes:
         table: The table of tests.
-        parameters: The names of the parameters.
+        parameters: The unit of each parameter, by its name.
         given: The inputs of the analysis that are not left at their defaults.
     """
 
     table: OpenTable
-    parameters: Collection[str]
+    parameters: Mapping[str, str]
     given: list[str] = dataclasses.field(default_factory=list)
 
     def column(self, text: Any, unit: str | None = None) -> str:
@@ -76,6 +93,67 @@ class ModelBinding:
         if not self.table.want(text, unit):
             self.table.want_formula(text)
         return text
+
+    def _of_columns_and_parameters(
+        self, analysis: Analysis, sources: Mapping[str, float | str]
+    ) -> dict[str, str]:
+        """The formula of each input that has one, with any other input that it reads written out.
+
+        A name is a parameter, or else a column, or else an input.
+        """
+        values = {x.name: x.default for x in analysis.inputs if not x.choices} | dict(sources)
+        values |= {
+            x.name: x.default_from
+            for x in analysis.inputs
+            if x.default_from and x.name not in sources
+        }
+        formulas = {name: parse_formula(str(x)) for name, x in values.items() if x is not None}
+        needs: dict[str, list[str]] = {}
+        pending = [name for name, source in sources.items() if isinstance(source, str)]
+        while pending:
+            if (name := pending.pop()) not in needs:
+                read = (
+                    x for x in formulas[name].names if x in formulas and x not in self.parameters
+                )
+                with naming(f"inputs.{name}"):
+                    needs[name] = [x for x in read if x != name and not self.table.has(x)]
+                pending += needs[name]
+        for name in in_order_of_need(needs):
+            formulas[name] = formulas[name].with_formulas({x: formulas[x] for x in needs[name]})
+        return {
+            name: formulas[name].written_out(with_units=True) if needs[name] else source
+            for name, source in sources.items()
+            if isinstance(source, str)
+        }
+
+    def in_units(self, text: Any, found: Quantities, wanted: str | None = None) -> Any:
+        """A formula of the converted table, with its quantities converted too.
+
+        Any doubtful bare number in it gets a warning. Anything but a formula stays as it is.
+        """
+        if not isinstance(text, str) or text in found.table:
+            return text
+        formula = parse_formula(text)
+        units = NameUnits.of_columns(found.columns)
+        # A whole heading gives the numbers as they were typed.
+        as_typed = {x: split_heading(x)[1] or "" for x in formula.names if x not in units.read_in}
+        read_in = {**units.read_in, **as_typed, **self.parameters}
+        converted = in_units(formula, dataclasses.replace(units, read_in=read_in), wanted)
+        return text if converted == formula else converted.written_out(with_units=False)
+
+    def model_in_units(
+        self, record: ModelRecord, found: Quantities, analysis: Analysis | None
+    ) -> ModelRecord:
+        """The record of a model, with each of its formulas as ``in_units`` gives it."""
+        if record.kind == "formula":
+            with naming("formula"):
+                return record.model_copy(update={"text": self.in_units(record.text, found)})
+        units = {item.name: item.unit for item in analysis.inputs} if analysis else {}
+        formulas = {}
+        for name, text in record.formulas.items():
+            with naming(f"inputs.{name}"):
+                formulas[name] = self.in_units(text, found, units[name])
+        return record.model_copy(update={"formulas": formulas})
 
     def _analysis(self, analysis: Analysis, output: str, inputs: Any) -> ModelRecord:
         """Find each input's source: a constant, a parameter, a column, or a formula of those."""
@@ -98,7 +176,7 @@ class ModelBinding:
                 sources |= {name: name for name in group if name in self.parameters}
         sources |= {name: name for name in self.table.want_inputs(analysis, [*sources, *words])}
 
-        formulas = {name: x for name, x in sources.items() if isinstance(x, str)}
+        formulas = self._of_columns_and_parameters(analysis, sources)
         columns = []
         for name, text in formulas.items():
             with naming(f"inputs.{name}"):

@@ -13,6 +13,7 @@ from cftjax.errors import InputError, naming, one_of
 from cftjax.io.results.documents import Stored
 from cftjax.io.subjects.requests import stored_analysis
 from cftjax.io.units import to_number
+from cftjax.studies.bare_numbers import warn_of_mixed_units
 from cftjax.studies.distributions import LogNormal, Normal
 from cftjax.studies.fit.models import RowModel, analysis_model, formula_model
 from cftjax.studies.values import distribution_of
@@ -213,6 +214,7 @@ def choose_parameters(
         item = declared.get(name, Input(name))
         if item.choices:
             raise InputError(f"{name} is a choice, so it cannot be a parameter; set it by inputs")
+        warn_of_mixed_units(name, [value, bounds.get(name)], item.unit)
         if name in fixed:
             with naming(f"fixed.{name}"):
                 value = finite_number(value, item.unit)
@@ -232,6 +234,7 @@ def with_priors(parameters: Mapping[str, Parameter], priors: Any) -> dict[str, P
             belief = distribution_of(given)
             if not isinstance(belief, Normal | LogNormal):
                 raise InputError("expected a Normal or a LogNormal; for a range, give bounds")
+            warn_of_mixed_units(f"priors.{name}", belief, parameters[name].unit)
             prior = Prior.model_validate(belief.in_unit(parameters[name].unit).as_table())
             if math.isnan(prior.deviation(parameters[name].start)[0]):
                 raise InputError("a lognormal prior needs a start above zero")

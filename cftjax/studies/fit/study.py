@@ -12,13 +12,17 @@ from cftjax.analyses.catalogue import Analysis, get_analysis, list_analyses
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, naming, noting_warnings, one_of, warn
 from cftjax.io.cells import spare_name
+from cftjax.io.formula_units import NameUnits
 from cftjax.io.formulas import parse_formula
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import Provenance
+from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
+from cftjax.io.units import stated_unit
+from cftjax.studies.bare_numbers import largest_size, warn_of_bare_inputs
 from cftjax.studies.binding import TableRequest
-from cftjax.studies.fit.binding import ModelBinding, likely_names
+from cftjax.studies.fit.binding import ModelBinding, likely_names, without_own_names
 from cftjax.studies.fit.estimate import estimate
 from cftjax.studies.fit.problem import Problem
 from cftjax.studies.fit.result import Fit
@@ -53,13 +57,26 @@ def _with_weights(reader: Reader, weights: Any) -> tuple[Reader, str | None]:
     return dataclasses.replace(reader, sheet=sheet), name
 
 
-def _check_sizes(analysis: Analysis, problem: Problem) -> None:
+def _check_sizes(
+    analysis: Analysis, problem: Problem, found: Quantities, typed: Mapping[str, Any]
+) -> None:
     """Warn of inputs, and of tests, whose size suggests a wrong unit."""
     settings = problem.settings
     starts = {name: parameter.start for name, parameter in settings.parameters.items()}
     scope = {**problem.predictor.columns, **starts}
     inputs = {k: np.asarray(parse_formula(x)(scope)) for k, x in settings.model.formulas.items()}
-    check_plausible(analysis, {**settings.model.constants, **inputs})
+    constants = {k: x for k, x in settings.model.constants.items() if not isinstance(x, str)}
+    values = constants | inputs
+    check_plausible(analysis, values)
+
+    stated = {name: unit for name, value in typed.items() if (unit := stated_unit(value))}
+    stated |= NameUnits.of_columns(found.columns).stated
+    in_columns = [k for k, text in settings.model.formulas.items() if text in found.columns]
+    bare = [name for name in in_columns if settings.model.formulas[name] not in found.stated]
+    bare += [name for name in constants if name in typed and name not in stated]
+    sizes = {name: largest_size(values[name]) for name in bare}
+    warn_of_bare_inputs(analysis, values, NameUnits(stated=stated, bare=sizes))
+
     predicted = problem.screen(np.array([starts[name] for name in settings.fitted]))[0]
     ratio = (pd.Series(problem.observed) / predicted).abs().median()
     if ratio > 50 or ratio < 1 / 50:
@@ -124,7 +141,7 @@ def fit(
         output: The analysis's output that predicts the target. By default it is the one that
             the target is named after, such as Mu for ``Mu_test``.
         inputs: For an analysis, inputs that are not simply a column: each a constant, or a
-            formula of columns and parameters, such as ``{"fy": "k * fy_nominal"}``.
+            formula of parameters, columns and other inputs, such as ``{"fy": "k * fy_nominal"}``.
         where: Keeps the rows that meet a condition, such as ``"fc <= 50"``, or have some values.
         weights: What each squared error is multiplied by: a column, a formula or numbers.
         loss: ``"absolute"``, ``"relative"`` or ``"log"`` for least squares on that kind of
@@ -179,6 +196,8 @@ def fit(
         )
     if isinstance(model, str) and model in list_analyses():
         model = get_analysis(model)
+    if isinstance(model, Analysis):
+        model = without_own_names(model, inputs, start, fixed)
     analysis = model if isinstance(model, Analysis) else None
     parameters = with_priors(choose_parameters(start, fixed, bounds, analysis), priors)
     if (random_effect is not None or priors) and loss not in ERRORS:
@@ -200,7 +219,7 @@ def fit(
         get_analysis(model)  # a misspelt analysis, and not a formula of one name
 
     tests.reader, weights = _with_weights(tests.reader, weights)
-    binding = ModelBinding(table=tests, parameters=list(parameters))
+    binding = ModelBinding(table=tests, parameters={name: x.unit for name, x in parameters.items()})
     function, record = binding.model(model, target, output, inputs)
     if not parameters and not record.columns:
         raise InputError("the model has no parameters and reads no column")
@@ -220,7 +239,15 @@ def fit(
         *(where if isinstance(where, Mapping) else ()),
     }
     not_read = unread(analysis, binding.given, tests.reader, found, used)
+    if (converted := binding.model_in_units(record, found, analysis)) != record:
+        record = converted
+        function = record.build(analysis)
+    with naming("target"):
+        target = binding.in_units(target, found, unit)
+    with naming("weights"):
+        weighting = binding.in_units(weights, found)
     with naming("where"):
+        where = binding.in_units(where, found)
         table = table[kept := selected(table, where)]
     if random_effect is not None:
         with naming("random_effect"):
@@ -235,7 +262,7 @@ def fit(
         target=target,
         unit=unit or (found.columns[target].unit if target in found.columns else ""),
         where=where if isinstance(where, str) else None,
-        weights=weights,
+        weights=weighting,
         loss=loss,
         error=error,
         method=method,
@@ -246,7 +273,7 @@ def fit(
     )
     problem = Problem.of(function, settings, table, compiler)
     if analysis:
-        _check_sizes(analysis, problem)
+        _check_sizes(analysis, problem, found, named_values("inputs", inputs))
     values, predicted, reasons = estimate(problem)
     reasons = explained(reasons, found, kept, analysis)
     made = Provenance.of_study(settings.seed, found.about, **not_read, **compiler.used)

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from cftjax._numerics.constants import Floats, Places
 from cftjax.errors import InputError, counted, listed, naming, one_of, warn
 from cftjax.io.cells import to_floats
+from cftjax.io.formula_units import NameUnits, in_units
 from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.results.metadata import Metadata
 
@@ -70,9 +71,9 @@ class DamageLimit:
     discrete: tuple[str, ...]
 
     @classmethod
-    def of(cls, text: object, table: pd.DataFrame, intensity: str) -> Self:
+    def of(cls, text: object, table: pd.DataFrame, intensity: str, units: NameUnits) -> Self:
         """Read the condition that a user typed. The intensity always counts as continuous."""
-        formula = parse_limit(text, [*map(str, table.columns)])
+        formula = in_units(parse_limit(text, [*map(str, table.columns)]), units)
         values = {name: numbers_in(table, name) for name in formula.names}
         discrete = tuple(
             name

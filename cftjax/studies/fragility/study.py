@@ -13,6 +13,7 @@ from cftjax._numerics.constants import Floats
 from cftjax._status import Status
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, some_of, warn
 from cftjax.io.cells import as_choices, as_numbers, to_floats, without_record
+from cftjax.io.formula_units import NameUnits
 from cftjax.io.formulas import parse_formula
 from cftjax.io.results.metadata import (
     BAND_PROBITS,
@@ -144,8 +145,11 @@ def read_levels(request: TableRequest, limit: Any, intensity: Any, collapse: Any
     They are found and read as a sweep's inputs are, but each stays in the unit of its heading.
     """
     of_limit = []
+    is_bare = True
     with contextlib.suppress(InputError):  # the limit is checked later, against the columns
-        of_limit = parse_formula(limit).names if isinstance(limit, str) else []
+        if isinstance(limit, str):
+            of_limit = parse_formula(limit).names
+            is_bare = not parse_formula(limit).quantities
     names = [x for x in (*of_limit, intensity, collapse or _USUAL_COLLAPSE) if isinstance(x, str)]
     table = request.open(names, names)
     cells = table.reader.sheet.cells
@@ -164,14 +168,15 @@ def read_levels(request: TableRequest, limit: Any, intensity: Any, collapse: Any
         table.want(name, unit)
         if as_choices(cells[heading], _NO_AND_YES).notna().any():
             flags[name] = _NO_AND_YES
-        elif unit and unit != "-" and name in of_limit:
+        elif unit and unit != "-" and name in of_limit and is_bare:
             warn(f"the limit reads {name} in {unit}, as the column {heading!r} has it")
     found = table.converted(flags)
-    for name in (name for name in of_limit if name in found.stated):
+    for name in (name for name in of_limit if name in found.stated and is_bare):
         info = found.columns[name]
-        if table.wanted.get(name) is None and info.given:
-            unit = info.unit or "plain numbers"
-            warn(f"the limit reads {name} in {unit}, though its cells are in {info.given[0]}")
+        if table.wanted.get(name) is None and info.given and not info.unit:
+            warn(
+                f"the limit reads {name} in plain numbers, though its cells are in {info.given[0]}"
+            )
     for name in table.wanted.keys() & found.faults.keys():
         if len(faults := found.unreadable(name)):
             with naming(found.about.get("file")):
@@ -234,8 +239,9 @@ def fragility(
     Args:
         table: A row for each record at each level of intensity; or its file, which is read as in
             ``sweep``. A column stays in the unit of its heading, such as ``Sa (g)``.
-        limit: A condition that is true at the limit, such as ``"drift_max >= 0.02"``. Its numbers
-            are in the units of the table's columns.
+        limit: A condition that is true at the limit, such as ``"drift_max >= 0.02"``. Its bare
+            numbers are in the units of the table's columns, and a quantity such as ``2 %`` is
+            converted to them.
         intensity: The column of the levels, such as ``"Sa"`` or ``"pgv"``.
         record: The column that names the record, or several that do so together.
         by: The columns whose combinations each get a curve. By default they are the other inputs
@@ -267,7 +273,7 @@ def fragility(
         by = _names("by", by, cells)
         _check_roles([intensity, *record, *by])
         with naming("limit"):
-            state = DamageLimit.of(limit, cells, intensity)
+            state = DamageLimit.of(limit, cells, intensity, NameUnits.of_columns(source.columns))
         if collapse is None and _USUAL_COLLAPSE in cells:
             collapse = _USUAL_COLLAPSE
         records = fragility_rows.rows_by_record(cells, levels, intensity, record, by)

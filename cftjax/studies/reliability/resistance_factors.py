@@ -12,7 +12,7 @@ from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import FurtherInput, Output
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, warn
-from cftjax.io.formulas import Formula, parse_formula
+from cftjax.io.formulas import Formula, formula_of_name, parse_formula
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
 from cftjax.studies.binding import TableRequest, bind
@@ -138,12 +138,14 @@ def _limit_state(
 
 def _nominal_strengths(
     study: DesignStudy, nominal: Formula, pairs: Sequence[tuple[float, float]]
-) -> tuple[Floats, Floats]:
-    """The nominal strength of each design, and its factored load over its dead load."""
-    formulas = study.formulas(study.formula_case([nominal]), [])
+) -> tuple[Floats, Floats, Floats]:
+    """Each design's nominal strength, its factored load over its dead load, and its weight."""
+    wanted = [nominal, formula_of_name(_RATIO.name), formula_of_name(_WEIGHT.name)]
+    formulas = study.formulas(study.formula_case(wanted), [])
     count = study.cases.count
-    factored = np.max([dead + live * formulas.columns[_RATIO.name] for dead, live in pairs], axis=0)
-    return formulas(np.arange(count), np.empty((0, count))).values[0], factored
+    strengths, load_ratios, weights = formulas(np.arange(count), np.empty((0, count))).values
+    factored = np.max([dead + live * load_ratios for dead, live in pairs], axis=0)
+    return strengths, factored, weights
 
 
 def _common_factor(
@@ -241,6 +243,12 @@ def resistance_factor(
             one_of(
                 "given input", name, (x for x in study.cases.inputs if x not in declared.choices)
             )
+    arguments = [item.name for item in declared.arguments]
+    for name in (name for name in bias if name not in (*arguments, *real.names)):
+        warn(
+            f"bias: that of {name} has no effect, as ratios and formulas are taken at the nominal "
+            f"values; put it on the input that is computed from {name}"
+        )
     for name in random.keys() & set(study.cases.inputs):
         raise InputError(f"{name} is a random variable here, so no input can be named so")
     if isinstance(model, Fit):
@@ -253,7 +261,7 @@ def resistance_factor(
     outputs.append(Output("nominal", unit, f"nominal strength, {nominal}"))
     plan = study.plan(outputs, keeps_outputs=False, units=units)
 
-    strengths, factored = _nominal_strengths(study, strength, pairs)
+    strengths, factored, weights = _nominal_strengths(study, strength, pairs)
     correlations = correlations_of(correlation, random)
     state = _limit_state(study, real, random, correlations)
     load = strengths / factored
@@ -265,7 +273,6 @@ def resistance_factor(
 
     if phi is None:
         own = _factors_at(asked, beta_of, len(load))
-    weights = state.formulas.columns[_WEIGHT.name]
     factor = _common_factor(beta_of, own, weights, asked, criterion) if phi is None else asked
     findings = findings_of(study, state.given(**{_DEAD_LOAD: factor * load}), Sampling())
     findings.columns.update(phi=np.full(len(load), factor), phi_own=own, nominal=strengths)
