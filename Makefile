@@ -7,6 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 .PHONY: run test test-slow lint bench docs reference figures
 
 run: $(VENV)/.installed
+	$(BIN)/python -m cftjax run configs/filled_tube_ratios.toml
 	$(BIN)/python sweeps/liu_square_cft.py
 
 test: $(VENV)/.installed-dev

@@ -7,7 +7,7 @@ import sys
 
 NAMES = ["section_sweep", "girder_sweep", "cft_members", "pier_sweep", "frame_histories"]
 NAMES += ["biaxial", "cantilevers", "optima", "reliability_indices"]
-NAMES += ["girder_fit", "reading", "start_up", "earlier_release"]
+NAMES += ["girder_fit", "ratio_sweeps", "reading", "start_up", "earlier_release"]
 
 
 def main() -> None:

@@ -97,9 +97,14 @@ class _Term(NamedTuple):
         return self._replace(steps=steps, measure=self.measure._replace(scale=scale))
 
 
-def _has_mass(quantity: Quantity) -> bool:
-    force, _, time = measure_of(quantity.unit).powers
+def _has_mass(measure: Measure) -> bool:
+    force, _, time = measure.powers
     return bool(force and time)
+
+
+def _usual_scale(measure: Measure) -> float:
+    """The size of the unit of this dimension that is made of N, mm and s; or of kg, for a mass."""
+    return float(measure_of("kg").scale ** measure.powers[0]) if _has_mass(measure) else 1.0
 
 
 def _size_of(operation: str, sizes: Sequence[float]) -> float:
@@ -170,7 +175,7 @@ class _Reader:
                 f"in {self.text!r}, {stated.label} and {other.label} have different dimensions; "
                 f"if a bare number there has a unit, state that too"
             )
-        if stated.quantity and _has_mass(stated.quantity):
+        if stated.quantity and _has_mass(measure_of(stated.quantity.unit)):
             raise InputError(
                 f"in {self.text!r}, {stated.quantity} cannot be converted, as the unit of "
                 f"{other.label} is not known; state that unit, or write a bare number"
@@ -249,13 +254,16 @@ class _Reader:
         is_bare = len(sizes) == len(amounts)
         if operation in ("*", "/"):
             label = f"{terms[0].label} {operation} {terms[1].label}"[:60]
-        return result._replace(
+        result = result._replace(
             steps=steps,
             label=label,
             quantity=next((term.quantity for term in amounts if term.quantity), None),
             bare=_size_of(operation, sizes) if is_bare else None,
             is_constant=all(term.is_constant for term in amounts),
         )
+        if operation in ("*", "/") and result.quantity and not any(x.is_constant for x in terms):
+            return result.in_scale(_usual_scale(result.measure))  # it has no column's unit
+        return result
 
 
 def in_units(formula: Formula, units: NameUnits, wanted: str | None = None) -> Formula:
@@ -280,8 +288,6 @@ def in_units(formula: Formula, units: NameUnits, wanted: str | None = None) -> F
         measure = known_measure(wanted)
         target = _Term((), f"a value in {wanted}", measure or PLAIN, is_sure=bool(measure))
         whole = reader.in_unit_of(target, whole)
-    elif whole.quantity and whole.measure.powers == PLAIN.powers:
-        whole = whole.in_scale(1.0)
     if not formula.quantities:
         return formula
     return dataclasses.replace(formula, steps=(*reader.definitions, *whole.steps))

@@ -170,13 +170,11 @@ class Formula:
         definitions = [f"{name} = {part.text}" for name, part in parts.items()]
         return Formula("; ".join([*definitions, self.text]), tuple(steps))
 
-    def written_out(self, with_units: bool) -> str:
-        """Text that is parsed into the same arithmetic. Without units, a quantity is its value."""
+    def written_out(self) -> str:
+        """Text that is parsed into the same arithmetic. A quantity is written as its value."""
         definitions = []
 
         def leaf(value: Leaf) -> tuple[str, int]:
-            if isinstance(value, Quantity) and with_units:
-                return f"({value.number!r} {value.unit})", _OPERAND
             if not isinstance(value, str):
                 return repr(_value_of(value, {})), _OPERAND
             is_plain = value.isascii() and value.isidentifier() and value not in ("pi", *_LOGICAL)

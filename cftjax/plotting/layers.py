@@ -66,7 +66,7 @@ class PlotLayer:
         # Measured points have no record of inputs, yet may name the choice that they belong to.
         possible_inputs = [*map(str, whole.columns)] if given.measured else inputs
         shown = rules.check(whole, possible_inputs, {})
-        along, others = rules.line_inputs(whole[shown], inputs)
+        along, others = rules.line_inputs(whole[shown], metadata, inputs)
         closed = rules.with_closed_lines(whole, metadata, inputs, along) if along else whole
         if closed is not whole:
             shown = matching(closed, spec.where)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from cftjax.errors import InputError, naming, some_of
 from cftjax.io.cells import holds_words, matching, to_floats
 from cftjax.io.config.schema import PlotConfig
+from cftjax.io.formulas import parse_formula
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.units import choose_units, to_number
 from cftjax.plotting.series import MOST_COLOURS, Mask
@@ -66,6 +67,14 @@ def _check_heatmap(spec: PlotConfig, table: pd.DataFrame, inputs: Sequence[str])
         raise InputError('x and y do not form a grid; use kind = "scatter" with color')
     if spec.contours and (min(counts) < 2 or any(is_choice(x, table, inputs) for x in axes)):
         raise InputError("contours need x and y to be numbers, with two values or more each")
+
+
+def _sources(metadata: Metadata, name: str) -> list[str]:
+    """The names that a derived input is computed from, as its formula has them, and theirs."""
+    text = metadata.values.get(name)
+    if name not in metadata.outputs or not isinstance(text, str):
+        return []
+    return [x for read in parse_formula(text).names for x in (read, *_sources(metadata, read))]
 
 
 class PlotRules:
@@ -128,13 +137,16 @@ class PlotRules:
             raise InputError(f'{"value" if spec.value else "contours"} is for kind = "heatmap"')
 
     def line_inputs(
-        self, table: pd.DataFrame, inputs: Sequence[str]
+        self, table: pd.DataFrame, metadata: Metadata, inputs: Sequence[str]
     ) -> tuple[str | None, list[str]]:
         """The column that lines follow, if any, and the other inputs that vary within a panel."""
         spec = self.spec
         counts = {name: table[name].nunique() for name in inputs}
         varying = [x for x in inputs if counts[x] > 1 and x not in (spec.rows, spec.columns)]
         on_axes = [name for name in (spec.x, *spec.y) if name in varying or not inputs]
+        on_axes += [
+            x for name in (spec.x, *spec.y) for x in _sources(metadata, name) if x in varying
+        ]
         numeric = [name for name in varying if not holds_words(table[name])]
         if spec.along or on_axes:
             along: str | None = spec.along or on_axes[0]

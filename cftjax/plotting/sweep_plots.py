@@ -97,7 +97,8 @@ def plot(
         rows: A column with a row of panels for each of its values; up to 64 panels in all.
         columns: A column with a column of panels for each of its values.
         along: The input that each line follows. By default it is x or y if either is an input,
-            the angle for Mx against My, and else the input with the most values.
+            or the ratio or the first name that either is computed from; the angle for Mx against
+            My; and else the input with the most values.
         where: Keeps the rows with these values, such as ``{"fy": [235, 325]}``. A
             number is in the unit of the first table, and text may state its own.
         title: A heading.

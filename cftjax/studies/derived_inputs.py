@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import FurtherInput, Input, Ratio
 from cftjax.errors import InputError, naming, warn
-from cftjax.io.formulas import Formula, number_or_formula
+from cftjax.io.formulas import Formula, number_or_formula, parse_formula
 from cftjax.io.units import measures_same, stated_unit
 from cftjax.studies.bare_numbers import largest_size
 from cftjax.studies.values import parse_values
@@ -66,10 +66,24 @@ class TypedFormulas(NamedTuple):
     further: dict[str, Formula]
 
 
+def _refuse_listed_formulas(values: Sequence[Any], known: Collection[str]) -> None:
+    for text in (x for x in values if isinstance(x, str) and not stated_unit(x)):
+        names = []
+        with contextlib.suppress(InputError):  # it is refused later, as no number
+            names = parse_formula(text).names
+        if names and set(names) <= set(known):
+            raise InputError(
+                f"a list cannot hold a formula such as {text!r}; sweep a further name, as in "
+                f'"k * {names[0]}" with k = [10, 20]'
+            )
+
+
 def _formula_in(
     given: Any, unit: str | None, known: Collection[str], prefers_quantity: bool
 ) -> Formula | None:
     """The formula in an input's value, or else ``None``. A further name has no ``unit`` yet."""
+    if isinstance(given, list | tuple):
+        _refuse_listed_formulas(given, known)
     if not isinstance(given, str):
         return None
     stated = stated_unit(given)

@@ -4,7 +4,8 @@ import jax
 import numpy as np
 import pytest
 
-from cftjax import InputError
+from cftjax import InputError, InputWarning
+from cftjax.io.formula_units import NameUnits, in_units
 from cftjax.io.formulas import parse_formula
 
 VALUES = {"x": 3.0, "lambda": 2.0, "σ_y": 5.0, "fy (MPa)": 7.0, "gap": math.nan}
@@ -89,3 +90,79 @@ def test_named_quantities():
     }.items():
         with pytest.raises(InputError, match=words):
             parse_formula(text)
+
+
+UNITS = {"P": "kN", "N": "N", "M": "N·mm", "L": "mm", "mass": "kg/m", "drift": "%", "Sa": "mm/s²"}
+AMOUNTS = {"P": 4000, "N": 2e6, "M": 2e8, "L": 6000, "mass": 80, "drift": 2, "Sa": 4903.325, "k": 2}
+
+
+def with_units(text, wanted=None):
+    return in_units(parse_formula(text), NameUnits(read_in=UNITS), wanted)
+
+
+@pytest.mark.parametrize(
+    ("text", "wanted", "value"),
+    [
+        ("P - 3 MN", None, 1000),
+        ("3 MN - P", None, -1000),
+        ("N / (2000kN)", None, 1),
+        ("P / (2000 kN)", None, 2),
+        ("M / (100 kN*m) + M / (100 kN·m) + M / (100 kN-m) + M / (100 kNm)", None, 8),
+        ("N - 100 mm^2 * 50 N/mm² - 100 mm**2 * 50 N/mm2", None, 1.99e6),
+        ("mass * L <= 480.1 kg and mass * L > 479.9 kg", None, 1),
+        ("1 - P / (8000 kN)", None, 0.5),
+        ("mass * 6 m", None, 480),
+        ("drift - 0.5 %", None, 1.5),
+        ("Sa / (0.5 g)", None, 1),
+        ("min(P, 1 MN, 2e6 N)", None, 1000),
+        ("where(k > 1, 1 MN, P)", None, 1000),
+        ("top = 5 MN; (top - P) / 2", None, 500),
+        ("sin(30 deg) + sqrt(4 m2) / (1 m)", None, 2.5),
+        ("k * 3 kPa", "kN/m²", 6),
+        ("6 ft + 3 in", "mm", 1905),
+    ],
+)
+def test_a_quantity_takes_the_unit_of_what_it_meets(text, wanted, value):
+    formula = with_units(text, wanted)
+    assert float(formula(AMOUNTS)) == pytest.approx(value, rel=1e-12)
+    assert parse_formula(formula.written_out())(AMOUNTS) == formula(AMOUNTS)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("P >= 4000 mm", "4000 mm and P have different dimensions"),
+        ("M >= 200 kN", "different dimensions"),
+        ("k <= 80 kg/m", "the unit of k is not known"),
+        ("P >= 4 * 10^6 N", "an exponent has no unit"),
+        ("P >= 400 t", "expected an operator"),
+    ],
+)
+def test_a_quantity_that_cannot_be_converted_is_refused(text, words):
+    with pytest.raises(InputError, match=words):
+        with_units(text)
+
+
+def test_a_unit_that_is_also_a_name_is_pointed_out():
+    with pytest.warns(InputWarning, match=r"write 1.5 \* N"):
+        with_units("P >= 1.5 N")
+
+
+def test_a_formula_that_is_written_out_keeps_its_arithmetic():
+    generator = np.random.default_rng(0)
+
+    def random_text(depth):
+        if depth == 0:
+            return str(generator.choice(["x", "`fy (MPa)`", "σ_y", "2", "1.5e-1"]))
+        left = random_text(depth - 1)
+        right = random_text(generator.integers(depth))
+        forms = [
+            f"({left}) {sign} ({right})" for sign in ("+", "-", "*", "/", "^", "<", "and", "or")
+        ]
+        return str(
+            generator.choice([*forms, f"-({left})", f"not ({left})", f"max({left}, {right})"])
+        )
+
+    for _ in range(300):
+        formula = parse_formula(f"a = {random_text(2)}; a * ({random_text(3)})")
+        assert parse_formula(formula.written_out()).steps == formula.steps

@@ -118,10 +118,16 @@ class ModelBinding:
                 with naming(f"inputs.{name}"):
                     needs[name] = [x for x in read if x != name and not self.table.has(x)]
                 pending += needs[name]
+        units = {item.name: item.unit for item in analysis.inputs}
         for name in in_order_of_need(needs):
-            formulas[name] = formulas[name].with_formulas({x: formulas[x] for x in needs[name]})
+            formula = formulas[name]
+            if formula.quantities:
+                read_in = {x: self.table.unit_of(x) or units.get(x, "") for x in formula.names}
+                with naming(f"inputs.{name}"):
+                    formula = in_units(formula, NameUnits(read_in=read_in), units[name])
+            formulas[name] = formula.with_formulas({x: formulas[x] for x in needs[name]})
         return {
-            name: formulas[name].written_out(with_units=True) if needs[name] else source
+            name: formulas[name].written_out() if needs[name] else source
             for name, source in sources.items()
             if isinstance(source, str)
         }
@@ -139,7 +145,7 @@ class ModelBinding:
         as_typed = {x: split_heading(x)[1] or "" for x in formula.names if x not in units.read_in}
         read_in = {**units.read_in, **as_typed, **self.parameters}
         converted = in_units(formula, dataclasses.replace(units, read_in=read_in), wanted)
-        return text if converted == formula else converted.written_out(with_units=False)
+        return text if converted == formula else converted.written_out()
 
     def model_in_units(
         self, record: ModelRecord, found: Quantities, analysis: Analysis | None

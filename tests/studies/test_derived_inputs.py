@@ -1,0 +1,195 @@
+"""Inputs that are formulas, and bare numbers that may be in another unit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cftjax
+from cftjax import Gumbel, InputError, InputWarning, LogNormal, Normal, Uniform, sweep
+
+MEMBER = {"code": "ec4", "shape": "circular", "D": 300, "t": 9, "fc": 40, "fy": 355, "L": 3000}
+
+
+def test_formulas_read_each_other_and_further_names_in_any_order(euler):
+    found = sweep(
+        euler, L="k * h + 0.5 m", I="b * h^3 / 12", b="h / 2", h=[100, 200], k=[10, 20], wrt="h"
+    )
+    assert found.L.tolist() == [1500, 2500, 2500, 4500]
+    np.testing.assert_allclose(found.P, np.pi**2 * 2e5 * found.h**4 / 24 / found.L**2)
+    np.testing.assert_allclose(found.dP_dh, found.P * (4 / found.h - 2 * found.k / found.L))
+    record = found.attrs["cftjax"]
+    assert (record["inputs"], record["values"]["b"]) == (["h", "k", "Es"], "h / 2")
+
+
+@pytest.mark.parametrize("backend", ["llvm", "xla"])
+def test_a_formula_reads_columns_samples_and_defaults(euler, backend):
+    cases = pd.DataFrame({"storey height (m)": [3, 4]})
+    found = sweep(
+        euler,
+        cases=cases,
+        L="0.7 * `storey height`",
+        I="x * Es",
+        x=Uniform(5, 9),
+        samples=3,
+        backend=backend,
+    )
+    np.testing.assert_allclose(found.L, np.repeat([2100, 2800], 3))
+    np.testing.assert_allclose(found.I, found.x * 2e5)
+
+
+def test_a_formula_reads_an_input_that_follows_another_or_comes_from_a_ratio():
+    given = {name: x for name, x in MEMBER.items() if name != "L"}
+    found = sweep("cft_code_check", **given, n=0.2, L_D=10, Mx="N * B / 6", My="N * L_out / 300")
+    assert (found.Mx[0], found.My[0]) == pytest.approx((50 * found.N[0], 10 * found.N[0]))
+
+
+def test_a_row_whose_formula_gives_an_invalid_input_keeps_that_value(euler):
+    found = sweep(euler, I=1e6, L="1000 * k", k=[1, -1])
+    assert (found.L[1], found.message[1]) == (-1000, "L must be greater than 0")
+
+
+def test_a_derived_input_can_be_kept_filtered_grouped_and_converted(euler):
+    given = {"I": [1e6, 2e6], "L": "1000 * k", "k": [1, 2, 3]}
+    kept = sweep(
+        euler, **given, where="L >= 2 m", keep=["L", "P"], units=["m"], convert_inputs=True
+    )
+    assert kept.L.tolist() == [2, 3, 2, 3]
+    summary = sweep(euler, **given, summary={"by": "L", "of": "P"})
+    assert (summary.L.tolist(), summary.P_count.tolist()) == ([1000, 2000, 3000], [2, 2, 2])
+
+
+def test_a_config_plots_by_a_derived_input(euler, tmp_path):
+    (tmp_path / "a.toml").write_text(
+        'analysis = "euler"\n[inputs]\nI = "1e6 * j"\nj = [1, 2]\nL = "k * 1 m"\nk = [1, 2, 3]\n'
+        '[[plots]]\nx = "L"\ny = "P"\ncolumns = "I"\nwhere = { L = [1000, 2000] }'
+    )
+    done = cftjax.run(tmp_path / "a.toml")
+    assert done.table.L.tolist() == [1000, 2000, 3000] * 2
+    assert done.files[-1].suffix == ".png"
+
+
+@pytest.mark.parametrize(
+    ("inputs", "words"),
+    [
+        (
+            {"L": "2 * k", "k": "I / 9", "I": "L^2"},
+            "circle: L needs k, which needs I, which needs L",
+        ),
+        ({"L": "2 * L", "I": 1e6}, "circle: L needs L"),
+        ({"L": "2 * k", "I": 1e6}, r"inputs.L: in '2 \* k': unknown name 'k'"),
+        ({"L": "P / 9", "I": 1e6}, "inputs.L: it reads P, which is an output"),
+        ({"L": "10 I", "I": 1e6}, r"to multiply, write 10 \* I"),
+        ({"L": "3 * 2 kN", "I": 1e6}, "have different dimensions"),
+        ({"L": 1000, "I": 1e6, "k": 2}, "unknown input 'k'"),
+        ({"L": ["I / 9", "I / 8"], "I": 1e6}, "sweep a further name"),
+    ],
+)
+def test_a_faulty_formula_is_refused_by_name(euler, inputs, words):
+    with pytest.raises(InputError, match=words):
+        sweep(euler, **inputs)
+
+
+def test_a_curvature_per_metre_stays_a_quantity():
+    tube = {name: MEMBER[name] for name in ("shape", "D", "t", "fc", "fy")}
+    assert sweep("cft_moment_curvature", **tube, phi="0.01/m").phi[0] == pytest.approx(1e-5)
+
+
+def test_sensitivities_go_by_what_was_given(euler):
+    study = cftjax.sensitivity(euler, output="P", I="h^4 / 12", L="k * h", h=100, k=20)
+    elasticities = study.table.elasticity.to_dict()
+    assert elasticities == pytest.approx({"h": 2, "k": -2, "Es": 1})
+
+
+def test_a_fits_formula_reads_other_inputs(euler, tmp_path):
+    tests = pd.DataFrame({"h": np.linspace(100, 200, 9)})
+    tests["P"] = np.pi**2 * 2e5 * (10 * tests.h + 500) / 0.002 / (10 * tests.h + 500) ** 2
+    inputs = {"I": "L * Es / 400", "L": "k * h + 0.5 m"}
+    found = cftjax.fit(euler, tests, "P", {"k": 8}, inputs=inputs)
+    assert found.params["k"] == pytest.approx(10)
+    found.save(tmp_path / "a.json")
+    np.testing.assert_allclose(cftjax.load_fit(tmp_path / "a.json").predict(tests), tests.P)
+    with pytest.raises(InputError, match="circle"):
+        cftjax.fit(euler, tests, "P", {"k": 8}, inputs={"I": "L", "L": "k * I"})
+
+
+def test_a_resistance_factor_takes_formulas_with_biases_and_own_names(euler):
+    def factor(nominal="P", **inputs):
+        request = {"target": 3, "model": LogNormal(1.2, cov=0.15), "bias": {"I": Normal(1, 0.1)}}
+        return cftjax.resistance_factor(euler, nominal=nominal, L=2000, **request, **inputs).phi[0]
+
+    plain = factor(I=1e6, load_ratio=2)
+    assert factor(I="500 * L", load_ratio="L / 1000") == pytest.approx(plain)
+    assert factor("live = 1; model = 1; P * live * model", I=1e6, load_ratio=2) == pytest.approx(
+        plain
+    )
+
+
+def lightest(euler, **request):
+    return cftjax.optimize(euler, minimize="I", vary={"I": (1e2, 1e9)}, L=2000, **request)
+
+
+def test_a_constraint_takes_a_quantity_and_doubts_a_bare_number(euler):
+    for condition in ("P >= 4000 kN", "P >= 4e6 N", "P >= 4e6", "P / 2 - 1 MN >= 1000kN"):
+        assert lightest(euler, subject_to=condition, units=["kN"]).P[0] == pytest.approx(4000)
+    for request in ({"subject_to": "P >= 4000"}, {"subject_to": "P >= load", "load": 4000}):
+        with pytest.warns(InputWarning, match="has no unit, so it is read in N, and not in kN"):
+            assert lightest(euler, **request, units={"P": "kN"}).P[0] == pytest.approx(4)
+
+
+@pytest.mark.parametrize(
+    ("R", "S"),
+    [
+        (Normal("4000 kN", 400), Gumbel("2000 kN", cov=0.2)),
+        (Normal("4000 kN", "400 kN"), Gumbel(2000, cov=0.2)),
+        (cftjax.Truncated(Normal("4000 kN", cov=0.1), low=3000), Gumbel("2000 kN", cov=0.2)),
+        ({"distribution": "uniform", "low": 3000, "high": "5000 kN"}, "2000 kN"),
+    ],
+)
+def test_a_bare_number_beside_a_stated_unit_is_doubted_in_a_limit_state(R, S):
+    with pytest.warns(InputWarning, match="has no unit, so it is read in N, and not in kN"):
+        cftjax.reliability(None, limit="R - S", R=R, S=S)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"N": ["900 kN", 1200]}, "N: 1200 has no unit"),
+        ({"N": {"start": 100, "stop": "900 kN", "num": 2}}, "N: 100 has no unit"),
+        ({"N": "900 kN", "Vy": 50}, "Vy has no unit, so 50 is read in N, though you use kN"),
+        ({"N": 900}, "N: at most 900 N.*is it in kN\\?"),
+        ({"N": 9e5, "Mx": 60, "My": 20}, "Mx and My: at most 60 N·mm.*is it in kN·m\\?"),
+        ({"cases": pd.DataFrame({"N": [2100, -300]})}, r'in a heading "N \[kN\]"'),
+    ],
+)
+def test_a_doubtful_load_gets_one_warning(given, words):
+    with pytest.warns(InputWarning, match=words) as heard:
+        sweep("cft_code_check", **MEMBER, **given)
+    assert len(heard) == 1
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        {"N": "900 N"},
+        {"N": [0, 900, 9e5]},
+        {"N": {"start": 0, "stop": "900 kN", "num": 2}},
+        {"N": 1, "Mx": 50},
+        {"N": 9e5, "Vy": 2000},
+        {"N": 9e5, "Mx": "60 kN·m", "Es": "205 GPa"},
+    ],
+)
+def test_a_clear_load_gets_none(given):
+    assert sweep("cft_code_check", **MEMBER, **given).status[0] == "ok"
+
+
+def test_a_fit_converts_the_quantities_of_its_formulas_and_doubts_bare_ones():
+    tests = pd.DataFrame({"fy (ksi)": [36, 50, 65, 100] * 3, "P (kN)": [36, 50, 65, 1] * 3})
+    assert cftjax.fit("a * fy", tests, "P", {"a": 1}, where="fy <= 70 ksi").n == 9
+    with pytest.warns(InputWarning, match="it is read in MPa, and not in ksi"):
+        assert cftjax.fit("a * fy", tests, "P", {"a": 1}, where="fy >= 70").n == 12
+
+
+def test_a_fit_doubts_a_bare_load_beside_a_target_in_kN():
+    tests = pd.DataFrame({"N": [500, 900, 1500] * 3, "M (kN·m)": [250, 240, 200] * 3})
+    with pytest.warns(InputWarning, match="is it in kN"):
+        cftjax.fit("cft_code_strength", tests, "M", output="M_nN", inputs=MEMBER)
