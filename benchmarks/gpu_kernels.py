@@ -27,7 +27,8 @@ from cftjax.engine.signature import Signature
 from cftjax.engine.storing import edition_of
 from cftjax.engine.workers import collector_paused
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction

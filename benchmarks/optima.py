@@ -15,8 +15,9 @@ from benchmarks.studies import uniform_cases
 from benchmarks.timing import Ratio, in_turn, note
 from cftjax.engine.compiler import Compiler
 from cftjax.io.formulas import parse_formula
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
 from cftjax.studies.design import DesignStudy
+from cftjax.studies.open_table import TableRequest
 
 BOUNDS = {"D": (150, 800), "t": (3, 25)}
 CONDITIONS = ["P_de >= load", "in_range"]

@@ -19,7 +19,8 @@ from benchmarks import pier_sweep, studies
 from cftjax.analyses.catalogue import built_in_analyses
 from cftjax.engine.compiler import Compiler
 from cftjax.io.config.schema import ReductionConfig
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.precision import loss_of

@@ -18,7 +18,8 @@ from numpy.typing import NDArray
 
 import cftjax
 from benchmarks.timing import ROUNDS, Ratio, note
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
+from cftjax.studies.open_table import TableRequest
 
 LENGTHS = (100_000, 1_000_000)
 SHORT_LENGTHS = (2, 60)

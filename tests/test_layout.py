@@ -125,7 +125,7 @@ def test_the_generic_code_knows_no_subject_by_name():
         (r"\bSignature\(", "cftjax.studies.model"),
         (r"kernel\.fill\(", "cftjax.studies.model"),
         (r"(?<!def )read_config\(", "cftjax.studies.configs"),
-        (r"Reader\.open\(", "cftjax.studies.binding"),
+        (r"Reader\.open\(", "cftjax.studies.open_table"),
         (r"lstrip\(\" \+-\.\"\)", "cftjax.io.formulas"),
     ],
 )

@@ -14,10 +14,10 @@ from cftjax.io.formulas import Formula, number_or_formula, parse_formula
 from cftjax.io.tables.headings import split_heading, unit_within
 from cftjax.io.tables.quantities import Quantities
 from cftjax.io.units import is_unit
-from cftjax.studies.binding import OpenTable
 from cftjax.studies.derived_inputs import in_order_of_need
 from cftjax.studies.fit.models import FunctionModel, RowModel
 from cftjax.studies.fit.settings import ModelRecord, finite_number, named_values
+from cftjax.studies.open_table import OpenTable
 from cftjax.studies.table_inputs import complete_inputs
 
 

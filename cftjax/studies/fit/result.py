@@ -20,7 +20,6 @@ from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import conversions
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.binding import TableRequest
 from cftjax.studies.fit.agreement import Agreement
 from cftjax.studies.fit.estimate import LEVEL, Estimate
 from cftjax.studies.fit.least_squares import End
@@ -31,6 +30,7 @@ from cftjax.studies.fit.rows import Reasons, computed, rows_of, series_in
 from cftjax.studies.fit.settings import Settings
 from cftjax.studies.fit.uncertainty import linear_intervals, profile
 from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.table_inputs import header_names, unread_lines, warn_of_held_inputs
 from cftjax.studies.values import share_of
 

@@ -21,7 +21,6 @@ from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import stated_unit
 from cftjax.studies.bare_numbers import largest_size, warn_of_bare_inputs
-from cftjax.studies.binding import TableRequest
 from cftjax.studies.fit.binding import ModelBinding, likely_names, without_own_names
 from cftjax.studies.fit.estimate import estimate
 from cftjax.studies.fit.problem import Problem
@@ -36,6 +35,7 @@ from cftjax.studies.fit.settings import (
     with_priors,
 )
 from cftjax.studies.fit.validation import deal_folds
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.table_inputs import declared_names, header_names, unread
 from cftjax.studies.values import share_of, whole_number
 

@@ -11,7 +11,6 @@ from cftjax.io.results.metadata import FragilityStudy, Metadata
 from cftjax.io.results.storage import result_files, write_results
 from cftjax.plotting.figures import save_figure
 from cftjax.plotting.reliability_plots import MOST_CURVES, intensity_unit, plot_fragility
-from cftjax.studies.binding import TableRequest
 from cftjax.studies.configs import SHOWN_ROWS, Finished, StudyConfig
 from cftjax.studies.fragility.capacities import parse_limit
 from cftjax.studies.fragility.study import (
@@ -20,6 +19,7 @@ from cftjax.studies.fragility.study import (
     fragility_curves,
     read_levels,
 )
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.sweep.config import is_sweep_config, job_for_data
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.running import table_of

@@ -29,10 +29,10 @@ from cftjax.io.results.storage import read_table_of_results, record_in
 from cftjax.io.tables.headings import split_heading
 from cftjax.io.units import renamed_unit, to_number
 from cftjax.plotting.columns import PlottedColumn
-from cftjax.studies.binding import OpenTable, TableRequest
 from cftjax.studies.fragility import capacities as fragility_rows
 from cftjax.studies.fragility.capacities import DamageLimit, capacities
 from cftjax.studies.fragility.lognormal import LognormalFit, NoEstimateError
+from cftjax.studies.open_table import OpenTable, TableRequest
 
 _USUAL_COLLAPSE = "collapsed"
 _NO_AND_YES = ("no", "yes")

@@ -16,9 +16,10 @@ from cftjax.io.formulas import Formula
 from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
 from cftjax.studies.design import DesignStudy, formula_of
 from cftjax.studies.formula_case import formula_scope
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.optimum.optima import Designs, DesignSearch, SizeCatalogue, VariedInputs
 from cftjax.studies.statuses import remarks_in
 from cftjax.studies.sweep.plan import Plan
@@ -234,13 +235,13 @@ def optimize(
     declared = bound.analysis
     for formula in conditions:
         with naming("subject_to"):
-            formula.check_condition([output.name for output in declared.outputs if output.flag])
+            formula.check_condition([*bound.flags, *(x.name for x in declared.outputs if x.flag)])
     varied = VariedInputs.of(declared, vary)
     offered = SizeCatalogue.of(bound)
     study = DesignStudy(bound, Compiler(backend))
     shown = {*study.cases.inputs, *(x.name for x in declared.outputs)}
     named = dict(zip(("objective", "objective_2"), objectives, strict=False))
-    added = {name: x for name, x in named.items() if x.text.strip() not in shown}
+    added = {name: x for name, x in named.items() if x.text.strip() not in shown & {*x.names}}
     plan = study.plan(
         [Output(k, "", x.text) for k, x in added.items()], keeps_outputs=True, units=units
     )

@@ -15,11 +15,12 @@ from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, 
 from cftjax.io.formulas import Formula, formula_of_name, parse_formula
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
 from cftjax.studies.design import DesignStudy, formula_of
 from cftjax.studies.distributions import Distribution, Gumbel, Normal, correlations_of
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.settings import finite_number, named_values
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.reliability.form import design_points
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.study import (

@@ -14,10 +14,11 @@ from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, warn
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
 from cftjax.studies.design import DesignStudy, formula_of
 from cftjax.studies.distributions import LogNormal, correlations_of
 from cftjax.studies.fit.result import Fit
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.reliability.form import DesignPoints, design_points, is_unsolved_nearby
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.simulation import FailureEstimate, plain_estimate, weighted_estimate

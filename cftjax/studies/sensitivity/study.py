@@ -18,12 +18,13 @@ from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units, choose_units, factor
-from cftjax.studies.binding import TableRequest, bind
+from cftjax.studies.binding import bind
 from cftjax.studies.cases import Cases, refuse_faults
 from cftjax.studies.derived_inputs import from_ratios
 from cftjax.studies.distributions import Distribution
 from cftjax.studies.formula_case import Derivations
 from cftjax.studies.keywords import inputs_restored, sparing_inputs_named_backend
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.sensitivity import measures
 from cftjax.studies.sensitivity.response import Response
 from cftjax.studies.sensitivity.result import METHODS, Sensitivity, SensitivityDocument

@@ -19,7 +19,7 @@ from cftjax.io.tables.quantities import conversions
 from cftjax.plotting.layers import in_unit
 from cftjax.plotting.rules import check_units, columns_of
 from cftjax.plotting.sweep_plots import check_columns, check_plot
-from cftjax.studies.binding import SampleRequest, TableRequest, bind
+from cftjax.studies.binding import SampleRequest, bind
 from cftjax.studies.configs import (
     SHOWN_ROWS,
     Finished,
@@ -29,6 +29,7 @@ from cftjax.studies.configs import (
     run_config,
     save_plots,
 )
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.statuses import counts_in, failures_among
 from cftjax.studies.sweep.jobs import BATCH_CELLS, Job
 from cftjax.studies.sweep.plan import Plan, plan_sweep

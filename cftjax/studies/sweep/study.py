@@ -12,8 +12,9 @@ from cftjax.io.config.schema import ReductionConfig
 from cftjax.io.config.toml_files import validate
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
-from cftjax.studies.binding import SampleRequest, TableRequest, bind
+from cftjax.studies.binding import SampleRequest, bind
 from cftjax.studies.keywords import inputs_restored, sparing_inputs_named_backend
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.plan import plan_sweep
 from cftjax.studies.sweep.reduction import plan_reduction

@@ -110,7 +110,7 @@ def test_no_tube_of_a_fine_grid_is_lighter():
         ({"subject_to": "M == 1e8"}, "an equality as two of those"),
         ({"subject_to": "M - 1e8"}, "is not an inequality or a flag"),
         ({"load": 5}, "unknown input 'load'"),
-        ({"fy": "2 * A"}, "inputs.fy: it reads A, which is not a number given"),
+        ({"fy": "2 * A"}, "inputs.fy: it reads A, which is an output of rectangle"),
     ],
 )
 def test_bad_requests(beam, changes, words):

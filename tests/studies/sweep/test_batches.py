@@ -12,8 +12,9 @@ from scipy.stats import qmc
 
 import cftjax
 from cftjax import Input, Output, Uniform
-from cftjax.studies.binding import SampleRequest, TableRequest, bind
+from cftjax.studies.binding import SampleRequest, bind
 from cftjax.studies.draws import Draws
+from cftjax.studies.open_table import TableRequest
 from cftjax.studies.sweep.running import in_order
 from cftjax.studies.values import parse_values
 
