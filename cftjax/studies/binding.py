@@ -28,7 +28,7 @@ from cftjax.studies.cases import Cases
 from cftjax.studies.derived_inputs import Derivation, from_ratios, in_order, warn_of_own_name
 from cftjax.studies.distributions import Distribution, correlations_of
 from cftjax.studies.draws import Draws
-from cftjax.studies.further_names import NamedSubject, with_further_names
+from cftjax.studies.further_names import NamedSubject, with_flags_as_numbers, with_further_names
 from cftjax.studies.open_table import NO_TABLE, OpenTable, TableRequest
 from cftjax.studies.values import Axis, parse_values, whole_number
 
@@ -109,8 +109,8 @@ def _cases_of(
     overriding: bool,
 ) -> Cases:
     """Find the source of every input. The formulas' units are not yet checked."""
-    analysis = subject.analysis
-    bound = bind_tables(analysis, [*inputs, *supplied], tables, overriding)
+    bound = bind_tables(subject.analysis, [*inputs, *supplied], tables, overriding)
+    analysis, flags = with_flags_as_numbers(subject.analysis)
     rows = bound.get(CASES)
     in_rows = rows.inputs if rows else []
     to_supply = (*supplied, *(x for role in bound if role != CASES for x in bound[role].inputs))
@@ -149,6 +149,7 @@ def _cases_of(
         supplied=to_supply,
         catalogue=bound.get(CATALOGUE),
         combinations=bound.get(COMBINATIONS),
+        flags=flags,
         left_blank=tuple(left_blank),
         by_alias=frozenset(tables[CASES].reader.kept if rows else ()),
         unread=not_read,

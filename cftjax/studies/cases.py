@@ -13,7 +13,6 @@ from pandas.api.internals import create_dataframe_from_blocks
 
 from cftjax._numerics.constants import Floats
 from cftjax.analyses.catalogue import Analysis
-from cftjax.analyses.declaration import FurtherInput
 from cftjax.errors import InputError, naming
 from cftjax.io.cells import as_numbers, categories
 from cftjax.io.formulas import Formula
@@ -99,6 +98,7 @@ class Cases:
         supplied: The inputs whose values the study sets. They too only hold a place in the grid.
         catalogue: The table from whose rows the study sets some of those.
         combinations: The table whose rows set others of those, each in turn.
+        flags: The further names whose columns hold yes and no, which count as 1 and 0.
         left_blank: The inputs that count as not given where they are NaN.
         by_alias: The headings that give inputs which would otherwise keep their defaults.
         unread: What a provenance says of the inputs and the columns that were not read.
@@ -118,6 +118,7 @@ class Cases:
     supplied: tuple[str, ...]
     catalogue: BoundTable | None
     combinations: BoundTable | None
+    flags: tuple[str, ...]
     left_blank: tuple[str, ...]
     by_alias: frozenset[str]
     unread: dict[str, Any]
@@ -131,11 +132,6 @@ class Cases:
     def tables(self) -> list[BoundTable]:
         """Every table that supplies inputs."""
         return [table for table in (self.bound_rows, self.catalogue, self.combinations) if table]
-
-    @property
-    def flags(self) -> list[str]:
-        """The further names whose columns hold yes and no, which a formula reads as 1 and 0."""
-        return [x.name for x in self.analysis.inputs if isinstance(x, FurtherInput) and x.choices]
 
     @property
     def given(self) -> list[str]:
@@ -224,7 +220,7 @@ class Cases:
         if not self.analysis.vectorised:
             return {}  # a frame would gain nothing, and would compile again for each record
         words = {name: axis.given for name, axis in self.grid.items() if axis.choices}
-        for name in (self.analysis.choices.keys() & self.in_rows) - {*self.flags}:
+        for name in self.analysis.choices.keys() & self.in_rows:
             column = self.own_rows[name]
             words[name] = [None] if column.hasnans else column.unique().tolist()
         return {

@@ -37,14 +37,11 @@ def formula_of(text: Any) -> Formula:
     return parse_formula(text)
 
 
-def _check_names(cases: Cases, formula: Formula) -> None:
+def _check_names(analysis: Analysis, formula: Formula, given: Collection[str]) -> None:
     """Each name of a formula must have a number in every case."""
-    analysis = cases.analysis
-    given = cases.inputs
     outputs = {output.name: output for output in analysis.outputs}
-    words = analysis.choices.keys() - cases.flags
     for name in formula.names:
-        if name in words or (name in outputs and outputs[name].labels):
+        if name in analysis.choices or (name in outputs and outputs[name].labels):
             raise InputError(f"in {formula.text!r}: {name} is a word, and not a number")
         if name not in (*given, *outputs) and analysis.input(name).default_from not in given:
             raise InputError(f"in {formula.text!r}: the input {name} is not given")
@@ -109,7 +106,7 @@ class DesignStudy:
         analysis = self.cases.analysis
         read = set[str]()
         for formula in (*values, *conditions):
-            _check_names(self.cases, formula)
+            _check_names(analysis, formula, self.cases.inputs)
             read |= {*formula.names, *(name + MARGIN for name in formula.names)}
         outputs = tuple(output for output in analysis.outputs if output.name in read)
         return FormulaCase(

@@ -141,6 +141,15 @@ def _input_of_column(reader: Reader, name: str, heading: str) -> FurtherInput:
     return FurtherInput(name, converted.columns[name].unit)
 
 
+def with_flags_as_numbers(analysis: Analysis) -> tuple[Analysis, tuple[str, ...]]:
+    """The analysis with each further name of yes and no as a number; and those names."""
+    flags = tuple(x.name for x in analysis.inputs if isinstance(x, FurtherInput) and x.choices)
+    if flags:
+        inputs = tuple(FurtherInput(x.name) if x.name in flags else x for x in analysis.inputs)
+        analysis = dataclasses.replace(analysis, inputs=inputs)
+    return analysis, flags
+
+
 def _keep_masses(analysis: Analysis, table: OpenTable) -> None:
     """Ask for each column that the user has named, and that holds a mass, in its own unit."""
     reader = table.reader
@@ -190,7 +199,10 @@ def _rival_column(analysis: Analysis, output: Output, reader: Reader) -> str | N
     if output.name in reader.sheet.metadata.outputs or output.name in reader.named_by_user:
         return None
     others = set(declared_names(analysis)) - {output.name}
+    claimed = {entry.column for entry in reader.entries.values()}
     for heading in reader.free_headings(output.name, others):
+        if heading in claimed:
+            continue
         stem = split_heading(heading)[0]
         if stem == output.name or (len(stem) > 2 and stem.casefold() == output.name.casefold()):
             return heading

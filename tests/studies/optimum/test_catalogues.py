@@ -100,7 +100,9 @@ def test_real_shapes_are_read_row_by_row():
         optimize(STRENGTH, **study, **ROUND, most=11_000)
 
 
-@pytest.mark.parametrize(("heading", "scale"), [("mass (kg/m)", 1), ("mass", 1), ("Mass [g/m]", 1e3)])
+@pytest.mark.parametrize(
+    ("heading", "scale"), [("mass (kg/m)", 1), ("mass", 1), ("Mass [g/m]", 1e3)]
+)
 def test_a_catalogues_own_mass_is_the_mass(heading, scale):
     tubes = TUBES.assign(**{heading: [x * scale for x in TUBE_MASSES]})
     study = ROUND | {"catalogue": tubes, "subject_to": "P_d >= 4e6"}
