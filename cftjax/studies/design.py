@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cftjax._numerics.constants import Floats, Places
+from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Output
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, unheard_warnings
