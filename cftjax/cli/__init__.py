@@ -34,8 +34,12 @@ _Table = Annotated[
     Path | None,
     typer.Option("--output", "-o", metavar="FILE", help="A .csv, .parquet or .xlsx file."),
 ]
-_StrictRows = Annotated[bool, typer.Option("--strict", help="Exit 1 if a row is not ok.")]
-_Strict = Annotated[bool, typer.Option("--strict", help="Exit 1 if a problem is reported.")]
+_StrictRows = Annotated[
+    bool, typer.Option("--strict", help="Exit 1 if a row is not ok, or a load is not read.")
+]
+_Strict = Annotated[
+    bool, typer.Option("--strict", help="Exit 1 if a problem is reported, or a load is not read.")
+]
 _Device = Annotated[
     str, typer.Option(metavar="auto|cpu|gpu", help="Use every local device of this kind.")
 ]

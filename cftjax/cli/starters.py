@@ -15,10 +15,10 @@ from cftjax.analyses.declaration import Input, Output
 from cftjax.cli.text import aligned
 from cftjax.errors import InputError, nearest, one_of, unheard_warnings
 from cftjax.io.config.schema import CONFIG_VERSION
+from cftjax.studies.checks import RATIO
 
 _MOST_RANDOM = 3  # inputs
 _USUAL_COV = 0.05
-_DEMAND_RATIO = "ratio"  # the output of a check, which passes up to 1
 
 
 def _toml(value: Any) -> str:
@@ -105,13 +105,13 @@ class _Example:
     @property
     def is_a_check(self) -> bool:
         """Whether its main output is a demand over a capacity, and not a strength."""
-        return self.outputs[0].name == _DEMAND_RATIO
+        return self.outputs[0].name == RATIO
 
     def computed(self) -> tuple[str, float]:
         """The first output that is positive for the one case, and its value. This runs the case."""
         with unheard_warnings():
             row = cftjax.sweep(self.analysis, **self.case).iloc[0]
-        for output in (output for output in self.outputs if output.name != _DEMAND_RATIO):
+        for output in (output for output in self.outputs if output.name != RATIO):
             if row[output.name] > 0:
                 return output.name, float(row[output.name])
         raise InputError(f"{self.analysis.name} gives no positive output for its example inputs")
@@ -195,7 +195,7 @@ def _sensitivity(example: _Example) -> list[str]:
 
 
 def _optimize(example: _Example) -> list[str]:
-    condition = f"{_DEMAND_RATIO} <= 1"
+    condition = f"{RATIO} <= 1"
     if not example.is_a_check:
         output, value = example.computed()
         condition = f"{output} >= {_rounded_down(value):g}"
@@ -215,7 +215,7 @@ def _optimize(example: _Example) -> list[str]:
 def _reliability(example: _Example) -> list[str]:
     demand = example.spare_name("demand")
     if example.is_a_check:
-        limit = f"1 - {demand} * {_DEMAND_RATIO}"
+        limit = f"1 - {demand} * {RATIO}"
         meaning = "a further name: a factor on the check's ratio"
         mean = 1.0
     else:

@@ -10,9 +10,8 @@ from cftjax.analyses.catalogue import get_analysis, list_analyses
 from cftjax.analyses.declaration import Input
 from cftjax.errors import counted
 from cftjax.io.results.metadata import ColumnInfo, Provenance
-from cftjax.io.tables.quantities import conversions
 from cftjax.reports.page import Page
-from cftjax.studies.table_inputs import unread_lines
+from cftjax.studies.table_inputs import reading_lines
 
 
 def _short(value: Any) -> str:
@@ -42,7 +41,7 @@ def inputs(
 
 def reading(page: Page, columns: Mapping[str, ColumnInfo], made: Provenance) -> None:
     """Add what was read from a table, and what was not."""
-    page.items([*conversions(columns), *unread_lines(made, whole=True)])
+    page.items(reading_lines(columns, made, whole=True))
 
 
 def _in_runs(value: Any, unit: str) -> str:

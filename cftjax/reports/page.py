@@ -73,6 +73,10 @@ class Page:
         """Add plain text."""
         self._parts.append(f"<p>{_escaped(text)}</p>")
 
+    def verdict(self, text: str) -> None:
+        """Add the sentence that the reader must see first."""
+        self._parts.append(f"<p><strong>{_escaped(text)}</strong></p>")
+
     def items(self, lines: Iterable[str], doubt: bool = False) -> None:
         """Add a list, if there is anything in it. A list of doubts stands out."""
         if entries := "".join(f"<li>{_escaped(line)}</li>" for line in lines):

@@ -26,6 +26,7 @@ from cftjax.plotting.reliability_plots import (
 from cftjax.plotting.sweep_plots import draw_plot
 from cftjax.reports import common
 from cftjax.reports.page import Page
+from cftjax.studies.checks import failing_rows, verdict_of
 from cftjax.studies.statuses import counts_in, failure_counts, failures_among
 
 _MOST_POINTS = 20_000
@@ -75,7 +76,7 @@ def _counts(table: pd.DataFrame, metadata: Metadata) -> tuple[int, pd.DataFrame]
 
 
 def sweep_page(table: pd.DataFrame) -> Page:
-    """Inputs, counts, figures, the outputs' ranges and the first rows."""
+    """The verdict of a check, inputs, counts, figures, the outputs' ranges and the first rows."""
     metadata = Metadata.of(table)
     summary = metadata.summary
     if not metadata.analysis or not (summary or {"status", "message"} <= set(table.columns)):
@@ -91,6 +92,8 @@ def sweep_page(table: pd.DataFrame) -> Page:
     title = f"{study.pop('kind', 'sweep').capitalize()} of {name}"
     page = Page(title)
     ok = table[:0] if summary else table[table["status"] == "ok"]
+    if verdict := verdict_of(table):
+        page.verdict(verdict)
     for paragraph in filter(None, metadata.description.split("\n\n")):
         page.paragraph(paragraph)
     count, failures = _counts(table, metadata)
@@ -103,6 +106,11 @@ def sweep_page(table: pd.DataFrame) -> Page:
     if "in_range" in columns and "in_range" in ok and (outside := ok["in_range"].eq(False).sum()):
         doubts.append(f"{counted(outside, 'case')} computed outside the stated range; see in_range")
     page.items(doubts, doubt=True)
+    units = {k: f"{k} [{x.unit}]" for k, x in columns.items() if x.unit}
+    if verdict and len(failing := failing_rows(table)):
+        are_all = len(failing) <= _FIRST_ROWS
+        page.heading("What fails" if are_all else f"The worst {_FIRST_ROWS} that fail")
+        page.table(failing[:_FIRST_ROWS].rename(columns=units))
 
     if study:
         page.heading("The study")
@@ -128,7 +136,6 @@ def sweep_page(table: pd.DataFrame) -> Page:
         page.table(about.join(ranges).reset_index(names="output"))
     shown, word = (_FIRST_GROUPS, "groups") if summary else (_FIRST_ROWS, "rows")
     page.heading(word.title() if len(table) <= shown else f"The first {shown} {word}")
-    units = {k: f"{k} [{x.unit}]" for k, x in columns.items() if x.unit}
     page.table(table.iloc[:shown].rename(columns=units))
     common.ending(page, references, made)
     return page

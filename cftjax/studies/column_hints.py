@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from cftjax._numerics.constants import Floats
-from cftjax.analyses.declaration import Input, place_among
+from cftjax.analyses.declaration import Input, Ratio, place_among
 from cftjax.io.cells import to_floats
 from cftjax.io.plausibility import likely_units
 from cftjax.io.tables.headings import (
@@ -39,6 +39,7 @@ _SHORTEST_WORD = 3  # Fewer letters make a symbol.
 _RATIO = re.compile(r"(?P<multiple>\d*)(?P<numerator>.+?) ?/ ?(?P<denominator>[^\W\d]\w?)")
 _SAYS_RATIO = re.compile(r"ratio|率|比", re.I)
 _SAYS_OBSERVED = re.compile(r"test|exp|observed", re.I)
+_ENDS_AS_OBSERVED = re.compile(f"(?:{_SAYS_OBSERVED.pattern})$", re.I)
 _SAYS_COMPUTED = re.compile(r"(paper|published|predicted|calculated)[ _]", re.I)
 _PLACEHOLDER = re.compile("[-\u2010-\u2014?]*|n[./]?a[.]?")
 # A group of columns under only such words describes the member itself, and not one of its parts.
@@ -206,6 +207,11 @@ class SpareColumn:
         formulas = sum(isinstance(x, str) and x.strip().startswith("=") for x in self.cells)
         return 2 * (len(self.numbers) + formulas) > len(self.cells)
 
+    @property
+    def says_result(self) -> bool:
+        """Whether the heading says that it was measured or computed, as ``P_test`` does."""
+        return bool(_SAYS_COMPUTED.match(self.stem) or _ENDS_AS_OBSERVED.search(self.stem))
+
     @functools.cached_property
     def _known_unit(self) -> str | None:
         return self.unit if self.unit and is_unit(self.unit) else None
@@ -217,6 +223,14 @@ class SpareColumn:
         if self._known_unit:
             return measures_same(self._known_unit, "")
         return bool(_RATIO.fullmatch(self.stem) or _SAYS_RATIO.search(self.stem))
+
+    def _describes_ratio(self, ratio: Ratio) -> bool:
+        """Whether the heading is such as "N/Npl" or "axial load ratio"."""
+        numerator, _, denominator = self.stem.partition("/")
+        if numerator.strip() == ratio.plain and denominator.strip().startswith(ratio.plain):
+            return True
+        words = _words(self.stem)
+        return "ratio" in words and _describes([x for x in words if x != "ratio"], ratio)
 
     def likeness(self, item: Input) -> Likeness:
         """How strongly the column suggests an input. A unit of another dimension rules it out."""
@@ -238,6 +252,8 @@ class SpareColumn:
 
         group = split_heading(self.sheet.groups.get(self.heading, ""))[0]
         by_name = _name_likeness(self.stem, group, item)
+        if isinstance(item, Ratio) and self._describes_ratio(item):
+            by_name = max(by_name, Likeness.IN_PART)
         if self.unit and not self._known_unit:  # The brackets belong to the name.
             whole_name = _name_likeness(f"{self.stem} {self.unit}", "", item)
             by_name = max(whole_name, min(by_name, Likeness.IN_PART))

@@ -19,7 +19,7 @@ import pydantic
 import cftjax
 from cftjax._study_kinds import StudyKind, study_commands
 from cftjax.analyses.catalogue import Analysis, get_analysis
-from cftjax.errors import InputError, counted, naming, noting_warnings
+from cftjax.errors import InputError, counted, naming, noting_warnings, warnings_so_far
 from cftjax.io.config.schema import ColumnConfig, Config, FileOptions, Names, PlotConfig
 from cftjax.io.config.toml_files import read_config
 from cftjax.io.files import check_writable
@@ -30,6 +30,8 @@ from cftjax.plotting.figures import check_figure_name, off_screen, save_figure
 from cftjax.plotting.reliability_plots import has_importances, plot_importance
 from cftjax.plotting.sweep_plots import draw_plot
 from cftjax.studies.statuses import failure_counts
+from cftjax.studies.table_inputs import reading_lines
+from cftjax.studies.unread_loads import UnreadLoad
 
 SHOWN_ROWS = 12
 """How many rows of a table, or causes of failure, a command prints."""
@@ -43,7 +45,7 @@ class Finished(NamedTuple):
         result: What the study's function returns.
         files: The files that were written, with the result's first.
         summary: The text for the terminal.
-        has_faults: Whether a row is not ok, or a problem was reported.
+        has_faults: Whether a row is not ok, a problem was reported, or a load was not read.
     """
 
     result: Any
@@ -176,7 +178,10 @@ def run_config(
 ) -> Finished:
     """Do what a command does with a config. ``options`` are those of that command's own."""
     with naming(path):
-        return read_study(command, path).carry_out(output, backend, **options)
+        finished: Finished = read_study(command, path).carry_out(output, backend, **options)
+    if any(isinstance(message, UnreadLoad) for message in warnings_so_far()):
+        return finished._replace(has_faults=True)
+    return finished
 
 
 def figure_files(plots: Sequence[PlotConfig], result: Path) -> list[Path]:
@@ -200,7 +205,7 @@ def save_plots(
 
 
 def _table_summary(table: pd.DataFrame) -> str:
-    """The first rows, with the main columns; and why any case failed."""
+    """What was read; the first rows, with the main columns; and why any case failed."""
     metadata = Metadata.of(table)
     varying = [name for name in metadata.inputs if name in table and table[name].nunique() > 1]
     words = [name for name in ("binding", "status") if name in table]
@@ -209,6 +214,7 @@ def _table_summary(table: pd.DataFrame) -> str:
     headings = {name: f"{name} [{x.unit}]" for name, x in metadata.columns.items() if x.unit}
     shown = shown.rename(columns=headings)
     lines = [
+        *reading_lines(metadata.columns, metadata.provenance),
         shown.to_string(index=False, float_format="{:.5g}".format, na_rep="-"),
         f"{counted(len(table), 'row')}, of which {(table['status'] == 'ok').sum():,} ok",
     ]

@@ -13,12 +13,13 @@ from cftjax.analyses.declaration import Input, Ratio
 from cftjax.errors import InputError, counted, listed, unheard_warnings, warn
 from cftjax.io.cells import as_choices, having
 from cftjax.io.config.schema import ColumnConfig
-from cftjax.io.results.metadata import Provenance
+from cftjax.io.results.metadata import ColumnInfo, Provenance
 from cftjax.io.tables.conversion import UNCALCULATED, Converted, Converter
-from cftjax.io.tables.headings import only_heading, spelling
-from cftjax.io.tables.quantities import Quantities, some_of_many
+from cftjax.io.tables.headings import only_heading, spelling, unit_within
+from cftjax.io.tables.quantities import Quantities, conversions, some_of_many
 from cftjax.io.tables.reader import Reader
 from cftjax.studies.column_hints import SpareColumn, likeliest_inputs, suits_group
+from cftjax.studies.unread_loads import warn_of_unread_loads
 
 DEFAULT_ADVICE = 'options.empty = "default" gives an empty cell the default'
 _MOST_LEFT_BLANK = 4  # each doubles the work
@@ -64,13 +65,30 @@ def _looks_like(reader: Reader, item: Input, heading: str) -> bool:
 
 def _is_ratio(item: Input, heading: str) -> bool:
     """Whether a column such as n, with no unit, is something else than the force N."""
-    return item.unit == "N" and len(heading) == 1
+    return item.unit == "N" and len(spelling(heading)) == 1 and spelling(heading) != item.name
+
+
+def _take_namesake_of_ratio(reader: Reader, item: Input, ratios: Collection[Ratio]) -> bool:
+    """Add an entry for a column such as ``n (kN)``, whose unit shows it to be the force N."""
+    names = [ratio.name for ratio in ratios if ratio.name.casefold() == item.name.casefold()]
+    if not names or names[0] in reader.entries:
+        return False
+    alike = reader.headings_like(names, item.unit, reader.free_headings(item.name))
+    with_unit = [heading for heading in alike if unit_within(heading, item.unit)]
+    if heading := only_heading(item.name, with_unit):
+        reader.entries[item.name] = ColumnConfig(column=heading)
+    return heading is not None
 
 
 def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
     """Whether a column that has the input's name, but for a unit or its case, is meant for it."""
     heading = reader.find_plainly(item.name, item.unit, others)
     needed = item.default is None and not item.optional
+    if heading and needed and _is_ratio(item, heading):
+        warn(
+            f"the column {heading!r} is read as the force {item.name}, and not as a ratio; "
+            f'columns.{item.name} = "{heading}" confirms that'
+        )
     if heading is None or needed or spelling(heading).startswith(item.name):
         return heading is not None
     return _looks_like(reader, item, heading) and not _is_ratio(item, heading)
@@ -213,6 +231,7 @@ def inputs_in(
         swept = [item for item in exact if item.name in reader.sheet.metadata.inputs]
         chosen = [item for item in group if item.name in reader.entries] or swept or exact
         chosen = chosen or [item for item in group if _holds(reader, item, others)]
+        chosen = chosen or [x for x in group if _take_namesake_of_ratio(reader, x, ratios)]
         # An input that follows one which the user gave goes on following it.
         if not chosen and group[0].default_from not in given:
             chosen = [item for item in group if _take_by_alias(reader, analysis, item)]
@@ -272,12 +291,17 @@ def _suspects(
 ) -> list[tuple[Input, SpareColumn]]:
     """Pairs of one of some inputs and a column that could be meant for it."""
     known = declared_names(analysis)
+    # The column of a ratio has had its own warning, or passes through beside the plain input.
+    ratios = {ratio.name for ratio in analysis.ratios}
+    columns = [column for column in columns if column.stem.replace("/", "_") not in ratios]
     suspects = []
     for column in (x for x in columns[:_MOST_EXAMINED] if among and x.heading not in known):
         items = [item for item in likeliest_inputs(column, analysis.inputs) if item in among]
         names = [item.name for item in items]
         # An input that follows another is offered once that one is settled.
-        suspects += [(item, column) for item in items if item.default_from not in names]
+        items = [item for item in items if item.default_from not in names]
+        # An "eccentricity ratio" need not be of the depth, so the plain input is offered alone.
+        suspects += [(x, column) for x in items if not (isinstance(x, Ratio) and x.plain in names)]
     return suspects
 
 
@@ -341,10 +365,12 @@ def unread(
     reader: Reader,
     found: Quantities,
     used: Collection[str | None],
+    no_loads: Collection[str | None] = (),
 ) -> dict[str, Any]:
     """The inputs that were not ``given``, and the numeric columns not ``used``, for a provenance.
 
-    It warns where one of those columns could be one of those inputs.
+    It warns where one of those columns could be one of those inputs, by its name or as a load.
+    The headings in ``no_loads`` are known to hold no load, as are those that ``columns`` reads.
     """
     spare = _spare_columns(reader, used)
     defaults = {}
@@ -352,9 +378,14 @@ def unread(
         groups = _absent(analysis, given)
         kept = {x.name: next(y for y in group if y.has_default) for group in groups for x in group}
         defaults = {x.name: _default_of(x) for x in sorted(kept.values(), key=lambda x: not x.unit)}
-        for item, column in _suspects(analysis, spare, [x for group in groups for x in group]):
+        settled = {*no_loads, *found.headings_of(found.headings)}
+        doubtful = [column for column in spare if column.heading not in settled]
+        loads = warn_of_unread_loads(analysis, groups, reader, found, doubtful)
+        others = [column for column in spare if column.heading not in loads]
+        for item, column in _suspects(analysis, others, [x for group in groups for x in group]):
+            which = f"and {item.plain}" if isinstance(item, Ratio) else "which"
             warn(
-                f"the column {column.heading!r} is not the input {item.name}, which keeps its "
+                f"the column {column.heading!r} is not the input {item.name}, {which} keeps its "
                 f"default{_default_in_words(kept[item.name])}; to use it, {column.advice(item)}"
             )
         _warn_of_second_columns(analysis, reader, found, spare)
@@ -367,10 +398,12 @@ def warn_of_held_inputs(
     formulas: Collection[str],
     columns: Collection[str],
     held: Mapping[str, float | str],
+    known: Collection[str | None],
 ) -> None:
     """Warn of the columns that give an input for which a fit has none of its ``formulas``.
 
-    The fit reads some ``columns``, and has ``held`` other inputs at one value.
+    The fit reads some ``columns``, and has ``held`` other inputs at one value. Its own data had
+    the ``known`` headings, so it has already said whether those could be loads.
     """
     computed = [x for x in formulas if x not in columns]
     trial = _trial_copy(reader)
@@ -385,18 +418,19 @@ def warn_of_held_inputs(
             )
     chosen = [name for name, value in held.items() if value != analysis.input(name).default]
     given = [*formulas, *offered, *chosen]
-    unread(analysis, given, reader, found, [*found.headings_of(found.headings), *columns])
+    unread(analysis, given, reader, found, [*found.headings_of(found.headings), *columns], known)
 
 
-def unread_lines(provenance: Provenance, whole: bool = False) -> list[str]:
-    """What ``unread`` found, in words: in brief for a terminal, or ``whole``."""
+def reading_lines(
+    columns: Mapping[str, ColumnInfo], provenance: Provenance, whole: bool = False
+) -> list[str]:
+    """How a table was read, and what ``unread`` found: in brief for a terminal, or ``whole``."""
     defaults = provenance.defaults
-    columns = provenance.unused_columns
     names = {
         "inputs at their defaults": [f"{k} ({x})" if whole else k for k, x in defaults.items()],
-        "numeric columns not used": [*map(repr, columns)],
+        "numeric columns not used": [*map(repr, provenance.unused_columns)],
     }
-    return [
+    return conversions(columns) + [
         f"{title}: {some_of_many(each, len(each) if whole else _NAMED_IN_BRIEF)}"
         for title, each in names.items()
         if each

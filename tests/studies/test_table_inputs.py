@@ -82,7 +82,7 @@ def test_two_columns_for_one_input_are_asked_about():
     ("heading", "value", "name", "read"),
     [
         ("e0 (mm)", 20, "e_top", 20),
-        ("e/D", 0.2, "e_top", 30),
+        ("e0/D", 0.2, "e_top", 30),
         ("ecc. at top (cm)", 2, "e_top", 20),
         ("Eccentricity of load", 20, "e_top", 20),
         ("荷载偏心距", 20, "e_top", 20),
@@ -93,7 +93,7 @@ def test_two_columns_for_one_input_are_asked_about():
         ("Eo", 195000, "Es", 195000),
         ("E0 (mm)", 20, "e_top", 20),
         ("r0 (mm)", 8, "radius", 8),
-        ("Axial load (kN)", 100, "N", 1e5),
+        ("Axial load", 1e5, "N", 1e5),
     ],
 )
 def test_a_column_that_could_be_a_defaulted_input_is_pointed_out(heading, value, name, read):
@@ -104,7 +104,7 @@ def test_a_column_that_could_be_a_defaulted_input_is_pointed_out(heading, value,
 
 
 @pytest.mark.parametrize(
-    "heading", ["偏心率", "eccentricity ratio", "e/r", "2e/D", "e/D (%)", "e (%)"]
+    "heading", ["偏心率", "eccentricity ratio", "e/r", "2e/D", "e0/D (%)", "e (%)"]
 )
 def test_a_ratio_is_never_advised_as_a_length(heading):
     with pytest.warns(InputWarning, match="work out e_top from this ratio"):
@@ -139,9 +139,10 @@ def test_a_column_of_formulas_or_of_dashes_is_not_lost():
             check({"e0": cells})
 
 
-def test_a_ratio_is_not_taken_for_a_force():
-    with pytest.warns(InputWarning, match="'n' is not the input N"):
-        assert check({"n": 0.3}).N[0] == 0
+def test_a_bare_n_is_not_taken_for_a_force():
+    with pytest.warns(InputWarning, match="'n' has values outside") as caught:
+        assert check({"n": 5}).N[0] == 0
+    assert len(caught) == 1
 
 
 def test_hints_weigh_the_unit_and_the_meaning():

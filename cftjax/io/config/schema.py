@@ -169,6 +169,12 @@ def _name_or_number(value: Any) -> Any:
     return value
 
 
+def _finite_and_not_zero(value: float) -> float:
+    if value == 0 or not math.isfinite(value):
+        raise ValueError("should be a finite number other than 0")
+    return value
+
+
 class FileOptions(Table):
     """What cannot always be seen from a table's file.
 
@@ -207,6 +213,8 @@ class ColumnConfig(Table):
         column: The heading in the file.
         unit: The unit of the numbers. It overrides what the file says.
         units_column: The heading of a column that gives each row's unit.
+        scale: A factor on the column's numbers, such as ``-1`` where compression is negative. It
+            is applied after the unit and before ``type``, and not to the value of ``empty``.
         empty: For empty cells, which otherwise fail: a value, another converted column, or
             ``"default"``. A default that is no fixed number, such as a code's own ``Ec``, stays
             empty in the result, and an unreadable cell there shows ``inf``. Each such input doubles
@@ -224,6 +232,7 @@ class ColumnConfig(Table):
     column: str | None = None
     unit: str | None = None
     units_column: str | None = None
+    scale: Annotated[float, pydantic.AfterValidator(_finite_and_not_zero)] = 1.0
     empty: Annotated[Any, pydantic.AfterValidator(_name_or_number)] = None
     type: str | None = None
     type_column: str | None = None

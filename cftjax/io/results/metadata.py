@@ -42,6 +42,7 @@ class ColumnInfo(_Facts):
 
     Attributes:
         symbol: The symbol in Matplotlib's mathtext, if one was declared.
+        scale: The factor by which the numbers of the user's table were multiplied.
         types: The column or the type by which its strengths were converted to those of cylinders.
         filled: The number of empty cells that were given a value.
         heading: Its heading in the user's table, if it was renamed or converted.
@@ -52,6 +53,7 @@ class ColumnInfo(_Facts):
     unit: str = ""
     meaning: str = ""
     symbol: str = ""
+    scale: float = 1.0
     types: str | None = None
     filled: int = 0
     heading: str | None = None

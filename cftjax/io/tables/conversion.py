@@ -64,6 +64,8 @@ def convert_choices(
     cells: pd.Series, name: str, choices: Sequence[str], entry: ColumnConfig
 ) -> Converted:
     """The column of the input ``name``, with a fault for each cell that is not a choice."""
+    if entry.scale != 1:
+        raise InputError(f"columns.{name}.scale: {name} is a word, and not a number")
     words = as_choices(cells, choices)
     rows = np.flatnonzero(words.codes < 0)
     faults = NO_FAULTS
@@ -151,6 +153,15 @@ class Converter:
             nested: Whether another column is a multiple of this one. This one then cannot be a
                 multiple itself.
         """
+        column = self._in_wanted_unit(name, heading, entry, wanted, nested)
+        if entry.scale == 1:
+            return column
+        # Adding zero turns −0 into 0.
+        return column._replace(values=column.values * entry.scale + 0.0)
+
+    def _in_wanted_unit(
+        self, name: str, heading: str, entry: ColumnConfig, wanted: str | None, nested: bool
+    ) -> Converted:
         numerals = self._numerals(heading)
         if numerals is None:
             values = to_floats(self.sheet.columns[heading])
@@ -166,7 +177,7 @@ class Converter:
             if has_unit.any():
                 cell_units = pc.if_else(is_number, numerals.units, "")
                 has_bare_numbers = bool((is_number & ~has_unit).any())
-        units_column = self._units_column(heading, entry, wanted)
+        units_column = self.units_column(heading, entry, wanted)
         if heading in self.sheet.warnings and entry.unit is None:
             warn(f"column {heading!r}: {self.sheet.warnings[heading]}")
 
@@ -400,7 +411,7 @@ class Converter:
                 return following[0]
         return None
 
-    def _units_column(self, heading: str, entry: ColumnConfig, wanted: str | None) -> str | None:
+    def units_column(self, heading: str, entry: ColumnConfig, wanted: str | None) -> str | None:
         """The heading of the column that gives each row's unit, if there is one."""
         if entry.units_column or entry.unit is not None:
             return entry.units_column

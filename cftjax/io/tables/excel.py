@@ -142,13 +142,17 @@ def xlsx_workbook(raw: bytes, unit_names: Mapping[str, str]) -> Iterator[Workboo
     """Open an xlsx or xlsm file. Each sheet is read only when it is asked for."""
     with open_xlsx(raw, rich_text=True) as book:
         try:
-            swept_inputs = list(stored_record(book)["inputs"])
+            record = stored_record(book)
+            swept_inputs = list(record["inputs"])
+            swept_outputs = list(record.get("outputs", ()))
         except (KeyError, ValueError, TypeError):
             swept_inputs = []
+            swept_outputs = []
         yield Workbook(
             visible={sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets},
             read=functools.partial(_read_xlsx_sheet, book, unit_names),
             swept_inputs=swept_inputs,
+            swept_outputs=swept_outputs,
         )
 
 

@@ -155,7 +155,7 @@ def _read_workbook(raw: bytes, kind: str, names: WantedNames, options: FileOptio
     return dataclasses.replace(
         _with_displays(sheet, source),
         about=sheet.about | {"sheet": title},
-        metadata=Metadata(inputs=book.swept_inputs),
+        metadata=Metadata(inputs=book.swept_inputs, outputs=list(book.swept_outputs)),
     )
 
 

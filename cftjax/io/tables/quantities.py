@@ -126,11 +126,13 @@ def _change_of_unit(about: ColumnInfo) -> str:
 
 
 def conversions(columns: Mapping[str, ColumnInfo]) -> list[str]:
-    """A line for each column that was renamed, converted or filled in."""
+    """A line for each column that was renamed, converted, scaled or filled in."""
     lines = []
     for name, about in columns.items():
         if about.heading:
             lines.append(f"read {name} from the column {about.heading!r}{_change_of_unit(about)}")
+        if about.scale != 1:
+            lines.append(f"multiplied {name} by {about.scale:g}")
         if about.types:
             lines.append(f"converted {name} to the strength of cylinders, by {about.types}")
         if about.filled:

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from cftjax.errors import InputError, naming, one_of, warn
-from cftjax.io.cells import spare_name
+from cftjax.errors import InputError, listed, naming, one_of, warn
+from cftjax.io.cells import having, spare_name
 from cftjax.io.config.schema import ColumnConfig, FileOptions, TableSettings
 from cftjax.io.config.toml_files import validate
 from cftjax.io.results.metadata import ColumnInfo, Metadata
@@ -151,6 +151,7 @@ class Reader:
             if not entries[name].has_types:
                 warn_of_other_types(self.sheet, name, headings[name], headings.values())
         self._warn_of_unstated_units(found, headings)
+        self._warn_of_lost_record(found)
         columns = self._columns(found, headings)
         faults = {}
         sources = {}
@@ -218,6 +219,8 @@ class Reader:
         notes: dict[str, dict[str, Any]] = {name: {} for name in entries}
         # A column that is filled from another comes after that one.
         for name, entry in sorted(entries.items(), key=lambda item: item[1].empty in found):
+            if entry.scale != 1:
+                notes[name]["scale"] = entry.scale
             if entry.has_types:
                 found[name] = to_cylinders(found[name], self.sheet, name, entry)
                 notes[name]["types"] = repr(entry.type_column or entry.type)
@@ -253,6 +256,29 @@ class Reader:
                         f"{name} is in {unusual[0]}, but {other} states no unit and is taken as "
                         f'{column.unit}; to settle it, set columns.{other} = {{ unit = "..." }}'
                     )
+
+    def _warn_of_lost_record(self, found: Mapping[str, Converted]) -> None:
+        """Warn if quantities are read from a result that no longer says which units they have."""
+        sheet = self.sheet
+        has_record = sheet.metadata.columns or sheet.metadata.inputs
+        if has_record or not {"status", "message"} <= sheet.columns.keys():
+            return
+        bare = [
+            name
+            for name, column in found.items()
+            if column.unit and not column.stated and np.isfinite(column.values).any()
+        ]
+        if not bare or not having(sheet.columns["status"], "ok").any():
+            return
+        read = listed([f"{name} in {found[name].unit}" for name in bare])
+        entry = f'columns.{bare[0]} = {{ unit = "{found[bare[0]].unit}" }}'
+        cure = f"state the true unit of each, as {entry}"
+        if not sheet.about:
+            cure += "; or, if its parts have the same units, set table.attrs = part.attrs"
+        warn(
+            f"the table looks like a result that has lost its record of units, as happens in "
+            f"pd.concat and merge, so it is read with {read}; {cure}"
+        )
 
     def _columns(
         self, found: Mapping[str, Converted], headings: Mapping[str, str]
@@ -375,8 +401,8 @@ def read_table(
         source: A CSV, TSV, xlsx, xls, ods or Parquet file, or a DataFrame.
         columns: The quantities to convert to N, mm and MPa. This is a list of names, or a mapping
             from each name to its heading or to an entry. An entry may have the keys ``column``,
-            ``unit``, ``units_column`` and ``empty``. For a concrete's strength it may also have
-            ``type``, ``type_column`` and ``factors``.
+            ``unit``, ``units_column``, ``scale`` and ``empty``. For a concrete's strength it may
+            also have ``type``, ``type_column`` and ``factors``.
         options: How to read the file, where that cannot be seen from it. The keys are ``sheet``,
             ``encoding``, ``delimiter``, ``decimal``, ``header_row``, ``units_row``,
             ``keep_all_rows``, ``unit_names`` and ``rows``.

@@ -11,7 +11,7 @@ import io
 import operator
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from cftjax.errors import InputError
@@ -205,11 +205,13 @@ class Workbook(NamedTuple):
         visible: For the title of each sheet, whether the sheet is visible.
         read: Reads the sheet of a title. If it is given a number of rows, it may stop after them.
         swept_inputs: The inputs of the sweep, if the workbook is the result of one.
+        swept_outputs: The outputs of that sweep.
     """
 
     visible: dict[str, bool]
     read: Callable[[str, int | None], Worksheet]
     swept_inputs: list[str]
+    swept_outputs: Sequence[str] = ()
 
 
 def whole_as_int(value: float) -> float:

@@ -17,7 +17,6 @@ from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, warn
 from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
 from cftjax.io.results.metadata import ColumnInfo, Provenance
-from cftjax.io.tables.quantities import conversions
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
 from cftjax.studies.fit.agreement import Agreement
@@ -31,7 +30,7 @@ from cftjax.studies.fit.settings import Settings
 from cftjax.studies.fit.uncertainty import linear_intervals, profile
 from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
 from cftjax.studies.open_table import TableRequest
-from cftjax.studies.table_inputs import header_names, unread_lines, warn_of_held_inputs
+from cftjax.studies.table_inputs import header_names, reading_lines, warn_of_held_inputs
 from cftjax.studies.values import share_of
 
 
@@ -277,8 +276,12 @@ class Fit(Agreement):
         if analysis:
             reader = new_rows.reader
             model = self._settings.model
-            warn_of_held_inputs(analysis, reader, model.formulas, model.columns, model.constants)
-            held = [item.name for item in analysis.inputs if item.name not in about]
+            known = [*self._data.columns, *(info.heading for info in self._columns.values())]
+            warn_of_held_inputs(
+                analysis, reader, model.formulas, model.columns, model.constants, known
+            )
+            read = {*about, *(ratio.name for ratio in analysis.ratios if ratio.plain in about)}
+            held = [item.name for item in analysis.inputs if item.name not in read]
             new_rows.want_inputs(analysis, held, requested=about)
             reader.left_blank.update(model.left_blank)
         new_rows.wanted = wanted
@@ -289,6 +292,12 @@ class Fit(Agreement):
                 warn(
                     f"{name} is taken to be in {unit or 'plain numbers'}; "
                     f"the fit's data were in {min(converted)}"
+                )
+            entry = new_rows.reader.entries.get(name)
+            if about[name].scale != 1 and not (entry and "scale" in entry.model_fields_set):
+                warn(
+                    f"{name} is taken as it is; the fit's data were multiplied by "
+                    f"{about[name].scale:g}, so set columns.{name}.scale to that or to 1"
                 )
         table = rows_of(found)
         predictor = Predictor.of(
@@ -398,7 +407,7 @@ class Fit(Agreement):
         if held:
             lines.append(f"fixed: {', '.join(held)}")
         lines += ["", *self._structure(), *self._agreement(units)]
-        notes = *conversions(self._columns), *unread_lines(self._provenance), *estimate.notes
+        notes = *reading_lines(self._columns, self._provenance), *estimate.notes
         lines += [f"note: {line}" for line in notes]
         lines += [f"problem: {line}" for line in (*estimate.problems, *self._left_out())]
         if self.cross_validation:

@@ -19,7 +19,7 @@ from cftjax.io.units import Units, choose_units
 from cftjax.plotting.columns import PlottedColumn, display_unit
 from cftjax.plotting.sensitivity_plots import MARKED_QUANTILES, StudyMeasures, draw_measures
 from cftjax.studies.sensitivity import measures
-from cftjax.studies.table_inputs import unread_lines
+from cftjax.studies.table_inputs import reading_lines
 from cftjax.studies.values import share_of
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ class Sensitivity:
             quantiles = shown.of(self.quantiles(), None).rename(index=lambda p: f"{100 * p:g} %")
             lines += ["", f"mean {mean}, standard deviation {sd}; quantiles:"]
             lines += [text(quantiles, "{:.5g}")]
-        lines += [f"note: {line}" for line in unread_lines(saved.provenance)]
+        lines += [f"note: {line}" for line in reading_lines(saved.columns, saved.provenance)]
         return "\n".join(lines + [f"problem: {line}" for line in saved.problems])
 
 

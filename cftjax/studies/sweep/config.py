@@ -15,11 +15,11 @@ from cftjax.io.files import check_writable
 from cftjax.io.results.checkpoints import sole_writer
 from cftjax.io.results.metadata import Metadata
 from cftjax.io.results.storage import read_table_of_results, result_files
-from cftjax.io.tables.quantities import conversions
 from cftjax.plotting.layers import in_unit
 from cftjax.plotting.rules import check_units, columns_of
 from cftjax.plotting.sweep_plots import check_columns, check_plot
 from cftjax.studies.binding import SampleRequest, bind
+from cftjax.studies.checks import RATIO, is_check_result, verdict_of
 from cftjax.studies.configs import (
     SHOWN_ROWS,
     Finished,
@@ -36,7 +36,9 @@ from cftjax.studies.sweep.plan import Plan, plan_sweep
 from cftjax.studies.sweep.reduction import Reduction, plan_reduction
 from cftjax.studies.sweep.resuming import outputs_to_resume, study_of
 from cftjax.studies.sweep.to_file import write_job
-from cftjax.studies.table_inputs import unread_lines
+from cftjax.studies.table_inputs import reading_lines
+
+_MOST_CELLS_JUDGED = 20_000_000  # of a check's result, which is read back from its file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,10 +66,20 @@ class Run:
             return read_table_of_results(self.files[0]) if self._table is None else self._table
 
 
+def _verdict(run: Run) -> str | None:
+    """How many rows fail, and which governs, if the sweep is a check."""
+    metadata = run._metadata
+    if not is_check_result(metadata):
+        return None
+    if run._table is None and run.rows * len(metadata.columns) > _MOST_CELLS_JUDGED:
+        return f'the result is too large to judge here; where = "{RATIO} > 1" keeps what fails'
+    return verdict_of(run.table)
+
+
 def _summary(run: Run) -> str:
-    """What was read, and the count of cases by status, and of failed ones by cause."""
+    """What was read, the count of cases by status and by cause, and the verdict of a check."""
     counts = run.counts.groupby("status", sort=False)["count"].sum()
-    lines = conversions(run._metadata.columns) + unread_lines(run._metadata.provenance)
+    lines = reading_lines(run._metadata.columns, run._metadata.provenance)
     if run.resumed:
         lines.append(f"resumed after {counted(run.resumed, 'case')}")
     by_status = ", ".join(f"{count:,} {status}" for status, count in counts.items())
@@ -79,6 +91,8 @@ def _summary(run: Run) -> str:
         lines.append(f"  and {causes['count'][SHOWN_ROWS:].sum():,} more; see the column message")
     if run.rows != counts.sum():
         lines.append(f"the table has {counted(run.rows, 'row')}")
+    if verdict := _verdict(run):
+        lines.append(verdict)
     return "\n".join(lines)
 
 
