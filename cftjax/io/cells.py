@@ -24,6 +24,8 @@ the work on a short column.
 
 _SHORT_COLUMN = 256  # cells; Python matches this many before Arrow has compiled its pattern
 _FEW_LABELS = 64  # the type of a column with more labels than this is not cached
+_WORD = re.compile(r"[^\W\d_]{3,}")  # in a shorter one, the letter case may carry meaning
+_FLAG_WORDS = {"yes": "true", "true": "true", "no": "false", "false": "false"}
 
 
 def _cell_to_float(cell: object) -> float:
@@ -87,22 +89,56 @@ def as_numbers(column: pd.Series, dtype: DTypeLike) -> NDArray[Any]:
     return places.astype(dtype)[cells.codes]
 
 
+def _label_key(label: object) -> str:
+    """A text that is the same for all the spellings of a label, and is empty for a blank one.
+
+    Stray spaces make no difference, nor does the letter case of a word. Yes is true, and no false.
+    """
+    text = " ".join(str(label).split())
+    return _FLAG_WORDS.get(text.casefold()) or _WORD.sub(lambda word: word[0].casefold(), text)
+
+
+def label_codes(column: pd.Series) -> NDArray[np.intp]:
+    """The number of each cell's label, from 0 in order of appearance, or -1 for a blank cell."""
+    codes, labels = pd.factorize(column)
+    if column.dtype.kind != "O":
+        return codes
+    keys = [_label_key(label) or None for label in labels]
+    numbers = pd.factorize(np.array(keys, object))[0]
+    return np.append(numbers, -1)[codes]
+
+
+def _having_label(column: pd.Series, label: object) -> NDArray[np.bool_]:
+    """Which cells are some spelling of a label."""
+    is_categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    codes, labels = pd.factorize(column if is_categorical else column.astype("str"))
+    key = _label_key(label)
+    return np.array([*(_label_key(other) == key for other in labels), False])[codes]
+
+
 def having(column: pd.Series, wanted: Any) -> NDArray[np.bool_]:
-    """Which cells have this value, or any of a list of values. Numbers may differ by rounding."""
+    """Which cells have this value, or any of a list of values.
+
+    Numbers may differ by rounding, and labels by their spelling.
+    """
     found = np.zeros(len(column), bool)
     for value in wanted if isinstance(wanted, list | tuple) else [wanted]:
         if isinstance(value, bool):
-            found |= column.astype(str).str.lower().isin([str(value).lower()]).to_numpy()
+            found |= _having_label(column, value)
         elif isinstance(value, int | float):
             tolerance = 1e-6 if column.dtype == np.float32 else 1e-9
             if isinstance(value, int):  # a large whole number must not match its neighbours
                 tolerance = min(tolerance, 0.1 / max(abs(value), 1))
             found |= np.isclose(to_floats(column), value, rtol=tolerance, atol=0)
             if column.dtype.kind == "O":
-                with_decimal_comma = f"{value:g}".replace(".", ",")
-                found |= column.isin([with_decimal_comma]).to_numpy()
+                texts = column.astype("str").str.strip()
+                with_decimal_comma = re.escape(f"{value:g}").replace("\\.", ",")
+                zeros = "0*" if "," in with_decimal_comma else "(?:,0{1,2})?"  # 2,000 is not 2
+                found |= texts.str.fullmatch(with_decimal_comma + zeros, na=False).to_numpy()
         else:
-            found |= (column.isin([value]) | column.astype(str).isin([value])).to_numpy()
+            found |= column.isin([value]).to_numpy()
+            if isinstance(value, str):
+                found |= _having_label(column, value)
     return found
 
 

@@ -187,6 +187,8 @@ class FileOptions(Table):
         units_row: The number of the row of units, or ``false`` for none.
         keep_all_rows: Whether to keep rows that look like totals or remarks.
         unit_names: The file's own names for units, such as ``{ kgscm = "kgf/cm2" }``.
+        fill_down: The columns in which an empty cell takes the value above it, as where a series is
+            named only in its first row.
         rows: Keeps the rows with these values, such as ``{ Series = ["A", "B"] }``.
         empty: ``"default"`` gives every empty cell the default of its input, if that has one.
     """
@@ -199,6 +201,7 @@ class FileOptions(Table):
     units_row: Annotated[Any, pydantic.AfterValidator(_row_or_false)] = None
     keep_all_rows: bool = False
     unit_names: dict[str, str] = {}
+    fill_down: Names = []
     rows: dict[str, Any] = {}
     empty: Literal["default"] | None = None
 

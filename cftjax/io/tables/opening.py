@@ -22,6 +22,7 @@ from cftjax.io.results.parquet_files import read_parquet
 from cftjax.io.results.storage import read_table_of_results
 from cftjax.io.tables.delimited import read_delimited
 from cftjax.io.tables.header import HEAD_ROWS, Head, WantedNames, find_header
+from cftjax.io.tables.labels import filled_down, heading_named
 from cftjax.io.tables.sheet import Sheet, TableBody, TableSource, tabulate
 from cftjax.io.tables.worksheet import Workbook, Worksheet
 from cftjax.io.units import is_plain_unit, is_unit
@@ -185,7 +186,9 @@ def _read_file(path: Path, names: WantedNames, options: FileOptions) -> Sheet:
         raise InputError("options.sheet is for workbooks")
     elif suffix == ".parquet":
         sheet = _read_stored(read_parquet(raw), first_row=1)
-    elif options == FileOptions(rows=options.rows) and is_unedited(path, checksum):
+    elif options == FileOptions(rows=options.rows, fill_down=options.fill_down) and is_unedited(
+        path, checksum
+    ):
         sheet = _read_stored(read_table_of_results(path), first_row=2)
     else:
         sheet = read_delimited(raw, names, options)
@@ -208,9 +211,12 @@ def open_table(source: TableSource, names: Collection[str], options: FileOptions
             sheet = _read_file(Path(source), WantedNames(names), options)
         if sheet.cells.empty:
             raise InputError("the table has no rows")
+    for name in options.fill_down:
+        with naming("options.fill_down"):
+            heading = heading_named(name, sheet.headings)
+        sheet = sheet.with_column(heading, filled_down(sheet.columns[heading]))
     if not options.rows:
         return sheet
     with naming("options.rows"):
-        for name in options.rows:
-            one_of("column", name, sheet.headings)
-        return dataclasses.replace(sheet, cells=sheet.cells[matching(sheet.cells, options.rows)])
+        wanted = {heading_named(name, sheet.headings): x for name, x in options.rows.items()}
+        return dataclasses.replace(sheet, cells=sheet.cells[matching(sheet.cells, wanted)])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cftjax.errors import InputError, listed, naming, one_of, warn
-from cftjax.io.cells import having, spare_name
+from cftjax.io.cells import having, is_filled, spare_name
 from cftjax.io.config.schema import ColumnConfig, FileOptions, TableSettings
 from cftjax.io.config.toml_files import validate
 from cftjax.io.results.metadata import ColumnInfo, Metadata
@@ -20,6 +20,7 @@ from cftjax.io.tables.conversion import (
     is_units_heading,
 )
 from cftjax.io.tables.headings import find_heading, headings_like, only_heading, split_heading
+from cftjax.io.tables.numerals import Numerals
 from cftjax.io.tables.opening import open_table
 from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.sheet import Sheet, TableSource
@@ -101,6 +102,31 @@ class Reader:
             others = () if entry.column else other_names
             found = self._search(name, sought, unit, self.sheet.headings, others)
             return self._named_with_unknown_unit(sought, entry) if found is None else found
+
+    def with_labels(self, names: Collection[str]) -> Self:
+        """A reader for which these names may be labels, and not only numbers.
+
+        An entry that merely gives one of them a column of words then leaves the words as typed.
+        """
+        reader = self
+        for name in (name for name in names if name in self.entries):
+            entry = self.entries[name]
+            heading = str(self.find(name, None))
+            cells = self.sheet.columns[heading]
+            only_renames = entry.model_fields_set <= {"column"}
+            if only_renames and self.stated_unit(heading) in (None, "-") and _has_words(cells):
+                reader = dataclasses.replace(
+                    reader,
+                    sheet=reader.sheet.with_column(name, cells),
+                    entries={other: x for other, x in reader.entries.items() if other != name},
+                    named_by_user=reader.named_by_user - {name},
+                )
+        return reader
+
+    def stated_unit(self, heading: str) -> str | None:
+        """The unit that a column's heading, or the row of units below it, states."""
+        stated = split_heading(heading)[1] or self.sheet.units.get(heading)
+        return renamed_unit(stated, self.options.unit_names) if stated else None
 
     def taken_by(self, wanted: Mapping[str, str | None], other_names: Collection[str]) -> set[Any]:
         """The headings of the wanted names and of the entries."""
@@ -338,6 +364,15 @@ class Reader:
         return described
 
 
+def _has_words(cells: pd.Series) -> bool:
+    """Whether some cell is neither empty nor a number."""
+    if cells.dtype.kind in "fiu":
+        return False
+    numerals = Numerals.of(cells)
+    is_number = np.isfinite(numerals.values(".")) | np.isfinite(numerals.values(","))
+    return bool((is_filled(numerals.texts) & ~is_number).any())
+
+
 def _shared_if_unchanged(typed: pd.Series, values: Any) -> Any:
     """The converted values, or the user's own column if its floats needed no conversion.
 
@@ -405,7 +440,7 @@ def read_table(
             also have ``type``, ``type_column`` and ``factors``.
         options: How to read the file, where that cannot be seen from it. The keys are ``sheet``,
             ``encoding``, ``delimiter``, ``decimal``, ``header_row``, ``units_row``,
-            ``keep_all_rows``, ``unit_names`` and ``rows``.
+            ``keep_all_rows``, ``unit_names``, ``fill_down`` and ``rows``.
 
     Returns:
         The table. Other columns stay as they were typed. A cell that cannot be converted is NaN,

@@ -98,6 +98,12 @@ class Sheet:
         """The columns' names, except any that is not text, as a DataFrame's may not be."""
         return [name for name in self.columns if isinstance(name, str)]
 
+    def with_column(self, heading: str, column: Any) -> Self:
+        """The sheet with one column added or replaced."""
+        cells = self.cells.copy(deep=False)
+        cells[heading] = column
+        return dataclasses.replace(self, cells=cells)
+
 
 @dataclasses.dataclass(frozen=True)
 class TableBody:

@@ -10,6 +10,12 @@ from scipy.special import ndtri, stdtrit
 from cftjax._numerics.constants import Floats, Places
 from cftjax.errors import InputError, counted, naming, noting_warnings, warn
 from cftjax.io.results.metadata import ColumnInfo, Metadata, ModelComparison, Provenance
+from cftjax.io.tables.labels import (
+    column_named,
+    groups_of,
+    refuse_first_row_labels,
+    warn_of_blank_labels,
+)
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.validation import deal_folds
 from cftjax.studies.values import share_of
@@ -81,10 +87,16 @@ def _default_groups(fits: Mapping[str, Fit]) -> str | None:
 
 def _shared_table(
     fits: Mapping[str, Fit], places: Mapping[str, Places], by: str | None
-) -> pd.DataFrame:
-    """The shared rows, from the first fit that has the column of the groups."""
+) -> tuple[pd.DataFrame, str | None]:
+    """The shared rows, from the first fit that has the column of the groups; and that column."""
     name = next((name for name, fit in fits.items() if by in fit.table), next(iter(fits)))
-    return fits[name].table.iloc[places[name]]
+    rows = fits[name].table.iloc[places[name]]
+    if by is not None:
+        with naming("groups"):
+            by = column_named(rows, by)
+            refuse_first_row_labels(fits[name].table[by])
+        warn_of_blank_labels(rows[by])
+    return rows, by
 
 
 def _held_out_predictions(
@@ -190,13 +202,13 @@ def compare(
         level = share_of(level)
     places = _shared_rows(fits)
     by = _default_groups(fits) if groups is None else groups
-    rows = _shared_table(fits, places, by)
+    rows, by = _shared_table(fits, places, by)
     fold = deal_folds(rows, by, folds, seed)
     held_out = _held_out_predictions(fits, places, fold)
 
     is_kept = np.isfinite(held_out).all(axis=0)
-    labels = np.arange(len(rows)) if by is None else rows[by].to_numpy()
-    group = pd.factorize(labels[is_kept], use_na_sentinel=False)[0]
+    labels = np.arange(len(rows)) if by is None else groups_of(rows[by])
+    group = pd.factorize(labels[is_kept])[0]
     if (count := len(set(group))) < 2:
         raise InputError("fewer than two groups could be predicted by every model")
     if count < _FEWEST_GROUPS:

@@ -14,10 +14,10 @@ from cftjax._status import Causes
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.signature import Curve, most_points
 from cftjax.errors import naming
-from cftjax.io.cells import as_choices, as_numbers, to_floats, without_record
+from cftjax.io.cells import as_choices, as_numbers, label_codes, to_floats, without_record
 from cftjax.io.formulas import parse_formula
 from cftjax.studies.fit.models import COLUMN, PARAMETER, RowModel
-from cftjax.studies.fit.rows import Reasons, computed, missing, note, numbers_in, series_in
+from cftjax.studies.fit.rows import Reasons, computed, missing, note, numbers_in
 from cftjax.studies.fit.settings import ModelRecord, Settings
 from cftjax.studies.formula_case import result_names
 from cftjax.studies.model import Model
@@ -201,7 +201,7 @@ class Problem:
             observed=observed,
             weights=weights,
             undecided=undecided,
-            series=series_in(table, settings.random_effect) if settings.random_effect else None,
+            series=label_codes(table[settings.random_effect]) if settings.random_effect else None,
         )
 
     @property

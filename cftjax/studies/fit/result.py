@@ -15,8 +15,10 @@ from cftjax._numerics.constants import Floats
 from cftjax.analyses.catalogue import Analysis
 from cftjax.engine.compiler import Compiler
 from cftjax.errors import InputError, counted, naming, warn
+from cftjax.io.cells import label_codes
 from cftjax.io.results.documents import Document, Stored, StoredTable, load_document, save_document
 from cftjax.io.results.metadata import ColumnInfo, Provenance
+from cftjax.io.tables.labels import column_named, refuse_first_row_labels, warn_of_blank_labels
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
 from cftjax.studies.fit.agreement import Agreement
@@ -25,7 +27,7 @@ from cftjax.studies.fit.least_squares import End
 from cftjax.studies.fit.models import FunctionModel, RowModel
 from cftjax.studies.fit.noise import Noise, new_test_ends, shifts_of
 from cftjax.studies.fit.problem import Predictions, Predictor, Problem, Rows
-from cftjax.studies.fit.rows import Reasons, computed, rows_of, series_in
+from cftjax.studies.fit.rows import Reasons, computed, rows_of
 from cftjax.studies.fit.settings import Settings
 from cftjax.studies.fit.uncertainty import linear_intervals, profile
 from cftjax.studies.fit.validation import CrossValidation, Folds, cross_validate, deal_folds
@@ -170,7 +172,7 @@ class Fit(Agreement):
         if not (name := self._settings.random_effect):
             raise InputError("the fit has no random_effect, so it has no shifts")
         rows = self._data[self._reasons == ""]
-        labels = rows[name].groupby(series_in(rows, name)).transform("first")
+        labels = rows[name].groupby(label_codes(rows[name])).transform("first")
         return shifts_of(labels, self._used["error"].to_numpy(), self._weights, self._noise)
 
     def _structure(self) -> list[str]:
@@ -322,7 +324,12 @@ class Fit(Agreement):
             folds: How many fits. By default, one for each of up to 20 groups, and else 10.
             seed: Fixes which groups share a fold.
         """
-        held_out = self._cross_validate(by or self._settings.random_effect, folds, seed)
+        by = by or self._settings.random_effect
+        if by is not None:
+            with naming("by"):
+                by = column_named(self._data, by)
+                refuse_first_row_labels(self._data[by])
+        held_out = self._cross_validate(by, folds, seed)
         for problem in held_out.problems:
             warn(problem)
         return held_out
@@ -331,6 +338,8 @@ class Fit(Agreement):
         used = self._reasons == ""
         fold = np.zeros(len(self._data), np.intp)
         fold[used] = deal_folds(self._data[used], by, folds, seed)
+        if by is not None:
+            warn_of_blank_labels(self._data[by][used])
         problem = Problem.of(self._model, self._settings, self._data, self._compiler)
         values, predicted, reasons = cross_validate(problem, self._estimate, fold, self._reasons)
         record = Folds(by=by, seed=seed, fold=fold.tolist(), values=values)

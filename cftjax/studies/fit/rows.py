@@ -77,20 +77,10 @@ def computed(table: pd.DataFrame, text: str) -> Floats:
     return np.broadcast_to(np.asarray(values, dtype=float), len(table))
 
 
-def series_in(table: pd.DataFrame, name: str) -> NDArray[np.intp]:
-    """The number of each row's label in this column, or -1 where it is empty."""
-    labels = (
-        table[name].astype(object).map(lambda x: x.strip() or None if isinstance(x, str) else x)
-    )
-    return pd.factorize(labels)[0]
-
-
 def selected(table: pd.DataFrame, where: str | Mapping[str, Any] | None) -> NDArray[np.bool_]:
-    """The rows that meet a condition, or that have the given values."""
+    """The rows that meet a condition, or that have the given values in some columns."""
     if not isinstance(where, str):
-        return matching(
-            table, {one_of("column", k, table.columns): x for k, x in (where or {}).items()}
-        )
+        return matching(table, where or {})
     truth = computed(table, where)
     if not np.nan_to_num(truth).any():
         raise InputError(f"no row meets {where!r}")

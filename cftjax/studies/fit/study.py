@@ -16,6 +16,7 @@ from cftjax.io.formula_units import NameUnits
 from cftjax.io.formulas import parse_formula
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import Provenance
+from cftjax.io.tables.labels import column_named, refuse_first_row_labels
 from cftjax.io.tables.quantities import Quantities
 from cftjax.io.tables.reader import Reader
 from cftjax.io.tables.sheet import TableSource
@@ -35,7 +36,7 @@ from cftjax.studies.fit.settings import (
     with_priors,
 )
 from cftjax.studies.fit.validation import deal_folds
-from cftjax.studies.open_table import TableRequest
+from cftjax.studies.open_table import OpenTable, TableRequest
 from cftjax.studies.table_inputs import declared_names, header_names, unread
 from cftjax.studies.values import share_of, whole_number
 
@@ -53,8 +54,27 @@ def _with_weights(reader: Reader, weights: Any) -> tuple[Reader, str | None]:
     if np.shape(weights) != (len(cells),):
         raise InputError(f"weights: expected a column's name, or {len(cells):,} numbers")
     name = spare_name("weight", cells.columns)
-    sheet = dataclasses.replace(reader.sheet, cells=cells.assign(**{name: np.asarray(weights)}))
+    sheet = reader.sheet.with_column(name, np.asarray(weights))
     return dataclasses.replace(reader, sheet=sheet), name
+
+
+def _want_labels(tests: OpenTable, names: Sequence[Any]) -> None:
+    """Prepare to read the columns that choose or group the rows. Any with a unit is converted."""
+    names = [name for name in names if isinstance(name, str) and name not in tests.wanted]
+    tests.reader = tests.reader.with_labels(names)
+    for name in (name for name in names if name not in tests.reader.sheet.headings):
+        heading = tests.reader.find(name, None, tests.known_names)
+        if heading and tests.reader.stated_unit(heading) not in (None, "-"):
+            tests.want(name)
+
+
+def _series_column(table: pd.DataFrame, name: str | None) -> str | None:
+    """The column whose labels name the series, if there is one."""
+    if name is None:
+        return None
+    name = column_named(table, name)
+    refuse_first_row_labels(table[name])
+    return name
 
 
 def _check_sizes(
@@ -230,8 +250,16 @@ def fit(
         with naming(name):
             binding.column(text if isinstance(text, str) else "1")
     with naming("data"):
+        _want_labels(tests, [groups, random_effect, *(where if isinstance(where, Mapping) else ())])
         found = tests.converted(analysis.choices if analysis else None)
         table = rows_of(found)
+    with naming("random_effect"):
+        random_effect = _series_column(table, random_effect)
+    with naming("groups"):
+        groups = _series_column(table, groups)
+    if isinstance(where, Mapping):
+        with naming("where"):
+            where = {column_named(table, name): values for name, values in where.items()}
     used = {
         *found.headings_of(tests.wanted),
         groups,
@@ -249,9 +277,6 @@ def fit(
     with naming("where"):
         where = binding.in_units(where, found)
         table = table[kept := selected(table, where)]
-    if random_effect is not None:
-        with naming("random_effect"):
-            one_of("column", random_effect, table.columns)
     if validated := groups is not None or folds is not None:
         with naming("cross-validation"):
             deal_folds(table, groups, folds, seed)

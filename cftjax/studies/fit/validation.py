@@ -8,8 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cftjax._numerics.constants import Floats
-from cftjax.errors import InputError, counted, naming, one_of
+from cftjax.errors import InputError, counted, naming
 from cftjax.io.results.documents import Stored
+from cftjax.io.tables.labels import groups_of
 from cftjax.io.units import Units
 from cftjax.studies.fit.agreement import Agreement
 from cftjax.studies.fit.estimate import Estimate
@@ -83,9 +84,7 @@ def deal_folds(
     The groups are dealt from the largest to the smallest, each to the fold with the fewest rows so
     far. The seed orders the groups of equal size.
     """
-    with naming("by"):
-        labels = range(len(data)) if by is None else data[one_of("column", by, data.columns)]
-    group = pd.factorize(pd.Series(labels), use_na_sentinel=False)[0]
+    group = np.arange(len(data)) if by is None else groups_of(data[by])
     group_sizes = np.bincount(group)
     group_count = len(group_sizes)
     if group_count < 2:

@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from cftjax._numerics.constants import Floats, Places
 from cftjax.errors import InputError, counted, listed, naming, one_of, warn
-from cftjax.io.cells import to_floats
+from cftjax.io.cells import label_codes, to_floats
 from cftjax.io.formula_units import NameUnits, in_units
 from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.results.metadata import Metadata
+from cftjax.io.tables.labels import fill_down_advice
 
 Flags = NDArray[np.bool_]
 
@@ -252,7 +253,7 @@ def group_numbers(table: pd.DataFrame, names: Sequence[str]) -> Places:
     """For each row, the number of its group by these columns. Groups count from 0, in order."""
     if not names:
         return np.zeros(len(table), np.intp)
-    groups = table.groupby([*names], sort=False, dropna=False, observed=True)
+    groups = table.groupby([label_codes(table[name]) for name in names], sort=False)
     return np.asarray(groups.ngroup(), np.intp)
 
 
@@ -276,8 +277,11 @@ def rows_by_record(
     The columns in ``record`` name a record, and the columns in ``by`` name a curve.
     """
     for name in record:
-        if table[name].isna().any():
-            raise InputError(f"record: the column {name!r} has empty cells")
+        if (label_codes(table[name]) < 0).any():
+            raise InputError(
+                f"record: the column {name!r} has empty cells; if a name holds for the rows below "
+                f"it, {fill_down_advice(name)}"
+            )
     numbers = group_numbers(table, [*by, *record])
     order = np.lexsort((levels, numbers, group_numbers(table, by)))
     is_same_record = np.diff(numbers[order]) == 0

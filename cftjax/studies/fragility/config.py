@@ -13,13 +13,7 @@ from cftjax.plotting.figures import save_figure
 from cftjax.plotting.reliability_plots import MOST_CURVES, intensity_unit, plot_fragility
 from cftjax.studies.configs import SHOWN_ROWS, Finished, StudyConfig
 from cftjax.studies.fragility.capacities import parse_limit
-from cftjax.studies.fragility.study import (
-    confidence_level,
-    fragility,
-    fragility_curves,
-    read_levels,
-)
-from cftjax.studies.open_table import TableRequest
+from cftjax.studies.fragility.study import confidence_level, fragility, fragility_curves
 from cftjax.studies.sweep.config import is_sweep_config, job_for_data
 from cftjax.studies.sweep.jobs import Job
 from cftjax.studies.sweep.running import table_of
@@ -53,10 +47,6 @@ class FragilityConfig(StudyConfig):
     output: str | None = None
     units: Any = None
 
-    @property
-    def _says_how_to_read(self) -> bool:
-        return bool(self.model_fields_set & {"columns", "options"})
-
     def _check_before_running(self, job: Job) -> None:
         """Check the names now, so that a slip in one does not wait for the end of a long sweep."""
         keys = dict(self)
@@ -72,7 +62,7 @@ class FragilityConfig(StudyConfig):
     def _swept(self, files: list[Path], backend: str) -> tuple[pd.DataFrame, list[Path]]:
         """Run the sweep. Its table is saved beside the result, for other limits to use."""
         path = self.folder / self.data
-        if self._says_how_to_read:
+        if self.model_fields_set & {"columns", "options"}:
             raise InputError("columns and options say how to read a table, and data is a config")
         job, sources = job_for_data(path, backend)
         if job.reduction.summary:
@@ -102,10 +92,6 @@ class FragilityConfig(StudyConfig):
             data, saved = self._swept(files, backend)
         else:
             check_writable(files, [self.path, path])
-        if self._says_how_to_read:
-            request = TableRequest(path, self.columns, self.options)
-            roles = (arguments.get(key) for key in ("limit", "intensity", "collapse"))
-            data = read_levels(request, *roles)
         with naming(f"data (the sweep is saved as {saved[0]})" if saved else None):
             table = fragility(data, **arguments)
 

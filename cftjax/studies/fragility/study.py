@@ -1,8 +1,7 @@
 """``cftjax.fragility``: each record's capacity, and the lognormal curve through them."""
 
-import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +10,9 @@ import pandas as pd
 
 from cftjax._numerics.constants import Floats
 from cftjax._status import Status
-from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, some_of, warn
-from cftjax.io.cells import as_choices, as_numbers, to_floats, without_record
+from cftjax.errors import InputError, counted, naming, noting_warnings, one_of, some_of
+from cftjax.io.cells import without_record
 from cftjax.io.formula_units import NameUnits
-from cftjax.io.formulas import parse_formula
 from cftjax.io.results.metadata import (
     BAND_PROBITS,
     OF_CURVE,
@@ -25,17 +23,15 @@ from cftjax.io.results.metadata import (
     Metadata,
     Provenance,
 )
-from cftjax.io.results.storage import read_table_of_results, record_in
-from cftjax.io.tables.headings import split_heading
-from cftjax.io.units import renamed_unit, to_number
+from cftjax.io.tables.labels import refuse_first_row_labels, warn_of_blank_labels
+from cftjax.io.units import to_number
 from cftjax.plotting.columns import PlottedColumn
 from cftjax.studies.fragility import capacities as fragility_rows
 from cftjax.studies.fragility.capacities import DamageLimit, capacities
 from cftjax.studies.fragility.lognormal import LognormalFit, NoEstimateError
-from cftjax.studies.open_table import OpenTable, TableRequest
+from cftjax.studies.fragility.reading import USUAL_COLLAPSE, Roles, opened
+from cftjax.studies.open_table import TableRequest
 
-_USUAL_COLLAPSE = "collapsed"
-_NO_AND_YES = ("no", "yes")
 _MOST_LEVEL = 0.9999
 _OF_POINT = {
     "probability": "probability of reaching the limit",
@@ -121,87 +117,6 @@ def _described(
     return {name: source.columns[name] for name in kept if name in source.columns} | own
 
 
-def _unit_as_headed(table: OpenTable, heading: str) -> str | None:
-    """The unit that a column's heading, or the row of units below it, states."""
-    stated = split_heading(heading)[1] or table.reader.sheet.units.get(heading)
-    return renamed_unit(stated, table.reader.options.unit_names) if stated else None
-
-
-def _holds_numbers(cells: pd.Series) -> bool:
-    """Whether every cell that is not empty is a plain number, or true or false."""
-    others = cells[np.isnan(to_floats(cells, flags=True))].dropna()
-    return not others.astype(str).str.strip().any()
-
-
-def _holds_flags(cells: pd.Series) -> bool:
-    """Whether every cell that is not empty is yes or no, true or false, or 1 or 0."""
-    is_flag = as_choices(cells, _NO_AND_YES).notna() | np.isin(to_floats(cells, flags=True), (0, 1))
-    return not cells[~is_flag].dropna().astype(str).str.strip().any()
-
-
-def read_levels(request: TableRequest, limit: Any, intensity: Any, collapse: Any) -> pd.DataFrame:
-    """A table of an incremental analysis, with the columns that the study reads as numbers.
-
-    They are found and read as a sweep's inputs are, but each stays in the unit of its heading.
-    """
-    of_limit = []
-    is_bare = True
-    with contextlib.suppress(InputError):  # the limit is checked later, against the columns
-        if isinstance(limit, str):
-            of_limit = parse_formula(limit).names
-            is_bare = not parse_formula(limit).quantities
-    names = [x for x in (*of_limit, intensity, collapse or _USUAL_COLLAPSE) if isinstance(x, str)]
-    table = request.open(names, names)
-    cells = table.reader.sheet.cells
-    flags = {}
-    for name in names:
-        heading = table.reader.find(name, None, names)
-        is_ready = heading == name and _holds_numbers(cells[name])
-        if heading is None or is_ready or name in table.reader.entries:
-            continue
-        if collapse is None and name == _USUAL_COLLAPSE != heading and name not in of_limit:
-            if not _holds_flags(cells[heading]):
-                warn(f"the column {heading!r} holds more than flags, so it marks no collapse")
-                continue
-            warn(f'the column {heading!r} marks the collapses; collapse = "{heading}" confirms it')
-        unit = _unit_as_headed(table, heading)
-        table.want(name, unit)
-        if as_choices(cells[heading], _NO_AND_YES).notna().any():
-            flags[name] = _NO_AND_YES
-        elif unit and unit != "-" and name in of_limit and is_bare:
-            warn(f"the limit reads {name} in {unit}, as the column {heading!r} has it")
-    found = table.converted(flags)
-    for name in (name for name in of_limit if name in found.stated and is_bare):
-        info = found.columns[name]
-        if table.wanted.get(name) is None and info.given and not info.unit:
-            warn(
-                f"the limit reads {name} in plain numbers, though its cells are in {info.given[0]}"
-            )
-    for name in table.wanted.keys() & found.faults.keys():
-        if len(faults := found.unreadable(name)):
-            with naming(found.about.get("file")):
-                raise InputError(found.placed(faults[:1]).iloc[0])
-    found.warn_of_faults(found.faults)
-    levels = found.table.assign(**{name: as_numbers(found.table[name], float) for name in flags})
-    levels = levels.reset_index(drop=True) if found.about else levels
-    table.reader.sheet.metadata.but(columns=found.columns).attach_to(levels)
-    return levels
-
-
-def _opened(table: Any, limit: Any, intensity: Any, collapse: Any) -> pd.DataFrame:
-    """The study's table. A sweep's result is taken as it is."""
-    if not isinstance(table, str | os.PathLike | pd.DataFrame):
-        raise InputError(f"expected a table or its file, not a {type(table).__name__}")
-    if isinstance(table, pd.DataFrame):
-        is_left_to_refuse = table.empty or table.columns.has_duplicates
-        if is_left_to_refuse or Metadata.of(table).analysis:
-            return table
-    elif record_in(Path(table)) is not None:
-        with naming(table):
-            return read_table_of_results(Path(table))
-    return read_levels(TableRequest(table), limit, intensity, collapse)
-
-
 @noting_warnings()
 def fragility(
     table: pd.DataFrame | str | os.PathLike[str],
@@ -213,6 +128,8 @@ def fragility(
     collapse: str | None = None,
     unsolved: str | None = None,
     level: float = 0.95,
+    columns: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Find each record's capacity in an incremental analysis, and fit a lognormal fragility curve.
 
@@ -251,6 +168,8 @@ def fragility(
         unsolved: What a row without a result, such as one that is ``not_converged``, is taken for:
             ``"reached"``, or ``"unknown"``. By default it is unknown, with a warning.
         level: Of the intervals.
+        columns: Names for the table's columns, and their units, as in ``read_table``.
+        options: How to read the file, where that cannot be seen from it, as in ``read_table``.
 
     Returns:
         A row for each record of each curve, for ``fragility_curves``, ``plot_fragility``,
@@ -259,7 +178,8 @@ def fragility(
     """
     level = confidence_level(level)
     path = Path(table) if isinstance(table, str | os.PathLike) else None
-    given = _opened(table, limit, intensity, collapse)
+    roles = Roles(limit=limit, intensity=intensity, collapse=collapse, record=record, by=by)
+    given = opened(TableRequest(table, columns, options), roles)
     with naming(path):
         source = Metadata.of(given)
         cells = without_record(given).rename(columns=str)
@@ -272,10 +192,14 @@ def fragility(
             by = fragility_rows.varying_inputs(cells, source, [intensity, *record])
         by = _names("by", by, cells)
         _check_roles([intensity, *record, *by])
+        for name in (name for name in by if name not in source.inputs):
+            with naming("by"):
+                refuse_first_row_labels(cells[name])
+            warn_of_blank_labels(cells[name])
         with naming("limit"):
             state = DamageLimit.of(limit, cells, intensity, NameUnits.of_columns(source.columns))
-        if collapse is None and _USUAL_COLLAPSE in cells:
-            collapse = _USUAL_COLLAPSE
+        if collapse is None and USUAL_COLLAPSE in cells:
+            collapse = USUAL_COLLAPSE
         records = fragility_rows.rows_by_record(cells, levels, intensity, record, by)
         fragility_rows.doubt_gaps(records, source, intensity)
         verdicts = fragility_rows.verdicts_of(cells, state, collapse, unsolved)
