@@ -3,6 +3,7 @@
 import functools
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
@@ -92,9 +93,10 @@ def as_numbers(column: pd.Series, dtype: DTypeLike) -> NDArray[Any]:
 def _label_key(label: object) -> str:
     """A text that is the same for all the spellings of a label, and is empty for a blank one.
 
-    Stray spaces make no difference, nor does the letter case of a word. Yes is true, and no false.
+    Stray spaces, the letter case of a word and the Unicode form of a letter make no difference.
+    Yes is true, and no is false.
     """
-    text = " ".join(str(label).split())
+    text = " ".join(unicodedata.normalize("NFKC", str(label)).split())
     return _FLAG_WORDS.get(text.casefold()) or _WORD.sub(lambda word: word[0].casefold(), text)
 
 

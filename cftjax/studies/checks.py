@@ -13,7 +13,8 @@ from cftjax._numerics.constants import Floats
 from cftjax.errors import counted
 from cftjax.io.cells import holds_words, to_floats, without_record
 from cftjax.io.results.metadata import Metadata
-from cftjax.io.units import factor, measures_same
+from cftjax.io.tables.headings import split_heading
+from cftjax.io.units import factor, is_plain_unit, measures_same
 from cftjax.studies.statuses import counts_in, failures_among
 
 RATIO = "ratio"
@@ -43,6 +44,7 @@ def _naming_columns(table: pd.DataFrame, metadata: Metadata) -> list[Any]:
         return [key for keys in metadata.summary.by.values() for key in keys]
     known = {*metadata.inputs, *metadata.outputs, "status", "message"}
     own = [name for name in table.columns if name not in known and not metadata.column(name).unit]
+    own = [name for name in own if not is_plain_unit(split_heading(str(name))[1] or "")]
     words = [name for name in own if holds_words(table[name])]
     labels = list(dict.fromkeys([*words, *own]))
     inputs = [name for name in metadata.inputs if name in table and table[name].nunique() > 1]
@@ -61,7 +63,9 @@ def _described(table: pd.DataFrame, metadata: Metadata, place: int) -> str:
     for name in _naming_columns(table, metadata):
         value = table[name].iloc[place]
         if not pd.isna(value):
-            text = f"{value:g}" if isinstance(value, float) else " ".join(str(value).split())[:40]
+            text = (
+                f"{value:,.9g}" if isinstance(value, float) else " ".join(str(value).split())[:40]
+            )
             facts.append(f"{name} = {text} {metadata.column(name).unit}".rstrip())
     return f" ({', '.join(facts)})" if facts else ""
 

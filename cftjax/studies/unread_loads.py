@@ -28,7 +28,8 @@ from cftjax.studies.checks import RATIO
 from cftjax.studies.column_hints import SpareColumn, likeliest_inputs
 
 _DIMENSIONS = {"N": "force", "N·mm": "moment"}
-_ANY_TON = {"tonf": "tf"}  # The reader refuses it, as it may be any ton. But it is a force.
+# The reader refuses tonf and KN-M, as their sizes are in doubt. But their dimensions are not.
+_REFUSED_UNITS = {"tonf": "tf", "M": "m"}
 _MOST_NAMED = 8  # columns
 _ROWS_FOR_UNITS = 200
 
@@ -67,7 +68,7 @@ def _own_units(converter: Converter, column: SpareColumn) -> list[list[str]]:
 
 def _stated_units(converter: Converter, column: SpareColumn) -> _StatedUnits:
     """The units that stand nearest to a column's numbers."""
-    names = _ANY_TON | converter.options.unit_names
+    names = _REFUSED_UNITS | converter.options.unit_names
 
     def known(texts: Sequence[str]) -> list[str]:
         return [unit for text in texts if text and is_unit(unit := renamed_unit(text, names))]

@@ -88,6 +88,7 @@ def test_the_values_of_where_are_in_the_units_of_a_formula():
     [
         (["a", "A", " a"], "a", [1, 0, 1]),
         (["Type a", "TYPE  a", "Type A"], "type a", [1, 1, 0]),
+        (["Du\u0308zce", "\uff24üzce", "Duzce"], "Düzce", [1, 1, 0]),
         ([True, False], "yes", [1, 0]),
         (["NO", "false", None], False, [1, 1, 0]),
         (["0,50", "0,5 ", "0,55", None], 0.5, [1, 1, 0, 0]),
@@ -138,6 +139,13 @@ def test_a_record_or_a_curve_that_is_named_once_is_refused_with_its_cure():
             curves(sparse)
         filled = curves(sparse, options=options_in(caught.value))
         pd.testing.assert_frame_equal(filled, curves(table))
+
+
+def test_a_row_with_a_misspelt_record_is_pointed_out():
+    table = incremental()
+    table.loc[2, "record"] = "Quake 0."
+    with pytest.warns(InputWarning, match="record 'Quake 0.' has only one row"):
+        curves(table)
 
 
 def test_a_failed_analysis_is_seen_under_a_capital():

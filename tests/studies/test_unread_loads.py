@@ -87,7 +87,7 @@ def test_the_axes_of_the_eurocodes_can_be_exchanged():
 
 
 def test_each_column_of_an_export_is_offered_as_its_likeliest_load():
-    cases = pd.DataFrame({"P (kN)": [-900], "V2 (tonf)": [3], "V3 (kN)": [0], "M3 (kN-m)": [60]})
+    cases = pd.DataFrame({"P (kN)": [-900], "V2 (tonf)": [3], "V3 (kN)": [0], "M3 (KN-M)": [60]})
     with pytest.warns(InputWarning) as heard:
         cftjax.sweep("cft_code_check", cases=cases, **TUBE)
     assert [[*entries_in(x.message)[0]] for x in heard] == [["N"], ["Vy"], ["Mx"]]
@@ -137,6 +137,13 @@ CONFIGS = {
     "reliability": f'limit = "1 - ratio"\n[inputs]\nA = {SCATTER}',
     "sensitivity": f'output = "ratio"\nmethod = "local"\n[inputs]\nA = {SCATTER}',
 }
+
+
+def test_a_catalogue_cannot_hide_a_load(strut):
+    catalogue = pd.DataFrame({"A": [500, 1000], "P (kN)": 60})
+    with pytest.warns(InputWarning) as heard:
+        cftjax.optimize(strut, minimize="A", subject_to="ratio <= 1", catalogue=catalogue)
+    assert "'P (kN)' holds a force" in str(heard[0].message)
 
 
 @pytest.mark.parametrize("command", CONFIGS)
@@ -248,7 +255,7 @@ def opening_of(table):
 def test_the_report_of_a_check_opens_with_its_verdict(strut):
     expected = (
         "2 of 4 rows fail the check, and 1 case could not be checked. The 3rd row "
-        "(combination = &lt;G+W&gt;, N = 145000 N) governs, with a ratio of 1.45."
+        "(combination = &lt;G+W&gt;, N = 145,000 N) governs, with a ratio of 1.45."
     )
     assert opening_of(cftjax.sweep(strut, cases=LOADS)) == expected
     assert opening_of(cftjax.sweep(strut, cases=LOADS, units={"ratio": "%"})) == expected

@@ -305,6 +305,21 @@ def doubt_gaps(records: list[Places], metadata: Metadata, intensity: str) -> Non
         )
 
 
+def doubt_lone_rows(
+    names: pd.DataFrame, records: list[Places], levels: Floats, safe: Flags
+) -> None:
+    """Warn of a record with only one row, which a slip in its name may have cut off from the rest.
+
+    ``names`` are the columns that name each row's record. An analysis may well stop at its lowest
+    level, if the limit is reached there.
+    """
+    lone = [rows[0] for rows in records if len(rows) == 1]
+    doubtful = [row for row in lone if safe[row] or levels[row] > levels.min()]
+    if doubtful and 2 * len(lone) < len(records):
+        which = ", ".join(f"{name} '{names[name].iloc[doubtful[0]]}'" for name in names)
+        warn(f"{which} has only one row, and counts as a record of its own; check its spelling")
+
+
 def _collapses(table: pd.DataFrame, collapse: str | None) -> Flags:
     """Whether the structure collapsed in each row, by the column that ``collapse`` names."""
     if collapse is None:

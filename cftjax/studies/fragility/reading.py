@@ -19,7 +19,7 @@ USUAL_COLLAPSE = "collapsed"
 _NO_AND_YES = ("no", "yes")
 
 
-class Roles(NamedTuple):
+class ColumnRoles(NamedTuple):
     """The arguments of ``fragility`` that name columns. They are checked once the table is read."""
 
     limit: Any
@@ -64,7 +64,7 @@ def _want_labels(table: OpenTable, names: list[str]) -> dict[str, str]:
     return renamed
 
 
-def _read_levels(request: TableRequest, roles: Roles) -> pd.DataFrame:
+def _read_levels(request: TableRequest, roles: ColumnRoles) -> pd.DataFrame:
     """The table, with the columns that the study reads as numbers.
 
     They are found and read as a sweep's inputs are, but each stays in the unit of its heading.
@@ -125,7 +125,7 @@ def _read_levels(request: TableRequest, roles: Roles) -> pd.DataFrame:
     return levels
 
 
-def opened(request: TableRequest, roles: Roles) -> pd.DataFrame:
+def opened(request: TableRequest, roles: ColumnRoles) -> pd.DataFrame:
     """The study's table. A sweep's result is taken as it is, unless there are settings for it."""
     table = request.source
     if not isinstance(table, str | os.PathLike | pd.DataFrame):

@@ -29,7 +29,7 @@ from cftjax.plotting.columns import PlottedColumn
 from cftjax.studies.fragility import capacities as fragility_rows
 from cftjax.studies.fragility.capacities import DamageLimit, capacities
 from cftjax.studies.fragility.lognormal import LognormalFit, NoEstimateError
-from cftjax.studies.fragility.reading import USUAL_COLLAPSE, Roles, opened
+from cftjax.studies.fragility.reading import USUAL_COLLAPSE, ColumnRoles, opened
 from cftjax.studies.open_table import TableRequest
 
 _MOST_LEVEL = 0.9999
@@ -178,7 +178,7 @@ def fragility(
     """
     level = confidence_level(level)
     path = Path(table) if isinstance(table, str | os.PathLike) else None
-    roles = Roles(limit=limit, intensity=intensity, collapse=collapse, record=record, by=by)
+    roles = ColumnRoles(limit=limit, intensity=intensity, collapse=collapse, record=record, by=by)
     given = opened(TableRequest(table, columns, options), roles)
     with naming(path):
         source = Metadata.of(given)
@@ -203,6 +203,8 @@ def fragility(
         records = fragility_rows.rows_by_record(cells, levels, intensity, record, by)
         fragility_rows.doubt_gaps(records, source, intensity)
         verdicts = fragility_rows.verdicts_of(cells, state, collapse, unsolved)
+        if not source.analysis:
+            fragility_rows.doubt_lone_rows(cells[record], records, levels, verdicts.safe)
 
     names = cells[[*by, *record]].iloc[[rows[0] for rows in records]].reset_index(drop=True)
     found = capacities(records, levels, state, verdicts)
