@@ -26,6 +26,7 @@ from cftjax.studies.cases import Cases
 from cftjax.studies.derived_inputs import FromRatio
 from cftjax.studies.formula_case import MARGIN, FormulaCase
 from cftjax.studies.model import Evaluation, Model
+from cftjax.studies.pace import Pace
 from cftjax.studies.sweep.plan import Plan, plan_sweep
 
 MOST_CASES = 1_000_000
@@ -124,6 +125,7 @@ class DesignStudy:
         variables: Sequence[str],
         points_per_case: int = 1,
         further: Mapping[str, Floats] | None = None,
+        pace: Pace | None = None,
     ) -> CaseFormulas:
         """The formulas of every case, as functions of the variables.
 
@@ -132,6 +134,7 @@ class DesignStudy:
             variables: The names whose values the study gives at each call.
             points_per_case: About how often the study will evaluate each case.
             further: Columns that the formulas read besides the inputs.
+            pace: Counts their evaluations.
         """
         columns = self.numbers(self.table, without=[*variables, *self.cases.derived])
         columns |= further or {}
@@ -143,6 +146,7 @@ class DesignStudy:
             wrt=tuple(variables),
             words=self.cases.words,
             count=self.cases.count * points_per_case,
+            pace=pace,
         )
         return CaseFormulas(model=model, columns=columns)
 

@@ -5,6 +5,7 @@ kernel, chooses the size of its chunks, and allocates its results. It does not i
 sweep whose kernel is in the cache never has to.
 """
 
+import contextlib
 import dataclasses
 import functools
 import itertools
@@ -22,6 +23,7 @@ from cftjax.engine.compiler import SAMPLE_SIZE, Compiler, Workload
 from cftjax.engine.kernel import Kernel
 from cftjax.engine.signature import Case, Curve, Signature, derivative_name, working_dtype
 from cftjax.errors import warn_once
+from cftjax.studies.pace import Pace
 from cftjax.studies.statuses import has_failed
 
 InputColumns: TypeAlias = Mapping[str, NDArray[Any]]
@@ -106,6 +108,7 @@ class Model:
         sample: Gives the inputs of a few typical cases, which are timed if there is a GPU. By
             default they are the first cases that are evaluated.
         cancelled: Another thread sets this to end any evaluation, with a ``CancelledError``.
+        pace: Counts the cases that are evaluated, to tell how long the study will take.
     """
 
     case: Case
@@ -122,6 +125,7 @@ class Model:
     chunk_size: int | None = None
     sample: Callable[[], InputColumns] | None = None
     cancelled: threading.Event | None = None
+    pace: Pace | None = None
 
     @property
     def _declared_size(self) -> int:
@@ -183,9 +187,11 @@ class Model:
                 the choices.
             count: The length of the columns.
             stride: How many rows lie between the neighbouring points of one curve.
-            advance: Is told how many more cases are done, for a progress bar.
+            advance: Is told how many more cases are done, for a progress bar. It is not used by a
+                model that has a ``pace``.
         """
-        kernel = self.kernel(columns)
+        with self.pace.paused() if self.pace else contextlib.nullcontext():
+            kernel = self.kernel(columns)
         dtypes = kernel.dtypes
         differentiated = (name for name in self.outputs if name not in self.without_slopes)
         numbers = [name for name in differentiated if dtypes[name].kind == "f"]
@@ -195,7 +201,8 @@ class Model:
             for dtype, run in itertools.groupby(names, dtypes.__getitem__)
         ]
         results = dict(zip(names, itertools.chain(*blocks), strict=True))
-        cause = kernel.fill(columns, results, count, stride=stride, advance=advance)
+        with self.pace.counting(count) if self.pace else contextlib.nullcontext(advance) as told:
+            cause = kernel.fill(columns, results, count, stride=stride, advance=told)
         return Evaluation(
             model=self, columns=results, blocks=blocks, cause=cause, causes=kernel.causes
         )

@@ -4,6 +4,7 @@ Each start or fold has its own optimiser. They run in step, and the model is eva
 them in one batch.
 """
 
+import contextlib
 import functools
 from collections.abc import Sequence
 from typing import TypeVar
@@ -28,9 +29,12 @@ from cftjax.studies.fit.losses import huber, max_norm, minimax, mixed_model
 from cftjax.studies.fit.noise import ErrorStructure
 from cftjax.studies.fit.problem import Problem, Rows
 from cftjax.studies.fit.settings import Settings
+from cftjax.studies.pace import Pace
 
 _Result = TypeVar("_Result")
 _BATCH_ROWS = 1_000_000  # This limits the memory, however many searches there are.
+_USUAL_REQUESTS = 20  # of one search, for an evaluation of the model
+_FEWER = "use fewer starts, folds or rows"
 
 
 def box_of(settings: Settings) -> Box:
@@ -90,10 +94,15 @@ def run_in_step(
     results: dict[int, _Result] = {}
     numbers = range(len(searches))
     batch_size = max(1, _BATCH_ROWS // max(map(len, rows), default=1))
+    subject = f"{len(searches):,} searches on {len(problem.observed):,} rows"
+    pace = Pace(len(searches) * _USUAL_REQUESTS, subject, _FEWER, side_by_side=1)
     for first in numbers[::batch_size]:
         requests = {i: next(searches[i]) for i in numbers[first : first + batch_size]}
         while requests:
-            points = problem.points(list(requests.values()), [rows[i] for i in requests])
+            # The first call may compile the model.
+            with contextlib.nullcontext() if pace.done else pace.paused():
+                points = problem.points(list(requests.values()), [rows[i] for i in requests])
+            pace.advance(len(requests))
             with np.errstate(over="ignore", under="ignore"):
                 for i, point in zip(list(requests), points, strict=True):
                     try:
@@ -101,6 +110,8 @@ def run_in_step(
                     except StopIteration as stop:
                         results[i] = stop.value
                         del requests[i]
+        # The searches that have ended show how many requests the others will make.
+        pace.total = pace.done * len(searches) / len(results)
     return [results[i] for i in numbers]
 
 
@@ -111,7 +122,7 @@ def search_all(
     # The end of each search holds its residuals, and their derivative by each parameter.
     row_bytes = problem.observed.itemsize * (1 + len(problem.settings.fitted))
     subject = f"{len(starts):,} searches on {len(problem.observed):,} rows"
-    check_memory(row_bytes * sum(map(len, rows)), subject, "use fewer starts, folds or rows")
+    check_memory(row_bytes * sum(map(len, rows)), subject, _FEWER)
     searches = [
         _search(problem.settings, start, ErrorStructure.of(problem, own_rows))
         for start, own_rows in zip(starts, rows, strict=True)

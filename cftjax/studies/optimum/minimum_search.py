@@ -36,12 +36,14 @@ _BATCH_POINTS = 250_000
 # search's start, so they count as distances too.
 _START_SPACING = 0.05
 _FIRST_MOVE_LIMIT = 0.03
+_LAST_MOVE_LIMITS = (1e-3, 3e-5)
 _MOST_MOVE_LIMIT = 0.5
 _LEAST_MOVE_LIMIT = 1e-8
 _STALLED_MOVE_LIMIT = 1e-5  # A search that ends with less has met a jump or a ridge.
 _CLEARANCE = 1e-9  # A step aims to leave each margin at least this large.
 _LEAST_GAIN = 1e-8
 _SAME_PLACE = 1e-4
+_MOST_EXCESS = 1e3  # It only bounds a variable that needs no bound.
 
 
 def _pivot(tableau: Floats, labels: Places, row: Places, programs: Places) -> None:
@@ -298,31 +300,79 @@ class _RidgeSearches(_LocalSearches):
     the margins' tangents at its end are added to the linear program, as cutting planes.
     """
 
+    def _trials(self) -> int:
+        return _RIDGE_TRIALS
+
+    def _step_within(
+        self, values: Floats, slopes: Floats, least: Floats, most: Floats
+    ) -> tuple[Floats, Floats]:
+        """The step under several sets of tangents, which lie along a further first axis."""
+        margins = np.concatenate(values[:, 1:]) - _CLEARANCE
+        return best_steps(slopes[0, 0], margins, np.concatenate(slopes[:, 1:]), least, most)
+
     def _step(
         self, values: Floats, slopes: Floats, least: Floats, most: Floats
     ) -> tuple[Floats, Floats]:
         active = self.active
         scales = self.scales[:, active]
         step, multipliers = super()._step(values, slopes, least, most)
-        all_values = values
-        all_slopes = slopes
-        for _ in range(_RIDGE_TRIALS):
+        all_values = [values]
+        all_slopes = [slopes]
+        for _ in range(self._trials()):
             trial = np.clip(self.points[:, active] + step, 0, 1)
             trial_values, trial_slopes = self._evaluated(active, trial)
             trial_slopes = trial_slopes * scales[:, None]
             # The new tangents, taken back to the present point. They must not cut that point off.
-            intercepts = np.fmax(trial_values * scales - (trial_slopes * step).sum(axis=1), values)
-            all_values = np.vstack([all_values, intercepts[1:]])
-            all_slopes = np.vstack([all_slopes, trial_slopes[1:]])
-            step, multipliers = super()._step(all_values, all_slopes, least, most)
-        return step, multipliers.reshape(_RIDGE_TRIALS + 1, -1, len(active)).sum(axis=0)
+            at_present = trial_values * scales - (trial_slopes * step).sum(axis=1)
+            intercepts = np.fmax(at_present, values)
+            intercepts[0] = np.fmin(at_present[0], values[0])
+            trial_slopes[0] = np.where(np.isnan(at_present[0]), slopes[0], trial_slopes[0])
+            all_values.append(intercepts)
+            all_slopes.append(trial_slopes)
+            step, multipliers = self._step_within(
+                np.array(all_values), np.array(all_slopes), least, most
+            )
+        return step, multipliers.reshape(len(all_values), -1, len(active)).sum(axis=0)
 
 
-def _minima_of_batch(landscape: Landscape, problems: Places, samples: Floats) -> Minima:
+class _EnvelopeSearches(_RidgeSearches):
+    """Searches in which the objective has ridges too, as the largest of several functions.
+
+    The linear program gains a variable s ≥ 0, by which the objective exceeds its first tangent:
+
+        minimise    g₀ · p + s,  such that  f₀ + g₀ · p + s ≥ fᵢ + gᵢ · p  for each other tangent i.
+    """
+
+    def _trials(self) -> int:
+        """An optimum may lie where one more function meets than there are variables."""
+        return max(_RIDGE_TRIALS, len(self.points))
+
+    def _step_within(
+        self, values: Floats, slopes: Floats, least: Floats, most: Floats
+    ) -> tuple[Floats, Floats]:
+        margins = np.concatenate(values[:, 1:]) - _CLEARANCE
+        one = np.ones_like(least[:1])
+        by_step = np.concatenate([*slopes[:, 1:], slopes[0, 0] - slopes[1:, 0]])
+        by_excess = np.zeros_like(by_step[:, :1])
+        by_excess[len(margins) :] = 1
+        step, multipliers = best_steps(
+            gradient=np.vstack([slopes[0, 0], one]),
+            margins=np.vstack([margins, values[0, 0] - values[1:, 0]]),
+            slopes=np.concatenate([by_step, by_excess], axis=1),
+            least=np.vstack([least, 0 * one]),
+            most=np.vstack([most, _MOST_EXCESS * one]),
+        )
+        return step[:-1], multipliers[: len(margins)]
+
+
+def _minima_of_batch(
+    landscape: Landscape, problems: Places, samples: Floats, is_envelope: bool
+) -> Minima:
     """Search from the best samples of some problems, and go on from where a search stalls."""
     variables = len(samples)
     starts = _starts(landscape, problems, samples).reshape(variables, -1)
-    first = _LocalSearches(landscape, problems.repeat(_STARTS), starts, _FIRST_MOVE_LIMIT)
+    method = _EnvelopeSearches if is_envelope else _LocalSearches
+    first = method(landscape, problems.repeat(_STARTS), starts, _FIRST_MOVE_LIMIT)
     first_ends = first.run()
     candidates = [first_ends]
     if len(stalled := first.stalled()):
@@ -342,15 +392,24 @@ def _minima_of_batch(landscape: Landscape, problems: Places, samples: Floats) ->
                 field[..., stalled] = new_part
             candidates.append(ends)
     stacked = (np.stack(fields, axis=-1) for fields in zip(*candidates, strict=True))
-    return best_among(*(field.reshape(*field.shape[:-2], len(problems), -1) for field in stacked))
+    best = best_among(*(field.reshape(*field.shape[:-2], len(problems), -1) for field in stacked))
+    # A tangent from the end of a long step misplaces a kink, by the square of that step's length.
+    for move_limit in _LAST_MOVE_LIMITS if is_envelope else ():
+        best = _EnvelopeSearches(landscape, problems, best.points, move_limit).run()
+    return best
 
 
-def find_minima(landscape: Landscape, count: int, size: int, samples: int, seed: int) -> Minima:
-    """Minimise ``count`` problems in ``size`` variables. With no variables, only evaluate them."""
+def find_minima(
+    landscape: Landscape, count: int, size: int, samples: int, seed: int, is_envelope: bool = False
+) -> Minima:
+    """Minimise ``count`` problems in ``size`` variables. With no variables, only evaluate them.
+
+    In an envelope, the objective and each margin are the worst of several functions.
+    """
     if not size:
         points = np.empty((0, count))
         return Minima(points, landscape(np.arange(count), points, False)[0], np.ones(count, bool))
     points = _sample_points(size, samples, seed)
     batches = np.array_split(np.arange(count), min(count, 1 + count * samples // _BATCH_POINTS))
-    found = [_minima_of_batch(landscape, problems, points) for problems in batches]
+    found = [_minima_of_batch(landscape, problems, points, is_envelope) for problems in batches]
     return Minima._make(np.concatenate(fields, axis=-1) for fields in zip(*found, strict=True))

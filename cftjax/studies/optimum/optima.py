@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,9 +16,11 @@ from cftjax.io.cells import as_numbers
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.metadata import ColumnInfo
 from cftjax.io.units import to_number
-from cftjax.studies.cases import Cases, has_labels, refuse_faults
+from cftjax.studies.bound_tables import reading
+from cftjax.studies.cases import BoundTable, has_labels, refuse_faults
 from cftjax.studies.design import CaseFormulas
 from cftjax.studies.model import Evaluation
+from cftjax.studies.optimum.combinations import Envelope, envelope_of
 from cftjax.studies.optimum.minimum_search import Minima, best_among, find_minima
 
 MOST_VARIED = 10
@@ -72,29 +75,37 @@ class VariedInputs:
 
 
 @dataclasses.dataclass(frozen=True)
-class SizeCatalogue:
-    """A table of designs to choose from. Without one, there is a single row with no columns."""
+class SupplyingTable:
+    """A catalogue, or a table of load combinations. Without one, there is a row with no columns."""
 
     rows: pd.DataFrame
-    inputs: list[str]
+    numbers: dict[str, Floats]  # the inputs that its columns supply
     columns: dict[str, ColumnInfo]
 
     @classmethod
-    def of(cls, cases: Cases) -> Self:
-        """Check the catalogue that was bound with these cases. Every row must be readable."""
-        if cases.catalogue is None:
-            return cls(rows=pd.DataFrame(index=range(1)), inputs=[], columns={})
-        found = cases.catalogue.found
-        inputs = cases.catalogue.inputs
-        with naming("catalogue"):
-            refuse_faults(found, inputs)
-        numbers = {name: as_numbers(found.table[name], float) for name in inputs}
-        check_plausible(cases.analysis, numbers)
+    def of(cls, analysis: Analysis, role: str, table: BoundTable | None) -> Self:
+        """Check a table that was bound with the cases. Every row must be readable."""
+        if table is None:
+            return cls(rows=pd.DataFrame(index=range(1)), numbers={}, columns={})
+        found = table.found
+        with reading(role):
+            refuse_faults(found, table.inputs)
+        numbers = {name: as_numbers(found.table[name], float) for name in table.inputs}
+        check_plausible(analysis, numbers)
         is_labelled = not found.about and has_labels(found.table.index)
-        rows = found.table.reset_index(drop=not is_labelled)
-        return cls(rows=rows, inputs=inputs, columns=found.columns)
+        is_column_already = any(name in found.table for name in found.table.index.names)
+        rows = found.table.reset_index(drop=is_column_already or not is_labelled)
+        return cls(rows=rows, numbers=numbers, columns=found.columns)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def at(self, rows: Places) -> dict[str, Floats]:
+        """The inputs in some rows."""
+        return {name: column[rows] for name, column in self.numbers.items()}
 
 
+_BATCH_POINTS = 250_000
 _NUDGE = 1e-5  # in the unit box: a constraint binds if so short a move breaks it
 _SAME = 1e-7  # the relative difference below which two objectives on a front are equal
 
@@ -105,6 +116,15 @@ class Designs(NamedTuple):
     cases: Places
     rows: Places  # of the catalogue
     minima: Minima  # whose values are the objectives, and then the margins
+
+    @property
+    def places(self) -> tuple[Places, Places, Floats]:
+        """The case, the row of the catalogue and the point in the box of each design."""
+        return self.cases, self.rows, self.minima.points
+
+    def places_of(self, chosen: np.ndarray) -> tuple[Places, Places, Floats]:
+        """The ``places`` of some of the designs."""
+        return self.cases[chosen], self.rows[chosen], self.minima.points[:, chosen]
 
 
 def _not_dominated(first: Floats, second: Floats) -> list[int]:
@@ -129,8 +149,8 @@ class DesignSearch:
         formulas: Gives the objectives, and then the margin of each constraint.
         signs: For each objective, 1 to minimise it, or -1 to maximise it.
         varied: The inputs that vary continuously.
-        catalogue: The inputs that the rows of the catalogue give.
-        rows: The number of those rows.
+        catalogue: The rows to choose from.
+        combinations: The rows that each design must all carry.
         samples: How many points of the box are tried for each case and row.
         seed: Fixes those points.
     """
@@ -138,17 +158,22 @@ class DesignSearch:
     formulas: CaseFormulas
     signs: Floats
     varied: VariedInputs
-    catalogue: dict[str, Floats]
-    rows: int
+    catalogue: SupplyingTable
+    combinations: SupplyingTable
     samples: int
     seed: int
 
     def evaluated(
-        self, cases: Places, rows: Places, points: Floats, with_slopes: bool = False
+        self,
+        cases: Places,
+        rows: Places,
+        points: Floats,
+        combinations: Places,
+        with_slopes: bool = False,
     ) -> Evaluation:
         """Evaluate the formulas at points of the box, with every objective as one to minimise."""
         inputs, slopes = self.varied.at(points)
-        own = {name: column[rows] for name, column in self.catalogue.items()}
+        own = self.catalogue.at(rows) | self.combinations.at(combinations)
         found = self.formulas(cases, inputs, with_slopes, own)
         found.values[: len(self.signs)] *= self.signs[:, None]
         if with_slopes:
@@ -156,9 +181,52 @@ class DesignSearch:
             found.slopes[:] *= slopes
         return found
 
+    def _batches(
+        self, cases: Places, rows: Places, points: Floats, among: Places | None, with_slopes: bool
+    ) -> Iterator[tuple[Evaluation, Places]]:
+        """Evaluate a few designs at a time, each under its row of combinations ``among``."""
+        if among is None:
+            every = np.arange(len(self.combinations))
+            among = np.broadcast_to(every, (len(cases), len(every)))
+        width = among.shape[1]
+        length = max(_BATCH_POINTS // width, 1)
+        for start in range(0, max(len(cases), 1), length):
+            part = slice(start, start + length)
+            found = self.evaluated(
+                cases[part].repeat(width),
+                rows[part].repeat(width),
+                points[:, part].repeat(width, axis=1),
+                among[part].ravel(),
+                with_slopes,
+            )
+            yield found, among[part]
+
+    def envelope(
+        self,
+        cases: Places,
+        rows: Places,
+        points: Floats,
+        among: Places | None = None,
+        with_slopes: bool = False,
+    ) -> Envelope:
+        """The worst results of each design, over its row of ``among`` or over every combination."""
+        parts = []
+        for found, combinations in self._batches(cases, rows, points, among, with_slopes):
+            values = found.values.reshape(len(found.values), *combinations.shape)
+            slopes = found.slopes.reshape(*found.slopes.shape[:2], *combinations.shape)
+            parts.append(envelope_of(values, slopes, combinations, len(self.signs)))
+        return Envelope._make(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True))
+
+    def warn_of_remarks(self, designs: Designs) -> None:
+        """Give any remark of the analysis on a feasible design, in any of the combinations."""
+        feasible = designs.places_of(self.is_feasible(designs.minima.values))
+        for found, _ in self._batches(*feasible, among=None, with_slopes=False):
+            found.warn_of_remarks()
+
     def _landscape(
         self,
         cases: Places,
+        among: Places,
         objective: int,
         caps: Floats | None,
         problems: Places,
@@ -169,8 +237,8 @@ class DesignSearch:
 
         Of two objectives, the other is left out; or, with ``caps``, the second is a constraint.
         """
-        place, rows = np.divmod(problems, self.rows)
-        found = self.evaluated(cases[place], rows, points, with_slopes)
+        place, rows = np.divmod(problems, len(self.catalogue))
+        found = self.envelope(cases[place], rows, points, among[place], with_slopes)
         values = found.values
         slopes = found.slopes
         if len(self.signs) == 1:
@@ -183,13 +251,16 @@ class DesignSearch:
         slopes[1] = -slopes[1]
         return values, slopes
 
-    def best(self, cases: Places, objective: int = 0, caps: Floats | None = None) -> Designs:
-        """The best design of each case for one objective. ``caps`` bound the second from above."""
-        landscape = functools.partial(self._landscape, cases, objective, caps)
+    def _best_under(
+        self, cases: Places, among: Places, objective: int, caps: Floats | None
+    ) -> Designs:
+        """The best design of each case, if only its row of combinations ``among`` counted."""
+        landscape = functools.partial(self._landscape, cases, among, objective, caps)
+        shape = len(cases), len(self.catalogue)
         size = len(self.varied.bounds)
-        each = find_minima(landscape, len(cases) * self.rows, size, self.samples, self.seed)
-        shape = len(cases), self.rows
-        numbered = np.vstack([each.points, np.tile(np.arange(self.rows), len(cases))])
+        is_envelope = among.shape[1] > 1
+        each = find_minima(landscape, math.prod(shape), size, self.samples, self.seed, is_envelope)
+        numbered = np.vstack([each.points, np.tile(np.arange(len(self.catalogue)), len(cases))])
         chosen = best_among(
             numbered.reshape(-1, *shape),
             each.values.reshape(-1, *shape),
@@ -197,8 +268,43 @@ class DesignSearch:
         )
         points = chosen.points[:-1]
         rows = chosen.points[-1].astype(np.intp)
-        values = self.evaluated(cases, rows, points).values
+        values = self.envelope(cases, rows, points, among).values
         return Designs(cases, rows, Minima(points, values, chosen.is_settled))
+
+    def best(self, cases: Places, objective: int = 0, caps: Floats | None = None) -> Designs:
+        """The best design of each case for one objective. ``caps`` bound the second from above.
+
+        Few combinations decide a design. So it is sought under the first alone, and checked under
+        all. A combination that it fails, or that makes its objective worse, joins those of the
+        next search. A design that passes is the best, as more combinations cannot allow a better.
+        """
+        among = np.zeros((len(cases), 1), np.intp)
+        latest = self._best_under(cases, among, objective, caps)
+        if len(self.combinations) == 1:
+            return latest
+        best = Designs(cases, latest.rows.copy(), Minima._make(x.copy() for x in latest.minima))
+        pending = np.arange(len(cases))
+        while True:
+            whole = self.envelope(*latest.places)
+            best.rows[pending] = latest.rows
+            best.minima.points[:, pending] = latest.minima.points
+            best.minima.values[:, pending] = whole.values
+            best.minima.is_settled[pending] = latest.minima.is_settled
+
+            is_worse = ~(whole.values >= 0)
+            is_worse[: len(self.signs)] = False
+            is_worse[objective] = ~(whole.values[objective] <= latest.minima.values[objective])
+            if caps is not None:
+                is_worse[1] = whole.values[1] > caps[pending]
+            is_worse &= (whole.sources[..., None] != among).all(axis=-1)
+            goes_on = is_worse.any(axis=0) & self.is_feasible(latest.minima.values)
+            if not goes_on.any():
+                return best
+            joining = whole.sources[is_worse.argmax(axis=0), np.arange(len(pending))]
+            among = np.column_stack([among, joining])[goes_on]
+            pending = pending[goes_on]
+            own_caps = None if caps is None else caps[pending]
+            latest = self._best_under(cases[pending], among, objective, own_caps)
 
     def is_feasible(self, values: Floats) -> np.ndarray:
         """Whether each design has its objectives, and meets every constraint."""
@@ -233,26 +339,34 @@ class DesignSearch:
         at = tuple(np.transpose(kept))
         return Designs(owners[at], rows[at], Minima(points[:, *at], values[:, *at], is_settled[at]))
 
+    def _fails_in_next_better(self, designs: Designs) -> np.ndarray:
+        """For each constraint and design, whether the catalogue's next better row fails it."""
+        cases, _, points = designs.places
+        count = len(self.catalogue)
+        worst = self.envelope(*designs.places).sources[0]
+        others = self.envelope(
+            cases.repeat(count),
+            np.tile(np.arange(count), len(cases)),
+            points.repeat(count, axis=1),
+            worst.repeat(count)[:, None],
+        )
+        objectives = others.values[0].reshape(-1, count)
+        better = np.where(objectives < designs.minima.values[0][:, None], objectives, -np.inf)
+        nearest = self.envelope(cases, better.argmax(axis=1), points).values[len(self.signs) :]
+        return (nearest < 0) & np.isfinite(better.max(axis=1))
+
     def binding(self, designs: Designs) -> np.ndarray:
         """For each constraint and design, whether that constraint holds the design where it is.
 
         It does if a tiny move of a varied input breaks it, or if the next better row fails it.
         """
-        points = designs.minima.points
+        cases, rows, points = designs.places
         size = len(self.varied.bounds)
         margins = slice(len(self.signs), None)
         binds = np.zeros_like(designs.minima.values[margins], bool)
         for move in (*np.eye(size), *-np.eye(size)):
             moved = np.clip(points + _NUDGE * move[:, None], 0, 1)
-            binds |= self.evaluated(designs.cases, designs.rows, moved).values[margins] < 0
-        if self.rows > 1:
-            count = len(designs.cases)
-            rows = np.tile(np.arange(self.rows), count)
-            others = self.evaluated(
-                designs.cases.repeat(self.rows), rows, points.repeat(self.rows, 1)
-            )
-            values = others.values.reshape(-1, count, self.rows)
-            better = np.where(values[0] < designs.minima.values[0][:, None], values[0], -np.inf)
-            nearest = values[margins, np.arange(count), better.argmax(axis=1)]
-            binds |= (nearest < 0) & np.isfinite(better.max(axis=1))
+            binds |= self.envelope(cases, rows, moved).values[margins] < 0
+        if len(self.catalogue) > 1:
+            binds |= self._fails_in_next_better(designs)
         return binds

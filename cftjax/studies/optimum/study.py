@@ -10,26 +10,33 @@ import pandas as pd
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Output
 from cftjax.engine.compiler import Compiler
-from cftjax.errors import InputError, listed, naming, noting_warnings, warn
-from cftjax.io.cells import as_numbers, spare_name
+from cftjax.engine.memory import check_memory, explaining_exhaustion
+from cftjax.errors import InputError, counted, naming, noting_warnings
 from cftjax.io.formulas import Formula
-from cftjax.io.results.metadata import ColumnInfo, Metadata
 from cftjax.io.tables.sheet import TableSource
 from cftjax.io.units import Units
 from cftjax.studies.binding import bind
+from cftjax.studies.bound_tables import CATALOGUE, COMBINATIONS
+from cftjax.studies.cases import Cases
 from cftjax.studies.design import DesignStudy, formula_of
-from cftjax.studies.formula_case import formula_scope
 from cftjax.studies.open_table import TableRequest
-from cftjax.studies.optimum.optima import Designs, DesignSearch, SizeCatalogue, VariedInputs
-from cftjax.studies.statuses import remarks_in
-from cftjax.studies.sweep.plan import Plan
+from cftjax.studies.optimum.combinations import COMBINATION, names_of
+from cftjax.studies.optimum.optima import DesignSearch, SupplyingTable, VariedInputs
+from cftjax.studies.optimum.result import FoundDesigns
+from cftjax.studies.pace import Pace
 from cftjax.studies.values import whole_number
 
 _SAMPLES_PER_INPUT = 128
 _MOST_SAMPLES = 2**20
 _MOST_POINTS = 1000
-_BINDING = ColumnInfo(meaning="the constraints and bounds that keep the design from being better")
-_UNSETTLED = "the search was still moving, so a better design may lie nearby"
+_OBJECTIVE_COLUMNS = ("objective", "objective_2")
+
+# These are as measured on tubes. A problem is one row of the catalogue, for one case.
+_HELD_BY_PROBLEM = 6  # numbers in memory
+_HELD_BY_RESULT = 6  # further numbers, for each formula and each varied input
+_POLISHING_POINTS = 150  # evaluations of a problem, after its samples
+_ROUNDS_OF_COMBINATIONS = 8  # how many times as often a problem is evaluated with combinations
+_CHECKS = 8  # evaluations of a design under every combination
 
 
 def _formulas_in(name: str, given: str | Sequence[str] | None) -> list[Formula]:
@@ -48,103 +55,55 @@ def _count(name: str, given: Any, least: int, most: int) -> int:
     return count
 
 
-def _inputs_at(
-    study: DesignStudy, plan: Plan, search: DesignSearch, catalogue: SizeCatalogue, designs: Designs
-) -> pd.DataFrame:
-    """The cases with their designs, which are empty where none is feasible."""
-    table = study.table.rename(columns=plan.renamed).iloc[designs.cases]
-    table = table if len(table) == len(study.table) else table.reset_index(drop=True)
-    is_feasible = search.is_feasible(designs.minima.values)
-    values = np.where(is_feasible, search.varied.at(designs.minima.points)[0], np.nan)
-    chosen = catalogue.rows.reindex(np.where(is_feasible, designs.rows, -1)).set_axis(table.index)
-    taken = [*table.columns, *plan.result_columns, "binding"]
-    for name, column in chosen.items():
-        is_free = name in catalogue.inputs or name not in taken
-        table[name if is_free else spare_name(str(name), [*taken, *chosen.columns])] = column
-    return table.assign(**dict(zip(search.varied.bounds, values, strict=True)))
+def _by_column(objectives: Sequence[Formula], cases: Cases) -> dict[str, Formula]:
+    """Each objective, by the name of the result's column that shows it.
+
+    The other columns show the governing combination, which may not be the worst for an objective.
+    """
+    shown = {*cases.inputs, *(output.name for output in cases.analysis.outputs)}
+    columns: dict[str, Formula] = {}
+    for own_name, formula in zip(_OBJECTIVE_COLUMNS, objectives, strict=False):
+        name = formula.text.strip()
+        is_shown = name in shown and formula.names == [name] and name not in columns
+        columns[name if is_shown and cases.combinations is None else own_name] = formula
+    return columns
 
 
-def _run_again(
-    study: DesignStudy, plan: Plan, inputs: pd.DataFrame, formulas: Sequence[Formula]
-) -> tuple[pd.DataFrame, list[np.ndarray]]:
-    """Run the whole analysis at each design, as a sweep would, and evaluate the formulas there."""
-    analysis = study.cases.analysis
-    outputs = tuple(output for output in plan.outputs if output in analysis.outputs)
-    plain = dataclasses.replace(plan, cases=study.cases, outputs=outputs, scales={}, curve=None)
-    table, tally = plain.solve(plain.model(study.compiler), inputs, None)
-    for remark in remarks_in(tally):
-        warn(remark)
-    computed = {
-        x.name: table[x.name].to_numpy(float, na_value=np.nan) for x in outputs if not x.labels
+def _added_outputs(objectives: Mapping[str, Formula], analysis: Analysis) -> list[Output]:
+    """The objectives that need columns of their own. One that is only a name has its unit."""
+    units = {item.name: item.unit for item in analysis.outputs}
+    units |= {item.name: item.unit for item in analysis.inputs}
+    return [
+        Output(name, units[formula.names[0]] if formula.text.strip() in units else "", formula.text)
+        for name, formula in objectives.items()
+        if name != formula.text.strip()
+    ]
+
+
+def _checked_pace(
+    cases: Cases, rows: int, combinations: int, varied: int, samples: int, points: int
+) -> Pace:
+    """Refuse a search that is too large. ``points`` is 0 unless the search is for a front."""
+    factors = {
+        "case": cases.count,
+        "size": rows,
+        "sample": samples if varied else 1,
+        "point": points,
+        "combination": combinations,
     }
-    scope = formula_scope(analysis, study.numbers(table), computed)
-    return table, [np.broadcast_to(x(scope), len(table)) for x in formulas]
+    named = [counted(n, noun) for noun, n in factors.items() if n > 1 or noun == "case"]
+    subject = f"optimising {' × '.join(named)}"
+    cure = "use fewer cases in one call, or fewer samples, points or rows of a catalogue"
+    designs = cases.count * max(points, 1)
+    numbers = rows * (_HELD_BY_PROBLEM + _HELD_BY_RESULT * (len(cases.formulas) + varied))
+    numbers += 2 * len(cases.inputs)
+    check_memory(designs * numbers * np.dtype(float).itemsize, subject, cure)
 
-
-def _names_where(names: Sequence[str], marks: np.ndarray) -> list[str]:
-    """For each column of ``marks``, the names of its true rows, joined by semicolons."""
-    patterns, places = np.unique(marks, axis=1, return_inverse=True)
-    texts = ["; ".join(np.array(names, object)[pattern]) for pattern in patterns.T]
-    return [texts[place] for place in places.ravel()]
-
-
-def _binding(search: DesignSearch, designs: Designs, conditions: Sequence[Formula]) -> list[str]:
-    """For each design, the constraints and the bounds that keep it from being better."""
-    points = designs.minima.points
-    bounds = search.varied.bounds
-    names = [x.text for x in conditions]
-    names += [f"{name} at its {end} bound" for end in ("lower", "upper") for name in bounds]
-    marks = np.vstack([search.binding(designs), points <= 0, points >= 1])
-    return _names_where(names, marks & search.is_feasible(designs.minima.values))
-
-
-def _endings(
-    study: DesignStudy,
-    search: DesignSearch,
-    designs: Designs,
-    conditions: Sequence[Formula],
-    table: pd.DataFrame,
-    holds: np.ndarray,
-) -> np.ndarray:
-    """A status and a message for each design."""
-    endings = table[["status", "message"]].to_numpy(object, copy=True)
-    values = designs.minima.values
-    is_ok = endings[:, 0] == "ok"
-    endings[is_ok & ~designs.minima.is_settled, 1] = _UNSETTLED
-    endings[is_ok & ~holds] = "not_converged", "the design broke a constraint when it was run again"
-    texts = np.array([x.text for x in conditions], object)
-    faults = study.faults()
-    infeasible = np.flatnonzero(~search.is_feasible(values))
-    again = search.evaluated(
-        designs.cases[infeasible], designs.rows[infeasible], designs.minima.points[:, infeasible]
-    )
-    for number, place in enumerate(infeasible):
-        if designs.cases[place] in faults.index:
-            endings[place] = "invalid_input", faults[designs.cases[place]]
-        elif np.isnan(values[0, place]):
-            status, message = again.ending(number)
-            endings[place] = status, f"every design that was tried fails, such as by: {message}"
-        else:
-            broken = listed([*texts[values[len(search.signs) :, place] < 0]])
-            endings[place] = (
-                "no_solution",
-                f"no feasible design was found; the nearest fails {broken}",
-            )
-    return endings
-
-
-def _described(
-    plan: Plan, varied: VariedInputs, catalogue: SizeCatalogue, supplied: Sequence[str]
-) -> Metadata:
-    """The result's record, in which the inputs that the search supplied count as outputs."""
-    metadata = plan.metadata
-    return metadata.but(
-        inputs=[name for name in metadata.inputs if name not in supplied],
-        outputs=[*dict.fromkeys([*supplied, *metadata.outputs]), "binding"],
-        values={name: x for name, x in metadata.values.items() if name not in plan.cases.supplied}
-        | {name: {"from": low, "to": high} for name, (low, high) in varied.bounds.items()},
-        columns=catalogue.columns | metadata.columns | {"binding": _BINDING},
-    )
+    searches = cases.count * (points + 2 if points else 1)
+    per_problem = samples + _POLISHING_POINTS if varied else 2
+    if combinations > 1:
+        per_problem *= min(combinations + 1, _ROUNDS_OF_COMBINATIONS)
+    return Pace(searches * (rows * per_problem + _CHECKS * combinations), subject, cure)
 
 
 @noting_warnings()
@@ -159,6 +118,9 @@ def optimize(
     catalogue: TableSource | None = None,
     catalogue_columns: Mapping[str, Any] | None = None,
     catalogue_options: Mapping[str, Any] | None = None,
+    combinations: TableSource | None = None,
+    combination_columns: Mapping[str, Any] | None = None,
+    combination_options: Mapping[str, Any] | None = None,
     cases: TableSource | None = None,
     columns: Mapping[str, Any] | None = None,
     options: Mapping[str, Any] | None = None,
@@ -190,6 +152,9 @@ def optimize(
             by ``and``, ``or`` and ``not``.
         catalogue: A table of designs to choose from, such as a maker's sizes.
         catalogue_columns, catalogue_options: How to read it, as in ``read_table``.
+        combinations: A table of load combinations, whose columns give inputs or further names.
+            Each case's one design meets every constraint in all of its rows.
+        combination_columns, combination_options: How to read it, as in ``read_table``.
         cases, columns, options: A table with a row for each case, as in ``sweep``.
         points: How many designs to seek along a front.
         samples: How many designs to try before polishing; by default 128 for each varied input.
@@ -202,7 +167,8 @@ def optimize(
     Returns:
         A row for each case, or for each point of its front: the design, the analysis's outputs
         there, ``binding``, ``status`` and ``message``. An objective that is a formula has the
-        column ``objective``, or ``objective_2``.
+        column ``objective``, or ``objective_2``. With ``combinations``, so has every objective,
+        at its worst; ``combination`` names the row that governs, whose loads and outputs are shown.
 
     Example:
         >>> best = optimize("cft_code_strength", minimize="steel_area", vary={"t": (2, 20)},
@@ -228,62 +194,57 @@ def optimize(
         formulas=[*objectives, *conditions],
         supplied=vary,
         catalogue=TableRequest(catalogue, catalogue_columns, catalogue_options),
+        combinations=TableRequest(combinations, combination_columns, combination_options),
         units=units,
     )
+    named = _by_column(bound.formulas[: len(objectives)], bound)
     conditions = list(bound.formulas[len(objectives) :])
-    objectives = list(bound.formulas[: len(objectives)])
     declared = bound.analysis
     for formula in conditions:
         with naming("subject_to"):
             formula.check_condition([*bound.flags, *(x.name for x in declared.outputs if x.flag)])
+    if combinations is not None and COMBINATION in bound.inputs:
+        raise InputError(f"the result has a column {COMBINATION}, so no input can be named so")
     varied = VariedInputs.of(declared, vary)
-    offered = SizeCatalogue.of(bound)
+    sizes = SupplyingTable.of(declared, CATALOGUE, bound.catalogue)
+    loads = SupplyingTable.of(declared, COMBINATIONS, bound.combinations)
+    names = None
+    if bound.combinations:
+        names = names_of(bound.combinations.found, loads.rows)
+        unused = [heading for heading in bound.unread["unused_columns"] if heading != names.name]
+        bound = dataclasses.replace(bound, unread=bound.unread | {"unused_columns": unused})
     study = DesignStudy(bound, Compiler(backend))
-    shown = {*study.cases.inputs, *(x.name for x in declared.outputs)}
-    named = dict(zip(("objective", "objective_2"), objectives, strict=False))
-    added = {name: x for name, x in named.items() if x.text.strip() not in shown & {*x.names}}
-    plan = study.plan(
-        [Output(k, "", x.text) for k, x in added.items()], keeps_outputs=True, units=units
-    )
+    plan = study.plan(_added_outputs(named, declared), keeps_outputs=True, units=units)
     usual = _SAMPLES_PER_INPUT * max(len(vary), 1)
     samples = _count("samples", usual if samples is None else samples, 8, _MOST_SAMPLES)
-    case = study.formula_case(objectives, conditions)
+    points = _count("points", points, 2, _MOST_POINTS)
+    is_front = len(objectives) == 2
+    pace = _checked_pace(
+        bound, len(sizes), len(loads), len(vary), samples, points if is_front else 0
+    )
+    case = study.formula_case(list(named.values()), conditions)
     search = DesignSearch(
-        formulas=study.formulas(case, list(vary), len(offered.rows) * (samples if vary else 1)),
+        formulas=study.formulas(case, list(vary), len(sizes) * (samples if vary else 1), pace=pace),
         signs=np.repeat([1.0, -1.0], [len(minimized), len(maximized)]),
         varied=varied,
-        catalogue={name: as_numbers(offered.rows[name], float) for name in offered.inputs},
-        rows=len(offered.rows),
+        catalogue=sizes,
+        combinations=loads,
         samples=samples,
         seed=_count("seed", seed, 0, 2**63),
     )
-    every = np.arange(len(study.table))
-    points = _count("points", points, 2, _MOST_POINTS)
-    designs = search.best(every) if len(objectives) == 1 else search.front(every, points)
-
-    chosen = _inputs_at(study, plan, search, offered, designs)
-    result, values = _run_again(study, plan, chosen, [*added.values(), *conditions])
-    holds = np.all([np.ones(len(result), bool), *(x > 0 for x in values[len(added) :])], axis=0)
-    endings = _endings(study, search, designs, conditions, result, holds)
-    result = result.assign(
-        **dict(zip(added, values, strict=False)), binding=_binding(search, designs, conditions)
-    )
-    result = result.assign(**{name: result[name] * x for name, x in plan.scales.items()})
-    metadata = _described(plan, varied, offered, [*vary, *offered.inputs, *study.cases.derived])
-    if (failed := endings[:, 0] != "ok").any():
-        results = [name for name in metadata.outputs if name != "binding"]
-        result[results] = result[results].mask(np.repeat(failed[:, None], len(results), axis=1))
-    axes = [name if name in added else x.text.strip() for name, x in named.items()]
-    if len(axes) == 2:
-        metadata = metadata.but(plots=[{"kind": "scatter", "x": axes[0], "y": axes[1:]}])
+    every = np.arange(bound.count)
+    with explaining_exhaustion(pace.cure):
+        designs = search.front(every, points) if is_front else search.best(every)
+        found = FoundDesigns(study, plan, search, designs, named, conditions, names)
+        table, metadata = found.table()
     about = {
         "kind": "optimization",
         "minimize": [x.text for x in minimized],
         "maximize": [x.text for x in maximized],
         "subject_to": [x.text for x in conditions],
-        "rows of the catalogue": None if catalogue is None else search.rows,
-        "samples": search.samples if vary else None,
+        "rows of the catalogue": None if catalogue is None else len(sizes),
+        "samples": samples if vary else None,
     }
-    return study.finished(
-        result.assign(status=endings[:, 0], message=endings[:, 1]), metadata, about, seed
-    )
+    if combinations is not None:
+        about["load combinations"] = len(loads)
+    return study.finished(table, metadata, about, seed)

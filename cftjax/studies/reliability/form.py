@@ -13,9 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cftjax._numerics.constants import Floats, Places
+from cftjax.engine.memory import check_memory
 from cftjax.studies.reliability.limit_state import LimitState
 
 _MOST_EVALUATIONS = 400
+_USUAL_STEPS = 12
+_COPIES_OF_A_PROBE = 4
 _MOST_RESTARTS = 3
 _LEAST_STEP_SHARE = 1e-7
 _PROBE_SHARE = 0.999  # of β, at which other directions are probed for a failure
@@ -52,6 +55,19 @@ class DesignPoints(NamedTuple):
             at_origin = self.values - (self.gradients * self.points).sum(axis=0)
             beta = at_origin / np.linalg.norm(self.gradients, axis=0)
         return np.where(self.is_found, beta, np.nan)
+
+
+def usual_evaluations(variables: int) -> int:
+    """About how often ``design_points`` evaluates each case: in its steps, and at its probes."""
+    return _USUAL_STEPS + 3 * variables
+
+
+def _check_probes_fit(limit: LimitState, count: int) -> None:
+    """Refuse so many cases, if the memory cannot hold their probes."""
+    variables = len(limit.random)
+    numbers = 3 * variables * (_COPIES_OF_A_PROBE * variables + len(limit.formulas.columns))
+    subject = f"FORM for {count:,} cases of {variables} random variables"
+    check_memory(count * numbers * np.dtype(float).itemsize, subject, "use fewer cases in one call")
 
 
 def _search(limit: LimitState, cases: Places, starts: Floats) -> DesignPoints:
@@ -148,6 +164,7 @@ def design_points(limit: LimitState, cases: Places) -> DesignPoints:
 
     If the second search finds no nearer point, the case is left with no design point.
     """
+    _check_probes_fit(limit, len(cases))
     with np.errstate(all="ignore"):
         known = _search(limit, cases, np.zeros((len(limit.random), len(cases))))
         unchecked = np.flatnonzero(np.isfinite(known.values))

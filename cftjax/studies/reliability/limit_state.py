@@ -10,6 +10,7 @@ from cftjax._numerics.constants import Floats, Places
 from cftjax.studies.design import CaseFormulas
 from cftjax.studies.distributions import Distribution, mixed, mixing_matrix
 from cftjax.studies.model import Evaluation
+from cftjax.studies.pace import Pace
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +40,11 @@ class LimitState:
         """This limit state, with other values of some inputs in each case."""
         formulas = dataclasses.replace(self.formulas, columns={**self.formulas.columns, **columns})
         return dataclasses.replace(self, formulas=formulas)
+
+    def counted_by(self, pace: Pace | None) -> Self:
+        """This limit state, with another count of its evaluations."""
+        model = dataclasses.replace(self.formulas.model, pace=pace)
+        return dataclasses.replace(self, formulas=dataclasses.replace(self.formulas, model=model))
 
     def inputs_at(self, points: Floats) -> Floats:
         """The values of the random inputs at some points."""

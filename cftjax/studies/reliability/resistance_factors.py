@@ -21,7 +21,8 @@ from cftjax.studies.distributions import Distribution, Gumbel, Normal, correlati
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.fit.settings import finite_number, named_values
 from cftjax.studies.open_table import TableRequest
-from cftjax.studies.reliability.form import design_points
+from cftjax.studies.pace import Pace
+from cftjax.studies.reliability.form import design_points, usual_evaluations
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.study import (
     Sampling,
@@ -53,6 +54,7 @@ _FIRST_FACTOR = 0.7
 _FIRST_SLOPE = -4.0  # the first guess of dβ / d ln(factor)
 _LONGEST_STEP = 0.5  # of ln(factor)
 _MOST_STEPS = 30
+_USUAL_FACTORS = 10  # that are tried, for the cases' own factors and for the common one
 _TOLERANCE = 1e-6  # of β
 
 
@@ -121,6 +123,7 @@ def _limit_state(
     resistance: Formula,
     random: Mapping[str, Distribution],
     correlations: Mapping[str, Mapping[str, float]],
+    pace: Pace,
 ) -> LimitState:
     """The limit state g = model · R − D_n (dead + load_ratio · live).
 
@@ -134,7 +137,8 @@ def _limit_state(
     limit = parse_formula("model * R - S").with_formulas({"R": resistance, "S": loads})
     case = dataclasses.replace(case, derived=(*case.derived, *real_inputs), values=(limit,))
     unset = {_DEAD_LOAD: np.full(study.cases.count, np.nan)}
-    return LimitState.of(study.formulas(case, list(random), further=unset), random, correlations)
+    formulas = study.formulas(case, list(random), further=unset, pace=pace)
+    return LimitState.of(formulas, random, correlations)
 
 
 def _nominal_strengths(
@@ -264,7 +268,10 @@ def resistance_factor(
 
     strengths, factored, weights = _nominal_strengths(study, strength, pairs)
     correlations = correlations_of(correlation, random)
-    state = _limit_state(study, real, random, correlations)
+    evaluations = usual_evaluations(len(random)) * (_USUAL_FACTORS if phi is None else 1)
+    subject = f"the resistance factor of {counted(bound.count, 'case')}"
+    pace = Pace(bound.count * evaluations, subject, "use fewer cases")
+    state = _limit_state(study, real, random, correlations, pace)
     load = strengths / factored
     every = np.arange(len(load))
     own = np.full(len(load), np.nan)

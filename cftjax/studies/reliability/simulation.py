@@ -88,7 +88,7 @@ def weighted_estimate(
     taken from 1. The interval takes the mean as normally distributed.
     """
     variables = len(centres)
-    origin_fails = limit(cases, 0 * centres).values[0] < 0
+    origin_fails = limit.counted_by(None)(cases, 0 * centres).values[0] < 0
     total = np.zeros(len(cases))
     squares = np.zeros(len(cases))
     counted = np.zeros(len(cases))

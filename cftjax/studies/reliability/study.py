@@ -19,7 +19,13 @@ from cftjax.studies.design import DesignStudy, formula_of
 from cftjax.studies.distributions import LogNormal, correlations_of
 from cftjax.studies.fit.result import Fit
 from cftjax.studies.open_table import TableRequest
-from cftjax.studies.reliability.form import DesignPoints, design_points, is_unsolved_nearby
+from cftjax.studies.pace import Pace
+from cftjax.studies.reliability.form import (
+    DesignPoints,
+    design_points,
+    is_unsolved_nearby,
+    usual_evaluations,
+)
 from cftjax.studies.reliability.limit_state import LimitState
 from cftjax.studies.reliability.simulation import FailureEstimate, plain_estimate, weighted_estimate
 from cftjax.studies.sweep.plan import Plan
@@ -50,6 +56,7 @@ class Sampling(NamedTuple):
     samples: int = 0
     seed: int = 0
     level: float = 0.95
+    pace: Pace | None = None  # counts the samples
 
 
 class Findings(NamedTuple):
@@ -145,7 +152,7 @@ def findings_of(study: DesignStudy, limit: LimitState, how: Sampling) -> Finding
         own[is_unsolved_nearby(limit, cases, found), 1] = _UNCOUNTED
         own[~found.is_found] = "not_converged", f'{_NO_POINT}; try method "importance"'
     else:
-        columns |= _sampled(limit, cases, found, how, own)
+        columns |= _sampled(limit.counted_by(how.pace), cases, found, how, own)
     endings[cases] = own
     whole = {name: np.full(count, np.nan) for name in columns}
     for name, column in columns.items():
@@ -212,6 +219,15 @@ def _sampling(method: str, samples: int | None, seed: int, level: float) -> Samp
         seed = whole_number(seed, least=0)
     with naming("level"):
         return Sampling(method=method, samples=count, seed=seed, level=share_of(level))
+
+
+def _paced(how: Sampling, cases: int) -> Sampling:
+    """The sampling of so many cases, with a count of its own: it is far quicker than a search."""
+    cure = "lower samples, or use fewer cases"
+    if how.method == "monte_carlo":
+        cure += '; for a rare failure, method = "importance" needs only about 10,000 samples'
+    subject = f"{counted(cases, 'case')} × {how.samples:,} samples"
+    return how._replace(pace=Pace(cases * how.samples, subject, cure))
 
 
 @noting_warnings()
@@ -281,7 +297,13 @@ def reliability(
     pairs = correlations_of(correlation, random)
     outputs = outputs_of(method, {name: bound.analysis.input(name).unit for name in random})
     plan = study.plan(outputs, keeps_outputs=False, units=units)
-    formulas = study.formulas(study.formula_case(bound.formulas), list(random), how.samples or 1)
+    how = _paced(how, bound.count)
+    pace = None
+    if method != "monte_carlo":
+        subject = f"FORM for {counted(bound.count, 'case')}"
+        pace = Pace(bound.count * usual_evaluations(len(random)), subject, "use fewer cases")
+    case = study.formula_case(bound.formulas)
+    formulas = study.formulas(case, list(random), how.samples or 1, pace=pace)
     state = LimitState.of(formulas, random, pairs)
     about: dict[str, Any] = {
         "kind": "reliability",

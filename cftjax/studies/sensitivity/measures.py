@@ -13,6 +13,7 @@ from scipy import stats
 from cftjax._numerics.constants import Floats
 from cftjax.studies.distributions import Distribution
 from cftjax.studies.draws import Draws
+from cftjax.studies.pace import Pace
 from cftjax.studies.sensitivity.response import Response
 
 FEWEST_SAMPLES = 16
@@ -122,10 +123,12 @@ def sobol_indices(sets: Floats, names: Sequence[str], seed: int) -> pd.DataFrame
     """
     generator = np.random.default_rng(seed)
     count = sets.shape[1]
-    resampled = [
-        _point_estimates(sets[:, generator.integers(count, size=count)])
-        for _ in range(_BOOTSTRAP_RESAMPLES)
-    ]
+    subject = f"the intervals of Sobol indices from {count:,} samples"
+    pace = Pace(_BOOTSTRAP_RESAMPLES, subject, "lower samples", side_by_side=1)
+    resampled = []
+    for _ in range(_BOOTSTRAP_RESAMPLES):
+        resampled.append(_point_estimates(sets[:, generator.integers(count, size=count)]))
+        pace.advance(1)
     ends = np.quantile(resampled, [0.025, 0.975], axis=0)
     columns: dict[str, Floats] = {}
     for name, value, low, high in zip(("S1", "ST"), _point_estimates(sets), *ends, strict=True):

@@ -14,6 +14,7 @@ from cftjax.engine.compiler import Compiler
 from cftjax.io.formulas import formula_of_name, parse_formula
 from cftjax.studies.formula_case import ABSENT_OUTPUT, Derivations, FormulaCase
 from cftjax.studies.model import Evaluation, Model
+from cftjax.studies.pace import Pace
 
 # No input can have these names.
 _STEP = "the step"
@@ -34,6 +35,7 @@ class Response:
         scale: The factor to the unit in which the output is wanted.
         compiler: Makes the kernels.
         usual_count: How many cases are usually evaluated together.
+        pace: Counts the evaluations.
         cases: How many cases ``values`` has evaluated so far.
         failures: How many of those failed, by status and message.
     """
@@ -47,6 +49,7 @@ class Response:
     scale: float
     compiler: Compiler
     usual_count: int
+    pace: Pace
     cases: int = 0
     failures: Counter[tuple[str, str]] = dataclasses.field(default_factory=Counter)
 
@@ -63,6 +66,7 @@ class Response:
             words=self.words,
             count=self.usual_count,
             usual_count=self.usual_count,
+            pace=self.pace,
         )
 
     @functools.cached_property

@@ -11,7 +11,16 @@ from cftjax.analyses.catalogue import Analysis, get_analysis
 from cftjax.analyses.declaration import Input, Output
 from cftjax.engine.compiler import Compiler
 from cftjax.engine.memory import check_memory
-from cftjax.errors import InputError, listed, naming, noting_warnings, one_of, some_of, warn
+from cftjax.errors import (
+    InputError,
+    counted,
+    listed,
+    naming,
+    noting_warnings,
+    one_of,
+    some_of,
+    warn,
+)
 from cftjax.io.plausibility import check_plausible
 from cftjax.io.results.documents import StoredTable
 from cftjax.io.results.metadata import ColumnInfo, Provenance
@@ -25,6 +34,7 @@ from cftjax.studies.distributions import Distribution
 from cftjax.studies.formula_case import Derivations
 from cftjax.studies.keywords import inputs_restored, sparing_inputs_named_backend
 from cftjax.studies.open_table import TableRequest
+from cftjax.studies.pace import Pace
 from cftjax.studies.sensitivity import measures
 from cftjax.studies.sensitivity.response import Response
 from cftjax.studies.sensitivity.result import METHODS, Sensitivity, SensitivityDocument
@@ -63,6 +73,15 @@ class SensitivityPlan:
         plain = from_ratios(self.analysis, [*self.centre, *self.words, *self.cases.derived])
         return tuple((self.cases.derived | plain).items())
 
+    def _pace(self) -> Pace:
+        """Each sample is evaluated once, and again for each input by each global method."""
+        inputs = len(self.random)
+        further = {"sobol": inputs + 1, "dgsm": inputs}
+        each = 1 + sum(further.get(method, 0) for method in self.methods)
+        samples = 0 if self.methods == ("local",) else self.samples
+        subject = f"{self.samples:,} samples of {counted(inputs, 'random input')}"
+        return Pace(samples * each, subject, "lower samples, or choose fewer methods")
+
     def compute(self, compiler: Compiler) -> Sensitivity:
         """Run every method, and warn of each problem."""
         slopes = "local" in self.methods or "dgsm" in self.methods
@@ -76,6 +95,7 @@ class SensitivityPlan:
             scale=self.scale,
             compiler=compiler,
             usual_count=self.samples if self.random else 1,
+            pace=self._pace(),
         )
         problems: list[str] = []
         found: dict[str, Any] = {}

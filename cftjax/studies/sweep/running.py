@@ -5,7 +5,7 @@ import dataclasses
 import sys
 import threading
 from collections import Counter
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol
 
@@ -15,22 +15,37 @@ from tqdm import tqdm
 from cftjax.engine.memory import SMALL_BYTES, check_memory, explaining_exhaustion, usable_bytes
 from cftjax.errors import InputError
 from cftjax.io.results.parquet_files import MAX_CELLS
+from cftjax.studies.pace import Pace
 from cftjax.studies.sweep.jobs import Batch, Job, in_order
 
 PROGRESS_DELAY = 1.0  # seconds before the bar appears
 
 
-def progress_bar(total: int, done: int, shown: bool) -> "tqdm[Any]":
-    """A bar on standard error, which a short run never shows."""
-    return tqdm(
+@contextlib.contextmanager
+def counting_cases(
+    total: int, done: int, shows_bar: bool, may_refuse: bool
+) -> Iterator[Callable[[int], None]]:
+    """A function to tell of finished cases. It says early if the sweep will take long.
+
+    It also moves any bar on standard error, which a short run never shows.
+    """
+    cure = "use fewer cases or outputs, or a GPU or a cluster"
+    pace = Pace(total - done, f"a sweep of {total:,} cases", cure, may_refuse)
+    with tqdm(
         total=total,
         initial=done,
         unit=" cases",
         unit_scale=True,
         delay=PROGRESS_DELAY,
         mininterval=0.2 if sys.stderr.isatty() else 5.0,
-        disable=not shown,
-    )
+        disable=not shows_bar,
+    ) as bar:
+
+        def advance(count: int) -> None:
+            bar.update(count)
+            pace.advance(count)
+
+        yield advance
 
 
 class Executor(Protocol):
@@ -137,9 +152,9 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
     """Compute every batch, and join what is kept of them into a table with its record."""
     count = job.plan.cases.count
     reduction = job.reduction
-    with progress_bar(count, 0, progress) as bar:
+    with counting_cases(count, 0, progress, may_refuse=isinstance(executor, InProcess)) as advance:
         if isinstance(executor, InProcess) and _in_one_piece(job, is_local=True):
-            table, _, _, tally, used = job.batch(executor.model, (0, count), advance=bar.update)
+            table, _, _, tally, used = job.batch(executor.model, (0, count), advance=advance)
             kernels = [used]
         else:
             tally = Counter()
@@ -158,7 +173,7 @@ def gathered(job: Job, executor: Executor, progress: bool) -> pd.DataFrame:
                     elif reduction.where:
                         rows += batch.rows
                         _check_kept(job, rows, batch.content.shape[1])
-                    bar.update(batch.tally.total())
+                    advance(batch.tally.total())
             table = reduction.joined(pieces, tally)
     job.metadata(tally, kernels).attach_to(table)
     return table

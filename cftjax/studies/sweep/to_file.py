@@ -28,7 +28,7 @@ from cftjax.studies.statuses import Ending, Tally, with_all_labels
 from cftjax.studies.sweep.jobs import BATCH_CELLS, Job
 from cftjax.studies.sweep.reduction import label_types
 from cftjax.studies.sweep.resuming import is_same, set_aside, to_resume
-from cftjax.studies.sweep.running import Executor, executor_for, gathered, progress_bar
+from cftjax.studies.sweep.running import Executor, counting_cases, executor_for, gathered
 
 _MOST_CELL_BYTES = 40  # of a number: 8 in the checkpoint, and at most 25 as text
 _MOST_FOOTER_BYTES = 2000  # for each column of each batch
@@ -135,13 +135,13 @@ class Written:
 def _save_batches(job: Job, executor: Executor, saved: Checkpoint, progress: bool) -> None:
     spans = job.spans(saved.cases, executor.batch_rows)
     with (
-        progress_bar(job.plan.cases.count, saved.cases, progress) as bar,
+        counting_cases(job.plan.cases.count, saved.cases, progress, may_refuse=False) as advance,
         contextlib.closing(executor.batches(spans, encode=True)) as batches,
     ):
         for piece, rows, stop, tally, used in batches:
             endings = [(*ending, count) for ending, count in tally.items()]
             saved.add(piece, cases=stop, rows=rows, endings=endings, **used)
-            bar.update(tally.total())
+            advance(tally.total())
 
 
 def _pieces(job: Job, saved: Checkpoint, tally: Tally) -> Iterator[pd.DataFrame]:
