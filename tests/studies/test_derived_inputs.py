@@ -184,9 +184,9 @@ def test_a_clear_load_gets_none(given):
 
 def test_a_fit_converts_the_quantities_of_its_formulas_and_doubts_bare_ones():
     tests = pd.DataFrame({"fy (ksi)": [36, 50, 65, 100] * 3, "P (kN)": [36, 50, 65, 1] * 3})
-    assert cftjax.fit("a * fy", tests, "P", {"a": 1}, where="fy <= 70 ksi").n == 9
+    assert cftjax.fit("a * fy", tests, "P", {"a": 1}, where="fy <= 70 ksi").table.shape[0] == 9
     with pytest.warns(InputWarning, match="it is read in MPa, and not in ksi"):
-        assert cftjax.fit("a * fy", tests, "P", {"a": 1}, where="fy >= 70").n == 12
+        assert cftjax.fit("a * fy", tests, "P", {"a": 1}, where="fy >= 70").table.shape[0] == 12
 
 
 def test_a_fit_doubts_a_bare_load_beside_a_target_in_kN():
