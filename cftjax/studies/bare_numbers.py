@@ -7,7 +7,7 @@ import dataclasses
 import math
 import numbers
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,20 +15,30 @@ from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input
 from cftjax.errors import listed, warn
 from cftjax.io.formula_units import NameUnits, could_be_in
-from cftjax.io.units import factor, is_same_unit, is_unit, measures_same, stated_unit
+from cftjax.io.units import factor, is_same_unit, is_unit, measures_same, stated_unit, to_number
 from cftjax.studies.distributions import Distribution
 
 _KEYS_WITH_UNITS = ("start", "stop", "mean", "sd", "low", "high", "distribution")
+_DOUBTED_UNITS = ("N", "N·mm", "MPa")
+_NEAR = 10  # beside "3 m", a bare 4 may be in m, but 4000 is not
 
 
-def _typed_parts(value: Any) -> Iterator[float | str]:
-    """The size of each bare number in an input's value, and the unit of each other number."""
+class _Typed(NamedTuple):
+    """The size of a number as it was typed, and its unit if it has one."""
+
+    size: float
+    unit: str = ""
+
+
+def _typed_parts(value: Any) -> Iterator[_Typed]:
+    """Each number in an input's value."""
     if isinstance(value, Distribution):
         value = {x.name: getattr(value, x.name) for x in dataclasses.fields(value)}
     if isinstance(value, numbers.Real):
-        yield abs(float(value))
+        yield _Typed(abs(float(value)))
     elif unit := stated_unit(value):
-        yield unit
+        number = to_number(value, unit) if isinstance(value, str) else value.magnitude
+        yield _Typed(largest_size(number), unit)
     elif isinstance(value, Mapping):
         for key in _KEYS_WITH_UNITS:
             yield from _typed_parts(value.get(key))
@@ -39,19 +49,24 @@ def _typed_parts(value: Any) -> Iterator[float | str]:
 
 def unit_stated_in(value: Any) -> str:
     """The first unit in a number, a list, a range or a distribution; or else nothing."""
-    return next((part for part in _typed_parts(value) if isinstance(part, str)), "")
+    return next((part.unit for part in _typed_parts(value) if part.unit), "")
 
 
 def warn_of_mixed_units(name: str, value: Any, unit: str) -> None:
     """Warn of a bare number beside one with another unit, as in ``Normal("4000 kN", 400)``."""
     parts = list(_typed_parts(value))
-    bare = [part for part in parts if not isinstance(part, str) and 0 < part < math.inf]
-    others = [part for part in parts if isinstance(part, str) and not is_same_unit(part, unit)]
-    if bare and others and unit:
-        warn(
-            f"{name}: {bare[0]:g} has no unit, so it is read in {unit}, and not in {others[0]} "
-            f'like the value beside it; state its unit, as "{bare[0]:g} {others[0]}"'
-        )
+    others = [part for part in parts if part.unit and not is_same_unit(part.unit, unit)]
+    if not (others and unit):
+        return
+    other = max(others)
+    for size in (part.size for part in parts if not part.unit):
+        is_near = 0 < size <= _NEAR * other.size
+        if is_near or (unit in _DOUBTED_UNITS and could_be_in(size, other.unit)):
+            warn(
+                f"{name}: {size:g} has no unit, so it is read in {unit}, and not in {other.unit} "
+                f'like the value beside it; state its unit, as "{size:g} {other.unit}"'
+            )
+            return
 
 
 def chosen_units(units: Any) -> list[str]:
@@ -65,7 +80,7 @@ def chosen_units(units: Any) -> list[str]:
 def largest_size(values: Any) -> float:
     """The largest size among some numbers, without any that is not finite."""
     if isinstance(values, list | tuple):  # as the user typed them, and not yet checked
-        values = [part for part in _typed_parts(values) if not isinstance(part, str)]
+        values = [part.size for part in _typed_parts(values) if not part.unit]
     if not isinstance(values, numbers.Real | list | np.ndarray):
         return 0.0
     sizes = np.abs(np.asarray(values, float))
@@ -76,7 +91,10 @@ def _could_be_in(item: Input, size: float, unit: str) -> bool:
     if item.typical is None:
         return could_be_in(size, unit)
     low, high = item.typical
-    return low <= size * factor(unit, item.unit) <= high
+    converted = size * factor(unit, item.unit)
+    middle = math.sqrt(low * high)
+    is_more_typical = size > 0 and abs(math.log(converted / middle)) < abs(math.log(size / middle))
+    return is_more_typical and low <= converted <= high
 
 
 def _warn_of_other_units(analysis: Analysis, units: NameUnits) -> list[str]:
@@ -89,7 +107,7 @@ def _warn_of_other_units(analysis: Analysis, units: NameUnits) -> list[str]:
     used = [*units.chosen, *units.stated.values()]
     for name, size in units.bare.items() if used else ():
         item = analysis.input(name)
-        if item.unit not in ("N", "N·mm", "MPa"):
+        if item.unit not in _DOUBTED_UNITS:
             continue
         rivals = (x for x in used if measures_same(x, item.unit) and factor(x, item.unit) != 1)
         if unit := next((x for x in rivals if _could_be_in(item, size, x)), None):
@@ -102,7 +120,7 @@ def _warn_of_other_units(analysis: Analysis, units: NameUnits) -> list[str]:
 
 
 _SMALL_SHARE = 0.003  # of a strength. A load in kN that is read in N is 0.001 of itself.
-_LARGEST_SMALL_LOAD = {"N": 5e4, "N·mm": 1e6}  # so that most studies need no estimate
+_LARGEST_SMALL_LOAD = {"N": 5e4, "N·mm": 1e5}  # so that most studies need no estimate
 _SMALL_SQUASH_LOAD = 1e6  # N; it stands in for one that cannot be estimated
 _MEAN_STRESS = 50.0  # MPa; it gives a section's size from its squash load
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 import cftjax
 from cftjax.cli import app
 
-GOOD = 'analysis = "euler"\n[inputs]\nI = 1\nL = ["1 m", -1]\n'
+GOOD = 'analysis = "euler"\n[inputs]\nI = 1\nL = ["1 m", "-1 mm"]\n'
 
 
 @pytest.fixture(autouse=True)

@@ -160,3 +160,16 @@ def test_a_limit_in_the_unit_of_a_row_of_units_is_pointed_out(tmp_path):
     (tmp_path / "a.csv").write_text(f"{head}\ns,-,g,%,-,-\n{rows}")
     with pytest.warns(InputWarning, match="the limit reads drift in %"):
         curves(tmp_path / "a.csv")
+
+
+def test_a_summary_has_the_same_groups(euler):
+    def counts(tests, **settings):
+        cases = tests.rename(columns={"series": "Series"})
+        summary = {"by": "series", "of": "P"}
+        table = cftjax.sweep(euler, cases=cases, I=1e6, L=2000, summary=summary, **settings)
+        return dict(zip(table.Series, table.cases, strict=True))
+
+    assert counts(MISSPELT) == counts(TESTS) == dict.fromkeys(SERIES, 4)
+    with pytest.raises(InputError, match="each label only once") as caught:
+        counts(FIRST_ROWS_ONLY)
+    assert counts(FIRST_ROWS_ONLY, options=options_in(caught.value)) == counts(TESTS)

@@ -278,3 +278,13 @@ def test_the_command_gives_the_verdict_in_one_line(strut):
     Path("a.toml").write_text(f'analysis = "{strut.name}"\ncases = "a.csv"')
     result = CliRunner().invoke(app, ["run", "a.toml"], catch_exceptions=False)
     assert "2 of 3 rows fail the check. The 3rd row (combination = <G+W>" in result.stderr
+
+
+def test_a_target_that_is_named_by_its_heading_keeps_its_scale():
+    tests = pd.DataFrame({"Pu (kN)": [-2300, -2500, -2700], "L": [3000, 2000, 1000]})
+    tube = {name: value for name, value in TUBE.items() if name != "L"}
+    columns = {"Pu": {"scale": -1}}
+    fit = cftjax.fit(
+        "cft_code_strength", tests, "Pu (kN)", output="P_n", inputs=tube, columns=columns
+    )
+    assert fit.table.observed.tolist() == [2.3e6, 2.5e6, 2.7e6]

@@ -88,7 +88,9 @@ class ModelBinding:
             within = unit_within(text, unit)
             name = stem if stated and is_unit(stated) else within[0] if within else ""
             if name:
-                self.table.reader.entries[name] = ColumnConfig(column=text)
+                reader = self.table.reader
+                if name not in reader.entries or reader.find(name, unit) != text:
+                    reader.entries[name] = ColumnConfig(column=text)
                 text = name
         if not self.table.want(text, unit):
             self.table.want_formula(text)

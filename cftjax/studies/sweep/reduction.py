@@ -19,11 +19,12 @@ from cftjax._numerics.constants import Floats, Places
 from cftjax._status import Status
 from cftjax.analyses.declaration import Input
 from cftjax.errors import InputError, naming, one_of, some_of
-from cftjax.io.cells import having, to_floats
+from cftjax.io.cells import having, label_codes, to_floats
 from cftjax.io.config.schema import ReductionConfig, SummaryConfig
 from cftjax.io.formula_units import NameUnits, in_units
 from cftjax.io.formulas import Formula, parse_formula
 from cftjax.io.results.metadata import ColumnInfo, Grouping, Metadata
+from cftjax.io.tables.labels import heading_named, refuse_first_row_labels
 from cftjax.studies.statuses import Tally, with_all_labels
 from cftjax.studies.sweep.plan import Plan
 from cftjax.studies.values import Axis, parse_values
@@ -101,12 +102,14 @@ class Summary:
         bins: The edges of the bins, for those of ``by`` that are grouped in bins.
         of: The columns whose mean, standard deviation and extremes are found.
         at: The columns whose values are noted at each of those extremes.
+        spellings: For a column of the user's labels, the one spelling that each label is given.
     """
 
     by: tuple[str, ...]
     bins: dict[str, Floats]
     of: tuple[str, ...]
     at: tuple[str, ...]
+    spellings: dict[str, dict[str, str | None]] = dataclasses.field(default_factory=dict)
 
     @property
     def headings(self) -> dict[str, list[str]]:
@@ -168,6 +171,8 @@ class Summary:
             name: table[name].astype("str") if table[name].dtype == object else table[name]
             for name in (*self.by, *self.at)
         }
+        for name, spellings in self.spellings.items():
+            labels[name] = table[name].astype("str").map(spellings).astype("str")
         columns: dict[str, Any] = {name: labels[name] for name in self.by if name not in self.bins}
         columns |= {name: labels[source] for name, source in self.sources.items()}
         for name, edges in self.bins.items():
@@ -263,11 +268,29 @@ def _edges(plan: Plan, name: str, given: Any) -> Floats:
     return edges
 
 
+def _spellings(labels: pd.Series) -> dict[str, str | None]:
+    """For each spelling of a label, its first one without stray spaces. A blank has none."""
+    texts = labels.astype("str").dropna().drop_duplicates()
+    codes = label_codes(texts)
+    first = texts.str.strip().groupby(codes).transform("first")
+    return {x: y if code >= 0 else None for x, y, code in zip(texts, first, codes, strict=True)}
+
+
 def plan_summary(plan: Plan, config: SummaryConfig) -> Summary:
     """Check a ``[summary]`` against the columns that the sweep will have."""
     cases = plan.cases
     with naming("summary.by"):
-        by = some_of("column", config.by, plan.columns)
+        headings = [name for name in plan.columns if isinstance(name, str)]
+        by = tuple(heading_named(name, headings) for name in config.by)
+        spellings = {}
+        for name in by:
+            if name in plan.own_rows and name not in (*cases.inputs, *config.bins):
+                labels = plan.own_rows[name]
+                refuse_first_row_labels(labels.astype("str"))
+                if labels.dtype.kind == "O":
+                    first = _spellings(labels)
+                    if any(text != label for text, label in first.items()):
+                        spellings[name] = first
     bins = {}
     for name, given in config.bins.items():
         with naming(f"summary.bins.{name}"):
@@ -289,7 +312,7 @@ def plan_summary(plan: Plan, config: SummaryConfig) -> Summary:
     varying = [name for name in cases.inputs if name not in constant]
     with naming("summary.at"):
         at = some_of("column", varying if config.at is None else config.at, plan.columns)
-    summary = Summary(by=by, bins=bins, of=of, at=at)
+    summary = Summary(by=by, bins=bins, of=of, at=at, spellings=spellings)
     names = pd.Index(summary.columns)
     if names.has_duplicates:
         raise InputError(f"summary: two columns would be named {names[names.duplicated()][0]!r}")

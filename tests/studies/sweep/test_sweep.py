@@ -52,7 +52,7 @@ def test_flags_and_labels(euler):
     ("value", "expected"),
     [
         ("2 m", [2000]),
-        (["1 in", 5], [25.4, 5]),
+        (["1 in", 50], [25.4, 50]),
         (range(1, 3), [1, 2]),
         (np.float32(2), [2]),
         (pd.Series([3, 4]), [3, 4]),
