@@ -137,7 +137,8 @@ def bind_tables(
             if role != CASES and not bound[role].inputs:
                 shown = ", ".join(map(repr, table.reader.sheet.headings[:40]))
                 raise InputError(
-                    f"none of its columns ({shown}) is an input; name them under columns"
+                    f"none of its columns ({shown}) is an input; name them under columns, as in "
+                    f'columns.INPUT = "HEADING"'
                 )
         sources |= dict.fromkeys(bound[role].inputs, f"a column of {role}")
     return bound

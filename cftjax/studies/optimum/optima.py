@@ -132,6 +132,8 @@ def _not_dominated(first: Floats, second: Floats) -> list[int]:
     order = np.lexsort((second, first)).tolist()
     kept = [order[0]]
     for place in order[1:]:
+        if np.isinf(first[place]):
+            break  # the rest are not feasible
         last = kept[-1]
         if not second[place] < second[last] - _SAME * abs(second[last]):
             continue

@@ -73,6 +73,11 @@ def test_a_front_lies_on_its_closed_form(beam):
     np.testing.assert_allclose(front.A[[0, 5]], [400, 40000], rtol=1e-6)
 
 
+def test_a_front_with_no_feasible_design_is_one_row(beam):
+    front = optimize(beam, minimize="A", maximize="M", vary=SIZES, subject_to="A <= 1", points=3)
+    assert front.status.tolist() == ["no_solution"]
+
+
 def test_a_catalogue_is_read_as_any_table(beam, tmp_path):
     sizes = tmp_path / "sizes.csv"
     sizes.write_text("name;b [cm];h [cm];price\nS;5;10;9\nM;5;20,5;30\nL;10;20;25\nXL;10;95;1\n")
