@@ -5,7 +5,7 @@ import contextvars
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 
 class InputError(ValueError):
@@ -18,12 +18,16 @@ class InputWarning(UserWarning):
 
 _warned: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("warned", default=None)
 _unheard = contextvars.ContextVar("unheard", default=False)
+_reword: contextvars.ContextVar[Callable[[str], str]] = contextvars.ContextVar(
+    "reword", default=str
+)
 
 
 def warn(message: str) -> None:
     """Give an ``InputWarning``, at the line of the user's code that called cftjax."""
     if _unheard.get():
         return
+    message = _reword.get()(message)
     if (said := _warned.get()) is not None:
         said.append(message)
     level = 2
@@ -61,6 +65,18 @@ def unheard_warnings() -> Iterator[None]:
         yield
     finally:
         _unheard.reset(token)
+
+
+@contextlib.contextmanager
+def rewording(reword: Callable[[str], str]) -> Iterator[None]:
+    """Pass the message of each warning, and of any ``InputError``, through a function."""
+    token = _reword.set(reword)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(reword(str(error))) from error.__cause__
+    finally:
+        _reword.reset(token)
 
 
 def warnings_so_far() -> list[str]:

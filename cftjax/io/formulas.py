@@ -4,6 +4,7 @@ Parsing needs no JAX, so a sweep can tell "4 m" from a formula without importing
 """
 
 import dataclasses
+import functools
 import itertools
 import math
 import re
@@ -345,6 +346,18 @@ class _Parser:
         self.steps.append(Call(name, count))
 
 
+@functools.lru_cache(maxsize=256)
+def _steps_of(text: str) -> tuple[Step, ...]:
+    parser = _Parser(text)
+    parser.definitions()
+    parser.expression(0, 0)
+    parser.close(None)
+    for step in parser.steps:
+        if isinstance(step, Definition) and step.name not in parser.steps:
+            raise InputError(f"{step.name} is defined, but never used")
+    return tuple(parser.steps)
+
+
 def parse_formula(text: str, known: Collection[str] = ()) -> Formula:
     """Read a formula, for use with the ``known`` names.
 
@@ -355,16 +368,10 @@ def parse_formula(text: str, known: Collection[str] = ()) -> Formula:
     """
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have {MAX_LENGTH:,} characters, not {len(text):,}")
-    parser = _Parser(text)
-    parser.definitions()
-    parser.expression(0, 0)
-    parser.close(None)
-    for step in parser.steps:
-        if isinstance(step, Definition) and step.name not in parser.steps:
-            raise InputError(f"{step.name} is defined, but never used")
-    if "pi" in known and math.pi in parser.steps:
+    steps = _steps_of(text)
+    if "pi" in known and math.pi in steps:
         raise InputError("pi is also the name of a value here; write `pi` for it, or 3.14159")
-    return Formula(text, tuple(parser.steps))
+    return Formula(text, steps)
 
 
 def formula_of_name(name: str) -> Formula:

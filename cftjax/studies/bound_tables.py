@@ -14,7 +14,7 @@ import pandas as pd
 
 from cftjax.analyses.catalogue import Analysis
 from cftjax.analyses.declaration import Input
-from cftjax.errors import InputError, naming, warn, warnings_so_far
+from cftjax.errors import InputError, naming, rewording, warn
 from cftjax.io.cells import as_choices, spare_name
 from cftjax.io.tables.reader import Reader
 from cftjax.studies.cases import BoundTable
@@ -38,15 +38,8 @@ _ADVISED_KEY = re.compile(r"(?<![\w'\"])(?=(?:columns|options)\.[^\W\d])|(?<=und
 @contextlib.contextmanager
 def reading(role: str) -> Iterator[None]:
     """Name the table in any error, and make the reader's advice name this table's own keys."""
-    prefix = KEY_PREFIXES[role]
-    earlier = len(warnings_so_far())
-    with naming(role):
-        try:
-            yield
-        except InputError as error:
-            raise InputError(_ADVISED_KEY.sub(prefix, str(error))) from error.__cause__
-    if prefix and any(map(_ADVISED_KEY.search, warnings_so_far()[earlier:])):
-        warn(f"that advice is for the {role}, whose keys are {prefix}columns and {prefix}options")
+    with naming(role), rewording(lambda message: _ADVISED_KEY.sub(KEY_PREFIXES[role], message)):
+        yield
 
 
 def open_tables(

@@ -146,6 +146,11 @@ def _any_typical(item: Input, numbers: Floats) -> bool:
 
 def _first_filled(column: pd.Series) -> list[object]:
     """The first cells that hold something. A dash or "n.a." holds nothing."""
+    if (
+        len(column) > 2 * _SAMPLE
+        and len(cells := _first_filled(column.iloc[: 2 * _SAMPLE])) == _SAMPLE
+    ):
+        return cells  # so a long column is not looked through
     codes, distinct = pd.factorize(column.astype("str") if column.dtype == object else column)
     # The distinct cells are in the order in which they appear, so the later ones cannot matter.
     texts = map(str, distinct.tolist()[: 2 * _SAMPLE])

@@ -6,6 +6,7 @@ column in such a unit keeps its numbers as they were typed.
 """
 
 import dataclasses
+import functools
 import itertools
 import re
 from collections.abc import Collection, Mapping, Sequence
@@ -292,6 +293,12 @@ def _refuse_foreign_loads(
                 )
 
 
+@functools.lru_cache(maxsize=16)
+def _with_inputs(analysis: Analysis, added: tuple[Input, ...]) -> Analysis:
+    """The analysis with more inputs. A repeated study gets the same one, and its fingerprint."""
+    return dataclasses.replace(analysis, inputs=(*analysis.inputs, *added))
+
+
 def with_further_names(
     analysis: Analysis,
     inputs: Mapping[str, Any],
@@ -312,8 +319,7 @@ def with_further_names(
     added = [*_further_inputs(analysis, typed, given, tables), *further]
     masses = _own_masses(analysis, formulas, tables)
     if added or masses:
-        every_input = (*analysis.inputs, *added, *masses.values())
-        analysis = dataclasses.replace(analysis, inputs=every_input)
+        analysis = _with_inputs(analysis, (*added, *masses.values()))
     for role, table in tables.items():
         with reading(role):
             _keep_masses(analysis, table)
