@@ -27,7 +27,7 @@ def warn(message: str) -> None:
     """Give an ``InputWarning``, at the line of the user's code that called cftjax."""
     if _unheard.get():
         return
-    message = _reword.get()(message)
+    message = type(message)(_reword.get()(message))  # its class may say what kind it is
     if (said := _warned.get()) is not None:
         said.append(message)
     level = 2

@@ -11,7 +11,16 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from cftjax.errors import InputError, warn_once
-from cftjax.io.formulas import COMPARISONS, Call, Definition, Formula, Leaf, Quantity, Step
+from cftjax.io.formulas import (
+    COMPARISONS,
+    Call,
+    Definition,
+    Formula,
+    Leaf,
+    Quantity,
+    Step,
+    estimated,
+)
 from cftjax.io.results.metadata import ColumnInfo
 from cftjax.io.units import Measure, measure_of
 
@@ -27,6 +36,9 @@ _BASE_UNITS: dict[tuple[float, ...], str] = {
     LENGTH: "mm",
 }
 _LARGEST_COEFFICIENT = 1000  # "1.5 N" may mean 1.5 times the force N, but "4e6 N" does not
+_LARGEST_RATIO = 10
+_LARGEST_EXPONENT = 9
+_DEGREES = ("deg", "°")
 _LARGEST: dict[tuple[float, ...], float] = {FORCE: 3e8, MOMENT: 1e12, STRESS: 2500.0, LENGTH: 2e5}
 """In N and mm, more than any real member has. The stress is a strength, and not a modulus."""
 
@@ -79,16 +91,34 @@ class NameUnits:
 
 
 class _Term(NamedTuple):
-    """A part of a formula, with what is known of its unit."""
+    """A part of a formula, with what is known of its unit.
+
+    Attributes:
+        steps: Its steps, with any conversions.
+        label: How a message calls it.
+        measure: The unit of its value.
+        is_sure: False if it holds a name whose unit is not known, or an empirical power.
+        quantity: Any one quantity that it holds.
+        stated: A unit of its dimension that the user has used for it.
+        bare: Its value or its size, if it is made only of numbers with no unit.
+        is_constant: Whether those numbers all stand in the formula itself.
+        quotient: For a bare number over an amount, or an amount over a bare number, those two.
+        is_rescaled: Whether the user has converted it by hand, as in ``P / 1000``.
+        has_lost_unit: Whether it is a function, such as a logarithm, of a value that is not in N
+            and mm. No factor can convert it.
+    """
 
     steps: tuple[Step, ...]
-    label: str  # how a message calls it
+    label: str
     measure: Measure = PLAIN
-    is_sure: bool = True  # false if it holds a name whose unit is not known
-    quantity: Quantity | None = None  # any one that it holds
-    stated: str = ""  # a unit of its dimension that the user has used for it
-    bare: float | None = None  # its size, if it is made only of numbers with no unit
+    is_sure: bool = True
+    quantity: Quantity | None = None
+    stated: str = ""
+    bare: float | None = None
     is_constant: bool = False
+    quotient: "tuple[_Term, _Term] | None" = None
+    is_rescaled: bool = False
+    has_lost_unit: bool = False
 
     def in_scale(self, scale: float) -> "_Term":
         """The same amount, in a unit of this size."""
@@ -107,18 +137,6 @@ def _usual_scale(measure: Measure) -> float:
     return float(measure_of("kg").scale ** measure.powers[0]) if _has_mass(measure) else 1.0
 
 
-def _size_of(operation: str, sizes: Sequence[float]) -> float:
-    """The size of a product, a quotient or a power of bare numbers; or else of the largest one."""
-    try:
-        if operation == "*":
-            return sizes[0] * sizes[1]
-        if operation == "/":
-            return sizes[0] / sizes[1]
-        return math.pow(*sizes) if operation == "^" else max(sizes)
-    except (ArithmeticError, ValueError):
-        return math.nan
-
-
 @dataclasses.dataclass
 class _Reader:
     """Follows the units through the steps of one formula."""
@@ -127,59 +145,83 @@ class _Reader:
     units: NameUnits
     definitions: list[Step] = dataclasses.field(default_factory=list)
 
+    def doubt(self, message: str) -> None:
+        warn_once(f"in {self.text!r}, {message}")
+
     def leaf(self, leaf: Leaf) -> _Term:
         if isinstance(leaf, Quantity):
             if leaf.unit in self.units.read_in and leaf.number < _LARGEST_COEFFICIENT:
-                warn_once(
-                    f"in {self.text!r}, {leaf} is read as a quantity, though {leaf.unit} is also a "
-                    f"name; to multiply by that name, write {leaf.number:g} * {leaf.unit}"
+                self.doubt(
+                    f"{leaf} is read as a quantity, though {leaf.unit} is also a name; to multiply "
+                    f"by that name, write {leaf.number:g} * {leaf.unit}"
                 )
             measure = measure_of(leaf.unit)._replace(scale=1.0)
             return _Term((leaf,), str(leaf), measure, quantity=leaf, stated=leaf.unit)
         if not isinstance(leaf, str):
             return _Term((leaf,), f"{leaf:g}", bare=leaf, is_constant=True)
-        if (known := known_measure(self.units.read_in.get(leaf))) is None:
-            return _Term((leaf,), leaf, is_sure=False, bare=self.units.bare.get(leaf))
-        return _Term((leaf,), leaf, known, stated=self.units.stated.get(leaf, ""))
+        stated = self.units.stated.get(leaf, "")
+        if known := known_measure(self.units.read_in.get(leaf)):
+            return _Term((leaf,), leaf, known, stated=stated)
+        # An angle or a percentage that has no unit of its own has become a plain number.
+        is_plain = (as_stated := known_measure(stated)) is not None and not any(as_stated.powers)
+        return _Term((leaf,), leaf, is_sure=is_plain, stated=stated, bare=self.units.bare.get(leaf))
 
     def define(self, name: str, term: _Term) -> _Term:
         self.definitions += [*term.steps, Definition(name)]
         return term._replace(steps=(name,), label=name)
 
+    def _used_units(self, term: _Term) -> dict[str, float]:
+        """The size of each unit that the user has used for things of a term's dimension."""
+        measures = {
+            x: known_measure(x) for x in (term.stated, *self.units.chosen_for(term.measure))
+        }
+        return {
+            unit: x.scale for unit, x in measures.items() if x and x.powers == term.measure.powers
+        }
+
     def _doubt_bare(self, bare: _Term, other: _Term) -> None:
         """Warn if a bare number is read in the other term's unit, and the user has used another."""
-        if bare.bare is None or other.bare is not None or other.measure == PLAIN:
+        if bare.bare is None or other.bare is not None or other.is_rescaled:
             return
+        if other.quotient and abs(bare.bare) <= _LARGEST_RATIO:  # as in 4000 / P <= 1
+            bare, other = other.quotient
+        size = abs(bare.bare or 0.0)
         powers, scale = other.measure
-        used = (other.stated, *self.units.chosen_for(other.measure))
-        if scale != 1 and any(known_measure(unit) == other.measure for unit in used):
-            return  # it is read in the user's own unit
-        for unit in used:
-            measure = known_measure(unit)
-            is_another = measure and measure.powers == powers and measure.scale != scale
-            if is_another and could_be_in(bare.bare, unit):
-                read_in = _BASE_UNITS.get(powers) if scale == 1 else None
-                warn_once(
-                    f"in {self.text!r}, {bare.label} has no unit, so it is read in "
-                    f"{read_in or f'that of {other.label}'}, and not in {unit}; state its unit, as "
-                    f"in {bare.bare:g} {unit}"
-                )
-                return
+        used = self._used_units(other)
+        is_in_own_unit = scale != 1 and scale in used.values()
+        if is_in_own_unit or (other.measure == PLAIN and other.stated not in _DEGREES):
+            return
+        for unit in (x for x in used if used[x] != scale and could_be_in(size, x)):
+            read_in = "radians" if unit in _DEGREES else _BASE_UNITS.get(powers)
+            read_in = read_in if read_in and scale == 1 else f"that of {other.label}"
+            self.doubt(
+                f"{bare.label} has no unit, so it is read in {read_in}, and not in {unit}; state "
+                f"its unit, as in {size:g} {unit}"
+            )
+            return
 
     def _check_convertible(self, stated: _Term, other: _Term) -> None:
-        """Refuse a term with a quantity, if the other term's unit is of another kind."""
-        if stated.measure.powers == other.measure.powers:
+        """Refuse a term with a quantity, if it cannot be put in the other term's unit."""
+        fault = ""
+        if lost := next((term for term in (stated, other) if term.has_lost_unit), None):
+            fault = (
+                f"{lost.label} is not computed in N and mm, so {stated.quantity} cannot be "
+                f"converted to suit it; divide by a unit first, as in ln(P / (1 kN))"
+            )
+        elif stated.measure.powers == other.measure.powers:
             return
-        if stated.is_sure and other.is_sure:
-            raise InputError(
-                f"in {self.text!r}, {stated.label} and {other.label} have different dimensions; "
-                f"if a bare number there has a unit, state that too"
+        elif stated.is_sure and other.is_sure:
+            fault = (
+                f"{stated.label} and {other.label} have different dimensions; if a bare number "
+                f"there has a unit, state that too"
             )
-        if stated.quantity and _has_mass(measure_of(stated.quantity.unit)):
-            raise InputError(
-                f"in {self.text!r}, {stated.quantity} cannot be converted, as the unit of "
-                f"{other.label} is not known; state that unit, or write a bare number"
+        elif stated.quantity and _has_mass(measure_of(stated.quantity.unit)):
+            fault = (
+                f"{stated.quantity} cannot be converted, as the unit of {other.label} is not "
+                f"known; state that unit, or write a bare number"
             )
+        if fault:
+            raise InputError(f"in {self.text!r}, {fault}")
 
     def in_unit_of(self, left: _Term, right: _Term) -> _Term:
         """The right term, in the unit of a left one that it is added to or compared with."""
@@ -193,12 +235,19 @@ class _Reader:
         if left.quantity:
             self._check_convertible(left, right)
             return right
-        same_kind = left.is_sure and right.is_sure and left.measure.powers == right.measure.powers
-        if same_kind and not math.isclose(left.measure.scale, right.measure.scale):
-            warn_once(
-                f"in {self.text!r}, {left.label} and {right.label} are in different units, and "
-                f"neither is converted"
+        is_alike = left.measure.powers == right.measure.powers
+        is_same_unit = math.isclose(left.measure.scale, right.measure.scale)
+        is_by_hand = left.is_rescaled or right.is_rescaled
+        if is_alike and left.is_sure and right.is_sure and not (is_same_unit or is_by_hand):
+            self.doubt(
+                f"{left.label} and {right.label} are in different units, and neither is converted"
             )
+        for load, mass in ((left, right), (right, left)):
+            if load.measure.powers in (FORCE, MOMENT) and _has_mass(mass.measure):
+                self.doubt(
+                    f"{mass.label} holds a mass, which is not turned into a weight; "
+                    f"write the force, as kgf or tf"
+                )
         return right
 
     def _sum(self, terms: Sequence[_Term]) -> tuple[list[_Term], _Term]:
@@ -215,19 +264,36 @@ class _Reader:
             powers=tuple(a + sign * b for a, b in powers),
             scale=left.measure.scale * right.measure.scale**sign,
         )
-        is_sure = left.is_sure and right.is_sure
-        return left._replace(measure=measure, is_sure=is_sure, stated=left.stated or right.stated)
+        bare, amount = (left, right) if left.bare is not None else (right, left)
+        has_one_bare = bare.bare is not None and amount.bare is None
+        is_rescaled = left.is_rescaled or right.is_rescaled
+        if has_one_bare and bare.is_constant and bare.bare:
+            divisor = bare.bare if operation == "/" and bare is right else 1 / bare.bare
+            sizes = self._used_units(amount).values()
+            is_rescaled |= any(math.isclose(divisor * amount.measure.scale, x) for x in sizes)
+        is_quotient = has_one_bare and operation == "/" and amount.measure != PLAIN
+        return _Term(
+            steps=(),
+            label=f"{left.label} {operation} {right.label}"[:60],
+            measure=measure,
+            is_sure=left.is_sure and right.is_sure,
+            stated=(right.stated or left.stated)
+            if left.measure == PLAIN
+            else (left.stated or right.stated),
+            quotient=(bare, amount) if is_quotient else left.quotient or right.quotient,
+            is_rescaled=is_rescaled,
+        )
 
-    def _power(self, base: _Term, exponent: float | None) -> _Term:
-        """An empirical power, such as the root of a stress, leaves the unit unknown."""
-        if exponent is not None and abs(exponent) <= 9:
-            powers = tuple(power * exponent for power in base.measure.powers)
-            if all(float(power).is_integer() for power in powers):
-                return base._replace(measure=Measure(powers, base.measure.scale**exponent))
-        return base._replace(measure=PLAIN, is_sure=False, stated="")
+    def _power(self, base: _Term, exponent: float) -> _Term:
+        """An empirical power, such as the root of a stress, leaves the dimension in doubt."""
+        powers = tuple(power * exponent for power in base.measure.powers)
+        is_whole = all(float(power).is_integer() for power in powers)
+        measure = Measure(powers, base.measure.scale**exponent)
+        return base._replace(measure=measure, is_sure=base.is_sure and is_whole, quotient=None)
 
     def call(self, operation: str, *operands: _Term) -> _Term:
         terms = list(operands)
+        exponent = terms[-1].bare if operation == "^" and terms[-1].is_constant else None
         if operation in ("+", "-", "min", "max", *COMPARISONS):
             terms, result = self._sum(terms)
         elif operation == "where":
@@ -238,32 +304,57 @@ class _Reader:
             result = terms[0]
         elif operation == "sqrt":
             result = self._power(terms[0], 0.5)
-        elif operation == "^":
-            first, *others = terms[1].steps
-            result = self._power(terms[0], first if type(first) is float and not others else None)
+        elif exponent is not None and abs(exponent) <= _LARGEST_EXPONENT:
+            result = self._power(terms[0], exponent)
         else:  # a function of plain numbers, or a logical operator
             terms = [term.in_scale(1.0) if term.quantity else term for term in terms]
-            result = _Term((), "", is_sure=all(term.measure == PLAIN for term in terms))
+            result = _Term(
+                steps=(),
+                label=f"{operation}({terms[0].label})",
+                is_sure=all(term.measure == PLAIN for term in terms),
+                has_lost_unit=any(term.measure.scale != 1 for term in terms),
+            )
 
         steps = (*(step for term in terms for step in term.steps), Call(operation, len(terms)))
-        label = result.label or f"{operation}({terms[0].label})"
         if operation in (*COMPARISONS, "and", "or", "not"):
-            return _Term(steps, label)
+            return _Term(steps, result.label)
         amounts = terms[1:] if operation == "where" else terms
         sizes = [term.bare for term in amounts if term.bare is not None]
-        is_bare = len(sizes) == len(amounts)
-        if operation in ("*", "/"):
-            label = f"{terms[0].label} {operation} {terms[1].label}"[:60]
+        bare = None
+        if len(sizes) == len(amounts):
+            bare = max(sizes) if operation == "where" else float(estimated(operation, *sizes))
         result = result._replace(
             steps=steps,
-            label=label,
             quantity=next((term.quantity for term in amounts if term.quantity), None),
-            bare=_size_of(operation, sizes) if is_bare else None,
+            bare=bare,
             is_constant=all(term.is_constant for term in amounts),
+            has_lost_unit=any(term.has_lost_unit for term in (result, *amounts)),
         )
         if operation in ("*", "/") and result.quantity and not any(x.is_constant for x in terms):
             return result.in_scale(_usual_scale(result.measure))  # it has no column's unit
         return result
+
+    def as_input(self, whole: _Term, unit: str, formula: Formula) -> _Term:
+        """The whole formula, in the unit of the input that it gives."""
+        known = known_measure(unit)
+        target = _Term((), f"a value in {unit}", known or PLAIN, is_sure=bool(known))
+        if whole.quantity or not known or not whole.stated:
+            return self.in_unit_of(target, whole)
+        if whole.measure.powers == known.powers:
+            is_by_hand = whole.is_rescaled or not whole.is_sure
+            return whole if is_by_hand else whole.in_scale(known.scale)
+        has_numbers = any(type(step) is float for step in formula.steps)
+        unitless = [x for x in formula.names if x in self.units.bare and not self.units.read_in[x]]
+        if _has_mass(whole.measure) or (has_numbers and not unitless):
+            return self.in_unit_of(target, whole)  # a number there may have a unit
+        if unitless:
+            self.doubt(
+                f"{unitless[0]} has no unit, so it is read in N and mm, beside a value in "
+                f"{whole.stated}; state its unit"
+            )
+        elif whole.is_sure:
+            self.doubt(f"{whole.label} and {target.label} have different dimensions")
+        return whole
 
 
 def in_units(formula: Formula, units: NameUnits, wanted: str | None = None) -> Formula:
@@ -285,9 +376,5 @@ def in_units(formula: Formula, units: NameUnits, wanted: str | None = None) -> F
     reader = _Reader(formula.text, units)
     whole = formula.folded(reader.leaf, reader.call, reader.define)
     if wanted is not None and whole.bare is None:
-        measure = known_measure(wanted)
-        target = _Term((), f"a value in {wanted}", measure or PLAIN, is_sure=bool(measure))
-        whole = reader.in_unit_of(target, whole)
-    if not formula.quantities:
-        return formula
+        whole = reader.as_input(whole, wanted, formula)
     return dataclasses.replace(formula, steps=(*reader.definitions, *whole.steps))

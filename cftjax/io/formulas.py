@@ -11,6 +11,8 @@ import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, NoReturn, TypeAlias
 
+import numpy as np
+
 from cftjax.errors import InputError, counted, unknown
 from cftjax.io.units import UNIT_IN_A_FORMULA, measure_of, to_number
 
@@ -26,6 +28,7 @@ _TOKEN = re.compile(
 )
 _SPELLINGS = {"**": "^", "×": "*", "·": "*", "−": "-", "≤": "<=", "≥": ">="}
 _PRODUCT_WITHOUT_SIGN = re.compile(r" *([\d.]+) *([A-Za-z]) *")
+_FRACTION = re.compile(r" *(\d+/\d+) *([A-Za-z]+) *")
 
 INEQUALITIES = ("<", "<=", ">", ">=")
 COMPARISONS = (*INEQUALITIES, "==", "!=")
@@ -97,6 +100,34 @@ def _operation(operation: str, *operands: Any) -> Any:
     return OPERATIONS[operation](*operands)
 
 
+_IN_NUMPY: dict[str, Callable[..., Any]] = {
+    **dict(
+        zip(
+            COMPARISONS,
+            (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal),
+            strict=True,
+        )
+    ),
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "ln": np.log,
+    "min": lambda *values: functools.reduce(np.minimum, values),
+    "max": lambda *values: functools.reduce(np.maximum, values),
+}
+
+
+def estimated(operation: str, *operands: Any) -> Any:
+    """An operation in NumPy, which compiles nothing. It serves to judge the sizes of values."""
+    with np.errstate(all="ignore"):
+        return np.asarray((_IN_NUMPY.get(operation) or getattr(np, operation))(*operands), float)
+
+
 def _value_of(leaf: Leaf, values: Mapping[str, Any]) -> Any:
     if isinstance(leaf, Quantity):
         return leaf.value
@@ -147,6 +178,10 @@ class Formula:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return self.folded(lambda leaf: _value_of(leaf, values), _operation)
+
+    def estimate(self, values: Mapping[str, Any]) -> Any:
+        """Its value by NumPy, for a warning. A condition on NaN is false here, and not NaN."""
+        return self.folded(lambda leaf: _value_of(leaf, values), estimated)
 
     def _with_private_names(self, ending: str) -> tuple[Step, ...]:
         """The steps, with an ending on each name that they define, so that it hides no other."""
@@ -404,6 +439,8 @@ def number_or_formula(given: object, unit: str) -> float | Formula:
                 ) from None
             raise
     first, *others = formula.steps
+    if formula.quantities and (found := _FRACTION.fullmatch(given)):
+        raise InputError(f"write the fraction as a decimal, or as {found[1]} * 1 {found[2]}")
     if isinstance(first, Quantity) and others in ([], [Call("negative", 1)]) and "(" not in given:
         return to_number(given, unit)
     return formula

@@ -82,7 +82,7 @@ _NAMED_ACCELERATIONS = {
 _LENGTHS = "mm|cm|m|inch|in|ft"
 _FIRST_UNITS = (
     f"{_LENGTHS}|[kM]?N(?:mm|cm|m)?|(?:tf|kgf)(?:cm|m)?|lbf|kips?|[kMG]?Pa|[kp]s[if]"
-    "|kg|s|g|gal|kine|deg|rad"
+    "|kg|lb|s|g|gal|kine|deg|rad"
 )
 _POWER = r"(?:(?:\^|\*\*)?[234]|[²³⁴])?(?!\w)"
 UNIT_IN_A_FORMULA = rf"%|‰|°|(?:{_FIRST_UNITS}){_POWER}(?:[*/·.-](?:{_LENGTHS}|s){_POWER})*"

@@ -6,7 +6,7 @@ A bare number is always read in N, mm and MPa. Nothing here converts one.
 import dataclasses
 import math
 import numbers
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -138,12 +138,13 @@ def _rough_strengths(analysis: Analysis, values: Mapping[str, Any]) -> dict[str,
 
 
 def _warn_of_small_loads(
-    analysis: Analysis, values: Mapping[str, Any], bare: Collection[str]
+    analysis: Analysis, values: Mapping[str, Any], bare: Mapping[str, Sequence[str]]
 ) -> None:
     """Warn if all forces, or all moments, are about a thousandth of the member's strength or less.
 
-    ``values`` has the inputs' values, and ``bare`` names those that were given with no unit. A load
-    of exactly 1 only sets a direction, so it and the loads beside it get no warning.
+    ``values`` has the inputs' values, and ``bare`` has those that were given with no unit, each
+    with the names that it comes from. A load of exactly 1 only sets a direction, so it and the
+    loads beside it get no warning.
     """
     if not any(ratio.estimate for ratio in analysis.ratios):
         return
@@ -160,14 +161,25 @@ def _warn_of_small_loads(
             continue
         if largest <= _SMALL_SHARE * _rough_strengths(analysis, values)[unit]:
             likely = "kN" if unit == "N" else "kN·m"
+            source = bare[names[0]][0]
+            size = largest_size(values.get(source, largest))
             warn(
                 f"{listed(names)}: at most {largest:g} {unit}, which is next to nothing for this "
-                f'member; is it in {likely}? Then state that, as "{largest:g} {likely}" or in a '
-                f'heading "{names[0]} [{likely}]"'
+                f'member; is it in {likely}? Then state that, as "{size:g} {likely}" or in a '
+                f'heading "{source} [{likely}]"'
             )
 
 
-def warn_of_bare_inputs(analysis: Analysis, values: Mapping[str, Any], units: NameUnits) -> None:
-    """Warn of each input in ``units.bare`` that may be in another unit. ``values`` has them all."""
+def warn_of_bare_inputs(
+    analysis: Analysis,
+    values: Mapping[str, Any],
+    units: NameUnits,
+    derived: Mapping[str, Sequence[str]],
+) -> None:
+    """Warn of each input in ``units.bare`` that may be in another unit. ``values`` has them all.
+
+    ``derived`` has the inputs that are formulas of bare numbers, each with the names of those.
+    """
     doubted = _warn_of_other_units(analysis, units)
-    _warn_of_small_loads(analysis, values, [name for name in units.bare if name not in doubted])
+    bare = {name: [name] for name in units.bare if name not in doubted}
+    _warn_of_small_loads(analysis, values, {**bare, **derived})

@@ -241,10 +241,14 @@ class SpareColumn:
         """How strongly the column suggests an input. A unit of another dimension rules it out."""
         if _SAYS_COMPUTED.match(self.stem):
             return Likeness.NONE
+        if (self.stem, item.unit) == ("n", "N") and not self._known_unit:  # n is never the force
+            return Likeness.NONE
         has_its_name = key_of(self.stem) == key_of(item.name)
         if item.choices:
             choices = sum(place_among(cell, item.choices) >= 0 for cell in self.cells)
             suits = 2 * choices > len(self.cells) and not _SAYS_OBSERVED.search(self.stem)
+            is_flag = len(item.choices) == 2 and place_among(True, item.choices) >= 0
+            suits = suits and not is_flag  # yes and no could answer any question
             return Likeness.WEAK if has_its_name or suits else Likeness.NONE
         if self.is_numeric and self._is_ratio_for(item):
             ratio = _RATIO.fullmatch(self.stem)

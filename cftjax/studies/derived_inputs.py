@@ -143,16 +143,16 @@ def further_input(name: str, given: Any) -> FurtherInput:
 
 
 def is_users_own(
-    ratio: Ratio, of_inputs: Iterable[Formula], of_the_study: Sequence[Formula], has_plain: bool
+    ratio: Ratio, of_inputs: Iterable[Formula], of_the_study: Sequence[Formula], may_be_ratio: bool
 ) -> bool:
     """Whether the formulas use a ratio's name for something else, as in ``P_d >= n * load``.
 
-    They do if they read it beside another name, or if the plain input is given too. A formula of
-    that name alone, such as the objective ``n``, means the ratio.
+    A formula of that name alone, such as the objective ``n``, means the ratio if it
+    ``may_be_ratio``: if the name is given or varied, and the plain input is not.
     """
     is_in_input = any(ratio.name in formula.names for formula in of_inputs)
     readers = [formula for formula in of_the_study if ratio.name in formula.names]
-    if has_plain:
+    if not may_be_ratio:
         return is_in_input or bool(readers)
     return is_in_input or any(len(formula.names) > 1 for formula in readers)
 
@@ -197,7 +197,10 @@ def _source_of(analysis: Analysis, name: str, given: Collection[str]) -> str:
         )
     if (followed := analysis.input(name).default_from) in given:
         return str(followed)
-    raise InputError(f"it reads {name}, which is not a number given")
+    raise InputError(
+        f"it reads {name}, which is not a number given; give {name} itself, or write it out in the "
+        f"inputs that you give"
+    )
 
 
 def in_order_of_need(needs: Mapping[str, Collection[str]]) -> list[str]:

@@ -73,7 +73,8 @@ def _own_ratios(
     for ratio in (ratio for ratio in analysis.ratios if ratio.name in read):
         has_plain = ratio.plain in given or _has_column(analysis, ratio.plain, tables)
         is_needed = not has_plain and not analysis.input(ratio.plain).has_default
-        if not is_needed and is_users_own(ratio, typed.of_inputs.values(), formulas, has_plain):
+        may_be_ratio = not has_plain and ratio.name in given
+        if not is_needed and is_users_own(ratio, typed.of_inputs.values(), formulas, may_be_ratio):
             own.append(ratio)
     return own
 

@@ -89,6 +89,8 @@ def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
             f"the column {heading!r} is read as the force {item.name}, and not as a ratio; "
             f'columns.{item.name} = "{heading}" confirms that'
         )
+    if heading and len(item.name) == 1 and not spelling(heading).startswith(item.name):
+        needed = needed and _trial_column(reader, item, heading) is not None  # a torque T is not t
     if heading is None or needed or spelling(heading).startswith(item.name):
         return heading is not None
     return _looks_like(reader, item, heading) and not _is_ratio(item, heading)
@@ -192,6 +194,11 @@ def _takes_ratio(reader: Reader, analysis: Analysis, ratio: Ratio) -> bool:
     if not np.isfinite(values).any():
         return False
     entry = f'columns.{ratio.name} = "{heading}"'
+    is_count = ratio.estimate is not None and {*np.unique(values[np.isfinite(values)])[:3]} in (
+        {1},
+        {0, 1},
+    )
+    is_usual = is_usual and not is_count
     if is_usual:
         warn(
             f"the column {heading!r} is read as {ratio.name} ({ratio.meaning}); {entry} confirms "
@@ -199,8 +206,9 @@ def _takes_ratio(reader: Reader, analysis: Analysis, ratio: Ratio) -> bool:
         )
     else:
         low, high = ratio.usual
+        fault = "looks like a count" if is_count else f"has values outside {low:g} to {high:g}"
         warn(
-            f"the column {heading!r} has values outside {low:g} to {high:g}, so it is not read as "
+            f"the column {heading!r} {fault}, so it is not read as "
             f"{ratio.name} ({ratio.meaning}), and {plain.name} keeps its default of "
             f"{plain.default}; to read it, set {entry}, with any unit such as %"
         )

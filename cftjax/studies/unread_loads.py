@@ -29,7 +29,8 @@ from cftjax.studies.column_hints import SpareColumn, likeliest_inputs
 
 _DIMENSIONS = {"N": "force", "N·mm": "moment"}
 # The reader refuses tonf and KN-M, as their sizes are in doubt. But their dimensions are not.
-_REFUSED_UNITS = {"tonf": "tf", "M": "m"}
+_REFUSED_UNITS = {"tonf": "tf", "M": "m", "mkN": "kN*m", "mt": "tf*m", "tm": "tf*m"}
+_MASS_TIMES_LENGTH = re.compile(r"(?i)^(?:t|tons?|tonnes?|kg|lbs?)[ *·.-]+(?=(?:[cm]?m|ft|in)$)")
 _MOST_NAMED = 8  # columns
 _ROWS_FOR_UNITS = 200
 
@@ -71,7 +72,10 @@ def _stated_units(converter: Converter, column: SpareColumn) -> _StatedUnits:
     names = _REFUSED_UNITS | converter.options.unit_names
 
     def known(texts: Sequence[str]) -> list[str]:
-        return [unit for text in texts if text and is_unit(unit := renamed_unit(text, names))]
+        # A moment is often written with a mass, as in t·m.
+        units = (renamed_unit(text, names) for text in texts if text)
+        weighed = (_MASS_TIMES_LENGTH.sub("tf*", unit) for unit in units)
+        return [unit for unit in weighed if is_unit(unit)]
 
     for texts in _own_units(converter, column):
         if units := known(texts):

@@ -111,6 +111,9 @@ def with_units(text, wanted=None):
         ("N - 100 mm^2 * 50 N/mm² - 100 mm**2 * 50 N/mm2", None, 1.99e6),
         ("mass * L <= 480.1 kg and mass * L > 479.9 kg", None, 1),
         ("1 - P / (8000 kN)", None, 0.5),
+        ("sqrt(P) - sqrt(1 MN)", None, 1000**0.5),
+        ("P^-1 - (8 MN)^-1", None, 1 / 8000),
+        ("ln(P / (4 MN)) + 1", None, 1),
         ("mass * 6 m", None, 480),
         ("drift - 0.5 %", None, 1.5),
         ("Sa / (0.5 g)", None, 1),
@@ -132,6 +135,7 @@ def test_a_quantity_takes_the_unit_of_what_it_meets(text, wanted, value):
     ("text", "words"),
     [
         ("P >= 4000 mm", "4000 mm and P have different dimensions"),
+        ("ln(P) >= ln(6000 kN)", "divide by a unit first"),
         ("M >= 200 kN", "different dimensions"),
         ("k <= 80 kg/m", "the unit of k is not known"),
         ("P >= 4 * 10^6 N", "an exponent has no unit"),

@@ -78,6 +78,7 @@ def test_a_config_plots_by_a_derived_input(euler, tmp_path):
         ({"L": "2 * L", "I": 1e6}, "circle: L needs L"),
         ({"L": "2 * k", "I": 1e6}, r"inputs.L: in '2 \* k': unknown name 'k'"),
         ({"L": "P / 9", "I": 1e6}, "inputs.L: it reads P, which is an output"),
+        ({"L": "3/8 in", "I": 1e6}, r"as a decimal, or as 3/8 \* 1 in"),
         ({"L": "10 I", "I": 1e6}, r"to multiply, write 10 \* I"),
         ({"L": "3 * 2 kN", "I": 1e6}, "have different dimensions"),
         ({"L": 1000, "I": 1e6, "k": 2}, "unknown input 'k'"),
@@ -193,3 +194,50 @@ def test_a_fit_doubts_a_bare_load_beside_a_target_in_kN():
     tests = pd.DataFrame({"N": [500, 900, 1500] * 3, "M (kN·m)": [250, 240, 200] * 3})
     with pytest.warns(InputWarning, match="is it in kN"):
         cftjax.fit("cft_code_strength", tests, "M", output="M_nN", inputs=MEMBER)
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"N": "1.35 * G + 1.5 * Q", "cases": pd.DataFrame({"G": [900], "Q": [700]})}, r"G \[kN\]"),
+        ({"N": "-P", "P": -3000}, "is it in kN"),
+        ({"N": 9e5, "L": "0.7 * H", "H": 4}, "L = 2.8 mm is outside"),
+        ({"Mx": "P", "P": "200 kN"}, "P and a value in N·mm have different dimensions"),
+        ({"Mx": "H * h", "H": "50 kN", "h": 4}, "h has no unit, so it is read in N and mm"),
+        ({"Mx": "w * L^2 / 8", "w": "200 kg/m"}, "holds a mass"),
+    ],
+)
+def test_a_formula_hides_no_doubtful_number(given, words):
+    with pytest.warns(InputWarning, match=words) as heard:
+        sweep("cft_code_check", **MEMBER | given)
+    assert len(heard) == 1
+
+
+def test_a_further_name_keeps_its_angle_or_its_pressure():
+    @cftjax.declare(
+        inputs=[cftjax.Input("angle", "deg"), cftjax.Input("q", "kN/m²")],
+        outputs=[cftjax.Output("y")],
+    )
+    def leaning(angle, q):
+        return {"y": angle * q}
+
+    found = sweep(leaning, angle="90 deg - a", a="30 deg", q="2 * p", p="3 kPa").iloc[0]
+    assert (found.angle, found.q) == pytest.approx((60, 6))
+    assert sweep(leaning, angle="a", a="30 deg", q=1).angle[0] == pytest.approx(30)
+    for angle, a in (("90 - a", "30 deg"), ("a + 10 deg", 30)):
+        with pytest.warns(InputWarning, match="is read in radians, and not in deg"):
+            sweep(leaning, angle=angle, a=a, q=1)
+
+
+def test_a_bare_number_in_a_quotient_is_doubted_but_not_a_conversion_by_hand(euler):
+    for condition in ("4000 / P <= 1", "P / 4000 >= 1"):
+        with pytest.warns(InputWarning, match="4000 has no unit, so it is read in N"):
+            lightest(euler, subject_to=condition, units=["kN"])
+    for condition in ("P / 1000 >= 4000", "0.001 * P >= 4000", "4e6 / P <= 1"):
+        assert lightest(euler, subject_to=condition, units=["kN"]).P[0] == pytest.approx(4000)
+
+
+def test_a_quantity_takes_the_unit_of_a_whole_heading():
+    tests = pd.DataFrame({"x": [1, 2, 3] * 4, "P (kN)": [400, 800, 1300] * 4})
+    found = cftjax.fit("a * x", tests, "P", {"a": 1}, where="`P (kN)` <= 800 kN")
+    assert len(found.table) == 8

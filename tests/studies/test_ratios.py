@@ -215,3 +215,33 @@ def test_a_sections_or_an_analysiss_own_n_stays_its_own():
 
     own = sweep(check_in_meganewtons, **MEMBER, L=3000, n=2)
     assert own.ratio[0] == pytest.approx(sweep(check, **MEMBER, L=3000, N=2e6).ratio[0])
+
+
+def test_a_column_that_counts_is_not_the_ratio():
+    member = {name: x for name, x in MEMBER.items() if name != "D"} | {"L": 3000}
+    sizes = pd.DataFrame({"D": [250, 300, 400], "n": [0, 1, 1]})
+    with pytest.warns(InputWarning, match="'n' looks like a count"):
+        assert not sweep("cft_code_strength", cases=sizes, **member).N.any()
+    with pytest.warns(InputWarning, match="a name of your own"):
+        best = cftjax.optimize(
+            "cft_code_strength", catalogue=sizes, minimize="D", subject_to="n >= 1", **member
+        )
+    assert (best.D[0], best.N[0]) == (300, 0)
+
+
+def test_an_exports_torque_is_no_thickness_and_its_tonne_metres_are_a_moment():
+    member = {name: x for name, x in MEMBER.items() if name not in ("D", "t")} | {"L": 3000}
+    sizes = pd.DataFrame({"D": [250, 400], "t": [6, 9], "Stocked": ["yes", "no"]})
+    loads = pd.DataFrame({"N (kN)": [3000], "T (kN-m)": [0]})
+    best = cftjax.optimize(
+        "cft_code_check",
+        catalogue=sizes,
+        combinations=loads,
+        minimize="D",
+        subject_to="ratio <= 1",
+        **member,
+    )
+    assert best.D[0] == 400
+    for heading in ("M3 (Ton-m)", "M33 (t·m)", "M3 (mkN)"):
+        with pytest.warns(InputWarning, match="moment"):
+            sweep("cft_code_check", cases=loads.assign(**{heading: 80}), **MEMBER, L=3000)

@@ -144,7 +144,8 @@ class ModelBinding:
         formula = parse_formula(text)
         units = NameUnits.of_columns(found.columns)
         # A whole heading gives the numbers as they were typed.
-        as_typed = {x: split_heading(x)[1] or "" for x in formula.names if x not in units.read_in}
+        headings = (x for x in formula.names if not units.read_in.get(x))
+        as_typed = {heading: split_heading(heading)[1] or "" for heading in headings}
         read_in = {**units.read_in, **as_typed, **self.parameters}
         converted = in_units(formula, dataclasses.replace(units, read_in=read_in), wanted)
         return text if converted == formula else converted.written_out()

@@ -95,7 +95,13 @@ def _check_sizes(
     bare = [name for name in in_columns if settings.model.formulas[name] not in found.stated]
     bare += [name for name in constants if name in typed and name not in stated]
     sizes = {name: largest_size(values[name]) for name in bare}
-    warn_of_bare_inputs(analysis, values, NameUnits(stated=stated, bare=sizes))
+    derived = {}
+    for name, text in settings.model.formulas.items():
+        formula = parse_formula(text)
+        read = [x for x in formula.names if x in problem.predictor.columns]
+        if read and name not in in_columns and not (formula.quantities or found.stated & {*read}):
+            derived[name] = read
+    warn_of_bare_inputs(analysis, values, NameUnits(stated=stated, bare=sizes), derived)
 
     predicted = problem.screen(np.array([starts[name] for name in settings.fitted]))[0]
     ratio = (pd.Series(problem.observed) / predicted).abs().median()
