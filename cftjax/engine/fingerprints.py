@@ -25,6 +25,7 @@ import os
 import platform
 import re
 import sys
+import threading
 import types
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
@@ -71,6 +72,7 @@ _BOOKKEEPING = frozenset({"__repr__", "__annotate__", "__annotate_func__", "_abc
 _INERT_TYPES = frozenset(
     {"_tuplegetter", "UserConfig", "_MISSING_TYPE", "_HAS_DEFAULT_FACTORY_CLASS"}
 )
+_WITHOUT_EFFECT = (contextvars.ContextVar, type(threading.RLock()))
 _OWN_FOLDER = f"{_PACKAGE}{os.sep}"
 _MOST_OBJECTS = 200_000
 _MOST_REMEMBERED = 16
@@ -253,8 +255,8 @@ class _Walk:
     def _named(self, scope: Mapping[str, Any], names: Iterable[str], own: bool) -> Iterator[Any]:
         """What these names stand for in a scope.
 
-        cftjax's own code computes by no outside state. So where it names another package or a
-        context variable, that is not looked into.
+        cftjax's own code computes by no outside state. So where it names another package, a
+        context variable or a lock, that is not looked into.
         """
         for name in names:
             if name in scope and not (name.startswith("__") and name.endswith("__")):
@@ -262,7 +264,7 @@ class _Walk:
                 foreign = isinstance(value, types.ModuleType) and (
                     _package(value.__name__) != "cftjax"
                 )
-                if own and (foreign or isinstance(value, contextvars.ContextVar)):
+                if own and (foreign or isinstance(value, _WITHOUT_EFFECT)):
                     value = getattr(value, "__name__", None)
                 yield from (name, value)
 
