@@ -9,13 +9,13 @@ import pandas as pd
 import cftjax
 from benchmarks.timing import Ratio, in_turn, note
 
-ROUNDS = 11
+ROUNDS = 31
 SHORT_ROUNDS = 300
 TUBE = {"shape": "rectangular", "D": 400, "D_t": 30}
 # The quickest analysis that has a ratio shows its cost most.
 STUDIES = {
     "moment-curvature analyses": ("cft_moment_curvature", {}, 20_000),
-    "code checks": ("cft_code_check", {"code": "ec4", "L": 4000, "Mx": 1e8}, 1_000_000),
+    "code checks": ("cft_code_check", {"code": "ec4", "L": 4000, "Mx": 1e8}, 200_000),
 }
 AXIAL_FORCE = "t = D / D_t; k * ((D^2 - (D - 2 * t)^2) * fy + (D - 2 * t)^2 * fc)"
 

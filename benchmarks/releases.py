@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-EARLIER = "6e1883f"
+EARLIER = "4f0f414"
 """The last commit that ran everything on XLA."""
 
 
