@@ -18,6 +18,7 @@ from cftjax.io.tables.conversion import UNCALCULATED, Converted, Converter
 from cftjax.io.tables.headings import only_heading, spelling, unit_within
 from cftjax.io.tables.quantities import Quantities, conversions, some_of_many
 from cftjax.io.tables.reader import Reader
+from cftjax.io.units import is_unit, measures_same
 from cftjax.studies.column_hints import SpareColumn, likeliest_inputs, suits_group
 from cftjax.studies.unread_loads import warn_of_unread_loads
 
@@ -90,7 +91,9 @@ def _holds(reader: Reader, item: Input, others: Collection[str]) -> bool:
             f'columns.{item.name} = "{heading}" confirms that'
         )
     if heading and len(item.name) == 1 and not spelling(heading).startswith(item.name):
-        needed = needed and _trial_column(reader, item, heading) is not None  # a torque T is not t
+        unit = SpareColumn.of(reader.sheet, heading, reader.options.unit_names).unit
+        if unit and item.unit and is_unit(unit) and not measures_same(unit, item.unit):
+            return False  # a torque T is not the thickness t
     if heading is None or needed or spelling(heading).startswith(item.name):
         return heading is not None
     return _looks_like(reader, item, heading) and not _is_ratio(item, heading)

@@ -229,6 +229,20 @@ def test_a_column_that_counts_is_not_the_ratio():
     assert (best.D[0], best.N[0]) == (300, 0)
 
 
+def test_a_torque_under_a_row_of_units_is_no_thickness(tmp_path):
+    member = {name: x for name, x in MEMBER.items() if name != "t"} | {"L": 3000}
+    (tmp_path / "loads.csv").write_text("N,T\nkN,kN-m\n3000,0\n")
+    best = cftjax.optimize(
+        "cft_code_check",
+        catalogue=pd.DataFrame({"t": [4, 14]}),
+        combinations=tmp_path / "loads.csv",
+        minimize="t",
+        subject_to="ratio <= 1",
+        **member | {"fc": 30},
+    )
+    assert (best.t[0], best.N[0]) == (14, 3e6)
+
+
 def test_an_exports_torque_is_no_thickness_and_its_tonne_metres_are_a_moment():
     member = {name: x for name, x in MEMBER.items() if name not in ("D", "t")} | {"L": 3000}
     sizes = pd.DataFrame({"D": [250, 400], "t": [6, 9], "Stocked": ["yes", "no"]})
